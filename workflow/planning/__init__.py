@@ -1,0 +1,1 @@
+"""From a study file to the batches of fits that are still to run."""

@@ -1,0 +1,43 @@
+"""What the Snakefile needs from the planner, and from Snakemake's own settings."""
+
+import shlex
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from fasten.io.formats import FormatError
+from workflow.launch import module_command
+from workflow.planning.plan import Plan, memory_budget, read_plans, write_plans
+from workflow.planning.schema import StudyError
+from workflow.planning.settings import Settings
+
+
+def set_up(workflow: Any, config: Mapping[str, Any]) -> tuple[Settings, dict[str, Plan]]:
+    """Plan the studies in the main process. A cluster job reads that plan instead."""
+    try:
+        settings = Settings.from_config(config)
+        if not workflow.is_main_process:
+            return settings, read_plans(settings)
+        _resume_without_flags(workflow)
+        declared = workflow.global_resources.get("mem_mb")
+        budget = memory_budget(
+            getattr(declared, "value", None), on_cluster=workflow.resource_settings.nodes not in (None, 1)
+        )
+        if budget is not None:
+            workflow.register_resource("mem_mb", int(budget))
+        return settings, write_plans(settings, budget, force=getattr(workflow.dag_settings, "forceall", False))
+    except (StudyError, FormatError) as error:
+        sys.exit(f"Error: {error}")
+
+
+def python(module: str) -> str:
+    """The shell command that runs a module of the harness."""
+    return shlex.join(module_command(module))
+
+
+def _resume_without_flags(workflow: Any) -> None:
+    """Let a killed run resume without --unlock or --rerun-incomplete. Rows are atomic, so that is safe."""
+    if workflow.execution_settings is not None:
+        workflow.execution_settings.lock = False
+    if workflow.dag_settings is not None:
+        workflow.dag_settings.force_incomplete = True

@@ -1,0 +1,24 @@
+rule fit:
+    """Run a batch of one method's fits. Each writes its row as it finishes."""
+    output:
+        touch(f"{FOLDER}/batches/{{batch}}.done"),
+    log:
+        f"{FOLDER}/logs/{{batch}}.log",
+    wildcard_constraints:
+        batch="fast-.+",
+    priority: 10
+    threads: lambda w: PLANS[w.study].batches[w.batch]["threads"]
+    resources:
+        mem_mb=lambda w: PLANS[w.study].batches[w.batch]["mem_mb"],
+        runtime=lambda w: PLANS[w.study].batches[w.batch]["runtime"],
+    params:
+        run=python("workflow.running.batch"),
+        batch=subpath(output[0], strip_suffix=".done"),
+    shell:
+        "{params.run} {params.batch:q}.json > {log:q} 2>&1"
+
+
+use rule fit as fit_slow with:
+    wildcard_constraints:
+        batch="slow-.+",
+    priority: 0

@@ -1,0 +1,15 @@
+description: The paper's main comparison (section 5.2), on 18 scenarios.
+replicates: 3
+scenarios:
+  - n: 300
+    p: 500
+    p0: [5, 10, 20]
+    snr: [1, 10, 100]
+    regime: [easy, difficult]
+methods: [fasten, fasten_plus, oracle, fregsigcom]
+figures:
+  # A heatmap sets the first method against the next one that has results.
+  - {kind: heatmap, methods: [fasten, fregsigcom, oracle]}
+  - {kind: heatmap, name: heatmap_plus, methods: [fasten_plus, fregsigcom, oracle]}
+  - {kind: heatmap, name: heatmap_plus_fasten, methods: [fasten_plus, fasten]}
+  - {kind: ranking}

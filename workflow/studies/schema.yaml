@@ -1,0 +1,90 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+title: A fasten-bench study
+type: object
+additionalProperties: false
+required: [methods]
+properties:
+  description: {type: string}
+  seed: {type: integer, minimum: 0}
+  replicates: {type: integer, minimum: 1}
+  scenarios:
+    description: Each entry stands for every combination of its lists.
+    type: array
+    minItems: 1
+    items:
+      type: object
+      additionalProperties: false
+      required: [n, p, p0, snr, regime]
+      properties:
+        n: {$ref: "#/$defs/integers"}
+        p: {$ref: "#/$defs/integers"}
+        p0: {$ref: "#/$defs/integers"}
+        snr: {$ref: "#/$defs/numbers"}
+        regime: {$ref: "#/$defs/strings"}
+        model: {$ref: "#/$defs/strings"}
+        correlation: {$ref: "#/$defs/numbers"}
+        measurement_noise: {$ref: "#/$defs/numbers"}
+        smoothness: {$ref: "#/$defs/numbers"}
+        noise_df: {type: [number, "null", array], minItems: 1, items: {type: [number, "null"]}}
+        strength_ratio: {$ref: "#/$defs/numbers"}
+  datasets:
+    description: Your own data. Paths are relative to the study file.
+    type: array
+    minItems: 1
+    items:
+      type: object
+      additionalProperties: false
+      required: [name, response, features]
+      properties:
+        name: {type: string, minLength: 1}
+        response: {type: string}
+        features: {$ref: "#/$defs/strings"}
+        groups: {type: string}
+        folds: {type: integer, minimum: 2}
+        fill_gaps: {type: boolean}
+        encoding: {type: string}
+        decimal: {enum: [".", ","]}
+  methods:
+    type: array
+    minItems: 1
+    items:
+      type: [string, object]
+      additionalProperties: false
+      required: [name]
+      properties:
+        name: {type: string}
+        label: {type: string, minLength: 1}
+        options: {type: object, propertyNames: {type: string}}
+  limits:
+    description: For each fit.
+    type: object
+    additionalProperties: false
+    properties:
+      seconds: {type: number, exclusiveMinimum: 0}
+      memory_mb: {type: number, exclusiveMinimum: 0}
+      threads: {type: integer, minimum: 1}
+  figures:
+    type: array
+    items:
+      type: object
+      additionalProperties: false
+      required: [kind]
+      properties:
+        kind: {enum: [heatmap, ranking, by_scenario, boxplots, timing, example, adaptive_path]}
+        name: {type: string, pattern: "^[A-Za-z0-9_-]+$"}
+        methods: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+  tolerances:
+    description: How far the mean of a metric may worsen before `fasten compare` reports a regression.
+    type: object
+    additionalProperties: false
+    properties:
+      false_positives: {$ref: "#/$defs/tolerance"}
+      false_negatives: {$ref: "#/$defs/tolerance"}
+      mse_coef: {$ref: "#/$defs/tolerance"}
+      mse_pred: {$ref: "#/$defs/tolerance"}
+      time: {$ref: "#/$defs/tolerance"}
+$defs:
+  integers: {type: [integer, array], minItems: 1, items: {type: integer}}
+  numbers: {type: [number, array], minItems: 1, items: {type: number}}
+  strings: {type: [string, array], minItems: 1, items: {type: string}}
+  tolerance: {type: number, minimum: 0}

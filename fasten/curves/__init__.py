@@ -1,0 +1,1 @@
+"""Curves on grids, their bases and their scores."""

@@ -1,0 +1,66 @@
+"""The points at which a variable is observed, and integration over them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fasten.runtime.checks import finite_array
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Increasing `points`, or None for a scalar, which acts as one point of weight 1."""
+
+    points: np.ndarray | None = None
+
+    @classmethod
+    def checked(cls, name: str, points: Any, shape: tuple[int, ...]) -> "Grid":
+        """The grid of a variable whose rows have `shape`: () or (m,). It defaults to even steps on [0, 1]."""
+        if not shape:
+            if points is not None:
+                raise ValueError(f"{name} was given for scalars, which have no grid.")
+            return cls()
+        if points is None:
+            return cls(np.linspace(0, 1, shape[0]))
+        values = finite_array(name, points).copy()
+        if values.shape != shape:
+            raise ValueError(f"{name} has shape {values.shape}, but the curves have {shape[0]} points.")
+        if len(bad := np.flatnonzero(np.diff(values) <= 0)):
+            at = bad[0] + 1
+            raise ValueError(
+                f"{name} must be sorted and strictly increasing, but {values[at]:g} follows "
+                f"{values[at - 1]:g} at index {at}."
+            )
+        return cls(values)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return () if self.points is None else self.points.shape
+
+    @property
+    def size(self) -> int:
+        return 1 if self.points is None else len(self.points)
+
+    @property
+    def length(self) -> float:
+        """Of the domain, in the user's units."""
+        return 1.0 if self.points is None or self.size == 1 else float(self.points[-1] - self.points[0])
+
+    @cached_property
+    def unit(self) -> np.ndarray:
+        """The points, mapped to [0, 1]."""
+        return np.zeros(1) if self.points is None else (self.points - self.points[0]) / self.length
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The trapezoid rule on [0, 1]."""
+        if self.size == 1:
+            return np.ones(1)
+        return np.convolve(np.diff(self.unit), [0.5, 0.5])
+
+    def matches(self, other: "Grid") -> bool:
+        if self.points is None or other.points is None or self.size != other.size:
+            return self.shape == other.shape
+        return bool(np.allclose(self.points, other.points, rtol=0, atol=1e-6 * self.length))

@@ -1,0 +1,112 @@
+"""Standardise and project raw curves, reading them from memory once.
+
+One feature at a time is copied into a buffer that stays in cache, while its moments are summed.
+The projection then reads the buffer, with 1/sd folded into the basis. The curves are shifted by
+their first row on the way, so a large offset costs no accuracy.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from fasten.runtime.jit import cached, compiled
+
+ROWS_AHEAD = 8
+CACHE_LINE = 64
+
+
+@intrinsic
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    """Start loading a cache line. A feature's rows lie far apart, so the processor cannot guess them."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(arguments[0], cgutils.voidptr_t), word(0), word(2), word(1)])
+
+    return types.void(types.intp), generate
+
+
+@compiled
+def _shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.ndarray, moments: np.ndarray) -> bool:
+    """Copy feature j, less its first row, and leave that copy's mean and 1/sd in `moments`. False if not finite."""
+    n_rows, n_points = buffer.shape
+    total, squares, first = moments[0], moments[1], moments[2]
+    for t in range(n_points):
+        total[t], squares[t], first[t] = 0.0, 0.0, X[rows[0], j, t]
+    base = np.intp(X.ctypes.data) + j * X.strides[1]
+    # With an odd count, the first row is left out. It is zero after the shift.
+    for t in range(n_points):
+        buffer[0, t] = 0.0
+    for i in range(n_rows % 2, n_rows, 2):
+        for ahead in range(i + ROWS_AHEAD, min(i + ROWS_AHEAD + 2, n_rows)):
+            address = base + rows[ahead] * X.strides[0]
+            for offset in range(0, X.strides[1] + CACHE_LINE - 1, CACHE_LINE):
+                _prefetch(address + offset)
+        one, two = rows[i], rows[i + 1]
+        for t in range(n_points):
+            a, b = X[one, j, t] - first[t], X[two, j, t] - first[t]
+            buffer[i, t], buffer[i + 1, t] = a, b
+            total[t] += a + b
+            squares[t] += a * a + b * b
+    finite = True
+    for t in range(n_points):
+        finite &= np.isfinite(squares[t])
+        total[t] /= n_rows
+        variance = squares[t] / n_rows - total[t] ** 2
+        squares[t] = 1 / np.sqrt(variance) if variance > (rounding * first[t]) ** 2 else 0.0
+    return finite
+
+
+@cached
+def project(
+    X: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    rounding: float,
+    basis: np.ndarray,
+    scores: np.ndarray,
+    start: int,
+) -> int:
+    """Write the centred scores of X[rows, columns] on the weighted (m, L) `basis` to scores[:, start:].
+
+    Returns the position of the first feature that is not finite, or −1.
+    """
+    buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((3, X.shape[2]))
+    folded, product = np.empty(basis.shape), np.empty((len(rows), basis.shape[1]))
+    for k in range(len(columns)):
+        if not _shift(X, rows, columns[k], rounding, buffer, moments):
+            return k
+        for t in range(len(basis)):
+            for component in range(basis.shape[1]):
+                folded[t, component] = basis[t, component] * moments[1, t]
+        np.dot(buffer, folded, product)
+        for component in range(basis.shape[1]):
+            mean = 0.0
+            for t in range(len(basis)):
+                mean += moments[0, t] * folded[t, component]
+            for i in range(len(rows)):
+                scores[component, start + k, i] = product[i, component] - mean
+    return -1
+
+
+@cached
+def standardise(
+    X: np.ndarray, rows: np.ndarray, columns: np.ndarray, rounding: float, weights: np.ndarray, out: np.ndarray
+) -> int:
+    """Write the standardised features, times `weights`, to `out` (count, n, m). Returns as `project` does."""
+    moments = np.empty((3, X.shape[2]))
+    for k in range(len(columns)):
+        if not _shift(X, rows, columns[k], rounding, out[k], moments):
+            return k
+        for t in range(X.shape[2]):
+            moments[1, t] *= weights[t]
+        for i in range(len(rows)):
+            for t in range(X.shape[2]):
+                out[k, i, t] = (out[k, i, t] - moments[0, t]) * moments[1, t]
+    return -1

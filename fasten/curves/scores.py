@@ -1,0 +1,97 @@
+"""Scores of all features, on the response's FPCs or on their own (sections 2.1 and 4)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fasten.curves import kernels
+from fasten.curves.components import eigenpairs
+from fasten.curves.features import Features, Group
+from fasten.curves.grid import Grid
+from fasten.curves.variable import Variable, rounding_of
+from fasten.runtime.jit import read_only
+from fasten.runtime.threads import map_threads
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Scores of the standardised features. Bases are nested, so `values[:L]` serves any smaller L.
+
+    Attributes
+    ----------
+    values : (L, p, n). A feature with fewer than L components, such as a scalar, is padded with zeros.
+    bases : for each group, its (m, L) basis, or (features, m, L) if each feature has its own.
+    """
+
+    features: Features
+    values: np.ndarray
+    bases: list[np.ndarray]
+
+    def basis(self, feature: int) -> np.ndarray:
+        """The (m, L) basis of one feature, orthonormal in L²([0, 1])."""
+        for (start, group), basis in zip(self.features.located(), self.bases, strict=True):
+            if feature < start + len(group.columns):
+                return basis if basis.ndim == 2 else basis[feature - start]
+        raise IndexError(feature)
+
+
+def compute_scores(features: Features, count: int, response: Variable | None) -> Scores:
+    """Project on `count` FPCs of `response`, or with None on each feature's own."""
+    values = np.empty((count, features.n_features, len(features)))
+    bases, jobs = [], []
+    for start, group in features.located():
+        if group.grid.size == 1:
+            basis, work = np.eye(1, count), _project
+        elif response is not None:
+            basis, work = transfer_basis(response.basis[:, :count], response.grid, group.grid, count), _project
+        else:
+            basis, work = np.zeros((len(group.columns), group.grid.size, count)), _decompose
+        bases.append(basis)
+        jobs += [partial(work, features, start, group, piece, basis, values) for piece in group.pieces()]
+    map_threads(lambda job: job(), jobs, "Projecting curves")
+    return Scores(features, values, bases)
+
+
+def transfer_basis(basis: np.ndarray, source: Grid, target: Grid, count: int) -> np.ndarray:
+    """Interpolate onto `target` and orthonormalise in order. Functions that it cannot tell apart become zero."""
+    result = np.zeros((target.size, count))
+    for index, column in enumerate(basis.T):
+        function = np.interp(target.unit, source.unit, column)
+        for _ in range(2):
+            function -= result @ (result.T @ (function * target.weights))
+        if (norm := np.sqrt(target.weights @ function**2)) > 1e-6:
+            result[:, index] = function / norm
+    return result
+
+
+def standardised_piece(features: Features, start: int, group: Group, piece: slice) -> np.ndarray:
+    """Standardised curves times the root of the quadrature weights: (count, n, m)."""
+    out = np.empty((len(group.columns[piece]), len(group.rows), group.grid.size))
+    _run(kernels.standardise, features, start, group, piece, np.sqrt(group.grid.weights), out)
+    return out
+
+
+def _project(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:
+    weighted = basis * group.grid.weights[:, None]
+    _run(kernels.project, features, start, group, piece, weighted, out, start + piece.start)
+
+
+def _decompose(features: Features, start: int, group: Group, piece: slice, bases: np.ndarray, out: np.ndarray) -> None:
+    curves = standardised_piece(features, start, group, piece)
+    vectors = eigenpairs(curves, len(out))[1]
+    bases[piece, :, : vectors.shape[2]] = vectors
+    out[:, start + piece.start : start + piece.stop] = (curves @ bases[piece]).transpose(2, 0, 1)
+    bases[piece] /= np.sqrt(group.grid.weights)[:, None]
+
+
+def _run(kernel: Callable[..., int], features: Features, start: int, group: Group, piece: slice, *rest: object) -> None:
+    """Run a kernel on the user's array if it can read that, and on a copy of the piece otherwise."""
+    values, rows, columns = group.values, group.rows, group.columns[piece]
+    if not (values.flags.c_contiguous and values.flags.aligned and values.dtype in (np.float32, np.float64)):
+        values, rows, columns = group.read(piece), np.arange(len(rows)), np.arange(len(columns))
+    rows, columns = np.ascontiguousarray(rows), np.ascontiguousarray(columns)
+    bad = kernel(read_only(values), rows, columns, rounding_of(group.values.dtype), *rest)
+    if bad >= 0:
+        raise features.bad_values(start + piece.start + bad)

@@ -1,0 +1,245 @@
+"""What both estimators share: options, input, results in the user's units, and prediction."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.model_selection import GroupKFold, KFold, check_cv
+from sklearn.utils.validation import check_is_fitted
+
+from fasten.curves.features import Features
+from fasten.curves.grid import Grid
+from fasten.curves.smoothing import MIN_POINTS, fill_gaps, without_gaps
+from fasten.curves.variable import Variable, read_response
+from fasten.paths.criteria import Fold, ScoredPath
+from fasten.paths.solve import check_solver_options, warn_unconverged
+from fasten.runtime.checks import check_choice, check_count, check_finite
+from fasten.runtime.progress import showing_progress
+from fasten.runtime.threads import using_threads
+
+MIN_ROWS = 5
+
+
+class FunctionalRegressor(RegressorMixin, BaseEstimator):
+    """The model Y(t) = intercept(t) + Σ_j ∫ X_j(s) B_j(s, t) ds, with few nonzero B_j.
+
+    Attributes
+    ----------
+    selected_ : (r,) sorted feature indices.
+    selected_names_ : their names, or None if the features have none.
+    coef_ : (r, m_s, m_t) in the user's units; an axis drops for a scalar side. A list of r
+        arrays if the features differ in their number of points.
+    intercept_ : (m_t,), or a number for a scalar response.
+    n_components_ : (K, L), the components used for the response and for a feature.
+    path_ : data frame with a row for each λ that was solved.
+    grids_x_ : the grid of each selected feature, None for a scalar.
+    grid_y_ : the grid of the response, None for a scalar.
+    """
+
+    n_components: Any
+    basis: str
+    alpha: float
+    max_selected: int | None
+    tol: float
+    max_iter: int
+    gaps: str
+    n_threads: int | None
+    progress: bool | None
+
+    def fit(
+        self,
+        X: Any,
+        Y: Any,
+        grid_x: Any = None,
+        grid_y: Any = None,
+        *,
+        feature_names: Sequence[str] | None = None,
+        groups: Any = None,
+    ) -> Self:
+        """Select features and estimate their surfaces.
+
+        Parameters
+        ----------
+        X : (n, p, m_s) curves, (n, p) scalars, or any other form that `Features` takes.
+        Y : (n, m_t) curves, (n,) scalars, or an `FDataGrid`.
+        grid_x, grid_y : increasing points; by default even steps on [0, 1].
+        feature_names : one for each feature.
+        groups : (n,) labels. Cross-validation keeps the rows of a group in one fold.
+        """
+        self._check_options()
+        features = Features(X, grid_x, feature_names)
+        if self.gaps == "smooth":
+            features = without_gaps(features)
+        response = Variable.response(*self._response(Y, grid_y, len(features)), len(features))
+        if len(features) < MIN_ROWS:
+            raise ValueError(f"X and Y have too few rows: {len(features)}, where a fit needs at least {MIN_ROWS}.")
+        if groups is not None and np.shape(groups) != (len(features),):
+            raise ValueError(f"groups must have one label for each of the {len(features)} rows.")
+        with using_threads(self.n_threads), showing_progress(self.progress):
+            self._fit(features, response, groups)
+        warn_unconverged(self.path_["converged"].to_numpy(), "path_['converged']")
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predicted responses, (n, m_t) or (n,), for features in the form that `fit` was given."""
+        return self._predict(*self._selected_curves(X))
+
+    def score(self, X: Any, Y: Any, sample_weight: Any = None) -> float:
+        """R² over all points, against the mean curve of `Y`."""
+        predicted = self.predict(X)
+        observed, _ = self._response(Y, self.grid_y_, len(predicted))
+        check_finite("Y", observed)
+        if observed.shape != predicted.shape:
+            raise ValueError(f"Y has shape {observed.shape}, but the model predicts {predicted.shape}.")
+        errors = np.average((observed - predicted) ** 2, axis=0, weights=sample_weight).sum()
+        mean = np.average(observed, axis=0, weights=sample_weight)
+        return float(1 - errors / np.average((observed - mean) ** 2, axis=0, weights=sample_weight).sum())
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = tags.target_tags.multi_output = True
+        return tags
+
+    def _fit(self, features: Features, response: Variable, groups: Any) -> None:
+        """Call `_store`, and set `n_components_` and `path_`."""
+        raise NotImplementedError
+
+    def _check_options(self) -> None:
+        check_solver_options(self.alpha, self.tol, self.max_iter, self.max_selected, self.n_threads)
+        check_choice("basis", self.basis, ("auto", "supervised", "unsupervised"))
+        check_choice("gaps", self.gaps, ("refuse", "smooth"))
+        check_choice("progress", self.progress, (None, True, False))
+
+    def _supervisor(self, response: Variable) -> Variable | None:
+        """The variable whose FPCs represent the features; None if each has its own."""
+        return None if self.basis == "unsupervised" or response.grid.size == 1 else response
+
+    def _component_limits(self, features: Features, response: Variable) -> tuple[int, int]:
+        """The largest K and L that the data can carry."""
+        rank = response.basis.shape[1]
+        points = max(group.grid.size for group in features.groups)
+        return rank, min(points, rank if self._supervisor(response) else len(features) - 1)
+
+    def _requested_components(self, features: Features, response: Variable) -> tuple[int, int] | None:
+        """(K, L) as the user fixed them, with 1 for a scalar side; None for "auto"."""
+        asked = self.n_components
+        if isinstance(asked, str) and asked == "auto":
+            return None
+        pair = (asked, asked) if isinstance(asked, Integral) else asked
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError(f"n_components must be 'auto', an integer K or a pair (K, L); got {asked!r}.")
+        for count in pair:
+            check_count("n_components", count)
+        K = 1 if response.grid.size == 1 else int(pair[0])
+        L = 1 if all(group.grid.size == 1 for group in features.groups) else int(pair[1])
+        most_K, most_L = self._component_limits(features, response)
+        if most_K < K or most_L < L:
+            raise ValueError(f"n_components = {asked!r} exceeds the rank of the data: at most ({most_K}, {most_L}).")
+        return K, L
+
+    def _response(self, Y: Any, points: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray | None]:
+        values, grid = read_response(Y, points, n_rows)
+        if self.gaps == "smooth" and grid.size >= MIN_POINTS and np.isnan(values).any():
+            values = fill_gaps(values, grid.points, "Y")
+        return values, grid.points
+
+    def _store(
+        self, features: Features, response: Variable, chosen: dict[int, Variable], surfaces: list[np.ndarray]
+    ) -> None:
+        """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1]."""
+        self.n_features_in_ = features.n_features
+        self.selected_ = np.array(list(chosen), dtype=np.intp)
+        vars(self).pop("feature_names_in_", None)
+        if features.names is not None:
+            self.feature_names_in_ = np.array(features.names, dtype=object)
+        self.selected_names_ = features.names and [features.names[j] for j in chosen]
+        self.grids_x_ = [variable.grid.points for variable in chosen.values()]
+        self.grid_y_ = response.grid.points
+        shapes = {group.grid.shape for group in features.groups}
+        self._feature_shape = list(shapes.pop()) if len(shapes) == 1 else None
+        self.coef_ = self._in_user_layout(surfaces)
+        self._means = [variable.mean for variable in chosen.values()]
+        self._response_mean = response.mean
+        shifts = ((v.mean * v.grid.weights) @ surface for v, surface in zip(chosen.values(), surfaces, strict=True))
+        self.intercept_ = (response.mean - sum(shifts)).reshape(response.grid.shape)[()]
+
+    def _in_user_layout(self, surfaces: list[np.ndarray]) -> Any:
+        """From s in [0, 1] to the user's domains, without the axes of scalar sides."""
+        grids, response_shape = list(map(Grid, self.grids_x_)), Grid(self.grid_y_).shape
+        arrays = [(s / g.length).reshape(g.shape + response_shape) for s, g in zip(surfaces, grids, strict=True)]
+        if self._feature_shape is None:
+            return arrays
+        return np.array(arrays).reshape(len(arrays), *self._feature_shape, *response_shape)
+
+    def _selected_curves(self, X: Any) -> tuple[list[np.ndarray], int]:
+        """The selected features of new data, centred and times their quadrature weights; and the row count."""
+        check_is_fitted(self, "selected_")
+        features = without_gaps(Features(X)) if self.gaps == "smooth" else Features(X)
+        if features.names is not None and self.selected_names_ is not None:
+            if missing := [name for name in self.selected_names_ if name not in features.names]:
+                raise ValueError(f"X lacks the selected features {missing}.")
+            positions = [features.names.index(name) for name in self.selected_names_]
+        elif features.n_features != self.n_features_in_:
+            raise ValueError(
+                f"X has {features.n_features} features, but the model was fitted on {self.n_features_in_}."
+            )
+        else:
+            positions = list(self.selected_)
+        features.check_finite()
+        curves = []
+        for j, points, mean in zip(positions, self.grids_x_, self._means, strict=True):
+            group, grid = features.single(j), Grid(points)
+            if group.grid.size != grid.size or not (group.default_grid or group.grid.matches(grid)):
+                name = repr(features.names[j]) if features.names else j
+                raise ValueError(
+                    f"X: feature {name} is not on the grid that the model was fitted on "
+                    f"({group.grid.size} points now, {grid.size} then)."
+                )
+            curves.append((features.curves(j) - mean) * grid.weights)
+        return curves, len(features)
+
+    def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
+        predicted = np.tile(self._response_mean, (n_rows, 1))
+        for weighted, points, surface in zip(curves, self.grids_x_, self.coef_, strict=True):
+            predicted += weighted @ np.reshape(surface, (weighted.shape[1], -1)) * Grid(points).length
+        return predicted.reshape(n_rows, *Grid(self.grid_y_).shape)
+
+
+def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fold]:
+    """`cv` is a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs."""
+    if isinstance(cv, Integral):
+        check_count("cv", cv, minimum=2)
+        if cv > (units := n_rows if groups is None else len(np.unique(groups))):
+            raise ValueError(f"cv = {cv} folds need as many {'rows' if groups is None else 'groups'}; got {units}.")
+        if isinstance(random_state, np.random.Generator):
+            random_state = int(random_state.integers(2**32))
+        seed = 0 if random_state is None else random_state
+        cv = (KFold if groups is None else GroupKFold)(cv, shuffle=True, random_state=seed)
+    folds = [(np.asarray(a), np.asarray(b)) for a, b in check_cv(cv).split(np.empty((n_rows, 0)), groups=groups)]
+    if not folds or any(len(train) < 2 or not len(test) for train, test in folds):
+        raise ValueError("cv must give folds with at least two training rows and one test row.")
+    return folds
+
+
+def path_table(stages: list[tuple[str, tuple[int, int], ScoredPath]], final: ScoredPath) -> pd.DataFrame:
+    """`path_`: a row for each λ of each (stage, (K, L), path)."""
+    parts = [
+        {
+            "stage": np.full(len(scored.path), stage),
+            "K": np.full(len(scored.path), K),
+            "L": np.full(len(scored.path), L),
+            "c_lambda": scored.path.c_lambdas,
+            "lambda1": scored.path.lambda1,
+            "n_selected": scored.path.n_selected,
+            "criterion": scored.criterion,
+            "chosen": (np.arange(len(scored.path)) == scored.best) & (scored is final),
+            "converged": scored.converged,
+            "kkt_violation": scored.path.kkt_violation,
+            "n_iter": scored.path.n_iter,
+        }
+        for stage, (K, L), scored in stages
+    ]
+    return pd.DataFrame({column: np.concatenate([part[column] for part in parts]) for column in parts[0]})

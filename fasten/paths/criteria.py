@@ -1,0 +1,128 @@
+"""Relaxation, and the two criteria that choose a point on a path (section 4)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from fasten.paths.path import Path
+from fasten.paths.tracing import trace_path
+from fasten.runtime.threads import map_threads
+from fasten.solver.design import Design
+from fasten.solver.working_set import block_rows
+
+JITTER = 1e-11  # Lets a Cholesky factor exist for twin columns and for zero padding.
+Fold = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class ScoredPath:
+    """A path with its criterion. `converged` covers the cv folds too."""
+
+    path: Path
+    criterion: np.ndarray
+    converged: np.ndarray
+
+    @property
+    def best(self) -> int:
+        return int(np.argmin(self.criterion))
+
+
+@dataclass(frozen=True)
+class PathSearch:
+    """How paths are solved and judged: by cv over `folds`, or by gcv if there are none."""
+
+    alpha: float
+    tol: float
+    max_iter: int
+    max_selected: int | None
+    folds: Sequence[Fold] = ()
+
+    def trace(self, design: Design, c_lambdas: np.ndarray, weights: np.ndarray, stop: bool = False) -> Path:
+        limit = self.max_selected if stop else None
+        return trace_path(design, c_lambdas, weights, self.alpha, self.tol, self.max_iter, limit)
+
+    def run(self, design: Design, c_lambdas: np.ndarray, weights: np.ndarray, first: bool) -> ScoredPath:
+        """The `first` path stops at `max_selected` and is judged by relaxed estimates. An adaptive one is not."""
+        path = self.trace(design, c_lambdas, weights, stop=first)
+        if self.folds:
+            criterion, converged = self._cross_validate(design, path, weights, relax=first)
+        else:
+            criterion, converged = gcv(design, path, weights, relax=first), path.converged
+        criterion[path.n_selected > (self.max_selected or np.inf)] = np.inf
+        return ScoredPath(path, criterion, converged)
+
+    def _cross_validate(
+        self, design: Design, path: Path, weights: np.ndarray, relax: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        def held_out_errors(fold: Fold) -> tuple[np.ndarray, np.ndarray]:
+            train, test = fold
+            training = design.on_rows(train)
+            own = self.trace(training, path.c_lambdas, weights)
+            blocks = design.gather(own.features)
+            X_test = (blocks[:, test] - blocks[:, train].mean(axis=1, keepdims=True)).T
+            Y_test = design.response[test] - design.response[train].mean(axis=0)
+            points = Estimates(training, own).along(relax)
+            return np.array([np.sum((Y_test - X_test[:, rows] @ coef) ** 2) for rows, _, coef in points]), own.converged
+
+        errors, converged = zip(*map_threads(held_out_errors, self.folds, "Cross-validation"), strict=True)
+        held_out = sum(len(test) for _, test in self.folds)
+        return np.sum(errors, axis=0) / held_out, path.converged & np.all(converged, axis=0)
+
+
+class Estimates:
+    """Penalised and relaxed estimates along a path, from the Gram matrix of its features."""
+
+    def __init__(self, design: Design, path: Path) -> None:
+        blocks = design.gather(path.features)
+        self.gram, self.moment = blocks @ blocks.T, blocks @ design.response
+        self._path, self._n_rows = path, len(design.response)
+
+    def at(self, index: int, relax: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The active rows of `gram`, its part on them, and the (rL, K) estimate. Relaxes only where rL < n."""
+        positions, (block, n_outputs) = self._path.positions(index), self._path.blocks.shape[2:]
+        rows = block_rows(positions, block)
+        gram = self.gram[rows][:, rows]
+        if relax and 0 < np.count_nonzero(gram.diagonal()) < self._n_rows:
+            return rows, gram, lapack.dpotrs(cholesky(gram, 0.0), self.moment[rows], lower=True)[0]
+        return rows, gram, self._path.blocks[index, positions].reshape(-1, n_outputs)
+
+    def along(self, relax: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        return (self.at(index, relax) for index in range(len(self._path)))
+
+
+def gcv(design: Design, path: Path, weights: np.ndarray, relax: bool) -> np.ndarray:
+    """rss / (n − Kν)², and infinity at or past its pole."""
+    (n_rows, n_outputs), total = design.response.shape, np.sum(design.response**2)
+    estimates = Estimates(design, path)
+    omega = np.repeat(weights[path.features], design.columns.shape[1])
+    values = np.full(len(path), np.inf)
+    for index, (rows, gram, coef) in enumerate(estimates.along(relax)):
+        room = n_rows - n_outputs * degrees_of_freedom(gram, path.lambda2[index] * omega[rows])
+        if room > 0:
+            rss = total - np.vdot(coef, 2 * estimates.moment[rows] - gram @ coef)
+            values[index] = max(rss, JITTER * total) / room**2
+    return values
+
+
+def degrees_of_freedom(gram: np.ndarray, ridge: np.ndarray) -> float:
+    """ν = tr(X (XᵀX + diag(ridge))⁻¹ Xᵀ)."""
+    if not len(gram):
+        return 0.0
+    inverse_factor = lapack.dtrtri(cholesky(gram, ridge), lower=True, overwrite_c=True)[0]
+    return float(len(gram) - np.einsum("ij,ij->j", inverse_factor, inverse_factor) @ _with_jitter(gram, ridge))
+
+
+def cholesky(gram: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:
+    """The lower factor of gram + diag(ridge)."""
+    matrix = np.array(gram, order="F")
+    np.einsum("ii->i", matrix)[:] += _with_jitter(gram, ridge)
+    factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("The Gram matrix of the selected features is not positive definite.")
+    return factor
+
+
+def _with_jitter(gram: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:
+    return ridge + JITTER * gram.diagonal() + JITTER**2 * gram.diagonal().max()

@@ -1,0 +1,1 @@
+"""Compilation, threads, progress bars and argument checks: what every layer uses."""

@@ -1,0 +1,60 @@
+"""Argument checks, with messages that name the argument and the cause."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def real_array(name: str, values: Any) -> np.ndarray:
+    """`values` as an array of real numbers. An array that is one already is not copied."""
+    if np.ma.is_masked(values):
+        values = values.astype(float).filled(np.nan)
+    if hasattr(values, "toarray"):
+        raise ValueError(f"{name} is sparse. Pass a dense array.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O":
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype}.")
+    return array
+
+
+def finite_array(name: str, values: Any) -> np.ndarray:
+    """`values` in float64, without NaN or infinity."""
+    array = real_array(name, values).astype(float, copy=False)
+    check_finite(name, array)
+    return array
+
+
+def check_finite(name: str, array: np.ndarray) -> None:
+    bad = ~np.isfinite(array)
+    if bad.any():
+        position = tuple(map(int, np.unravel_index(bad.argmax(), array.shape)))
+        raise ValueError(describe_non_finite(name, array[position], position))
+
+
+def describe_non_finite(name: str, value: float, position: tuple[int, ...]) -> str:
+    return f"{name} holds {'NaN' if np.isnan(value) else 'infinity'} at index {list(position)}."
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if not isinstance(value, str | bool | None) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_count(name: str, value: Any, minimum: int = 1, optional: bool = False) -> None:
+    if value is None and optional:
+        return
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+
+
+def check_fraction(name: str, value: Any, one_allowed: bool = False) -> None:
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+    if not (0 < number < 1 or (one_allowed and number == 1)):
+        raise ValueError(f"{name} must be a number in (0, 1{']' if one_allowed else ')'}; got {value!r}.")

@@ -1,0 +1,86 @@
+"""Share passes over large arrays between threads, while BLAS stays on one.
+
+Most products here are tiny, and BLAS threads would slow them down. Work is cut into the same
+pieces for any number of threads, so results do not depend on it.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401 (loads scipy's own BLAS, which the controller must see)
+from threadpoolctl import ThreadpoolController
+
+from fasten.runtime.progress import track
+
+T = TypeVar("T")
+R = TypeVar("R")
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+
+
+class _BlasLimit:
+    """The limit is global, so fits that overlap share one: the first sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._stack = ExitStack()
+        self._holders = 0
+        self._allowed = 1
+
+    @contextmanager
+    def held(self) -> Iterator[int]:
+        """Yield the number of threads that BLAS was allowed before."""
+        with self._lock:
+            if not self._holders:
+                counts = [library["num_threads"] for library in _blas().info()]
+                self._allowed = min(counts, default=os.cpu_count() or 1)
+                self._stack.enter_context(_blas().limit(limits=1))
+            self._holders += 1
+        try:
+            yield self._allowed
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._stack.close()
+
+
+_limit = _BlasLimit()
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def using_threads(n_threads: int | None) -> Iterator[None]:
+    """Let `map_threads` use `n_threads`. None follows BLAS, and so OMP_NUM_THREADS and threadpoolctl."""
+    with _limit.held() as allowed:
+        token = _threads.set(n_threads or allowed)
+        try:
+            yield
+        finally:
+            _threads.reset(token)
+
+
+def map_threads(function: Callable[[T], R], pieces: Sequence[T], label: str | None = None) -> list[R]:
+    """Apply `function` to each piece. Ctrl-C waits only for the pieces under way."""
+    if min(_threads.get(), len(pieces)) <= 1:
+        return list(track(map(function, pieces), len(pieces), label))
+    pool = ThreadPoolExecutor(_threads.get())
+    try:
+        return list(track(pool.map(function, pieces), len(pieces), label))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def slices(total: int, size: float) -> list[slice]:
+    """Cut range(total) into pieces of `size`, at least 1."""
+    step = max(int(size), 1)
+    return [slice(start, min(start + step, total)) for start in range(0, total, step)]

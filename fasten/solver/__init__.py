@@ -1,0 +1,1 @@
+"""The Dual Augmented Lagrangian solver of section 2."""

@@ -1,0 +1,138 @@
+"""The Newton system of Theorem 1, after Woodbury, in Gram space.
+
+With V = X A − Y the direction is D = X Δ, and on the active blocks J
+
+    (G_JJ ⊗ I_K + (σQ)⁻¹) Δ_J = right side,    (σP_j)⁻¹ = d_j I − (d_j − e_j) u_j u_jᵀ,
+
+where u_j is the unit vector along T_j, e_j (`along`) is the curvature in that direction and d_j
+(`across`) that in all others. No Kronecker product is formed. Arrays have one row of L·K numbers
+for each block, and d_j = 0 marks a block outside J.
+"""
+
+import numpy as np
+
+from fasten.runtime.jit import compiled
+
+
+@compiled
+def times(gram: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """(G ⊗ I_K) applied to blocks."""
+    return np.dot(gram, blocks.reshape(len(gram), -1)).reshape(blocks.shape)
+
+
+@compiled
+def inner(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for j in range(a.shape[0]):
+        for i in range(a.shape[1]):
+            total += a[j, i] * b[j, i]
+    return total
+
+
+@compiled
+def combine(out: np.ndarray, a: np.ndarray, factor: float, b: np.ndarray) -> np.ndarray:
+    """out = a + factor · b"""
+    for j in range(a.shape[0]):
+        for i in range(a.shape[1]):
+            out[j, i] = a[j, i] + factor * b[j, i]
+    return out
+
+
+@compiled
+def add_curvature(out: np.ndarray, x: np.ndarray, unit: np.ndarray, across: np.ndarray, along: np.ndarray) -> None:
+    """out += (σQ)⁻¹ x on J, and out = 0 elsewhere."""
+    for j in range(len(x)):
+        component = 0.0
+        for i in range(x.shape[1]):
+            component += unit[j, i] * x[j, i]
+        component *= across[j] - along[j]
+        for i in range(x.shape[1]):
+            out[j, i] = out[j, i] + across[j] * x[j, i] - component * unit[j, i] if across[j] > 0 else 0.0
+
+
+@compiled
+def conjugate_gradients(
+    gram: np.ndarray,
+    unit: np.ndarray,
+    across: np.ndarray,
+    along: np.ndarray,
+    right: np.ndarray,
+    accuracy: float,
+    max_steps: int,
+) -> tuple[np.ndarray, bool]:
+    """Solve to a relative `accuracy`, preconditioned by the system with G cut to its diagonal."""
+    n_blocks, size = right.shape
+    n_outputs = size * n_blocks // len(gram)
+    inverse, bent, gain = np.zeros(right.shape), np.zeros(right.shape), np.zeros(n_blocks)
+    for j in range(n_blocks):
+        if across[j] > 0:
+            denominator = 0.0  # Of Sherman–Morrison, in a form without cancellation.
+            for row in range(size // n_outputs):
+                column = j * (size // n_outputs) + row
+                scale = 1 / (across[j] + gram[column, column])
+                for i in range(row * n_outputs, (row + 1) * n_outputs):
+                    inverse[j, i], bent[j, i] = scale, scale * unit[j, i]
+                    denominator += unit[j, i] * bent[j, i] * (along[j] + gram[column, column])
+            gain[j] = (across[j] - along[j]) / denominator
+
+    solution, search, scaled = np.zeros(right.shape), np.zeros(right.shape), np.empty(right.shape)
+    residual = right.copy()
+    first = previous = 1.0
+    for step in range(max_steps + 1):
+        for j in range(n_blocks):
+            component = 0.0
+            for i in range(size):
+                component += bent[j, i] * residual[j, i]
+            for i in range(size):
+                scaled[j, i] = inverse[j, i] * residual[j, i] + gain[j] * component * bent[j, i]
+        current = inner(residual, scaled)
+        if step == 0:
+            first = current
+        if current <= accuracy**2 * first:
+            return solution, True
+        image = times(gram, combine(search, scaled, current / previous, search))
+        add_curvature(image, search, unit, across, along)
+        length = current / inner(search, image)
+        combine(solution, solution, length, search)
+        combine(residual, residual, -length, image)
+        previous = current
+    return solution, False
+
+
+@compiled
+def woodbury(
+    gram: np.ndarray, unit: np.ndarray, across: np.ndarray, along: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """Solve exactly, by inverting M = G_JJ + diag(d) of order rL and a capacitance matrix of order r."""
+    n_blocks, size = right.shape
+    block = len(gram) // n_blocks
+    n_outputs = size // block
+    # Blocks outside J get an identity, and their right side is zero.
+    matrix = np.zeros(gram.shape)
+    for a in range(len(gram)):
+        if across[a // block] > 0:
+            for j in range(n_blocks):
+                if across[j] > 0:
+                    for b in range(j * block, (j + 1) * block):
+                        matrix[a, b] = gram[a, b]
+        matrix[a, a] += across[a // block] if across[a // block] > 0 else 1.0
+    inverse = np.linalg.inv(matrix)
+    solution = times(inverse, right)
+
+    flat_unit = unit.reshape(len(gram), n_outputs)
+    overlap = np.dot(flat_unit, flat_unit.T)
+    capacitance, components = np.zeros((n_blocks, n_blocks)), np.zeros(n_blocks)
+    for j in range(n_blocks):
+        rank_one = across[j] - along[j]
+        capacitance[j, j] = 1.0
+        for a in range(j * block, (j + 1) * block):
+            for b in range(len(gram)):
+                capacitance[j, b // block] -= rank_one * inverse[a, b] * overlap[a, b]
+        for i in range(size):
+            components[j] += rank_one * unit[j, i] * solution[j, i]
+    components = np.dot(np.linalg.inv(capacitance), components)
+    correction = np.empty(right.shape)
+    for j in range(n_blocks):
+        for i in range(size):
+            correction[j, i] = components[j] * unit[j, i]
+    return combine(solution, solution, 1.0, times(inverse, correction))

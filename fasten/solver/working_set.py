@@ -1,0 +1,39 @@
+"""The few features that the solver works on, with their Gram matrix."""
+
+import numpy as np
+
+from fasten.solver.design import Design
+
+
+class WorkingSet:
+    """`features` in order of arrival, their transposed `blocks` (wL, n), and `gram` = X_WᵀX_W."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self.features = np.empty(0, dtype=np.intp)
+        self.blocks = np.empty((0, len(design.response)))
+        self.gram = np.empty((0, 0))
+        self.outside = design.norms > 0  # A block of zeros can never enter.
+
+    def add(self, features: np.ndarray) -> None:
+        new, old = self._design.gather(features), len(self.gram)
+        if old:
+            cross = new @ self.blocks.T
+            self.gram = np.block([[self.gram, cross.T], [cross, new @ new.T]])
+            self.blocks = np.concatenate([self.blocks, new])
+        else:
+            self.gram, self.blocks = new @ new.T, new
+        self.features = np.concatenate([self.features, features])
+        self.outside[features] = False
+
+    def best_outside(self, priority: np.ndarray, count: int) -> np.ndarray:
+        """Up to `count` features that are not in yet, those of highest priority, in index order."""
+        candidates = np.flatnonzero(self.outside)
+        if count < len(candidates):
+            candidates = np.sort(candidates[np.argpartition(-priority[candidates], count)[:count]])
+        return candidates
+
+
+def block_rows(positions: np.ndarray, block_size: int) -> np.ndarray:
+    """The rows of the blocks at `positions`, in an array with `block_size` rows for each."""
+    return (positions[:, None] * block_size + np.arange(block_size)).ravel()

@@ -55,6 +55,11 @@ class Variable:
         return response
 
     @cached_property
+    def size(self) -> float:
+        """The root of the mean variance over the domain."""
+        return float(np.sqrt(self.grid.weights @ self.sd**2))
+
+    @cached_property
     def inverse_sd(self) -> np.ndarray:
         return np.divide(1, self.sd, out=np.zeros_like(self.sd), where=self.sd > 0)
 

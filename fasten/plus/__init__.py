@@ -1,0 +1,1 @@
+"""FAStENPlus: selection by Bayes factors, and surfaces under a smoothness prior."""

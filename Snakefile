@@ -5,15 +5,21 @@ import sys
 sys.path.insert(0, workflow.basedir)
 
 from workflow.planning.snakemake_setup import python, set_up
+from workflow.reporting.closing import print_closing
 
-SETTINGS, PLANS = set_up(workflow, config)
-FOLDER = f"{SETTINGS.results}/{{study}}"
+RESULTS, PLANS = set_up(workflow, config)
 
 
 include: "workflow/rules/fit.smk"
+include: "workflow/rules/report.smk"
 
 
 rule all:
     default_target: True
     input:
-        [f"{SETTINGS.results}/{s}/batches/{b}.done" for s, plan in PLANS.items() for b in plan.batches],
+        [RESULTS / study / "report.html" for study in PLANS],
+
+
+onsuccess:
+    for study, plan in PLANS.items():
+        print_closing(RESULTS / study, plan)

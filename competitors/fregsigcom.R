@@ -3,7 +3,7 @@
 #| install: See docs/r.md for how to install FRegSigCom 0.3.0.
 #| models: function-on-function
 #| warm_up: false
-#| seconds: 900
+#| seconds: 3600
 #| memory: 35
 
 fit <- function(data, ...) {

@@ -98,7 +98,7 @@ class FAStEN(FunctionalRegressor):
                 scores = None  # Frees the old scores before the new ones are made.
                 scores = compute_scores(features, count, self._supervisor(response))
             rounds[K, L] = run_round(Design.of_components(scores.values[:L], response.scores(K)), search, self.adaptive)
-            if (K, L) != best and rounds[K, L].criterion >= rounds[best].criterion:
+            if best != (K, L) and rounds[K, L].criterion >= rounds[best].criterion:
                 break
             best, final = (K, L), rounds[K, L].final
             bases = {int(j): scores.basis(j)[:, :L].copy() for j in final.path.support(final.best)}

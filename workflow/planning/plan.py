@@ -21,8 +21,9 @@ from workflow.planning import resources
 from workflow.planning.availability import Availability, probe
 from workflow.planning.schema import StudyError
 from workflow.planning.settings import Settings
-from workflow.planning.study import Entry, Study, study_file
+from workflow.planning.study import FITTING_FIGURES, Entry, Study, study_file
 from workflow.planning.tasks import Task, list_tasks, slug
+from workflow.sources import source_from
 
 BATCH_SECONDS = 30.0  # Starting a batch takes about two seconds.
 DEFAULT_TIME_LIMIT = 3600.0
@@ -35,13 +36,23 @@ class Plan:
     name: str
     command: str
     description: str
-    labels: list[str]
     rows: list[str]
     figures: list[dict[str, Any]]
     tolerances: dict[str, float]
     seed: int
     first_source: dict[str, Any]
     batches: dict[str, dict[str, int]]
+
+    @property
+    def figure_files(self) -> list[str]:
+        return [f"figures/{figure['name']}.{suffix}" for figure in self.figures for suffix in ("png", "pdf")]
+
+    @property
+    def figure_megabytes(self) -> int:
+        """Some figures simulate and fit the first scenario."""
+        fits = any(figure["kind"] in FITTING_FIGURES for figure in self.figures)
+        data = 1.5 * source_from(self.first_source).megabytes if fits else 0
+        return math.ceil(resources.INTERPRETERS_MB + data)
 
     @classmethod
     def read(cls, folder: Path) -> "Plan":
@@ -74,7 +85,6 @@ def write_plans(settings: Settings, memory_mb: float | None, force: bool = False
             name=study.name,
             command=_command(settings, study),
             description=study.description,
-            labels=list(tasks),
             rows=[str(Path(task.path).relative_to(folder)) for group in tasks.values() for task in group],
             figures=study.figures,
             tolerances=study.tolerances,
@@ -106,7 +116,7 @@ def _write_batch(
     """Write the batch's pending fits, and return its Snakemake resources."""
     todo = [task for task in batch if task.path in pending]
     limit = study.limits.get("seconds", max(DEFAULT_TIME_LIMIT, 10 * max(task.seconds for task in batch)))
-    limits = study.limits | {"seconds": limit}
+    limits = study.limits | {"seconds": limit, "calibrate": study.calibrate}
     content = {"method": str(entry.method.file), "limits": limits, "tasks": [asdict(task) for task in todo]}
     write_text(folder / f"{name}.json", json.dumps(content))
     marker = folder / f"{name}.done"

@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from fasten.io.formats import FormatError
@@ -12,20 +13,23 @@ from workflow.planning.schema import StudyError
 from workflow.planning.settings import Settings
 
 
-def set_up(workflow: Any, config: Mapping[str, Any]) -> tuple[Settings, dict[str, Plan]]:
-    """Plan the studies in the main process. A cluster job reads that plan instead."""
+def set_up(workflow: Any, config: Mapping[str, Any]) -> tuple[Path, dict[str, Plan]]:
+    """Plan the studies in the main process. A cluster job reads that plan instead.
+
+    Returns the results folder, and each study's plan.
+    """
     try:
         settings = Settings.from_config(config)
         if not workflow.is_main_process:
-            return settings, read_plans(settings)
+            return Path(settings.results), read_plans(settings)
         _resume_without_flags(workflow)
         declared = workflow.global_resources.get("mem_mb")
-        budget = memory_budget(
-            getattr(declared, "value", None), on_cluster=workflow.resource_settings.nodes not in (None, 1)
-        )
+        budget = memory_budget(getattr(declared, "value", None), _on_cluster(workflow))
         if budget is not None:
             workflow.register_resource("mem_mb", int(budget))
-        return settings, write_plans(settings, budget, force=getattr(workflow.dag_settings, "forceall", False))
+        return Path(settings.results), write_plans(
+            settings, budget, force=getattr(workflow.dag_settings, "forceall", False)
+        )
     except (StudyError, FormatError) as error:
         sys.exit(f"Error: {error}")
 
@@ -41,3 +45,8 @@ def _resume_without_flags(workflow: Any) -> None:
         workflow.execution_settings.lock = False
     if workflow.dag_settings is not None:
         workflow.dag_settings.force_incomplete = True
+
+
+def _on_cluster(workflow: Any) -> bool:
+    """Snakemake picks the executor after it reads the Snakefile, but only a cluster run has a limit on jobs."""
+    return workflow.resource_settings.nodes is not None

@@ -16,6 +16,7 @@ from workflow.sources import Source, UserData
 
 STUDIES = ROOT / "workflow" / "studies"
 SCHEMA = STUDIES / "schema.yaml"
+FITTING_FIGURES = ("example", "adaptive_path")  # These fit the first scenario themselves.
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Study:
     limits: dict[str, Any]
     figures: list[dict[str, Any]]
     tolerances: dict[str, float]
+    calibrate: bool
 
 
 def built_in_studies() -> list[str]:
@@ -84,6 +86,7 @@ def load_study(name: str) -> Study:
         limits=content.get("limits", {}),
         figures=figures,
         tolerances=content.get("tolerances", {}),
+        calibrate=content.get("calibrate", False),
     )
 
 
@@ -119,10 +122,8 @@ def _figures(given: list[dict[str, Any]] | None, labels: list[str], sources: lis
             raise ValueError(f"{where} names {unknown[0]!r}, not in `methods`.{suggestion(unknown[0], labels)}")
         if figure["kind"] == "heatmap" and len(figure["methods"]) < 2:
             raise ValueError(f"{where} needs two methods.")
-        if figure["kind"] in ("heatmap", "timing", "example", "adaptive_path") and not scenarios:
+        if figure["kind"] in ("heatmap", "timing", *FITTING_FIGURES) and not scenarios:
             raise ValueError(f"{where} needs simulated scenarios.")
-        if figure["kind"] in ("example", "adaptive_path") and (
-            scenarios[0].model != "function-on-function" or scenarios[0].p0 == 0
-        ):
+        if figure["kind"] in FITTING_FIGURES and (scenarios[0].model != "function-on-function" or scenarios[0].p0 == 0):
             raise ValueError(f"{where} needs a first scenario that is function-on-function, with p0 > 0.")
     return figures

@@ -67,7 +67,7 @@ def slug(label: str) -> str:
 
 def list_tasks(study: Study, entry: Entry, availability: Availability, settings: Settings) -> list[Task]:
     method, threads = entry.method, study.limits.get("threads", 1)
-    method_key = digest(code_digest(method.file), entry.options, threads)
+    method_key = digest(code_digest(method.file), entry.options, threads, study.calibrate)
     folder = Path(settings.results) / study.name / "rows" / slug(entry.label)
     tasks = []
     for source in study.sources:

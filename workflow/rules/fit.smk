@@ -1,9 +1,9 @@
 rule fit:
     """Run a batch of one method's fits. Each writes its row as it finishes."""
     output:
-        touch(f"{FOLDER}/batches/{{batch}}.done"),
+        touch(RESULTS / "{study}/batches/{batch}.done"),
     log:
-        f"{FOLDER}/logs/{{batch}}.log",
+        RESULTS / "{study}/logs/{batch}.log",
     wildcard_constraints:
         batch="fast-.+",
     priority: 10

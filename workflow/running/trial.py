@@ -23,6 +23,7 @@ from simulations.metrics import score
 from simulations.scenario import Scenario
 from workflow.planning.tasks import Task
 from workflow.rows import Row
+from workflow.running.calibration import calibration_seconds
 from workflow.running.isolation import MAX_REASON, Reporter, supervise
 from workflow.running.measure import machine, measured
 from workflow.sources import make_data, source_from
@@ -80,9 +81,12 @@ def run_trial(task: Task, method: Method, loaded: Loaded, limits: Mapping[str, A
         shown = training_data(data, method)
         run = loaded.prepare(shown, seed, json.loads(row["options"]))
 
+        before = calibration_seconds() if limits.get("calibrate") else None
         reporter.stage("the fit", seconds)
         with measured() as cost:
             finish = run()
+        if before is not None:
+            cost["calibration_seconds"] = (before + calibration_seconds()) / 2
         reporter.stage("prediction and checks", seconds)
         if cost["peak_mb"] > memory_mb:
             raise MemoryError(f"used {cost['peak_mb']:.0f} MB, over the limit of {memory_mb:.0f} MB")

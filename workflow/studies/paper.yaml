@@ -8,8 +8,9 @@ scenarios:
     regime: [easy, difficult]
 methods: [fasten, fasten_plus, oracle, fregsigcom]
 figures:
-  # A heatmap sets the first method against the next one that has results.
+  # A heatmap compares the first two of its methods that have results.
   - {kind: heatmap, methods: [fasten, fregsigcom, oracle]}
   - {kind: heatmap, name: heatmap_plus, methods: [fasten_plus, fregsigcom, oracle]}
+  - {kind: heatmap, name: heatmap_oracle, methods: [fasten, oracle]}
   - {kind: heatmap, name: heatmap_plus_fasten, methods: [fasten_plus, fasten]}
-  - {kind: ranking}
+  - {kind: ranking, methods: [fasten, fasten_plus, oracle]}

@@ -73,6 +73,9 @@ properties:
         kind: {enum: [heatmap, ranking, by_scenario, boxplots, timing, example, adaptive_path]}
         name: {type: string, pattern: "^[A-Za-z0-9_-]+$"}
         methods: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+  calibrate:
+    description: Time a fixed workload around each fit, so that `fasten compare` can judge speed.
+    type: boolean
   tolerances:
     description: How far the mean of a metric may worsen before `fasten compare` reports a regression.
     type: object

@@ -1,0 +1,15 @@
+"""FAStEN, the paper's method. Options are those of `fasten.FAStEN`."""
+
+# | seconds: 0.15
+# | memory: 0.25
+
+from typing import Any
+
+from competitors import Data, Fit
+from fasten.estimators.paper import FAStEN
+
+
+def fit(data: Data, seed: int, **options: Any) -> Fit:
+    model = FAStEN(**{"random_state": seed, **options}).fit(data.X, data.Y, data.grid_x, data.grid_y)
+    info = {"n_components": max(model.n_components_), "unconverged": (~model.path_["converged"]).sum()}
+    return Fit(model.selected_, model.coef_, model.intercept_, model.predict, info=info)

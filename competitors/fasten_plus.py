@@ -1,0 +1,22 @@
+"""FAStENPlus. Options are those of `fasten.FAStENPlus`."""
+
+# | seconds: 0.2
+# | memory: 0.25
+
+from typing import Any
+
+from competitors import Data, Fit
+from fasten.estimators.plus import FAStENPlus
+
+
+def fit(data: Data, seed: int, **options: Any) -> Fit:
+    model = FAStENPlus(**options).fit(data.X, data.Y, data.grid_x, data.grid_y)
+    return Fit(
+        model.selected_,
+        model.coef_,
+        model.intercept_,
+        model.predict,
+        coef_interval=model.coef_interval,
+        predict_interval=model.predict_interval,
+        info={"unconverged": (~model.path_["converged"]).sum()},
+    )

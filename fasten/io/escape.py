@@ -1,0 +1,61 @@
+"""Keep users' names and messages as text, wherever they are shown."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from fasten.io.atomic import write_text
+
+_FORMULA = re.compile(r"^\s*[=+\-@]|^[\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "\n": " ",
+}
+
+
+def for_spreadsheet(value: object) -> object:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if risky else value
+
+
+def from_spreadsheet(value: object) -> object:
+    """Undo `for_spreadsheet`."""
+    return value[1:] if isinstance(value, str) and value[:1] == "'" and _FORMULA.match(value[1:]) else value
+
+
+def for_latex(text: object) -> str:
+    return "".join(_LATEX.get(character, character) for character in str(text))
+
+
+def for_plot(text: object) -> str:
+    """matplotlib reads text between dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def for_markdown(text: object) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(str(text).split()))
+
+
+def for_terminal(text: object) -> str:
+    """Without control characters, which could also not stand in XML."""
+    return "".join(character if character.isprintable() else " " for character in str(text))
+
+
+def write_csv(path: str | Path, table: pd.DataFrame) -> None:
+    """Write a table atomically, without its index."""
+    safe = table.copy()
+    for position in range(table.shape[1]):
+        if not pd.api.types.is_numeric_dtype(column := table.iloc[:, position]):
+            safe.isetitem(position, column.map(for_spreadsheet))
+    write_text(path, safe.rename(columns=for_spreadsheet).to_csv(index=False, lineterminator="\n"))

@@ -1,0 +1,126 @@
+"""Plots of a fitted model. Each returns a matplotlib figure."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+from sklearn.utils.validation import check_is_fitted
+
+from fasten.curves.variable import read_response
+from fasten.estimators.base import FunctionalRegressor
+from fasten.io.escape import for_plot
+from fasten.plot_style import DIVERGING, STYLE, colour, page
+
+COLUMNS = 4
+
+
+@rc_context(STYLE)
+def plot_path(model: FunctionalRegressor) -> Figure:
+    """The criterion and the number of features along each path, for the K and L that were chosen."""
+    check_is_fitted(model, "path_")
+    K, L = model.n_components_
+    stages = model.path_[(model.path_["K"] == K) & (model.path_["L"] == L)].groupby("stage", sort=False)
+    figure = page(3.4)
+    axes = figure.subplots(2, stages.ngroups, sharex="col", squeeze=False)
+    for (top, bottom), (stage, path) in zip(axes.T, stages, strict=True):
+        top.plot(path["c_lambda"], path["criterion"], ".-", color=colour(0), markersize=3)
+        bottom.step(path["c_lambda"], path["n_selected"], where="post", color=colour(0))
+        top.axvline(path["c_lambda"].iloc[path["criterion"].argmin()], color=colour(1), linestyle="--", label="least")
+        if len(stuck := path[~path["converged"]]):
+            top.plot(stuck["c_lambda"], stuck["criterion"], "x", color="black", label="not converged")
+        top.set(title=f"{stage.capitalize()} path, K = {K}, L = {L}", ylabel="Criterion")
+        top.legend()
+        bottom.set(xscale="log", xlabel="λ / λ_max", ylabel="Features")
+        bottom.invert_xaxis()
+    return figure
+
+
+@rc_context(STYLE)
+def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
+    """The first `most` selected features' coefficients: surfaces, or curves with bands if the model has them."""
+    check_is_fitted(model, "coef_")
+    names = model.selected_names_ or [f"Feature {j}" for j in model.selected_]
+    figure, axes = _panels(min(len(names), most))
+    if not len(names) or len(names) > most:
+        figure.suptitle(f"The first {most} of {len(names)} features" if len(names) else "No feature was selected")
+    bands = model.coef_interval() if hasattr(model, "coef_interval") else None
+    for index, ax in enumerate(axes):
+        coef, s, t = model.coef_[index], model.grids_x_[index], model.grid_y_
+        ax.set_title(for_plot(names[index]))
+        if s is not None and t is not None:
+            figure.colorbar(draw_surface(ax, coef, s, t, float(np.abs(coef).max())), ax=ax)
+            continue
+        points = s if s is not None else t if t is not None else np.array([0, 1])
+        ax.plot(points, np.broadcast_to(coef, points.shape), color=colour(0))
+        if bands:
+            ax.fill_between(points, bands[0][index], bands[1][index], color=colour(0), alpha=0.2, linewidth=0)
+        ax.axhline(0, color="grey", linewidth=0.5)
+        ax.set(**({"xlabel": "t" if s is None else "s"} if np.ndim(coef) else {"xticks": []}))
+    return figure
+
+
+@rc_context(STYLE)
+def plot_predictions(
+    model: FunctionalRegressor, X: Any, Y: Any, ids: Sequence[str] | None = None, most: int = 8
+) -> Figure:
+    """Observed against predicted: `most` evenly spread rows of a curve response, or all rows of a scalar one."""
+    predicted = model.predict(X)
+    observed, _ = read_response(Y, None, len(predicted))
+    if model.grid_y_ is None:
+        figure = page(3.4)
+        ax = figure.subplots()
+        ax.axline((observed.mean(),) * 2, slope=1, color="grey", linewidth=0.5)
+        ax.plot(predicted, observed, ".", color=colour(0))
+        ax.set(xlabel="Predicted", ylabel="Observed")
+        return figure
+    rows = np.unique(np.linspace(0, len(predicted) - 1, most).astype(int))
+    figure, axes = _panels(len(rows))
+    for ax, row in zip(axes, rows, strict=True):
+        ax.plot(model.grid_y_, observed[row], "--", color="black", label="Observed")
+        ax.plot(model.grid_y_, predicted[row], color=colour(0), label="Predicted")
+        ax.set(title=for_plot(f"Row {row}" if ids is None else ids[row]), xlabel="t")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+@rc_context(STYLE)
+def plot_frequencies(frequencies: pd.Series, most: int = 30) -> Figure:
+    """The `most` often selected features, from `selection_frequencies`."""
+    top = frequencies.sort_values(ascending=False, kind="stable").head(most)
+    figure = page(0.6 + 0.13 * len(top))
+    ax = figure.subplots()
+    ax.barh(range(len(top)), top, color=colour(0), tick_label=[for_plot(name) for name in top.index])
+    ax.set(xlabel="Share of bootstrap samples that select the feature", xlim=(0, 1), ylim=(len(top) - 0.4, -0.6))
+    return figure
+
+
+@rc_context(STYLE)
+def plot_errors(errors: pd.DataFrame) -> Figure:
+    """In-sample and held-out error against K, mean ± 1 sd over the splits of `error_by_components`."""
+    figure = page(2.8)
+    ax = figure.subplots()
+    for index, (column, label) in enumerate((("in_sample", "In sample"), ("held_out", "Held out"))):
+        mean, sd = (errors.groupby("K")[column].agg(statistic) for statistic in ("mean", "std"))
+        ax.plot(mean.index, mean, "os"[index] + "-", color=colour(index), label=label, markersize=3)
+        ax.fill_between(mean.index, mean - sd, mean + sd, color=colour(index), alpha=0.2, linewidth=0)
+    ax.set(xlabel="Components, K = L", ylabel="Squared error over that of the mean", xticks=mean.index)
+    ax.legend()
+    return figure
+
+
+def draw_surface(ax: Axes, surface: np.ndarray, s: np.ndarray, t: np.ndarray, limit: float) -> QuadMesh:
+    """B(s, t) in colours from −limit to limit."""
+    ax.set(xlabel="s", ylabel="t")
+    return ax.pcolormesh(s, t, surface.T, cmap=DIVERGING, vmin=-limit, vmax=limit, rasterized=True)
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    n_rows, n_columns = max(math.ceil(count / COLUMNS), 1), min(max(count, 2), COLUMNS)
+    figure = page(0.2 + 5.6 / n_columns * n_rows)
+    return figure, [figure.add_subplot(n_rows, n_columns, index + 1) for index in range(count)]

@@ -1,0 +1,1 @@
+"""From rows to tables, and to the report."""

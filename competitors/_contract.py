@@ -61,11 +61,15 @@ class Fit:
 
 @dataclass(frozen=True)
 class Answer:
-    """A `Fit` evaluated on the test features, with every shape and value checked."""
+    """A `Fit` evaluated on the test features, with every shape and value checked.
+
+    `terms` is Σ_j ∫ X_j B_j ds from the surfaces, and `rebuilt_predictions` adds the intercept to it.
+    """
 
     selected: np.ndarray
     coef: np.ndarray | None = None
     predictions: np.ndarray | None = None
+    terms: np.ndarray | None = None
     rebuilt_predictions: np.ndarray | None = None
     coef_band: Band | None = None
     prediction_band: Band | None = None
@@ -82,17 +86,13 @@ def evaluate(fit: Fit, data: Data, X_test: np.ndarray) -> Answer:
 
     if fit.coef is not None:
         coef = _checked("coef", fit.coef, coef_shape)
-        answer = replace(answer, coef=coef)
-        if fit.intercept is not None:
-            features = X_test[:, selected]
-            if data.grid_x is not None:
-                weights = fit.quadrature
-                if weights is None:
-                    weights = np.trapezoid(np.eye(len(data.grid_x)), data.grid_x)
-                features = features * _checked("quadrature", weights, data.grid_x.shape)
-            rebuilt = _checked("intercept", fit.intercept, response)
-            rebuilt = rebuilt + np.tensordot(features, coef, axes=features.ndim - 1)
-            answer = replace(answer, predictions=rebuilt, rebuilt_predictions=rebuilt)
+        features = X_test[:, selected]
+        if data.grid_x is not None:
+            weights = np.trapezoid(np.eye(len(data.grid_x)), data.grid_x) if fit.quadrature is None else fit.quadrature
+            features = features * _checked("quadrature", weights, data.grid_x.shape)
+        terms = np.tensordot(features, coef, axes=features.ndim - 1)
+        rebuilt = None if fit.intercept is None else terms + _checked("intercept", fit.intercept, response)
+        answer = Answer(selected, coef, predictions=rebuilt, terms=terms, rebuilt_predictions=rebuilt)
     if fit.predict is not None:
         answer = replace(answer, predictions=_checked("predict()", fit.predict(X_test), prediction_shape))
     if fit.coef_interval is not None:

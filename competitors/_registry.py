@@ -8,6 +8,8 @@ from typing import Any
 
 import yaml
 
+from fasten.io.text import read_text
+
 BUILT_IN = Path(__file__).resolve().parent
 MODELS = ("function-on-function", "scalar-on-function", "function-on-scalar")
 # Formatters put a space into `#|`, so both spellings count.
@@ -71,7 +73,7 @@ def find_method(name: str) -> Method:
 
 
 def read_method(file: Path) -> Method:
-    lines = DECLARATION.findall(file.read_text(encoding="utf-8-sig", errors="replace"))
+    lines = DECLARATION.findall(read_text(file))
     try:
         declared = yaml.safe_load("\n".join(lines)) or {}
     except yaml.YAMLError as error:

@@ -87,7 +87,7 @@ class Features:
 
     def __getitem__(self, rows: Any) -> "Features":
         rows = rows[0] if isinstance(rows, tuple) and rows[1:] == (...,) else rows
-        return self._with([replace(g, rows=np.atleast_1d(g.rows[rows])) for g in self.groups], self.names)
+        return self.of_groups([replace(g, rows=np.atleast_1d(g.rows[rows])) for g in self.groups], self.names)
 
     def subset(self, features: Sequence[int] | np.ndarray) -> "Features":
         """The given features, in that order."""
@@ -98,7 +98,7 @@ class Features:
             groups = [replace(self.groups[0], columns=self.groups[0].columns[indices])]
         else:
             groups = [self.single(j) for j in indices]
-        return self._with(groups, self.names and [self.names[j] for j in indices])
+        return self.of_groups(groups, self.names and [self.names[j] for j in indices])
 
     def located(self) -> Iterator[tuple[int, Group]]:
         """Each group, with the index of its first feature."""
@@ -136,7 +136,7 @@ class Features:
         return ValueError(f"{message}, at grid point {grid.points[point]:g}. gaps='smooth' fills gaps in curves.")
 
     @classmethod
-    def _with(cls, groups: list[Group], names: list[str] | None) -> "Features":
+    def of_groups(cls, groups: list[Group], names: list[str] | None) -> "Features":
         features = cls.__new__(cls)
         features.groups, features.names = groups, names
         return features

@@ -1,6 +1,6 @@
 """What both estimators share: options, input, results in the user's units, and prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -35,6 +35,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     intercept_ : (m_t,), or a number for a scalar response.
     n_components_ : (K, L), the components used for the response and for a feature.
     path_ : data frame with a row for each λ that was solved.
+    response_sd_ : the root of the training response's mean variance.
     grids_x_ : the grid of each selected feature, None for a scalar.
     grid_y_ : the grid of the response, None for a scalar.
     """
@@ -48,6 +49,9 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     gaps: str
     n_threads: int | None
     progress: bool | None
+    n_components_: tuple[int, int]
+    path_: pd.DataFrame
+    notes_: dict[str, Any]  # Set by `load_model`.
 
     def fit(
         self,
@@ -73,7 +77,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         features = Features(X, grid_x, feature_names)
         if self.gaps == "smooth":
             features = without_gaps(features)
-        response = Variable.response(*self._response(Y, grid_y, len(features)), len(features))
+        response = Variable.response(*self.read_response(Y, grid_y, len(features)), len(features))
         if len(features) < MIN_ROWS:
             raise ValueError(f"X and Y have too few rows: {len(features)}, where a fit needs at least {MIN_ROWS}.")
         if groups is not None and np.shape(groups) != (len(features),):
@@ -87,10 +91,14 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         """Predicted responses, (n, m_t) or (n,), for features in the form that `fit` was given."""
         return self._predict(*self._selected_curves(X))
 
+    def terms(self, X: Any) -> list[np.ndarray]:
+        """Each selected feature's part of the prediction, measured from that feature's training mean."""
+        return list(self._terms(self._selected_curves(X)[0]))
+
     def score(self, X: Any, Y: Any, sample_weight: Any = None) -> float:
         """R² over all points, against the mean curve of `Y`."""
         predicted = self.predict(X)
-        observed, _ = self._response(Y, self.grid_y_, len(predicted))
+        observed, _ = self.read_response(Y, self.grid_y_, len(predicted))
         check_finite("Y", observed)
         if observed.shape != predicted.shape:
             raise ValueError(f"Y has shape {observed.shape}, but the model predicts {predicted.shape}.")
@@ -140,7 +148,8 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
             raise ValueError(f"n_components = {asked!r} exceeds the rank of the data: at most ({most_K}, {most_L}).")
         return K, L
 
-    def _response(self, Y: Any, points: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray | None]:
+    def read_response(self, Y: Any, points: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The response and its grid as arrays, with gaps filled if `gaps` says so."""
         values, grid = read_response(Y, points, n_rows)
         if self.gaps == "smooth" and grid.size >= MIN_POINTS and np.isnan(values).any():
             values = fill_gaps(values, grid.points, "Y")
@@ -162,7 +171,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         self._feature_shape = list(shapes.pop()) if len(shapes) == 1 else None
         self.coef_ = self._in_user_layout(surfaces)
         self._means = [variable.mean for variable in chosen.values()]
-        self._response_mean = response.mean
+        self._response_mean, self.response_sd_ = response.mean, response.size
         shifts = ((v.mean * v.grid.weights) @ surface for v, surface in zip(chosen.values(), surfaces, strict=True))
         self.intercept_ = (response.mean - sum(shifts)).reshape(response.grid.shape)[()]
 
@@ -201,11 +210,13 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
             curves.append((features.curves(j) - mean) * grid.weights)
         return curves, len(features)
 
-    def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
-        predicted = np.tile(self._response_mean, (n_rows, 1))
+    def _terms(self, curves: list[np.ndarray]) -> Iterator[np.ndarray]:
         for weighted, points, surface in zip(curves, self.grids_x_, self.coef_, strict=True):
-            predicted += weighted @ np.reshape(surface, (weighted.shape[1], -1)) * Grid(points).length
-        return predicted.reshape(n_rows, *Grid(self.grid_y_).shape)
+            yield np.tensordot(weighted, np.reshape(surface, (-1, *Grid(self.grid_y_).shape)), 1) * Grid(points).length
+
+    def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
+        mean = np.tile(self._response_mean, (n_rows, 1)).reshape(n_rows, *Grid(self.grid_y_).shape)
+        return sum(self._terms(curves), start=mean)
 
 
 def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fold]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from competitors import _r_bridge
 from competitors._loading import UnavailableError, installed_versions
 from competitors._registry import Method, read_method
-from workflow.launch import module_command
+from fasten.cli.harness import module_command
 
 R_START_SECONDS = 120
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import jsonschema
 import yaml
-from charset_normalizer.utils import identify_sig_or_bom
 
 from competitors._registry import suggestion
+from fasten.io.text import InputError, read_text
 
 
 class StudyError(ValueError):
@@ -36,12 +36,8 @@ _Loader.add_implicit_resolver(
 
 def read_yaml(file: Path) -> Any:
     try:
-        raw = file.read_bytes()
-        text = raw.decode(identify_sig_or_bom(raw)[0] or "utf-8")
-        return yaml.load(text.removeprefix("\ufeff"), _Loader)
-    except UnicodeDecodeError as error:
-        raise StudyError(f"{file} is not UTF-8 text ({error}). Save it as UTF-8.") from None
-    except (OSError, yaml.YAMLError) as error:
+        return yaml.load(read_text(file), _Loader)
+    except (OSError, InputError, yaml.YAMLError) as error:
         raise StudyError(f"Cannot read {file}: {error}") from None
 
 

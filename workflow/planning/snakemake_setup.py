@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fasten.cli.harness import module_command
 from fasten.io.formats import FormatError
-from workflow.launch import module_command
 from workflow.planning.plan import Plan, memory_budget, read_plans, write_plans
 from workflow.planning.schema import StudyError
 from workflow.planning.settings import Settings

@@ -34,11 +34,13 @@ properties:
     items:
       type: object
       additionalProperties: false
-      required: [name, response, features]
+      required: [name, files, response]
       properties:
         name: {type: string, minLength: 1}
         response: {type: string}
-        features: {$ref: "#/$defs/strings"}
+        files: {$ref: "#/$defs/strings"}
+        use: {type: array, minItems: 1, items: {type: string}}
+        drop_incomplete: {type: boolean}
         groups: {type: string}
         folds: {type: integer, minimum: 2}
         fill_gaps: {type: boolean}

@@ -1,0 +1,1 @@
+"""The tools of the paper's data analysis (section 6)."""

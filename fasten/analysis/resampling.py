@@ -1,0 +1,78 @@
+"""Fit an estimator on many sets of rows, in parallel."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from fasten.curves.features import Features
+from fasten.curves.smoothing import without_gaps
+from fasten.curves.variable import Variable
+from fasten.estimators.base import FunctionalRegressor, make_folds
+from fasten.runtime.progress import showing_progress, track
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """An estimator with its data. `units` numbers each row's subject: its group, or the row itself."""
+
+    estimator: FunctionalRegressor
+    features: Features
+    Y: np.ndarray
+    grid_y: np.ndarray | None
+    units: np.ndarray
+    grouped: bool
+
+    @classmethod
+    def of(cls, estimator: FunctionalRegressor, X: Any, Y: Any, grid_x: Any, grid_y: Any, groups: Any) -> "Resampler":
+        """Check the data and fill any gaps here, once, so that errors name the user's rows."""
+        features = Features(X, grid_x)
+        features = without_gaps(features) if estimator.gaps == "smooth" else features
+        features.check_finite()
+        values, points = estimator.read_response(Y, grid_y, len(features))
+        Variable.response(values, points, len(features))
+        if groups is not None and np.shape(groups) != (len(features),):
+            raise ValueError(f"groups must have one label for each of the {len(features)} rows.")
+        units = np.arange(len(features)) if groups is None else np.unique(groups, return_inverse=True)[1]
+        own = clone(estimator).set_params(gaps="refuse", n_threads=1, progress=False)
+        return cls(own, features, values, points, units, groups is not None)
+
+    def fit(self, rows: np.ndarray, **parameters: Any) -> FunctionalRegressor:
+        """Folds are cut among the distinct rows, so that the copies of a row, and the rows of a group, share one."""
+        model = clone(self.estimator).set_params(**parameters)
+        if getattr(model, "criterion", None) == "cv":
+            if isinstance(model.cv, list | tuple):
+                raise ValueError("cv lists fixed rows, which resampling changes. Pass a number of folds or a splitter.")
+            distinct, copy_of = np.unique(rows, return_inverse=True)
+            folds = make_folds(
+                model.cv, len(distinct), self.units[distinct] if self.grouped else None, model.random_state
+            )
+            model.set_params(cv=[tuple(np.flatnonzero(np.isin(copy_of, part)) for part in fold) for fold in folds])
+        return model.fit(self.features[rows], self.Y[rows], grid_y=self.grid_y)
+
+    def map(
+        self, work: Callable[..., T], jobs: Sequence[tuple[Any, ...]], n_jobs: int | None, progress: bool | None
+    ) -> list[T]:
+        """work(self, *job) for each job, in order. Workers' convergence warnings are raised again here."""
+        results = Parallel(n_jobs, return_as="generator")(delayed(_watched)(work, self, *job) for job in jobs)
+        with showing_progress(progress):
+            values, messages = zip(*track(results, len(jobs), "Fits"), strict=True)
+        if troubled := [message for message in messages if message]:
+            warnings.warn(
+                f"{len(troubled)} of {len(jobs)} fits warned: {troubled[0]}", ConvergenceWarning, stacklevel=3
+            )
+        return list(values)
+
+
+def _watched(work: Callable[..., T], *arguments: Any) -> tuple[T, str]:
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always", ConvergenceWarning)
+        value = work(*arguments)
+    return value, next((str(item.message) for item in seen if item.category is ConvergenceWarning), "")

@@ -1,0 +1,89 @@
+"""The commands on users' own curves: their arguments and help. `actions` does the work."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fasten.cli.options import EXISTING, file_options, model_options, reporting_problems
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+@click.command()
+@file_options
+@model_options
+@click.option("-o", "--out", type=FOLDER, default="fit", show_default=True, help="The folder for the results.")
+@reporting_problems
+def fit(**options: Any) -> None:
+    """Select features and estimate their surfaces.
+
+    FILES hold the variables: a wide table for each curve (a row for each subject, a header of grid
+    points), tables of named scalars, a long table (subject, variable, time, value), .npy or .npz.
+    Exits with 2 for bad input, and with 3 if the solver did not converge.
+
+    \b
+    Examples:
+      fasten fit data/*.csv --response salinity --out fit
+      fasten fit long.xlsx -y heart_rate --fill-gaps
+      fasten fit X.npy Y.npy -y Y --method paper --criterion cv
+    """
+    from fasten.cli import actions
+
+    actions.fit(options)
+
+
+@click.command()
+@click.argument("model", type=EXISTING)
+@file_options
+@click.option(
+    "-o", "--out", type=click.Path(dir_okay=False, path_type=Path), default="predictions.csv", show_default=True
+)
+@click.option("--interval", type=float, help="Also write bounds at this level, such as 0.95 (FAStENPlus).")
+@reporting_problems
+def predict(**options: Any) -> None:
+    """Predict from a saved MODEL. FILES need only hold the selected features.
+
+    \b
+    Examples:
+      fasten predict fit/model.npz new/*.csv --out predictions.csv
+      fasten predict fit/model.npz new/*.csv --interval 0.95
+    """
+    from fasten.cli import actions
+
+    actions.predict(options)
+
+
+@click.command()
+@file_options
+@model_options
+@click.option("--samples", type=click.IntRange(min=1), default=100, show_default=True, help="Bootstrap samples.")
+@click.option("-j", "--jobs", type=click.IntRange(min=1), default=1, show_default=True, help="Fits at a time.")
+@click.option("-o", "--out", type=FOLDER, default="stability", show_default=True, help="The folder for the results.")
+@reporting_problems
+def stability(**options: Any) -> None:
+    """Count how often bootstrap samples select each feature.
+
+    \b
+    Examples:
+      fasten stability data/*.csv -y salinity --samples 200 --jobs 4
+      fasten stability cca.csv rcst.csv scalars.csv -y cca --use rcst,sex --groups subject --fill-gaps
+    """
+    from fasten.cli import actions
+
+    actions.stability(options)
+
+
+@click.command()
+@click.argument("folder", type=FOLDER)
+@reporting_problems
+def example(folder: Path) -> None:
+    """Write simulated CSV files to try the other commands on.
+
+    \b
+    Example:
+      fasten example demo && fasten fit demo/train/*.csv -y growth
+    """
+    from fasten.cli.example_data import write_example
+
+    write_example(folder)

@@ -1,0 +1,100 @@
+"""Options and error handling that the commands on users' curves share."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+EXISTING = click.Path(exists=True, dir_okay=False, path_type=Path)
+BAD_INPUT, NOT_CONVERGED = 2, 3
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    return lambda function: functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), function)
+
+
+def _names(_context: click.Context, _parameter: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    return [name.strip() for value in values for name in value.split(",")]
+
+
+file_options = _together(
+    click.argument("files", nargs=-1, type=EXISTING),
+    click.option(
+        "--scalars", multiple=True, type=EXISTING, help="A file whose columns are scalars, whatever their names."
+    ),
+    click.option("--drop-incomplete", is_flag=True, help="Leave out rows with an unmatched id or a missing value."),
+    click.option("--by-order", is_flag=True, help="Let a file without ids follow the order of the response's rows."),
+    click.option("--fill-gaps", is_flag=True, help="Fill gaps in curves by smoothing."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where a file leaves it open."),
+    click.option("--encoding", help="Of text files, if it is not UTF-8, UTF-16 or Windows-1252."),
+    click.option("--force", is_flag=True, help="Overwrite the output of an earlier run."),
+)
+model_options = _together(
+    click.option("-y", "--response", required=True, help="The variable to explain, or the file that holds it."),
+    click.option("--use", multiple=True, callback=_names, help="Only these features (comma-separated)."),
+    click.option("--ignore", multiple=True, callback=_names, help="Variables that are no features (comma-separated)."),
+    click.option("--groups", help="A variable that names each row's subject, where subjects have several rows."),
+    click.option(
+        "--method",
+        type=click.Choice(["plus", "paper"]),
+        default="plus",
+        show_default=True,
+        help="FAStENPlus or FAStEN.",
+    ),
+    click.option("--criterion", type=click.Choice(["gcv", "cv"]), help="For --method paper.  [default: gcv]"),
+    click.option(
+        "--adaptive", type=click.Choice(["full", "soft", "none"]), help="For --method paper.  [default: full]"
+    ),
+    click.option(
+        "--basis", type=click.Choice(["auto", "supervised", "unsupervised"]), default="auto", show_default=True
+    ),
+    click.option("--n-components", type=click.IntRange(min=1), help="K = L.  [default: chosen from the data]"),
+    click.option("--alpha", type=float, default=0.2, show_default=True, help="The share of the penalty that selects."),
+    click.option("--max-selected", type=click.IntRange(min=1), default=50, show_default=True),
+    click.option("--tol", type=float, default=1e-6, show_default=True, help="The solver's KKT tolerance."),
+    click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True),
+    click.option("--progress/--no-progress", default=None, help="[default: for long work on a terminal]"),
+)
+
+
+def reporting_problems(command: Callable[..., None]) -> Callable[..., None]:
+    """Print errors and warnings as single lines. Exit with 2 for bad input, and 3 if a fit did not converge."""
+
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        from fasten.io.escape import for_terminal
+
+        categories = set()
+
+        def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+            categories.add(category.__name__)
+            click.echo(
+                f"{'Note' if category.__name__ == 'InputNote' else 'Warning'}: {for_terminal(message)}", err=True
+            )
+
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            try:
+                command(**arguments)
+            except (ValueError, OSError, MemoryError) as error:
+                click.echo(f"Error: {for_terminal(error)}", err=True)
+                raise SystemExit(BAD_INPUT) from None
+        if "ConvergenceWarning" in categories:
+            raise SystemExit(NOT_CONVERGED)
+
+    return guarded
+
+
+def protect(outputs: Iterable[Path], inputs: Iterable[Path], force: bool) -> None:
+    """Refuse, before any work, to overwrite a file unasked, and to overwrite an input at all."""
+    for output in outputs:
+        if output.exists() and any(output.samefile(path) for path in inputs):
+            raise ValueError(f"{output} is one of the input files. Choose another --out.")
+        if output.exists() and not force:
+            raise ValueError(f"{output} exists. Choose another --out, or pass --force to overwrite it.")
+        if blocked := [parent for parent in output.parents if parent.is_file()]:
+            raise ValueError(f"{blocked[0]} is a file, not a folder. Choose another --out.")

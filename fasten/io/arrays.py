@@ -1,0 +1,62 @@
+"""Read .npy and .npz files. Pickled objects are refused."""
+
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from fasten.io.limits import MAX_ARCHIVE_MB, MAX_POINTS, check_size
+from fasten.io.text import InputError
+from fasten.io.variables import Variables
+
+
+def read_archive(path: Path) -> dict[str, np.ndarray]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size(path, sum(member.file_size for member in archive.infolist()), MAX_ARCHIVE_MB)
+        with np.load(path, allow_pickle=False) as arrays:
+            return {name: np.asarray(array) for name, array in arrays.items()}
+    except InputError:
+        raise
+    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged, or is not an archive of plain arrays ({error}).") from None
+
+
+def read_arrays(path: Path, scalars: bool = False) -> list[Variables]:
+    """An array is (n, p, m) curves, (n, m) one curve, or (n,) a scalar. With `scalars`, (n, p) is p of them.
+
+    In an archive, `ids` holds the rows' ids, `grid_NAME` the grid of array NAME, and `names_NAME` its features' names.
+    """
+    if path.suffix.lower() == ".npz":
+        arrays = read_archive(path)
+    else:
+        try:
+            arrays = {path.stem: np.lib.format.open_memmap(path, mode="r")}
+        except (ValueError, EOFError) as error:
+            raise InputError(f"{path} is damaged, or is not a plain array ({error}).") from None
+    ids = [str(label) for label in arrays.pop("ids").ravel().astype(str)] if "ids" in arrays else None
+    extras = {key.casefold(): arrays.pop(key) for key in list(arrays) if key.lower().startswith(("grid_", "names_"))}
+    found = []
+    for key, values in arrays.items():
+        if (
+            values.dtype.kind not in ("fiubU" if values.ndim == 1 else "fiub")
+            or not 1 <= values.ndim <= 3
+            or not values.size
+        ):
+            raise InputError(
+                f"{path}: {key!r} must be numbers in 1 to 3 dimensions; it is {values.dtype} {values.shape}."
+            )
+        if values.ndim == 1 or (values.ndim == 2 and not scalars):
+            values, names = values[:, None], [key]
+        else:
+            names = [f"{key}_{index}" for index in range(values.shape[1])]
+        names = [str(name) for name in np.ravel(extras.pop(f"names_{key}".casefold(), names))]
+        if len(names) != values.shape[1] or (ids is not None and len(ids) != len(values)):
+            raise InputError(f"{path}: the ids or names do not match {key!r}, which has shape {values.shape}.")
+        if values.ndim == 3 and values.shape[2] > MAX_POINTS:
+            raise InputError(f"{path}: {key!r} has {values.shape[2]:,} grid points, over the limit of {MAX_POINTS:,}.")
+        found.append(Variables(path, names, values, extras.pop(f"grid_{key}".casefold(), None), ids))
+    if extras or not found:
+        raise InputError(f"{path}: {next(iter(extras))!r} belongs to no array." if extras else f"{path} holds no data.")
+    return found

@@ -1,0 +1,107 @@
+"""Save a fitted model as an archive of plain arrays with a JSON description. It holds no pickle."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from fasten import __version__
+from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.paper import FAStEN
+from fasten.estimators.plus import FAStENPlus
+from fasten.io.arrays import read_archive
+from fasten.io.atomic import atomic_file
+from fasten.io.formats import Format, FormatError
+from fasten.plus.uncertainty import Uncertainty
+
+MODEL = Format("model", 1)
+ESTIMATORS: dict[str, type[FunctionalRegressor]] = {"FAStEN": FAStEN, "FAStENPlus": FAStENPlus}
+# The file's name for each attribute. These names are the format: attributes may be renamed, they may not.
+_COMMON = {
+    "n_features": "n_features_in_",
+    "selected": "selected_",
+    "selected_names": "selected_names_",
+    "coef": "coef_",
+    "intercept": "intercept_",
+    "grids_x": "grids_x_",
+    "grid_y": "grid_y_",
+    "feature_shape": "_feature_shape",
+    "feature_means": "_means",
+    "response_mean": "_response_mean",
+    "response_sd": "response_sd_",
+}
+_PAPER = {"feature_maps": "_feature_maps", "response_map": "_response_map", "path_blocks": "_path_blocks"}
+
+
+def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str, Any] | None = None) -> None:
+    """Write `model` atomically. `notes` is any JSON that should come back as `notes_` when it is loaded.
+
+    A `cv` splitter or a random generator among the parameters is an object, and is not stored.
+    """
+    check_is_fitted(model, "selected_")
+    kind = next((name for name, estimator in ESTIMATORS.items() if isinstance(model, estimator)), None)
+    if kind is None:
+        raise TypeError(f"Only FAStEN and FAStENPlus can be saved, not {type(model).__name__}.")
+    arrays: dict[str, Any] = {}
+
+    def put_aside(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        arrays[name := f"array_{len(arrays)}"] = value
+        return {"$array": name}
+
+    state = {name: getattr(model, attribute) for name, attribute in _attributes(kind).items()}
+    if isinstance(model, FAStENPlus):
+        state["uncertainty"] = {field.name: getattr(model._uncertainty, field.name) for field in fields(Uncertainty)}
+    description = MODEL.header() | {
+        "written_by": __version__,
+        "estimator": kind,
+        "parameters": {name: value for name, value in model.get_params().items() if _is_plain(value)},
+        "feature_names": list(getattr(model, "feature_names_in_", [])),
+        "n_components": model.n_components_,
+        "path": {name: np.array(column.tolist()) for name, column in model.path_.items()},
+        "notes": json.dumps(getattr(model, "notes_", {}) if notes is None else dict(notes)),
+        "state": state,
+    }
+    text = json.dumps(description, default=put_aside)
+    with atomic_file(path) as file:
+        np.savez(file, description=np.frombuffer(text.encode(), dtype=np.uint8), **arrays)
+
+
+def load_model(path: str | Path) -> FunctionalRegressor:
+    """Read what `save_model` wrote, in this release or an earlier one."""
+    arrays = read_archive(Path(path))
+    try:
+        text = arrays["description"].tobytes() if "description" in arrays else b"null"
+        MODEL.unwrap(json.loads(text), path)
+        content = json.loads(text, object_hook=lambda item: arrays[item["$array"]] if "$array" in item else item)
+        parameters = {name: tuple(v) if isinstance(v, list) else v for name, v in content["parameters"].items()}
+        model = ESTIMATORS[content["estimator"]](**parameters)
+        for name, attribute in _attributes(content["estimator"]).items():
+            setattr(model, attribute, content["state"][name])
+        if isinstance(model, FAStENPlus):
+            model._uncertainty = Uncertainty(**content["state"]["uncertainty"])
+        if content["feature_names"]:
+            model.feature_names_in_ = np.array(content["feature_names"], dtype=object)
+        model.n_components_, model.path_ = tuple(content["n_components"]), pd.DataFrame(content["path"])
+        model.notes_ = json.loads(content["notes"])
+    except FormatError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise FormatError(f"{path} is damaged: {type(error).__name__} {error}.") from None
+    return model
+
+
+def _attributes(kind: str) -> dict[str, str]:
+    return _COMMON | _PAPER if kind == "FAStEN" else _COMMON
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, tuple | list):
+        return all(isinstance(item, int | np.integer) for item in value)
+    return value is None or isinstance(value, str | int | float | np.generic)

@@ -1,0 +1,45 @@
+"""Decode text as people's programs save it."""
+
+import codecs
+import warnings
+from pathlib import Path
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class InputError(ValueError):
+    """A user's file cannot be read. The message names the file, the place and the cause."""
+
+
+class InputNote(UserWarning):
+    """A file could be read in more than one way. The message says which was taken, and how to change that."""
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """By the byte-order mark, else `encoding`, else as UTF-16 or UTF-8, else as Windows-1252 with a note."""
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
+    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"
+    try:
+        try:
+            text = raw.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise
+            text = raw.decode("cp1252")
+            warnings.warn(f"{path} is not UTF-8, and was read as Windows-1252.", InputNote, stacklevel=2)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: not {encoding or 'UTF-8'} text. Save it as UTF-8.") from None
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}.") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file.")
+    return text.lstrip("\ufeff").rstrip("\x1a")

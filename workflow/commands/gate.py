@@ -1,0 +1,63 @@
+"""`fasten baseline` and `fasten compare`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from fasten.io.atomic import write_text
+from workflow.gate.baseline import read_run, write_baseline
+from workflow.gate.judge import judge
+from workflow.gate.render import Outcome, as_junit, as_markdown, as_text
+
+PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("results", type=PATH)
+@click.option("-o", "--out", type=PATH, default="baseline.json", show_default=True)
+@click.option("--force", is_flag=True, help="Replace an earlier baseline.")
+def baseline(results: Path, out: Path, force: bool) -> None:
+    """Save RESULTS, a study's folder or its runs.csv, as a baseline.
+
+    \b
+    Example:
+      fasten baseline results/ci --out baseline.json
+    """
+    if out.exists() and not force:
+        raise ValueError(f"{out} exists. Pass --force to replace it.")
+    run = read_run(results)
+    if not (finished := int((run.fits["status"] == "ok").sum())):
+        raise ValueError(f"{results} holds no finished fit.")
+    write_baseline(out, run)
+    click.echo(f"Wrote {out}: {finished} of its {len(run.fits)} fits finished, and are guarded.")
+
+
+@click.command()
+@click.argument("baseline", type=PATH)
+@click.argument("results", type=PATH)
+@click.option(
+    "--time", type=click.Choice(["gate", "report"]), default="gate", show_default=True, help="Whether a slowdown fails."
+)
+@click.option("--markdown", type=PATH, help="Also write a table for a pull request.")
+@click.option("--junit", type=PATH, help="Also write JUnit XML.")
+def compare(baseline: Path, results: Path, time: str, markdown: Path | None, junit: Path | None) -> None:
+    """Judge RESULTS against BASELINE. Each is a baseline file, a study's folder or its runs.csv.
+
+    Exits with 0 for no regression, 1 for a regression, and 2 if the two cannot be compared.
+
+    \b
+    Example:
+      fasten compare baseline.json results/ci --markdown gate.md --junit gate.xml
+    """
+    if {path.resolve() for path in (markdown, junit) if path} & {baseline.resolve(), results.resolve()}:
+        raise ValueError("--markdown and --junit must not name BASELINE or RESULTS.")
+    try:
+        outcome = Outcome(judge(read_run(baseline), read_run(results)), time == "gate")
+    except (ValueError, OSError) as error:
+        outcome = Outcome([], time == "gate", str(error))
+    for path, render in ((markdown, as_markdown), (junit, as_junit)):
+        if path:
+            write_text(path, render(outcome))
+    click.echo(as_text(outcome))
+    sys.exit(outcome.exit_code)

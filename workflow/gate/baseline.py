@@ -1,0 +1,71 @@
+"""A baseline: the fits of one run, as JSON with one fit to a line, so that it diffs well."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from fasten.io.atomic import write_text
+from fasten.io.formats import Format, FormatError
+from fasten.io.text import read_text
+from workflow.planning.plan import Plan
+from workflow.reporting.runs import read_runs
+
+BASELINE = Format("baseline", 1)
+KEY = ["method", "scenario", "replicate"]
+ACCURACY = ["false_positives", "false_negatives", "mse_coef", "mse_pred"]
+NUMBERS = [*ACCURACY, "time"]
+COLUMNS = [*KEY, "fingerprint", "status", *NUMBERS]
+
+
+@dataclass(frozen=True)
+class Run:
+    """What the gate needs of a run. `time` is CPU time in units of the calibration workload."""
+
+    fits: pd.DataFrame
+    machines: list[str]
+    tolerances: dict[str, float]
+
+
+def read_run(path: Path) -> Run:
+    """From a baseline file, a study's results folder, or its runs.csv."""
+    run = _read_baseline(path) if path.is_file() and path.suffix.lower() != ".csv" else _read_results(path)
+    if run.fits.duplicated(KEY).any():
+        raise FormatError(f"{path} lists a fit twice.")
+    return run
+
+
+def write_baseline(path: Path, run: Run) -> None:
+    def line(fit: dict[str, object]) -> str:
+        digits = {name: 3 if name == "time" else 6 for name in NUMBERS}
+        numbers = {name: None if pd.isna(fit[name]) else float(f"{fit[name]:.{n}g}") for name, n in digits.items()}
+        return "  " + json.dumps(fit | numbers)
+
+    head = json.dumps(BASELINE.header() | {"machines": run.machines, "tolerances": run.tolerances}, indent=1)
+    fits = run.fits.sort_values(KEY)[COLUMNS].to_dict("records")
+    write_text(path, head.removesuffix("\n}") + ',\n "fits": [\n' + ",\n".join(map(line, fits)) + "\n ]\n}\n")
+
+
+def _read_results(path: Path) -> Run:
+    runs = read_runs(path)
+    live = ~runs["recorded"].astype(bool)
+    # A recorded row says nothing of today's code.
+    status = runs["status"].where(live, "recorded")
+    fits = runs.assign(time=runs["cpu_seconds"] / runs["calibration_seconds"], status=status)
+    folder = next((f for f in (path, *path.resolve().parents[:2]) if (f / "plan.json").is_file()), None)
+    return Run(
+        fits[[*COLUMNS, "reason"]], sorted(set(runs["machine"][live])), Plan.read(folder).tolerances if folder else {}
+    )
+
+
+def _read_baseline(path: Path) -> Run:
+    try:
+        content = BASELINE.unwrap(json.loads(read_text(path)), path)
+        fits = pd.DataFrame([{name: fit[name] for name in COLUMNS} for fit in content["fits"]], columns=COLUMNS)
+        fits = fits.astype(dict.fromkeys(NUMBERS, float) | {"replicate": int}).assign(reason="")
+        return Run(fits, list(content["machines"]), {name: float(v) for name, v in content["tolerances"].items()})
+    except FormatError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise FormatError(f"{path} is not a readable baseline: {type(error).__name__} {error}.") from None

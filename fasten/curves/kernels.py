@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from fasten.runtime.jit import cached, compiled
 
-ROWS_AHEAD = 8
+ROWS_AHEAD = 12
 CACHE_LINE = 64
 
 
@@ -36,30 +36,33 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
 def _shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.ndarray, moments: np.ndarray) -> bool:
     """Copy feature j, less its first row, and leave that copy's mean and 1/sd in `moments`. False if not finite."""
     n_rows, n_points = buffer.shape
-    total, squares, first = moments[0], moments[1], moments[2]
+    total, squares, first = np.zeros(n_points), np.zeros(n_points), np.empty(n_points)
     for t in range(n_points):
-        total[t], squares[t], first[t] = 0.0, 0.0, X[rows[0], j, t]
+        first[t] = X[rows[0], j, t]
     base = np.intp(X.ctypes.data) + j * X.strides[1]
-    # With an odd count, the first row is left out. It is zero after the shift.
-    for t in range(n_points):
-        buffer[0, t] = 0.0
-    for i in range(n_rows % 2, n_rows, 2):
-        for ahead in range(i + ROWS_AHEAD, min(i + ROWS_AHEAD + 2, n_rows)):
-            address = base + rows[ahead] * X.strides[0]
-            for offset in range(0, X.strides[1] + CACHE_LINE - 1, CACHE_LINE):
-                _prefetch(address + offset)
-        one, two = rows[i], rows[i + 1]
+    for start in range(0, n_rows, 4):
+        for i in range(start, min(start + 4, n_rows)):
+            if i + ROWS_AHEAD < n_rows:
+                address = base + rows[i + ROWS_AHEAD] * X.strides[0]
+                for offset in range(0, X.strides[1] + CACHE_LINE - 1, CACHE_LINE):
+                    _prefetch(address + offset)
+            source, target = X[rows[i], j], buffer[i]
+            for t in range(n_points):
+                target[t] = source[t] - first[t]
+        # Copying and summing are separate loops, because one loop over so many arrays does not vectorise.
+        # Past the end, row 0 stands in: it is zero after the shift.
+        a, b = buffer[start], buffer[start + 1 if start + 1 < n_rows else 0]
+        c, d = buffer[start + 2 if start + 2 < n_rows else 0], buffer[start + 3 if start + 3 < n_rows else 0]
         for t in range(n_points):
-            a, b = X[one, j, t] - first[t], X[two, j, t] - first[t]
-            buffer[i, t], buffer[i + 1, t] = a, b
-            total[t] += a + b
-            squares[t] += a * a + b * b
+            w, x, y, z = a[t], b[t], c[t], d[t]
+            total[t] += w + x + y + z
+            squares[t] += w * w + x * x + y * y + z * z
     finite = True
     for t in range(n_points):
         finite &= np.isfinite(squares[t])
-        total[t] /= n_rows
-        variance = squares[t] / n_rows - total[t] ** 2
-        squares[t] = 1 / np.sqrt(variance) if variance > (rounding * first[t]) ** 2 else 0.0
+        moments[0, t] = total[t] / n_rows
+        variance = squares[t] / n_rows - moments[0, t] ** 2
+        moments[1, t] = 1 / np.sqrt(variance) if variance > (rounding * first[t]) ** 2 else 0.0
     return finite
 
 
@@ -77,7 +80,7 @@ def project(
 
     Returns the position of the first feature that is not finite, or −1.
     """
-    buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((3, X.shape[2]))
+    buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
     folded, product = np.empty(basis.shape), np.empty((len(rows), basis.shape[1]))
     for k in range(len(columns)):
         if not _shift(X, rows, columns[k], rounding, buffer, moments):
@@ -100,7 +103,7 @@ def standardise(
     X: np.ndarray, rows: np.ndarray, columns: np.ndarray, rounding: float, weights: np.ndarray, out: np.ndarray
 ) -> int:
     """Write the standardised features, times `weights`, to `out` (count, n, m). Returns as `project` does."""
-    moments = np.empty((3, X.shape[2]))
+    moments = np.empty((2, X.shape[2]))
     for k in range(len(columns)):
         if not _shift(X, rows, columns[k], rounding, out[k], moments):
             return k

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.features import Features
@@ -221,6 +220,8 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
 
 def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fold]:
     """`cv` is a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs."""
+    from sklearn.model_selection import GroupKFold, KFold, check_cv  # Slow to import, and gcv does without.
+
     if isinstance(cv, Integral):
         check_count("cv", cv, minimum=2)
         if cv > (units := n_rows if groups is None else len(np.unique(groups))):

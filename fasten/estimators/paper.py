@@ -15,7 +15,6 @@ from fasten.runtime.checks import check_choice
 from fasten.solver.design import Design
 
 FIRST_K = 3
-PROJECTED_AT_ONCE = 5  # The K search rarely passes this, so one pass over the curves serves it.
 
 
 class FAStEN(FunctionalRegressor):
@@ -94,7 +93,9 @@ class FAStEN(FunctionalRegressor):
         best, scores, bases = sizes[0], None, {}
         for K, L in sizes:
             if scores is None or len(scores.values) < L:
-                count = min(sizes[-1][1], max(PROJECTED_AT_ONCE, 2 * L - 3))
+                # The search rarely goes past K = 4, so one pass over the curves serves it. Own FPCs cost more to redo.
+                count = min(sizes[-1][1], 2 * L - 2 if self._supervisor(response) else 2 * L)
+                count = max(count, L)
                 scores = None  # Frees the old scores before the new ones are made.
                 scores = compute_scores(features, count, self._supervisor(response))
             rounds[K, L] = run_round(Design.of_components(scores.values[:L], response.scores(K)), search, self.adaptive)

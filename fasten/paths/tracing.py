@@ -9,7 +9,7 @@ from fasten.solver.design import Design
 from fasten.solver.sequence import solve_sequence
 from fasten.solver.working_set import WorkingSet, block_rows
 
-FIRST_SET = 80
+FIRST_SET = 80  # At least. It grows as √p, because a violator costs a pass over X.
 FULL_SHARE = 0.7  # A working set grows once this share of it is active.
 CALL_ELEMENTS = 2e7  # Bounds the work of one compiled call, which Ctrl-C cannot interrupt.
 VIOLATION, INFEASIBILITY, STEPS, ACTIVE = range(4)
@@ -52,7 +52,8 @@ class _Tracer:
         self.design, self.weights, self.lambda1, self.lambda2 = design, weights, lambda1, lambda2
         self.working = WorkingSet(design)
         self.certificate: Certificate | None = None
-        self.joining = self.working.best_outside(_entry_levels(design, weights), FIRST_SET)
+        size = max(FIRST_SET, int(2 * np.sqrt(len(weights))))
+        self.joining = self.working.best_outside(_entry_levels(design, weights), size)
         self.coef = np.zeros((len(lambda1), 0, design.moment[0].size))
         self.diagnostics = np.zeros((len(lambda1), 4))
         self.kkt1, self.kkt3 = np.zeros((2, len(lambda1)))
@@ -103,7 +104,7 @@ class _Tracer:
         np.maximum(violation, excess, out=violation)
 
         # Violators join with the features close behind them, and more if the path goes on past here.
-        count = min(np.count_nonzero(estimate[working.outside] > 0.95), size) if len(failed) else 0
+        count = min(int(np.sum(estimate[working.outside] > 0.95)), size) if len(failed) else 0
         if crowded <= self.diagnostics[last - 1, ACTIVE] < limit and last < len(self.lambda1):
             count = max(count, size // 2, 1)
         self.joining = working.best_outside(estimate, count)

@@ -35,8 +35,8 @@ class Certificate:
         Returns each feature's largest upper bound, its largest estimate, and each point's Σ_j ‖X_jᵀR‖.
         """
         bounds = self._bound(residuals, lambda1) if len(self._basis) else None
-        # Another pass costs about as much as gathering a twentieth of the features.
-        if bounds is None or np.count_nonzero(bounds[0][outside] > 1) > len(outside) / 20:
+        # Another pass costs about as much as gathering an eighth of the features.
+        if bounds is None or np.count_nonzero(bounds[0][outside] > 1) > len(outside) / 8:
             leftover = self._split(residuals)[1]
             allowed = np.repeat(SLACK * lambda1 / self._typical / np.sqrt(residuals.shape[1]), residuals.shape[1])
             new = _pivoted_basis(leftover, allowed, residuals.shape[2] - len(self._basis))

@@ -7,7 +7,8 @@ import numpy as np
 from fasten.runtime.jit import cached, read_only
 from fasten.runtime.threads import map_threads, slices
 
-PIECE_ELEMENTS = 2**21
+PIECE_ELEMENTS = 2**20
+SMALL_PRODUCT = 900_000  # Up to this many multiplications BLAS skips packing, which costs more than a thin product.
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,18 @@ class Design:
             spread = np.zeros((len(vectors), len(self.matrix)))
             spread[:, self.rows] = vectors - vectors.mean(axis=1, keepdims=True)
             vectors = spread
-        product = np.empty((self.matrix.shape[1], len(vectors)))
-        map_threads(
-            lambda piece: np.matmul(self.matrix[:, piece].T, vectors.T, out=product[piece]), _pieces(self.matrix)
-        )
-        return product[self.columns]
+        product, right = np.empty((self.matrix.shape[1], len(vectors))), np.ascontiguousarray(vectors.T)
+
+        def multiply(piece: slice) -> None:
+            if self.matrix.flags.f_contiguous:
+                columns, out = self.matrix.T[piece], product[piece]
+                for tile in slices(len(columns), max(SMALL_PRODUCT / vectors.size, 16)):
+                    np.matmul(columns[tile], right, out=out[tile])
+            else:
+                product[piece] = (vectors @ self.matrix[:, piece]).T
+
+        map_threads(multiply, _pieces(self.matrix))
+        return product.take(self.columns, axis=0)
 
     def on_rows(self, rows: np.ndarray) -> "Design":
         fold = replace(self, rows=rows, response=self.response[rows] - self.response[rows].mean(axis=0))

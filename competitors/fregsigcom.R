@@ -1,9 +1,9 @@
 # FRegSigCom's sparse function-on-function regression, cv.hd (Qi and Luo, 2018), at its defaults.
 #| requires: FRegSigCom==0.3.0
-#| install: See docs/r.md for how to install FRegSigCom 0.3.0.
+#| install: "In R: remotes::install_version(\"FRegSigCom\", \"0.3.0\"). See docs/r.md."
 #| models: function-on-function
 #| warm_up: false
-#| seconds: 3600
+#| seconds: 2700
 #| memory: 35
 
 fit <- function(data, ...) {

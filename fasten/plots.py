@@ -61,7 +61,10 @@ def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
         if bands:
             ax.fill_between(points, bands[0][index], bands[1][index], color=colour(0), alpha=0.2, linewidth=0)
         ax.axhline(0, color="grey", linewidth=0.5)
-        ax.set(**({"xlabel": "t" if s is None else "s"} if np.ndim(coef) else {"xticks": []}))
+        if np.ndim(coef):
+            ax.set_xlabel("t" if s is None else "s")
+        else:
+            ax.set_xticks([])
     return figure
 
 

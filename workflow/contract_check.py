@@ -27,7 +27,8 @@ def check_method(method: Method, options: Mapping[str, Any]) -> list[str]:
     def work(reporter: Reporter) -> None:
         set_threads(1)
         reporter.stage("import", TIME_LIMIT)
-        loaded, found = load(method), []
+        loaded = load(method)
+        found: list[str] = []
 
         def answer(data: Dataset, stage: str) -> Answer:
             reporter.tell(breaches=found)
@@ -87,7 +88,7 @@ def _surface_breaches(data: Dataset, answer: Answer) -> Iterator[str]:
         if factor and _distance(estimate / factor, truth) < FAR:
             yield f"Its surfaces are {factor:.3g} times the true ones. They belong under ∫ ds, in the data's units."
         else:
-            yield f"Its surfaces are far from the true ones (relative error {error:.2f}). Are they in the order of `selected`?"
+            yield f"Its surfaces are far from the truth (error {error:.2f}). Are they in the order of `selected`?"
 
 
 def _prediction_breaches(data: Dataset, answer: Answer) -> Iterator[str]:
@@ -105,7 +106,7 @@ def _prediction_breaches(data: Dataset, answer: Answer) -> Iterator[str]:
 
 
 def _distance(values: np.ndarray, target: np.ndarray) -> float:
-    return float(np.linalg.norm(values - target) / max(np.linalg.norm(target), 1e-300))
+    return float(np.linalg.norm(values - target) / (np.linalg.norm(target) + 1e-300))
 
 
 def _same(first: Answer, second: Answer) -> bool:

@@ -27,7 +27,7 @@ class UserArrays:
 
 
 def read_user_arrays(source: "UserData") -> UserArrays:
-    """Features go onto the finest of their grids, each domain mapped to [0, 1]. A scalar among curves is a flat curve."""
+    """Features go onto the finest of their grids, each domain mapped to [0, 1]. Scalars become flat curves."""
     catalogue = Catalogue(list(map(Path, source.files)), (), source.encoding, source.decimal)
     response, groups = catalogue.resolve(source.response), source.groups and catalogue.resolve(source.groups)
     names = [name for name in map(catalogue.resolve, source.use or catalogue.names) if name not in (response, groups)]

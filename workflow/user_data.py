@@ -49,7 +49,7 @@ class UserData:
             if not (found := sorted(glob.glob(pattern, root_dir=folder))):
                 raise ValueError(f"Data set {entry['name']!r}: no file matches {pattern!r} in {folder}.")
             files += [str(folder / name) for name in found]
-        source = cls(**entry | {"files": files})
+        source = replace(cls(**entry), files=files)
         arrays = source._read()
         if source.folds > arrays.units.max() + 1:
             raise ValueError(f"Data set {source.name!r} has fewer subjects than folds.")

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from fasten import plots
 from fasten.analysis.stability import selection_frequencies
@@ -30,7 +29,7 @@ def fit(options: Options) -> None:
     outputs = ["model.npz", *(f"{name}.csv" for name in FIT_TABLES), *(f"{name}.png" for name in FIT_PLOTS)]
     protect((out / name for name in outputs), _inputs(options), options["force"])
     model = _estimator(options)
-    response, data = _training_sample(options)
+    response, data = _training_sample(options, model)
     model.fit(data.X, data.Y, grid_y=data.grid_y, groups=data.groups)
     save_model(model, out / "model.npz", {"response": response, "levels": data.levels})
 
@@ -69,7 +68,7 @@ def predict(options: Options) -> None:
     levels = notes.get("levels", {})
     text_variables = {f"{name}={value}": name for name, values in levels.items() for value in values}
     wanted = list(dict.fromkeys(text_variables.get(name, name) for name in model.selected_names_ or []))
-    flags = _matching(options) | {"allow_gaps": model.gaps == "smooth"}
+    flags = _matching(options, model)
     if model.selected_names_ is None:  # Fitted in Python without names: features go by position.
         data = catalogue.sample(catalogue.names, **flags)
     else:  # A model without features still needs the ids.
@@ -87,7 +86,7 @@ def stability(options: Options) -> None:
     table, plot = (options["out"] / f"frequencies.{suffix}" for suffix in ("csv", "png"))
     protect([table, plot], _inputs(options), options["force"])
     model = _estimator(options)
-    response, data = _training_sample(options)
+    response, data = _training_sample(options, model)
     frequencies = selection_frequencies(
         model,
         data.X,
@@ -118,11 +117,11 @@ def _catalogue(options: Options) -> Catalogue:
     return Catalogue(_inputs(options), options["scalars"], options["encoding"], options["decimal"])
 
 
-def _matching(options: Options) -> dict[str, Any]:
-    return {"by_order": options["by_order"], "drop_incomplete": options["drop_incomplete"]}
+def _matching(options: Options, model: FunctionalRegressor) -> dict[str, Any]:
+    return {name: options[name] for name in ("by_order", "drop_incomplete")} | {"allow_gaps": model.gaps == "smooth"}
 
 
-def _training_sample(options: Options) -> tuple[str, Sample]:
+def _training_sample(options: Options, model: FunctionalRegressor) -> tuple[str, Sample]:
     catalogue = _catalogue(options)
     response, groups = (
         catalogue.resolve(options["response"]),
@@ -131,7 +130,7 @@ def _training_sample(options: Options) -> tuple[str, Sample]:
     excluded = {response, groups, *map(catalogue.resolve, options["ignore"])}
     candidates = dict.fromkeys(map(catalogue.resolve, options["use"])) or catalogue.names
     features = [name for name in candidates if name not in excluded]
-    return response, catalogue.sample(features, response, groups, allow_gaps=options["fill_gaps"], **_matching(options))
+    return response, catalogue.sample(features, response, groups, **_matching(options, model))
 
 
 def _estimator(options: Options) -> FunctionalRegressor:
@@ -145,7 +144,7 @@ def _estimator(options: Options) -> FunctionalRegressor:
 
 
 def _describe(response: str, data: Sample) -> str:
-    kind = f"a curve of {np.shape(data.Y)[1]} points" if np.ndim(data.Y) == 2 else "a scalar"
+    kind = f"a curve of {data.Y.shape[1]} points" if data.Y is not None and data.Y.ndim == 2 else "a scalar"
     return f"{for_terminal(response)} ({kind}) on {_count_kinds(data.X)}, {len(data.ids)} rows"
 
 

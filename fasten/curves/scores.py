@@ -43,11 +43,12 @@ def compute_scores(features: Features, count: int, response: Variable | None) ->
     bases, jobs = [], []
     for start, group in features.located():
         if group.grid.size == 1:
-            basis, work = np.eye(1, count), _project
+            basis = np.eye(1, count)
         elif response is not None:
-            basis, work = transfer_basis(response.basis[:, :count], response.grid, group.grid, count), _project
+            basis = transfer_basis(response.basis[:, :count], response.grid, group.grid, count)
         else:
-            basis, work = np.zeros((len(group.columns), group.grid.size, count)), _decompose
+            basis = np.zeros((len(group.columns), group.grid.size, count))
+        work = _project if basis.ndim == 2 else _decompose
         bases.append(basis)
         jobs += [partial(work, features, start, group, piece, basis, values) for piece in group.pieces()]
     map_threads(lambda job: job(), jobs, "Projecting curves")
@@ -66,20 +67,15 @@ def transfer_basis(basis: np.ndarray, source: Grid, target: Grid, count: int) ->
     return result
 
 
-def standardised_piece(features: Features, start: int, group: Group, piece: slice) -> np.ndarray:
-    """Standardised curves times the root of the quadrature weights: (count, n, m)."""
-    out = np.empty((len(group.columns[piece]), len(group.rows), group.grid.size))
-    _run(kernels.standardise, features, start, group, piece, np.sqrt(group.grid.weights), out)
-    return out
-
-
 def _project(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:
     weighted = basis * group.grid.weights[:, None]
     _run(kernels.project, features, start, group, piece, weighted, out, start + piece.start)
 
 
 def _decompose(features: Features, start: int, group: Group, piece: slice, bases: np.ndarray, out: np.ndarray) -> None:
-    curves = standardised_piece(features, start, group, piece)
+    """Fill a piece of `bases` with each feature's own FPCs, and project on them."""
+    curves = np.empty((len(group.columns[piece]), len(group.rows), group.grid.size))
+    _run(kernels.standardise, features, start, group, piece, np.sqrt(group.grid.weights), curves)
     vectors = eigenpairs(curves, len(out))[1]
     bases[piece, :, : vectors.shape[2]] = vectors
     out[:, start + piece.start : start + piece.stop] = (curves @ bases[piece]).transpose(2, 0, 1)

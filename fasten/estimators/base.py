@@ -160,7 +160,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1]."""
         self.n_features_in_ = features.n_features
         self.selected_ = np.array(list(chosen), dtype=np.intp)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if features.names is not None:
             self.feature_names_in_ = np.array(features.names, dtype=object)
         self.selected_names_ = features.names and [features.names[j] for j in chosen]
@@ -222,7 +222,7 @@ def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fol
     """`cv` is a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs."""
     from sklearn.model_selection import GroupKFold, KFold, check_cv  # Slow to import, and gcv does without.
 
-    if isinstance(cv, Integral):
+    if isinstance(cv, int | np.integer):
         check_count("cv", cv, minimum=2)
         if cv > (units := n_rows if groups is None else len(np.unique(groups))):
             raise ValueError(f"cv = {cv} folds need as many {'rows' if groups is None else 'groups'}; got {units}.")

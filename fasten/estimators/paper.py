@@ -94,8 +94,7 @@ class FAStEN(FunctionalRegressor):
         for K, L in sizes:
             if scores is None or len(scores.values) < L:
                 # The search rarely goes past K = 4, so one pass over the curves serves it. Own FPCs cost more to redo.
-                count = min(sizes[-1][1], 2 * L - 2 if self._supervisor(response) else 2 * L)
-                count = max(count, L)
+                count = min(sizes[-1][1], max(2 * L - 2, L) if self._supervisor(response) else 2 * L)
                 scores = None  # Frees the old scores before the new ones are made.
                 scores = compute_scores(features, count, self._supervisor(response))
             rounds[K, L] = run_round(Design.of_components(scores.values[:L], response.scores(K)), search, self.adaptive)

@@ -32,7 +32,8 @@ def read_table(
             raise cells.error(None, "a long table needs a column named subject or id.")
         if repeated := [name for name in LONG_COLUMNS if names.count(name) > 1]:
             raise cells.error(None, f"the column {repeated[0]!r} appears twice.")
-        return _long(cells, ids, *map(names.index, LONG_COLUMNS), decimal)
+        variable, time, value = map(names.index, LONG_COLUMNS)
+        return _long(cells, ids, variable, time, value, decimal)
 
     row_names &= names[0] != "x" or cells.column(0) == [str(number + 1) for number in range(len(cells.rows))]
     ids = 0 if ids is None and row_names else ids

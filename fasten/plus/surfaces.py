@@ -22,7 +22,6 @@ ROWS_PER_COMPONENT = 3
 WEAKEST_DIRECTION = 0.003  # A direction of a feature is dropped if its signal-to-noise ratio is below this.
 SCALE_PRIOR_DOF = 4.0  # Each τ_j leans to the median with the weight of this many coefficients.
 SCALE_ROUNDS = 3
-STANDARD_ERRORS = 2.0  # By which the per-component prior must win in leave-one-out error.
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def fit_surfaces(features: list[Variable], response: Variable) -> SurfaceFit:
         return smooth
     free = replace(smooth, posterior=Posterior.by_component(smooth.posterior.spectrum), width_t=None)
     gain = smooth.posterior.leave_one_out_errors() - free.posterior.leave_one_out_errors()
-    if gain.mean() <= STANDARD_ERRORS * gain.std() / np.sqrt(len(gain)):
+    if gain.mean() <= gain.std() / np.sqrt(len(gain)):  # The one-standard-error rule.
         return smooth
     return problem.optimise(problem.free_fit(np.ones(len(features)), FIRST_WIDTH, None), problem.free_fit)
 

@@ -50,9 +50,8 @@ def init(folder: Path) -> None:
     for path, source in files.items():
         write_text(path, source.read_text(encoding="utf-8"))
         click.echo(f"Wrote {path}")
-    click.echo(
-        f"Next, in {folder.resolve()}:\n  fasten check-competitor my_method\n  fasten bench --cores 2 --config study=starter"
-    )
+    click.echo(f"Next, in {folder.resolve()}:")
+    click.echo("  fasten check-competitor my_method\n  fasten bench --cores 2 --config study=starter")
 
 
 @click.command()

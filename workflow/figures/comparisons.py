@@ -34,7 +34,10 @@ def ranking(runs: pd.DataFrame, methods: list[str]) -> Figure:
         ax.set_title(f"{METRICS[metric]} ({len(values)} data sets)", loc="left")
     for ax in axes[len(metrics) :]:
         ax.set_axis_off()
-    add_caption(figure, f"Means over scenarios, ± 1 Monte Carlo standard error. {missing_fits(runs, methods)}")
+    add_caption(
+        figure,
+        f"Means over scenarios, ± 1 Monte Carlo standard error where there are replicates. {missing_fits(runs, methods)}",
+    )
     return figure
 
 
@@ -49,8 +52,8 @@ def by_scenario(runs: pd.DataFrame, methods: list[str]) -> Figure:
         for index, method in enumerate(shown):
             y = np.arange(len(scenarios)) + 0.8 * ((index + 0.5) / len(shown) - 0.5)
             ax.errorbar(means[method], y, xerr=errors[method], **_look(methods.index(method)))
-        for y in range(0, len(scenarios), 2):
-            ax.axhspan(y - 0.5, y + 0.5, color="#f2f2f2", zorder=0, linewidth=0)
+        for row in range(0, len(scenarios), 2):
+            ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", zorder=0, linewidth=0)
         _rows(ax, [textwrap.fill(label, 30) for label in scenarios.values()], metric)
         ax.set_title(METRICS[metric])
     _legend(figure, runs, methods, shown)
@@ -117,6 +120,8 @@ def _rows(ax: Axes, labels: list[str], metric: str) -> None:
     elif metric.startswith("false") and high > 12:
         ax.set_xscale("symlog", linthresh=1, linscale=0.6)
         ax.set_xlim(-0.2, None)
+    elif metric.startswith("false") and high <= 0:
+        ax.set(xlim=(-0.1, 1), xticks=[0, 1])
     else:
         ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -38,7 +38,8 @@ class Example:
 def example(fit: Example) -> Figure:
     """Signal, error and response curves with predictions, above true and estimated surfaces."""
     figure = page(5.0)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2, 3))
+    halves = figure.add_gridspec(2, 1, height_ratios=(2, 3))
+    top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     signal, observed, grid = fit.truth.signal_test[:SHOWN], fit.data.Y_test[:SHOWN], np.asarray(fit.data.grid_y)
     axes = top.subplots(1, 3)
     for index, predicted in enumerate(fit.model.predict(fit.data.X_test[:SHOWN])):

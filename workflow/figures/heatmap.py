@@ -55,10 +55,10 @@ def heatmap(runs: pd.DataFrame, methods: list[str]) -> Figure:
     figure.suptitle(for_plot(f"{first} (upper number) against {second} (lower number)"))
     add_caption(
         figure,
-        f"Means over the data sets that both finished; – if there are none. Colour: their difference over the sd of "
-        f"{pair[1]}; blue favours {pair[0]}, and each panel has its own scale. A marked corner: that sd is zero or there "
-        "is one replicate, so the tint shows only the sign. A rim: the means differ by more than 5 features, 0.05 in "
-        f"error or 5 seconds. {missing_fits(runs, methods[: methods.index(pair[1]) + 1])}",
+        "Means over the data sets on which both have the metric; – if there are none. Colour: their difference over "
+        f"the sd of {pair[1]}; blue favours {pair[0]}, and each panel has its own scale. A marked corner: that sd is "
+        "zero or there is one replicate, so the tint shows only the sign. A rim: the means differ by more than 5 "
+        f"features, 0.05 in error or 5 seconds. {missing_fits(runs, methods[: methods.index(pair[1]) + 1])}",
     )
     return figure
 
@@ -85,7 +85,7 @@ def _panel(figure: Figure, ax: Axes, cells: pd.DataFrame) -> None:
         ax.add_patch(Rectangle((x, y), 1, 1, facecolor=colours(0.5 + 0.45 * level), edgecolor="white", linewidth=0.8))
         if sign_only and not np.isnan(difference):
             ax.add_patch(
-                Polygon([(x + 0.8, y + 0.02), (x + 0.98, y + 0.02), (x + 0.98, y + 0.22)], facecolor="#555555")
+                Polygon([(x + 0.85, y + 0.02), (x + 0.98, y + 0.02), (x + 0.98, y + 0.14)], facecolor="#555555")
             )
         ink = "white" if abs(level) > 0.7 else "black"
         text = f"{number(cell.first)}\n{number(cell.second)}"

@@ -47,7 +47,7 @@ def check(content: Any, schema: Mapping[str, Any], source: object) -> None:
     for error in jsonschema.Draft202012Validator(schema).iter_errors(content):
         place = error.json_path.removeprefix("$").removeprefix(".") or "top level"
         if error.validator == "additionalProperties":
-            known = list(error.schema["properties"])  # type: ignore[index]
+            known = list(error.schema["properties"])
             problems += [
                 f"{place}: unknown key {key!r}.{suggestion(str(key), known) or ' Keys: ' + ', '.join(known)}"
                 for key in error.instance

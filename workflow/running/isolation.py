@@ -21,6 +21,7 @@ import psutil
 POLL_SECONDS = 0.02
 RESCAN_SECONDS = 0.25  # Listing descendants reads the whole process table.
 MAX_REASON = 2000
+MEASURED_STAGE = "the fit"  # `Outcome.peak_mb` covers the stage of this name.
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 
 
@@ -109,6 +110,7 @@ def _watch(
         outcome.status, outcome.reason = status, f"{reason} (during {stage})"
         return outcome
 
+    content: Any
     while True:
         try:
             kind, content = receiver.recv() if receiver.poll(POLL_SECONDS) else (None, None)
@@ -123,13 +125,13 @@ def _watch(
         elif kind == "end":
             return stop("failed", content) if content else outcome
         elif child.status() == psutil.STATUS_ZOMBIE and not _has_message(receiver):
-            return stop("failed", _describe_exit(child.wait()))
+            return stop("failed", _describe_exit(os.waitstatus_to_exitcode(os.waitpid(child.pid, 0)[1])))
 
         if now - scanned > RESCAN_SECONDS:
             scanned = now
             rescan()
         used = _resident_mb(family)
-        if stage == "the fit":
+        if stage == MEASURED_STAGE:
             outcome.peak_mb = max(outcome.peak_mb, used)
         if used > memory_mb:
             return stop("failed", f"Out of memory: used {used:.0f} MB, over the limit of {memory_mb:.0f} MB")
@@ -146,7 +148,7 @@ def _has_message(receiver: Connection) -> bool:
 def _describe_exit(code: int) -> str:
     if code >= 0:
         return f"The process exited with code {code} and no result"
-    return f"The process was killed by {signal.Signals(-code).name}: {signal.strsignal(-code)}"
+    return f"The process was killed by signal {-code}: {signal.strsignal(-code)}"
 
 
 def _resident_mb(processes: set[psutil.Process]) -> float:

@@ -24,7 +24,7 @@ from simulations.scenario import Scenario
 from workflow.planning.tasks import Task
 from workflow.rows import Row
 from workflow.running.calibration import calibration_seconds
-from workflow.running.isolation import MAX_REASON, Reporter, supervise
+from workflow.running.isolation import MAX_REASON, MEASURED_STAGE, Reporter, supervise
 from workflow.running.measure import machine, measured
 from workflow.sources import make_data, source_from
 
@@ -82,7 +82,7 @@ def run_trial(task: Task, method: Method, loaded: Loaded, limits: Mapping[str, A
         run = loaded.prepare(shown, seed, json.loads(row["options"]))
 
         before = calibration_seconds() if limits.get("calibrate") else None
-        reporter.stage("the fit", seconds)
+        reporter.stage(MEASURED_STAGE, seconds)
         with measured() as cost:
             finish = run()
         if before is not None:

@@ -34,7 +34,7 @@ def against_adelie(data: Dataset, python: Path | None, scratch: Path, must: floa
     problem, solution = scratch / "problem.npz", scratch / "solution.npy"
     np.savez(problem, X=X, Y=Y, block=BLOCK, alpha=ALPHA, lambdas=lambdas)
 
-    command = [python, "-P", Path(__file__).with_name("adelie_peer.py"), problem, solution]
+    command = [python, Path(__file__).with_name("adelie_peer.py"), problem, solution]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
 
         def ask(tolerance: float | None) -> str:

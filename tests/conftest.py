@@ -1,0 +1,22 @@
+import os
+
+# Before numpy loads: tests run side by side, and one thread each is fastest.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+
+from simulations.generate import simulate
+from simulations.scenario import Scenario
+
+
+@pytest.fixture(scope="session")
+def data():
+    return simulate(Scenario(n=150, p=30, p0=3, snr=20, regime="easy"))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty current folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -1,0 +1,119 @@
+"""Whatever a method does, its row says so, the other rows are whole, and no process is left."""
+
+import contextlib
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.helpers import bench, need, write
+from workflow.reporting.runs import read_runs
+
+# Each fault strikes in the scenario with p = 5 only. The fit after it, with p = 6, must be whole.
+FAULTY = """
+#| warm_up: false
+import ctypes, os, signal, subprocess, sys, time, warnings
+import numpy as np
+from competitors import Fit
+
+def leave_children():
+    for detached in (False, True):
+        with open("pids", "a") as file:
+            print(subprocess.Popen(["sleep", "600"], start_new_session=detached).pid, file=file)
+
+FAULTS = {
+    "exception": lambda: 1 / 0,
+    "segfault": lambda: (leave_children(), ctypes.string_at(0)),
+    "hang_in_c": lambda: (leave_children(), ctypes.PyDLL(None).sleep(600)),
+    "killed": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "exits": lambda: os._exit(0),
+    "memory": lambda: [np.ones(10**7) for _ in range(200)],
+    "nan": lambda: Fit([0], np.full((1, 100, 100), np.nan)),
+    "shape": lambda: Fit([0], predict=lambda X: X[:, 0, :7]),
+    "daemon": lambda: (leave_children(), Fit([]))[1],
+    "busy_child": lambda: (subprocess.run([sys.executable, "-c", BURN]), Fit([]))[1],
+    "warns": lambda: (warnings.warn("<b>=careful</b>"), Fit([]))[1],
+}
+BURN = "import time\\nwhile time.process_time() < 0.3: pass"
+
+def fit(data, seed, fault):
+    assert data.true_support is None and len(data.X) == len(data.Y) == 30
+    return FAULTS[fault]() if data.X.shape[1] == 5 else Fit([0, 1])
+"""
+FAULTY_R = """
+#| warm_up: false
+fit <- function(data, fault) {
+  if (dim(data$X)[2] == 5) switch(fault,
+    r_error = stop("no luck in R"),
+    r_hang = repeat {},
+    r_warns = warning("careful in R"),
+    r_zero = return(list(selected = 0)))
+  list(selected = 1:2)
+}
+"""
+PYTHON_FAULTS = {
+    "exception": ("failed", "ZeroDivisionError"),
+    "segfault": ("failed", "Segmentation fault"),
+    "hang_in_c": ("timeout", "limit of 3 s"),
+    "killed": ("failed", "Killed"),
+    "exits": ("failed", "no result"),
+    "memory": ("failed", "over the limit of 800 MB"),
+    "nan": ("failed", "coef holds NaN"),
+    "shape": ("failed", "shape (10, 7), expected (10, 100)"),
+    "daemon": ("ok", ""),
+    "busy_child": ("ok", ""),
+    "warns": ("ok", ""),
+}
+R_FAULTS = {
+    "r_error": ("failed", "no luck in R"),
+    "r_hang": ("timeout", "limit of 3 s"),
+    "r_zero": ("failed", "off by one"),
+    "r_warns": ("ok", ""),
+}
+
+
+def run(name, faults, others=()):
+    methods = [{"name": name, "label": fault, "options": {"fault": fault}} for fault in faults]
+    write(
+        "faults.yaml",
+        f"""
+        replicates: 1
+        scenarios: [{{n: 30, p: [4, 5, 6], p0: 2, snr: 10, regime: easy}}]
+        limits: {{seconds: 3, memory_mb: 800}}
+        figures: []
+        methods: {[*methods, *others]}
+        """,
+    )
+    output, runs = bench("study=faults.yaml"), read_runs(Path("results/faults")).set_index(["method", "p"])
+    for fault, (status, reason) in faults.items():
+        assert runs.loc[fault, "status"].tolist() == ["ok", status, "ok"], fault
+        assert reason in runs.loc[(fault, 5), "reason"]
+        assert runs.loc[(fault, 6), "n_selected"] == 2
+        assert (f"{status}: {fault} on" in output) == (status != "ok")
+    return runs
+
+
+def test_faults_in_python(folder):
+    write("competitors/faulty.py", FAULTY)
+    write("competitors/crashes_on_import.py", "import os\nos.abort()")
+    write("competitors/absent.py", "#| requires: not_a_package")
+    runs = run("faulty", PYTHON_FAULTS, ["crashes_on_import", "absent"])
+
+    assert runs.loc["crashes_on_import", "reason"].str.contains("Aborted.*during import").all()
+    assert (runs.loc["absent", "status"] == "unavailable").all()
+    assert runs.loc[("busy_child", 5), "cpu_seconds"] >= 0.29
+    assert runs.loc[("warns", 4), ["mse_coef", "mse_pred"]].isna().all(), "what a method cannot give is missing"
+    assert "<b>=careful</b>" in runs.loc[("warns", 5), "warnings"]
+    assert "&lt;b&gt;=careful" in Path("results/faults/report.html").read_text()
+    pids = list(map(int, Path("pids").read_text().split()))
+    assert len(pids) == 6
+    for pid in pids:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            pytest.fail(f"{psutil.Process(pid).cmdline()} is left")
+
+
+def test_faults_in_r(folder):
+    need("glmnet")
+    write("competitors/faulty.R", FAULTY_R)
+    assert "careful in R" in run("faulty", R_FAULTS).loc[("r_warns", 5), "warnings"]
+    assert "careful in R" in Path("results/faults/logs/fast-r_warns-1.log").read_text()

@@ -1,0 +1,98 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from tests.harness.rows import row
+from workflow.commands.gate import baseline, compare
+from workflow.reporting.runs import write_runs
+
+
+def rows(seed, change=lambda one: {}):
+    """Two scenarios of ten replicates, with 4% noise on the times."""
+    rng = np.random.default_rng(seed)
+    plain = [
+        row("m|<x>", replicate, snr, mse_coef=0.1 * replicate / 3, cpu_seconds=rng.lognormal(sigma=0.04))
+        for snr in (1, 10)
+        for replicate in range(1, 11)
+    ]
+    return [one | change(one) for one in plain]
+
+
+def gate(current, *options):
+    write_runs(Path("old"), rows(0))
+    write_runs(Path("new"), current)
+    assert CliRunner().invoke(baseline, ["old", "--force"]).exit_code == 0
+    arguments = ["baseline.json", "new", "--markdown", "gate.md", "--junit", "gate.xml", *options]
+    result = CliRunner().invoke(compare, arguments, catch_exceptions=False)
+    suite = ElementTree.parse("gate.xml").getroot()
+    assert (int(suite.get("failures")) > 0, int(suite.get("errors")) > 0) == (
+        result.exit_code == 1,
+        result.exit_code == 2,
+    )
+    return result.exit_code, " ".join(result.output.split())
+
+
+def scaled(**factors):
+    return lambda one: {name: factor * one[name] for name, factor in factors.items()}
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "message"),
+    [
+        (scaled(), 0, "time unchanged"),
+        (scaled(mse_coef=1.01), 0, "No regression"),
+        (scaled(cpu_seconds=3, calibration_seconds=3), 0, "time unchanged"),
+        (scaled(mse_coef=0.8), 0, "mse_coef improvement -20.0%"),
+        (lambda one: {"false_positives": int(one["replicate"] == 1)}, 0, "No regression"),
+        (lambda one: {"cpu_seconds": 3.0 ** (-1) ** one["replicate"]}, 0, "time inconclusive"),
+        (lambda one: {"cpu_seconds": 1.3, "machine": "another"}, 0, "time inconclusive"),
+        (scaled(mse_coef=1.1), 1, "mse_coef regression +10.0%"),
+        (scaled(cpu_seconds=1.3), 1, "time regression 1.3"),
+        (lambda one: {"false_positives": 1}, 1, "false_positives regression +1.00"),
+        (lambda one: {"false_positives": 40 * (one["replicate"] == 1)}, 1, "false_positives regression +4.00"),
+        (
+            lambda one: {"status": "failed", "reason": "boom"} if one["snr"] == 1 else {},
+            1,
+            "snr=1,regime=easy fits regression 10 failed: boom",
+        ),
+        (lambda one: {"mse_pred": None}, 1, "now missing in 10 fits"),
+        (lambda one: {"recorded": True}, 1, "10 recorded"),
+        (lambda one: {"fingerprint": "7/7"}, 2, "The data differ"),
+        (lambda one: {"method": "other"}, 2, "none of the baseline's fits"),
+    ],
+)
+def test_verdicts(change, code, message, folder):
+    found, output = gate(rows(1, change))
+    assert message in output
+    assert found == code
+
+
+def test_a_missing_fit_is_a_regression(folder):
+    code, output = gate(rows(1)[:-1])
+    assert code == 1
+    assert "1 missing" in output
+    assert r"m\|\<x\>" in Path("gate.md").read_text()
+
+
+def test_time_can_be_reported_without_failing(folder):
+    code, output = gate(rows(1, scaled(cpu_seconds=2)), "--time", "report")
+    assert code == 0
+    assert "time regression" in output
+
+
+def test_a_studys_tolerance_counts(folder):
+    gate(rows(1, scaled(mse_coef=1.1)))
+    text = Path("baseline.json").read_text()
+    Path("baseline.json").write_text(text.replace('"tolerances": {}', '"tolerances": {"mse_coef": 0.2}'))
+    assert CliRunner().invoke(compare, ["baseline.json", "new"]).exit_code == 0
+
+
+@pytest.mark.parametrize("text", [None, "", "[]", '{"format": "fasten-bench/baseline", "format_version": 1}'])
+def test_an_unreadable_baseline_never_passes(text, folder):
+    write_runs(Path("new"), rows(0))
+    if text is not None:
+        Path("baseline.json").write_text(text)
+    assert CliRunner().invoke(compare, ["baseline.json", "new"], catch_exceptions=False).exit_code == 2

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+from simulations.scenario import Scenario
+from tests.harness.rows import row
+from workflow.figures import examples
+from workflow.figures.draw import FROM_RUNS
+from workflow.figures.heatmap import cell_statistics, heatmap
+from workflow.reporting.display import as_latex, display_table
+from workflow.reporting.runs import read_runs, write_runs
+from workflow.reporting.summary import overall, paired, summarise
+
+
+@pytest.fixture
+def table(tmp_path):
+    def through_the_file(rows):
+        write_runs(tmp_path, rows)
+        return read_runs(tmp_path)
+
+    return through_the_file
+
+
+def series(method, values, **columns):
+    rows = [row(method, replicate, mse_coef=value, **columns) for replicate, value in enumerate(values, start=1)]
+    return [one | {"status": "failed"} if one["mse_coef"] is None else one for one in rows]
+
+
+def test_summary_has_means_errors_and_counts(table):
+    (summary,) = summarise(table(series("a", [1, 3, None]))).to_dict("records")
+    wanted = ["mse_coef_mean", "mse_coef_se", "mse_coef_n", "n_requested", "n_failed", "n_missing"]
+    assert [summary[name] for name in wanted] == [2, 1, 2, 3, 1, 1]
+
+
+def test_overall_error_leaves_out_the_spread_between_scenarios(table):
+    mean, error = overall(paired(table(series("a", [1, 3]) + series("a", [101, 103], snr=1)), ["a"], "mse_coef"))
+    assert (mean["a"], error["a"]) == pytest.approx((52, np.sqrt(2) / 2))
+
+
+@pytest.mark.parametrize(
+    ("second", "expected"),
+    [
+        ([0.2, 0.4, None], [0.15, 0.3, -0.15 / np.sqrt(0.02), True]),
+        ([0.31, 0.31, 0.31], [0.3, 0.31, np.nan, False]),
+        ([0.3, None, None], [0.1, 0.3, np.nan, True]),
+    ],
+    ids=["only shared data sets", "zero sd", "one replicate"],
+)
+def test_heatmap_cells(table, second, expected):
+    cells = cell_statistics(table(series("a", [0.1, 0.2, 0.6]) + series("b", second)), ["a", "b"], "mse_coef")
+    np.testing.assert_allclose(cells.iloc[0].to_numpy(float), expected)
+
+
+def test_recorded_times_are_compared_on_the_recording_machine(table):
+    rows = [
+        row("fasten", cpu_seconds=1),
+        row("plus", cpu_seconds=2),
+        row("slow", cpu_seconds=900, recorded=True, fasten_cpu_seconds=3),
+    ]
+    assert paired(table(rows), ["fasten", "plus", "slow"], "cpu_seconds").iloc[0].tolist() == [3, 6, 900]
+    assert paired(table(rows), ["fasten", "plus"], "cpu_seconds").iloc[0].tolist() == [1, 2]
+    assert paired(table(rows[1:]), ["plus", "slow"], "cpu_seconds")["slow"].isna().all()
+
+
+def test_heatmap_names_the_method_that_did_run(table):
+    rows = [r for regime in ("easy", "difficult") for m in "ac" for r in series(m, [1, 2], regime=regime)]
+    figure = heatmap(table([*rows, row("b", status="unavailable")]), ["a", "b", "c"])
+    assert figure.get_suptitle() == "a (upper number) against c (lower number)"
+    assert "b: 1 of 1 fits are missing" in " ".join(figure.get_supxlabel().split())
+    assert len([ax for ax in figure.axes if ax.get_label() != "<colorbar>"]) == 10
+
+
+@pytest.mark.parametrize("kind", FROM_RUNS)
+def test_labels_stay_text_in_figures(table, kind, tmp_path):
+    label = r"=$\nope{$ & _x"
+    figure = FROM_RUNS[kind](table(series(label, [1, 2]) + series("b", [2, 4])), [label, "b"])
+    figure.savefig(tmp_path / "figure.png", dpi=30)
+    assert any(
+        r"=\$\nope{\$ & _x" in text.get_text() for text in figure.findobj(lambda item: hasattr(item, "get_text"))
+    )
+
+
+def test_labels_stay_text_in_tables(table, tmp_path):
+    runs = table(series("=1+1 & 50%", [1, 2]))
+    assert runs["method"][0] == "=1+1 & 50%"
+    assert "'=1+1" in (tmp_path / "tables" / "runs.csv").read_text()
+    assert r"=1+1 \& 50\%" in as_latex(display_table(runs, summarise(runs)))
+
+
+def test_the_error_falls_along_the_adaptive_path():
+    fit = examples.Example.fit(Scenario(n=150, p=20, p0=3, snr=20, regime="easy"), 0)
+    errors = [float(ax.get_title().split()[-1]) for ax in examples.adaptive_path(fit).axes[:3]]
+    assert errors == sorted(errors, reverse=True)
+    assert sum(ax.get_title() == "Truth" for ax in examples.example(fit).axes) == 3

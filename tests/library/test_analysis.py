@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from scipy.interpolate import make_smoothing_spline
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import KFold
+
+from fasten import FAStEN, error_by_components, fill_gaps, marginal_r2, screen, selection_frequencies, smooth
+from fasten.analysis.resampling import Resampler
+
+GRID = np.linspace(0, 1, 60) ** 1.3
+CLEAN = np.sin(np.outer(np.linspace(2, 9, 20), GRID))
+NOISY = CLEAN + 0.2 * np.random.default_rng(0).normal(size=CLEAN.shape)
+
+
+def test_smoother_equals_scipys():
+    expected = [make_smoothing_spline(GRID, curve, lam=1e-3)(GRID) for curve in NOISY]
+    np.testing.assert_allclose(smooth(NOISY, 50 * GRID, penalty=1e-3), expected, atol=1e-7)
+
+
+def test_each_variable_gets_the_penalty_with_least_average_gcv():
+    def gcv(fitted, penalty):
+        return np.mean((NOISY - fitted) ** 2) / (1 - np.trace(smooth(np.eye(60), GRID, penalty)) / 60) ** 2
+
+    best = min(np.geomspace(1e-6, 1, 80), key=lambda penalty: gcv(smooth(NOISY, GRID, penalty), penalty))
+    both = smooth(np.stack([NOISY, CLEAN], axis=1), GRID)
+    np.testing.assert_allclose(both[:, 0], smooth(NOISY, GRID, best), atol=0.03)
+    np.testing.assert_allclose(both[:, 1], CLEAN, atol=1e-3)
+
+
+def test_gaps_are_filled_and_the_rest_is_kept():
+    gappy = CLEAN.copy()
+    gappy[3, 20:24] = gappy[5, :3] = np.nan
+    filled = fill_gaps(gappy, GRID)
+    np.testing.assert_array_equal(filled[~np.isnan(gappy)], CLEAN[~np.isnan(gappy)])
+    np.testing.assert_allclose(filled[3], CLEAN[3], atol=1e-3)
+    np.testing.assert_allclose(filled[5, :3], CLEAN[5, 3], atol=1e-3)
+    gappy[7, 2:] = np.nan
+    with pytest.raises(ValueError, match=r"curves\[7\] has 2 observed points"):
+        fill_gaps(gappy)
+
+
+def test_marginal_r2_of_scalars_is_the_squared_correlation(data):
+    X, y = data.X[:, :, 50], data.Y[:, 50]
+    np.testing.assert_allclose(marginal_r2(X, y), np.corrcoef(X.T, y)[-1, :-1] ** 2)
+
+
+def test_screening_keeps_the_active_features(data):
+    assert screen(data.X, data.Y, threshold=0.1).tolist() == data.truth.active.tolist()
+
+
+def test_frequencies_are_seeded_and_the_same_in_parallel(data):
+    alone, shared = (selection_frequencies(FAStEN(), data.X, data.Y, n_bootstrap=6, n_jobs=jobs) for jobs in (1, 2))
+    assert alone.equals(shared)
+    assert (alone[data.truth.active] == 1).all()
+    assert alone.drop(data.truth.active).mean() < 0.2
+
+
+@pytest.mark.parametrize(("cv", "groups"), [(4, None), (KFold(3, shuffle=True), None), (3, np.arange(150) // 3)])
+def test_copies_of_a_subject_share_a_fold(data, cv, groups):
+    rows = np.random.default_rng(0).integers(150, size=150)
+    model = Resampler.of(FAStEN(3, criterion="cv", cv=cv), data.X, data.Y, None, None, groups).fit(rows)
+    subjects = rows if groups is None else groups[rows]
+    for train, test in model.cv:
+        assert len(train) + len(test) == 150
+        assert not set(subjects[train]) & set(subjects[test])
+
+
+def test_resampled_fits_do_not_hide_non_convergence(data):
+    with pytest.warns(ConvergenceWarning, match="2 of 2 fits"):
+        selection_frequencies(FAStEN(max_iter=1, tol=1e-12), data.X, data.Y, n_bootstrap=2)
+
+
+def test_error_by_components(data):
+    errors = error_by_components(FAStEN(), data.X, data.Y, components=[1, 3], n_splits=4).groupby("K").mean()
+    assert errors.loc[3, "in_sample"] < errors.loc[3, "held_out"] < errors.loc[1, "held_out"] < 1

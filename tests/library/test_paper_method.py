@@ -1,0 +1,96 @@
+"""FAStEN against section 4 and Algorithm E.1, written out with plain numpy."""
+
+import numpy as np
+import pytest
+from sklearn.model_selection import GroupKFold
+
+from fasten import FAStEN, solve_path
+from fasten.curves.components import eigenpairs
+from fasten.estimators.base import make_folds
+from simulations.generate import simulate
+from simulations.scenario import Scenario
+
+WEIGHTS = np.trapezoid(np.eye(100), np.linspace(0, 1, 100))
+
+
+def standardised(curves):
+    return (curves - curves.mean(axis=0)) / curves.std(axis=0)
+
+
+def fpcs(curves, count):
+    return np.linalg.svd(standardised(curves) * np.sqrt(WEIGHTS))[2][:count].T / np.sqrt(WEIGHTS)[:, None]
+
+
+@pytest.mark.parametrize("basis", ["supervised", "unsupervised"])
+@pytest.mark.parametrize("adaptive", ["none", "soft", "full"])
+def test_surfaces_are_those_of_the_papers_steps(data, adaptive, basis):
+    K, L = 2, 4
+    model = FAStEN((K, L), adaptive=adaptive, basis=basis).fit(data.X, data.Y)
+    bases = np.array([fpcs(data.Y if basis == "supervised" else data.X[:, j], L) for j in range(30)])
+    X = np.einsum("njm,jml->njl", standardised(data.X) * WEIGHTS, bases)
+    Y = standardised(data.Y) * WEIGHTS @ fpcs(data.Y, K)
+
+    first = model.path_[model.path_["stage"] == "first"]
+    path = solve_path(X.reshape(150, -1), Y, L, first["c_lambda"][: first["criterion"].argmin() + 1])
+    selected = path.support(-1)
+    blocks, XJ = path.coef(-1).reshape(30, L, K)[selected], X[:, selected].reshape(150, -1)
+    norms = np.linalg.norm(np.linalg.lstsq(XJ, Y)[0].reshape(len(selected), -1), axis=1)
+    if adaptive == "soft":
+        weights = np.std(np.r_[norms, np.zeros(30 - len(norms))]) / norms
+        c = path.c_lambdas[-1] * path.lambda_max / solve_path(XJ, Y, L, [1], weights=weights).lambda_max
+        blocks = solve_path(XJ, Y, L, [c], weights=weights).coef(0).reshape(-1, L, K)
+    elif adaptive == "full":
+        c = model.path_.loc[model.path_["chosen"], "c_lambda"]
+        blocks = solve_path(XJ, Y, L, c, weights=1 / norms).coef(0).reshape(-1, L, K)
+
+    expected = bases[selected] @ blocks @ fpcs(data.Y, K).T * data.Y.std(axis=0) / data.X.std(axis=0)[selected, :, None]
+    assert model.selected_.tolist() == selected.tolist()
+    np.testing.assert_allclose(model.coef_, expected, atol=1e-5)
+
+
+def test_k_search_stops_when_the_criterion_stops_falling():
+    data = simulate(Scenario(n=300, p=5, p0=2, snr=1000, regime="difficult", model="scalar-on-function"))
+    model = FAStEN().fit(data.X, data.Y)
+    best = model.path_[model.path_["stage"] == "adaptive"].groupby("L")["criterion"].min()
+    assert best.index[0] == 3 < model.n_components_[1] == best.index[-2]
+    assert np.all(np.diff(best)[:-1] < 0)
+    assert np.diff(best)[-1] >= 0
+    assert np.allclose(model.coef_, FAStEN(model.n_components_).fit(data.X, data.Y).coef_, atol=1e-5)
+
+
+def test_k_is_capped_by_the_rank(data):
+    assert FAStEN().fit(data.X, data.Y[:, [20, 80]] @ np.random.default_rng(0).normal(size=(2, 9))).n_components_ == (
+        2,
+        2,
+    )
+
+
+def test_cv_is_seeded_and_takes_a_splitter(data):
+    first, again, other = (FAStEN(criterion="cv", random_state=seed).fit(data.X, data.Y) for seed in (1, 1, 2))
+    assert first.path_.equals(again.path_)
+    assert not first.path_.equals(other.path_)
+    grouped = FAStEN(criterion="cv", cv=GroupKFold(3)).fit(data.X, data.Y, groups=np.arange(150) // 5)
+    assert set(data.truth.active) <= set(grouped.selected_)
+
+
+def test_folds_keep_groups_together():
+    groups = np.arange(60) // 4
+    for train, test in make_folds(5, 60, groups, 0):
+        assert not set(groups[train]) & set(groups[test])
+
+
+def test_coef_at_the_chosen_step_is_coef(data):
+    model = FAStEN().fit(data.X, data.Y)
+    last = model.path_[(model.path_["stage"] == "adaptive") & (model.path_["K"] == model.n_components_[0])]
+    np.testing.assert_allclose(model.coef_at(last["chosen"].argmax()), model.coef_)
+    assert not model.coef_at(0).any()
+
+
+@pytest.mark.parametrize("shape", ["smooth", "rough", "wide"])
+def test_batched_components_equal_the_svd(data, shape):
+    curves = data.X.transpose(1, 0, 2)[:5, : 60 if shape == "wide" else None]
+    curves = np.random.default_rng(0).normal(size=curves.shape) if shape == "rough" else curves
+    values, vectors = eigenpairs(curves, 4)
+    _, singular, expected = np.linalg.svd(curves)
+    np.testing.assert_allclose(values, singular[:, :4] ** 2)
+    np.testing.assert_allclose(np.abs(expected[:, :4] @ vectors), np.tile(np.eye(4), (5, 1, 1)), atol=1e-6)

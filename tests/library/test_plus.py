@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+
+from fasten import FAStEN, FAStENPlus
+from fasten.plus import evidence
+from fasten.plus.separable import Posterior, Spectrum
+from fasten.solver.design import Design
+from simulations.generate import simulate
+from simulations.metrics import score
+from simulations.scenario import Scenario
+
+
+def scored(data, Estimator):
+    model = Estimator().fit(data.X, data.Y)
+    bands = (model.coef_interval(), model.predict_interval(data.X_test)) if Estimator is FAStENPlus else ()
+    return score(data, model.selected_, model.coef_, model.predict(data.X_test), *bands)
+
+
+def log_density(Z, Y, prior, noise):
+    covariance = np.kron(Z @ Z.T, prior) + np.kron(np.eye(len(Y)), noise)
+    return multivariate_normal(cov=covariance).logpdf(Y.ravel())
+
+
+@pytest.mark.parametrize("columns", [4, 20])
+def test_closed_form_equals_the_dense_gaussian_model(columns):
+    rng = np.random.default_rng(0)
+    Z, Y, (a, b) = rng.normal(size=(12, columns)), rng.normal(size=(12, 3)), rng.normal(size=(2, 3, 5))
+    prior, noise, spectrum = a @ a.T, b @ b.T, Spectrum.of(Z, Y)
+    posterior, other = Posterior.of(spectrum, prior, noise), Posterior.of(spectrum, 3 * prior, noise)
+    covariance = np.kron(Z @ Z.T, prior) + np.kron(np.eye(12), noise)
+    mean = np.kron(Z.T, prior) @ np.linalg.solve(covariance, Y.ravel())
+    np.testing.assert_allclose((posterior.mean @ posterior.unrotate).ravel(), mean, atol=1e-10)
+    expected = log_density(Z, Y, 3 * prior, noise) - log_density(Z, Y, prior, noise)
+    assert other.log_evidence - posterior.log_evidence == pytest.approx(expected)
+
+
+def test_bayes_factors_equal_ratios_of_dense_densities(monkeypatch):
+    monkeypatch.setattr(evidence, "STRENGTHS", np.ones(1))
+    monkeypatch.setattr(evidence, "STRENGTH_WEIGHTS", np.ones(1))
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 3, 2))
+    Y = X[:, 0] + X[:, 1] + rng.normal(size=(30, 2))
+    design = Design.of(X.reshape(30, -1), np.arange(6).reshape(3, 2), Y)
+    model = evidence.SelectionModel(design)
+    model.learn(np.array([0, 1]))
+    fit = model._posterior
+    prior = fit.unrotate.T * fit.gains @ fit.unrotate
+
+    def of(*support):
+        return log_density((X[:, support] * np.sqrt(model._rows)).reshape(30, -1), Y, prior, fit.noise)
+
+    found = model.log_bayes_factors(design.gather(np.arange(3)), np.array([True, True, False]))
+    np.testing.assert_allclose(found, [of(0, 1) - of(1), of(0, 1) - of(0), of(0, 1, 2) - of(0, 1)], rtol=1e-8)
+
+
+def test_pure_noise_selects_nothing_and_predicts_the_mean():
+    empty = 0
+    for replicate in range(20):
+        data = simulate(Scenario(n=100, p=100, p0=0, snr=1, regime="easy"), replicate)
+        model = FAStENPlus().fit(data.X, data.Y)
+        empty += not len(model.selected_) and np.allclose(model.predict(data.X_test), data.Y.mean(axis=0))
+    assert empty >= 18
+
+
+def test_finds_weak_features_where_the_papers_method_gives_up():
+    data = simulate(Scenario(n=300, p=500, p0=20, snr=1, regime="easy"))
+    plus = scored(data, FAStENPlus)
+    assert plus["false_negatives"] <= 8 < scored(data, FAStEN)["false_negatives"]
+    assert plus["false_positives"] <= 2
+
+
+# No smooth estimate can follow the jump of a historical surface, so less is asked there.
+@pytest.mark.parametrize(("regime", "share"), [("difficult", 0.7), ("ridge", 0.7), ("historical", 1.0)])
+def test_beats_the_papers_truncation_when_the_signal_is_strong(regime, share):
+    data = simulate(Scenario(n=300, p=30, p0=5, snr=100, regime=regime))
+    assert scored(data, FAStENPlus)["mse_coef"] < share * scored(data, FAStEN)["mse_coef"]
+
+
+def test_intervals_cover():
+    scenario = Scenario(n=200, p=20, p0=5, snr=10, regime="difficult")
+    runs = [scored(simulate(scenario, replicate), FAStENPlus) for replicate in range(8)]
+    for metric in ("coverage_coef", "coverage_pred"):
+        assert 0.90 <= np.mean([run[metric] for run in runs]) <= 0.98
+
+
+def test_interval_level(data):
+    model = FAStENPlus().fit(data.X, data.Y)
+    wide, narrow = (np.subtract(*model.predict_interval(data.X_test, level)) for level in (0.95, 0.5))
+    np.testing.assert_allclose(wide / narrow, 1.959964 / 0.674490, rtol=1e-5)
+    with pytest.raises(ValueError, match="level"):
+        model.coef_interval(95)

@@ -17,7 +17,7 @@ include: "workflow/rules/report.smk"
 rule all:
     default_target: True
     input:
-        [RESULTS / study / "report.html" for study in PLANS],
+        [RESULTS / study / file for study, plan in PLANS.items() for file in plan.targets],
 
 
 onsuccess:

@@ -10,17 +10,23 @@ features stay consistent with each other.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import solve_triangular
 
 from fasten.curves.variable import Variable
-from fasten.plus.smoothness import WIDTHS, single_factor
+from fasten.plus.smoothness import WIDTHS, knot_functions
 from fasten.plus.surfaces import SurfaceFit
 
 WIDTH_STEPS = (-1, 0, 1)
 SCALES = (0.5, 1.0, 2.0)
 FAINTEST = 1e-3  # Measurements with a signal-to-noise ratio below this are left out.
 MAX_MEASUREMENTS = 120  # With more, the data outweigh the prior, and the step is skipped.
+MAX_KNOTS = 2500  # Likewise.
 WEIGHT_ROUNDS = 5
+NEGLIGIBLE_SHARE = 0.02
+LOCAL_STEPS = 2
+# A knot's variance leans to the common one with the weight of (knots / this)² coefficients, and at least
+# LEAST_LOCAL_DOF. Among many knots, the data cannot tell which ones matter.
+LOCAL_KNOTS, LEAST_LOCAL_DOF = 300, 0.05
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,10 @@ def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variab
     surfaces = fit.surfaces(posterior.mean)
     if fit.width_t is None or np.count_nonzero(posterior.kept > FAINTEST) > MAX_MEASUREMENTS * len(features):
         return surfaces
+    widths = np.clip(np.add.outer(WIDTH_STEPS, [fit.width_s, fit.width_t]), 0, len(WIDTHS) - 1)
+    grids = max((feature.grid for feature in features), key=lambda grid: grid.size), response.grid
+    if np.prod([knot_functions(grid, int(w)).shape[1] for grid, w in zip(grids, widths[-1], strict=True)]) > MAX_KNOTS:
+        return surfaces
     to_rotated = (fit.basis * response.grid.weights[:, None] / response.size**2) @ posterior.rotation
     parts = zip(
         features, fit.left, fit.by_feature(posterior.spectrum.vectors), fit.by_feature(posterior.mean), strict=True
@@ -55,7 +65,6 @@ def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variab
     total = posterior.gains @ (fit.right**2 @ response.grid.weights)
     level = np.mean(levels**2 / units) + 0.2 * total / len(features)
     spread = np.mean(spreads / units) + 0.2 * total / len(features)
-    widths = np.clip(np.add.outer(WIDTH_STEPS, [fit.width_s, fit.width_t]), 0, len(WIDTHS) - 1)
     ladders = [
         [_Candidate(m, feature, response, pair, unit * level, unit * spread) for pair in widths]
         for m, feature, unit in zip(measured, features, units, strict=True)
@@ -64,7 +73,8 @@ def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variab
 
     refined, pulls = [], []
     for ladder, shares, m, feature, old in zip(ladders, weights, measured, features, surfaces, strict=True):
-        surface = sum(candidate.mean(share) for candidate, share in zip(ladder, shares, strict=True))
+        kept = [(one, share) for one, share in zip(ladder, shares, strict=True) if share.sum() > NEGLIGIBLE_SHARE]
+        surface = sum(one.mean(share) for one, share in kept) / sum(share.sum() for _, share in kept)
         refined.append(surface * np.outer(feature.sd > 0, response.sd > 0))
         change = m.to_theta @ (refined[-1] - old) @ to_rotated
         pulls.append((change, np.einsum("kab,bk->ak", m.precision, change)))
@@ -97,33 +107,42 @@ def _measure(
 
 
 class _Candidate:
-    """One pair of widths at each of SCALES: B = level + (a smooth process less its own mean)."""
+    """One pair of widths at each of SCALES: B = level + (a sum over knots, less its own mean)."""
 
     def __init__(
         self, m: _Measurements, feature: Variable, response: Variable, widths: np.ndarray, level: float, spread: float
     ) -> None:
-        self._s, self._t = single_factor(feature.grid, int(widths[0])), single_factor(response.grid, int(widths[1]))
-        self._a, self._b = m.in_s @ self._s, m.in_t @ self._t
-        self._mean_s, self._mean_t = feature.grid.weights @ self._s, response.grid.weights @ self._t
-        self._flat = m.in_s.sum(axis=1) * m.in_t.sum(axis=1)
-        of_mean = (self._mean_s @ self._mean_s) * (self._mean_t @ self._mean_t)
-        self._level, self._scales = level, np.array(SCALES) * spread / max(1 - of_mean, 1e-3)
-
-        cross = np.outer((self._a @ self._mean_s) * (self._b @ self._mean_t) - of_mean / 2 * self._flat, self._flat)
-        varying = (self._a @ self._a.T) * (self._b @ self._b.T) - cross - cross.T
-        fixed = np.eye(len(m.z)) + level * np.outer(self._flat, self._flat)
-        self._solutions, self.log_evidence = np.zeros((len(SCALES), len(m.z))), np.zeros(len(SCALES))
-        for index, scale in enumerate(self._scales if len(m.z) else ()):
-            factor, self._solutions[index], failed = lapack.dposv(fixed + scale * varying, m.z)
-            evidence = -m.z @ self._solutions[index] / 2 - np.log(np.abs(factor.diagonal())).sum()
-            self.log_evidence[index] = -1e300 if failed else evidence
+        self._s, self._t = knot_functions(feature.grid, int(widths[0])), knot_functions(response.grid, int(widths[1]))
+        self._means = np.outer(feature.grid.weights @ self._s, response.grid.weights @ self._t).ravel()
+        self._z, self._flat, self._level = m.z, m.in_s.sum(axis=1) * m.in_t.sum(axis=1), level
+        seen = (m.in_s @ self._s)[:, :, None] * (m.in_t @ self._t)[:, None]
+        self._design = seen.reshape(len(m.z), len(self._means)) - np.outer(self._flat, self._means)
+        self._fixed = np.eye(len(m.z)) + level * np.outer(self._flat, self._flat)
+        self._scales = np.array(SCALES) * spread / max(1 - self._means @ self._means, 1e-3)
+        varying = self._design @ self._design.T
+        factors = np.linalg.cholesky(self._fixed + self._scales[:, None, None] * varying)
+        misfits = [np.sum(_whitened(factor, m.z) ** 2) for factor in factors]
+        self.log_evidence = -np.array(misfits) / 2 - np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
 
     def mean(self, shares: np.ndarray) -> np.ndarray:
-        """The posterior means of the surface, summed with one share for each scale."""
-        weights = (shares * self._scales) @ self._solutions
-        core = (self._a.T * weights) @ self._b - (self._flat @ weights) * np.outer(self._mean_s, self._mean_t)
-        level = self._level * self._flat @ (shares @ self._solutions)
-        return self._s @ core @ self._t.T + (level - self._mean_s @ core @ self._mean_t)
+        """The surface at the average scale, times the sum of `shares`.
+
+        The knots' variances take a few of MacKay's steps, so that the surface may bend where the data ask for it.
+        """
+        scale = shares @ self._scales / shares.sum()
+        variances, targets = np.full(len(self._means), scale), np.column_stack([self._z, self._flat, self._design])
+        lean = max((len(variances) / LOCAL_KNOTS) ** 2, LEAST_LOCAL_DOF)
+        for _ in range(LOCAL_STEPS + 1):
+            white = _whitened(np.linalg.cholesky(self._fixed + (self._design * variances) @ self._design.T), targets)
+            z, flat, design = white[:, 0], white[:, 1], white[:, 2:]
+            heights = variances * (z @ design)
+            variances = (heights**2 + lean * scale) / (variances * np.sum(design**2, axis=0) + lean)
+        surface = self._s @ heights.reshape(self._s.shape[1], -1) @ self._t.T
+        return shares.sum() * (surface + self._level * flat @ z - self._means @ heights)
+
+
+def _whitened(factor: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    return solve_triangular(factor, targets, lower=True, check_finite=False) if len(factor) else targets
 
 
 def _mixture_weights(log_evidence: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ WIDTHS = 1.6 * 2.0 ** (-np.arange(14) / 2)  # Correlation lengths, as shares of 
 FIRST_WIDTH = 4
 LEVEL = 0.1
 SHAPE = 6.0
+KNOTS_PER_WIDTH = 2.5
 NEGLIGIBLE = 1e-8
 
 
@@ -21,30 +22,26 @@ def broad_factor(grid: Grid, width: int) -> np.ndarray:
     return np.ones((1, 1)) if grid.size == 1 else _rational_quadratic(grid.unit.tobytes(), width)
 
 
-def single_factor(grid: Grid, width: int) -> np.ndarray:
-    """White noise on the domain, smoothed over one width (a process convolution), with mean variance 1."""
-    return np.ones((1, 1)) if grid.size == 1 else _process_convolution(grid.unit.tobytes(), width)
+def knot_functions(grid: Grid, width: int) -> np.ndarray:
+    """Radial basis functions of one width, scaled so that independent unit heights give mean variance 1."""
+    if grid.size == 1:
+        return np.ones((1, 1))
+    knots = _knots(int(np.ceil(KNOTS_PER_WIDTH / WIDTHS[width])) + 1)
+    functions = np.exp(-(((grid.unit[:, None] - knots) / WIDTHS[width]) ** 2))
+    return functions / np.sqrt(grid.weights @ np.sum(functions**2, axis=1))
 
 
-def _squared_distances(points: bytes, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Between knots, and from the points to the knots, in units of the width."""
-    count = int(16 + 2 / WIDTHS[width])
-    knots = (np.arange(count) + 0.5) / count
-    between, to_knots = (((at[:, None] - knots) / WIDTHS[width]) ** 2 for at in (knots, np.frombuffer(points)))
-    return between, to_knots
+def _knots(count: int) -> np.ndarray:
+    return (np.arange(count) + 0.5) / count
 
 
 @lru_cache(maxsize=256)
 def _rational_quadratic(points: bytes, width: int) -> np.ndarray:
-    between, to_knots = (LEVEL + (1 + d / (2 * SHAPE)) ** -SHAPE for d in _squared_distances(points, width))
-    values, vectors = np.linalg.eigh(between)
+    knots = _knots(int(16 + 2 / WIDTHS[width]))
+
+    def kernel(at: np.ndarray) -> np.ndarray:
+        return LEVEL + (1 + ((at[:, None] - knots) / WIDTHS[width]) ** 2 / (2 * SHAPE)) ** -SHAPE
+
+    values, vectors = np.linalg.eigh(kernel(knots))
     keep = values > NEGLIGIBLE * values[-1]
-    return to_knots @ (vectors[:, keep] / np.sqrt(values[keep]))
-
-
-@lru_cache(maxsize=256)
-def _process_convolution(points: bytes, width: int) -> np.ndarray:
-    between, to_knots = (np.exp(-d) for d in _squared_distances(points, width))
-    _, singular, vectors = np.linalg.svd(between)
-    keep = singular**2 > NEGLIGIBLE * singular[0] ** 2
-    return to_knots @ vectors[keep].T / np.sqrt(np.mean(singular**2))
+    return kernel(np.frombuffer(points)) @ (vectors[:, keep] / np.sqrt(values[keep]))

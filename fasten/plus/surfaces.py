@@ -22,6 +22,9 @@ ROWS_PER_COMPONENT = 3
 WEAKEST_DIRECTION = 0.003  # A direction of a feature is dropped if its signal-to-noise ratio is below this.
 SCALE_PRIOR_DOF = 4.0  # Each τ_j leans to the median with the weight of this many coefficients.
 SCALE_ROUNDS = 3
+# The per-component prior must lower the leave-one-out error by this share and by a standard error:
+# it has more to tune, and only the smooth prior is refined afterwards.
+CLEAR_GAIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,9 @@ def fit_surfaces(features: list[Variable], response: Variable) -> SurfaceFit:
     if response.grid.size == 1:
         return smooth
     free = replace(smooth, posterior=Posterior.by_component(smooth.posterior.spectrum), width_t=None)
-    gain = smooth.posterior.leave_one_out_errors() - free.posterior.leave_one_out_errors()
-    if gain.mean() <= gain.std() / np.sqrt(len(gain)):  # The one-standard-error rule.
+    errors = smooth.posterior.leave_one_out_errors()
+    gain = errors - free.posterior.leave_one_out_errors()
+    if gain.mean() <= max(gain.std() / np.sqrt(len(gain)), CLEAR_GAIN * errors.mean()):
         return smooth
     return problem.optimise(problem.free_fit(np.ones(len(features)), FIRST_WIDTH, None), problem.free_fit)
 

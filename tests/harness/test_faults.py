@@ -54,10 +54,10 @@ fit <- function(data, fault) {
 PYTHON_FAULTS = {
     "exception": ("failed", "ZeroDivisionError"),
     "segfault": ("failed", "Segmentation fault"),
-    "hang_in_c": ("timeout", "limit of 3 s"),
+    "hang_in_c": ("timeout", "limit of 5 s"),
     "killed": ("failed", "Killed"),
     "exits": ("failed", "no result"),
-    "memory": ("failed", "over the limit of 800 MB"),
+    "memory": ("failed", "over the limit of 400 MB"),
     "nan": ("failed", "coef holds NaN"),
     "shape": ("failed", "shape (10, 7), expected (10, 100)"),
     "daemon": ("ok", ""),
@@ -66,7 +66,7 @@ PYTHON_FAULTS = {
 }
 R_FAULTS = {
     "r_error": ("failed", "no luck in R"),
-    "r_hang": ("timeout", "limit of 3 s"),
+    "r_hang": ("timeout", "limit of 5 s"),
     "r_zero": ("failed", "off by one"),
     "r_warns": ("ok", ""),
 }
@@ -79,7 +79,7 @@ def run(name, faults, others=()):
         f"""
         replicates: 1
         scenarios: [{{n: 30, p: [4, 5, 6], p0: 2, snr: 10, regime: easy}}]
-        limits: {{seconds: 3, memory_mb: 800}}
+        limits: {{seconds: 5, memory_mb: 400}}
         figures: []
         methods: {[*methods, *others]}
         """,

@@ -36,7 +36,7 @@ def ranking(runs: pd.DataFrame, methods: list[str]) -> Figure:
         ax.set_axis_off()
     add_caption(
         figure,
-        f"Means over scenarios, ± 1 Monte Carlo standard error where there are replicates. {missing_fits(runs, methods)}",
+        f"Means over scenarios, ± 1 standard error if there are replicates. {missing_fits(runs, methods)}",
     )
     return figure
 

@@ -54,7 +54,7 @@ def example(fit: Example) -> Figure:
     for column, feature in enumerate(active):
         draw_surface(axes[0, column], fit.estimate(feature, fit.model.coef_), grid, grid, 1.2)
         image = draw_surface(axes[1, column], fit.truth.coef[column], grid, grid, 1.2)
-        axes[0, column].set_title(f"Estimate, feature {feature}")
+        axes[0, column].set_title(f"Estimate {feature}")
         axes[1, column].set_title("Truth")
     for ax in axes.flat:
         ax.label_outer()

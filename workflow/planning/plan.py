@@ -48,6 +48,11 @@ class Plan:
         return [f"figures/{figure['name']}.{suffix}" for figure in self.figures for suffix in ("png", "pdf")]
 
     @property
+    def targets(self) -> list[str]:
+        """Snakemake remakes a missing file only if it is asked for, so the markers are among these."""
+        return ["report.html", "tables/summary.csv", *self.figure_files, *(f"batches/{b}.done" for b in self.batches)]
+
+    @property
     def figure_megabytes(self) -> int:
         """Some figures simulate and fit the first scenario."""
         fits = any(figure["kind"] in FITTING_FIGURES for figure in self.figures)

@@ -1,6 +1,10 @@
 """What the Snakefile needs from the planner, and from Snakemake's own settings."""
 
+import contextlib
+import fcntl
+import os
 import shlex
+import shutil
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,14 +26,12 @@ def set_up(workflow: Any, config: Mapping[str, Any]) -> tuple[Path, dict[str, Pl
         settings = Settings.from_config(config)
         if not workflow.is_main_process:
             return Path(settings.results), read_plans(settings)
-        _resume_without_flags(workflow)
+        _clear_after_killed_run()
         declared = workflow.global_resources.get("mem_mb")
         budget = memory_budget(getattr(declared, "value", None), _on_cluster(workflow))
         if budget is not None:
             workflow.register_resource("mem_mb", int(budget))
-        return Path(settings.results), write_plans(
-            settings, budget, force=getattr(workflow.dag_settings, "forceall", False)
-        )
+        return Path(settings.results), write_plans(settings, budget, force=_forced())
     except (StudyError, FormatError) as error:
         sys.exit(f"Error: {error}")
 
@@ -39,14 +41,29 @@ def python(module: str) -> str:
     return shlex.join(module_command(module))
 
 
-def _resume_without_flags(workflow: Any) -> None:
-    """Let a killed run resume without --unlock or --rerun-incomplete. Rows are atomic, so that is safe."""
-    if workflow.execution_settings is not None:
-        workflow.execution_settings.lock = False
-    if workflow.dag_settings is not None:
-        workflow.dag_settings.force_incomplete = True
+def _clear_after_killed_run() -> None:
+    """Let a killed run resume without --unlock or --rerun-incomplete, which a Snakefile cannot set.
+
+    Every run holds a shared lock that the system releases when the process dies. A run that can get
+    it exclusively is alone, so Snakemake's own locks and marks of unfinished jobs are stale. Dropping
+    the marks is safe, because every output here is written atomically.
+    """
+    state = Path(".snakemake")
+    state.mkdir(exist_ok=True)
+    held = os.open(state / "fasten-bench.lock", os.O_CREAT | os.O_RDWR)
+    with contextlib.suppress(OSError):  # Another run is alive, or the file system has no locks.
+        fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        for name in ("locks", "incomplete"):
+            shutil.rmtree(state / name, ignore_errors=True)
+    with contextlib.suppress(OSError):
+        fcntl.flock(held, fcntl.LOCK_SH)
 
 
 def _on_cluster(workflow: Any) -> bool:
     """Snakemake picks the executor after it reads the Snakefile, but only a cluster run has a limit on jobs."""
     return workflow.resource_settings.nodes is not None
+
+
+def _forced() -> bool:
+    """Whether --forceall was given. Snakemake hands its settings to the workflow only after reading the Snakefile."""
+    return bool({"-F", "--forceall"} & set(sys.argv))

@@ -53,11 +53,10 @@ def read_runs(path: Path) -> pd.DataFrame:
     """Read runs.csv, given the file or its study's folder. Missing text is empty, and missing numbers NaN."""
     file = next((f for f in (path / "tables" / "runs.csv", path / "runs.csv") if f.is_file()), path)
     try:
-        runs = pd.read_csv(
-            file, converters=dict.fromkeys(_TEXT_COLUMNS, from_spreadsheet), float_precision="round_trip"
-        )
+        runs = pd.read_csv(file, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
         if missing := [name for name in COLUMNS if name not in runs]:
             raise ValueError(f"it lacks the column {missing[0]!r}")
+        runs[_TEXT_COLUMNS] = runs[_TEXT_COLUMNS].fillna("").map(from_spreadsheet)
         runs = runs.astype(dict.fromkeys(NUMBERS, float) | {"replicate": int, "format_version": int})
     except (OSError, ValueError) as error:
         raise FormatError(f"Cannot read {file} as a study's runs.csv: {error}") from None

@@ -11,6 +11,8 @@ rule fit:
     resources:
         mem_mb=lambda w: PLANS[w.study].batches[w.batch]["mem_mb"],
         runtime=lambda w: PLANS[w.study].batches[w.batch]["runtime"],
+    conda:
+        ENVIRONMENT
     params:
         run=python("workflow.running.batch"),
         batch=subpath(output[0], strip_suffix=".done"),

@@ -12,6 +12,8 @@ rule tables:
         multiext(f"{RESULTS}/{{study}}/tables/", "runs.csv", "summary.csv", "summary.tex"),
     log:
         RESULTS / "{study}/logs/tables.log",
+    conda:
+        ENVIRONMENT
     params:
         run=python("workflow.reporting.tables"),
         folder=subpath(input[0], parent=True),
@@ -37,6 +39,8 @@ for number, (study, plan) in enumerate(PLANS.items()):
             resources:
                 mem_mb=plan.figure_megabytes,
                 runtime=15,
+            conda:
+                ENVIRONMENT
             params:
                 run=python("workflow.figures.draw"),
                 folder=subpath(input[0], parent=True),
@@ -53,6 +57,8 @@ rule report:
         RESULTS / "{study}/report.html",
     log:
         RESULTS / "{study}/logs/report.log",
+    conda:
+        ENVIRONMENT
     params:
         run=python("workflow.reporting.report"),
         folder=subpath(input[0], parent=True),

@@ -1,0 +1,19 @@
+# conda env create -f environment.yml && conda activate fasten-bench
+# conda brings Python and the R side; pip brings the project. FRegSigCom is added from R: see docs/r.md.
+name: fasten-bench
+channels: [conda-forge]
+dependencies:
+  - python>=3.11
+  - pip
+  - r-base>=4.2
+  - r-glmnet
+  - rpy2>=3.5.11,<3.6
+  # For FRegSigCom 0.3.0.
+  - r-remotes
+  - r-matrix
+  - r-rcpp
+  - r-rcppeigen
+  - cxx-compiler
+  - make
+  - pip:
+      - -e .[peers]

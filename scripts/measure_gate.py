@@ -1,0 +1,101 @@
+"""Measure the gate with FAStEN on the `ci` study: false alarms, and how often planted faults are caught.
+
+Each of ten tries has its own seed, and runs a baseline, unchanged code twice (the second time with the other
+core busy), and the faults. Run it on an otherwise idle machine with two cores; it takes about ten minutes.
+"""
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import yaml
+
+from fasten.cli.harness import module_command
+from workflow.gate.baseline import Run, read_run
+from workflow.gate.judge import ALL, judge
+from workflow.planning.plan import write_plans
+from workflow.planning.settings import Settings
+from workflow.planning.study import study_file
+from workflow.reporting.tables import write_tables
+
+TRIES = 10
+FAULTS = {"slower": "time", "less accurate": "mse_coef", "false positive": "false_positives", "crash": "fits"}
+BUSY = "import numpy as np\na, b = np.ones((300, 300)), np.ones(10**7)\nwhile True: a @ a, b.sum()"
+# To be exactly 10% less accurate, a method must know the truth. It finds that in its caller's frame.
+PLANTED = """
+#| seconds: 0.15
+import sys, time
+from dataclasses import replace
+import numpy as np
+from competitors import fasten
+
+def fit(data, seed, fault):
+    started = time.process_time()
+    fit = fasten.fit(data, seed)
+    until = started + 1.3 * (time.process_time() - started)
+    while fault == "slower" and time.process_time() < until:
+        pass
+    trial = sys._getframe(2).f_locals
+    truth = trial["data"].truth if "cost" in trial else None
+    if truth and fault == "crash" and trial["row"]["snr"] == 2 and trial["row"]["regime"] == "easy":
+        raise RuntimeError("planted")
+    if truth and fault == "less accurate":
+        _, mine, true = np.intersect1d(fit.selected, truth.active, return_indices=True)
+        fit.coef[mine] += 0.1 * (fit.coef[mine] - truth.coef[true])
+    if truth and fault == "false positive":
+        idle = np.setdiff1d(range(data.X.shape[1]), [*fit.selected, *truth.active])[0]
+        return replace(fit, selected=[*fit.selected, idle], coef=np.pad(fit.coef, [(0, 1), (0, 0), (0, 0)]))
+    return fit
+"""
+
+
+def run(seed: int, fault: str = "none") -> Run:
+    """The jobs of `fasten bench --cores 1`, without starting Snakemake seventy times."""
+    study = yaml.safe_load(study_file("ci").read_text())
+    study |= {"seed": seed, "methods": [{"name": "planted", "options": {"fault": fault}}]}
+    Path("try.yaml").write_text(yaml.safe_dump(study))
+    folder = Path("results/try")
+    for batch in write_plans(Settings(study="try.yaml"), None, force=True)["try"].batches:
+        command = module_command("workflow.running.batch", str(folder / "batches" / f"{batch}.json"))
+        subprocess.run(command, check=True, capture_output=True)
+    write_tables(folder)
+    return read_run(folder)
+
+
+@contextlib.contextmanager
+def other_core_busy() -> Iterator[None]:
+    with subprocess.Popen([sys.executable, "-c", BUSY], env={"OMP_NUM_THREADS": "1"}) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def main() -> None:
+    Path("competitors").mkdir()
+    Path("competitors/planted.py").write_text(PLANTED)
+    alarms: Counter[str] = Counter()
+    for seed in range(TRIES):
+        baseline, runs = run(seed), {"unchanged": run(seed)}
+        with other_core_busy():
+            runs["unchanged, other core busy"] = run(seed)
+        for name, result in (runs | {fault: run(seed, fault) for fault in FAULTS}).items():
+            findings = judge(baseline, result)
+            flagged = {finding.metric for finding in findings if finding.verdict == "regression"}
+            alarms[name] += FAULTS[name] in flagged if name in FAULTS else bool(flagged)
+            time = next(f for f in findings if (f.scenario, f.metric) == (ALL, "time"))
+            print(
+                f"try {seed}, {name}: {sorted(flagged)}; time {time.change} ({time.interval}) {time.verdict}",
+                flush=True,
+            )
+    for name, count in alarms.items():
+        print(f"{name}: {count} of {TRIES} raised the alarm")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        main()

@@ -1,4 +1,4 @@
-"""Run a study:  snakemake --cores N [--config study=NAME].  See docs/studies.md."""
+# Run a study:  snakemake --cores N [--config study=NAME].  See docs/studies.md.
 
 import sys
 

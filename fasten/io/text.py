@@ -1,6 +1,7 @@
 """Decode text as people's programs save it."""
 
 import codecs
+import unicodedata
 import warnings
 from pathlib import Path
 
@@ -31,15 +32,18 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         try:
             text = raw.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding:
+            # Windows-1252 text hardly ever holds a valid UTF-8 sequence, so such a file is damaged UTF-8.
+            if encoding or not raw.decode(errors="ignore").isascii():
                 raise
             text = raw.decode("cp1252")
             warnings.warn(f"{path} is not UTF-8, and was read as Windows-1252.", InputNote, stacklevel=2)
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: not {encoding or 'UTF-8'} text. Save it as UTF-8.") from None
+        raise InputError(
+            f"{path}, line {line}: not {encoding or 'UTF-8'} text. Save it as UTF-8, or name its encoding."
+        ) from None
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}.") from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))

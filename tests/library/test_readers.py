@@ -17,6 +17,7 @@ VARIANTS = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
+    "decomposed accents": CLEAN.replace("ë", "e\u0308").encode(),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "cr": CLEAN.replace("\n", "\r").encode(),
     "semicolons": CLEAN.replace(",", ";").replace(".", ",").encode(),
@@ -52,6 +53,12 @@ def test_windows_1252_is_read_with_a_note(folder):
     (folder / "x.csv").write_bytes(CLEAN.encode("cp1252"))
     with pytest.warns(InputNote, match="Windows-1252"):
         check(folder / "x.csv")
+
+
+def test_damaged_utf8_is_not_taken_for_windows_1252(folder):
+    (folder / "x.csv").write_bytes(CLEAN.encode().replace(b"b,", b"b\xff,"))
+    with pytest.raises(InputError, match="line 3: not UTF-8"):
+        read_table(folder / "x.csv")
 
 
 def test_workbook(folder):

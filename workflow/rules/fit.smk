@@ -7,12 +7,12 @@ rule fit:
     wildcard_constraints:
         batch="fast-.+",
     priority: 10
+    conda:
+        ENVIRONMENT
     threads: lambda w: PLANS[w.study].batches[w.batch]["threads"]
     resources:
         mem_mb=lambda w: PLANS[w.study].batches[w.batch]["mem_mb"],
         runtime=lambda w: PLANS[w.study].batches[w.batch]["runtime"],
-    conda:
-        ENVIRONMENT
     params:
         run=python("workflow.running.batch"),
         batch=subpath(output[0], strip_suffix=".done"),

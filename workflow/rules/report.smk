@@ -36,11 +36,11 @@ for number, (study, plan) in enumerate(PLANS.items()):
             log:
                 RESULTS / study / "logs/figures.log",
             priority: 20
+            conda:
+                ENVIRONMENT
             resources:
                 mem_mb=plan.figure_megabytes,
                 runtime=15,
-            conda:
-                ENVIRONMENT
             params:
                 run=python("workflow.figures.draw"),
                 folder=subpath(input[0], parent=True),

@@ -127,10 +127,12 @@ def _watch(
         elif child.status() == psutil.STATUS_ZOMBIE and not _has_message(receiver):
             return stop("failed", _describe_exit(os.waitstatus_to_exitcode(os.waitpid(child.pid, 0)[1])))
 
+        used = 0.0
         if now - scanned > RESCAN_SECONDS:
-            scanned = now
             rescan()
-        used = _resident_mb(family)
+            used, scanned = _resident_mb(family) if memory_mb < math.inf else 0.0, time.monotonic()
+        elif len(family) == 1:
+            used = _resident_mb(family)
         if stage == MEASURED_STAGE:
             outcome.peak_mb = max(outcome.peak_mb, used)
         if used > memory_mb:
@@ -152,7 +154,10 @@ def _describe_exit(code: int) -> str:
 
 
 def _resident_mb(processes: set[psutil.Process]) -> float:
-    """Forked helpers share pages with their parent, so several processes are measured by proportional size."""
+    """Forked helpers share pages with their parent, so several processes are measured by proportional size.
+
+    That walks their page tables, which is too slow to do at every poll.
+    """
     sizes = []
     for process in list(processes):
         try:

@@ -1,0 +1,62 @@
+"""Follow each page as a new user would, in an empty folder."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.helpers import need, write
+from workflow import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- (file|not run): ([^\n]*) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def blocks(page):
+    return [block for block in BLOCK.findall(page.read_text()) if block[0] != "not run"]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_commands_and_snippets_run(page, folder):
+    if any(language == "r" for _, _, language, _ in blocks(page)):
+        need("glmnet")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    namespace = {}
+    for marker, path, language, code in blocks(page):
+        if marker == "file":
+            write(path, code)
+        elif language == "python":
+            exec(code, namespace)
+        else:
+            assert language == "sh", "a block that is neither run nor saved needs a `not run` comment"
+            done = subprocess.run(["bash", "-ec", code], env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, done.stdout + done.stderr
+    for runs in folder.glob("results/*/tables/runs.csv"):
+        assert (pd.read_csv(runs)["status"] == "ok").all()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("file", ["competitors/glmnet.R", "workflow/starter/competitors/my_method.py"])
+def test_the_worked_examples_are_the_shipped_files(file):
+    assert (ROOT / file).read_text() in (ROOT / "docs/competitors.md").read_text()
+
+
+def test_the_brain_example_finds_the_planted_regions(folder):
+    output = subprocess.check_output([sys.executable, ROOT / "examples/brain_regions.py"], text=True)
+    stable, near = map(int, re.search(r"Stable voxels: (\d+), of which (\d+)", output).groups())
+    assert "Simulated data" in output
+    assert "regions found: 2 of 2" in output
+    assert near >= 0.8 * stable

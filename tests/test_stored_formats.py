@@ -1,0 +1,79 @@
+"""Files written by released versions must open in every later one. The fixtures never change."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from fasten import FAStEN, FAStENPlus, load_model, save_model
+from fasten.io.formats import FormatError
+from tests.helpers import FIXTURES
+from workflow.gate.baseline import read_run
+from workflow.gate.judge import judge
+from workflow.reporting.runs import read_runs, runs_table
+from workflow.rows import read_row
+
+
+def test_row_format_1():
+    (row,) = runs_table([read_row(FIXTURES / "row-1.json")]).to_dict("records")
+    assert (row["method"], row["p0"], row["false_positives"], row["recorded"]) == ("fregsigcom", 10, 157, True)
+    assert row["mse_coef"] == 0.1824560599257486
+
+
+def test_runs_and_baseline_format_1():
+    findings = judge(read_run(FIXTURES / "baseline-1.json"), read_run(FIXTURES / "runs-1.csv"))
+    assert {finding.verdict for finding in findings} == {"unchanged"}
+    assert {finding.metric for finding in findings} == {
+        "false_positives",
+        "false_negatives",
+        "mse_coef",
+        "mse_pred",
+        "time",
+    }
+
+
+@pytest.mark.parametrize("name", ["paper", "plus"])
+def test_model_format_1(name):
+    model, case = load_model(FIXTURES / f"model-1-{name}.npz"), np.load(FIXTURES / "model-1-case.npz")
+    X = {"curve": case["curve"], "dose": case["dose"]}
+    assert (model.selected_names_, model.notes_, model.alpha) == (["curve", "dose"], {"by": "a test"}, 0.3)
+    assert model.path_["chosen"].sum() == 1
+    np.testing.assert_allclose(model.predict(X), case[name])
+    np.testing.assert_allclose(
+        model.predict_interval(X)[0] if name == "plus" else model.coef_at(9)[0], case[f"{name}_extra"]
+    )
+
+
+@pytest.mark.parametrize("Estimator", [FAStEN, FAStENPlus])
+@pytest.mark.parametrize("case", ["curves", "scalar response", "nothing selected"])
+def test_a_saved_model_comes_back_whole(Estimator, case, data, folder):
+    Y = {"curves": data.Y, "scalar response": data.Y[:, 9], "nothing selected": np.ones_like(data.Y)}[case]
+    model = Estimator(n_components=(1, 1)).fit(data.X, Y)
+    save_model(model, "model.npz")
+    loaded = load_model("model.npz")
+    assert vars(loaded).keys() == vars(model).keys() | {"notes_"}
+    assert loaded.get_params() == model.get_params()
+    assert loaded.path_.equals(model.path_)
+    np.testing.assert_array_equal(loaded.predict(data.X_test), model.predict(data.X_test))
+
+
+@pytest.mark.parametrize(
+    ("name", "read"), [("row-1.json", read_row), ("baseline-1.json", read_run), ("runs-1.csv", read_runs)]
+)
+def test_newer_formats_are_refused(name, read, folder):
+    text = (FIXTURES / name).read_text().replace('"format_version": 1', '"format_version": 2')
+    (folder / name).write_text(text.replace("+00:00,1,", "+00:00,2,"))
+    with pytest.raises(FormatError, match=r"format 2, newer .* Upgrade"):
+        read(folder / name)
+
+
+def test_newer_and_damaged_models_are_refused(folder):
+    description = json.dumps({"format": "fasten-bench/model", "format_version": 2}).encode()
+    np.savez("new.npz", description=np.frombuffer(description, np.uint8))
+    with pytest.raises(FormatError, match="format 2, newer"):
+        load_model("new.npz")
+    with open(shutil.copy(FIXTURES / "model-1-plus.npz", "cut.npz"), "r+b") as file:
+        file.truncate(2000)
+    with pytest.raises(ValueError, match=r"cut\.npz is damaged"):
+        load_model("cut.npz")

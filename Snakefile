@@ -8,8 +8,8 @@ from workflow.planning.snakemake_setup import python, set_up
 from workflow.reporting.closing import print_closing
 
 RESULTS, PLANS = set_up(workflow, config)
-# Every rule runs in the environment that runs Snakemake: a .venv, or that of environment.yml.
-ENVIRONMENT = sys.prefix
+# What the rules need. They run in the environment that runs Snakemake, so activate it; --use-conda is not needed.
+ENVIRONMENT = f"{workflow.basedir}/environment.yml"
 
 
 include: "workflow/rules/fit.smk"

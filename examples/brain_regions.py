@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.figure import Figure
 from scipy.ndimage import binary_dilation, gaussian_filter, label
 
 from fasten import FAStEN, Features, error_by_components, screen, selection_frequencies, smooth
-from fasten.plot_style import STYLE, page, save
+from fasten.plot_style import STYLE, save
 from fasten.plots import plot_errors
 
 N, SIDE, POINTS = 188, 24, 60
@@ -49,7 +50,7 @@ def main(folder: Path) -> None:
     )
 
     with rc_context(STYLE):
-        figure = page(3.6)
+        figure = Figure(figsize=(4.4, 3.6), layout="constrained")
         ax = figure.subplots()
         figure.colorbar(ax.imshow(frequency, cmap="Blues", vmin=0, vmax=1), label="Share of bootstrap samples")
         ax.contour(planted, levels=[0.5], colors="#D55E00")

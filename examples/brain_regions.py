@@ -45,9 +45,8 @@ def main(folder: Path) -> None:
     regions, count = label(planted)
     print(f"Simulated data: {planted.size} voxels, of which {len(kept)} pass the screen.")
     print(f"Planted regions found: {len(set(regions[stable]) - {0})} of {count}.")
-    print(
-        f"Stable voxels: {stable.sum()}, of which {(stable & binary_dilation(planted, np.ones((3, 3)))).sum()} lie in or next to a region."
-    )
+    near = stable & binary_dilation(planted, np.ones((3, 3)))
+    print(f"Stable voxels: {stable.sum()}, of which {near.sum()} lie in or next to a region.")
 
     with rc_context(STYLE):
         figure = Figure(figsize=(4.4, 3.6), layout="constrained")

@@ -10,8 +10,6 @@ from workflow.rows import Row, read_row, write_row
 
 LOCAL = Path("results/reference")
 SHIPPED = ROOT / LOCAL
-# These describe the study that made a row, not the fit.
-LOCAL_KEYS = ("stamp",)
 
 
 def find_recorded(row: Row) -> Path | None:
@@ -35,7 +33,7 @@ def record(row: Row, fasten_row: Row, folder: Path = LOCAL) -> Path:
         raise ValueError(f"FAStEN has no finished fit on the data of {row['scenario']}.")
     if row["machine"] != fasten_row["machine"]:
         raise ValueError(f"{row['method']} ran on {row['machine']}, but FAStEN on {fasten_row['machine']}.")
-    kept = {key: value for key, value in row.items() if key not in LOCAL_KEYS}
+    kept = {key: value for key, value in row.items() if key != "stamp"}  # That belongs to the study, not the fit.
     path = folder / _name(row)
     write_row(path, kept | {"recorded": True, "fasten_cpu_seconds": fasten_row["cpu_seconds"]})
     return path

@@ -13,7 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 from fasten.curves.features import Features
 from fasten.curves.smoothing import without_gaps
 from fasten.curves.variable import Variable
-from fasten.estimators.base import FunctionalRegressor, make_folds
+from fasten.estimators.base import FunctionalRegressor
+from fasten.paths.folds import make_folds
 from fasten.runtime.progress import showing_progress, track
 
 T = TypeVar("T")

@@ -13,7 +13,6 @@ from fasten.curves.features import Features
 from fasten.curves.grid import Grid
 from fasten.curves.smoothing import MIN_POINTS, fill_gaps, without_gaps
 from fasten.curves.variable import Variable, read_response
-from fasten.paths.criteria import Fold, ScoredPath
 from fasten.paths.solve import check_solver_options, warn_unconverged
 from fasten.runtime.checks import check_choice, check_count, check_finite
 from fasten.runtime.progress import showing_progress
@@ -216,42 +215,3 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
         mean = np.tile(self._response_mean, (n_rows, 1)).reshape(n_rows, *Grid(self.grid_y_).shape)
         return sum(self._terms(curves), start=mean)
-
-
-def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fold]:
-    """`cv` is a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs."""
-    from sklearn.model_selection import GroupKFold, KFold, check_cv  # Slow to import, and gcv does without.
-
-    if isinstance(cv, int | np.integer):
-        check_count("cv", cv, minimum=2)
-        if cv > (units := n_rows if groups is None else len(np.unique(groups))):
-            raise ValueError(f"cv = {cv} folds need as many {'rows' if groups is None else 'groups'}; got {units}.")
-        if isinstance(random_state, np.random.Generator):
-            random_state = int(random_state.integers(2**32))
-        seed = 0 if random_state is None else random_state
-        cv = (KFold if groups is None else GroupKFold)(cv, shuffle=True, random_state=seed)
-    folds = [(np.asarray(a), np.asarray(b)) for a, b in check_cv(cv).split(np.empty((n_rows, 0)), groups=groups)]
-    if not folds or any(len(train) < 2 or not len(test) for train, test in folds):
-        raise ValueError("cv must give folds with at least two training rows and one test row.")
-    return folds
-
-
-def path_table(stages: list[tuple[str, tuple[int, int], ScoredPath]], final: ScoredPath) -> pd.DataFrame:
-    """`path_`: a row for each λ of each (stage, (K, L), path)."""
-    parts = [
-        {
-            "stage": np.full(len(scored.path), stage),
-            "K": np.full(len(scored.path), K),
-            "L": np.full(len(scored.path), L),
-            "c_lambda": scored.path.c_lambdas,
-            "lambda1": scored.path.lambda1,
-            "n_selected": scored.path.n_selected,
-            "criterion": scored.criterion,
-            "chosen": (np.arange(len(scored.path)) == scored.best) & (scored is final),
-            "converged": scored.converged,
-            "kkt_violation": scored.path.kkt_violation,
-            "n_iter": scored.path.n_iter,
-        }
-        for stage, (K, L), scored in stages
-    ]
-    return pd.DataFrame({column: np.concatenate([part[column] for part in parts]) for column in parts[0]})

@@ -7,10 +7,12 @@ import numpy as np
 from fasten.curves.features import Features
 from fasten.curves.scores import compute_scores
 from fasten.curves.variable import Variable
-from fasten.estimators.base import FunctionalRegressor, make_folds, path_table
+from fasten.estimators.base import FunctionalRegressor
 from fasten.paths.adaptive import Round, run_round
 from fasten.paths.criteria import PathSearch
+from fasten.paths.folds import make_folds
 from fasten.paths.solve import MAX_ITER
+from fasten.paths.table import path_table
 from fasten.runtime.checks import check_choice
 from fasten.solver.design import Design
 

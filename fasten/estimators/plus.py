@@ -9,9 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 from fasten.curves.features import Features
 from fasten.curves.scores import compute_scores
 from fasten.curves.variable import Variable
-from fasten.estimators.base import FunctionalRegressor, path_table
+from fasten.estimators.base import FunctionalRegressor
 from fasten.paths.criteria import ScoredPath
 from fasten.paths.solve import DEFAULT_GRID, MAX_ITER
+from fasten.paths.table import path_table
 from fasten.paths.tracing import trace_path
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.selection import path_criterion, refine_support

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from fasten.paths.folds import Fold
 from fasten.paths.path import Path
 from fasten.paths.tracing import trace_path
 from fasten.runtime.threads import map_threads
@@ -13,7 +14,6 @@ from fasten.solver.design import Design
 from fasten.solver.working_set import block_rows
 
 JITTER = 1e-11  # Lets a Cholesky factor exist for twin columns and for zero padding.
-Fold = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)

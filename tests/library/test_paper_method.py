@@ -6,7 +6,7 @@ from sklearn.model_selection import GroupKFold
 
 from fasten import FAStEN, solve_path
 from fasten.curves.components import eigenpairs
-from fasten.estimators.base import make_folds
+from fasten.paths.folds import make_folds
 from simulations.generate import simulate
 from simulations.scenario import Scenario
 

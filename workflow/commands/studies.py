@@ -14,7 +14,7 @@ from workflow.planning.plan import Plan
 from workflow.planning.study import load_study
 from workflow.rows import read_row
 
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+SNAKEMAKE = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
 STARTER = ROOT / "workflow" / "starter"
 
 

@@ -22,7 +22,7 @@ from workflow.planning.availability import Availability, probe
 from workflow.planning.schema import StudyError
 from workflow.planning.settings import Settings
 from workflow.planning.study import FITTING_FIGURES, Entry, Study, study_file
-from workflow.planning.tasks import Task, list_tasks, slug
+from workflow.planning.tasks import SLOW_SECONDS, Task, list_tasks, slug
 from workflow.sources import source_from
 
 BATCH_SECONDS = 30.0  # Starting a batch takes about two seconds.
@@ -152,7 +152,7 @@ def _announce(study: Study, method: Method, availability: Availability, tasks: l
         note = f" {recorded} of its {len(tasks)} fits have a recorded row." if recorded else ""
         print(f"{study.name}: {label} cannot run here. {availability.reason}{note}", file=sys.stderr)
     if slow := [task for task in tasks if task.slow and task.path in pending]:
-        advice = " To use recorded rows instead, add --config recorded=only." * (method.seconds > 60)
+        advice = " To use recorded rows instead, add --config recorded=only." * (method.seconds > SLOW_SECONDS)
         print(
             f"{study.name}: {label} will run {len(slow)} slow fits after the fast methods: about "
             f"{sum(task.seconds for task in slow) / 3600:.1f} CPU hours, and "

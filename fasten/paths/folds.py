@@ -1,0 +1,27 @@
+"""The folds of cross-validation."""
+
+from typing import Any
+
+import numpy as np
+
+from fasten.runtime.checks import check_count
+
+Fold = tuple[np.ndarray, np.ndarray]
+
+
+def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fold]:
+    """`cv` is a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs."""
+    from sklearn.model_selection import GroupKFold, KFold, check_cv  # Slow to import, and gcv does without.
+
+    if isinstance(cv, int | np.integer):
+        check_count("cv", cv, minimum=2)
+        if cv > (units := n_rows if groups is None else len(np.unique(groups))):
+            raise ValueError(f"cv = {cv} folds need as many {'rows' if groups is None else 'groups'}; got {units}.")
+        if isinstance(random_state, np.random.Generator):
+            random_state = int(random_state.integers(2**32))
+        seed = 0 if random_state is None else random_state
+        cv = (KFold if groups is None else GroupKFold)(cv, shuffle=True, random_state=seed)
+    folds = [(np.asarray(a), np.asarray(b)) for a, b in check_cv(cv).split(np.empty((n_rows, 0)), groups=groups)]
+    if not folds or any(len(train) < 2 or not len(test) for train, test in folds):
+        raise ValueError("cv must give folds with at least two training rows and one test row.")
+    return folds

@@ -32,7 +32,13 @@ MinJobAge=3600
 NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000 State=UNKNOWN
 PartitionName=check Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 CONF
-mkdir state spool
+mkdir state spool bin
+# The plugin drops SLURM_* variables inside a job, so the commands get the configuration from wrappers.
+for name in srun sbatch squeue scontrol sinfo scancel sacct sacctmgr sshare; do
+    printf '#!/bin/sh\nSLURM_CONF=%s exec %s "$@"\n' "$SLURM_CONF" "$(command -v "$name")" >"bin/$name"
+done
+chmod +x bin/*
+export PATH=$scratch/bin:$PATH
 mungekey --create --keyfile munge.key
 munged --foreground --force --key-file munge.key --socket "$scratch/munge.socket" --pid-file munge.pid --seed-file munge.seed >munge.log 2>&1 &
 daemons+=($!)

@@ -40,7 +40,9 @@ def main(folder: Path) -> None:
     frequency = np.zeros(planted.shape)
     frequency.flat[kept] = selection_frequencies(FAStEN(n_components=3), X.subset(kept), Y, n_bootstrap=100)
     stable = frequency >= STABLE
-    errors = error_by_components(FAStEN(), X.subset(np.flatnonzero(stable)), Y, components=range(1, 7), n_splits=10)
+    errors = error_by_components(
+        FAStEN(criterion="cv"), X.subset(np.flatnonzero(stable)), Y, components=range(1, 7), n_splits=10
+    )
 
     regions, count = label(planted)
     print(f"Simulated data: {planted.size} voxels, of which {len(kept)} pass the screen.")

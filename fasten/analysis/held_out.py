@@ -30,6 +30,7 @@ def error_by_components(
     """A row for each K and random split: `K`, `split`, `n_selected`, `in_sample` and `held_out`.
 
     Errors are squared errors over those of the training mean, 1 − R². A group is never split.
+    With FAStEN, prefer cv here: gcv charges K·ν degrees of freedom, and drops every feature once K is large.
     """
     check_count("n_splits", n_splits)
     check_fraction("test_size", test_size)

@@ -1,7 +1,7 @@
 # glmnet's multi-response elastic net on FPC scores, tuned by cv.glmnet at its defaults.
 #| requires: glmnet
 #| models: function-on-function
-#| seconds: 3
+#| seconds: 4
 
 fit <- function(data, n_components = 3, alpha = 0.5) {
   p <- dim(data$X)[2]

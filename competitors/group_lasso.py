@@ -1,7 +1,7 @@
 """skglm's group lasso on FPC scores. The extended BIC picks a support on its path, for least squares to refit."""
 
 # | requires: skglm
-# | seconds: 0.5
+# | seconds: 3
 # | memory: 1
 
 import numpy as np

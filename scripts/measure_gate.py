@@ -5,6 +5,7 @@ core busy), and the faults. Run it on an otherwise idle machine with two cores; 
 """
 
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from workflow.planning.plan import write_plans
 from workflow.planning.settings import Settings
 from workflow.planning.study import study_file
 from workflow.reporting.tables import write_tables
+from workflow.running.trial import THREAD_VARIABLES
 
 TRIES = 10
 FAULTS = {"slower": "time", "less accurate": "mse_coef", "false positive": "false_positives", "crash": "fits"}
@@ -68,7 +70,7 @@ def run(seed: int, fault: str = "none") -> Run:
 
 @contextlib.contextmanager
 def other_core_busy() -> Iterator[None]:
-    with subprocess.Popen([sys.executable, "-c", BUSY], env={"OMP_NUM_THREADS": "1"}) as process:
+    with subprocess.Popen([sys.executable, "-c", BUSY]) as process:
         try:
             yield
         finally:
@@ -76,6 +78,7 @@ def other_core_busy() -> Iterator[None]:
 
 
 def main() -> None:
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # As Snakemake does for its jobs.
     Path("competitors").mkdir()
     Path("competitors/planted.py").write_text(PLANTED)
     alarms: Counter[str] = Counter()

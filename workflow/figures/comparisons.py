@@ -76,6 +76,9 @@ def boxplots(runs: pd.DataFrame, methods: list[str]) -> Figure:
                 ax.boxplot(points, positions=[x], widths=0.6, showfliers=False, medianprops={"color": look["color"]})
                 ax.plot(x + np.linspace(-0.15, 0.15, len(points)), points, alpha=0.7, **look)
             ax.set_xticks([])
+            if own.empty:
+                ax.set_yticks([])
+                ax.text(0.5, 0.5, "no shared\ndata set", ha="center", va="center", transform=ax.transAxes)
             if metric.startswith("false") and own.max().max() <= 3:
                 ax.set_yticks(range(4))
             if metric == "cpu_seconds" and own.max().max() > 20 * own.min().min():

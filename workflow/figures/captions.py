@@ -26,8 +26,8 @@ def missing_fits(runs: pd.DataFrame, methods: list[str]) -> str:
         if len(recorded := rows[rows["recorded"]]):
             count = recorded["replicate"].nunique()
             sentences.append(
-                f"{method}: recorded rows give {len(recorded)} of its fits, from {count} replicate{'s' * (count > 1)}; on their "
-                "data sets, all times refer to the machine that recorded them."
+                f"{method}: recorded rows give {len(recorded)} of its fits, from {count} "
+                f"replicate{'s' * (count > 1)}; on their data sets, all times refer to the machine that recorded them."
             )
     return " ".join(sentences) or "No fit is missing."
 

@@ -6,6 +6,9 @@
 #| seconds: 2700
 #| memory: 35
 
+# R would scan both factors of every matrix product for NaN. The data are finite, so this only saves time.
+options(matprod = "blas")
+
 fit <- function(data, ...) {
   as_list <- function(X) lapply(seq_len(dim(X)[2]), function(j) matrix(X[, j, ], nrow = dim(X)[1]))
   m_s <- length(data$grid_x)

@@ -10,9 +10,9 @@ features stay consistent with each other.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from fasten.curves.variable import Variable
+from fasten.plus.heavy_tails import posterior_mean, whitened
 from fasten.plus.smoothness import WIDTHS, knot_functions
 from fasten.plus.surfaces import SurfaceFit
 
@@ -23,10 +23,10 @@ MAX_MEASUREMENTS = 120  # With more, the data outweigh the prior, and the step i
 MAX_KNOTS = 2500  # Likewise.
 WEIGHT_ROUNDS = 5
 NEGLIGIBLE_SHARE = 0.02
-LOCAL_STEPS = 2
-# A knot's variance leans to the common one with the weight of (knots / this)² coefficients, and at least
-# LEAST_LOCAL_DOF. Among many knots, the data cannot tell which ones matter.
-LOCAL_KNOTS, LEAST_LOCAL_DOF = 300, 0.05
+# Most knots are quiet, and a few carry the surface: shares of the knots, and of the variance, at each size.
+KNOT_SHARES, VARIANCE_SHARES = np.array([0.94, 0.04, 0.02]), np.array([0.03, 0.17, 0.80])
+# The prior turns normal as the knots near this number. Among so many, the data cannot tell which ones matter.
+CROWDED_KNOTS = 500
 
 
 @dataclass(frozen=True)
@@ -121,28 +121,19 @@ class _Candidate:
         self._scales = np.array(SCALES) * spread / max(1 - self._means @ self._means, 1e-3)
         varying = self._design @ self._design.T
         factors = np.linalg.cholesky(self._fixed + self._scales[:, None, None] * varying)
-        misfits = [np.sum(_whitened(factor, m.z) ** 2) for factor in factors]
+        misfits = [np.sum(whitened(factor, m.z) ** 2) for factor in factors]
         self.log_evidence = -np.array(misfits) / 2 - np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
 
     def mean(self, shares: np.ndarray) -> np.ndarray:
         """The surface at the average scale, times the sum of `shares`.
 
-        The knots' variances take a few of MacKay's steps, so that the surface may bend where the data ask for it.
+        The knots' heights have heavy tails, so that the surface may bend where the data ask for it.
         """
-        scale = shares @ self._scales / shares.sum()
-        variances, targets = np.full(len(self._means), scale), np.column_stack([self._z, self._flat, self._design])
-        lean = max((len(variances) / LOCAL_KNOTS) ** 2, LEAST_LOCAL_DOF)
-        for _ in range(LOCAL_STEPS + 1):
-            white = _whitened(np.linalg.cholesky(self._fixed + (self._design * variances) @ self._design.T), targets)
-            z, flat, design = white[:, 0], white[:, 1], white[:, 2:]
-            heights = variances * (z @ design)
-            variances = (heights**2 + lean * scale) / (variances * np.sum(design**2, axis=0) + lean)
+        scale, crowding = shares @ self._scales / shares.sum(), min(len(self._means) / CROWDED_KNOTS, 1) ** 4
+        variances = scale * (crowding + (1 - crowding) * VARIANCE_SHARES / KNOT_SHARES)
+        heights, dual = posterior_mean(self._design, self._z, self._fixed, variances, KNOT_SHARES)
         surface = self._s @ heights.reshape(self._s.shape[1], -1) @ self._t.T
-        return shares.sum() * (surface + self._level * flat @ z - self._means @ heights)
-
-
-def _whitened(factor: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    return solve_triangular(factor, targets, lower=True, check_finite=False) if len(factor) else targets
+        return shares.sum() * (surface + self._level * self._flat @ dual - self._means @ heights)
 
 
 def _mixture_weights(log_evidence: np.ndarray) -> np.ndarray:

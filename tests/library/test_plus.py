@@ -1,9 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
 from fasten import FAStEN, FAStENPlus
 from fasten.plus import evidence
+from fasten.plus.heavy_tails import posterior_mean
 from fasten.plus.separable import Posterior, Spectrum
 from fasten.solver.design import Design
 from simulations.generate import simulate
@@ -90,3 +93,29 @@ def test_interval_level(data):
     np.testing.assert_allclose(wide / narrow, 1.959964 / 0.674490, rtol=1e-5)
     with pytest.raises(ValueError, match="level"):
         model.coef_interval(95)
+
+
+def exact_heavy_tailed_mean(A, z, C, variances, weights):
+    total, mean = 0.0, 0.0
+    for choice in map(list, itertools.product(range(len(variances)), repeat=A.shape[1])):
+        covariance = C + A * variances[choice] @ A.T
+        share = weights[choice].prod() * multivariate_normal(cov=covariance).pdf(z)
+        total, mean = total + share, mean + share * variances[choice] * (np.linalg.solve(covariance, z) @ A)
+    return mean / total
+
+
+def test_heavy_tailed_mean_is_close_to_the_sum_over_all_variances():
+    rng = np.random.default_rng(0)
+    variances, weights, C = np.array([0.02, 5.0]), np.array([0.8, 0.2]), np.eye(8) + 0.5
+    ours, normal = [], []
+    for _ in range(20):
+        A = rng.normal(size=(8, 6))
+        z = A @ rng.normal(0, np.sqrt(rng.choice(variances, 6, p=weights))) + rng.multivariate_normal(np.zeros(8), C)
+        exact = exact_heavy_tailed_mean(A, z, C, variances, weights)
+        mean, dual = posterior_mean(A, z, C, variances, weights)
+        np.testing.assert_allclose(C @ dual, z - A @ mean, atol=1e-10)
+        plain = (A, z, C, np.array([weights @ variances]), np.ones(1))
+        np.testing.assert_allclose(posterior_mean(*plain)[0], exact_heavy_tailed_mean(*plain), atol=1e-10)
+        ours.append(np.sum((mean - exact) ** 2))
+        normal.append(np.sum((posterior_mean(*plain)[0] - exact) ** 2))
+    assert np.sum(ours) < 0.1 * np.sum(normal)

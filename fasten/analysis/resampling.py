@@ -15,6 +15,7 @@ from fasten.curves.smoothing import without_gaps
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
 from fasten.paths.folds import make_folds
+from fasten.runtime.checks import check_groups
 from fasten.runtime.progress import showing_progress, track
 
 T = TypeVar("T")
@@ -39,8 +40,7 @@ class Resampler:
         features.check_finite()
         values, points = estimator.read_response(Y, grid_y, len(features))
         Variable.response(values, points, len(features))
-        if groups is not None and np.shape(groups) != (len(features),):
-            raise ValueError(f"groups must have one label for each of the {len(features)} rows.")
+        check_groups(groups, len(features))
         units = np.arange(len(features)) if groups is None else np.unique(groups, return_inverse=True)[1]
         own = clone(estimator).set_params(gaps="refuse", n_threads=1, progress=False)
         return cls(own, features, values, points, units, groups is not None)

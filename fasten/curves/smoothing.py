@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from fasten.curves.features import Features
+from fasten.curves.features import PIECE_ELEMENTS, Features
 from fasten.curves.grid import Grid
 from fasten.runtime.checks import check_finite, real_array
 from fasten.runtime.threads import slices
 
 N_PENALTIES = 60
 MIN_POINTS = 4
-PIECE_ELEMENTS = 2**21
 
 
 def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.ndarray | None = None) -> np.ndarray:

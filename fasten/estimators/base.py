@@ -1,7 +1,6 @@
 """What both estimators share: options, input, results in the user's units, and prediction."""
 
 from collections.abc import Iterator, Sequence
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from fasten.curves.grid import Grid
 from fasten.curves.smoothing import MIN_POINTS, fill_gaps, without_gaps
 from fasten.curves.variable import Variable, read_response
 from fasten.paths.solve import check_solver_options, warn_unconverged
-from fasten.runtime.checks import check_choice, check_count, check_finite
+from fasten.runtime.checks import check_choice, check_finite, check_groups
 from fasten.runtime.progress import showing_progress
 from fasten.runtime.threads import using_threads
 
@@ -78,8 +77,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         response = Variable.response(*self.read_response(Y, grid_y, len(features)), len(features))
         if len(features) < MIN_ROWS:
             raise ValueError(f"X and Y have too few rows: {len(features)}, where a fit needs at least {MIN_ROWS}.")
-        if groups is not None and np.shape(groups) != (len(features),):
-            raise ValueError(f"groups must have one label for each of the {len(features)} rows.")
+        check_groups(groups, len(features))
         with using_threads(self.n_threads), showing_progress(self.progress):
             self._fit(features, response, groups)
         warn_unconverged(self.path_["converged"].to_numpy(), "path_['converged']")
@@ -118,33 +116,6 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         check_choice("basis", self.basis, ("auto", "supervised", "unsupervised"))
         check_choice("gaps", self.gaps, ("refuse", "smooth"))
         check_choice("progress", self.progress, (None, True, False))
-
-    def _supervisor(self, response: Variable) -> Variable | None:
-        """The variable whose FPCs represent the features; None if each has its own."""
-        return None if self.basis == "unsupervised" or response.grid.size == 1 else response
-
-    def _component_limits(self, features: Features, response: Variable) -> tuple[int, int]:
-        """The largest K and L that the data can carry."""
-        rank = response.basis.shape[1]
-        points = max(group.grid.size for group in features.groups)
-        return rank, min(points, rank if self._supervisor(response) else len(features) - 1)
-
-    def _requested_components(self, features: Features, response: Variable) -> tuple[int, int] | None:
-        """(K, L) as the user fixed them, with 1 for a scalar side; None for "auto"."""
-        asked = self.n_components
-        if isinstance(asked, str) and asked == "auto":
-            return None
-        pair = (asked, asked) if isinstance(asked, Integral) else asked
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ValueError(f"n_components must be 'auto', an integer K or a pair (K, L); got {asked!r}.")
-        for count in pair:
-            check_count("n_components", count)
-        K = 1 if response.grid.size == 1 else int(pair[0])
-        L = 1 if all(group.grid.size == 1 for group in features.groups) else int(pair[1])
-        most_K, most_L = self._component_limits(features, response)
-        if most_K < K or most_L < L:
-            raise ValueError(f"n_components = {asked!r} exceeds the rank of the data: at most ({most_K}, {most_L}).")
-        return K, L
 
     def read_response(self, Y: Any, points: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The response and its grid as arrays, with gaps filled if `gaps` says so."""

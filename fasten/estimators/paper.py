@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fasten.curves.features import Features
-from fasten.curves.scores import compute_scores
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.representation import Representation
 from fasten.paths.adaptive import Round, run_round
 from fasten.paths.criteria import PathSearch
 from fasten.paths.folds import make_folds
@@ -91,14 +91,15 @@ class FAStEN(FunctionalRegressor):
         folds = make_folds(self.cv, len(features), groups, self.random_state) if self.criterion == "cv" else []
         search = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected, folds)
         rounds: dict[tuple[int, int], Round] = {}
-        sizes = self._sizes(features, response)
+        representation = Representation(features, response, self.basis)
+        sizes = self._sizes(representation)
         best, scores, bases = sizes[0], None, {}
         for K, L in sizes:
             if scores is None or len(scores.values) < L:
                 # The search rarely goes past K = 4, so one pass over the curves serves it. Own FPCs cost more to redo.
-                count = min(sizes[-1][1], max(2 * L - 2, L) if self._supervisor(response) else 2 * L)
+                count = min(sizes[-1][1], max(2 * L - 2, L) if representation.supervised else 2 * L)
                 scores = None  # Frees the old scores before the new ones are made.
-                scores = compute_scores(features, count, self._supervisor(response))
+                scores = representation.scores(count)
             rounds[K, L] = run_round(Design.of_components(scores.values[:L], response.scores(K)), search, self.adaptive)
             if best != (K, L) and rounds[K, L].criterion >= rounds[best].criterion:
                 break
@@ -120,10 +121,10 @@ class FAStEN(FunctionalRegressor):
         ]
         self.path_ = path_table(stages, final)
 
-    def _sizes(self, features: Features, response: Variable) -> list[tuple[int, int]]:
+    def _sizes(self, representation: Representation) -> list[tuple[int, int]]:
         """The (K, L) to try, in order."""
-        if requested := self._requested_components(features, response):
+        if requested := representation.requested(self.n_components):
             return [requested]
-        limits = self._component_limits(features, response)
+        limits = representation.limits
         counts = np.arange(FIRST_K, max(FIRST_K, *limits) + 1)
         return [(int(K), int(L)) for K, L in np.minimum(counts[:, None], limits)]

@@ -7,9 +7,9 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.features import Features
-from fasten.curves.scores import compute_scores
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.representation import Representation
 from fasten.paths.criteria import ScoredPath
 from fasten.paths.solve import DEFAULT_GRID, MAX_ITER
 from fasten.paths.table import path_table
@@ -82,12 +82,11 @@ class FAStENPlus(FunctionalRegressor):
         return centre - margin, centre + margin
 
     def _fit(self, features: Features, response: Variable, groups: Any) -> None:
-        most_K, most_L = self._component_limits(features, response)
+        representation = Representation(features, response, self.basis)
+        most_K, most_L = representation.limits
         automatic = min(COMPONENTS, most_K, max(len(features) // 4, 1)), min(COMPONENTS, most_L)
-        K, L = self._requested_components(features, response) or automatic
-        design = Design.of_components(
-            compute_scores(features, L, self._supervisor(response)).values, response.scores(K)
-        )
+        K, L = representation.requested(self.n_components) or automatic
+        design = Design.of_components(representation.scores(L).values, response.scores(K))
         limit = self.max_selected or features.n_features
         path = trace_path(design, GRID, np.ones(features.n_features), self.alpha, self.tol, self.max_iter, limit)
         scored = ScoredPath(path, path_criterion(design, path, limit), path.converged)

@@ -39,11 +39,8 @@ def read_arrays(path: Path, scalars: bool = False) -> list[Variables]:
     extras = {key.casefold(): arrays.pop(key) for key in list(arrays) if key.lower().startswith(("grid_", "names_"))}
     found = []
     for key, values in arrays.items():
-        if (
-            values.dtype.kind not in ("fiubU" if values.ndim == 1 else "fiub")
-            or not 1 <= values.ndim <= 3
-            or not values.size
-        ):
+        kinds = "fiubU" if values.ndim == 1 else "fiub"
+        if values.dtype.kind not in kinds or not 1 <= values.ndim <= 3 or not values.size:
             raise InputError(
                 f"{path}: {key!r} must be numbers in 1 to 3 dimensions; it is {values.dtype} {values.shape}."
             )

@@ -4,6 +4,7 @@ import numpy as np
 
 from fasten.paths.path import Path
 from fasten.runtime.progress import track
+from fasten.runtime.threads import slices
 from fasten.solver.certificate import Certificate
 from fasten.solver.design import Design
 from fasten.solver.sequence import solve_sequence
@@ -12,6 +13,7 @@ from fasten.solver.working_set import WorkingSet, block_rows
 FIRST_SET = 80  # At least. It grows as √p, because a violator costs a pass over X.
 FULL_SHARE = 0.7  # A working set grows once this share of it is active.
 CALL_ELEMENTS = 2e7  # Bounds the work of one compiled call, which Ctrl-C cannot interrupt.
+EXACT_FEATURES = 512  # Checked exactly at a time.
 VIOLATION, INFEASIBILITY, STEPS, ACTIVE = range(4)
 
 
@@ -143,11 +145,11 @@ class _Tracer:
         """‖X_jᵀR‖ / (ω_j λ₁): (points, features)."""
         n_points, n_outputs, n_rows = residuals.shape
         ratios = np.empty((n_points, len(features)))
-        for start in range(0, len(features), 512):
-            part = features[start : start + 512]
+        for piece in slices(len(features), EXACT_FEATURES):
+            part = features[piece]
             products = residuals.reshape(-1, n_rows) @ self.design.gather(part).T
             products = products.reshape(n_points, n_outputs, len(part), -1)
-            ratios[:, start : start + 512] = np.sqrt(np.einsum("ikjl,ikjl->ij", products, products))
+            ratios[:, piece] = np.sqrt(np.einsum("ikjl,ikjl->ij", products, products))
         return ratios / np.outer(lambda1, self.weights[features])
 
     def _record_residuals(self, points: slice, residuals: np.ndarray, slack: np.ndarray, totals: np.ndarray) -> None:

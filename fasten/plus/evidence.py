@@ -73,9 +73,8 @@ class SelectionModel:
         stacked = scaled.reshape(count, block, -1)
         along = (scaled @ fit.spectrum.rows).reshape(count, 1, block, -1)
         # X_jᵀ C⁻¹ X_j and X_jᵀ C⁻¹ y for each response component, with C its covariance under the model.
-        information = (stacked @ stacked.transpose(0, 2, 1))[:, None] - (along * fit.kept.T[:, None]) @ along.swapaxes(
-            2, 3
-        )
+        explained = (along * fit.kept.T[:, None]) @ along.swapaxes(2, 3)
+        information = (stacked @ stacked.transpose(0, 2, 1))[:, None] - explained
         score = (scaled @ self._residuals()).reshape(count, block, -1).transpose(0, 2, 1).copy()
         if inside.any():  # Take a feature's own term out of C.
             removal = np.linalg.inv(np.eye(block) - fit.gains[:, None, None] * information[inside])

@@ -58,3 +58,8 @@ def check_fraction(name: str, value: Any, one_allowed: bool = False) -> None:
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
     if not (0 < number < 1 or (one_allowed and number == 1)):
         raise ValueError(f"{name} must be a number in (0, 1{']' if one_allowed else ')'}; got {value!r}.")
+
+
+def check_groups(groups: Any, n_rows: int) -> None:
+    if groups is not None and np.shape(groups) != (n_rows,):
+        raise ValueError(f"groups must have one label for each of the {n_rows} rows.")

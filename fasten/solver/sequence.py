@@ -92,7 +92,7 @@ def _compile(callees: str) -> Callable[..., int]:
         `gap` receives A − B, and `diagnostics` the KKT violation, the dual infeasibility, the
         Newton steps and the active blocks of each point. Returns the index after the last one solved.
         """
-        assert len(callees)
+        assert len(callees)  # Puts the digest into the closure: see `source_digest`.
         shape = moment.shape
         gradient, older = np.zeros(shape), np.zeros(shape)
         l1, l2 = np.empty(len(weights)), np.empty(len(weights))

@@ -68,6 +68,20 @@ def test_newer_formats_are_refused(name, read, folder):
         read(folder / name)
 
 
+@pytest.mark.parametrize(
+    ("name", "read", "old", "new", "message"),
+    [
+        ("row-1.json", read_row, '"status": "ok",', "", "damaged .it lacks 'status'"),
+        ("baseline-1.json", read_run, '"method": "fasten"', '"method": null', "a fit without a method"),
+        ("baseline-1.json", read_run, '"false_positives": 0.0', '"false_positives": Infinity', "infinite"),
+    ],
+)
+def test_damaged_values_are_refused(name, read, old, new, message, folder):
+    (folder / name).write_text((FIXTURES / name).read_text().replace(old, new, 1))
+    with pytest.raises(FormatError, match=message):
+        read(folder / name)
+
+
 def test_newer_and_damaged_models_are_refused(folder):
     description = json.dumps({"format": "fasten-bench/model", "format_version": 2}).encode()
     np.savez("new.npz", description=np.frombuffer(description, np.uint8))

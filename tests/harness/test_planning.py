@@ -26,6 +26,7 @@ def test_the_paper_study_is_the_papers_grid():
         ("p0: 2", "p0: [2, 9]", "p0 = 9 exceeds p = 5"),
         ("snr", "snrr", r"scenarios\[0\]: unknown key 'snrr'. Did you mean 'snr'"),
         ("n: 30", "n: many", r"scenarios\[0\].n: 'many' is not"),
+        (GOOD, "# Nothing yet.\n", "is empty"),
         ("easy", "esay", "Unknown regime 'esay'"),
         ("oracle", "orcale", "Did you mean 'oracle'"),
         ("oracle", "fasten", "its own `label`"),

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fasten.io.atomic import write_text
@@ -33,6 +34,11 @@ def read_run(path: Path) -> Run:
     run = _read_baseline(path) if path.is_file() and path.suffix.lower() != ".csv" else _read_results(path)
     if run.fits.duplicated(KEY).any():
         raise FormatError(f"{path} lists a fit twice.")
+    # Such a fit would drop out of every comparison, or win it.
+    if (run.fits[[*KEY, "status"]].fillna("") == "").any(axis=None):
+        raise FormatError(f"{path} lists a fit without a method, scenario or status.")
+    if np.isinf(run.fits[ACCURACY].to_numpy(float)).any():
+        raise FormatError(f"{path} holds an infinite metric.")
     return run
 
 

@@ -61,7 +61,8 @@ def study_file(name: str) -> Path:
 def load_study(name: str) -> Study:
     """Read a study, and raise `StudyError` for anything that would make it fail later."""
     file = study_file(name)
-    content = read_yaml(file)
+    if (content := read_yaml(file)) is None:
+        raise StudyError(f"{file} is empty.")
     check(content, read_yaml(SCHEMA), file)
     try:
         entries = [_entry(item) for item in content["methods"]]

@@ -27,6 +27,13 @@ def adopt(path: Path, row: Row, fingerprint: str) -> Row | None:
     return recorded | {"method": row["method"], "stamp": row["stamp"], "recorded": True}
 
 
+def with_partners(rows: list[Row], fasten_rows: list[Row]) -> list[tuple[Row, Row]]:
+    """The rows that ran, each with FAStEN's row on the same data set, if it has one yet."""
+    partners = {(row["scenario"], row["replicate"]): row for row in fasten_rows}
+    pairs = ((row, partners.get((row["scenario"], row["replicate"]))) for row in rows)
+    return [(row, partner) for row, partner in pairs if partner and row["status"] != "unavailable"]
+
+
 def record(row: Row, fasten_row: Row, folder: Path = LOCAL) -> Path:
     """Store a live row with FAStEN's time beside it, since times from two machines make no ratio."""
     if fasten_row["status"] != "ok" or not same_data(row["fingerprint"], fasten_row["fingerprint"]):

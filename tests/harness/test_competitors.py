@@ -5,7 +5,8 @@ import pytest
 
 from competitors._contract import Data, evaluate
 from competitors._loading import load
-from competitors._registry import find_method, method_files
+from competitors._registry import MODELS, find_method, method_files
+from simulations import scenario
 from simulations.generate import simulate
 from simulations.scenario import Scenario
 from tests.helpers import fasten, need, write
@@ -21,6 +22,11 @@ def fit(data, seed):
     fit = screening.fit(data, seed)
     return replace(fit, {change})
 """
+
+
+def test_methods_and_scenarios_name_the_same_models():
+    """Neither side may import the other."""
+    assert MODELS == scenario.MODELS
 
 
 @pytest.mark.parametrize("name", method_files())

@@ -64,7 +64,7 @@ def test_recorded_times_are_compared_on_the_recording_machine(table):
 def test_heatmap_names_the_method_that_did_run(table):
     rows = [r for regime in ("easy", "difficult") for m in "ac" for r in series(m, [1, 2], regime=regime)]
     figure = heatmap(table([*rows, row("b", status="unavailable")]), ["a", "b", "c"])
-    assert figure.get_suptitle() == "a (upper number) against c (lower number)"
+    assert figure.get_suptitle() == "Upper number: a.   Lower number: c."
     assert "b: 1 of 1 fits are missing" in " ".join(figure.get_supxlabel().split())
     assert len([ax for ax in figure.axes if ax.get_label() != "<colorbar>"]) == 10
 

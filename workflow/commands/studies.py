@@ -81,11 +81,10 @@ def record(method: str, study: str, replicates: int, cores: int, run: bool) -> N
 
     folder = results / loaded.name
     rows = [read_row(folder / name) for name in Plan.read(folder).rows if (folder / name).exists()]
-    partners = {(row["scenario"], row["replicate"]): row for row in rows if row["method"] == partner}
     own = [row for row in rows if row["method"] == method and not row["recorded"]]
-    ready = [row for row in own if row["status"] != "unavailable" and (row["scenario"], row["replicate"]) in partners]
-    for row in ready:
-        click.echo(f"{row['status']}: {reference.record(row, partners[row['scenario'], row['replicate']])}")
+    ready = reference.with_partners(own, [row for row in rows if row["method"] == partner])
+    for row, fasten_row in ready:
+        click.echo(f"{row['status']}: {reference.record(row, fasten_row)}")
     click.echo(f"Recorded {len(ready)} new rows.")
     if absent := [row for row in own if row["status"] == "unavailable"]:
         raise ValueError(f"{len(absent)} fits could not run. {absent[0]['reason']}")

@@ -52,7 +52,7 @@ def heatmap(runs: pd.DataFrame, methods: list[str]) -> Figure:
             else:
                 ax.set_yticks([])
     first, second = (method_labels(runs)[method] for method in pair)
-    figure.suptitle(for_plot(f"{first} (upper number) against {second} (lower number)"))
+    figure.suptitle(for_plot(f"Upper number: {first}.   Lower number: {second}."))
     add_caption(
         figure,
         "Means over the data sets on which both have the metric; – if there are none. Colour: their difference over "

@@ -173,8 +173,3 @@ def _command(settings: Settings, study: Study) -> str:
         if value != defaults[key]
     ]
     return shlex.join(["fasten", "bench", "--cores", "2", "--config", *pairs])
-
-
-def memory_budget(declared: float | None, on_cluster: bool) -> float | None:
-    """What the jobs may use together: `--resources mem_mb`, else this machine's. A cluster decides for itself."""
-    return declared or (None if on_cluster else resources.machine_megabytes())

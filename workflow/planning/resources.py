@@ -10,7 +10,7 @@ from workflow.sources import Source
 PAPER_MEGABYTES = 120.0  # X at n = 300, p = 500: the size that `Method.seconds` refers to.
 INTERPRETERS_MB = 500.0
 DATA_SECONDS = 0.2  # To simulate that size.
-PROCESS_SECONDS = 0.02
+PROCESS_SECONDS = 0.08  # To fork, score and store a fit, however small.
 
 
 def fit_seconds(method: Method | None, source: Source) -> float:
@@ -22,6 +22,11 @@ def fit_seconds(method: Method | None, source: Source) -> float:
 def fit_megabytes(method: Method | None, source: Source) -> float:
     training_and_test = 4 / 3
     return INTERPRETERS_MB + source.megabytes * (training_and_test + (method.memory if method else 0))
+
+
+def memory_budget(declared: float | None, on_cluster: bool) -> float | None:
+    """What the jobs may use together: `--resources mem_mb`, else this machine's. A cluster decides for itself."""
+    return declared or (None if on_cluster else machine_megabytes())
 
 
 def machine_megabytes() -> float:

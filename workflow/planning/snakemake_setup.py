@@ -12,7 +12,8 @@ from typing import Any
 
 from fasten.cli.harness import module_command
 from fasten.io.formats import FormatError
-from workflow.planning.plan import Plan, memory_budget, read_plans, write_plans
+from workflow.planning.plan import Plan, read_plans, write_plans
+from workflow.planning.resources import memory_budget
 from workflow.planning.schema import StudyError
 from workflow.planning.settings import Settings
 

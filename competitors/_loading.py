@@ -35,7 +35,7 @@ def installed_versions(method: Method) -> dict[str, str]:
         try:
             versions = _r_bridge.start()
         except Exception as error:
-            raise UnavailableError(f"{_r_bridge.advice(error)} {method.install}".strip()) from error
+            raise UnavailableError(". ".join(filter(None, [_r_bridge.advice(error), method.install]))) from error
     else:
         versions = {"python": platform.python_version()}
     version_of = _r_bridge.package_version if method.in_r else _python_version

@@ -81,6 +81,7 @@ def test_time_can_be_reported_without_failing(folder):
     code, output = gate(rows(1, scaled(cpu_seconds=2)), "--time", "report")
     assert code == 0
     assert "time regression" in output
+    assert "No regression in accuracy." in output
 
 
 def test_a_studys_tolerance_counts(folder):

@@ -34,7 +34,8 @@ class Outcome:
         tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in ORDER if counts[verdict])
         timed = any(finding.metric == "time" for finding in self.findings)
         note = " Time is not gated." * (not self.gate_time) if timed else " Time needs `calibrate: true` in both runs."
-        return f"{'Regression' if self.exit_code else 'No regression'}. Comparisons: {tally}.{note}"
+        passed = "No regression in accuracy" if counts["regression"] else "No regression"
+        return f"{'Regression' if self.exit_code else passed}. Comparisons: {tally}.{note}"
 
     def rows(self) -> list[list[str]]:
         """Every change, and each method's overall time whatever it is."""

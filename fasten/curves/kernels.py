@@ -5,6 +5,7 @@ The projection then reads the buffer, with 1/sd folded into the basis. The curve
 their first row on the way, so a large offset costs no accuracy.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fasten.runtime.jit import cached, compiled
+from fasten.runtime.jit import cached, compiled, source_digest
+from fasten.runtime.thin import row_products
 
 ROWS_AHEAD = 12
 CACHE_LINE = 64
@@ -66,36 +68,43 @@ def _shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.
     return finite
 
 
-@cached
-def project(
-    X: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    rounding: float,
-    basis: np.ndarray,
-    scores: np.ndarray,
-    start: int,
-) -> int:
-    """Write the centred scores of X[rows, columns] on the weighted (m, L) `basis` to scores[:, start:].
+def _compile_project(callees: str) -> Callable[..., int]:
+    @cached
+    def project(
+        X: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        rounding: float,
+        basis: np.ndarray,
+        scores: np.ndarray,
+        start: int,
+    ) -> int:
+        """Write the centred scores of X[rows, columns] on the weighted (m, L) `basis` to scores[:, start:].
 
-    Returns the position of the first feature that is not finite, or −1.
-    """
-    buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
-    folded, product = np.empty(basis.shape), np.empty((len(rows), basis.shape[1]))
-    for k in range(len(columns)):
-        if not _shift(X, rows, columns[k], rounding, buffer, moments):
-            return k
-        for t in range(len(basis)):
-            for component in range(basis.shape[1]):
-                folded[t, component] = basis[t, component] * moments[1, t]
-        np.dot(buffer, folded, product)
-        for component in range(basis.shape[1]):
-            mean = 0.0
+        Returns the position of the first feature that is not finite, or −1.
+        """
+        assert len(callees)  # Puts the digest into the closure: see `source_digest`.
+        buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
+        folded, product = np.empty(basis.T.shape), np.empty((len(rows), basis.shape[1]))
+        for k in range(len(columns)):
+            if not _shift(X, rows, columns[k], rounding, buffer, moments):
+                return k
             for t in range(len(basis)):
-                mean += moments[0, t] * folded[t, component]
-            for i in range(len(rows)):
-                scores[component, start + k, i] = product[i, component] - mean
-    return -1
+                for component in range(basis.shape[1]):
+                    folded[component, t] = basis[t, component] * moments[1, t]
+            row_products(buffer, folded, product)
+            for component in range(basis.shape[1]):
+                mean = 0.0
+                for t in range(len(basis)):
+                    mean += moments[0, t] * folded[component, t]
+                for i in range(len(rows)):
+                    scores[component, start + k, i] = product[i, component] - mean
+        return -1
+
+    return project
+
+
+project = _compile_project(source_digest(row_products))
 
 
 @cached

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fasten.runtime.jit import cached, read_only
+from fasten.runtime.thin import row_products
 from fasten.runtime.threads import map_threads, slices
 
 PIECE_ELEMENTS = 2**20
-SMALL_PRODUCT = 900_000  # Up to this many multiplications BLAS skips packing, which costs more than a thin product.
 
 
 @dataclass(frozen=True)
@@ -73,13 +73,11 @@ class Design:
             spread = np.zeros((len(vectors), len(self.matrix)))
             spread[:, self.rows] = vectors - vectors.mean(axis=1, keepdims=True)
             vectors = spread
-        product, right = np.empty((self.matrix.shape[1], len(vectors))), np.ascontiguousarray(vectors.T)
+        product, vectors = np.empty((self.matrix.shape[1], len(vectors))), np.ascontiguousarray(vectors)
 
         def multiply(piece: slice) -> None:
             if self.matrix.flags.f_contiguous:
-                columns, out = self.matrix.T[piece], product[piece]
-                for tile in slices(len(columns), max(SMALL_PRODUCT / vectors.size, 16)):
-                    np.matmul(columns[tile], right, out=out[tile])
+                row_products(read_only(np.require(self.matrix.T[piece], float, ["C", "A"])), vectors, product[piece])
             else:
                 product[piece] = (vectors @ self.matrix[:, piece]).T
 

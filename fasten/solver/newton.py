@@ -12,12 +12,18 @@ for each block, and d_j = 0 marks a block outside J.
 import numpy as np
 
 from fasten.runtime.jit import compiled
+from fasten.runtime.thin import row_products
 
 
 @compiled
 def times(gram: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """(G ⊗ I_K) applied to blocks."""
-    return np.dot(gram, blocks.reshape(len(gram), -1)).reshape(blocks.shape)
+    by_row = blocks.reshape(len(gram), -1)
+    by_output = np.empty((by_row.shape[1], len(gram)))
+    for k in range(len(by_output)):
+        for a in range(len(gram)):
+            by_output[k, a] = by_row[a, k]
+    return row_products(gram, by_output, np.empty(by_row.shape)).reshape(blocks.shape)
 
 
 @compiled

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from fasten.runtime.jit import cached, compiled, source_digest
+from fasten.runtime.thin import row_products
 from fasten.solver.dal import dal, kkt_violation
-from fasten.solver.newton import combine
+from fasten.solver.newton import combine, times
 
 # A block joins the Newton system when its predicted gradient reaches this share of ω_j λ₁.
 NEARLY_ACTIVE = 0.97
@@ -42,10 +43,9 @@ def _solve_inside(
     """Run DAL on the marked blocks, in place. Return every block's gradient, and DAL's diagnostics."""
     members = np.nonzero(inside)[0]
     count, size, block = len(members), coef.shape[1], len(gram) // len(coef)
-    gradient = np.zeros(coef.shape)
     infeasibility, steps = 0.0, 0
     if count:
-        rows, square = np.empty((count * block, len(gram))), np.empty((count * block, count * block))
+        square = np.empty((count * block, count * block))
         own_moment, start = np.empty((count, size)), np.empty((count, size))
         own_l1, own_l2 = np.empty(count), np.empty(count)
         columns = np.empty(count * block, np.uint32)
@@ -58,16 +58,13 @@ def _solve_inside(
                 columns[k * block + i] = j * block + i
         for a in range(len(columns)):
             source = gram[columns[a]]
-            for b in range(len(gram)):
-                rows[a, b] = source[b]
             for b in range(len(columns)):
                 square[a, b] = source[columns[b]]
         solution, dual, infeasibility, steps = dal(square, own_moment, own_l1, own_l2, start, tol, max_iter)
         for k in range(count):
             for i in range(size):
                 coef[members[k], i], gap[members[k], i] = solution[k, i], dual[k, i] - solution[k, i]
-        gradient = np.dot(rows.T, solution.reshape(len(rows), -1)).reshape(coef.shape)
-    return combine(gradient, gradient, -1.0, moment), infeasibility, steps
+    return combine(np.empty(coef.shape), times(gram, coef), -1.0, moment), infeasibility, steps
 
 
 def _compile(callees: str) -> Callable[..., int]:
@@ -138,4 +135,4 @@ def _compile(callees: str) -> Callable[..., int]:
     return solve_sequence
 
 
-solve_sequence = _compile(source_digest(dal, combine))
+solve_sequence = _compile(source_digest(dal, combine, row_products))

@@ -11,11 +11,13 @@ XᵀQ takes one thin product. The bound clears nearly every feature; the rest ar
 import numpy as np
 
 from fasten.runtime.jit import cached
+from fasten.runtime.threads import map_threads, slices
 from fasten.solver.design import Design
 
 # Q grows until the second term is at most this share of ω_j λ₁ for a typical feature.
 SLACK = 0.1
 CHUNK = 64
+PIECE_FEATURES = 1024
 
 
 class Certificate:
@@ -58,7 +60,13 @@ class Certificate:
         errors = np.sqrt(np.einsum("ij,ij->i", leftover, leftover))
         by_output = coordinates.reshape(*residuals.shape[:2], -1).transpose(2, 1, 0)
         by_output = np.ascontiguousarray(by_output.reshape(len(self._basis), len(coordinates)))
-        return _largest_ratios(self._products, by_output, errors, 1 / lambda1, 1 / self._weights, self._reach)
+
+        def ratios(piece: slice) -> tuple[np.ndarray, ...]:
+            products, weights, reach = self._products[piece], self._weights[piece], self._reach[piece]
+            return _largest_ratios(products, by_output, errors, 1 / lambda1, 1 / weights, reach)
+
+        upper, estimate, totals = zip(*map_threads(ratios, slices(len(self._weights), PIECE_FEATURES)), strict=True)
+        return np.concatenate(upper), np.concatenate(estimate), np.sum(totals, axis=0)
 
 
 @cached

@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from fasten.runtime.threads import map_threads, slices
 from fasten.solver.design import Design
+
+BAND_ROWS = 128
 
 
 class WorkingSet:
@@ -17,12 +20,17 @@ class WorkingSet:
 
     def add(self, features: np.ndarray) -> None:
         new, old = self._design.gather(features), len(self.gram)
-        if old:
-            cross = new @ self.blocks.T
-            self.gram = np.block([[self.gram, cross.T], [cross, new @ new.T]])
-            self.blocks = np.concatenate([self.blocks, new])
-        else:
-            self.gram, self.blocks = new @ new.T, new
+        blocks = np.concatenate([self.blocks, new]) if old else new
+        gram = np.empty((len(blocks), len(blocks)))
+        gram[:old, :old] = self.gram
+
+        def fill(piece: slice) -> None:
+            band, before = slice(old + piece.start, old + piece.stop), slice(old + piece.start)
+            cross = blocks[band] @ blocks[before].T
+            gram[band, before], gram[before, band], gram[band, band] = cross, cross.T, blocks[band] @ blocks[band].T
+
+        map_threads(fill, slices(len(new), BAND_ROWS)[::-1])  # The widest band first.
+        self.blocks, self.gram = blocks, gram
         self.features = np.concatenate([self.features, features])
         self.outside[features] = False
 

@@ -7,7 +7,7 @@ from sklearn.linear_model import ElasticNet
 
 from fasten import solve_path
 from fasten.paths.criteria import PathSearch, gcv
-from fasten.solver.certificate import Certificate
+from fasten.solver.certificate import PIECE_FEATURES, Certificate
 from fasten.solver.design import Design
 
 
@@ -98,12 +98,13 @@ def test_finds_a_feature_that_is_uncorrelated_with_the_response():
 
 
 def test_certificate_bounds_every_gradient():
-    X, Y = problem(p=400)
-    design, weights = Design.of(X, np.arange(800).reshape(-1, 2), Y), np.linspace(0.5, 2, 400)
+    p = PIECE_FEATURES + 100
+    X, Y = problem(p=p)
+    design, weights = Design.of(X, np.arange(2 * p).reshape(-1, 2), Y), np.linspace(0.5, 2, p)
     residuals = Y.T + 0.02 * np.random.default_rng(1).normal(size=(6, 3, 40))
     lambda1 = np.full(6, 300.0)
-    upper, estimate, _ = Certificate(design, weights).estimate(residuals, lambda1, np.ones(400, dtype=bool))
-    exact = np.sqrt(((residuals @ X).reshape(6, 3, 400, 2) ** 2).sum(axis=(1, 3))).max(axis=0) / (300 * weights)
+    upper, estimate, _ = Certificate(design, weights).estimate(residuals, lambda1, np.ones(p, dtype=bool))
+    exact = np.sqrt(((residuals @ X).reshape(6, 3, p, 2) ** 2).sum(axis=(1, 3))).max(axis=0) / (300 * weights)
     assert np.all(upper >= exact)
     assert np.any(estimate < exact), "the estimate alone would not have been a bound"
 

@@ -43,7 +43,7 @@ def large_size(data: Dataset) -> Iterator[Result]:
         _fit(data)()
     gigabytes = data.X.nbytes / 1e9
     one_pass, gcv, cv, two = in_turns(
-        ROUNDS, stopwatch(data.X.sum), _fit(data), _fit(data, criterion="cv"), _fit(data, n_threads=2)
+        3 * ROUNDS, stopwatch(data.X.sum), _fit(data), _fit(data, criterion="cv"), _fit(data, n_threads=2)
     )
     work = "Whole fit against `X.sum()`, n = 600, p = 8000"
     yield Result(work, gcv / one_pass, "×", 6, 3, f"{gcv:.2f} s against {one_pass:.2f} s")

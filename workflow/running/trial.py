@@ -52,12 +52,17 @@ def training_data(data: Dataset, method: Method) -> Data:
     return Data(data.X, data.Y.copy(), grid_x, grid_y, support)
 
 
+def warm_up_data(model: str) -> Dataset:
+    """More features than rows, and than a first working set: a solver's screening code has to run too."""
+    return simulate(Scenario(n=40, p=120, p0=2, snr=10, regime="easy", model=model))
+
+
 def warm_up(reporter: Reporter, method: Method, loaded: Loaded, row: Row, seconds: float) -> None:
     """Fit a tiny problem, so that compilation and lazy imports are not timed."""
     if not method.warm_up:
         return
     reporter.stage("warm-up", seconds)
-    data = simulate(Scenario(n=40, p=8, p0=2, snr=10, regime="easy", model=row["model"]))
+    data = warm_up_data(row["model"])
     try:
         loaded.prepare(training_data(data, method), 0, json.loads(row["options"]))()
     except Exception:

@@ -6,8 +6,10 @@ import subprocess
 import sys
 
 LONG_FIT = """
+import signal
 import numpy as np
 from fasten import FAStEN
+signal.signal(signal.SIGINT, signal.default_int_handler)  # As on a terminal: a background job inherits "ignore".
 rng = np.random.default_rng(0)
 X = np.broadcast_to(rng.normal(size=(2000, 1, 400)), (2000, 20000, 400))
 FAStEN(basis="unsupervised", n_threads=2, progress=True).fit(X, X[:, 0])

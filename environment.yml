@@ -1,10 +1,19 @@
 # conda env create -f environment.yml && conda activate fasten-bench
-# conda brings Python and the R side; pip brings the project. FRegSigCom is added from R: see docs/r.md.
+# conda brings Python, the compiled libraries and the R side; pip brings the project.
+# FRegSigCom is added from R: see docs/r.md.
 name: fasten-bench
 channels: [conda-forge]
 dependencies:
   - python>=3.11
   - pip
+  # Wheels of these load the system's C++ library, which can be too old for conda's R and sqlite3.
+  - highspy  # Snakemake imports it through PuLP.
+  - matplotlib-base
+  - numba
+  - numpy>=2
+  - pandas
+  - scikit-learn
+  - scipy
   - r-base>=4.2
   - r-glmnet
   - rpy2>=3.5.11,<3.6

@@ -1,10 +1,12 @@
 import pytest
 
 from tests.helpers import write
+from workflow import reference
 from workflow.planning.plan import write_plans
 from workflow.planning.schema import StudyError
 from workflow.planning.settings import Settings
 from workflow.planning.study import built_in_studies, load_study
+from workflow.rows import read_row
 
 GOOD = "scenarios: [{n: 30, p: 5, p0: 2, snr: 1e1, regime: easy}]\nmethods: [fasten, oracle]\n"
 
@@ -18,6 +20,12 @@ def test_the_paper_study_is_the_papers_grid():
     study = load_study("paper")
     assert (len(study.sources), study.replicates) == (18, 3)
     assert {(source.n, source.p) for source in study.sources} == {(300, 500)}
+
+
+def test_every_scenario_of_the_paper_has_a_recorded_fregsigcom_row():
+    rows = [read_row(file) for file in (reference.SHIPPED / "fregsigcom").glob("*.json")]
+    recorded = {(row["p0"], row["snr"], row["regime"]) for row in rows if row["replicate"] == 1}
+    assert recorded == {(source.p0, source.snr, source.regime) for source in load_study("paper").sources}
 
 
 @pytest.mark.parametrize(

@@ -24,8 +24,8 @@ def test_the_paper_study_is_the_papers_grid():
 
 def test_every_scenario_of_the_paper_has_a_recorded_fregsigcom_row():
     rows = [read_row(file) for file in (reference.SHIPPED / "fregsigcom").glob("*.json")]
-    recorded = {(row["p0"], row["snr"], row["regime"]) for row in rows if row["replicate"] == 1}
-    assert recorded == {(source.p0, source.snr, source.regime) for source in load_study("paper").sources}
+    recorded = {row["scenario"] for row in rows if row["replicate"] == 1}
+    assert recorded == {source.name for source in load_study("paper").sources}
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 from sklearn.gaussian_process.kernels import Matern
@@ -11,6 +9,7 @@ from simulations.metrics import score
 from simulations.scenario import Scenario
 from tests.helpers import write
 from workflow import reference
+from workflow.rows import read_row
 
 GRID = np.linspace(0, 1, 100)
 LARGE = {"n": 4000, "p": 4, "p0": 2, "snr": 10, "regime": "easy"}
@@ -41,7 +40,7 @@ def test_pinned_values():
 def test_shipped_rows_match_todays_data():
     files = sorted(reference.SHIPPED.glob("*/*.json"))
     assert files
-    for row in (json.loads(file.read_text()) for file in files):
+    for row in map(read_row, files):
         scenario = Scenario(**{name: row[name] for name in Scenario.__dataclass_fields__})
         assert same_data(simulate(scenario, row["replicate"], row["seed"]).fingerprint(), row["fingerprint"])
 

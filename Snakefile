@@ -1,14 +1,10 @@
 # Run a study:  snakemake --cores N [--config study=NAME].  See docs/studies.md.
 
-import sys
+from fasten.bench.wiring.hooks import connect
 
-sys.path.insert(0, workflow.basedir)
-
-from workflow.planning.snakemake_setup import python, set_up
-from workflow.reporting.closing import print_closing
-
-RESULTS, PLANS = set_up(workflow, config)
-# What the rules need. They run in the environment that runs Snakemake, so activate it; --use-conda is not needed.
+SESSION = connect(workflow, config)
+RESULTS = SESSION.results
+# What the rules need. They run in the environment that runs Snakemake, so activate it.
 ENVIRONMENT = f"{workflow.basedir}/environment.yml"
 
 
@@ -19,9 +15,4 @@ include: "workflow/rules/report.smk"
 rule all:
     default_target: True
     input:
-        [RESULTS / study / file for study, plan in PLANS.items() for file in plan.targets],
-
-
-onsuccess:
-    for study, plan in PLANS.items():
-        print_closing(RESULTS / study, plan)
+        lambda wildcards: SESSION.targets(),

@@ -14,11 +14,12 @@ dependencies:
   - pandas
   - scikit-learn
   - scipy
-  - r-base>=4.2
+  - r-base>=4.5
   - r-glmnet
-  - rpy2>=3.5.11,<3.6
+  - rpy2>=3.6
   # For FRegSigCom 0.3.0.
   - r-remotes
+  - r-fda
   - r-matrix
   - r-rcpp
   - r-rcppeigen

@@ -5,7 +5,7 @@ This is FAStEN's own representation, so that such methods differ from it in sele
 
 import numpy as np
 
-from competitors._contract import Data, Fit
+from competitors import Data, Fit
 from fasten.curves.features import Features
 from fasten.curves.scores import compute_scores
 from fasten.curves.variable import Variable

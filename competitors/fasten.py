@@ -2,6 +2,9 @@
 
 # | seconds: 0.15
 # | memory: 0.25
+# | options: [n_components, criterion, adaptive, basis, alpha, max_selected, tol, random_state, cv, gaps, max_iter,
+# |   n_threads, progress]
+# | choices: {criterion: [gcv, cv], adaptive: [full, soft, none], basis: [auto, supervised, unsupervised]}
 
 from typing import Any
 

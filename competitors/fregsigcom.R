@@ -5,6 +5,7 @@
 #| warm_up: false
 #| seconds: 2700
 #| memory: 35
+#| options: K.cv, s.n.basis, t.n.basis, thresh
 
 # R would scan both factors of every matrix product for NaN. The data are finite, so this only saves time.
 options(matprod = "blas")

@@ -6,6 +6,7 @@ core busy), and the faults. Run it on an otherwise idle machine with two cores; 
 
 import contextlib
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,14 +16,13 @@ from pathlib import Path
 
 import yaml
 
-from fasten.cli.harness import module_command
-from workflow.gate.baseline import Run, read_run
-from workflow.gate.judge import ALL, judge
-from workflow.planning.plan import write_plans
-from workflow.planning.settings import Settings
-from workflow.planning.study import study_file
-from workflow.reporting.tables import write_tables
-from workflow.running.trial import THREAD_VARIABLES
+from fasten.bench.gate.baseline import Run, read_run
+from fasten.bench.gate.judge import ALL, judge
+from fasten.bench.plan.study import study_file
+from fasten.bench.report.tables import write_tables
+from fasten.bench.run.threads import THREAD_VARIABLES
+from fasten.bench.wiring import running
+from fasten.bench.wiring.session import Session
 
 TRIES = 10
 FAULTS = {"slower": "time", "less accurate": "mse_coef", "false positive": "false_positives", "crash": "fits"}
@@ -41,15 +41,15 @@ def fit(data, seed, fault):
     until = started + 1.3 * (time.process_time() - started)
     while fault == "slower" and time.process_time() < until:
         pass
-    trial = sys._getframe(2).f_locals
-    truth = trial["data"].truth if "cost" in trial else None
-    if truth and fault == "crash" and trial["row"]["snr"] == 2 and trial["row"]["regime"] == "easy":
+    trial = sys._getframe(3).f_locals
+    truth = trial["data"] if "warm" in trial else None
+    if truth and fault == "crash" and trial["spec"].source.name.endswith("snr=2,regime=easy"):
         raise RuntimeError("planted")
     if truth and fault == "less accurate":
-        _, mine, true = np.intersect1d(fit.selected, truth.active, return_indices=True)
+        _, mine, true = np.intersect1d(fit.selected, truth.support, return_indices=True)
         fit.coef[mine] += 0.1 * (fit.coef[mine] - truth.coef[true])
     if truth and fault == "false positive":
-        idle = np.setdiff1d(range(data.X.shape[1]), [*fit.selected, *truth.active])[0]
+        idle = np.setdiff1d(range(data.X.shape[1]), [*fit.selected, *truth.support])[0]
         return replace(fit, selected=[*fit.selected, idle], coef=np.pad(fit.coef, [(0, 1), (0, 0), (0, 0)]))
     return fit
 """
@@ -60,12 +60,14 @@ def run(seed: int, fault: str = "none") -> Run:
     study = yaml.safe_load(study_file("ci").read_text())
     study |= {"seed": seed, "methods": [{"name": "planted", "options": {"fault": fault}}]}
     Path("try.yaml").write_text(yaml.safe_dump(study))
-    folder = Path("results/try")
-    for batch in write_plans(Settings(study="try.yaml"), None, force=True)["try"].batches:
-        command = module_command("workflow.running.batch", str(folder / "batches" / f"{batch}.json"))
-        subprocess.run(command, check=True, capture_output=True)
-    write_tables(folder)
-    return read_run(folder)
+    shutil.rmtree("results", ignore_errors=True)
+    session = Session({"study": "try.yaml"}, is_main=True)
+    plan = session.plans["try"]
+    running.begin(plan, 0, lambda job: True)
+    for job in plan.jobs:
+        subprocess.run(session.command("fit", "try", job), shell=True, check=True, capture_output=True)
+    write_tables(plan.folder)
+    return read_run(plan.folder)
 
 
 @contextlib.contextmanager

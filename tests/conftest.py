@@ -6,13 +6,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
-from simulations.generate import simulate
-from simulations.scenario import Scenario
+from fasten.bench.plugins.designs import paper_data
 
 
 @pytest.fixture(scope="session")
 def data():
-    return simulate(Scenario(n=150, p=30, p0=3, snr=20, regime="easy"))
+    return paper_data(n=150, p=30, p0=3, snr=20, regime="easy")
 
 
 @pytest.fixture

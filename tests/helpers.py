@@ -7,10 +7,15 @@ from pathlib import Path
 
 import pytest
 
-from competitors._registry import find_method
-from workflow.planning.availability import probe
+from fasten.bench.plugins.installation import probe
+from fasten.bench.plugins.methods import find_method
+from fasten.bench.plugins.requirements import why_unavailable
+from fasten.bench.store.manifest import read_rows
+from fasten.bench.wiring import running
+from fasten.bench.wiring.session import Session
 
 FIXTURES = Path(__file__).parent / "fixtures"
+TINY = "replicates: 1\nscenarios: [{n: 30, p: 5, p0: 2, snr: 10, regime: easy}]\nfigures: []\n"
 FASTEN = [sys.executable, "-m", "fasten"]
 
 
@@ -31,9 +36,37 @@ def bench(*config, **options):
     return fasten("bench", "--cores", 2, "--config", *config, **options)
 
 
-@cache
+def plan_of(study="s.yaml", on_cluster=False, **config):
+    session = Session({"study": study, **config}, is_main=True)
+    session.on_cluster = on_cluster
+    (plan,) = session.plans.values()
+    return plan
+
+
+def run_jobs(study="s.yaml", between=lambda: None, **config):
+    """Run a study's new fit jobs as Snakemake would, but sooner. Returns the study's rows."""
+    session = Session({"study": study, **config}, is_main=True)
+    ((name, plan),) = session.plans.items()
+    running.begin(plan, session.studies[name].answers_mb, lambda job: False)
+    between()
+    for job in plan.jobs.values():
+        if not job.finished:
+            with open(plan.folder / f"{job.name}.log", "w") as log:
+                subprocess.run(session.command("fit", name, job.name), shell=True, check=True, stdout=log, stderr=log)
+    return read_rows(plan.folder, plan.manifest)
+
+
+def pending(study="s.yaml", **config):
+    """The labels that have a fit to run."""
+    return sorted({job.entry.label for job in plan_of(study, **config).jobs.values() if not job.finished})
+
+
+_probe = cache(probe)
+
+
 def _reason(name):
-    return probe(find_method(name)).reason
+    method = find_method(name)
+    return why_unavailable(method, _probe(method.in_r))
 
 
 def need(name):

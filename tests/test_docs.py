@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from fasten.bench.model.places import SHIPPED as ROOT
 from tests.helpers import need, write
-from workflow import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|not run): ([^\n]*) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -49,7 +49,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("file", ["competitors/glmnet.R", "workflow/starter/competitors/my_method.py"])
+@pytest.mark.parametrize("file", ["competitors/glmnet.R", "fasten/bench/starter/competitors/my_method.py"])
 def test_the_worked_examples_are_the_shipped_files(file):
     assert (ROOT / file).read_text() in (ROOT / "docs/competitors.md").read_text()
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from fasten import FAStEN, FAStENPlus, load_model, save_model
+from fasten.bench.gate.baseline import read_run
+from fasten.bench.gate.judge import judge
+from fasten.bench.store.rows import read_row
+from fasten.bench.store.runs import read_runs, runs_table
 from fasten.io.formats import FormatError
 from tests.helpers import FIXTURES
-from workflow.gate.baseline import read_run
-from workflow.gate.judge import judge
-from workflow.reporting.runs import read_runs, runs_table
-from workflow.rows import read_row
 
 
 def test_row_format_1():
@@ -62,9 +62,9 @@ def test_a_saved_model_comes_back_whole(Estimator, case, data, folder):
     ("name", "read"), [("row-1.json", read_row), ("baseline-1.json", read_run), ("runs-1.csv", read_runs)]
 )
 def test_newer_formats_are_refused(name, read, folder):
-    text = (FIXTURES / name).read_text().replace('"format_version": 1', '"format_version": 2')
-    (folder / name).write_text(text.replace("+00:00,1,", "+00:00,2,"))
-    with pytest.raises(FormatError, match=r"format 2, newer .* Upgrade"):
+    text = (FIXTURES / name).read_text().replace('"format_version": 1', '"format_version": 9')
+    (folder / name).write_text(text.replace("+00:00,1,", "+00:00,9,"))
+    with pytest.raises(FormatError, match=r"format 9, newer .* Upgrade"):
         read(folder / name)
 
 

@@ -4,10 +4,16 @@ import click
 
 from fasten import __version__
 from fasten.cli.curves import example, fit, predict, stability
-from fasten.cli.harness import harness_commands
+from fasten.cli.gate import baseline, compare
+from fasten.cli.jobs import job
+from fasten.cli.methods import check_competitor, doctor
+from fasten.cli.speed import speed
+from fasten.cli.studies import bench, init, record
+
+COMMANDS = [fit, predict, stability, example, bench, init, doctor, check_competitor, record, speed, baseline, compare]
 
 
-@click.group(commands=[fit, predict, stability, example, *harness_commands()])
+@click.group(commands=[*COMMANDS, job])
 @click.version_option(__version__, prog_name="fasten-bench")
 @click.help_option("-h", "--help")
 def main() -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -22,7 +22,7 @@ CACHE_LINE = 64
 
 
 @intrinsic
-def _prefetch(typing_context: Any, address: Any) -> Any:
+def _prefetch_instruction(typing_context: Any, address: Any) -> Any:
     """Start loading a cache line. A feature's rows lie far apart, so the processor cannot guess them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -32,6 +32,10 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
         builder.call(function, [builder.inttoptr(arguments[0], cgutils.voidptr_t), word(0), word(2), word(1)])
 
     return types.void(types.intp), generate
+
+
+# With NUMBA_DISABLE_JIT the kernels run as plain Python, which has no such instruction.
+_prefetch: Any = (lambda address: None) if config.DISABLE_JIT else _prefetch_instruction
 
 
 @compiled

@@ -2,10 +2,12 @@
 
 import re
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from fasten.io.atomic import write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA = re.compile(r"^\s*[=+\-@]|^[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
@@ -52,10 +54,12 @@ def for_terminal(text: object) -> str:
     return "".join(character if character.isprintable() else " " for character in str(text))
 
 
-def write_csv(path: str | Path, table: pd.DataFrame) -> None:
+def write_csv(path: str | Path, table: "pd.DataFrame") -> None:
     """Write a table atomically, without its index."""
+    from pandas.api.types import is_numeric_dtype  # Planning a study needs no pandas.
+
     safe = table.copy()
     for position in range(table.shape[1]):
-        if not pd.api.types.is_numeric_dtype(column := table.iloc[:, position]):
+        if not is_numeric_dtype(column := table.iloc[:, position]):
             safe.isetitem(position, column.map(for_spreadsheet))
     write_text(path, safe.rename(columns=for_spreadsheet).to_csv(index=False, lineterminator="\n"))

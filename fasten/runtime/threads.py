@@ -38,7 +38,7 @@ class _BlasLimit:
         with self._lock:
             if not self._holders:
                 counts = [library["num_threads"] for library in _blas().info()]
-                self._allowed = min(counts, default=os.cpu_count() or 1)
+                self._allowed = min(counts, default=_threads_without_blas())
                 self._stack.enter_context(_blas().limit(limits=1))
             self._holders += 1
         try:
@@ -51,6 +51,14 @@ class _BlasLimit:
 
 
 _limit = _BlasLimit()
+
+
+def _threads_without_blas() -> int:
+    """threadpoolctl does not see every BLAS: Apple's Accelerate, for one. The usual variables still hold then."""
+    for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
+        if (count := os.environ.get(name, "").partition(",")[0].strip()).isdigit() and int(count) > 0:
+            return int(count)
+    return os.cpu_count() or 1
 
 
 @cache

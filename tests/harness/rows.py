@@ -1,30 +1,42 @@
-from dataclasses import asdict
+from fasten.bench.model.metrics import COSTS, METRICS
+from fasten.bench.model.row import Row
+from fasten.bench.plugins.designs import find_design
+from fasten.bench.store import runs
 
-from simulations.scenario import Scenario
+PAPER = find_design("matern")
 
 
 def row(method, replicate=1, snr=10, regime="easy", **columns):
-    """A plausible finished row."""
-    scenario = Scenario(n=30, p=5, p0=2, snr=snr, regime=regime)
+    """The columns of a plausible finished row."""
     return {
-        **asdict(scenario),
         "method": method,
-        "competitor": method,
-        "options": "{}",
-        "scenario": scenario.name,
         "replicate": replicate,
+        "snr": snr,
+        "regime": regime,
         "status": "ok",
         "reason": "",
-        "recorded": False,
-        "knows_truth": False,
-        "versions": {},
         "machine": "m",
         "false_positives": 0,
         "false_negatives": 0,
         "mse_coef": 0.2,
         "mse_pred": 0.4,
+        "coverage_coef": 0.95,
+        "coverage_pred": 0.99,
         "cpu_seconds": 1.0,
         "calibration_seconds": 0.1,
         "fingerprint": f"{snr}/{replicate}",
         **columns,
     }
+
+
+def as_row(columns):
+    columns = {name: value for name, value in columns.items() if value is not None}
+    scenario = PAPER.scenario({"n": 30, "p": 5, "p0": 2, "snr": columns.pop("snr"), "regime": columns.pop("regime")})
+    costs = {name: columns.pop(name) for name in COSTS if name in columns}
+    scores = {name: columns.pop(name) for name in METRICS if name in columns}
+    fixed = {"competitor": columns["method"], "options": "{}", "seed": 0, "threads": 1, "versions": {}}
+    return Row(**fixed | columns, scenario=scenario.name, parameters=scenario.columns, scores=scores, costs=costs)
+
+
+def write_runs(folder, rows):
+    runs.write_runs(folder, list(map(as_row, rows)))

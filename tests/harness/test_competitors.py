@@ -3,17 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from competitors._contract import Data, evaluate
-from competitors._loading import load
-from competitors._registry import MODELS, find_method, method_files
-from simulations import scenario
-from simulations.generate import simulate
-from simulations.scenario import Scenario
+from fasten import FAStEN, FAStENPlus
+from fasten.bench.model.contract import Data, evaluate
+from fasten.bench.plugins.designs import paper_data
+from fasten.bench.plugins.finding import plugin_files
+from fasten.bench.plugins.loading import load
+from fasten.bench.plugins.methods import find_method
+from fasten.bench.run.isolation import supervise
 from tests.helpers import fasten, need, write
-from workflow.running.isolation import supervise
 
 # A correct method, with one place for each fault to go in.
 TEMPLATE = """
+#| models: function-on-function
 import numpy as np
 from dataclasses import replace
 from competitors import screening
@@ -24,12 +25,28 @@ def fit(data, seed):
 """
 
 
-def test_methods_and_scenarios_name_the_same_models():
-    """Neither side may import the other."""
-    assert MODELS == scenario.MODELS
+@pytest.mark.parametrize(("name", "Estimator"), [("fasten", FAStEN), ("fasten_plus", FAStENPlus)])
+def test_declared_options_are_the_estimators(name, Estimator):
+    assert set(find_method(name).options) == set(Estimator().get_params())
 
 
-@pytest.mark.parametrize("name", method_files())
+def test_every_declared_model_is_checked(folder):
+    write(
+        "competitors/mine.py",
+        """
+        from competitors import screening
+
+        def fit(data, seed):
+            assert data.X.ndim == 3, "curves only"
+            return screening.fit(data, seed)
+        """,
+    )
+    output = fasten("check-competitor", "mine", code=1)
+    assert "- function-on-scalar: AssertionError: curves only" in output
+    assert output.count("\n- ") == 1
+
+
+@pytest.mark.parametrize("name", plugin_files("competitors"))
 def test_every_method_keeps_the_contract(name, folder):
     need(name)
     assert "keeps the contract" in fasten("check-competitor", name)
@@ -57,6 +74,7 @@ def test_breaches_are_explained(change, message, folder):
         ("#| requirse: a", "Did you mean 'requires'"),
         ("#| warm_up: maybe", "not a valid value"),
         ("#| models: x", "among"),
+        ("#| requires: glmnet<5", "name>=version"),
     ],
 )
 def test_bad_declarations_are_named(text, message, folder):
@@ -91,7 +109,7 @@ def in_child(work):
 
 def answer_of(name, data, seed=1, **options):
     shown = Data(data.X, data.Y, data.grid_x, data.grid_y)
-    return evaluate(load(find_method(name)).prepare(shown, seed, options)()(), shown, data.X_test)
+    return evaluate(load(find_method(name))(shown, seed, options)()(), shown, data.X_test)
 
 
 def test_the_bridge_owns_order_indices_options_and_seed(data, folder):
@@ -117,8 +135,8 @@ def test_the_bridge_owns_order_indices_options_and_seed(data, folder):
 
 def test_fregsigcom_surfaces_rebuild_its_own_predictions():
     need("fregsigcom")
-    data = simulate(Scenario(n=40, p=5, p0=2, snr=20, regime="historical"))
+    data = paper_data(n=40, p=5, p0=2, snr=20, regime="historical")
     data = replace(data, grid_x=3 + 10 * data.grid_x, grid_y=5 * data.grid_y[::2], Y=data.Y[:, ::2])
     answer = in_child(lambda: answer_of("fregsigcom", data))
-    assert set(data.truth.active) <= set(answer.selected)
+    assert set(data.support) <= set(answer.selected)
     np.testing.assert_allclose(answer.rebuilt_predictions, answer.predictions, atol=1e-10)

@@ -6,8 +6,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.helpers import bench, need, write
-from workflow.reporting.runs import read_runs
+from fasten.bench.store.runs import read_runs
+from tests.helpers import TINY, bench, need, run_jobs, write
 
 # Each fault strikes in the scenario with p = 5 only. The fit after it, with p = 6, must be whole.
 FAULTY = """
@@ -117,3 +117,34 @@ def test_faults_in_r(folder):
     write("competitors/faulty.R", FAULTY_R)
     assert "careful in R" in run("faulty", R_FAULTS).loc[("r_warns", 5), "warnings"]
     assert "careful in R" in Path("results/faults/logs/fast-r_warns-1.log").read_text()
+
+
+POOLS = {
+    "joblib": "joblib.Parallel(n_jobs=2)(joblib.delayed(square)(k) for k in range(3))",
+    "threads": "list(THREADS.map(square, range(3)))",
+}
+
+
+@pytest.mark.parametrize("pool", POOLS)
+@pytest.mark.parametrize("at_import", [False, True])
+def test_a_method_with_a_pool_of_workers_finishes(pool, at_import, folder):
+    write(
+        "competitors/pooled.py",
+        f"""
+        from concurrent.futures import ThreadPoolExecutor
+        import joblib
+        from competitors import Fit
+        THREADS = ThreadPoolExecutor(1)
+
+        def square(k):
+            return k * k
+
+        def fit(data, seed):
+            return Fit([0], info={{"sum": sum({POOLS[pool]})}})
+
+        if {at_import}:
+            THREADS.submit(square, 1).result()
+        """,
+    )
+    write("s.yaml", TINY + "methods: [pooled]\nlimits: {seconds: 60}")
+    assert [(row.reason, row.info) for row in run_jobs(replicates=2)] == [("", {"sum": 5})] * 2

@@ -2,12 +2,13 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from tests.harness.rows import row
-from workflow.commands.gate import baseline, compare
-from workflow.reporting.runs import write_runs
+from fasten.cli.gate import baseline, compare
+from tests.harness.rows import row, write_runs
+from tests.helpers import FIXTURES
 
 
 def rows(seed, change=lambda one: {}):
@@ -58,6 +59,15 @@ def scaled(**factors):
             1,
             "snr=1,regime=easy fits regression 10 failed: boom",
         ),
+        (lambda one: {"coverage_coef": 0.0}, 1, "coverage_coef regression -0.95"),
+        (lambda one: {"coverage_pred": 0.85}, 1, "coverage_pred regression -0.10"),
+        (lambda one: {"coverage_pred": 0.95}, 0, "No regression"),
+        (lambda one: {"coverage_pred": None}, 1, "now missing in 10 fits"),
+        (lambda one: {"false_negatives": 6 * (one["replicate"] < 3)}, 1, "false_negatives regression +1.20"),
+        (lambda one: {"false_negatives": 3 * (one["replicate"] < 2)}, 1, "false_negatives regression +0.30"),
+        (lambda one: {"false_negatives": 2 * (one["replicate"] < 2)}, 0, "false_negatives inconclusive +0.20"),
+        (lambda one: {"mse_pred": 0.6 if one["replicate"] == 1 else 0.4}, 1, "mse_pred regression +4.1%"),
+        (lambda one: {"mse_pred": {1: 0.7, 2: 0.3}.get(one["replicate"], 0.4)}, 0, "mse_pred inconclusive"),
         (lambda one: {"mse_pred": None}, 1, "now missing in 10 fits"),
         (lambda one: {"recorded": True}, 1, "10 recorded"),
         (lambda one: {"fingerprint": "7/7"}, 2, "The data differ"),
@@ -97,3 +107,20 @@ def test_an_unreadable_baseline_never_passes(text, folder):
     if text is not None:
         Path("baseline.json").write_text(text)
     assert CliRunner().invoke(compare, ["baseline.json", "new"], catch_exceptions=False).exit_code == 2
+
+
+@pytest.mark.parametrize("status", ['"OK"', '"okay"', "1"])
+def test_a_baseline_with_an_unknown_status_cannot_be_compared(status, folder):
+    gate(rows(1))
+    Path("baseline.json").write_text(Path("baseline.json").read_text().replace('"ok"', status, 1))
+    result = CliRunner().invoke(compare, ["baseline.json", "new"])
+    assert result.exit_code == 2
+    assert "unknown status" in result.output
+
+
+def test_a_baseline_of_format_1_says_what_it_cannot_guard(folder):
+    runs = pd.read_csv(FIXTURES / "runs-1.csv").assign(coverage_pred=0.1)
+    runs.to_csv("runs.csv", index=False)
+    result = CliRunner().invoke(compare, [str(FIXTURES / "baseline-1.json"), "runs.csv"])
+    assert result.exit_code == 0
+    assert "Not judged, since the baseline lacks them: coverage_pred" in result.output

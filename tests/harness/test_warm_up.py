@@ -1,16 +1,15 @@
 import subprocess
 import sys
 
-from workflow import ROOT
+from fasten.bench.model.places import SHIPPED as ROOT
 
 # In a new process, since other tests have loaded every kernel into this one.
 SCRIPT = """
 import gc
 from numba.core.dispatcher import Dispatcher
 from fasten import FAStEN, FAStENPlus
-from simulations.generate import simulate
-from simulations.scenario import Scenario
-from workflow.running.trial import warm_up_data
+from fasten.bench.plugins.designs import paper_data
+from fasten.bench.run.warm_up import warm_up_data
 
 def loaded_after(model, data):
     model.fit(data.X, data.Y, data.grid_x, data.grid_y)
@@ -18,7 +17,7 @@ def loaded_after(model, data):
     return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
 
 for kind in ("function-on-scalar", "scalar-on-function", "function-on-function"):
-    real = simulate(Scenario(n=100, p=300, p0=5, snr=10, regime="easy", model=kind))
+    real = paper_data(n=100, p=300, p0=5, snr=10, regime="easy", model=kind)
     for model in (FAStENPlus(), FAStEN(), FAStEN(criterion="cv"), FAStEN(basis="unsupervised")):
         warm = loaded_after(model, warm_up_data(kind))
         late = loaded_after(model, real) - warm

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -10,8 +11,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.helpers import FASTEN, bench, fasten, write
-from workflow.reporting.runs import read_runs
+from fasten.bench.model.places import SHIPPED
+from fasten.bench.store.runs import read_runs
+from tests.helpers import FASTEN, bench, fasten, run_jobs, write
 
 # Notes each fit in a file. It waits at its third while `hold` exists, and fails while `broken` does.
 COUNTING = """
@@ -109,7 +111,8 @@ def test_recorded_rows_stand_in_until_the_method_is_installed(study):
     rows = runs().query("method == 'counting'")
     assert rows["status"].tolist() == ["ok", "unavailable", "unavailable"]
     assert rows["recorded"].tolist() == [True, False, False]
-    assert rows["fasten_cpu_seconds"].iloc[0] > 0
+    assert (rows[["fasten_cpu_seconds", "calibration_seconds", "calibration_here_seconds"]].iloc[0] > 0).all()
+    assert json.loads(stale.read_text())["selected"] == [0]
     assert "data or options differ" in rows["reason"].iloc[1]
     assert "counting (recorded)" in Path("results/s/tables/summary.tex").read_text()
 
@@ -136,3 +139,130 @@ def test_a_bad_study_stops_before_any_job(study):
     assert "Did you mean 'replicates'" in output
     assert "Traceback" not in output
     assert not Path("results").exists()
+
+
+def snapshot(*folders):
+    files = [file for folder in folders for file in Path(folder).rglob("*")]
+    return {file: (file.stat().st_mtime_ns, file.is_file() and file.read_bytes()) for file in files}
+
+
+@pytest.mark.parametrize("flags", ["-Fp", "-R fit", "--profile forcing", "--delete-all-output"])
+def test_every_way_to_force_refits(flags, study):
+    study("[counting]", replicates=1)
+    run_jobs()
+    study("[counting]")  # One fit has a row, and one is new.
+    write("forcing/config.yaml", "forceall: true")
+    Path("calls").write_text("")
+    fasten("bench", *flags.split(), "--cores", 1, "--config", "study=s.yaml")
+    if flags == "--delete-all-output":
+        run_jobs()
+    assert Path("calls").read_text().split() == ["plain"] * 2
+    assert len(list(Path("results/s/rows").rglob("*.json"))) == 2
+
+
+def test_looking_and_refused_runs_change_nothing(study):
+    study("[counting, {name: counting, label: queued}]", replicates=3)
+    for name in ("hold", "calls"):
+        Path(name).touch()
+    with subprocess.Popen([*FASTEN, "bench", "--cores", "1", "--config", "study=s.yaml"]) as run:
+        try:
+            while run.poll() is None and len(Path("calls").read_text().split()) < 3:
+                time.sleep(0.05)
+            before, other = snapshot("results"), ["--config", "study=s.yaml", "seed=7", "methods=queued"]
+            for flag in ("-n", "--dag", "--summary", "--lint"):
+                fasten("bench", flag, "--cores", 1, *other)
+            for flag in ("--forceall", "--delete-all-output"):
+                assert "Another run is using" in fasten("bench", flag, "--cores", 1, *other, code=1)
+            assert snapshot("results") == before
+        finally:
+            Path("hold").unlink()
+    assert run.returncode == 0
+    assert (runs()["seed"].tolist(), set(runs()["status"])) == ([0] * 6, {"ok"})
+
+
+def test_another_workflows_state_is_left_alone(study):
+    study("[counting]")
+    write(".snakemake/locks/0.output.lock", "data.csv")
+    write(".snakemake/incomplete/ZGF0YS5jc3Y=", '{"external_jobid": null}')
+    before = {file: content for file, content in snapshot(".snakemake").items() if file.is_file()}
+    bench("study=s.yaml")
+    assert before.items() <= snapshot(".snakemake").items()
+
+
+def test_tables_follow_the_study_without_snakemakes_metadata(study):
+    study("[counting]", replicates=3)
+    bench("study=s.yaml")
+    shutil.rmtree(".snakemake")
+    assert calls_of("replicates=1") == []
+    assert len(runs()) == 1
+
+
+def test_the_gate_refuses_the_old_tables_of_an_unfinished_run(study):
+    study("[counting]")
+    bench("study=s.yaml")
+    fasten("baseline", "results/s")
+    write("competitors/_shared.py", "PICK = [0, 1, 2]")
+    run_jobs()
+    assert "did not finish" in fasten("compare", "baseline.json", "results/s", code=2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--touch --config study=s.yaml", "--touch is not supported"),
+        ("--sdm conda --config study=s.yaml", "--sdm conda (--use-conda) is not supported"),
+        ("--config study=a{b}.yaml", "Use a name without braces"),
+        ("--config study=s.yaml results=s.yaml/below", "cannot use s.yaml/below/s: Not a directory"),
+        ("--jobs 4 --config study=huge.yaml", "GB is available"),
+    ],
+)
+def test_what_cannot_work_is_refused_plainly(arguments, message, study):
+    text = study("[counting]").read_text()
+    write("a{b}.yaml", text)
+    write("huge.yaml", text.replace("n: 30, p: 5", "n: 60000, p: 800000"))
+    output = fasten("bench", "--cores", 2, *arguments.split(), code=1)
+    assert message in output
+    assert "Traceback" not in output
+    assert not Path("results").exists()
+
+
+def test_a_disk_that_fails_gives_a_plain_message_and_no_failed_row(study):
+    """The method puts a file where the folder for its row belongs."""
+    write(
+        "competitors/blocks.py",
+        "#| warm_up: false\nfrom competitors import Fit\ndef fit(data, seed):\n"
+        "    open('results/s/jobs/unfinished', 'w').close()\n    return Fit([0])",
+    )
+    study("[blocks]")
+    output = bench("study=s.yaml", code=1)
+    assert "s: Error: " in output
+    assert "results/s/jobs/unfinished" in output
+    assert not list(Path("results/s").glob("rows/*/*.json"))
+
+
+def test_report_code_redraws_and_scoring_code_rescores(folder):
+    """In a copy of the project, whose code can be edited."""
+    for name in ("fasten", "competitors", "simulations", "workflow"):
+        shutil.copytree(SHIPPED / name, Path("copy") / name)
+    for name in ("Snakefile", "environment.yml"):
+        shutil.copy(SHIPPED / name, "copy")
+    write("competitors/counting.py", COUNTING.replace("Fit(PICK)", "Fit(PICK, predict=lambda X: X[:, 0])"))
+    write("competitors/_shared.py", "PICK = [0]")
+    write("s.yaml", STUDY.format(methods="[counting]", replicates=1))
+
+    def calls_after(file, old, new, *config):
+        Path(file).write_text(Path(file).read_text().replace(old, new))
+        Path("calls").write_text("")
+        bench("study=s.yaml", *config, env={"PYTHONPATH": str(folder / "copy")})
+        return len(Path("calls").read_text().split())
+
+    metrics, scoring = "copy/fasten/bench/model/metrics.py", "copy/fasten/bench/model/scoring.py"
+    assert calls_after(metrics, "", "") == 1
+    before = runs().iloc[0]
+    assert calls_after(metrics, "Prediction error", "Forecast error") == 0
+    assert "Forecast error" in Path("results/s/report.html").read_text()
+    assert calls_after(scoring, "return float(np.mean(_norms(observed", "return 2 * float(np.mean(_norms(observed") == 0
+    assert runs().iloc[0]["mse_pred"] == pytest.approx(2 * before["mse_pred"], rel=1e-12)
+    assert runs().iloc[0]["cpu_seconds"] == before["cpu_seconds"]
+    next(Path("results/s/rows").rglob("*.npz")).unlink()
+    assert calls_after(scoring, "return 2 * float", "return 3 * float") == 1

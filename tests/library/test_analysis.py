@@ -45,14 +45,14 @@ def test_marginal_r2_of_scalars_is_the_squared_correlation(data):
 
 
 def test_screening_keeps_the_active_features(data):
-    assert screen(data.X, data.Y, threshold=0.1).tolist() == data.truth.active.tolist()
+    assert screen(data.X, data.Y, threshold=0.1).tolist() == data.support.tolist()
 
 
 def test_frequencies_are_seeded_and_the_same_in_parallel(data):
     alone, shared = (selection_frequencies(FAStEN(), data.X, data.Y, n_bootstrap=6, n_jobs=jobs) for jobs in (1, 2))
     assert alone.equals(shared)
-    assert (alone[data.truth.active] == 1).all()
-    assert alone.drop(data.truth.active).mean() < 0.2
+    assert (alone[data.support] == 1).all()
+    assert alone.drop(data.support).mean() < 0.2
 
 
 @pytest.mark.parametrize(("cv", "groups"), [(4, None), (KFold(3, shuffle=True), None), (3, np.arange(150) // 3)])

@@ -14,9 +14,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from fasten import FAStEN, FAStENPlus, Features
-from simulations.generate import simulate
-from simulations.metrics import score
-from simulations.scenario import MODELS, Scenario
+from fasten.bench import Answer
+from fasten.bench.model.scoring import score
+from fasten.bench.model.sources import MODELS
+from fasten.bench.plugins.designs import paper_data
 
 pytestmark = pytest.mark.parametrize("Estimator", [FAStEN, FAStENPlus])
 GRID = np.linspace(0, 1, 100)
@@ -29,10 +30,10 @@ def close(a, b, share):
 @pytest.mark.parametrize("basis", ["supervised", "unsupervised"])
 @pytest.mark.parametrize("kind", MODELS)
 def test_recovers_the_truth_in_each_model(Estimator, kind, basis):
-    data = simulate(Scenario(n=300, p=20, p0=3, snr=50, regime="easy", model=kind))
+    data = paper_data(n=300, p=20, p0=3, snr=50, regime="easy", model=kind)
     model = Estimator(basis=basis).fit(data.X, data.Y)
-    metrics = score(data, model.selected_, model.coef_, model.predict(data.X_test))
-    assert model.coef_.shape == (len(model.selected_), *data.truth.coef.shape[1:])
+    metrics = score(data, Answer(model.selected_, model.coef_, model.predict(data.X_test)))
+    assert model.coef_.shape == (len(model.selected_), *data.coef.shape[1:])
     assert np.shape(model.intercept_) == data.Y.shape[1:]
     assert metrics["false_negatives"] == 0
     assert metrics["mse_coef"] < 0.25
@@ -69,7 +70,7 @@ def test_constant_features_and_stretches_contribute_nothing(Estimator, data):
     X, Y = np.concatenate([data.X, np.full((150, 1, 100), 0.1)], axis=1), data.Y.copy()
     X[:, :, :5], Y[:, -5:] = 0.3, 2.0
     model = Estimator().fit(X, Y)
-    assert model.selected_.tolist() == data.truth.active.tolist()
+    assert model.selected_.tolist() == data.support.tolist()
     assert not model.coef_[:, :5].any()
     np.testing.assert_allclose(model.predict(X)[:, -5:], 2.0, atol=1e-9)
 
@@ -83,19 +84,19 @@ def test_nothing_to_learn_gives_the_mean(Estimator, data, constant):
 
 
 def test_one_feature_and_few_rows(Estimator):
-    data = simulate(Scenario(n=18, p=1, p0=1, snr=100, regime="easy"))
+    data = paper_data(n=18, p=1, p0=1, snr=100, regime="easy")
     assert Estimator().fit(data.X, data.Y).score(data.X_test, data.Y_test) > 0.8
 
 
 def test_mixed_features_with_their_own_grids_and_names(Estimator, data):
-    dose, (a, b, c) = np.random.default_rng(0).normal(size=150), data.truth.active
+    dose, (a, b, c) = np.random.default_rng(0).normal(size=150), data.support
     Y = data.Y + 0.5 * np.outer(dose, GRID)
     X = {"a": data.X[:, a], "idle": data.X[:, a][::-1, :7], "b": data.X[:, b, ::3], "dose": dose, "c": data.X[:, c]}
     model = Estimator().fit(X, Y, {"b": 10 * GRID[::3]})
     assert model.selected_names_ == ["a", "b", "dose", "c"]
     assert [coef.shape for coef in model.coef_] == [(100, 100), (34, 100), (100,), (100, 100)]
     assert close(model.coef_[2], 0.5 * GRID, 0.15)
-    assert close(10 * model.coef_[1], data.truth.coef[1, ::3], 0.3)
+    assert close(10 * model.coef_[1], data.coef[1, ::3], 0.3)
     by_name = {name: X[name] for name in ("dose", "c", "b", "a")}
     np.testing.assert_array_equal(model.predict(by_name), model.predict(list(X.values())))
     with pytest.raises(ValueError, match="'b' is not on the grid"):
@@ -112,7 +113,7 @@ def test_data_frames_and_fdatagrids(Estimator, data):
 
 @pytest.mark.parametrize("layout", ["float32", "fortran", "strided", "read-only", "memory-mapped"])
 def test_layouts_agree_and_are_not_copied(Estimator, layout, tmp_path):
-    data = simulate(Scenario(n=120, p=1500, p0=3, snr=20, regime="easy"))
+    data = paper_data(n=120, p=1500, p0=3, snr=20, regime="easy")
     X = {"float32": data.X.astype(np.float32), "fortran": np.asfortranarray(data.X)}.get(layout, data.X.view())
     if layout == "strided":
         X = np.repeat(X, 2, axis=2)[:, :, ::2]
@@ -131,7 +132,7 @@ def test_layouts_agree_and_are_not_copied(Estimator, layout, tmp_path):
 
 
 def test_threads_change_nothing(Estimator):
-    data = simulate(Scenario(n=100, p=4000, p0=3, snr=20, regime="easy"))
+    data = paper_data(n=100, p=4000, p0=3, snr=20, regime="easy")
     one, two = (Estimator(n_threads=count).fit(data.X, data.Y) for count in (1, 2))
     np.testing.assert_array_equal(one.coef_, two.coef_)
 
@@ -140,7 +141,7 @@ def test_works_with_scikit_learn(Estimator, data):
     model = clone(Estimator(alpha=0.3)).fit(data.X, data.Y)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(data.X), model.predict(data.X))
     assert make_pipeline(FunctionTransformer(np.negative), Estimator()).fit(data.X, data.Y).score(data.X, data.Y) > 0.9
-    mixed = Features([*data.X[:, data.truth.active].transpose(1, 0, 2), data.X[:, 0, 0]])
+    mixed = Features([*data.X[:, data.support].transpose(1, 0, 2), data.X[:, 0, 0]])
     assert cross_val_score(Estimator(), mixed, data.Y, cv=3).min() > 0.9
     search = GridSearchCV(Estimator(), {"max_selected": [1, 10]}, cv=2).fit(data.X, data.Y)
     assert search.best_params_ == {"max_selected": 10}
@@ -148,8 +149,8 @@ def test_works_with_scikit_learn(Estimator, data):
 
 def test_gaps_are_refused_or_filled(Estimator, data):
     X, Y = data.X.copy(), data.Y.copy()
-    X[4, data.truth.active[0], 20:30] = Y[7, 50:55] = np.nan
-    with pytest.raises(ValueError, match=rf"NaN at index \[4, {data.truth.active[0]}, 20\]"):
+    X[4, data.support[0], 20:30] = Y[7, 50:55] = np.nan
+    with pytest.raises(ValueError, match=rf"NaN at index \[4, {data.support[0]}, 20\]"):
         Estimator().fit(X, data.Y)
     model = Estimator(gaps="smooth").fit(X, Y)
     assert close(model.predict(X), Estimator().fit(data.X, data.Y).predict(data.X), 0.01)

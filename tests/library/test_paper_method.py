@@ -5,10 +5,9 @@ import pytest
 from sklearn.model_selection import GroupKFold
 
 from fasten import FAStEN, solve_path
+from fasten.bench.plugins.designs import paper_data
 from fasten.curves.components import eigenpairs
 from fasten.paths.folds import make_folds
-from simulations.generate import simulate
-from simulations.scenario import Scenario
 
 WEIGHTS = np.trapezoid(np.eye(100), np.linspace(0, 1, 100))
 
@@ -49,7 +48,7 @@ def test_surfaces_are_those_of_the_papers_steps(data, adaptive, basis):
 
 
 def test_k_search_stops_when_the_criterion_stops_falling():
-    data = simulate(Scenario(n=300, p=5, p0=2, snr=1000, regime="difficult", model="scalar-on-function"))
+    data = paper_data(n=300, p=5, p0=2, snr=1000, regime="difficult", model="scalar-on-function")
     model = FAStEN().fit(data.X, data.Y)
     best = model.path_[model.path_["stage"] == "adaptive"].groupby("L")["criterion"].min()
     assert best.index[0] == 3 < model.n_components_[1] == best.index[-2]
@@ -70,7 +69,7 @@ def test_cv_is_seeded_and_takes_a_splitter(data):
     assert first.path_.equals(again.path_)
     assert not first.path_.equals(other.path_)
     grouped = FAStEN(criterion="cv", cv=GroupKFold(3)).fit(data.X, data.Y, groups=np.arange(150) // 5)
-    assert set(data.truth.active) <= set(grouped.selected_)
+    assert set(data.support) <= set(grouped.selected_)
 
 
 def test_folds_keep_groups_together():

@@ -5,19 +5,19 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from fasten import FAStEN, FAStENPlus
+from fasten.bench import Answer
+from fasten.bench.model.scoring import score
+from fasten.bench.plugins.designs import paper_data
 from fasten.plus import evidence
 from fasten.plus.heavy_tails import posterior_mean
 from fasten.plus.separable import Posterior, Spectrum
 from fasten.solver.design import Design
-from simulations.generate import simulate
-from simulations.metrics import score
-from simulations.scenario import Scenario
 
 
 def scored(data, Estimator):
     model = Estimator().fit(data.X, data.Y)
     bands = (model.coef_interval(), model.predict_interval(data.X_test)) if Estimator is FAStENPlus else ()
-    return score(data, model.selected_, model.coef_, model.predict(data.X_test), *bands)
+    return score(data, Answer(model.selected_, model.coef_, model.predict(data.X_test), None, None, *bands))
 
 
 def log_density(Z, Y, prior, noise):
@@ -60,14 +60,14 @@ def test_bayes_factors_equal_ratios_of_dense_densities(monkeypatch):
 def test_pure_noise_selects_nothing_and_predicts_the_mean():
     empty = 0
     for replicate in range(20):
-        data = simulate(Scenario(n=100, p=100, p0=0, snr=1, regime="easy"), replicate)
+        data = paper_data(replicate, n=100, p=100, p0=0, snr=1, regime="easy")
         model = FAStENPlus().fit(data.X, data.Y)
         empty += not len(model.selected_) and np.allclose(model.predict(data.X_test), data.Y.mean(axis=0))
     assert empty >= 18
 
 
 def test_finds_weak_features_where_the_papers_method_gives_up():
-    data = simulate(Scenario(n=300, p=500, p0=20, snr=1, regime="easy"))
+    data = paper_data(n=300, p=500, p0=20, snr=1, regime="easy")
     plus = scored(data, FAStENPlus)
     assert plus["false_negatives"] <= 8 < scored(data, FAStEN)["false_negatives"]
     assert plus["false_positives"] <= 2
@@ -76,13 +76,13 @@ def test_finds_weak_features_where_the_papers_method_gives_up():
 # No smooth estimate can follow the jump of a historical surface, so less is asked there.
 @pytest.mark.parametrize(("regime", "share"), [("difficult", 0.7), ("ridge", 0.7), ("historical", 1.0)])
 def test_beats_the_papers_truncation_when_the_signal_is_strong(regime, share):
-    data = simulate(Scenario(n=300, p=30, p0=5, snr=100, regime=regime))
+    data = paper_data(n=300, p=30, p0=5, snr=100, regime=regime)
     assert scored(data, FAStENPlus)["mse_coef"] < share * scored(data, FAStEN)["mse_coef"]
 
 
 def test_intervals_cover():
-    scenario = Scenario(n=200, p=20, p0=5, snr=10, regime="difficult")
-    runs = [scored(simulate(scenario, replicate), FAStENPlus) for replicate in range(8)]
+    scenario = {"n": 200, "p": 20, "p0": 5, "snr": 10, "regime": "difficult"}
+    runs = [scored(paper_data(replicate, **scenario), FAStENPlus) for replicate in range(8)]
     for metric in ("coverage_coef", "coverage_pred"):
         assert 0.90 <= np.mean([run[metric] for run in runs]) <= 0.98
 

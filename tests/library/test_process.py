@@ -5,6 +5,11 @@ import signal
 import subprocess
 import sys
 
+import pytest
+from threadpoolctl import ThreadpoolController
+
+from fasten.runtime import threads
+
 LONG_FIT = """
 import signal
 import numpy as np
@@ -35,7 +40,29 @@ def test_kernels_compile_where_no_cache_can_be_written():
 
 
 def test_the_library_loads_neither_r_nor_the_harness():
-    code = (
-        "import sys; from fasten import *; print({'rpy2', 'snakemake', 'workflow', 'simulations'} & set(sys.modules))"
-    )
+    code = "import sys; from fasten import *; print({'rpy2', 'snakemake', 'fasten.bench'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_the_kernels_run_as_plain_python():
+    code = """
+import numpy as np
+from fasten import FAStEN, FAStENPlus
+X = np.random.default_rng(0).normal(size=(40, 5, 8)).cumsum(axis=2)
+Y = X[:, 2] + 0.1 * X[:, 0]
+print([Estimator().fit(X[:, 1:], Y).selected_.tolist() for Estimator in (FAStEN, FAStENPlus)])
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    )
+    assert done.stdout == "[[1], [1]]\n", done.stderr
+
+
+@pytest.mark.parametrize(("variable", "count"), [("OMP_NUM_THREADS", 1), ("VECLIB_MAXIMUM_THREADS", 3)])
+def test_a_thread_limit_holds_where_no_blas_is_seen(variable, count, monkeypatch):
+    monkeypatch.setattr(threads, "_blas", lambda: ThreadpoolController().select(user_api="none"))
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    monkeypatch.setenv(variable, str(count))
+    with threads.using_threads(None):
+        assert threads._threads.get() == count

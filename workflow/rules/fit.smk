@@ -1,26 +1,20 @@
 rule fit:
-    """Run a batch of one method's fits. Each writes its row as it finishes."""
+    """Run some fits of one method. The output has a row for each, and its kept answer."""
     output:
-        touch(RESULTS / "{study}/batches/{batch}.done"),
+        directory(RESULTS / "{study}/rows/{job}"),
     log:
-        RESULTS / "{study}/logs/{batch}.log",
+        RESULTS / "{study}/logs/{job}.log",
     wildcard_constraints:
-        batch="fast-.+",
-    priority: 10
+        job="[^/]+",
+    priority: lambda w: 0 if SESSION.job(w.study, w.job).slow else 10
     conda:
         ENVIRONMENT
-    threads: lambda w: PLANS[w.study].batches[w.batch]["threads"]
+    threads: lambda w: SESSION.job(w.study, w.job).threads
     resources:
-        mem_mb=lambda w: PLANS[w.study].batches[w.batch]["mem_mb"],
-        runtime=lambda w: PLANS[w.study].batches[w.batch]["runtime"],
+        mem_mb=lambda w: SESSION.job(w.study, w.job).mem_mb,
+        runtime=lambda w: SESSION.job(w.study, w.job).minutes,
     params:
-        run=python("workflow.running.batch"),
-        batch=subpath(output[0], strip_suffix=".done"),
+        # With `output` as an argument, Snakemake does not rerun the job when this text changes.
+        run=lambda w, output: SESSION.command("fit", w.study, w.job),
     shell:
-        "{params.run} {params.batch:q}.json > {log:q} 2>&1"
-
-
-use rule fit as fit_slow with:
-    wildcard_constraints:
-        batch="slow-.+",
-    priority: 0
+        "{params.run} > {log:q} 2>&1"

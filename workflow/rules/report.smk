@@ -6,24 +6,24 @@ localrules:
 rule tables:
     """Collect the rows into runs.csv, and summarise them."""
     input:
-        RESULTS / "{study}/plan.json",
-        lambda w: [RESULTS / w.study / f"batches/{batch}.done" for batch in PLANS[w.study].batches],
+        lambda w: SESSION.row_folders(w.study),
     output:
         multiext(f"{RESULTS}/{{study}}/tables/", "runs.csv", "summary.csv", "summary.tex"),
+        RESULTS / "{study}/plan.json",
     log:
         RESULTS / "{study}/logs/tables.log",
     conda:
         ENVIRONMENT
     params:
-        run=python("workflow.reporting.tables"),
-        folder=subpath(input[0], parent=True),
+        run=lambda w, output: SESSION.command("tables", w.study),
+        code=lambda w: SESSION.manifest(w.study).report_code,
     shell:
-        "{params.run} {params.folder:q} > {log:q} 2>&1"
+        "{params.run} > {log:q} 2>&1"
 
 
 # Each study names its own figures, so each gets a rule.
-for number, (study, plan) in enumerate(PLANS.items()):
-    if plan.figures:
+for number, study in enumerate(SESSION.folders):
+    if SESSION.figure_files(study):
 
         rule:
             name:
@@ -32,27 +32,26 @@ for number, (study, plan) in enumerate(PLANS.items()):
                 RESULTS / study / "plan.json",
                 RESULTS / study / "tables/runs.csv",
             output:
-                [RESULTS / study / file for file in plan.figure_files],
+                SESSION.figure_files(study),
             log:
                 RESULTS / study / "logs/figures.log",
             priority: 20
             conda:
                 ENVIRONMENT
             resources:
-                mem_mb=plan.figure_megabytes,
+                mem_mb=SESSION.figure_mb(study),
                 runtime=15,
             params:
-                run=python("workflow.figures.draw"),
-                folder=subpath(input[0], parent=True),
+                run=lambda w, output, study=study: SESSION.command("figures", study),
             shell:
-                "{params.run} {params.folder:q} > {log:q} 2>&1"
+                "{params.run} > {log:q} 2>&1"
 
 
 rule report:
     input:
         RESULTS / "{study}/plan.json",
         RESULTS / "{study}/tables/runs.csv",
-        lambda w: [RESULTS / w.study / file for file in PLANS[w.study].figure_files],
+        lambda w: SESSION.figure_files(w.study),
     output:
         RESULTS / "{study}/report.html",
     log:
@@ -60,7 +59,6 @@ rule report:
     conda:
         ENVIRONMENT
     params:
-        run=python("workflow.reporting.report"),
-        folder=subpath(input[0], parent=True),
+        run=lambda w, output: SESSION.command("report", w.study),
     shell:
-        "{params.run} {params.folder:q} > {log:q} 2>&1"
+        "{params.run} > {log:q} 2>&1"

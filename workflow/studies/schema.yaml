@@ -8,25 +8,14 @@ properties:
   seed: {type: integer, minimum: 0}
   replicates: {type: integer, minimum: 1}
   scenarios:
-    description: Each entry stands for every combination of its lists.
+    description: Each entry stands for every combination of its lists. The other keys are the parameters of its design.
     type: array
     minItems: 1
     items:
       type: object
-      additionalProperties: false
-      required: [n, p, p0, snr, regime]
+      propertyNames: {type: string}
       properties:
-        n: {$ref: "#/$defs/integers"}
-        p: {$ref: "#/$defs/integers"}
-        p0: {$ref: "#/$defs/integers"}
-        snr: {$ref: "#/$defs/numbers"}
-        regime: {$ref: "#/$defs/strings"}
-        model: {$ref: "#/$defs/strings"}
-        correlation: {$ref: "#/$defs/numbers"}
-        measurement_noise: {$ref: "#/$defs/numbers"}
-        smoothness: {$ref: "#/$defs/numbers"}
-        noise_df: {type: [number, "null", array], minItems: 1, items: {type: [number, "null"]}}
-        strength_ratio: {$ref: "#/$defs/numbers"}
+        design: {type: string}
   datasets:
     description: Your own data. Paths are relative to the study file.
     type: array
@@ -81,15 +70,10 @@ properties:
   tolerances:
     description: How far the mean of a metric may worsen before `fasten compare` reports a regression.
     type: object
-    additionalProperties: false
-    properties:
-      false_positives: {$ref: "#/$defs/tolerance"}
-      false_negatives: {$ref: "#/$defs/tolerance"}
-      mse_coef: {$ref: "#/$defs/tolerance"}
-      mse_pred: {$ref: "#/$defs/tolerance"}
-      time: {$ref: "#/$defs/tolerance"}
+    additionalProperties: {type: number, minimum: 0}
+  answers_mb:
+    description: Disk space for the surfaces and predictions that are kept beside the rows.
+    type: number
+    minimum: 0
 $defs:
-  integers: {type: [integer, array], minItems: 1, items: {type: integer}}
-  numbers: {type: [number, array], minItems: 1, items: {type: number}}
   strings: {type: [string, array], minItems: 1, items: {type: string}}
-  tolerance: {type: number, minimum: 0}

@@ -1,0 +1,27 @@
+"""The benchmark engine. These are the names that a method, design or metric needs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fasten.bench.model.contract import Answer, Data, Fit
+    from fasten.bench.model.dataset import Dataset
+    from fasten.bench.model.seeds import Streams
+    from fasten.bench.model.sources import Outline
+
+# Loaded on first use, so that the engine's small processes start without numpy.
+_MODULES = {
+    "Answer": "model.contract",
+    "Data": "model.contract",
+    "Dataset": "model.dataset",
+    "Fit": "model.contract",
+    "Outline": "model.sources",
+    "Streams": "model.seeds",
+}
+__all__ = ["Answer", "Data", "Dataset", "Fit", "Outline", "Streams"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'fasten.bench' has no attribute {name!r}")
+    return getattr(import_module(f"fasten.bench.{_MODULES[name]}"), name)

@@ -1,0 +1,143 @@
+"""What a method is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Band = tuple[np.ndarray, np.ndarray]
+
+
+class ContractError(ValueError):
+    """A method's answer breaks the contract."""
+
+
+@dataclass(frozen=True)
+class Data:
+    """The training set.
+
+    Attributes
+    ----------
+    X : (n, p, m_s) curves, or (n, p) scalars.
+    Y : (n, m_t) curves, or (n,) scalars.
+    grid_x, grid_y : (m_s,) and (m_t,) increasing points, or None for a scalar side.
+    true_support : the active features if the method declares `knows_truth`, else None.
+    """
+
+    X: np.ndarray
+    Y: np.ndarray
+    grid_x: np.ndarray | None
+    grid_y: np.ndarray | None
+    true_support: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A method's answer, for the model Y(t) = intercept(t) + Σ_j ∫ X_j(s) B_j(s, t) ds.
+
+    Attributes
+    ----------
+    selected : (r,) feature indices from 0, in any order.
+    coef : (r, m_s, m_t) surfaces in the order of `selected`. An axis drops for a scalar side.
+    intercept : (m_t,), or a number. With `coef`, it gives predictions if `predict` is absent.
+    predict : maps new X to predicted Y.
+    quadrature : (m_s,) weights of the method's own ∫ ds, if that is not the trapezoid rule.
+    coef_interval : returns pointwise 95% (lower, upper) bounds, each shaped like `coef`.
+    predict_interval : maps new X to pointwise 95% (lower, upper) bounds for new responses.
+    info : numbers or text to keep; each becomes a column `info_<key>` of runs.csv.
+    """
+
+    selected: ArrayLike
+    coef: np.ndarray | None = None
+    intercept: np.ndarray | float | None = None
+    predict: Callable[[np.ndarray], np.ndarray] | None = None
+    quadrature: np.ndarray | None = None
+    coef_interval: Callable[[], Band] | None = None
+    predict_interval: Callable[[np.ndarray], Band] | None = None
+    info: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A `Fit` evaluated on the test features, with every shape and value checked.
+
+    `terms` is Σ_j ∫ X_j B_j ds from the surfaces, and `rebuilt_predictions` adds the intercept to it.
+    """
+
+    selected: np.ndarray
+    coef: np.ndarray | None = None
+    predictions: np.ndarray | None = None
+    terms: np.ndarray | None = None
+    rebuilt_predictions: np.ndarray | None = None
+    coef_band: Band | None = None
+    prediction_band: Band | None = None
+
+
+def evaluate(fit: Fit, data: Data, X_test: np.ndarray) -> Answer:
+    """Call what `fit` offers on the test features, and raise `ContractError` at the first breach."""
+    if not isinstance(fit, Fit):
+        raise ContractError(f"fit() must return a competitors.Fit, not {type(fit).__name__}")
+    selected = _indices(fit.selected, data.X.shape[1])
+    response = data.Y.shape[1:]
+    coef_shape, prediction_shape = (len(selected), *data.X.shape[2:], *response), (len(X_test), *response)
+    answer = Answer(selected)
+
+    if fit.coef is not None:
+        coef = _checked("coef", fit.coef, coef_shape)
+        features = X_test[:, selected]
+        if data.grid_x is not None:
+            weights = np.trapezoid(np.eye(len(data.grid_x)), data.grid_x) if fit.quadrature is None else fit.quadrature
+            features = features * _checked("quadrature", weights, data.grid_x.shape)
+        terms = np.tensordot(features, coef, axes=features.ndim - 1)
+        rebuilt = None if fit.intercept is None else terms + _checked("intercept", fit.intercept, response)
+        answer = Answer(selected, coef, predictions=rebuilt, terms=terms, rebuilt_predictions=rebuilt)
+    if fit.predict is not None:
+        answer = replace(answer, predictions=_checked("predict()", fit.predict(X_test), prediction_shape))
+    if fit.coef_interval is not None:
+        answer = replace(answer, coef_band=_band("coef_interval()", fit.coef_interval(), coef_shape))
+    if fit.predict_interval is not None:
+        band = _band("predict_interval()", fit.predict_interval(X_test), prediction_shape)
+        answer = replace(answer, prediction_band=band)
+    return answer
+
+
+def _indices(selected: ArrayLike, n_features: int) -> np.ndarray:
+    values = np.asarray(selected)
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        raise ContractError("selected holds NA or NaN")
+    if values.ndim != 1 or values.dtype.kind not in "iuf" or np.any(values != np.round(values)):
+        raise ContractError(
+            f"selected must be a list of whole indices (not a mask), but has shape {values.shape} "
+            f"and type {values.dtype}"
+        )
+    if np.any((values < 0) | (values >= n_features)):
+        raise ContractError(
+            f"selected has an index outside the {n_features} features. Indices start at 0 in Python and "
+            "at 1 in R: are they off by one?"
+        )
+    if len(np.unique(values)) != len(values):
+        raise ContractError("selected names a feature twice")
+    return values.astype(np.intp)
+
+
+def _checked(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = np.asarray(values, dtype=float)
+    # R drops or adds axes of length 1 as it likes. They change no layout, and neither can anything in an empty array.
+    if array.squeeze().shape == tuple(size for size in shape if size != 1) or array.size == 0 == np.prod(shape):
+        array = array.reshape(shape)
+    if array.shape != shape:
+        swapped = len(shape) > 1 and array.shape == (*shape[:-2], shape[-1], shape[-2])
+        hint = ": it is transposed" if swapped else ""
+        raise ContractError(f"{name} has shape {array.shape}, expected {shape}{hint}")
+    if not np.isfinite(array).all():
+        raise ContractError(f"{name} holds NaN or infinity")
+    return array
+
+
+def _band(name: str, band: Band, shape: tuple[int, ...]) -> Band:
+    lower, upper = (_checked(name, bound, shape) for bound in band)
+    if np.any(lower > upper):
+        raise ContractError(f"{name} has a lower bound above its upper bound")
+    return lower, upper

@@ -1,0 +1,119 @@
+"""A requested fit, and the jobs that carry fits out."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from fasten.bench.model.digest import digest
+from fasten.bench.model.places import portable_name
+from fasten.bench.model.sources import Source
+from fasten.bench.model.study import Entry, Limits
+
+
+@dataclass(frozen=True)
+class FitSpec:
+    """One method on one data set.
+
+    Attributes
+    ----------
+    limits : as the study states them.
+    files : the files that the fit is known to depend on before it runs.
+    skip : why the method is not to be run, if it is not.
+    recorded : a recorded row to use, if it proves to match.
+    """
+
+    entry: Entry
+    source: Source
+    replicate: int
+    seed: int
+    limits: Limits
+    calibrate: bool
+    files: tuple[Path, ...]
+    skip: str = ""
+    recorded: Path | None = None
+
+    @cached_property
+    def options(self) -> str:
+        return json.dumps(self.entry.options, sort_keys=True)
+
+    @cached_property
+    def key(self) -> str:
+        """Names the fit's files. It covers what was asked for; `Provenance` covers what the result rests on."""
+        method = (self.entry.label, self.entry.method.name, self.options, self.limits.threads, self.calibrate)
+        return digest(method, self.source.name, self.seed, self.replicate)
+
+    @property
+    def stand_in(self) -> str:
+        """Identifies the reason for a recorded or `unavailable` row."""
+        return digest(self.skip, self.recorded and portable_name(self.recorded), self.entry.method.knows_truth)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A fit within a job.
+
+    Attributes
+    ----------
+    seconds, megabytes : the expected cost.
+    earlier : files with older rows of this fit, which the new row replaces.
+    rescore : one of them whose kept answer needs only scoring again.
+    """
+
+    spec: FitSpec
+    seconds: float
+    megabytes: float
+    earlier: tuple[Path, ...] = ()
+    rescore: Path | None = None
+
+
+@dataclass(frozen=True)
+class Guard:
+    """The limits that a job enforces.
+
+    Attributes
+    ----------
+    seconds : for a fit, and again for its predictions and scoring.
+    setup_seconds : for each import, warm-up and making of data.
+    memory_mb : for a fit's processes.
+    """
+
+    seconds: float
+    setup_seconds: float
+    memory_mb: float
+
+    @property
+    def setup_memory_mb(self) -> float:
+        """Compiling takes memory that the fit itself does not."""
+        return self.memory_mb + 1000
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some fits of one entry. Its Snakemake output is the folder `rows/<name>`.
+
+    Attributes
+    ----------
+    folder : the study's results.
+    finished : whether its rows are all current, so that it runs only when forced.
+    mem_mb, minutes : what it asks of Snakemake.
+    answers_bytes : its share of the study's budget for kept answers.
+    """
+
+    folder: Path
+    name: str
+    tasks: list[Task]
+    finished: bool
+    slow: bool
+    guard: Guard
+    mem_mb: int
+    minutes: int
+    answers_bytes: int = 0
+
+    @property
+    def entry(self) -> Entry:
+        return self.tasks[0].spec.entry
+
+    @property
+    def threads(self) -> int:
+        return self.tasks[0].spec.limits.threads

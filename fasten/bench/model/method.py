@@ -1,0 +1,79 @@
+"""A method as its file declares it, and the software that is installed for it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fasten.bench.model.sources import MODELS
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's file, and the `#| key: value` lines in it.
+
+    Attributes
+    ----------
+    requires : packages of the method's language, each `name`, `name==version` or `name>=version`.
+    install : how to get them.
+    models : the regression models that it can fit.
+    knows_truth : whether it is shown the true support.
+    warm_up : whether a tiny fit runs first, outside the timer.
+    seconds : rough time of a fit at n = 300, p = 500, for batching.
+    memory : rough peak memory of a fit, in multiples of the size of X.
+    files : patterns, relative to the method's folder, of further files that its results depend on.
+    options : the options that `fit` takes through `**options` or `...`.
+    choices : for some options, the values that they may have.
+    """
+
+    file: Path
+    requires: tuple[str, ...] = ()
+    install: str = ""
+    models: tuple[str, ...] = MODELS
+    knows_truth: bool = False
+    warm_up: bool = True
+    seconds: float = 1.0
+    memory: float = 2.0
+    files: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
+    choices: dict[str, list[Any]] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.file.stem
+
+    @property
+    def in_r(self) -> bool:
+        return self.file.suffix != ".py"
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The options of a `fit` function. It `takes_more` if it has `**options` or `...`."""
+
+    names: list[str]
+    required: list[str]
+    takes_more: bool
+
+
+@dataclass(frozen=True)
+class Installation:
+    """What Python or R finds here.
+
+    Attributes
+    ----------
+    language : the versions of the language, and of rpy2 for R.
+    versions : each package's version, by the names under which a method may require it.
+    builds : by the name under which code loads a package, text that changes whenever the package does.
+    libraries : the folders that hold installed packages.
+    signatures : for R, those of the `fit` functions that were asked about, by file.
+    problem : why the language does not start, if it does not.
+    output : all that it printed then.
+    """
+
+    language: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    builds: dict[str, str] = field(default_factory=dict)
+    libraries: list[str] = field(default_factory=list)
+    signatures: dict[str, Signature] = field(default_factory=dict)
+    problem: str = ""
+    output: str = ""

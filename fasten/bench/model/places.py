@@ -1,0 +1,40 @@
+"""Where the package and the files that ship with it lie, and names for files that survive a move."""
+
+import os
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[2]
+IN_CHECKOUT = not (PACKAGE / "_harness").is_dir()
+# The folder with the Snakefile and the built-in plug-ins: a checkout, or the data folder of a wheel.
+SHIPPED = PACKAGE.parent if IN_CHECKOUT else PACKAGE / "_harness"
+
+_ANCHORS = {
+    "<competitors>": SHIPPED / "competitors",
+    "<simulations>": SHIPPED / "simulations",
+    "<metrics>": SHIPPED / "metrics",
+    "<reference>": SHIPPED / "results" / "reference",
+    "<fasten>": PACKAGE,
+}
+
+
+def portable_name(file: Path) -> str:
+    """A file's name relative to the project's own folders, or else to the current folder."""
+    file = Path(os.path.abspath(file))
+    for anchor, folder in _ANCHORS.items():
+        if file.is_relative_to(folder):
+            return f"{anchor}/{file.relative_to(folder)}"
+    return os.path.relpath(file)
+
+
+def named_file(name: str) -> Path:
+    """The inverse of `portable_name`."""
+    anchor, _, rest = name.partition("/")
+    return _ANCHORS[anchor] / rest if anchor in _ANCHORS else Path(name)
+
+
+def child_environment() -> dict[str, str]:
+    """Variables under which a new Python process imports this very copy of `fasten`, even if another is installed."""
+    if not IN_CHECKOUT:
+        return {}
+    others = [entry for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry and entry != str(SHIPPED)]
+    return {"PYTHONPATH": os.pathsep.join([str(SHIPPED), *others])}

@@ -1,0 +1,1 @@
+"""From a study file to fits, and from fits to jobs. Nothing here writes."""

@@ -1,0 +1,120 @@
+"""A study's plan: its jobs, what its tables will be made of, and what the user must be told."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from fasten.bench.model.digest import digest
+from fasten.bench.model.errors import StudyError
+from fasten.bench.model.fits import Job, Task
+from fasten.bench.model.places import PACKAGE
+from fasten.bench.model.study import FITTING_FIGURES, Study
+from fasten.bench.plan import resources
+from fasten.bench.plan.fits import SLOW_SECONDS, Request, recorded_shadows
+from fasten.bench.plan.jobs import make_jobs
+from fasten.bench.plan.settings import Settings
+from fasten.bench.plan.survey import Survey, survey
+from fasten.bench.plugins.requirements import why_unavailable
+from fasten.bench.store.answers import kept_bytes
+from fasten.bench.store.currency import Present, file_digest
+from fasten.bench.store.folder import row_files
+from fasten.bench.store.manifest import Manifest
+
+# Within the package: the code that turns rows into tables, figures and the page.
+REPORT_CODE = ("bench/report/**/*", "bench/model/metrics.py", "bench/store/runs.py", "plot*.py", "io/escape.py")
+
+
+@dataclass(frozen=True)
+class Plan:
+    folder: Path
+    manifest: Manifest
+    jobs: dict[str, Job]
+    messages: list[str]
+
+
+def make_plan(study: Study, requests: list[Request], settings: Settings, on_cluster: bool = False) -> Plan:
+    folder, present = settings.folder(study.name), Present()
+    files = row_files(folder)
+    surveys = [survey(request, files, present, settings.retry) for request in requests]
+    jobs = make_jobs(folder, surveys, on_cluster)
+    job_of = {task.spec.key: job.name for job in jobs for task in job.tasks}
+    notes = study.notes + recorded_shadows(requests)
+    manifest = Manifest(
+        name=study.name,
+        command=settings.command(study.name),
+        description=study.description,
+        rows=[f"rows/{job_of[spec.key]}/{spec.key}.json" for request in requests for spec in request.specs],
+        figures=study.figures,
+        tolerances=study.tolerances,
+        seed=study.seed,
+        first_source=study.sources[0].columns,
+        notes=notes,
+        report_code=_code_digest(("**/*.py", *REPORT_CODE) if _figures_fit(study) else REPORT_CODE),
+    )
+    messages = notes + [line for pair in zip(requests, surveys, strict=True) for line in _messages(*pair)]
+    if (folder / "batches").is_dir() and not files.keys() & job_of.keys():
+        messages.append(
+            f"The rows in {folder} are of format 1, which does not say what they were made with. "
+            "They stay there, and their fits run again."
+        )
+    return Plan(folder, manifest, {job.name: job for job in jobs}, messages)
+
+
+def figure_megabytes(study: Study) -> int:
+    data = 1.5 * study.sources[0].outline.megabytes if _figures_fit(study) else 0
+    return math.ceil(resources.INTERPRETERS_MB + data)
+
+
+def refuse_oversize(requests: list[Request], memory_mb: float) -> None:
+    """Raise `StudyError` if a fit is expected to need more than `memory_mb`."""
+    for request in requests:
+        spec = max(request.specs, key=lambda spec: (not spec.skip, spec.source.outline.megabytes))
+        if (needed := resources.fit_megabytes(None if spec.skip else spec.entry.method, spec.source)) > memory_mb:
+            raise StudyError(
+                f"{spec.entry.label} on {spec.source.name} needs about {needed / 1000:.1f} GB "
+                f"of memory, and {memory_mb / 1000:.1f} GB is available. Lower n or p, or use a larger machine."
+            )
+
+
+def share_budget(jobs: list[Job], folder: Path, budget_mb: float) -> list[Job]:
+    """Give each of the jobs that will run its part of the room for kept answers, so that they need not agree later.
+
+    A job gets the room of the answers that it replaces, and of the rest a share by its number of fits.
+    """
+    replaced = [sum(kept_bytes(file) for task in job.tasks for file in task.earlier) for job in jobs]
+    fits = [sum(not task.spec.skip for task in job.tasks) for job in jobs]
+    others = sum(file.stat().st_size for file in folder.glob("rows/*/*.npz")) - sum(replaced)
+    room = max(budget_mb * 1e6 - others, 0)
+    reused = min(room / max(sum(replaced), 1), 1)
+    free = room - reused * sum(replaced)
+    return [
+        replace(job, answers_bytes=int(min(reused * own + free * count / max(sum(fits), 1), 2**62)))
+        for job, own, count in zip(jobs, replaced, fits, strict=True)
+    ]
+
+
+def _figures_fit(study: Study) -> bool:
+    return any(figure.kind in FITTING_FIGURES for figure in study.figures)
+
+
+def _code_digest(patterns: tuple[str, ...]) -> str:
+    files = {file for pattern in patterns for file in PACKAGE.glob(pattern) if file.suffix in (".py", ".html")}
+    return digest([file_digest(file) for file in sorted(files)])
+
+
+def _messages(request: Request, found: Survey) -> list[str]:
+    label, method, messages = request.entry.label, request.entry.method, []
+    if reason := why_unavailable(method, request.installation):
+        recorded = sum(spec.recorded is not None for spec in request.specs)
+        note = f" {recorded} of its {len(request.specs)} fits have a recorded row." if recorded else ""
+        messages.append(f"{label} cannot run here. {reason}{note}")
+    messages += [f"{label}: {count} of its rows will be {cause}." for cause, count in found.causes.items()]
+    slow: list[Task] = [task for task in found.pending if task.seconds > SLOW_SECONDS]
+    if slow:
+        advice = " To use recorded rows instead, add --config recorded=only." if method.seconds > SLOW_SECONDS else ""
+        messages.append(
+            f"{label} will run {len(slow)} slow fits after the fast methods: about "
+            f"{sum(task.seconds for task in slow) / 3600:.1f} CPU hours, and "
+            f"{max(task.megabytes for task in slow) / 1000:.1f} GB each.{advice}"
+        )
+    return messages

@@ -1,0 +1,152 @@
+"""Read a study file, and refuse anything in it that would fail later."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from fasten.bench.model.errors import StudyError, suggestion
+from fasten.bench.model.metrics import GATED
+from fasten.bench.model.places import SHIPPED
+from fasten.bench.model.sources import PAPER_DESIGN, Scenario, Source
+from fasten.bench.model.study import FITTING_FIGURES, Entry, FigureSpec, Limits, Study
+from fasten.bench.plan.scenarios import count_scenarios, expand
+from fasten.bench.plan.settings import Settings
+from fasten.bench.plan.yaml_file import check, read_yaml
+from fasten.bench.plugins import surfaces
+from fasten.bench.plugins.finding import helper_clashes, shadow_notes
+from fasten.bench.plugins.methods import find_method
+
+STUDIES = SHIPPED / "workflow" / "studies"
+SCHEMA = STUDIES / "schema.yaml"
+MAX_FITS = 1_000_000
+ANSWERS_MB = 1000.0
+
+
+def built_in_studies() -> list[str]:
+    return sorted(file.stem for file in STUDIES.glob("*.yaml") if file != SCHEMA)
+
+
+def study_files(settings: Settings) -> list[Path]:
+    return [study_file(name) for name in (built_in_studies() if settings.study == "all" else [settings.study])]
+
+
+def study_file(name: str) -> Path:
+    """A path, or a name in `studies/` of the current folder or among the built-in studies."""
+    for file in (Path(name), Path("studies") / f"{name}.yaml", STUDIES / f"{name}.yaml"):
+        if file.is_file():
+            return file.resolve()
+    known = built_in_studies()
+    raise StudyError(
+        f"No study or file named {name!r}.{suggestion(name, known)} Built in: {', '.join(known)}, and all."
+    )
+
+
+def load_study(file: Path, settings: Settings | None = None) -> Study:
+    """The study in `file`, with the keys that `settings` overrides."""
+    settings = settings or Settings()
+    if (content := read_yaml(file)) is None:
+        raise StudyError(f"{file} is empty.")
+    check(content, read_yaml(SCHEMA), file)
+    gated = {"additionalProperties": False, "properties": {name: {} for name in GATED}}
+    check(content.get("tolerances", {}), gated, file, "tolerances")
+    overrides = {key: getattr(settings, key) for key in ("replicates", "seed", "calibrate", "answers_mb")}
+    content |= {key: value for key, value in overrides.items() if value is not None}
+    replicates = int(content.get("replicates", 3))
+    try:
+        _refuse_too_many(content, replicates)
+        entries = [_entry(item) for item in content["methods"]]
+        labels = [entry.label for entry in entries]
+        _refuse_repeats(labels, "Give each entry of a method its own `label`")
+        if unknown := set(settings.methods or []) - set(labels):
+            raise StudyError(f"--config methods names {sorted(unknown)}, but {file.stem} has {labels}.")
+        sources = _sources(content, file)
+        figures = _figures(content.get("figures"), labels, sources)
+    except StudyError:
+        raise
+    except ValueError as error:
+        raise StudyError(f"{file}: {error}") from None
+    limits = content.get("limits", {})
+    return Study(
+        name=file.stem,
+        file=file,
+        description=content.get("description", ""),
+        seed=int(content.get("seed", 0)),
+        replicates=replicates,
+        sources=sources,
+        entries=[entry for entry in entries if entry.label in (settings.methods or labels)],
+        limits=Limits(limits.get("seconds"), limits.get("memory_mb"), int(limits.get("threads", 1))),
+        figures=figures,
+        tolerances=content.get("tolerances", {}),
+        calibrate=content.get("calibrate", False),
+        answers_mb=content.get("answers_mb", ANSWERS_MB),
+        notes=_notes(file, settings, sources),
+    )
+
+
+def _refuse_too_many(content: dict[str, Any], replicates: int) -> None:
+    sources = sum(map(count_scenarios, content.get("scenarios", []))) + len(content.get("datasets", []))
+    if (fits := sources * replicates * len(content["methods"])) > MAX_FITS:
+        raise ValueError(
+            f"{sources:,} scenarios × {replicates:,} replicates × {len(content['methods']):,} methods make "
+            f"{fits:,} fits, over the limit of {MAX_FITS:,} for a study."
+        )
+
+
+def _entry(item: str | dict[str, Any]) -> Entry:
+    given: dict[str, Any] = {"name": item} if isinstance(item, str) else item
+    options = json.loads(json.dumps(given.get("options", {}), default=str))
+    return Entry(given.get("label", given["name"]), find_method(given["name"]), options)
+
+
+def _sources(content: dict[str, Any], file: Path) -> list[Source]:
+    sources: list[Source] = []
+    for index, grid in enumerate(content.get("scenarios", [])):
+        sources += expand(grid, file, f"scenarios[{index}]")
+    for item in content.get("datasets", []):
+        from fasten.bench.plugins.user_data import describe_files  # Its readers are slow to import.
+
+        sources.append(describe_files(item, file.parent))
+    if not sources:
+        raise ValueError("A study needs `scenarios` or `datasets`.")
+    _refuse_repeats([source.name for source in sources], "List each scenario or data set once")
+    return sources
+
+
+def _refuse_repeats(names: list[str], advice: str) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{repeated[0]!r} appears more than once. {advice}.")
+
+
+def _figures(given: list[dict[str, Any]] | None, labels: list[str], sources: list[Source]) -> list[FigureSpec]:
+    papers = [source for source in sources if isinstance(source, Scenario) and source.design.stem == PAPER_DESIGN]
+    if given is None:
+        given = [{"kind": "ranking"}, {"kind": "by_scenario"}]
+        given += [{"kind": "heatmap"}] if len(labels) > 1 and papers else []
+    figures = [FigureSpec(**{"name": figure["kind"], "methods": labels, **figure}) for figure in given]
+    _refuse_repeats([figure.name for figure in figures], "Give each figure of a kind its own `name`")
+    for figure in figures:
+        where = f"Figure {figure.name!r}"
+        if unknown := [label for label in figure.methods if label not in labels]:
+            raise ValueError(f"{where} names {unknown[0]!r}, not in `methods`.{suggestion(unknown[0], labels)}")
+        if figure.kind == "heatmap" and len(figure.methods) < 2:
+            raise ValueError(f"{where} needs two methods.")
+        if figure.kind in ("heatmap", "timing", *FITTING_FIGURES) and not papers:
+            raise ValueError(f"{where} needs simulated scenarios of the paper's design.")
+        if figure.kind in FITTING_FIGURES:
+            first = sources[0]
+            if first is not papers[0] or first.outline.model != "function-on-function" or first.columns["p0"] == 0:
+                raise ValueError(f"{where} needs a first scenario that is function-on-function, with p0 > 0.")
+    return figures
+
+
+def _notes(file: Path, settings: Settings, sources: list[Source]) -> list[str]:
+    """Announce the user's files that have the name of a built-in one."""
+    by_name = [] if Path(settings.study).is_file() else [file]
+    families = [family for source in sources for family in source.outline.files]
+    return [
+        *shadow_notes(by_name, STUDIES),
+        *shadow_notes(families, surfaces.BUILT_IN),
+        *helper_clashes("competitors"),
+        *helper_clashes("simulations"),
+    ]

@@ -1,0 +1,148 @@
+# The R side of the bridge. r_session.py loads it into an environment of its own.
+
+# Call a function. Returns its value, an error's message, that error's call stack, and the warnings.
+guarded <- function(.function, ...) {
+  seen <- stack <- character()
+  on_warning <- function(w) {
+    seen <<- c(seen, conditionMessage(w))
+    tryInvokeRestart("muffleWarning")
+  }
+  on_error <- function(e) {
+    calls <- utils::head(sys.calls(), -1)
+    lines <- vapply(calls, function(call) substr(deparse(call, nlines = 1), 1, 160), "")
+    ours <- max(grep(".function(...)", lines, fixed = TRUE), 0)
+    stack <<- paste0("  ", lines[seq_along(lines) > ours])
+  }
+  outcome <- tryCatch(
+    list(withCallingHandlers(.function(...), warning = on_warning, error = on_error), character()),
+    error = function(e) list(NULL, paste(conditionMessage(e), collapse = "\n"))
+  )
+  c(outcome, list(stack, unique(seen)))
+}
+
+version <- function() as.character(getRversion())
+
+# Names, versions as the packages spell them, builds, and the library folders.
+packages <- function() {
+  found <- utils::installed.packages(fields = "Repository")
+  found <- found[!duplicated(found[, "Package"]), , drop = FALSE]
+  builds <- found[, "Version"]
+  # A package from a folder or from git changes under one version, so the time at which it was built counts too.
+  for (k in which(is.na(found[, "Repository"]) & is.na(found[, "Priority"]))) {
+    built <- utils::packageDescription(found[k, "Package"], found[k, "LibPath"], fields = "Built")
+    builds[k] <- paste(builds[k], built)
+  }
+  list(found[, "Package"], found[, "Version"], builds, c(.libPaths(), R.home(), R.home("share"), R.home("etc")))
+}
+
+# The arguments of a file's `fit` after the first, in a list. An empty list if only running the file could tell.
+signature <- function(file) {
+  found <- list()
+  for (statement in tryCatch(parse(file, keep.source = FALSE, encoding = "UTF-8"), error = function(e) NULL)) {
+    assigns <- is.call(statement) && is.name(statement[[1]]) && as.character(statement[[1]]) %in% c("<-", "=")
+    if (assigns && identical(statement[[2]], quote(fit))) {
+      value <- statement[[3]]
+      defines <- is.call(value) && identical(value[[1]], quote(`function`))
+      arguments <- if (defines) as.character(names(value[[2]]))
+      found <- if (defines) list(arguments[seq_along(arguments) > 1 | arguments == "..."]) else list()
+    }
+  }
+  found
+}
+
+# Run a plug-in's file, and return a caller for the function that it must define.
+load_function <- function(file, name, packages) {
+  for (package in packages) suppressPackageStartupMessages(library(package, character.only = TRUE))
+  plugin <- new.env(parent = globalenv())
+  source(file, local = plugin, encoding = "UTF-8")
+  if (!is.function(plugin[[name]])) stop(basename(file), " must define a function named ", name)
+  function(leading, options) call_exactly(plugin, name, leading, options)
+}
+
+# Call with the `leading` arguments by position, and the options by their exact names.
+# R would hand an option `n` to an argument `n_components`, unless that is in the call too. So it is put there, empty.
+call_exactly <- function(plugin, name, leading, options) {
+  arguments <- names(formals(plugin[[name]]))
+  count <- min(length(leading), match("...", arguments, nomatch = length(arguments) + 1) - 1)
+  others <- setdiff(arguments[seq_along(arguments) > count], "...")
+  unknown <- setdiff(names(options), others)
+  if (length(unknown) && !"..." %in% arguments) stop(name, "() has no option '", unknown[1], "'")
+  # By name, so that a call stack does not print the data.
+  first <- lapply(names(leading), as.name)
+  names(first) <- c(arguments[seq_len(count)], character(length(leading) - count))
+  at_risk <- Filter(function(argument) any(startsWith(argument, as.character(unknown))), setdiff(others, names(options)))
+  empty <- stats::setNames(rep(list(quote(expr = )), length(at_risk)), at_risk)
+  eval(as.call(c(as.name(name), first, options, empty)), leading, plugin)
+}
+
+named_list <- function(names, ...) stats::setNames(list(...), names)
+
+# A list of single values of one type as a vector, with NA for NULL.
+as_vector <- function(items) unlist(lapply(items, function(item) if (is.null(item)) NA else item))
+
+# The numbers in an array, a Matrix or a data frame, and its dimensions. Anything else is refused, not converted.
+numbers <- function(x, name) {
+  if (isS4(x) || is.data.frame(x)) x <- as.matrix(x)
+  if (length(x) && (is.factor(x) || !(is.numeric(x) || is.logical(x)))) {
+    stop(name, " must hold numbers, but is of class ", class(x)[1])
+  }
+  list(as.double(x), if (is.null(dim(x))) length(x) else dim(x))
+}
+
+# An `info` list as names, types and texts. A nested list gives names like outer_inner.
+info_cells <- function(info, prefix = "") {
+  keys <- names(info)
+  if (length(info) && (is.null(keys) || !all(nzchar(keys)) || anyDuplicated(keys))) {
+    stop("every entry of info needs a name of its own")
+  }
+  cells <- list()
+  for (key in keys) {
+    x <- info[[key]]
+    if (is.list(x) && !is.null(names(x)) && !inherits(x, "POSIXlt")) {
+      cells <- c(cells, info_cells(x, paste0(prefix, key, "_")))
+    } else {
+      cells <- c(cells, list(c(paste0(prefix, key), info_cell(x))))
+    }
+  }
+  cells
+}
+
+info_cell <- function(x) {
+  if (!is.atomic(x) && !is.list(x) && !is.null(x)) return(c("character", paste(deparse(x), collapse = " ")))
+  if (length(x) == 0 || (length(x) == 1 && is.na(x))) return(c("missing", ""))
+  if (length(x) == 1 && is.numeric(x) && !inherits(x, "integer64")) return(c(typeof(x), sprintf("%.17g", as.double(x))))
+  c(if (length(x) == 1 && is.logical(x)) "logical" else "character", paste(as.character(x), collapse = ", "))
+}
+
+# Tell `note(kind, name)` of each file and package that R code loads from now on. See watching.py for the kinds.
+# `source`, `sys.source`, `parse`, `load`, `readRDS` and `read.csv` all open their file as a connection.
+watch <- function(note) {
+  tell <- function(kind, names) {
+    if (is.character(names)) for (name in names[!is.na(names) & nzchar(names)]) note(kind, path.expand(name))
+  }
+  opened <- function(description, open) {
+    kind <- if (identical(open, "")) "named" else if (grepl("[wa+]", open[1])) "write" else "read"
+    tell(kind, description)
+  }
+  words <- function(command) tell("named", gsub("[\"']", "", unlist(strsplit(as.character(command), "[ <>|;&]+"))))
+  run_first <- function(name, code, where = baseenv()) {
+    f <- get(name, where)
+    body(f) <- call("{", code, body(f))
+    unlockBinding(name, where)
+    assign(name, f, where)
+    lockBinding(name, where)
+  }
+  for (name in c("file", "gzfile", "bzfile", "xzfile")) run_first(name, bquote(.(opened)(description, open)))
+  run_first("dyn.load", bquote(.(tell)("read", x)))
+  run_first("file.copy", bquote(.(tell)("read", from)))
+  run_first("loadNamespace", bquote(.(tell)("module", paste0("R:", as.character(package)[1]))))
+  run_first("library", bquote(if (!missing(package)) {
+    .(tell)("module", paste0("R:", if (character.only) package else as.character(substitute(package))))
+  }))
+  run_first("system", bquote(.(words)(command)))
+  run_first("system2", bquote(.(words)(c(command, args))))
+  # Rcpp reads its sources from C++.
+  watch_rcpp <- function(...) run_first("sourceCpp", bquote(if (is.null(code)) .(tell)("read", file)), asNamespace("Rcpp"))
+  if (isNamespaceLoaded("Rcpp")) watch_rcpp() else setHook(packageEvent("Rcpp", "onLoad"), watch_rcpp)
+  invisible()
+}

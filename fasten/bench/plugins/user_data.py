@@ -1,0 +1,42 @@
+"""A user's own data set in place of a scenario. Each replicate holds out other rows."""
+
+import glob
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.seeds import seed_sequence
+from fasten.bench.model.sources import DataFiles, Outline, UserData
+from fasten.bench.plugins.user_arrays import read_user_arrays
+
+
+def describe_files(entry: dict[str, Any], folder: Path) -> UserData:
+    """Read an entry of `datasets` once, so that its faults are named before any job starts."""
+    files = []
+    for pattern in [entry["files"]] if isinstance(entry["files"], str) else entry["files"]:
+        if not (found := sorted(glob.glob(pattern, root_dir=folder))):
+            raise ValueError(f"Data set {entry['name']!r}: no file matches {pattern!r} in {folder}.")
+        files += [folder / name for name in found]
+    given = replace(DataFiles(**entry), files=tuple(files))
+    arrays = read_user_arrays(given)
+    if given.folds > arrays.units.max() + 1:
+        raise ValueError(f"Data set {given.name!r} has fewer subjects than folds.")
+    content = hashlib.sha256(str(given.folds).encode())
+    for array in vars(arrays).values():
+        content.update(b"" if array is None else np.ascontiguousarray(array).data)
+    model = "-on-".join("function" if grid is not None else "scalar" for grid in (arrays.grid_y, arrays.grid_x))
+    n, p = arrays.X.shape[:2]
+    outline = Outline(model, megabytes=3 * arrays.X.nbytes / 1e6)  # Reading makes copies.
+    return UserData(given, {"n": n, "p": p, "model": model}, outline, content.hexdigest())
+
+
+def split_files(given: DataFiles, replicate: int, seed: int) -> Dataset:
+    arrays = read_user_arrays(given)
+    repeat, fold = divmod(replicate - 1, given.folds)
+    order = np.random.default_rng(seed_sequence(seed, given.name, repeat)).permutation(arrays.units.max() + 1)
+    test = order[arrays.units] % given.folds == fold
+    return Dataset(arrays.X[~test], arrays.Y[~test], arrays.X[test], arrays.Y[test], arrays.grid_x, arrays.grid_y)

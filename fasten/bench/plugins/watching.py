@@ -1,0 +1,178 @@
+"""Log the files and packages that this process loads, however it loads them.
+
+Python's audit hooks report every file that is opened, and bridge.R reports R's. Each becomes a line of a log at once,
+so that it survives a crash, and forked and spawned helpers add theirs. Nothing is hashed here, since the fit is being
+timed. A line is `[kind, name, state]`, where `state` is the file's size and times when it was loaded:
+
+declared      the study or the method names a file
+read          a file was read, or looked for
+write         a file was written
+named         a file was named on a command line, or opened for an unknown purpose
+module        code asked for a package; the names of R packages start with "R:"
+library       an installed library asked for a package
+
+Only the standard library may be imported here: see child_site/sitecustomize.py.
+"""
+
+from __future__ import annotations
+
+import importlib.machinery
+import json
+import os
+import re
+import sys
+from collections.abc import Sequence
+from types import CodeType
+from typing import Any
+
+LOG_VARIABLE = "FASTEN_BENCH_WATCH"
+HERE = os.path.dirname(os.path.abspath(__file__))
+PACKAGE = os.path.dirname(os.path.dirname(HERE)) + os.sep
+STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
+C_SUFFIXES = (".c", ".cc", ".cpp", ".cxx", ".h", ".hpp")
+INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"]+)"', re.MULTILINE)
+
+_log: int | None = None
+_seen: set[tuple[str, str]] = set()
+_hooked = False
+
+
+def start(log: str) -> None:
+    """From now on, append to the file `log`. New Python processes do so too."""
+    global _log, _hooked
+    stop()
+    _log = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+    _seen.clear()
+    os.environ[LOG_VARIABLE] = log
+    if not _hooked:
+        _hooked = True
+        paths = [os.path.join(HERE, "child_site"), os.environ.get("PYTHONPATH", "")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        sys.addaudithook(_on_event)
+        sys.meta_path.insert(0, _ImportWatcher())
+        _ignore_local_bytecode()
+
+
+def stop() -> None:
+    global _log
+    if _log is not None:
+        os.close(_log)
+    _log = None
+    os.environ.pop(LOG_VARIABLE, None)
+
+
+def note(kind: str, name: Any) -> None:
+    if _log is None or not isinstance(name, (str, bytes, os.PathLike)):
+        return
+    name, state = os.fsdecode(name), None
+    if kind not in ("module", "library"):
+        name = os.path.abspath(name)
+        if kind != "declared" and (is_installed(name) or f"{os.sep}__pycache__{os.sep}" in name):
+            return
+        state = file_state(name)
+    if (kind, name) in _seen or (kind == "named" and state is None):
+        return
+    _seen.add((kind, name))
+    os.write(_log, (json.dumps([kind, name, state]) + "\n").encode())
+    if kind != "write" and state is not None and name.endswith(C_SUFFIXES):
+        _note_includes(name)
+
+
+def note_loaded_modules() -> None:
+    """What was imported before the watch began. A method that imports it again opens no file."""
+    for module in list(sys.modules.values()):
+        note("read", getattr(module, "__dict__", {}).get("__file__"))
+
+
+def note_mapped_files() -> None:
+    """Compiled libraries that C code loaded by itself. Only Linux lists them."""
+    if _log is not None and os.path.exists("/proc/self/maps"):
+        with open("/proc/self/maps", errors="surrogateescape") as maps:
+            for name in {
+                line[line.find("/") :].rstrip("\n") for line in maps if "/" in line and "x" in line.split()[1]
+            }:
+                note("read", name.removesuffix(" (deleted)"))
+
+
+def file_state(name: str) -> list[int] | None:
+    """None if there is no such file."""
+    try:
+        status = os.stat(name)
+    except (OSError, ValueError):
+        return None
+    return [status.st_size, status.st_mtime_ns, status.st_ino]
+
+
+def is_installed(name: str) -> bool:
+    """Whether a file belongs to Python or to an installed package other than this one."""
+    if name.startswith(PACKAGE):
+        return False
+    return name.startswith(STANDARD_LIBRARY) or not {"site-packages", "dist-packages"}.isdisjoint(name.split(os.sep))
+
+
+def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
+    if event == "open":
+        note("write" if arguments[2] & (os.O_WRONLY | os.O_RDWR) else "read", arguments[0])
+    elif event == "os.rename":
+        note("write", arguments[1])
+    elif event == "import":
+        note("read", arguments[1])  # The file of a compiled extension; else None.
+    elif event in ("ctypes.dlopen", "sqlite3.connect"):
+        note("named", arguments[0])
+    elif event in ("subprocess.Popen", "os.exec", "os.posix_spawn"):
+        _note_command(arguments[1], arguments[2] if event == "subprocess.Popen" else None)
+    elif event == "os.system":
+        _note_command([arguments[0]], None)
+
+
+def _note_command(command: Any, folder: Any) -> None:
+    """Any word of a command line may be a script, a program or its input."""
+    for argument in command if isinstance(command, (list, tuple)) else [command]:
+        if isinstance(argument, (str, bytes, os.PathLike)):
+            text = os.fsdecode(argument)
+            for word in {text, *re.split(r"""[\s"'<>|;&=()]+""", text)} - {""}:
+                note("named", os.path.join(os.fsdecode(folder or ""), word))
+
+
+def _note_includes(source: str) -> None:
+    """A compiler reads headers unseen. Rcpp also compiles the .cpp file that lies beside a header."""
+    if not os.path.isfile(source):
+        return
+    with open(source, "rb") as file:
+        headers = [os.path.join(os.path.dirname(source), os.fsdecode(name)) for name in INCLUDE.findall(file.read())]
+    for header in headers:
+        note("named", header)
+        note("named", os.path.splitext(header)[0] + ".cpp")
+
+
+class _ImportWatcher:
+    """Sees each import, and leaves the finding to others."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None = None, target: Any = None) -> None:
+        package = name.partition(".")[0]
+        if _log is None or package in getattr(sys, "stdlib_module_names", ()):
+            return
+        frame: Any = sys._getframe(1)
+        while frame.f_back and "importlib" in frame.f_code.co_filename:
+            frame = frame.f_back
+        if is_installed(frame.f_code.co_filename) or frame.f_code.co_filename.startswith(PACKAGE):
+            note("library", package)
+            return
+        note("module", package)
+        if package != "fasten":  # A file that appears in one of these places would be imported next time.
+            for folder in path or sys.path:
+                stem = os.path.join(folder, name.rpartition(".")[2])
+                note("read", stem + ".py")
+                note("read", os.path.join(stem, "__init__.py"))
+
+
+def _ignore_local_bytecode() -> None:
+    """Cached bytecode misses an edit made within the same second, and would hide the source file from the log."""
+    from_cache = importlib.machinery.SourceFileLoader.get_code
+
+    def get_code(loader: Any, name: str) -> CodeType | None:
+        if is_installed(loader.path):
+            return from_cache(loader, name)
+        return loader.source_to_code(loader.get_data(loader.path), loader.path)
+
+    importlib.machinery.SourceFileLoader.get_code = get_code  # type: ignore[assignment]

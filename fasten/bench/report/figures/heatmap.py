@@ -1,0 +1,113 @@
+"""The paper's comparison of two methods: a panel for each metric and regime, a cell for each snr and p0."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch, Polygon, Rectangle
+
+from fasten.bench.model.metrics import METRICS, PAPER_METRICS
+from fasten.bench.model.sources import PAPER_DESIGN
+from fasten.bench.report.display import number
+from fasten.bench.report.figures.captions import add_caption, missing_fits, nothing_to_draw
+from fasten.bench.report.labels import method_labels
+from fasten.bench.report.pairing import finished_methods, paired
+from fasten.io.escape import for_plot
+from fasten.plot_style import DIVERGING, page
+
+SIGN_ONLY = 0.4  # Where on the colour scale a difference sits when it cannot be standardised.
+
+
+def cell_statistics(runs: pd.DataFrame, pair: list[str], metric: str) -> pd.DataFrame:
+    """For each scenario: both means over the shared data sets, their standardised difference, the rim, and `n`.
+
+    The difference is divided by the second method's sd. It is NaN if that is zero or unknown.
+    """
+    groups = paired(runs, pair, metric).set_axis(["first", "second"], axis=1).groupby("scenario")
+    cells, sd = groups.mean(), groups["second"].std()
+    difference = cells["first"] - cells["second"]
+    usable = sd > 1e-12 * cells["second"].abs()
+    rim = difference.abs() > METRICS[metric].rim
+    return cells.assign(standardised=difference / sd.where(usable), rim=rim, n=groups.size())
+
+
+def heatmap(runs: pd.DataFrame, methods: list[str]) -> Figure:
+    """The first two of `methods` that have results."""
+    runs = runs[runs["design"] == PAPER_DESIGN]
+    pair = finished_methods(runs, methods)[:2]
+    if len(pair) < 2:
+        return nothing_to_draw(runs, methods, "fewer than two of its methods have results.")
+    facets = _facets(runs)
+    n_rows = [facet["snr"].nunique() for facet in facets.values()]
+    figure = page(1.3 + sum(0.8 + 0.42 * count for count in n_rows))
+    axes = figure.subplots(len(facets), len(PAPER_METRICS), squeeze=False, height_ratios=n_rows)
+    for column, metric in enumerate(PAPER_METRICS):
+        cells = cell_statistics(runs, pair, metric)
+        axes[0, column].set_title(METRICS[metric].title)
+        for ax, (name, facet) in zip(axes[:, column], facets.items(), strict=True):
+            _panel(figure, ax, facet.join(cells, on="scenario"))
+            if column == 0:
+                ax.set_ylabel(for_plot(name.replace(", ", "\n")), fontweight="bold")
+            else:
+                ax.set_yticks([])
+    first, second = (method_labels(runs)[method] for method in pair)
+    figure.suptitle(for_plot(f"Upper number: {first}.   Lower number: {second}."))
+    add_caption(
+        figure,
+        "Means over the data sets that both share, counted at the foot of a cell; – if there are none. "
+        "Colour: their difference over "
+        f"the sd of {pair[1]}; blue favours {pair[0]}, and each panel has its own scale. A marked corner: that sd is "
+        "zero or there is one replicate, so the tint shows only the sign. A rim: the means differ by more than 5 "
+        f"features, 0.05 in error or 5 seconds. {missing_fits(runs, methods[: methods.index(pair[1]) + 1])}",
+    )
+    return figure
+
+
+def _facets(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The scenarios that differ only in snr and p0, under the name of what they share."""
+    scenarios = runs.drop_duplicates("scenario")[["scenario", "snr", "p0"]]
+    rest = [[p for p in name.split(",") if not p.startswith(("snr=", "p0="))] for name in scenarios["scenario"]]
+    shared = {part for part in set.intersection(*map(set, rest)) if not part.startswith("regime=")}
+    names = [", ".join(part.removeprefix("regime=") for part in parts if part not in shared) for parts in rest]
+    return dict(list(scenarios.groupby(np.array(names), sort=False)))
+
+
+def _panel(figure: Figure, ax: Axes, cells: pd.DataFrame) -> None:
+    snrs, p0s = sorted(cells["snr"].unique()), sorted(cells["p0"].unique())
+    largest = cells["standardised"].abs().max()
+    limit = largest if largest > 0 else 1.0
+    colours = colormaps[DIVERGING]
+    for cell in cells.itertuples():
+        x, y = p0s.index(cell.p0), snrs.index(cell.snr)
+        difference = cell.first - cell.second
+        sign_only = np.isnan(cell.standardised)
+        level = np.nan_to_num(SIGN_ONLY * np.sign(difference) if sign_only else cell.standardised / limit)
+        ax.add_patch(Rectangle((x, y), 1, 1, facecolor=colours(0.5 + 0.45 * level), edgecolor="white", linewidth=0.8))
+        if sign_only and not np.isnan(difference):
+            ax.add_patch(
+                Polygon([(x + 0.85, y + 0.02), (x + 0.98, y + 0.02), (x + 0.98, y + 0.14)], facecolor="#555555")
+            )
+        ink = "white" if abs(level) > 0.7 else "black"
+        text = f"{number(cell.first)}\n{number(cell.second)}"
+        ax.text(x + 0.5, y + 0.43, text, ha="center", va="center", fontsize=6.5, color=ink)
+        ax.text(x + 0.5, y + 0.89, f"[{np.nan_to_num(cell.n):.0f}]", ha="center", va="center", fontsize=4.5, color=ink)
+        if cell.rim is True:
+            rim = FancyBboxPatch(
+                (x + 0.15, y + 0.16), 0.7, 0.52, "round,pad=0.07", fill=False, edgecolor=ink, linewidth=0.7
+            )
+            ax.add_patch(rim)
+    ax.set(xlim=(0, len(p0s)), ylim=(len(snrs), 0))
+    ax.set_xticks(np.arange(len(p0s)) + 0.5, [f"p₀ {p0:g}" for p0 in p0s])
+    ax.set_yticks(np.arange(len(snrs)) + 0.5, [f"snr {snr:g}" for snr in snrs])
+    ax.tick_params(length=0, labelsize=6.5)
+    ax.spines[:].set_visible(False)
+
+    scale = ScalarMappable(Normalize(-limit / 0.9, limit / 0.9), colours)
+    bar = figure.colorbar(scale, ax=ax, orientation="horizontal", aspect=22, shrink=0.8, pad=0.03)
+    labels = [f"−{number(limit)}", "0", number(limit)] if largest > 0 else ["lower", "", "higher"]
+    bar.set_ticks([-limit, 0, limit], labels=labels)
+    bar.ax.tick_params(labelsize=6, length=1.5, pad=1)
+    bar.ax.spines[:].set_visible(False)

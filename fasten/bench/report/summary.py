@@ -1,0 +1,43 @@
+"""summary.csv: counts of fits, and means with Monte Carlo standard errors."""
+
+import pandas as pd
+
+from fasten.bench.model.metrics import METRICS
+from fasten.bench.model.row import STATUSES
+from fasten.bench.report.pairing import paired
+from fasten.bench.store.rows import PAPER_PARAMETERS
+
+KEYS = ["method", "scenario"]
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each method and scenario.
+
+    Each metric has `_mean`, `_se` and `_n` over the method's own fits, and `_paired_mean`, `_paired_se` and
+    `_paired_n` over the data sets that it shares with the study's other methods.
+    """
+    groups = runs.groupby(KEYS, sort=False)
+    counts = runs.assign(
+        **{f"n_{status}": runs["status"] == status for status in STATUSES}, n_recorded=runs["recorded"]
+    )
+    summary = groups[[*PAPER_PARAMETERS, "knows_truth"]].first().assign(n_requested=groups.size())
+    summary = summary.join(counts.groupby(KEYS)[[*(f"n_{status}" for status in STATUSES), "n_recorded"]].sum())
+    summary["n_missing"] = summary["n_requested"] - summary["n_ok"]
+
+    methods = list(runs["method"].unique())
+    own: dict[str, pd.Series] = {}
+    shared: dict[str, pd.Series] = {}
+    for metric in METRICS:
+        alone = pd.concat([paired(rows, [method], metric) for method, rows in runs.groupby("method")], axis=1)
+        own |= _statistics(alone, summary.index, metric)
+        shared |= _statistics(paired(runs, methods, metric), summary.index, f"{metric}_paired")
+    return summary.join(pd.DataFrame(own | shared)).reset_index()
+
+
+def _statistics(values: pd.DataFrame, index: pd.MultiIndex, prefix: str) -> dict[str, pd.Series]:
+    groups = values.melt(var_name="method", ignore_index=False).groupby(KEYS)["value"]
+    return {
+        f"{prefix}_mean": groups.mean().reindex(index),
+        f"{prefix}_se": groups.sem().reindex(index),
+        f"{prefix}_n": groups.count().reindex(index, fill_value=0),
+    }

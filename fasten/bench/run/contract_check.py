@@ -1,0 +1,122 @@
+"""Try a method on tiny problems with a known answer, and explain each breach of the contract."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fasten.bench.model.contract import Answer, evaluate
+from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.method import Method
+from fasten.bench.plugins.designs import paper_data
+from fasten.bench.plugins.loading import load
+from fasten.bench.run.isolation import Reporter, supervise
+from fasten.bench.run.threads import set_threads
+from fasten.bench.run.trial import training_data
+
+ACTIVE = np.array([1, 4])  # Apart and inside, so that an index off by one is still a feature.
+TIME_LIMIT = 600.0
+AGREEMENT = 0.02  # Between predictions and surfaces. It leaves room for another quadrature rule.
+FAR = 0.8  # A relative error beyond this is no estimate of the surface.
+
+
+def check_method(method: Method, options: Mapping[str, Any]) -> list[str]:
+    """The breaches in words, for each model that the method declares."""
+    return [f"{model}: {breach}" for model in method.models for breach in _check_model(method, model, options)]
+
+
+def _check_model(method: Method, model: str, options: Mapping[str, Any]) -> list[str]:
+    """The method runs in a guarded process."""
+
+    def work(reporter: Reporter) -> None:
+        set_threads(1)
+        reporter.stage("import", TIME_LIMIT)
+        prepare = load(method)
+        found: list[str] = []
+
+        def answer(data: Dataset, stage: str) -> Answer:
+            reporter.tell(breaches=found)
+            reporter.stage(stage, TIME_LIMIT)
+            shown = training_data(replace(data, X=data.X.copy()), method)
+            return evaluate(prepare(shown, 1, options)()(), shown, data.X_test)
+
+        data = _problem(model)
+        first = answer(data, "a fit on 80 rows and 6 features")
+        found += _selection_breaches(first) or [*_surface_breaches(data, first), *_prediction_breaches(data, first)]
+        if not _same(first, answer(data, "the same fit again")):
+            found.append("It ignores the seed: two fits with one seed differ. Draw every random number from `seed`.")
+        if data.grid_x is not None and data.grid_y is not None and not found:
+            data = _on_other_grids(data)
+            last = answer(data, "a fit with 100 points in s on [0, 10] and 34 points in t")
+            found += [f"With s on [0, 10]: {text}" for text in _prediction_breaches(data, last)]
+        reporter.tell(breaches=found)
+
+    outcome = supervise(work)
+    breaches = list(outcome.facts.get("breaches", []))
+    return breaches if outcome.status == "ok" else [*breaches, outcome.reason]
+
+
+def _problem(model: str) -> Dataset:
+    """Two strong features, whose surfaces are far from symmetric."""
+    data = paper_data(n=80, p=6, p0=2, snr=30, regime="historical", model=model)
+    assert data.support is not None
+    order = np.empty(6, dtype=int)
+    order[ACTIVE], order[np.setdiff1d(range(6), ACTIVE)] = data.support, np.setdiff1d(range(6), data.support)
+    return replace(data, X=data.X[:, order], X_test=data.X_test[:, order], support=ACTIVE)
+
+
+def _on_other_grids(data: Dataset) -> Dataset:
+    assert data.grid_x is not None and data.grid_y is not None
+    return replace(data, Y=data.Y[:, ::3], Y_test=data.Y_test[:, ::3], grid_x=10 * data.grid_x, grid_y=data.grid_y[::3])
+
+
+def _selection_breaches(answer: Answer) -> list[str]:
+    if np.isin(ACTIVE, answer.selected).all():
+        return []
+    found = (
+        f"It selected {sorted(answer.selected.tolist())}, where features {ACTIVE.tolist()} are active (counting from 0)"
+    )
+    if any(np.isin(ACTIVE + shift, answer.selected).all() for shift in (1, -1)):
+        return [f"{found}: its indices are off by one. They start at 0 in Python, and at 1 in R."]
+    return [f"{found}, and strongly so."]
+
+
+def _surface_breaches(data: Dataset, answer: Answer) -> Iterator[str]:
+    if answer.coef is None or data.coef is None:
+        return
+    truth, estimate = data.coef, answer.coef[[answer.selected.tolist().index(j) for j in ACTIVE]]
+    error = _distance(estimate, truth)
+    if estimate.ndim == 3 and _distance(estimate.transpose(0, 2, 1), truth) < min(error, FAR):
+        yield "Its surfaces are transposed. Each must have a row for each s and a column for each t."
+    elif error > FAR:
+        factor = np.vdot(estimate, truth) / np.vdot(truth, truth)
+        if factor and _distance(estimate / factor, truth) < FAR:
+            yield f"Its surfaces are {factor:.3g} times the true ones. They belong under ∫ ds, in the data's units."
+        else:
+            yield f"Its surfaces are far from the truth (error {error:.2f}). Are they in the order of `selected`?"
+
+
+def _prediction_breaches(data: Dataset, answer: Answer) -> Iterator[str]:
+    if answer.predictions is None:
+        return
+    mean = data.Y.mean(axis=0)
+    if _distance(answer.predictions - mean, data.Y_test - mean) > FAR:
+        yield "Its predictions are hardly better than the mean. Check the intercept, the scale, and the order of rows."
+    if answer.terms is not None:
+        # Without an intercept, only the differences between rows can be checked.
+        known = answer.rebuilt_predictions
+        rebuilt = answer.terms + (answer.predictions - answer.terms).mean(axis=0) if known is None else known
+        if (gap := _distance(rebuilt - mean, answer.predictions - mean)) > AGREEMENT:
+            yield f"Its predictions disagree with its surfaces by {gap:.0%}. They must equal intercept + Σ ∫ X B ds."
+
+
+def _distance(values: np.ndarray, target: np.ndarray) -> float:
+    return float(np.linalg.norm(values - target) / (np.linalg.norm(target) + 1e-300))
+
+
+def _same(first: Answer, second: Answer) -> bool:
+    pairs = ((first.coef, second.coef), (first.predictions, second.predictions))
+    return np.array_equal(first.selected, second.selected) and all(
+        a is None or b is None or _distance(a, b) < 1e-9 for a, b in pairs
+    )

@@ -1,0 +1,132 @@
+"""Run a job's live fits.
+
+Three levels of process keep a method's faults away from the study. The job's own runs no method code. Its child, the
+host, imports the method and warms it up once. The host forks each fit.
+"""
+
+import copy
+import threading
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from pathlib import Path
+
+import psutil
+
+from fasten.bench.model.fits import FitSpec, Guard
+from fasten.bench.model.method import Method
+from fasten.bench.plugins import watching
+from fasten.bench.plugins.designs import preload
+from fasten.bench.plugins.loading import Prepare, load
+from fasten.bench.run.isolation import Outcome, Reporter, supervise
+from fasten.bench.run.ledger import Ledger, blank_row
+from fasten.bench.run.provenance import Witness
+from fasten.bench.run.trial import FitResult, run_trial
+from fasten.bench.run.warm_up import warm_up
+
+
+class Shared(IntEnum):
+    """How much the host does once for all fits. Threads and worker pools do not survive a fork, so whichever step
+    leaves one behind is left to each fit's own process."""
+
+    NOTHING = 0
+    IMPORT = 1
+    WARM_UP = 2
+
+
+@dataclass(frozen=True)
+class Host:
+    """What the fits of one job have in common. `scratch` is a folder for the logs of what they load."""
+
+    method: Method
+    versions: dict[str, str]
+    guard: Guard
+    scoring: str
+    ledger: Ledger
+    witness: Witness
+    scratch: Path
+
+    def run(self, specs: list[FitSpec]) -> None:
+        """Write a row for each."""
+        # OpenMP's threads cannot be told from those of BLAS, which do survive a fork.
+        shared = Shared.WARM_UP if specs[0].limits.threads == 1 else Shared.IMPORT
+        while specs:
+            outcome = supervise(lambda reporter: self._serve(reporter, specs, shared))  # noqa: B023 (called at once)
+            if "disk_error" in outcome.facts:
+                raise outcome.facts["disk_error"]
+            if "retreat" in outcome.facts:
+                shared = outcome.facts["retreat"]
+            elif outcome.status == "ok":
+                return
+            else:
+                # Before the first fit, the cause holds for all of them. Later, only for the one under way.
+                started = outcome.facts.get("started")
+                for spec in specs if started is None else [specs[started]]:
+                    self._save(spec, outcome)
+                specs = [] if started is None else specs[started + 1 :]
+
+    def _serve(self, reporter: Reporter, specs: list[FitSpec], shared: Shared) -> None:
+        watching.start(str(self.scratch / "host.log"))
+        watching.note_loaded_modules()
+        reporter.stage("import", self.guard.setup_seconds, self.guard.setup_memory_mb)
+        preload(specs[0].source)
+        native_threads = psutil.Process().num_threads() if specs[0].limits.threads == 1 else None
+        prepare = load(self.method) if shared >= Shared.IMPORT else None
+        if prepare and not _can_fork(native_threads):
+            reporter.tell(retreat=Shared.NOTHING)
+            return
+        if prepare and shared is Shared.WARM_UP and self.method.warm_up:
+            for model in dict.fromkeys(str(spec.source.outline.model) for spec in specs):
+                reporter.stage("warm-up", self.guard.setup_seconds, self.guard.setup_memory_mb)
+                warm_up(self.method, prepare, model, copy.deepcopy(specs[0].entry.options))
+            if not _can_fork(native_threads):
+                reporter.tell(retreat=Shared.IMPORT)
+                return
+        watching.note_mapped_files()
+        watching.stop()
+
+        reporter.stage("the fits")
+        for index, spec in enumerate(specs):
+            reporter.tell(started=index)
+            print(f"--- {spec.source.name}, replicate {spec.replicate}", flush=True)
+            outcome = self._fork_fit(spec, prepare, warm=shared is Shared.WARM_UP)
+            try:
+                self._save(spec, outcome)
+            except OSError as error:  # No fault of the method's.
+                reporter.tell(disk_error=error)
+                return
+
+    def _fork_fit(self, spec: FitSpec, prepare: Prepare | None, warm: bool) -> Outcome:
+        def work(reporter: Reporter) -> None:
+            watching.start(str(fit_log(self.scratch, spec)))
+            run_trial(reporter, spec, self.guard, prepare, warm)
+
+        return supervise(work)
+
+    def _save(self, spec: FitSpec, outcome: Outcome) -> None:
+        result: FitResult | None = outcome.facts.get("result")
+        costs = dict(result.costs) if result else {}
+        if peak_mb := max(costs.get("peak_mb", 0.0), outcome.peak_mb):
+            costs["peak_mb"] = peak_mb
+        logs = [self.scratch / "host.log", fit_log(self.scratch, spec)]
+        row = replace(
+            blank_row(spec, outcome.status, outcome.reason, self.versions),
+            fingerprint=outcome.facts.get("fingerprint", ""),
+            warnings=outcome.facts.get("warnings", ""),
+            scores=outcome.facts.get("scores", {}),
+            costs=costs,
+            info=result.info if result else {},
+            made_with=self.witness.provenance(spec, logs, self.scoring if result else ""),
+        )
+        self.ledger.save(spec, row, result.answer if result else None)
+
+
+def fit_log(scratch: Path, spec: FitSpec) -> Path:
+    return scratch / f"{spec.key}.log"
+
+
+def _can_fork(native_threads: int | None) -> bool:
+    """Whether this process has no helpers, and no more native threads than that number if one is given."""
+    process = psutil.Process()
+    if threading.active_count() > 1 or process.children():
+        return False
+    return native_threads is None or process.num_threads() <= native_threads

@@ -1,0 +1,61 @@
+"""A job's rows, as it writes them one by one."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from fasten import __version__
+from fasten.bench.model.contract import Answer
+from fasten.bench.model.fits import FitSpec, Job
+from fasten.bench.model.row import Row
+from fasten.bench.run.measure import machine
+from fasten.bench.store.answers import answer_bytes, kept_bytes, write_answer
+from fasten.bench.store.folder import answer_file, unfinished_row
+from fasten.bench.store.rows import write_row
+
+
+def blank_row(spec: FitSpec, status: str, reason: str, versions: dict[str, str]) -> Row:
+    """The columns that every row has."""
+    return Row(
+        method=spec.entry.label,
+        competitor=spec.entry.method.name,
+        options=spec.options,
+        scenario=spec.source.name,
+        replicate=spec.replicate,
+        seed=spec.seed,
+        threads=spec.limits.threads,
+        status=status,
+        reason=reason,
+        versions={"fasten-bench": __version__, "numpy": np.__version__} | versions,
+        machine=machine(),
+        finished=datetime.now(UTC).isoformat(timespec="seconds"),
+        knows_truth=spec.entry.method.knows_truth,
+        parameters=spec.source.columns,
+    )
+
+
+class Ledger:
+    """Writes a job's unfinished rows, and keeps their answers while its share of the budget lasts."""
+
+    def __init__(self, job: Job) -> None:
+        self._folder = job.folder
+        self._room = job.answers_bytes - sum(kept_bytes(self.file(task.spec)) for task in job.tasks)
+
+    def file(self, spec: FitSpec) -> Path:
+        return unfinished_row(self._folder, spec.key)
+
+    def save(self, spec: FitSpec, row: Row, answer: Answer | None = None) -> None:
+        file, place = self.file(spec), ""
+        answer_file(file).unlink(missing_ok=True)
+        if answer is not None:
+            row, size = replace(row, selected=answer.selected.tolist()), answer_bytes(answer)
+            if size == 0:
+                place = "row"
+            elif size <= self._room:
+                write_answer(file, answer)
+                place = "file"
+                self._room -= size
+        write_row(file, replace(row, answer=place))
+        print(f"{row.method}: {row.status} {row.reason}", flush=True)

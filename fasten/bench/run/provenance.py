@@ -1,0 +1,114 @@
+"""From the logs of `plugins/watching.py` to what a row was made with."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from fasten.bench.model.fits import FitSpec
+from fasten.bench.model.method import Installation
+from fasten.bench.model.places import PACKAGE, portable_name
+from fasten.bench.model.row import Provenance
+from fasten.bench.plugins.watching import C_SUFFIXES, file_state
+from fasten.bench.store.currency import file_digest
+
+EDITED = "edited during the fit"  # In place of a digest. It equals none, so the row is never current.
+CODE_SUFFIXES = (".py", ".R", ".r", ".so", ".dylib", ".sh", *C_SUFFIXES)
+SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/run", "/System", "/Library", "~/.cache", "~/.config/matplotlib")
+PREFIXES = ("/", "/usr", "/usr/local", sys.prefix, sys.base_prefix)
+PREFIX_FOLDERS = ("bin", "sbin", "etc", "include", "lib", "lib64", "libexec", "share", "conda-meta", "pyvenv.cfg")
+# Of the package's own files, these run in a fit's process but cannot change its answer.
+BYSTANDERS = (
+    *(
+        "__init__.py",
+        "__main__.py",
+        "cli",
+        "plots.py",
+        "plot_style.py",
+        "io/atomic.py",
+        "io/escape.py",
+        "io/formats.py",
+    ),
+    *("bench/__init__.py", "bench/gate", "bench/plan", "bench/report", "bench/store", "bench/wiring"),
+    *("bench/model/metrics.py", "bench/model/scoring.py"),
+)
+
+
+class Event(NamedTuple):
+    kind: str
+    name: str
+    state: list[int] | None
+
+
+class Witness:
+    """Reads the logs of one job. Files under `ignored` are the job's own."""
+
+    def __init__(self, installation: Installation, ignored: list[Path]) -> None:
+        self._installation = installation
+        folders = [*map(os.path.expanduser, SYSTEM), *installation.libraries, *map(os.path.abspath, ignored)]
+        folders += [os.path.join(prefix, name) for prefix in PREFIXES for name in PREFIX_FOLDERS]
+        self._foreign = tuple(
+            os.path.join(spelling, "") for name in folders for spelling in (name, os.path.realpath(name))
+        )
+        self._bystanders = tuple(f"{PACKAGE / name}{os.sep}" for name in BYSTANDERS)
+        self._digests: dict[str, tuple[list[int] | None, str]] = {}
+
+    def provenance(self, spec: FitSpec, logs: list[Path], scoring: str = "") -> Provenance:
+        """Of a fit whose processes wrote these logs."""
+        events = [event for log in logs for event in _read(log)]
+        return Provenance(
+            files=self._files(events),
+            packages=self._packages(events, spec.entry.method.in_r),
+            data=spec.source.content,
+            seconds=spec.limits.seconds,
+            memory_mb=spec.limits.memory_mb,
+            scoring=scoring,
+        )
+
+    def _files(self, events: list[Event]) -> dict[str, str]:
+        declared = {event.name for event in events if event.kind == "declared"}
+        written = {event.name for event in events if event.kind == "write"}
+        files: dict[str, str] = {}
+        for kind, name, state in events:
+            loaded = kind in ("read", "named") and self._is_local(name) and not os.path.isdir(name)
+            if not loaded and kind != "declared":
+                continue
+            now, content = self._look_at(name)
+            is_output = name in written or (kind == "named" and now != state)
+            if is_output and name not in declared and not name.endswith(CODE_SUFFIXES):
+                continue  # A log or a cache of the fit's own.
+            if state is None and name in written:
+                continue  # Looked for, and then made.
+            if files.get(key := portable_name(Path(name))) != EDITED:
+                files[key] = content if now == state else EDITED
+        return dict(sorted(files.items()))
+
+    def _packages(self, events: list[Event], in_r: bool) -> dict[str, str]:
+        """A package that local code asked for in vain counts too, since it may come."""
+        builds, modules = self._installation.builds, [event.name for event in events if event.kind == "module"]
+        asked = {name.removeprefix("R:") for name in modules if name.startswith("R:") == in_r}
+        loaded = set() if in_r else {event.name for event in events if event.kind == "library"} | {"numpy"}
+        names = asked | (loaded & builds.keys())
+        return self._installation.language | {name: builds.get(name, "") for name in sorted(names)}
+
+    def _is_local(self, name: str) -> bool:
+        name = os.path.join(name, "")
+        if name.startswith(os.path.join(PACKAGE, "")):
+            return not name.startswith(self._bystanders)
+        return not name.startswith(self._foreign)
+
+    def _look_at(self, name: str) -> tuple[list[int] | None, str]:
+        """A file's state and digest. The state is taken last, so that it shows an edit made during the hashing."""
+        if name not in self._digests or self._digests[name][0] != file_state(name):
+            content = file_digest(Path(name))
+            self._digests[name] = file_state(name), content
+        return self._digests[name]
+
+
+def _read(log: Path) -> Iterator[Event]:
+    if log.exists():
+        for line in log.read_text().splitlines(keepends=True):
+            if line.endswith("\n"):  # A full disk may have cut the last one.
+                yield Event(*json.loads(line))

@@ -1,0 +1,108 @@
+"""The one rule for whether a row is current. docs/current-rows.md explains it.
+
+A row carries its `Provenance`: what its fit really loaded. The planner holds that against the present, and so does
+a job that resumes, and the closing message of a run.
+"""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+from pathlib import Path
+
+from fasten.bench.model.digest import LENGTH, digest
+from fasten.bench.model.fits import FitSpec
+from fasten.bench.model.method import Installation
+from fasten.bench.model.places import PACKAGE, named_file, portable_name
+from fasten.bench.model.row import Provenance, Row
+from fasten.bench.store.answers import is_kept
+
+ABSENT = "absent"  # In place of the digest of a file that was looked for in vain.
+SCORING_CODE = PACKAGE / "bench" / "model" / "scoring.py"
+# Rows of format 1 do not name their scoring. This is the digest of code that gives their numbers. If you change
+# scoring.py and no number changes, put the new digest here. Otherwise those rows have to be recorded again.
+FORMAT_1_SCORING = "ec34c89388b5b187"
+
+
+class State(IntEnum):
+    STALE = 0
+    RESCORE = 1  # Its answer is current and kept, but its metrics are not.
+    CURRENT = 2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    state: State
+    why: str = ""
+
+
+class Present:
+    """The files and the scoring as they are now. Each file is read once."""
+
+    def __init__(self) -> None:
+        self.scoring = scoring_digest()
+        self._digest = cache(lambda name: file_digest(named_file(name)))
+        self._name = cache(portable_name)
+
+    def judge(self, file: Path, row: Row, spec: FitSpec, installation: Installation, retry: bool = False) -> Verdict:
+        """Whether `row`, read from `file`, answers `spec`. With `retry`, a fit that failed here does not."""
+        made = row.made_with
+        if made is None:
+            return Verdict(State.STALE, "the row does not say what it was made with")
+        if made.data != spec.source.content:
+            return Verdict(State.STALE, "the data changed")
+        if changed := self.changed_file(made):
+            return Verdict(State.STALE, f"{changed} changed")
+        if not row.ran_here:
+            if made.stand_in != spec.stand_in:
+                return Verdict(State.STALE, "the method or a recorded row came or went")
+        elif why := self._fit_outdated(row, made, spec, installation, retry):
+            return Verdict(State.STALE, why)
+        if made.scoring not in ("", self.scoring):
+            return Verdict(State.RESCORE if row.ran_here and is_kept(file, row) else State.STALE, "the scoring changed")
+        return Verdict(State.CURRENT)
+
+    def changed_file(self, made: Provenance) -> str:
+        """The name of a file that is not as the fit loaded it, or nothing."""
+        return next((name for name, then in made.files.items() if self._digest(name) != then), "")
+
+    def _fit_outdated(self, row: Row, made: Provenance, spec: FitSpec, installation: Installation, retry: bool) -> str:
+        for file in spec.files:
+            if self._name(file) not in made.files:
+                return f"{self._name(file)} is new"
+        if spec.skip:
+            return ""  # A finished fit outlives the packages that made it.
+        builds = installation.builds | installation.language
+        for name, then in made.packages.items():
+            if builds.get(name, "") != then:
+                return f"the package {name} changed"
+        if row.status != "ok" and retry:
+            return "retry=true was given"
+        limits = spec.limits
+        if (made.seconds, made.memory_mb) != (limits.seconds, limits.memory_mb):
+            too_slow = limits.seconds is not None and row.costs.get("wall_seconds", 0) > limits.seconds
+            too_large = limits.memory_mb is not None and row.costs.get("peak_mb", 0) > limits.memory_mb
+            if row.status != "ok" or too_slow or too_large:
+                return "the limits changed"
+        return ""
+
+
+def scoring_of(row: Row) -> str:
+    return row.made_with.scoring if row.made_with else FORMAT_1_SCORING
+
+
+def scoring_digest() -> str:
+    """Comment lines and blank lines do not count, since recorded rows that took hours hang on this."""
+    lines = [line.rstrip() for line in SCORING_CODE.read_text(encoding="utf-8").splitlines()]
+    return digest([line for line in lines if line and not line.lstrip().startswith("#")])
+
+
+def file_digest(file: Path) -> str:
+    if not os.path.isfile(file):
+        return ABSENT
+    try:
+        with file.open("rb") as opened:
+            return hashlib.file_digest(opened, "sha256").hexdigest()[:LENGTH]
+    except PermissionError:
+        return "unreadable"

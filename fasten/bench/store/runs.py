@@ -1,0 +1,56 @@
+"""runs.csv: one line for every requested fit."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from fasten.bench.model.metrics import METRICS, OTHER_COSTS
+from fasten.bench.model.row import Row
+from fasten.bench.model.sources import PAPER_DESIGN
+from fasten.bench.store.rows import PAPER_PARAMETERS, ROW, columns
+from fasten.io.escape import from_spreadsheet, write_csv
+from fasten.io.formats import FormatError
+
+NUMBERS = [*METRICS, *OTHER_COSTS]
+TEXTS = ["warnings", "competitor", "options", "fingerprint", "versions", "machine", "finished"]
+SINCE_FORMAT_2 = ["design", "answer", "calibration_here_seconds"]
+# Columns keep their places from release to release, so new ones go at the end.
+COLUMNS = [
+    *["method", *PAPER_PARAMETERS[:5], "replicate", "status", "reason"],
+    *[name for name in NUMBERS if name not in SINCE_FORMAT_2],
+    *["recorded", "knows_truth", "scenario", *PAPER_PARAMETERS[5:], "seed", "threads", *TEXTS, "format_version"],
+    *SINCE_FORMAT_2,
+]
+_TEXT_COLUMNS = ["method", "regime", "model", "status", "reason", "scenario", "design", "answer", *TEXTS]
+
+
+def runs_table(rows: list[Row]) -> pd.DataFrame:
+    flat = [columns(row) | {"versions": "; ".join(f"{k} {v}" for k, v in row.versions.items())} for row in rows]
+    table = pd.DataFrame(flat).assign(format_version=ROW.version)
+    table = table.reindex(columns=COLUMNS + sorted(name for name in table if name.startswith("info_")))
+    counts = ["p0", *(name for name, metric in METRICS.items() if metric.count)]
+    return table.astype(dict.fromkeys(counts, "Int64"))
+
+
+def write_runs(folder: Path, rows: list[Row]) -> None:
+    write_csv(folder / "tables" / "runs.csv", runs_table(rows))
+
+
+def read_runs(path: Path) -> pd.DataFrame:
+    """Read runs.csv, given the file or its study's folder. Missing text is empty, and missing numbers NaN."""
+    file = next((f for f in (path / "tables" / "runs.csv", path / "runs.csv") if f.is_file()), path)
+    try:
+        runs = pd.read_csv(file, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
+        version = int(max(runs.get("format_version", []), default=1))
+        if version == 1 and "regime" in runs:
+            design = runs["regime"].mask(runs["regime"].notna(), PAPER_DESIGN)
+            runs = runs.assign(design=design, answer="", calibration_here_seconds=float("nan"))
+        if version <= ROW.version:
+            if missing := [name for name in COLUMNS if name not in runs]:
+                raise ValueError(f"it lacks the column {missing[0]!r}")
+            runs[_TEXT_COLUMNS] = runs[_TEXT_COLUMNS].fillna("").map(from_spreadsheet)
+            runs = runs.astype(dict.fromkeys(NUMBERS, float) | {"replicate": int, "format_version": int})
+    except (OSError, ValueError) as error:
+        raise FormatError(f"Cannot read {file} as a study's runs.csv: {error}") from None
+    ROW.unwrap(ROW.header() | {"format_version": version}, file)
+    return runs

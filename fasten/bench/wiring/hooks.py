@@ -1,0 +1,147 @@
+"""The one place that reaches into Snakemake.
+
+While a Snakefile is read, Snakemake has not yet said whether this is a dry run, a forced run or a cluster run, and its
+`onstart` comes only after it has taken its lock. So `connect` wraps the two methods of the workflow that change files.
+
+Snakemake's own lock and its marks of unfinished jobs are turned off. They outlive a killed run, and all workflows in
+a folder share them. A study has a lock of its own, and every output is written whole or not at all.
+"""
+
+import contextlib
+import errno
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from fasten.bench.model.errors import StudyError
+from fasten.bench.model.fits import Job
+from fasten.bench.plan.plan import refuse_oversize
+from fasten.bench.plan.resources import machine_megabytes
+from fasten.bench.report.closing import closing_message
+from fasten.bench.store.folder import output_folder
+from fasten.bench.store.locks import run_lock
+from fasten.bench.store.manifest import NAME, holds_manifest, is_unfinished
+from fasten.bench.wiring import running
+from fasten.bench.wiring.session import Session
+from fasten.io.escape import for_terminal
+from fasten.io.formats import FormatError
+
+FULL_BYTES = 10_000_000  # With less than this free, a failed job is put down to the disk.
+
+
+def connect(workflow: Any, config: Mapping[str, Any]) -> Session:
+    """Read the studies that `config` names, and return what the rules need."""
+    with plain_errors():
+        if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
+            raise StudyError(
+                "--sdm conda (--use-conda) is not supported: jobs run in the environment that runs Snakemake. "
+                "Create that one from environment.yml, activate it, and leave the flag out."
+            )
+        session = Session(config, workflow.is_main_process)
+    if workflow.is_main_process:
+        workflow.execute = partial(_execute, workflow, session, workflow.execute)
+        workflow.delete_output = partial(_delete_output, session, workflow.delete_output)
+    return session
+
+
+@contextlib.contextmanager
+def plain_errors() -> Iterator[None]:
+    """End with one line, and no traceback, where the user can mend the cause."""
+    try:
+        yield
+    except (StudyError, FormatError) as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        if error.errno not in (errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.EACCES, errno.ENOTDIR, errno.EEXIST):
+            raise
+        sys.exit(f"Error: cannot use {error.filename or 'the disk'}: {error.strerror}. Finished fits are kept.")
+
+
+def _execute(workflow: Any, session: Session, execute: Callable[..., Any], executor_plugin: Any, **more: Any) -> Any:
+    executor, settings = executor_plugin.common_settings, workflow.execution_settings
+    with plain_errors(), contextlib.ExitStack() as locks:
+        if executor.touch_exec:
+            raise StudyError(
+                "--touch is not supported: a row is current by the content of the files that its fit loaded, "
+                "not by their dates. See docs/current-rows.md."
+            )
+        session.on_cluster = not executor.local_exec
+        _guard_resources(workflow, session, executor.dryrun_exec)
+        if settings.lock and not executor.dryrun_exec:
+            for folder in session.folders.values():
+                locks.enter_context(run_lock(folder))
+        settings.lock, settings.ignore_incomplete = False, True
+
+        for study, plan in session.plans.items():
+            for message in plan.messages:
+                _say(f"{study}: {message}")
+            # Snakemake would miss this change where it has no metadata, or is told to go by dates alone.
+            if not holds_manifest(plan.folder, plan.manifest):
+                workflow.dag_settings.forcerun = {*workflow.dag_settings.forcerun, str(plan.folder / NAME)}
+            if not executor.dryrun_exec:
+                running.begin(plan, session.studies[study].answers_mb, partial(_is_forced, workflow.dag_settings))
+        try:
+            result = execute(executor_plugin=executor_plugin, **more)
+        except Exception:
+            _explain_failure(session)
+            raise
+        if not executor.dryrun_exec and not workflow.remote_execution_settings.immediate_submit:
+            for plan in session.plans.values():
+                running.end(plan)
+                if not is_unfinished(plan.folder):  # It is if only some of the targets were asked for.
+                    print(closing_message(plan.folder, plan.manifest), file=sys.stderr)
+        return result
+
+
+def _delete_output(
+    session: Session, delete: Callable[..., None], only_temp: bool = False, dryrun: bool = False
+) -> None:
+    with plain_errors(), contextlib.ExitStack() as locks:
+        if not only_temp and not dryrun:
+            for folder in filter(os.path.isdir, session.folders.values()):
+                locks.enter_context(run_lock(folder))
+            for plan in session.plans.values():
+                running.forget(plan)
+        delete(only_temp=only_temp, dryrun=dryrun)
+
+
+def _guard_resources(workflow: Any, session: Session, dry: bool) -> None:
+    """On one machine, the jobs together keep within `--resources mem_mb`, or else within its memory."""
+    declared = getattr(workflow.global_resources.get("mem_mb"), "value", None)
+    # A dry run is not told whether it stands for a cluster run. With a limit on jobs, it may.
+    dry_cluster = dry and workflow.resource_settings.nodes is not None
+    budget = declared or (None if session.on_cluster or dry_cluster else machine_megabytes())
+    for name, study in session.studies.items():
+        if budget:
+            refuse_oversize(session.requests[name], budget)
+        if not session.on_cluster and not dry and study.limits.threads > (workflow.resource_settings.cores or 1):
+            _say(f"{name}: each fit uses {study.limits.threads} threads, which is more than --cores.")
+    if budget:
+        workflow.register_resource("mem_mb", int(budget))
+
+
+def _is_forced(dag_settings: Any, job: Job) -> bool:
+    named = {*dag_settings.forcerun, *(dag_settings.targets if dag_settings.forcetargets else ())}
+    return bool(
+        dag_settings.forceall or "fit" in named or os.path.abspath(output_folder(job)) in map(os.path.abspath, named)
+    )
+
+
+def _explain_failure(session: Session) -> None:
+    """Snakemake only says which job failed. Add why, since a full disk leaves not even a log."""
+    for study, plan in session.plans.items():
+        if not plan.folder.is_dir():
+            continue
+        if shutil.disk_usage(plan.folder).free < FULL_BYTES:
+            _say(f"Error: the disk of {plan.folder} is full. Finished fits are kept: make room, and run again.")
+        for log in sorted(plan.folder.glob("logs/*.log")):
+            last = log.read_text(errors="replace").strip().rpartition("\n")[2]
+            if last.startswith("Error: ") and log.stat().st_mtime >= (plan.folder / "jobs" / NAME).stat().st_mtime:
+                _say(f"{study}: {last} ({log})")
+
+
+def _say(message: str) -> None:
+    print(for_terminal(message), file=sys.stderr, flush=True)

@@ -1,0 +1,40 @@
+"""What a real run writes before and after Snakemake runs its jobs. The caller holds the study's lock."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import replace
+
+from fasten.bench.model.fits import Job
+from fasten.bench.plan.plan import Plan, share_budget
+from fasten.bench.store.folder import output_folder, remove_row, unfinished_row, write_job
+from fasten.bench.store.manifest import write_manifest
+
+
+def begin(plan: Plan, answers_mb: float, is_forced: Callable[[Job], bool]) -> None:
+    """Write down what each job is to do. A forced job reuses nothing: no unfinished row, and no kept answer."""
+    running: list[Job] = []
+    idle: list[Job] = []
+    for job in plan.jobs.values():
+        forced = is_forced(job)
+        if forced or job.finished:
+            for task in job.tasks:
+                remove_row(unfinished_row(job.folder, task.spec.key))
+            job = replace(job, tasks=[replace(task, rescore=None) for task in job.tasks])
+        (running if forced or not job.finished else idle).append(job)
+    for job in share_budget(running, plan.folder, answers_mb) + idle:
+        write_job(job)
+    write_manifest(plan.folder / "jobs", plan.manifest)
+
+
+def end(plan: Plan) -> None:
+    for file in plan.folder.glob("jobs/*.pickle"):
+        file.unlink()
+
+
+def forget(plan: Plan) -> None:
+    """Remove what a later run could reuse besides the jobs' outputs, which Snakemake removes itself."""
+    shutil.rmtree(plan.folder / "jobs", ignore_errors=True)
+    outputs = {output_folder(job) for job in plan.jobs.values()}
+    for job in plan.jobs.values():
+        for file in (file for task in job.tasks for file in task.earlier if file.parent not in outputs):
+            remove_row(file)

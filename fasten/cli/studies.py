@@ -1,0 +1,102 @@
+"""`fasten bench`, `init` and `record`."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+
+from fasten.cli.errors import plain_errors
+
+
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+@plain_errors
+def bench(arguments: tuple[str, ...]) -> None:
+    """Run a study in the current folder. ARGUMENTS go to Snakemake.
+
+    \b
+    Keys of --config: study, methods, replicates, seed, results, retry, recorded, calibrate, answers_mb.
+    `--profile slurm` picks the built-in Slurm profile.
+
+    \b
+    Examples:
+      fasten bench --cores 2 --config study=smoke
+      fasten bench --cores 8 --config study=studies/mine.yaml retry=true
+    """
+    from snakemake.cli import main
+
+    from fasten.bench.wiring.launch import SNAKEFILE, check_writable, with_built_in_profiles
+
+    if not any(word.startswith(("-d", "--directory")) for word in arguments):
+        check_writable(Path.cwd())
+    main([*SNAKEFILE, *with_built_in_profiles(arguments)])
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path), default=".")
+@plain_errors
+def init(folder: Path) -> None:
+    """Write a starter study and competitor into FOLDER. Nothing is overwritten."""
+    from fasten.bench.model.places import PACKAGE
+    from fasten.io.atomic import write_text
+
+    starter = PACKAGE / "bench" / "starter"
+    files = {folder / name: starter / name for name in ("studies/starter.yaml", "competitors/my_method.py")}
+    if existing := [path for path in files if path.exists()]:
+        raise ValueError(f"{existing[0]} exists already, so nothing was written.")
+    for path, source in files.items():
+        write_text(path, source.read_text(encoding="utf-8"))
+        click.echo(f"Wrote {path}")
+    click.echo(f"Next, in {folder.resolve()}:")
+    click.echo("  fasten check-competitor my_method\n  fasten bench --cores 2 --config study=starter")
+
+
+@click.command()
+@click.argument("method")
+@click.option("--study", default="paper", show_default=True)
+@click.option("--replicates", type=click.IntRange(min=1), default=1, show_default=True)
+@click.option("--cores", type=click.IntRange(min=1), default=1, show_default=True)
+@click.option("--run/--no-run", default=True, help="--no-run only stores what an interrupted run had finished.")
+@click.option(
+    "--answers-mb",
+    type=click.FloatRange(min=0),
+    default=0,
+    show_default=True,
+    help="Room for surfaces and predictions beside the rows, with which they can be scored again.",
+)
+@plain_errors
+def record(method: str, study: str, replicates: int, cores: int, run: bool, answers_mb: float) -> None:
+    """Run METHOD and FAStEN on a study, and store METHOD's rows in results/reference.
+
+    Fits that have a recorded row already are not run again.
+
+    \b
+    Example:
+      fasten record fregsigcom --study paper --replicates 1 --cores 2
+    """
+    from fasten.bench.plan.study import load_study, study_file
+    from fasten.bench.store.recorded import finished_rows, with_partners
+    from fasten.bench.store.recorded import record as record_row
+    from fasten.bench.wiring.launch import SNAKEMAKE
+
+    loaded = load_study(study_file(study))
+    partner = next((e.label for e in loaded.entries if e.method.name == "fasten" and not e.options), None)
+    if partner is None or partner == method:
+        raise ValueError(
+            f"The study must list `fasten`, at its defaults, beside {method!r}: its time goes into each row."
+        )
+    results = Path("results/recording")
+    config = [f"study={study}", f"methods={partner},{method}", f"replicates={replicates}", f"results={results}"]
+    config += ["recorded=prefer", "calibrate=true", f"answers_mb={answers_mb}"]
+    code = subprocess.call([*SNAKEMAKE, "--cores", str(cores), "--config", *config]) if run else 0
+
+    rows = finished_rows(results / loaded.name)
+    own = {file: row for file, row in rows.items() if row.method == method and not row.recorded}
+    ready = with_partners(own, [row for row in rows.values() if row.method == partner])
+    for file, fasten_row in ready.items():
+        click.echo(f"{own[file].status}: {record_row(file, own[file], fasten_row)}")
+    click.echo(f"Recorded {len(ready)} new rows.")
+    if absent := [row for row in own.values() if row.status == "unavailable"]:
+        raise ValueError(f"{len(absent)} fits could not run. {absent[0].reason}")
+    sys.exit(code)

@@ -1,1 +1,0 @@
-"""The harness's side of the `fasten` command."""

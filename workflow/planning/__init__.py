@@ -1,1 +1,0 @@
-"""From a study file to the batches of fits that are still to run."""

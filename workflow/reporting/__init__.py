@@ -1,1 +1,0 @@
-"""From rows to tables, and to the report."""

@@ -12,7 +12,7 @@ from fasten.estimators.plus import FAStENPlus
 
 
 def fit(data: Data, seed: int, **options: Any) -> Fit:
-    model = FAStENPlus(**options).fit(data.X, data.Y, data.grid_x, data.grid_y)
+    model = FAStENPlus(**options).fit(data.X, data.Y, data.grid_x, data.grid_y, groups=data.groups)
     return Fit(
         model.selected_,
         model.coef_,

@@ -3,6 +3,8 @@
 # | seconds: 0.2
 # | memory: 0.2
 
+from dataclasses import replace
+
 import numpy as np
 
 from competitors import Data, Fit
@@ -14,5 +16,7 @@ def fit(data: Data, seed: int, n_components: int = 3, max_selected: int = 50) ->
     blocks = problem.X.transpose(1, 2, 0)
     moments = blocks @ problem.Y
     coef = np.linalg.pinv(blocks @ blocks.transpose(0, 2, 1), hermitian=True) @ moments
-    order = np.argsort(-np.sum(coef * moments, axis=(1, 2)))[:max_selected]
-    return problem.refit(min((order[:count] for count in range(len(order) + 1)), key=problem.extended_bic))
+    explained = np.sum(coef * moments, axis=(1, 2))
+    order = np.argsort(-explained)[:max_selected]
+    selected = min((order[:count] for count in range(len(order) + 1)), key=problem.extended_bic)
+    return replace(problem.refit(selected), scores=explained)

@@ -46,8 +46,8 @@ def simulate(
     strength_ratio : scale of the strongest surface over that of the weakest.
     """
     grid, rows = np.linspace(0, 1, N_POINTS), n + n // 3
-    support = np.sort(np.argsort(rng.named("support").uniform(size=p))[:p0])
-    coef = _coefficients(rng.named("surfaces"), grid, p0, regime, model, strength_ratio)
+    support = np.sort(np.argsort(rng.truth("support").uniform(size=p))[:p0])
+    coef = _coefficients(rng.truth("surfaces"), grid, p0, regime, model, strength_ratio)
     X = _features(rng.named("features"), rows, p, model, smoothness, correlation)
 
     if X.ndim == 2:
@@ -87,7 +87,7 @@ def outline(n: int, p: int, p0: int, snr: float, regime: str, model: str, **more
     if broken := [message for message, holds in rules.items() if not holds]:
         raise ValueError(f"Impossible scenario: {'; '.join(broken)}.")
     points = 1 if model == "function-on-scalar" else N_POINTS
-    return Outline(model, megabytes=n * p * points * 8 / 1e6, files=(surface_file(regime),))
+    return Outline(model, megabytes=n * p * points * 8 / 1e6, files=(surface_file(regime),), features=p)
 
 
 def _coefficients(

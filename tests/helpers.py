@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from fasten.bench.plugins import environments
 from fasten.bench.plugins.installation import probe
 from fasten.bench.plugins.methods import find_method
 from fasten.bench.plugins.requirements import why_unavailable
@@ -61,15 +62,18 @@ def pending(study="s.yaml", **config):
     return sorted({job.entry.label for job in plan_of(study, **config).jobs.values() if not job.finished})
 
 
+_REQUIRED = os.environ.get("FASTEN_REQUIRE", "").split(",")
 _probe = cache(probe)
 
 
 def _reason(name):
     method = find_method(name)
-    return why_unavailable(method, _probe(method.in_r))
+    if method.conda and name not in _REQUIRED and not environments.is_built(method.conda):
+        return "Its environment is not built."
+    return why_unavailable(method, _probe(method.in_r, (), method.conda))
 
 
 def need(name):
     """Skip without the method, unless FASTEN_REQUIRE names it."""
     if reason := _reason(name):
-        (pytest.fail if name in os.environ.get("FASTEN_REQUIRE", "").split(",") else pytest.skip)(reason)
+        (pytest.fail if name in _REQUIRED else pytest.skip)(reason)

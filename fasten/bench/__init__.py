@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fasten.bench.model.contract import Answer, Data, Fit
+    from fasten.bench.model.contract import Answer, Data, Fit, trapezoid_weights
     from fasten.bench.model.dataset import Dataset
+    from fasten.bench.model.fpc import FPCScores
     from fasten.bench.model.seeds import Streams
     from fasten.bench.model.sources import Outline
 
@@ -14,11 +15,13 @@ _MODULES = {
     "Answer": "model.contract",
     "Data": "model.contract",
     "Dataset": "model.dataset",
+    "FPCScores": "model.fpc",
     "Fit": "model.contract",
     "Outline": "model.sources",
     "Streams": "model.seeds",
+    "trapezoid_weights": "model.contract",
 }
-__all__ = ["Answer", "Data", "Dataset", "Fit", "Outline", "Streams"]
+__all__ = ["Answer", "Data", "Dataset", "FPCScores", "Fit", "Outline", "Streams", "trapezoid_weights"]
 
 
 def __getattr__(name: str) -> Any:

@@ -6,11 +6,25 @@ from fasten import __version__
 from fasten.cli.curves import example, fit, predict, stability
 from fasten.cli.gate import baseline, compare
 from fasten.cli.jobs import job
-from fasten.cli.methods import check_competitor, doctor
+from fasten.cli.methods import check_competitor, check_design, doctor
 from fasten.cli.speed import speed
 from fasten.cli.studies import bench, init, record
 
-COMMANDS = [fit, predict, stability, example, bench, init, doctor, check_competitor, record, speed, baseline, compare]
+COMMANDS = [
+    fit,
+    predict,
+    stability,
+    example,
+    bench,
+    init,
+    doctor,
+    check_competitor,
+    check_design,
+    record,
+    speed,
+    baseline,
+    compare,
+]
 
 
 @click.group(commands=[*COMMANDS, job])
@@ -21,6 +35,6 @@ def main() -> None:
 
     \b
     Your own curves:  fit, predict, stability, example
-    Studies:          bench, init, doctor, check-competitor, record, speed
+    Studies:          bench, init, doctor, check-competitor, check-design, record, speed
     Regression gate:  baseline, compare
     """

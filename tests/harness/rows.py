@@ -1,6 +1,6 @@
 from fasten.bench.model.metrics import COSTS, METRICS
 from fasten.bench.model.row import Row
-from fasten.bench.plugins.designs import find_design
+from fasten.bench.plugins.design_files import find_design
 from fasten.bench.store import runs
 
 PAPER = find_design("matern")

@@ -39,7 +39,7 @@ for number, study in enumerate(SESSION.folders):
             conda:
                 ENVIRONMENT
             resources:
-                mem_mb=SESSION.figure_mb(study),
+                mem_mb=lambda w, study=study: SESSION.manifest(study).figure_mb,
                 runtime=15,
             params:
                 run=lambda w, output, study=study: SESSION.command("figures", study),

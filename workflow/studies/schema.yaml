@@ -46,6 +46,11 @@ properties:
         name: {type: string}
         label: {type: string, minLength: 1}
         options: {type: object, propertyNames: {type: string}}
+        sweep: {type: object, propertyNames: {type: string}, additionalProperties: {type: array, minItems: 1}}
+        max_features: {type: integer, minimum: 1}
+  metrics:
+    description: Further metrics to show, built in or from metrics/NAME.py.
+    $ref: "#/$defs/names"
   limits:
     description: For each fit.
     type: object
@@ -61,9 +66,10 @@ properties:
       additionalProperties: false
       required: [kind]
       properties:
-        kind: {enum: [heatmap, ranking, by_scenario, boxplots, timing, example, adaptive_path]}
+        kind: {enum: [heatmap, ranking, by_scenario, boxplots, ranks, timing, example, adaptive_path]}
         name: {type: string, pattern: "^[A-Za-z0-9_-]+$"}
-        methods: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+        methods: {$ref: "#/$defs/names"}
+        metrics: {$ref: "#/$defs/names"}
   calibrate:
     description: Time a fixed workload around each fit, so that `fasten compare` can judge speed.
     type: boolean
@@ -76,4 +82,5 @@ properties:
     type: number
     minimum: 0
 $defs:
+  names: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
   strings: {type: [string, array], minItems: 1, items: {type: string}}

@@ -24,6 +24,7 @@ class Data:
     Y : (n, m_t) curves, or (n,) scalars.
     grid_x, grid_y : (m_s,) and (m_t,) increasing points, or None for a scalar side.
     true_support : the active features if the method declares `knows_truth`, else None.
+    groups : (n,) the subject of each row, as whole numbers. None if each row is a subject of its own.
     """
 
     X: np.ndarray
@@ -31,6 +32,7 @@ class Data:
     grid_x: np.ndarray | None
     grid_y: np.ndarray | None
     true_support: np.ndarray | None = None
+    groups: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Fit:
     coef_interval : returns pointwise 95% (lower, upper) bounds, each shaped like `coef`.
     predict_interval : maps new X to pointwise 95% (lower, upper) bounds for new responses.
     info : numbers or text to keep; each becomes a column `info_<key>` of runs.csv.
+    scores : (p,) how strongly each feature seems to belong. Only their order counts.
     """
 
     selected: ArrayLike
@@ -57,13 +60,15 @@ class Fit:
     coef_interval: Callable[[], Band] | None = None
     predict_interval: Callable[[np.ndarray], Band] | None = None
     info: Mapping[str, Any] = field(default_factory=dict)
+    scores: ArrayLike | None = None
 
 
 @dataclass(frozen=True)
 class Answer:
     """A `Fit` evaluated on the test features, with every shape and value checked.
 
-    `terms` is Σ_j ∫ X_j B_j ds from the surfaces, and `rebuilt_predictions` adds the intercept to it.
+    `terms` is Σ_j ∫ X_j B_j ds from the surfaces, and `rebuilt_predictions` adds the intercept to it. These two
+    are not kept. `selects` is False for a method that only predicts; its `selected` is empty.
     """
 
     selected: np.ndarray
@@ -73,22 +78,26 @@ class Answer:
     rebuilt_predictions: np.ndarray | None = None
     coef_band: Band | None = None
     prediction_band: Band | None = None
+    scores: np.ndarray | None = None
+    selects: bool = True
 
 
-def evaluate(fit: Fit, data: Data, X_test: np.ndarray) -> Answer:
+def evaluate(fit: Fit, data: Data, X_test: np.ndarray, selects: bool = True) -> Answer:
     """Call what `fit` offers on the test features, and raise `ContractError` at the first breach."""
     if not isinstance(fit, Fit):
         raise ContractError(f"fit() must return a competitors.Fit, not {type(fit).__name__}")
     selected = _indices(fit.selected, data.X.shape[1])
     response = data.Y.shape[1:]
     coef_shape, prediction_shape = (len(selected), *data.X.shape[2:], *response), (len(X_test), *response)
-    answer = Answer(selected)
+    if not selects and (len(selected) or fit.coef is not None):
+        raise ContractError("a method that declares `selects: false` returns no `selected` features and no `coef`")
+    answer = Answer(selected, selects=selects)
 
     if fit.coef is not None:
         coef = _checked("coef", fit.coef, coef_shape)
         features = X_test[:, selected]
         if data.grid_x is not None:
-            weights = np.trapezoid(np.eye(len(data.grid_x)), data.grid_x) if fit.quadrature is None else fit.quadrature
+            weights = trapezoid_weights(data.grid_x) if fit.quadrature is None else fit.quadrature
             features = features * _checked("quadrature", weights, data.grid_x.shape)
         terms = np.tensordot(features, coef, axes=features.ndim - 1)
         rebuilt = None if fit.intercept is None else terms + _checked("intercept", fit.intercept, response)
@@ -100,7 +109,15 @@ def evaluate(fit: Fit, data: Data, X_test: np.ndarray) -> Answer:
     if fit.predict_interval is not None:
         band = _band("predict_interval()", fit.predict_interval(X_test), prediction_shape)
         answer = replace(answer, prediction_band=band)
+    if fit.scores is not None:
+        answer = replace(answer, scores=_checked("scores", fit.scores, data.X.shape[1:2]))
     return answer
+
+
+def trapezoid_weights(grid: np.ndarray) -> np.ndarray:
+    """w such that ∫ f ds = w @ f."""
+    steps = np.diff(grid)
+    return (np.append(steps, 0) + np.append(0, steps)) / 2
 
 
 def _indices(selected: ArrayLike, n_features: int) -> np.ndarray:

@@ -13,7 +13,7 @@ class Dataset:
     ----------
     X, X_test : (n, p, m_s) curves, or (n, p) scalars.
     Y, Y_test : (n, m_t) curves, or (n,) scalars.
-    grid_x, grid_y : (m_s,) and (m_t,) increasing points. A scalar side has none.
+    grid_x, grid_y : (m_s,) and (m_t,) increasing points. By default even on [0, 1]. A scalar side has none.
     support : (p0,) the active features, counting from 0. None if they are not known.
     coef : (p0, m_s, m_t) their surfaces, in the order of `support`. An axis drops for a scalar side.
     groups : (n,) the subject of each training row, if rows share subjects.

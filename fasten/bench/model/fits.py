@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from fasten.bench.model.digest import digest
+from fasten.bench.model.metrics import Metric
 from fasten.bench.model.places import portable_name
 from fasten.bench.model.sources import Source
 from fasten.bench.model.study import Entry, Limits
@@ -19,6 +20,7 @@ class FitSpec:
     ----------
     limits : as the study states them.
     files : the files that the fit is known to depend on before it runs.
+    metrics : the plug-in metrics to compute.
     skip : why the method is not to be run, if it is not.
     recorded : a recorded row to use, if it proves to match.
     """
@@ -30,6 +32,7 @@ class FitSpec:
     limits: Limits
     calibrate: bool
     files: tuple[Path, ...]
+    metrics: tuple[Metric, ...]
     skip: str = ""
     recorded: Path | None = None
 
@@ -46,7 +49,12 @@ class FitSpec:
     @property
     def stand_in(self) -> str:
         """Identifies the reason for a recorded or `unavailable` row."""
-        return digest(self.skip, self.recorded and portable_name(self.recorded), self.entry.method.knows_truth)
+        return digest(
+            self.skip,
+            self.recorded and portable_name(self.recorded),
+            self.entry.method.knows_truth,
+            self.entry.max_features,
+        )
 
 
 @dataclass(frozen=True)

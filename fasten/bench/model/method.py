@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fasten.bench.model.environment import PYTHON_NEEDS, R_NEEDS, Environment
 from fasten.bench.model.sources import MODELS
 
 
@@ -23,6 +24,8 @@ class Method:
     files : patterns, relative to the method's folder, of further files that its results depend on.
     options : the options that `fit` takes through `**options` or `...`.
     choices : for some options, the values that they may have.
+    selects : False for a method that only predicts.
+    environment : a conda environment file, relative to the method's folder.
     """
 
     file: Path
@@ -36,6 +39,13 @@ class Method:
     files: tuple[str, ...] = ()
     options: tuple[str, ...] = ()
     choices: dict[str, list[Any]] = field(default_factory=dict)
+    selects: bool = True
+    environment: str = ""
+
+    @property
+    def conda(self) -> Environment | None:
+        needs = (*PYTHON_NEEDS, *R_NEEDS, "rpy2") if self.in_r else PYTHON_NEEDS
+        return Environment(self.file.parent / self.environment, needs) if self.environment else None
 
     @property
     def name(self) -> str:
@@ -68,6 +78,7 @@ class Installation:
     signatures : for R, those of the `fit` functions that were asked about, by file.
     problem : why the language does not start, if it does not.
     output : all that it printed then.
+    unbuilt : whether this is an environment that can be built, but has not been.
     """
 
     language: dict[str, str] = field(default_factory=dict)
@@ -77,3 +88,4 @@ class Installation:
     signatures: dict[str, Signature] = field(default_factory=dict)
     problem: str = ""
     output: str = ""
+    unbuilt: bool = False

@@ -7,7 +7,7 @@ NOMINAL_COVERAGE = 0.95
 
 @dataclass(frozen=True)
 class Metric:
-    """A numeric column of runs.csv. `scoring.py` computes those that are not costs.
+    """A numeric column of runs.csv. `scoring.py` computes those of the table below that are not costs.
 
     Attributes
     ----------
@@ -19,6 +19,7 @@ class Metric:
     relative : whether that tolerance is a share.
     enough : beyond this value, the gate sees no further gain.
     rim : the paper's heatmap marks a difference larger than this. None for a metric that is not in it.
+    file : for a metric that is a plug-in, its portable name.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Metric:
     relative: bool = False
     enough: float | None = None
     rim: float | None = None
+    file: str = ""
 
 
 METRICS = {

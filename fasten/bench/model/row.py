@@ -17,7 +17,8 @@ class Provenance:
     packages : the build of the language, and of each package that the fit loaded or looked for.
     data : the source's `content`.
     seconds, memory_mb : the limits that the study stated.
-    scoring : a digest of the code behind the row's metrics. Empty if the fit never got that far.
+    scoring : a digest of the code behind the metrics of the table. Empty if the fit never got that far.
+    metrics : for each plug-in metric, the digests of its files.
     stand_in : for a recorded or `unavailable` row, `FitSpec.stand_in`.
     """
 
@@ -28,6 +29,7 @@ class Provenance:
     memory_mb: float | None = None
     scoring: str = ""
     stand_in: str = ""
+    metrics: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Row:
     method : the label; `competitor` is the method's own name.
     parameters : the scenario's columns.
     scores, costs : metrics of the answer, and of the work. One that does not exist is left out.
-    selected : the selected features, counting from 0. Rows of format 1 lack them.
+    selected : the selected features, counting from 0. None for a method that only predicts, and in format 1.
     answer : where the rest of the answer is: "row" if there is no more, "file" if beside the row, else "".
     """
 

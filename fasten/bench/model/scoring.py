@@ -11,7 +11,7 @@ from fasten.bench.model.dataset import Dataset
 
 def score(data: Dataset, answer: Answer) -> dict[str, float]:
     """The metrics that the answer and the known truth allow. The others are absent, never zero."""
-    metrics: dict[str, float] = {"n_selected": len(answer.selected)}
+    metrics: dict[str, float] = {"n_selected": len(answer.selected)} if answer.selects else {}
     if answer.predictions is not None:
         metrics["mse_pred"] = prediction_error(data.Y_test, answer.predictions, data.grid_y)
         baseline = np.sum((data.Y_test - data.Y.mean(axis=0)) ** 2)
@@ -20,7 +20,7 @@ def score(data: Dataset, answer: Answer) -> dict[str, float]:
         metrics["coverage_pred"] = _coverage(data.Y_test, *answer.prediction_band)
     if data.signal_test is not None:
         metrics["mse_pred_truth"] = prediction_error(data.Y_test, data.signal_test, data.grid_y)
-    if data.support is None:
+    if data.support is None or not answer.selects:
         return metrics
 
     _, in_answer, in_truth = np.intersect1d(answer.selected, data.support, return_indices=True)

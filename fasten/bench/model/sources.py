@@ -1,11 +1,25 @@
 """Where a study's data come from: a design with its parameters, or a user's files."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+from fasten.bench.model.environment import Environment
 
 Value = bool | int | float | str | None
 MODELS = ("function-on-function", "scalar-on-function", "function-on-scalar")
 PAPER_DESIGN = "matern"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An argument of a design's `simulate` function."""
+
+    name: str
+    default: Any = None
+    required: bool = False
+    annotation: Any = None
 
 
 @dataclass(frozen=True)
@@ -15,13 +29,15 @@ class Outline:
     Attributes
     ----------
     model : such as "function-on-function". None if only the data can tell.
-    megabytes : the size of the training features.
-    files : plug-in files that the parameters name, such as a surface family.
+    megabytes : the size of the training features, for batching and for the memory guard.
+    files : files that the parameters name, such as a surface family.
+    features : their number. None if only the data can tell.
     """
 
-    model: str | None
-    megabytes: float
+    model: str | None = None
+    megabytes: float = 30.0
     files: tuple[Path, ...] = ()
+    features: int | None = None
 
 
 @dataclass(frozen=True)
@@ -31,27 +47,40 @@ class Scenario:
     Attributes
     ----------
     design : the design's file.
-    parameters : all of them, defaults included.
-    name : identifies the scenario and seeds its data. Parameters at their default are left out, so that a design
-        can gain one without changing any data.
+    parameters : all of them, with the defaults that are plain values.
+    name : identifies the scenario. Parameters at their default are left out, so that a design can gain one without
+        changing any data.
+    stream : seeds the data. It is the name without the parameters in `share_draws`.
+    fixed_truth : whether all replicates have the same support and surfaces.
+    environment, requires : for a design in R, where it runs and the packages that it needs.
     """
 
     design: Path
-    parameters: dict[str, Value]
+    parameters: dict[str, Any]
     name: str
+    stream: str
     outline: Outline
+    share_draws: tuple[str, ...] = ()
+    fixed_truth: bool = False
+    environment: Environment | None = None
+    requires: tuple[str, ...] = ()
 
     @property
     def columns(self) -> dict[str, Value]:
-        return {"design": self.design.stem, **self.parameters}
+        return {"design": self.design.stem} | {name: as_cell(value) for name, value in self.parameters.items()}
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return (self.design, *self.outline.files)
+        return (self.design, *self.outline.files, *([self.environment.file] if self.environment else []))
 
     @property
     def content(self) -> str:
         return self.name
+
+
+def as_cell(value: Any) -> Value:
+    """A list or mapping as JSON text."""
+    return json.dumps(value, separators=(" ", ":"), sort_keys=True) if isinstance(value, list | dict) else value
 
 
 @dataclass(frozen=True)

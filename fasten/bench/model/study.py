@@ -1,10 +1,11 @@
 """A study: which methods run on which data, and what is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from fasten.bench.model.method import Method
+from fasten.bench.model.metrics import Metric
 from fasten.bench.model.sources import Source
 
 FITTING_FIGURES = ("example", "adaptive_path")  # These fit the first scenario themselves.
@@ -21,11 +22,29 @@ class Limits:
 
 @dataclass(frozen=True)
 class Entry:
-    """A method with its options, under the label that tables and figures show."""
+    """A method with its options, under the label that tables and figures show.
+
+    Attributes
+    ----------
+    family : the label in the study file, which the entries of one sweep share.
+    max_features : the method is not run on data with more.
+    """
 
     label: str
     method: Method
     options: dict[str, Any]
+    family: str = ""
+    max_features: int | None = None
+
+    def why_unsuited(self, model: str | None, features: int | None, has_support: bool) -> str:
+        """Why the method is not to run on such data. Empty if it is, as far as is known."""
+        if model is not None and model not in self.method.models:
+            return f"{self.method.name} does not fit {model} models."
+        if self.method.knows_truth and not has_support:
+            return f"{self.method.name} needs the true support, which these data do not have."
+        if self.max_features is not None and (features or 0) > self.max_features:
+            return f"Not run: the data have more features than its max_features, {self.max_features}."
+        return ""
 
 
 @dataclass(frozen=True)
@@ -33,6 +52,7 @@ class FigureSpec:
     kind: str
     name: str
     methods: list[str]
+    metrics: list[str] = field(default_factory=list)  # Empty for those that the study shows everywhere.
 
 
 @dataclass(frozen=True)
@@ -52,3 +72,5 @@ class Study:
     calibrate: bool
     answers_mb: float
     notes: list[str]
+    metrics: list[Metric]  # Those in files: the built-in ones, and the study's own.
+    shown_metrics: list[str]  # Those that its `metrics` key names.

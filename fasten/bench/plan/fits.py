@@ -1,13 +1,17 @@
 """Every fit that a study asks for, and whether its method can run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
+from fasten.bench.model.environment import Environment
 from fasten.bench.model.errors import StudyError
 from fasten.bench.model.fits import FitSpec
-from fasten.bench.model.method import Installation, Method
+from fasten.bench.model.method import Installation
 from fasten.bench.model.sources import Scenario, Source
 from fasten.bench.model.study import Entry, Study
 from fasten.bench.plan.settings import Settings
+from fasten.bench.plugins.designs import why_no_data
 from fasten.bench.plugins.finding import shadow_notes
 from fasten.bench.plugins.installation import probe
 from fasten.bench.plugins.methods import own_files
@@ -27,12 +31,25 @@ class Request:
     specs: list[FitSpec]
 
 
-def list_requests(study: Study, settings: Settings) -> list[Request]:
-    methods = [entry.method for entry in study.entries]
-    r_files = [method.file for method in methods if method.in_r]
-    installations = {in_r: probe(in_r, r_files) for in_r in {method.in_r for method in methods}}
+def list_requests(
+    study: Study, settings: Settings, unbuildable: Mapping[Environment, str] | None = None
+) -> list[Request]:
+    """`unbuildable` says why some environments could not be built in this run."""
+    failed = unbuildable or {}
+    r_files = [entry.method.file for entry in study.entries if entry.method.in_r]
+
+    @cache
+    def installation(in_r: bool, environment: Environment | None) -> Installation:
+        if environment and environment in failed:
+            return Installation(problem=failed[environment])
+        return probe(in_r, r_files, environment)
+
     try:
-        return [_request(study, entry, installations[entry.method.in_r], settings) for entry in study.entries]
+        no_data = {source.name: _why_no_data(source, failed) for source in study.sources}
+        return [
+            _request(study, entry, installation(entry.method.in_r, entry.method.conda), settings, no_data)
+            for entry in study.entries
+        ]
     except ValueError as error:
         raise StudyError(f"{study.file}: {error}") from None
 
@@ -46,8 +63,10 @@ def recorded_shadows(requests: list[Request]) -> list[str]:
     return notes
 
 
-def _request(study: Study, entry: Entry, installation: Installation, settings: Settings) -> Request:
-    method = entry.method
+def _request(
+    study: Study, entry: Entry, installation: Installation, settings: Settings, no_data: dict[str, str]
+) -> Request:
+    method, metrics = entry.method, tuple(study.metrics)
     check_options(method, entry.options, installation)
     files, unavailable = own_files(method), why_unavailable(method, installation)
     if not unavailable and settings.recorded == "only" and method.seconds > SLOW_SECONDS:
@@ -55,19 +74,18 @@ def _request(study: Study, entry: Entry, installation: Installation, settings: S
     specs = []
     for replicate in range(1, study.replicates + 1):
         for source in study.sources:
-            skip = _why_unsuited(method, source) or unavailable
+            unsuited = entry.why_unsuited(source.outline.model, source.outline.features, isinstance(source, Scenario))
+            skip = unsuited or no_data[source.name] or unavailable
             spec = FitSpec(
-                entry, source, replicate, study.seed, study.limits, study.calibrate, files + source.files, skip
+                entry, source, replicate, study.seed, study.limits, study.calibrate, files + source.files, metrics, skip
             )
-            if settings.recorded != "never" and (skip or settings.recorded == "prefer"):
+            if settings.recorded != "never" and (skip or settings.recorded == "prefer") and not no_data[source.name]:
                 spec = replace(spec, recorded=recorded.find_recorded(spec))
             specs.append(spec)
     return Request(entry, installation, specs)
 
 
-def _why_unsuited(method: Method, source: Source) -> str:
-    if source.outline.model not in method.models:
-        return f"{method.name} does not fit {source.outline.model} models."
-    if method.knows_truth and not isinstance(source, Scenario):
-        return f"{method.name} needs the true support, which real data do not have."
-    return ""
+def _why_no_data(source: Source, failed: Mapping[Environment, str]) -> str:
+    if isinstance(source, Scenario) and source.environment and source.environment in failed:
+        return f"The design {source.design.stem} cannot run here. {failed[source.environment]}"
+    return why_no_data(source)

@@ -3,17 +3,21 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from fasten.bench.model.digest import digest
+from fasten.bench.model.environment import Environment
 from fasten.bench.model.errors import StudyError
 from fasten.bench.model.fits import Job, Task
 from fasten.bench.model.places import PACKAGE
+from fasten.bench.model.sources import Scenario, Source
 from fasten.bench.model.study import FITTING_FIGURES, Study
 from fasten.bench.plan import resources
 from fasten.bench.plan.fits import SLOW_SECONDS, Request, recorded_shadows
 from fasten.bench.plan.jobs import make_jobs
 from fasten.bench.plan.settings import Settings
 from fasten.bench.plan.survey import Survey, survey
+from fasten.bench.plugins import environments
 from fasten.bench.plugins.requirements import why_unavailable
 from fasten.bench.store.answers import kept_bytes
 from fasten.bench.store.currency import Present, file_digest
@@ -49,6 +53,10 @@ def make_plan(study: Study, requests: list[Request], settings: Settings, on_clus
         seed=study.seed,
         first_source=study.sources[0].columns,
         notes=notes,
+        figure_mb=_figure_megabytes(study),
+        metrics=study.metrics,
+        shown_metrics=study.shown_metrics,
+        first_scenario=_drawing_keys(study.sources[0]),
         report_code=_code_digest(("**/*.py", *REPORT_CODE) if _figures_fit(study) else REPORT_CODE),
     )
     messages = notes + [line for pair in zip(requests, surveys, strict=True) for line in _messages(*pair)]
@@ -60,7 +68,7 @@ def make_plan(study: Study, requests: list[Request], settings: Settings, on_clus
     return Plan(folder, manifest, {job.name: job for job in jobs}, messages)
 
 
-def figure_megabytes(study: Study) -> int:
+def _figure_megabytes(study: Study) -> int:
     data = 1.5 * study.sources[0].outline.megabytes if _figures_fit(study) else 0
     return math.ceil(resources.INTERPRETERS_MB + data)
 
@@ -91,6 +99,25 @@ def share_budget(jobs: list[Job], folder: Path, budget_mb: float) -> list[Job]:
         replace(job, answers_bytes=int(min(reused * own + free * count / max(sum(fits), 1), 2**62)))
         for job, own, count in zip(jobs, replaced, fits, strict=True)
     ]
+
+
+def unbuilt_environments(jobs: list[Job]) -> dict[Environment, str]:
+    """The environments that these jobs need and that are not there, each with a plug-in that wants it."""
+    wanted: dict[Environment | None, str] = {}
+    for job in jobs:
+        for spec in (task.spec for task in job.tasks if not task.spec.skip or task.spec.recorded or task.rescore):
+            if not spec.skip:
+                wanted.setdefault(spec.entry.method.conda, spec.entry.method.name)
+            if isinstance(spec.source, Scenario):
+                wanted.setdefault(spec.source.environment, f"the design {spec.source.design.stem}")
+    return {one: user for one, user in wanted.items() if one and not environments.is_built(one)}
+
+
+def _drawing_keys(source: Source) -> dict[str, Any]:
+    """What `Design.scenario` needs besides the parameters."""
+    if not isinstance(source, Scenario):
+        return {}
+    return {"share_draws": list(source.share_draws), "fixed_truth": source.fixed_truth}
 
 
 def _figures_fit(study: Study) -> bool:

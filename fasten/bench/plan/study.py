@@ -1,21 +1,23 @@
 """Read a study file, and refuse anything in it that would fail later."""
 
-import json
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from fasten.bench.model.errors import StudyError, suggestion
-from fasten.bench.model.metrics import GATED
+from fasten.bench.model.metrics import GATED, METRICS, Metric
 from fasten.bench.model.places import SHIPPED
-from fasten.bench.model.sources import PAPER_DESIGN, Scenario, Source
-from fasten.bench.model.study import FITTING_FIGURES, Entry, FigureSpec, Limits, Study
+from fasten.bench.model.sources import Source
+from fasten.bench.model.study import Limits, Study
+from fasten.bench.plan.entries import count_entries, expand_entries, labels_named
+from fasten.bench.plan.figures import read_figures
 from fasten.bench.plan.scenarios import count_scenarios, expand
 from fasten.bench.plan.settings import Settings
 from fasten.bench.plan.yaml_file import check, read_yaml
 from fasten.bench.plugins import surfaces
-from fasten.bench.plugins.finding import helper_clashes, shadow_notes
-from fasten.bench.plugins.methods import find_method
+from fasten.bench.plugins.finding import helper_clashes, plugin_files, shadow_notes
+from fasten.bench.plugins.metric_files import built_in_metrics, find_metric
+from fasten.bench.store.rows import PAPER_PARAMETERS, RESERVED
 
 STUDIES = SHIPPED / "workflow" / "studies"
 SCHEMA = STUDIES / "schema.yaml"
@@ -55,13 +57,14 @@ def load_study(file: Path, settings: Settings | None = None) -> Study:
     replicates = int(content.get("replicates", 3))
     try:
         _refuse_too_many(content, replicates)
-        entries = [_entry(item) for item in content["methods"]]
+        entries = [entry for item in content["methods"] for entry in expand_entries(item)]
         labels = [entry.label for entry in entries]
         _refuse_repeats(labels, "Give each entry of a method its own `label`")
-        if unknown := set(settings.methods or []) - set(labels):
-            raise StudyError(f"--config methods names {sorted(unknown)}, but {file.stem} has {labels}.")
+        chosen = labels_named(settings.methods or labels, entries, "--config methods")
         sources = _sources(content, file)
-        figures = _figures(content.get("figures"), labels, sources)
+        metrics = _metrics(content.get("metrics", []), sources)
+        figures = read_figures(content.get("figures"), entries, sources, [*METRICS, *(one.name for one in metrics)])
+        _refuse_repeats([figure.name for figure in figures], "Give each figure of a kind its own `name`")
     except StudyError:
         raise
     except ValueError as error:
@@ -74,29 +77,42 @@ def load_study(file: Path, settings: Settings | None = None) -> Study:
         seed=int(content.get("seed", 0)),
         replicates=replicates,
         sources=sources,
-        entries=[entry for entry in entries if entry.label in (settings.methods or labels)],
+        entries=[entry for entry in entries if entry.label in chosen],
         limits=Limits(limits.get("seconds"), limits.get("memory_mb"), int(limits.get("threads", 1))),
         figures=figures,
         tolerances=content.get("tolerances", {}),
         calibrate=content.get("calibrate", False),
         answers_mb=content.get("answers_mb", ANSWERS_MB),
         notes=_notes(file, settings, sources),
+        metrics=metrics,
+        shown_metrics=content.get("metrics", []),
     )
 
 
 def _refuse_too_many(content: dict[str, Any], replicates: int) -> None:
     sources = sum(map(count_scenarios, content.get("scenarios", []))) + len(content.get("datasets", []))
-    if (fits := sources * replicates * len(content["methods"])) > MAX_FITS:
+    entries = sum(map(count_entries, content["methods"]))
+    if (fits := sources * replicates * entries) > MAX_FITS:
         raise ValueError(
-            f"{sources:,} scenarios × {replicates:,} replicates × {len(content['methods']):,} methods make "
+            f"{sources:,} scenarios × {replicates:,} replicates × {entries:,} methods make "
             f"{fits:,} fits, over the limit of {MAX_FITS:,} for a study."
         )
 
 
-def _entry(item: str | dict[str, Any]) -> Entry:
-    given: dict[str, Any] = {"name": item} if isinstance(item, str) else item
-    options = json.loads(json.dumps(given.get("options", {}), default=str))
-    return Entry(given.get("label", given["name"]), find_method(given["name"]), options)
+def _metrics(names: list[str], sources: list[Source]) -> list[Metric]:
+    """The plug-in metrics: the built-in ones, which every study gets, and those that it names."""
+    columns = RESERVED | set(PAPER_PARAMETERS) | {name for source in sources for name in source.columns}
+    files = plugin_files("metrics")
+    metrics = []
+    for name in dict.fromkeys([*built_in_metrics(), *names]):
+        if name in METRICS and name not in files:
+            continue
+        if name not in files and (hint := suggestion(name, METRICS)):
+            raise ValueError(f"Unknown metric {name!r}.{hint}")
+        if name in columns or name.startswith("info_"):
+            raise ValueError(f"{name!r} names both a metric and another column. Rename the metric or the parameter.")
+        metrics.append(find_metric(name))
+    return metrics
 
 
 def _sources(content: dict[str, Any], file: Path) -> list[Source]:
@@ -118,28 +134,6 @@ def _refuse_repeats(names: list[str], advice: str) -> None:
         raise ValueError(f"{repeated[0]!r} appears more than once. {advice}.")
 
 
-def _figures(given: list[dict[str, Any]] | None, labels: list[str], sources: list[Source]) -> list[FigureSpec]:
-    papers = [source for source in sources if isinstance(source, Scenario) and source.design.stem == PAPER_DESIGN]
-    if given is None:
-        given = [{"kind": "ranking"}, {"kind": "by_scenario"}]
-        given += [{"kind": "heatmap"}] if len(labels) > 1 and papers else []
-    figures = [FigureSpec(**{"name": figure["kind"], "methods": labels, **figure}) for figure in given]
-    _refuse_repeats([figure.name for figure in figures], "Give each figure of a kind its own `name`")
-    for figure in figures:
-        where = f"Figure {figure.name!r}"
-        if unknown := [label for label in figure.methods if label not in labels]:
-            raise ValueError(f"{where} names {unknown[0]!r}, not in `methods`.{suggestion(unknown[0], labels)}")
-        if figure.kind == "heatmap" and len(figure.methods) < 2:
-            raise ValueError(f"{where} needs two methods.")
-        if figure.kind in ("heatmap", "timing", *FITTING_FIGURES) and not papers:
-            raise ValueError(f"{where} needs simulated scenarios of the paper's design.")
-        if figure.kind in FITTING_FIGURES:
-            first = sources[0]
-            if first is not papers[0] or first.outline.model != "function-on-function" or first.columns["p0"] == 0:
-                raise ValueError(f"{where} needs a first scenario that is function-on-function, with p0 > 0.")
-    return figures
-
-
 def _notes(file: Path, settings: Settings, sources: list[Source]) -> list[str]:
     """Announce the user's files that have the name of a built-in one."""
     by_name = [] if Path(settings.study).is_file() else [file]
@@ -149,4 +143,5 @@ def _notes(file: Path, settings: Settings, sources: list[Source]) -> list[str]:
         *shadow_notes(families, surfaces.BUILT_IN),
         *helper_clashes("competitors"),
         *helper_clashes("simulations"),
+        *helper_clashes("metrics"),
     ]

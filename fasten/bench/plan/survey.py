@@ -7,6 +7,7 @@ from pathlib import Path
 from fasten.bench.model.fits import FitSpec, Task
 from fasten.bench.plan import resources
 from fasten.bench.plan.fits import Request
+from fasten.bench.store.answers import is_kept
 from fasten.bench.store.currency import Present, State
 from fasten.bench.store.rows import read_row
 
@@ -38,21 +39,25 @@ def survey(request: Request, files: dict[str, list[Path]], present: Present, ret
         if not judged:
             found.pending.append(_task(spec))
             continue
-        verdict, _, file = max(judged, key=lambda one: (one[0].state, one[1].ran_here, one[1].finished))
+        verdict, row, file = max(judged, key=lambda one: (one[0].state, one[1].ran_here, one[1].finished))
         earlier = tuple(file for _, _, file in judged)
         if verdict.state is State.CURRENT:
             found.finished.setdefault(file.parent.name, []).append(_task(spec, earlier))
         else:
             rescore = file if verdict.state is State.RESCORE else None
-            found.pending.append(_task(spec, earlier, rescore))
-            found.causes[f"{'scored' if rescore else 'made'} again, because {verdict.why}"] += 1
+            found.pending.append(_task(spec, earlier, rescore, whole=is_kept(file, row)))
+            action = "scored again" if rescore else "made again"
+            if rescore and not is_kept(file, row):
+                action += ", or refitted if that takes more than their selection"
+            found.causes[f"{action}, because {verdict.why}"] += 1
     return found
 
 
-def _task(spec: FitSpec, earlier: tuple[Path, ...] = (), rescore: Path | None = None) -> Task:
+def _task(spec: FitSpec, earlier: tuple[Path, ...] = (), rescore: Path | None = None, whole: bool = False) -> Task:
+    """Unless the answer to `rescore` was kept `whole`, a metric may turn out to need a new fit."""
     method = None if spec.skip else spec.entry.method
     megabytes = resources.fit_megabytes(method, spec.source)
-    if spec.recorded or rescore:
+    if spec.recorded or (rescore and whole):
         seconds = resources.fit_seconds(None, spec.source)
     else:
         seconds = resources.fit_seconds(method, spec.source) if method else 0.0

@@ -50,10 +50,16 @@ signature <- function(file) {
   found
 }
 
-# Run a plug-in's file, and return a caller for the function that it must define.
-load_function <- function(file, name, packages) {
+source_helpers <- function(file) {
+  helpers <- new.env(parent = globalenv())
+  sys.source(file, helpers)
+  helpers
+}
+
+# Run a plug-in's file, which sees the environment `helpers`, and return a caller for the function that it must define.
+load_function <- function(file, name, packages, helpers) {
   for (package in packages) suppressPackageStartupMessages(library(package, character.only = TRUE))
-  plugin <- new.env(parent = globalenv())
+  plugin <- new.env(parent = helpers)
   source(file, local = plugin, encoding = "UTF-8")
   if (!is.function(plugin[[name]])) stop(basename(file), " must define a function named ", name)
   function(leading, options) call_exactly(plugin, name, leading, options)
@@ -68,7 +74,7 @@ call_exactly <- function(plugin, name, leading, options) {
   unknown <- setdiff(names(options), others)
   if (length(unknown) && !"..." %in% arguments) stop(name, "() has no option '", unknown[1], "'")
   # By name, so that a call stack does not print the data.
-  first <- lapply(names(leading), as.name)
+  first <- lapply(as.character(names(leading)), as.name)
   names(first) <- c(arguments[seq_len(count)], character(length(leading) - count))
   at_risk <- Filter(function(argument) any(startsWith(argument, as.character(unknown))), setdiff(others, names(options)))
   empty <- stats::setNames(rep(list(quote(expr = )), length(at_risk)), at_risk)

@@ -39,8 +39,7 @@ def find_plugin(kind: str, noun: str, name: str) -> Path:
     files = plugin_files(kind)
     if name not in files:
         raise ValueError(
-            f"Unknown {noun} {name!r}.{suggestion(name, files)} Use one of {', '.join(files)}, "
-            f"or add {kind}/{name}.py or {kind}/{name}.R."
+            f"Unknown {noun} {name!r}.{suggestion(name, files)} Use one of {', '.join(files)}, or add {kind}/{name}.py."
         )
     return files[name]
 
@@ -51,6 +50,7 @@ def import_plugin(kind: str, file: Path) -> ModuleType:
         sys.path.insert(0, str(SHIPPED))
     if str(file.parent) not in sys.path:
         sys.path.append(str(file.parent))  # Last, so that helpers beside the file are found and shadow nothing.
+    importlib.import_module(kind).__path__ = search_path(kind)  # The current folder may have changed.
     name = f"{kind}.{file.stem}"
     spec = importlib.util.spec_from_file_location(name, file)
     assert spec is not None

@@ -13,19 +13,18 @@ from fasten.bench.plugins.r_session import BRIDGE, call, helper
 from fasten.bench.plugins.r_values import is_null, to_array, to_entries, to_info, to_r
 
 
-def load_r_function(file: Path, name: str, packages: list[str]) -> Any:
-    """Source the file, and return an R function of (leading arguments, options) that calls its function `name`."""
-    _watch_r()
-    return call("load_function", str(file), name, to_r(packages))
-
-
 def load_r_method(file: Path, packages: list[str]) -> Callable[..., Callable[[], Callable[[], Fit]]]:
     """Return the stages that `loading.Prepare` describes."""
-    fit = load_r_function(file, "fit", packages)
+    _watch_r()
+    fit = call(
+        "load_function", str(file), "fit", to_r(packages), call("source_helpers", str(BRIDGE.with_name("fpc.R")))
+    )
 
     def prepare(data: Data, seed: int, options: Mapping[str, Any]) -> Callable[[], Callable[[], Fit]]:
-        support = None if data.true_support is None else data.true_support + 1
-        arguments = to_r({"data": {**vars(data), "true_support": support}}), to_r(options)
+        from_one = {
+            name: value + 1 for name in ("true_support", "groups") if (value := getattr(data, name)) is not None
+        }
+        arguments = to_r({"data": vars(data) | from_one}), to_r(options)
         helper("set.seed")(seed)
 
         def run() -> Callable[[], Fit]:
@@ -64,6 +63,7 @@ def _to_fit(result: Any) -> Fit:
         "coef_interval": lambda f: lambda: _to_band(call(f), "coef_interval()"),
         "predict_interval": lambda f: lambda X: _to_band(call(f, to_r(X)), "predict_interval()"),
         "info": to_info,
+        "scores": lambda value: to_array(value, "scores"),
     }
     if unknown := entries.keys() - converters.keys():
         raise ContractError(f"fit() returned {sorted(unknown)}; the entries are {', '.join(converters)}")

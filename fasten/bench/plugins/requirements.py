@@ -32,7 +32,7 @@ def why_unavailable(method: Method, installation: Installation) -> str:
     """What is missing, and how to get it. Empty if the method can run."""
     if installation.problem:
         return " ".join(filter(None, [installation.problem, method.install]))
-    for wanted in requirements(method):
+    for wanted in [] if installation.unbuilt else requirements(method):
         found = _installed_version(method, installation, wanted.name)
         if found is not None and _satisfies(found, wanted):
             continue
@@ -43,6 +43,8 @@ def why_unavailable(method: Method, installation: Installation) -> str:
         else:
             pinned = f"'{wanted.name}{wanted.relation}{wanted.version}'" if wanted.relation else wanted.name
             language, command = "Python", f"Run: pip install {pinned}"
+        if method.environment:
+            command = f"Add it to {method.environment}."
         return f"The {language} package {wanted.name} {state}. {method.install or command}"
     return ""
 
@@ -50,6 +52,8 @@ def why_unavailable(method: Method, installation: Installation) -> str:
 def versions_of(method: Method, installation: Installation) -> dict[str, str]:
     """Of the language and of the required packages."""
     found = {wanted.name: _installed_version(method, installation, wanted.name) for wanted in requirements(method)}
+    if not method.in_r:
+        found["numpy"] = installation.versions.get("numpy")
     return installation.language | {name: version for name, version in found.items() if version is not None}
 
 

@@ -23,17 +23,21 @@ class UserArrays:
 
 
 def read_user_arrays(source: DataFiles) -> UserArrays:
-    """Features go onto the finest of their grids, each domain mapped to [0, 1]. Scalars become flat curves."""
+    """Features go onto the finest of their grids, each domain mapped to [0, 1]. Scalars become flat curves.
+
+    If `source` names no response, Y is zero.
+    """
     catalogue = Catalogue(list(source.files), (), source.encoding, source.decimal)
-    response, groups = catalogue.resolve(source.response), source.groups and catalogue.resolve(source.groups)
+    response, groups = (catalogue.resolve(name) if name else None for name in (source.response, source.groups))
     names = [name for name in map(catalogue.resolve, source.use or catalogue.names) if name not in (response, groups)]
     data = catalogue.sample(
         names, response, groups, drop_incomplete=source.drop_incomplete, allow_gaps=source.fill_gaps
     )
-    features, Y = without_gaps(data.X) if source.fill_gaps else data.X, np.array(data.Y, dtype=float)
+    features = without_gaps(data.X) if source.fill_gaps else data.X
+    Y = np.array(data.Y, dtype=float) if response else np.zeros(len(data.ids))
     features.check_finite()
     grid_y = Grid.checked("The response's grid", data.grid_y, Y.shape[1:]).points
-    Y = fill_gaps(Y, grid_y, response) if np.isnan(Y).any() else Y
+    Y = fill_gaps(Y, grid_y, source.response) if np.isnan(Y).any() else Y
 
     finest = max((group.grid for group in features.groups), key=lambda grid: grid.size)
     parts = []
@@ -44,6 +48,6 @@ def read_user_arrays(source: DataFiles) -> UserArrays:
         parts.append(np.broadcast_to(values, (*values.shape[:2], finest.size)))
     X = np.concatenate(parts, axis=1)
     units = np.arange(len(Y)) if data.groups is None else np.unique(data.groups, return_inverse=True)[1]
-    if finest.points is None and grid_y is None:
+    if finest.points is None and grid_y is None and response:
         raise ValueError(f"Data set {source.name!r} has no curves, neither as response nor as feature.")
     return UserArrays(X.reshape(*X.shape[:2], *finest.shape), Y, finest.points, grid_y, units)

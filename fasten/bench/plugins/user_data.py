@@ -30,7 +30,7 @@ def describe_files(entry: dict[str, Any], folder: Path) -> UserData:
         content.update(b"" if array is None else np.ascontiguousarray(array).data)
     model = "-on-".join("function" if grid is not None else "scalar" for grid in (arrays.grid_y, arrays.grid_x))
     n, p = arrays.X.shape[:2]
-    outline = Outline(model, megabytes=3 * arrays.X.nbytes / 1e6)  # Reading makes copies.
+    outline = Outline(model, megabytes=3 * arrays.X.nbytes / 1e6, features=p)  # Reading makes copies.
     return UserData(given, {"n": n, "p": p, "model": model}, outline, content.hexdigest())
 
 
@@ -39,4 +39,5 @@ def split_files(given: DataFiles, replicate: int, seed: int) -> Dataset:
     repeat, fold = divmod(replicate - 1, given.folds)
     order = np.random.default_rng(seed_sequence(seed, given.name, repeat)).permutation(arrays.units.max() + 1)
     test = order[arrays.units] % given.folds == fold
-    return Dataset(arrays.X[~test], arrays.Y[~test], arrays.X[test], arrays.Y[test], arrays.grid_x, arrays.grid_y)
+    X, Y, groups = arrays.X, arrays.Y, arrays.units[~test] if given.groups else None
+    return Dataset(X[~test], Y[~test], X[test], Y[test], arrays.grid_x, arrays.grid_y, groups=groups)

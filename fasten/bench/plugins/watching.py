@@ -61,7 +61,8 @@ def stop() -> None:
     os.environ.pop(LOG_VARIABLE, None)
 
 
-def note(kind: str, name: Any) -> None:
+def note(kind: str, name: Any, since_ns: int | None = None) -> None:
+    """`since_ns` is for a file that is reported late: it was loaded at some time after that."""
     if _log is None or not isinstance(name, (str, bytes, os.PathLike)):
         return
     name, state = os.fsdecode(name), None
@@ -70,6 +71,8 @@ def note(kind: str, name: Any) -> None:
         if kind != "declared" and (is_installed(name) or f"{os.sep}__pycache__{os.sep}" in name):
             return
         state = file_state(name)
+        if since_ns is not None and state is not None and state[1] > since_ns:
+            state = []  # It may have been loaded before its last change.
     if (kind, name) in _seen or (kind == "named" and state is None):
         return
     _seen.add((kind, name))

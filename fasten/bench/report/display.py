@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from fasten.bench.model.metrics import METRICS, PAPER_METRICS
+from fasten.bench.model.metrics import METRICS
 from fasten.bench.report.labels import method_labels, scenario_labels
+from fasten.bench.report.results import Results
 from fasten.io.escape import for_latex
 
 CELL_NOTE = (
@@ -22,14 +23,9 @@ def number(value: float) -> str:
     return f"{value:.{0 if size >= 100 or not size else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
 
 
-def shown_metrics(runs: pd.DataFrame) -> list[str]:
-    """The paper's five. Real data have no truth, so there the held-out metrics take the empty places."""
-    with_truth = (runs["design"] != "").any()
-    return PAPER_METRICS if with_truth else ["n_selected", "r2_test", "mse_pred", "cpu_seconds"]
-
-
-def display_table(runs: pd.DataFrame, summary: pd.DataFrame, shared: bool = True) -> pd.DataFrame:
+def display_table(results: Results, summary: pd.DataFrame, shared: bool = True) -> pd.DataFrame:
     """Text cells as `CELL_NOTE` describes them. If not `shared`, each method has all its own data sets."""
+    runs = results.runs
     order = {scenario: index for index, scenario in enumerate(runs["scenario"].unique())}
     summary = summary.sort_values("scenario", key=lambda column: column.map(order), kind="stable")
     table = {
@@ -37,9 +33,10 @@ def display_table(runs: pd.DataFrame, summary: pd.DataFrame, shared: bool = True
         "Method": summary["method"].map(method_labels(runs)),
         "Fits": summary["n_ok"].astype(str) + "/" + summary["n_requested"].astype(str),
     }
-    for metric in shown_metrics(runs) + [m for m in ("coverage_coef", "coverage_pred") if runs[m].notna().any()]:
-        prefix = f"{metric}_paired" if shared else metric
-        table[METRICS[metric].title] = list(map(_cell, *(summary[f"{prefix}_{part}"] for part in ("mean", "se", "n"))))
+    coverage = [METRICS[name] for name in ("coverage_coef", "coverage_pred") if runs[name].notna().any()]
+    for metric in results.shown() + coverage:
+        prefix = f"{metric.name}_paired" if shared else metric.name
+        table[metric.title] = list(map(_cell, *(summary[f"{prefix}_{part}"] for part in ("mean", "se", "n"))))
     return pd.DataFrame(table)
 
 

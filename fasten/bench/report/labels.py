@@ -1,19 +1,29 @@
 """What tables and figures call scenarios and methods."""
 
+import re
+
 import pandas as pd
 
-from fasten.bench.store.rows import PAPER_PARAMETERS
+BARE = ("design", "regime", "model")  # Their values speak for themselves.
+
+
+def scenario_parts(name: str) -> dict[str, str]:
+    """The keys and values in the name of a simulated scenario."""
+    return dict(part.split("=", 1) for part in re.split(r",(?=[\w.]+=)", name))
 
 
 def scenario_labels(runs: pd.DataFrame) -> dict[str, str]:
-    """A short label for each scenario: the parameters in which it differs from the others."""
-    scenarios = runs.drop_duplicates("scenario").set_index("scenario")
-    simulated = scenarios[scenarios["design"] != ""]
-    varying = {name for name in PAPER_PARAMETERS if simulated[name].nunique(dropna=False) > 1}
-    labels = {name: name for name in scenarios.index}
-    for name in simulated.index:
-        parts = [part for part in name.split(",") if part.split("=")[0] in varying]
-        labels[name] = ", ".join(part.removeprefix("regime=").removeprefix("model=") for part in parts) or name
+    """A short label for each scenario: its design if there are several, and how it differs from that one's others."""
+    scenarios = runs.drop_duplicates("scenario")
+    labels = {name: name for name in scenarios["scenario"]}
+    for design, names in scenarios[scenarios["design"] != ""].groupby("design")["scenario"]:
+        parts = {name: scenario_parts(name) for name in names}
+        for name, own in parts.items():
+            varying = {key: value for key, value in own.items() if any(value != one.get(key) for one in parts.values())}
+            if scenarios["design"].nunique() > 1:
+                varying = {"design": design} | varying
+            words = [value if key in BARE else f"{key}={value}" for key, value in varying.items()]
+            labels[name] = ", ".join(words) or name
     return labels
 
 

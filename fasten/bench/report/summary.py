@@ -2,20 +2,22 @@
 
 import pandas as pd
 
-from fasten.bench.model.metrics import METRICS
 from fasten.bench.model.row import STATUSES
 from fasten.bench.report.pairing import paired
+from fasten.bench.report.results import Results
 from fasten.bench.store.rows import PAPER_PARAMETERS
+from fasten.bench.store.runs import COLUMNS
 
 KEYS = ["method", "scenario"]
 
 
-def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+def summarise(results: Results) -> pd.DataFrame:
     """A row for each method and scenario.
 
     Each metric has `_mean`, `_se` and `_n` over the method's own fits, and `_paired_mean`, `_paired_se` and
     `_paired_n` over the data sets that it shares with the study's other methods.
     """
+    runs = results.runs
     groups = runs.groupby(KEYS, sort=False)
     counts = runs.assign(
         **{f"n_{status}": runs["status"] == status for status in STATUSES}, n_recorded=runs["recorded"]
@@ -27,11 +29,12 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     methods = list(runs["method"].unique())
     own: dict[str, pd.Series] = {}
     shared: dict[str, pd.Series] = {}
-    for metric in METRICS:
+    for metric in results.metrics:
         alone = pd.concat([paired(rows, [method], metric) for method, rows in runs.groupby("method")], axis=1)
         own |= _statistics(alone, summary.index, metric)
         shared |= _statistics(paired(runs, methods, metric), summary.index, f"{metric}_paired")
-    return summary.join(pd.DataFrame(own | shared)).reset_index()
+    others = [name for name in runs if name not in (*COLUMNS, *results.metrics) and not name.startswith("info_")]
+    return summary.join(pd.DataFrame(own | shared)).join(groups[["design", *others]].first()).reset_index()
 
 
 def _statistics(values: pd.DataFrame, index: pd.MultiIndex, prefix: str) -> dict[str, pd.Series]:

@@ -2,21 +2,38 @@
 
 from pathlib import Path
 
+from fasten.bench.model.fingerprint import same_data
+from fasten.bench.model.row import Row
 from fasten.bench.report.display import CELL_NOTE, as_latex, display_table
 from fasten.bench.report.pairing import recorded_time_note
+from fasten.bench.report.results import read_results
 from fasten.bench.report.summary import summarise
 from fasten.bench.store.manifest import read_manifest, read_rows, write_manifest
-from fasten.bench.store.runs import read_runs, write_runs
+from fasten.bench.store.runs import write_runs
 from fasten.io.atomic import write_text
 from fasten.io.escape import write_csv
 
 
 def write_tables(folder: Path) -> None:
     manifest = read_manifest(folder / "jobs")
-    write_runs(folder, read_rows(folder, manifest))
-    runs = read_runs(folder)
-    summary = summarise(runs)
+    rows = read_rows(folder, manifest)
+    _check_same_data(rows)
+    write_runs(folder, rows, [metric.name for metric in manifest.metrics])
+    results = read_results(folder, manifest)
+    summary = summarise(results)
     write_csv(folder / "tables" / "summary.csv", summary)
-    latex = as_latex(display_table(runs, summary), f"{CELL_NOTE} {recorded_time_note(runs)}".strip())
+    latex = as_latex(display_table(results, summary), f"{CELL_NOTE} {recorded_time_note(results.runs)}".strip())
     write_text(folder / "tables" / "summary.tex", latex)
     write_manifest(folder, manifest)
+
+
+def _check_same_data(rows: list[Row]) -> None:
+    """Each fit makes its data anew, and a comparison is worth nothing unless they came out the same."""
+    first: dict[tuple[str, int], Row] = {}
+    for row in (row for row in rows if row.fingerprint):
+        other = first.setdefault((row.scenario, row.replicate), row)
+        if not same_data(row.fingerprint, other.fingerprint):
+            raise ValueError(
+                f"{other.method} and {row.method} got different data for {row.scenario}, replicate {row.replicate}. "
+                "Is the design seeded? `fasten check-design` tells. If it is, run with --forceall."
+            )

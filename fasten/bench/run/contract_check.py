@@ -1,16 +1,21 @@
 """Try a method on tiny problems with a known answer, and explain each breach of the contract."""
 
+import math
+import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fasten.bench.model.contract import Answer, evaluate
+from fasten.bench.model.contract import Answer
 from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.fits import Guard
 from fasten.bench.model.method import Method
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.loading import load
+from fasten.bench.run.elsewhere import fit_elsewhere, hand_over
+from fasten.bench.run.fitting import Call, fit_here
 from fasten.bench.run.isolation import Reporter, supervise
 from fasten.bench.run.threads import set_threads
 from fasten.bench.run.trial import training_data
@@ -32,14 +37,19 @@ def _check_model(method: Method, model: str, options: Mapping[str, Any]) -> list
     def work(reporter: Reporter) -> None:
         set_threads(1)
         reporter.stage("import", TIME_LIMIT)
-        prepare = load(method)
+        prepare = None if method.conda else load(method)
+        call = Call(method, dict(options), 1, Guard(TIME_LIMIT, TIME_LIMIT, math.inf))
         found: list[str] = []
 
         def answer(data: Dataset, stage: str) -> Answer:
-            reporter.tell(breaches=found)
+            reporter.tell(breaches=found, trying=stage)
             reporter.stage(stage, TIME_LIMIT)
             shown = training_data(replace(data, X=data.X.copy()), method)
-            return evaluate(prepare(shown, 1, options)()(), shown, data.X_test)
+            if prepare:
+                return fit_here(reporter, call, shown, data.X_test, prepare).answer
+            result = fit_elsewhere(reporter, call, folder := hand_over(shown, data.X_test))
+            shutil.rmtree(folder)
+            return result.answer
 
         data = _problem(model)
         first = answer(data, "a fit on 80 rows and 6 features")
@@ -54,7 +64,11 @@ def _check_model(method: Method, model: str, options: Mapping[str, Any]) -> list
 
     outcome = supervise(work)
     breaches = list(outcome.facts.get("breaches", []))
-    return breaches if outcome.status == "ok" else [*breaches, outcome.reason]
+    return (
+        breaches
+        if outcome.status == "ok"
+        else [*breaches, f"{outcome.reason}, trying {outcome.facts.get('trying', 'to load it')}"]
+    )
 
 
 def _problem(model: str) -> Dataset:
@@ -72,7 +86,9 @@ def _on_other_grids(data: Dataset) -> Dataset:
 
 
 def _selection_breaches(answer: Answer) -> list[str]:
-    if np.isin(ACTIVE, answer.selected).all():
+    if answer.scores is not None and answer.scores[ACTIVE].mean() < np.delete(answer.scores, ACTIVE).mean():
+        return ["Its `scores` are lower for the active features. A higher score must mean that a feature belongs."]
+    if not answer.selects or np.isin(ACTIVE, answer.selected).all():
         return []
     found = (
         f"It selected {sorted(answer.selected.tolist())}, where features {ACTIVE.tolist()} are active (counting from 0)"

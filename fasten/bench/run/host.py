@@ -17,10 +17,12 @@ from fasten.bench.model.method import Method
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.designs import preload
 from fasten.bench.plugins.loading import Prepare, load
+from fasten.bench.run.fitting import FitResult
 from fasten.bench.run.isolation import Outcome, Reporter, supervise
 from fasten.bench.run.ledger import Ledger, blank_row
 from fasten.bench.run.provenance import Witness
-from fasten.bench.run.trial import FitResult, run_trial
+from fasten.bench.run.scorer import Scores
+from fasten.bench.run.trial import run_trial
 from fasten.bench.run.warm_up import warm_up
 
 
@@ -49,6 +51,8 @@ class Host:
         """Write a row for each."""
         # OpenMP's threads cannot be told from those of BLAS, which do survive a fork.
         shared = Shared.WARM_UP if specs[0].limits.threads == 1 else Shared.IMPORT
+        if self.method.conda:
+            shared = Shared.NOTHING  # Each fit starts the Python of that environment.
         while specs:
             outcome = supervise(lambda reporter: self._serve(reporter, specs, shared))  # noqa: B023 (called at once)
             if "disk_error" in outcome.facts:
@@ -75,7 +79,8 @@ class Host:
             reporter.tell(retreat=Shared.NOTHING)
             return
         if prepare and shared is Shared.WARM_UP and self.method.warm_up:
-            for model in dict.fromkeys(str(spec.source.outline.model) for spec in specs):
+            models = {spec.source.outline.model for spec in specs}
+            for model in [model for model in self.method.models if model in models or None in models]:
                 reporter.stage("warm-up", self.guard.setup_seconds, self.guard.setup_memory_mb)
                 warm_up(self.method, prepare, model, copy.deepcopy(specs[0].entry.options))
             if not _can_fork(native_threads):
@@ -96,26 +101,30 @@ class Host:
                 return
 
     def _fork_fit(self, spec: FitSpec, prepare: Prepare | None, warm: bool) -> Outcome:
-        def work(reporter: Reporter) -> None:
-            watching.start(str(fit_log(self.scratch, spec)))
-            run_trial(reporter, spec, self.guard, prepare, warm)
-
-        return supervise(work)
+        log = fit_log(self.scratch, spec)
+        return supervise(lambda reporter: run_trial(reporter, spec, self.guard, prepare, warm, log))
 
     def _save(self, spec: FitSpec, outcome: Outcome) -> None:
-        result: FitResult | None = outcome.facts.get("result")
+        facts, log = outcome.facts, fit_log(self.scratch, spec)
+        result: FitResult | None = facts.get("result")
+        made_with = self.witness.provenance(spec, [self.scratch / "host.log", log], self.scoring if result else "")
+        if reason := facts.get("unsuited") or facts.get("missing"):
+            # What is missing may come unnoticed, so that row is never current.
+            made_with = replace(made_with, stand_in=spec.stand_in if "unsuited" in facts else "")
+            self.ledger.save(spec, replace(blank_row(spec, "unavailable", reason, {}), made_with=made_with))
+            return
         costs = dict(result.costs) if result else {}
         if peak_mb := max(costs.get("peak_mb", 0.0), outcome.peak_mb):
             costs["peak_mb"] = peak_mb
-        logs = [self.scratch / "host.log", fit_log(self.scratch, spec)]
+        more: Scores = facts.get("plugin_scores", Scores())
         row = replace(
             blank_row(spec, outcome.status, outcome.reason, self.versions),
-            fingerprint=outcome.facts.get("fingerprint", ""),
-            warnings=outcome.facts.get("warnings", ""),
-            scores=outcome.facts.get("scores", {}),
+            fingerprint=facts.get("fingerprint", ""),
+            warnings=" | ".join(filter(None, [facts.get("warnings"), *more.problems])),
+            scores=facts.get("scores", {}) | more.values,
             costs=costs,
             info=result.info if result else {},
-            made_with=self.witness.provenance(spec, logs, self.scoring if result else ""),
+            made_with=replace(made_with, metrics=self.witness.metric_files(spec.metrics, log)),
         )
         self.ledger.save(spec, row, result.answer if result else None)
 

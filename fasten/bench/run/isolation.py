@@ -25,6 +25,10 @@ MEASURED_STAGE = "the fit"  # `Outcome.peak_mb` covers the stage of this name.
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 
 
+class FailureError(RuntimeError):
+    """Its message is a whole reason, such as one that another process has worded."""
+
+
 @dataclass
 class Outcome:
     """How a guarded process ended (`ok`, `failed` or `timeout`), in which stage, and what it had told by then."""
@@ -41,6 +45,10 @@ class Reporter:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+
+    def fileno(self) -> int:
+        """For a helper process that is to report on the same line."""
+        return self._connection.fileno()
 
     def tell(self, **facts: Any) -> None:
         self._connection.send(("facts", facts))
@@ -80,18 +88,27 @@ def supervise(work: Callable[[Reporter], None]) -> Outcome:
         _prctl(PR_SET_CHILD_SUBREAPER, 0)
 
 
+def become_guarded() -> None:
+    """Die with the parent, adopt orphans, and take no input."""
+    _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    _prctl(PR_SET_CHILD_SUBREAPER, 1)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the supervisor, and is no failed fit.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+
+def describe_error(error: BaseException) -> str:
+    return (str(error) if isinstance(error, FailureError) else f"{type(error).__name__}: {error}")[:MAX_REASON]
+
+
 def _run_child(work: Callable[[Reporter], None], sender: Connection) -> NoReturn:
     reason = ""
     try:
-        _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-        _prctl(PR_SET_CHILD_SUBREAPER, 1)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the supervisor, and is no failed fit.
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        become_guarded()
         work(Reporter(sender))
     except BaseException as error:
         traceback.print_exc()
-        reason = f"{type(error).__name__}: {error}"[:MAX_REASON]
+        reason = describe_error(error)
     finally:
         with contextlib.suppress(Exception):
             sys.stdout.flush()
@@ -131,7 +148,7 @@ def _watch(
         elif kind == "end":
             return stop("failed", content) if content else outcome
         elif child.status() == psutil.STATUS_ZOMBIE and not _has_message(receiver):
-            return stop("failed", _describe_exit(os.waitstatus_to_exitcode(os.waitpid(child.pid, 0)[1])))
+            return stop("failed", describe_exit(os.waitstatus_to_exitcode(os.waitpid(child.pid, 0)[1])))
 
         used = 0.0
         if now - scanned > RESCAN_SECONDS:
@@ -153,7 +170,7 @@ def _has_message(receiver: Connection) -> bool:
     return int.from_bytes(waiting, sys.byteorder) > 0
 
 
-def _describe_exit(code: int) -> str:
+def describe_exit(code: int) -> str:
     if code >= 0:
         return f"The process exited with code {code} and no result"
     return f"The process was killed by signal {-code}: {signal.strsignal(-code)}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from fasten.bench.model.fits import FitSpec, Job, Task
 from fasten.bench.model.method import Installation
 from fasten.bench.model.row import Provenance
-from fasten.bench.plugins import watching
+from fasten.bench.plugins import environments, watching
 from fasten.bench.plugins.designs import preload
 from fasten.bench.plugins.installation import installation_for
 from fasten.bench.plugins.methods import read_method
@@ -54,14 +54,14 @@ def _write_rows(job: Job, scratch: Path) -> None:
         guard=job.guard,
         scoring=present.scoring,
         ledger=Ledger(job),
-        witness=Witness(installation, ignored=[scratch, job.folder]),
+        witness=Witness(installation, ignored=[scratch, job.folder, environments.folder()]),
         scratch=scratch,
     )
     if any(task.rescore or task.spec.recorded for task in tasks):
         watching.start(str(scratch / "host.log"))
         preload(tasks[0].spec.source)
         watching.stop()
-    missing = why_unavailable(entry.method, installation)
+    missing = "Its environment is not built." if installation.unbuilt else why_unavailable(entry.method, installation)
     if live := [task.spec for task in tasks if not _settle_without_fit(host, task, missing)]:
         host.run(live)
 
@@ -78,17 +78,21 @@ def _is_done(job: Job, spec: FitSpec, present: Present, installation: Installati
 def _settle_without_fit(host: Host, task: Task, missing: str) -> bool:
     """Write a rescored, recorded or `unavailable` row if one is due. `missing` says why the method cannot run now."""
     spec = task.spec
-    if task.rescore and (found := rescored(task.rescore, spec, host.guard, host.scoring)):
-        host.ledger.save(spec, *found)
+    if task.rescore and (
+        row := rescored(task.rescore, spec, host.guard, host.witness, host.scratch / f"{spec.key}-again.log")
+    ):
+        host.ledger.save_rescored(spec, row, task.rescore)
         return True
 
     reason, made_with = spec.skip or missing, Provenance(data=spec.source.content)
     if spec.recorded:
-        log = host.scratch / f"{spec.key}.recorded.log"
-        outcome = adopt_recorded(spec.recorded, spec, host.guard, host.scoring, log)
+        log = host.scratch / f"{spec.key}-recorded.log"
+        outcome = adopt_recorded(spec.recorded, spec, host.guard, host.witness, log)
         made_with = replace(host.witness.provenance(spec, [host.scratch / "host.log", log], host.scoring), packages={})
         if "row" in outcome.facts:
-            host.ledger.save(spec, replace(outcome.facts["row"], made_with=replace(made_with, stand_in=spec.stand_in)))
+            row = outcome.facts["row"]
+            made_with = replace(made_with, stand_in=spec.stand_in, metrics=row.made_with.metrics)
+            host.ledger.save(spec, replace(row, made_with=made_with))
             return True
         note = f"The recorded row was not used: {outcome.facts.get('unusable', outcome.reason)}."
         print(note, flush=True)

@@ -12,7 +12,7 @@ from fasten.bench.model.fits import FitSpec, Job
 from fasten.bench.model.row import Row
 from fasten.bench.run.measure import machine
 from fasten.bench.store.answers import answer_bytes, kept_bytes, write_answer
-from fasten.bench.store.folder import answer_file, unfinished_row
+from fasten.bench.store.folder import answer_file, link_or_copy, unfinished_row
 from fasten.bench.store.rows import write_row
 
 
@@ -50,12 +50,28 @@ class Ledger:
         file, place = self.file(spec), ""
         answer_file(file).unlink(missing_ok=True)
         if answer is not None:
-            row, size = replace(row, selected=answer.selected.tolist()), answer_bytes(answer)
+            row, size = (
+                replace(row, selected=answer.selected.tolist() if answer.selects else None),
+                answer_bytes(answer),
+            )
             if size == 0:
                 place = "row"
             elif size <= self._room:
                 write_answer(file, answer)
                 place = "file"
                 self._room -= size
-        write_row(file, replace(row, answer=place))
-        print(f"{row.method}: {row.status} {row.reason}", flush=True)
+        _write(file, replace(row, answer=place))
+
+    def save_rescored(self, spec: FitSpec, row: Row, earlier: Path) -> None:
+        """The answer beside the row in `earlier` goes along. It has its room already."""
+        file = self.file(spec)
+        if answer_file(earlier).exists():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            link_or_copy(answer_file(earlier), answer_file(file))
+            self._room -= kept_bytes(file)
+        _write(file, row)
+
+
+def _write(file: Path, row: Row) -> None:
+    write_row(file, row)
+    print(f"{row.method}: {row.status} {row.reason}", flush=True)

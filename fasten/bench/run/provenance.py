@@ -3,15 +3,17 @@
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from fasten.bench.model.fits import FitSpec
 from fasten.bench.model.method import Installation
+from fasten.bench.model.metrics import Metric
 from fasten.bench.model.places import PACKAGE, portable_name
 from fasten.bench.model.row import Provenance
 from fasten.bench.plugins.watching import C_SUFFIXES, file_state
+from fasten.bench.run.scorer import metric_log
 from fasten.bench.store.currency import file_digest
 
 EDITED = "edited during the fit"  # In place of a digest. It equals none, so the row is never current.
@@ -32,7 +34,7 @@ BYSTANDERS = (
         "io/formats.py",
     ),
     *("bench/__init__.py", "bench/gate", "bench/plan", "bench/report", "bench/store", "bench/wiring"),
-    *("bench/model/metrics.py", "bench/model/scoring.py"),
+    *("bench/model/metrics.py", "bench/model/scoring.py", "bench/run/scorer.py", "bench/plugins/metric_files.py"),
 )
 
 
@@ -66,6 +68,11 @@ class Witness:
             memory_mb=spec.limits.memory_mb,
             scoring=scoring,
         )
+
+    def metric_files(self, metrics: Iterable[Metric], log: Path) -> dict[str, dict[str, str]]:
+        """For `Provenance.metrics`, from the logs beside a fit's. A metric that never started is left out."""
+        logs = {metric.name: metric_log(log, metric) for metric in metrics}
+        return {name: self._files(list(_read(own))) for name, own in logs.items() if own.exists()}
 
     def _files(self, events: list[Event]) -> dict[str, str]:
         declared = {event.name for event in events if event.kind == "declared"}

@@ -1,120 +1,72 @@
-"""Inside a fit's own process: make the data, time the method, check its answer and score it."""
+"""Inside a fit's own process: make the data, have the method fit them, and score its answer."""
 
-import copy
-import math
-import sys
-import warnings
-from dataclasses import dataclass, replace
-from typing import Any
+import pickle
+import shutil
+from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
-
-from fasten.bench.model.contract import Answer, Data, evaluate
+from fasten.bench.model.contract import Data
 from fasten.bench.model.dataset import Dataset
 from fasten.bench.model.fingerprint import fingerprint
 from fasten.bench.model.fits import FitSpec, Guard
 from fasten.bench.model.method import Method
-from fasten.bench.model.scoring import score
 from fasten.bench.model.seeds import small_seed
-from fasten.bench.model.sources import Value
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.designs import make_data
-from fasten.bench.plugins.loading import Prepare, load
-from fasten.bench.run.calibration import calibration_seconds
-from fasten.bench.run.isolation import MAX_REASON, MEASURED_STAGE, Reporter
-from fasten.bench.run.measure import measured
-from fasten.bench.run.warm_up import warm_up
-
-MAX_WARNINGS = 10
-SCORING_STAGE = "scoring"
-
-
-@dataclass(frozen=True)
-class FitResult:
-    """What a method gave for one data set, and what that cost."""
-
-    answer: Answer
-    costs: dict[str, float]
-    info: dict[str, Value]
+from fasten.bench.plugins.loading import Prepare
+from fasten.bench.plugins.r_design import MissingPackageError
+from fasten.bench.run.elsewhere import fit_elsewhere, hand_over
+from fasten.bench.run.fitting import Call, fit_here
+from fasten.bench.run.isolation import Reporter
+from fasten.bench.run.scorer import plugin_scores, table_scores
 
 
 def training_data(data: Dataset, method: Method) -> Data:
     """All that a method is shown. All but X are copies, because scoring needs them afterwards."""
-    grid_x, grid_y = (None if grid is None else grid.copy() for grid in (data.grid_x, data.grid_y))
-    support = data.support.copy() if method.knows_truth and data.support is not None else None
-    return Data(data.X, data.Y.copy(), grid_x, grid_y, support)
+    grid_x, grid_y, support, groups = (
+        None if array is None else array.copy() for array in (data.grid_x, data.grid_y, data.support, data.groups)
+    )
+    return Data(data.X, data.Y.copy(), grid_x, grid_y, support if method.knows_truth else None, groups)
 
 
-def run_trial(reporter: Reporter, spec: FitSpec, guard: Guard, prepare: Prepare | None, warm: bool) -> None:
-    """Tell `fingerprint`, `warnings`, `result` and `scores`, each as soon as it is known.
+def run_trial(reporter: Reporter, spec: FitSpec, guard: Guard, prepare: Prepare | None, warm: bool, log: Path) -> None:
+    """Tell `fingerprint`, `warnings`, `result`, `scores` and `plugin_scores`, each as soon as it is known.
 
+    If the method is not to run, tell why the data are `unsuited`, or what is `missing` to make them.
     `prepare` is the method if the parent has loaded it, and `warm` says whether the parent has warmed it up.
     """
     method = spec.entry.method
-    reporter.stage("import", guard.setup_seconds, guard.setup_memory_mb)
-    prepare = prepare or load(method)
-    if method.warm_up and not warm:
-        reporter.stage("warm-up", None, guard.setup_memory_mb)
-        warm_up(method, prepare, str(spec.source.outline.model), copy.deepcopy(spec.entry.options))
-    reporter.stage("data generation", None, guard.memory_mb)
-    data = make_data(spec.source, spec.replicate, spec.seed)
-    reporter.tell(fingerprint=fingerprint(data))
-    _forward_warnings(reporter)
-    result = _fit(reporter, spec, guard, prepare, training_data(data, method), data.X_test)
-    reporter.tell(result=result)
-    reporter.stage(SCORING_STAGE, None, guard.memory_mb)
-    reporter.tell(scores=scores_of(data, result.answer))
-
-
-def scores_of(data: Dataset, answer: Answer) -> dict[str, float]:
-    return {name: value for name, value in score(data, answer).items() if math.isfinite(value)}
-
-
-def _fit(
-    reporter: Reporter, spec: FitSpec, guard: Guard, prepare: Prepare, shown: Data, X_test: np.ndarray
-) -> FitResult:
-    seed = small_seed(spec.seed, spec.source.name, spec.replicate)
-    np.random.seed(seed)  # noqa: NPY002 (for methods that draw from the global generator)
-    run = prepare(shown, seed, spec.entry.options)
-
-    before = calibration_seconds() if spec.calibrate else None
-    reporter.stage(MEASURED_STAGE, guard.seconds, guard.memory_mb)
+    watching.start(str(log))
+    reporter.stage("data generation", guard.setup_seconds, guard.memory_mb)
     try:
-        with measured() as costs:
-            finish = run()
-        reporter.stage("prediction and checks", guard.seconds, guard.memory_mb)
-        if before is not None:
-            costs["calibration_seconds"] = (before + calibration_seconds()) / 2
-        if costs["peak_mb"] > guard.memory_mb:
-            raise MemoryError(f"used {costs['peak_mb']:.0f} MB, over the limit of {guard.memory_mb:.0f} MB")
-        fit = finish()
-        answer = evaluate(fit, shown, X_test)
-    finally:
-        watching.note_mapped_files()
-    info = {str(key): _plain(value) for key, value in fit.info.items()}
-    return FitResult(replace(answer, terms=None, rebuilt_predictions=None), costs, info)
+        data = make_data(spec.source, spec.replicate, spec.seed)
+    except MissingPackageError as error:
+        reporter.tell(missing=str(error))
+        return
+    if why := spec.entry.why_unsuited(data.model, data.X.shape[1], data.support is not None):
+        reporter.tell(unsuited=why)
+        return
+    reporter.tell(fingerprint=(made := fingerprint(data)))
 
+    seed = small_seed(spec.seed, spec.source.name, spec.replicate)
+    call = Call(
+        method, spec.entry.options, seed, guard, spec.calibrate, data.model if method.warm_up and not warm else ""
+    )
+    if method.conda:
+        folder = hand_over(training_data(data, method), data.X_test)
+        (folder / "all.pickle").write_bytes(pickle.dumps(data))
+        del data  # The limit on memory covers this process too.
+        result = fit_elsewhere(reporter, call, folder)
+        data = pickle.loads((folder / "all.pickle").read_bytes())
+        shutil.rmtree(folder)
+    else:
+        result = fit_here(reporter, call, training_data(data, method), data.X_test, prepare)
+    answer = replace(result.answer, terms=None, rebuilt_predictions=None)
+    reporter.tell(result=replace(result, answer=answer))
 
-def _forward_warnings(reporter: Reporter) -> None:
-    """Send each warning to the log and the row at once, so that it survives a crash."""
-    seen: list[str] = []
-
-    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        text = f"{category.__name__}: {message}"[:MAX_REASON]
-        print(text, file=sys.stderr, flush=True)
-        if text not in seen and len(seen) < MAX_WARNINGS:
-            seen.append(text)
-            reporter.tell(warnings=" | ".join(seen))
-
-    warnings.simplefilter("default")
-    warnings.showwarning = show
-
-
-def _plain(value: Any) -> Value:
-    """A value that JSON and a table cell can hold."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, int):
-        return value if isinstance(value, bool) else int(value)
-    return None if value is None else str(value)[:MAX_REASON]
+    reporter.stage("scoring", None, guard.setup_memory_mb)
+    reporter.tell(scores=table_scores(data, answer))
+    # The method may have changed X in place. No built-in metric looks at it.
+    if any(not metric.file.startswith("<metrics>") for metric in spec.metrics) and fingerprint(data) != made:
+        data = make_data(spec.source, spec.replicate, spec.seed)
+    reporter.tell(plugin_scores=plugin_scores(data, answer, spec.metrics, log))

@@ -2,6 +2,7 @@
 
 import zipfile
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,9 +13,24 @@ from fasten.io.atomic import atomic_file
 from fasten.io.formats import Format, FormatError
 
 ANSWER = Format("answer", 1)
-ARRAYS = ("coef", "predictions")
+ARRAYS = ("coef", "predictions", "scores")
 BANDS = ("coef_band", "prediction_band")
 OVERHEAD_BYTES = 2000  # Of the file's headers, at most.
+
+
+class NotKeptError(BaseException):
+    """A part of an answer was asked for that was not kept. A metric's own `except Exception` must not hide this."""
+
+
+class _PartAnswer:
+    """The selection alone, or for a row of format 1 not even that."""
+
+    def __init__(self, selected: np.ndarray | None, selects: bool) -> None:
+        if selected is not None:
+            self.selected, self.selects = selected, selects
+
+    def __getattr__(self, name: str) -> Any:
+        raise NotKeptError(name) if name in Answer.__dataclass_fields__ else AttributeError(name)
 
 
 def answer_bytes(answer: Answer) -> int:
@@ -33,10 +49,12 @@ def is_kept(row_file: Path, row: Row) -> bool:
 
 
 def read_answer(row_file: Path, row: Row) -> Answer:
-    """The whole answer of a row for which `is_kept` holds."""
-    selected = np.array(row.selected, dtype=np.intp)
+    """The answer of a finished fit. If it `is_kept` only in part, asking for the rest raises `NotKeptError`."""
+    selected, selects = np.array(row.selected or [], dtype=np.intp), row.selected is not None
+    if not is_kept(row_file, row):
+        return cast(Answer, _PartAnswer(selected if selects or row.made_with else None, selects))
     if row.answer == "row":
-        return Answer(selected)
+        return Answer(selected, selects=selects)
     file = answer_file(row_file)
     try:
         with np.load(file) as stored:
@@ -45,7 +63,7 @@ def read_answer(row_file: Path, row: Row) -> Answer:
         raise FormatError(f"{file} is damaged ({error}).") from None
     arrays = ANSWER.unwrap(content, file)
     arrays |= {name: tuple(arrays[name]) for name in BANDS if name in arrays}
-    return Answer(selected, **arrays)
+    return Answer(selected, selects=selects, **arrays)
 
 
 def kept_bytes(row_file: Path) -> int:

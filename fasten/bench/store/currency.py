@@ -14,6 +14,7 @@ from pathlib import Path
 from fasten.bench.model.digest import LENGTH, digest
 from fasten.bench.model.fits import FitSpec
 from fasten.bench.model.method import Installation
+from fasten.bench.model.metrics import Metric
 from fasten.bench.model.places import PACKAGE, named_file, portable_name
 from fasten.bench.model.row import Provenance, Row
 from fasten.bench.store.answers import is_kept
@@ -22,7 +23,7 @@ ABSENT = "absent"  # In place of the digest of a file that was looked for in vai
 SCORING_CODE = PACKAGE / "bench" / "model" / "scoring.py"
 # Rows of format 1 do not name their scoring. This is the digest of code that gives their numbers. If you change
 # scoring.py and no number changes, put the new digest here. Otherwise those rows have to be recorded again.
-FORMAT_1_SCORING = "ec34c89388b5b187"
+FORMAT_1_SCORING = "1924c290fb87eb9e"
 
 
 class State(IntEnum):
@@ -61,7 +62,27 @@ class Present:
             return Verdict(State.STALE, why)
         if made.scoring not in ("", self.scoring):
             return Verdict(State.RESCORE if row.ran_here and is_kept(file, row) else State.STALE, "the scoring changed")
+        if made.scoring and row.status != "unavailable" and (due := self._metrics_due(row, made, spec)):
+            return Verdict(
+                State.RESCORE if row.ran_here else State.STALE, f"the metric {due[0].name} is new or changed"
+            )
         return Verdict(State.CURRENT)
+
+    def changed_metrics(self, made: Provenance, spec: FitSpec) -> list[Metric]:
+        """The plug-in metrics that the row lacks, or has from other code."""
+        return [metric for metric in spec.metrics if not self._is_same(metric, made.metrics.get(metric.name, {}))]
+
+    def _is_same(self, metric: Metric, files: dict[str, str]) -> bool:
+        return metric.file in files and all(self._digest(name) == then for name, then in files.items())
+
+    def _metrics_due(self, row: Row, made: Provenance, spec: FitSpec) -> list[Metric]:
+        changed = self.changed_metrics(made, spec)
+        if row.status == "ok":
+            return changed
+        # A metric that crashed or hung took the row down, and those after it never ran.
+        wanted = {metric.name: metric for metric in spec.metrics}
+        dropped = [Metric(name, name) for name in made.metrics if name not in wanted]
+        return dropped + [metric for metric in changed if metric.name in made.metrics]
 
     def changed_file(self, made: Provenance) -> str:
         """The name of a file that is not as the fit loaded it, or nothing."""
@@ -71,7 +92,7 @@ class Present:
         for file in spec.files:
             if self._name(file) not in made.files:
                 return f"{self._name(file)} is new"
-        if spec.skip:
+        if spec.skip or installation.unbuilt:
             return ""  # A finished fit outlives the packages that made it.
         builds = installation.builds | installation.language
         for name, then in made.packages.items():

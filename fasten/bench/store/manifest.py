@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from fasten.bench.model.metrics import Metric
 from fasten.bench.model.row import Row
 from fasten.bench.model.study import FigureSpec
 from fasten.bench.store.rows import read_row
@@ -23,7 +24,8 @@ class Manifest:
     ----------
     command : makes the results again.
     rows : the row files, relative to the study's folder.
-    first_source : the columns of the first scenario, which some figures fit.
+    first_source, first_scenario : the parameters and further keys of the first scenario, which some figures fit.
+    metrics, shown_metrics : the plug-in metrics, and the metrics that the study names.
     report_code : a digest of the code that makes tables and figures, so that a change to it redraws them.
     """
 
@@ -37,6 +39,10 @@ class Manifest:
     first_source: dict[str, Any]
     notes: list[str] = field(default_factory=list)
     report_code: str = ""
+    figure_mb: int = 0
+    metrics: list[Metric] = field(default_factory=list)
+    shown_metrics: list[str] = field(default_factory=list)
+    first_scenario: dict[str, Any] = field(default_factory=dict)
 
 
 def manifest_text(manifest: Manifest) -> str:
@@ -55,6 +61,7 @@ def read_manifest(folder: Path) -> Manifest:
             content = PLAN.unwrap(content, file)
         known = {field.name: content[field.name] for field in fields(Manifest) if field.name in content}
         known["figures"] = [FigureSpec(**figure) for figure in known["figures"]]
+        known["metrics"] = [Metric(**metric) for metric in known.get("metrics", [])]
         return Manifest(**known)
     except FormatError:
         raise

@@ -70,7 +70,9 @@ def record(file: Path, row: Row, fasten_row: Row, folder: Path = LOCAL) -> Path:
         link_or_copy(answer_file(file), answer_file(path))
     costs = row.costs | {"fasten_cpu_seconds": fasten_row.costs["cpu_seconds"]}
     # The files that it loaded are of no use on another machine.
-    write_row(path, replace(row, recorded=True, costs=costs, made_with=Provenance(scoring=scoring_of(row))))
+    metrics = row.made_with.metrics if row.made_with else {}
+    made_with = Provenance(scoring=scoring_of(row), metrics=metrics) if row.made_with else None
+    write_row(path, replace(row, recorded=True, costs=costs, made_with=made_with))
     return path
 
 

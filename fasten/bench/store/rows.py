@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from fasten.bench.model.metrics import COSTS
+from fasten.bench.model.metrics import COSTS, METRICS
 from fasten.bench.model.row import STATUSES, Provenance, Row
 from fasten.bench.model.sources import PAPER_DESIGN
 from fasten.io.atomic import write_text
@@ -21,6 +21,12 @@ REQUIRED = (
     *("status", "reason", "recorded", "fingerprint", "versions", "machine"),
 )
 _NESTED = ("parameters", "scores", "costs", "info", "selected", "made_with")
+# No parameter of a design, and no metric, may have one of these names.
+RESERVED = {
+    *(field.name for field in fields(Row)),
+    *(*METRICS, *COSTS, "format", "format_version", "time"),
+    *(f"n_{word}" for word in (*STATUSES, "requested", "recorded", "missing")),
+}
 PLAIN_FIELDS = [field.name for field in fields(Row) if field.name not in _NESTED]
 
 

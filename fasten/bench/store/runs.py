@@ -1,5 +1,6 @@
 """runs.csv: one line for every requested fit."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -24,16 +25,23 @@ COLUMNS = [
 _TEXT_COLUMNS = ["method", "regime", "model", "status", "reason", "scenario", "design", "answer", *TEXTS]
 
 
-def runs_table(rows: list[Row]) -> pd.DataFrame:
+def runs_table(rows: list[Row], metrics: Sequence[str] = ()) -> pd.DataFrame:
+    """`metrics` are the plug-in metrics to list. After them come further designs' parameters, and then `info_*`."""
     flat = [columns(row) | {"versions": "; ".join(f"{k} {v}" for k, v in row.versions.items())} for row in rows]
+    parameters = {name: None for row in rows for name in row.parameters if name not in COLUMNS}
     table = pd.DataFrame(flat).assign(format_version=ROW.version)
-    table = table.reindex(columns=COLUMNS + sorted(name for name in table if name.startswith("info_")))
-    counts = ["p0", *(name for name, metric in METRICS.items() if metric.count)]
+    table = table.reindex(
+        columns=[*COLUMNS, *metrics, *parameters, *sorted(name for name in table if name.startswith("info_"))]
+    )
+    counts = [name for name, metric in METRICS.items() if metric.count]
+    for name in (*PAPER_PARAMETERS[:3], *parameters):  # Whole numbers stay whole beside the gaps of other designs.
+        if all(type(row.parameters.get(name, 0)) is int for row in rows):
+            counts.append(name)
     return table.astype(dict.fromkeys(counts, "Int64"))
 
 
-def write_runs(folder: Path, rows: list[Row]) -> None:
-    write_csv(folder / "tables" / "runs.csv", runs_table(rows))
+def write_runs(folder: Path, rows: list[Row], metrics: Sequence[str] = ()) -> None:
+    write_csv(folder / "tables" / "runs.csv", runs_table(rows, metrics))
 
 
 def read_runs(path: Path) -> pd.DataFrame:

@@ -18,8 +18,9 @@ from typing import Any
 
 from fasten.bench.model.errors import StudyError
 from fasten.bench.model.fits import Job
-from fasten.bench.plan.plan import refuse_oversize
+from fasten.bench.plan.plan import refuse_oversize, unbuilt_environments
 from fasten.bench.plan.resources import machine_megabytes
+from fasten.bench.plugins import environments
 from fasten.bench.report.closing import closing_message
 from fasten.bench.store.folder import output_folder
 from fasten.bench.store.locks import run_lock
@@ -38,8 +39,11 @@ def connect(workflow: Any, config: Mapping[str, Any]) -> Session:
         if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
             raise StudyError(
                 "--sdm conda (--use-conda) is not supported: jobs run in the environment that runs Snakemake. "
-                "Create that one from environment.yml, activate it, and leave the flag out."
+                "Create that one from environment.yml, activate it, and leave the flag out. A method's own "
+                "environment needs no flag."
             )
+        if workflow.deployment_settings.conda_prefix:
+            os.environ[environments.FOLDER_VARIABLE] = os.path.abspath(workflow.deployment_settings.conda_prefix)
         session = Session(config, workflow.is_main_process)
     if workflow.is_main_process:
         workflow.execute = partial(_execute, workflow, session, workflow.execute)
@@ -75,6 +79,7 @@ def _execute(workflow: Any, session: Session, execute: Callable[..., Any], execu
                 locks.enter_context(run_lock(folder))
         settings.lock, settings.ignore_incomplete = False, True
 
+        _build_environments(session, partial(_is_forced, workflow.dag_settings), executor.dryrun_exec)
         for study, plan in session.plans.items():
             for message in plan.messages:
                 _say(f"{study}: {message}")
@@ -121,6 +126,19 @@ def _guard_resources(workflow: Any, session: Session, dry: bool) -> None:
             _say(f"{name}: each fit uses {study.limits.threads} threads, which is more than --cores.")
     if budget:
         workflow.register_resource("mem_mb", int(budget))
+
+
+def _build_environments(session: Session, is_forced: Callable[[Job], bool], dry: bool) -> None:
+    """Build those that the jobs to run need. One that fails makes its fits `unavailable`, and the study goes on."""
+    jobs = [job for plan in session.plans.values() for job in plan.jobs.values() if not job.finished or is_forced(job)]
+    unbuilt, failed = unbuilt_environments(jobs), {}
+    for environment, user in unbuilt.items():
+        verb = "A real run will build" if dry else "Building"
+        _say(f"{verb} the environment of {user}, from {environment.file}, in {environments.prefix(environment)}.")
+        if not dry and (problem := environments.build(environment)):
+            failed[environment] = problem
+    if unbuilt and not dry:
+        session.look_again(failed)
 
 
 def _is_forced(dag_settings: Any, job: Job) -> bool:

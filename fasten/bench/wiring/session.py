@@ -7,11 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from fasten.bench.model.environment import Environment
 from fasten.bench.model.fits import Job
 from fasten.bench.model.places import child_environment
 from fasten.bench.model.study import FigureSpec
 from fasten.bench.plan.fits import list_requests
-from fasten.bench.plan.plan import Plan, figure_megabytes, make_plan
+from fasten.bench.plan.plan import Plan, make_plan
 from fasten.bench.plan.settings import Settings
 from fasten.bench.plan.study import load_study, study_files
 from fasten.bench.run.threads import THREAD_VARIABLES
@@ -32,7 +33,12 @@ class Session:
         files = study_files(self.settings)
         self.folders = {file.stem: self.settings.folder(file.stem) for file in files}
         self.studies = {file.stem: load_study(file, self.settings) for file in files} if is_main else {}
-        self.requests = {name: list_requests(study, self.settings) for name, study in self.studies.items()}
+        self.look_again({})
+
+    def look_again(self, unbuildable: Mapping[Environment, str]) -> None:
+        """See what is installed, as after building environments. The plans are then made anew."""
+        self.requests = {name: list_requests(study, self.settings, unbuildable) for name, study in self.studies.items()}
+        self.__dict__.pop("plans", None)
 
     @cached_property
     def plans(self) -> dict[str, Plan]:
@@ -56,9 +62,6 @@ class Session:
     def figure_files(self, study: str) -> list[Path]:
         figures: list[FigureSpec] = self.studies[study].figures if self.is_main else self.manifest(study).figures
         return [self.folders[study] / "figures" / f"{one.name}.{kind}" for one in figures for kind in ("png", "pdf")]
-
-    def figure_mb(self, study: str) -> int | None:
-        return figure_megabytes(self.studies[study]) if self.is_main else None
 
     def targets(self) -> list[Path]:
         """Snakemake remakes a missing file only if it is asked for, so all of them are."""

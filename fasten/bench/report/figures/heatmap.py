@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Polygon, Rectangle
 
-from fasten.bench.model.metrics import METRICS, PAPER_METRICS
+from fasten.bench.model.metrics import Metric
 from fasten.bench.model.sources import PAPER_DESIGN
 from fasten.bench.report.display import number
 from fasten.bench.report.figures.captions import add_caption, missing_fits, nothing_to_draw
@@ -21,20 +21,20 @@ from fasten.plot_style import DIVERGING, page
 SIGN_ONLY = 0.4  # Where on the colour scale a difference sits when it cannot be standardised.
 
 
-def cell_statistics(runs: pd.DataFrame, pair: list[str], metric: str) -> pd.DataFrame:
+def cell_statistics(runs: pd.DataFrame, pair: list[str], metric: Metric) -> pd.DataFrame:
     """For each scenario: both means over the shared data sets, their standardised difference, the rim, and `n`.
 
     The difference is divided by the second method's sd. It is NaN if that is zero or unknown.
     """
-    groups = paired(runs, pair, metric).set_axis(["first", "second"], axis=1).groupby("scenario")
+    groups = paired(runs, pair, metric.name).set_axis(["first", "second"], axis=1).groupby("scenario")
     cells, sd = groups.mean(), groups["second"].std()
     difference = cells["first"] - cells["second"]
     usable = sd > 1e-12 * cells["second"].abs()
-    rim = difference.abs() > METRICS[metric].rim
+    rim = difference.abs() > (metric.rim or np.inf)
     return cells.assign(standardised=difference / sd.where(usable), rim=rim, n=groups.size())
 
 
-def heatmap(runs: pd.DataFrame, methods: list[str]) -> Figure:
+def heatmap(runs: pd.DataFrame, methods: list[str], metrics: list[Metric]) -> Figure:
     """The first two of `methods` that have results."""
     runs = runs[runs["design"] == PAPER_DESIGN]
     pair = finished_methods(runs, methods)[:2]
@@ -43,12 +43,12 @@ def heatmap(runs: pd.DataFrame, methods: list[str]) -> Figure:
     facets = _facets(runs)
     n_rows = [facet["snr"].nunique() for facet in facets.values()]
     figure = page(1.3 + sum(0.8 + 0.42 * count for count in n_rows))
-    axes = figure.subplots(len(facets), len(PAPER_METRICS), squeeze=False, height_ratios=n_rows)
-    for column, metric in enumerate(PAPER_METRICS):
+    axes = figure.subplots(len(facets), len(metrics), squeeze=False, height_ratios=n_rows)
+    for column, metric in enumerate(metrics):
         cells = cell_statistics(runs, pair, metric)
-        axes[0, column].set_title(METRICS[metric].title)
+        axes[0, column].set_title(for_plot(metric.title))
         for ax, (name, facet) in zip(axes[:, column], facets.items(), strict=True):
-            _panel(figure, ax, facet.join(cells, on="scenario"))
+            _panel(figure, ax, facet.join(cells, on="scenario"), metric)
             if column == 0:
                 ax.set_ylabel(for_plot(name.replace(", ", "\n")), fontweight="bold")
             else:
@@ -61,25 +61,25 @@ def heatmap(runs: pd.DataFrame, methods: list[str]) -> Figure:
         "Colour: their difference over "
         f"the sd of {pair[1]}; blue favours {pair[0]}, and each panel has its own scale. A marked corner: that sd is "
         "zero or there is one replicate, so the tint shows only the sign. A rim: the means differ by more than 5 "
-        f"features, 0.05 in error or 5 seconds. {missing_fits(runs, methods[: methods.index(pair[1]) + 1])}",
+        f"features, 0.05 in error or 5 seconds. {missing_fits(runs, methods[: methods.index(pair[1]) + 1], metrics)}",
     )
     return figure
 
 
 def _facets(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The scenarios that differ only in snr and p0, under the name of what they share."""
-    scenarios = runs.drop_duplicates("scenario")[["scenario", "snr", "p0"]]
+    scenarios = runs.drop_duplicates("scenario")[["scenario", "snr", "p0"]].astype({"snr": float, "p0": float})
     rest = [[p for p in name.split(",") if not p.startswith(("snr=", "p0="))] for name in scenarios["scenario"]]
     shared = {part for part in set.intersection(*map(set, rest)) if not part.startswith("regime=")}
     names = [", ".join(part.removeprefix("regime=") for part in parts if part not in shared) for parts in rest]
     return dict(list(scenarios.groupby(np.array(names), sort=False)))
 
 
-def _panel(figure: Figure, ax: Axes, cells: pd.DataFrame) -> None:
+def _panel(figure: Figure, ax: Axes, cells: pd.DataFrame, metric: Metric) -> None:
     snrs, p0s = sorted(cells["snr"].unique()), sorted(cells["p0"].unique())
     largest = cells["standardised"].abs().max()
     limit = largest if largest > 0 else 1.0
-    colours = colormaps[DIVERGING]
+    colours = colormaps[DIVERGING].reversed() if metric.better == "higher" else colormaps[DIVERGING]
     for cell in cells.itertuples():
         x, y = p0s.index(cell.p0), snrs.index(cell.snr)
         difference = cell.first - cell.second

@@ -1,0 +1,8 @@
+channels: [conda-forge]
+dependencies:
+  - python=3.11
+  - numpy<2
+  - scipy
+  - scikit-learn
+  - matplotlib-base
+  - pip: [adelie]

@@ -1,0 +1,20 @@
+# Function-on-scalar regression with variable selection, fosr.vs from the package refund (Chen, Goldsmith and Ogden, 2016).
+# All is at its defaults but `method`, whose default selects nothing. This is the one of its help page's example.
+#| requires: refund, grpreg
+#| environment: fosr_vs.yaml
+#| models: function-on-scalar
+#| options: nbasis, epsilon, max.iter_num
+#| choices: {method: [grMCP, grSCAD, grLasso, ls]}
+#| warm_up: false
+#| seconds: 30000
+#| memory: 3000
+
+fit <- function(data, method = "grMCP", ...) {
+  if (diff(range(diff(data$grid_y))) > 1e-6 * diff(range(data$grid_y))) warning("fosr.vs treats the uneven grid as even")
+  frame <- as.data.frame(data$X)
+  frame$Y <- data$Y
+  model <- fosr.vs(Y ~ ., data = frame, method = method, ...)
+  slopes <- model$coefficients[-1, , drop = FALSE]
+  selected <- which(rowSums(slopes != 0) > 0)
+  list(selected = selected, coef = slopes[selected, , drop = FALSE], intercept = model$coefficients[1, ])
+}

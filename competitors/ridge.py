@@ -1,0 +1,13 @@
+"""Ridge regression on all values of all features, tuned by cross-validation. It predicts, and selects nothing."""
+
+# | selects: false
+# | seconds: 1.5
+# | memory: 2
+
+from competitors import Data, Fit
+from competitors._linear import PENALTIES, predictor, ridge_path, tuned
+
+
+def fit(data: Data, seed: int, folds: int = 5) -> Fit:
+    slopes, intercept, step = tuned(data, data.X, ridge_path, folds, seed)
+    return Fit([], predict=predictor(data, slopes, intercept), info={"penalty": PENALTIES[step]})

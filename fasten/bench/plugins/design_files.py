@@ -1,0 +1,100 @@
+"""Read a design's file: its parameters and declarations. With values for those parameters it makes a scenario."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from fasten.bench.model.environment import R_NEEDS, Environment
+from fasten.bench.model.sources import MODELS, PAPER_DESIGN, Outline, Parameter, Scenario, as_cell
+from fasten.bench.plugins.declarations import declared_files, read_declarations
+from fasten.bench.plugins.finding import find_plugin, import_plugin
+from fasten.bench.plugins.r_design import r_parameters
+
+DECLARATIONS = {"model": "", "megabytes": Outline().megabytes, "files": ()}
+R_DECLARATIONS = {"requires": (), "environment": ""}
+PLAIN = (bool, int, float, str, type(None))
+
+
+@dataclass(frozen=True)
+class Design:
+    """`parameters` are those of its `simulate` function, without `rng`."""
+
+    file: Path
+    parameters: list[Parameter]
+    declared: Outline
+    outline: Callable[..., Outline] | None = None
+    environment: Environment | None = None
+    requires: tuple[str, ...] = ()
+
+    def scenario(
+        self, given: Mapping[str, Any], share_draws: Iterable[str] = (), fixed_truth: bool = False
+    ) -> Scenario:
+        """Raises ValueError if the design refuses these parameters."""
+        values: dict[str, Any] = {}
+        for parameter in self.parameters:
+            value = given.get(parameter.name, parameter.default)
+            if parameter.name in given or isinstance(value, PLAIN):
+                values[parameter.name] = int(value) if parameter.annotation is int and value is not None else value
+        outline = self.declared
+        if self.outline:
+            outline = self.outline(**values)
+            outline = replace(outline, files=(*outline.files, *self.declared.files))
+
+        parts: dict[str, Any] = {} if self.file.stem == PAPER_DESIGN else {"design": self.file.stem}
+        for parameter in self.parameters:
+            has_default = not parameter.required and isinstance(parameter.default, PLAIN)
+            is_default = has_default and values.get(parameter.name) == parameter.default
+            if parameter.name in values and not is_default:
+                parts[parameter.name] = values[parameter.name]
+        shared = sorted(share_draws)
+        stream = _joined({key: value for key, value in parts.items() if key not in shared})
+        marks = {"share_draws": "+".join(shared), "fixed_truth": fixed_truth}
+        name = _joined(parts | {key: value for key, value in marks.items() if value})
+        return Scenario(
+            self.file, values, name, stream, outline, tuple(shared), fixed_truth, self.environment, self.requires
+        )
+
+
+def find_design(name: str) -> Design:
+    file = find_plugin("simulations", "design", name)
+    in_r = file.suffix != ".py"
+    declared: dict[str, Any] = read_declarations(file, DECLARATIONS | R_DECLARATIONS if in_r else DECLARATIONS)
+    if declared["model"] not in ("", *MODELS):
+        raise ValueError(f"{file}: model must be one of {', '.join(MODELS)}.")
+    outline = Outline(declared["model"] or None, declared["megabytes"], declared_files(file, declared["files"]))
+    if in_r:
+        environment = Environment(file.parent / declared["environment"], R_NEEDS) if declared["environment"] else None
+        if environment and not environment.file.is_file():
+            raise ValueError(f"{file}: its environment {environment.file} does not exist.")
+        return Design(file, r_parameters(file), outline, None, environment, declared["requires"])
+
+    try:
+        module = design_module(file)
+    except Exception as error:
+        raise ValueError(f"{file} cannot be imported. {type(error).__name__}: {error}") from error
+    signature = inspect.signature(module.simulate, eval_str=True) if hasattr(module, "simulate") else None
+    parameters = list(signature.parameters.values()) if signature else []
+    if not parameters or any(one.kind in (one.VAR_KEYWORD, one.VAR_POSITIONAL) for one in parameters):
+        raise ValueError(f"{file} must define simulate(rng, ...), with a name for each parameter.")
+    named = [Parameter(one.name, one.default, one.default is one.empty, one.annotation) for one in parameters[1:]]
+    return Design(file, named, outline, getattr(module, "outline", None))
+
+
+def design_module(file: Path) -> ModuleType:
+    return _imported(file, file.read_bytes())
+
+
+@cache
+def _imported(file: Path, content: bytes) -> ModuleType:
+    """Imported again whenever the file's content changes."""
+    return import_plugin("simulations", file)
+
+
+def _joined(parts: Mapping[str, Any]) -> str:
+    """10, 10.0 and 1e1 name the same scenario."""
+    spelt = {key: int(v) if isinstance(v, float) and v.is_integer() else as_cell(v) for key, v in parts.items()}
+    return ",".join(f"{key}={value}" for key, value in spelt.items())

@@ -1,0 +1,73 @@
+"""Every method against every scenario: a panel for each metric, and in each cell a mean and its rank."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from fasten.bench.model.metrics import Metric
+from fasten.bench.report.display import number
+from fasten.bench.report.figures.captions import add_caption
+from fasten.bench.report.labels import method_labels, scenario_labels
+from fasten.bench.report.pairing import paired, recorded_time_note
+from fasten.io.escape import for_plot
+from fasten.plot_style import page
+
+
+def rank_table(runs: pd.DataFrame, methods: list[str], metric: Metric) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+    """Means and ranks, with a row for each scenario and a column for each method, and each row's data sets.
+
+    Methods that know the truth get no rank. Means that read the same share the better one.
+    """
+    groups = paired(runs, methods, metric.name).groupby("scenario")
+    means = groups.mean().reindex(runs["scenario"].unique())
+    informed = set(runs.loc[runs["knows_truth"], "method"])
+    ranked = [method for method in methods if method not in informed and metric.better]
+    as_read = means[ranked].map(lambda value: np.nan if pd.isna(value) else float(number(value))).astype(float)
+    places = as_read.rank(axis=1, method="min", ascending=metric.better != "higher").reindex(columns=methods)
+    return means, places, groups.size().reindex(means.index, fill_value=0)
+
+
+def ranks(runs: pd.DataFrame, methods: list[str], metrics: list[Metric]) -> Figure:
+    methods = [method for method in methods if method in set(runs["method"])]
+    figure = page(0.5 + len(metrics) * (0.9 + 0.135 * runs["scenario"].nunique()))
+    figure.set_figwidth(max(figure.get_figwidth(), 2.6 + 0.5 * len(methods)))
+    for ax, metric in zip(figure.subplots(len(metrics), squeeze=False)[:, 0], metrics, strict=True):
+        _panel(ax, runs, methods, metric)
+    add_caption(
+        figure,
+        "Each cell has a mean and, in parentheses, its rank in that row; darker is better. In brackets: the data sets "
+        "that the row's methods share. Methods that know the truth are not ranked. A dot: the method did not run "
+        f"there. A dash: it has no such metric there. A cross: some of its fits failed. {recorded_time_note(runs)}",
+    )
+    return figure
+
+
+def _panel(ax: Axes, runs: pd.DataFrame, methods: list[str], metric: Metric) -> None:
+    means, places, counts = rank_table(runs, methods, metric)
+    statuses = runs.groupby(["scenario", "method"])["status"].agg(set)
+    for y, scenario in enumerate(means.index):
+        for x, method in enumerate(methods):
+            mean, place, seen = means.loc[scenario, method], places.loc[scenario, method], statuses[scenario, method]
+            depth = 0.0 if np.isnan(place) else 0.85 * 0.6 ** (place - 1)
+            colour = colormaps["Blues"](depth) if pd.notna(place) else "#f2f2f2" if pd.notna(mean) else "white"
+            ax.add_patch(Rectangle((x, y), 1, 1, facecolor=colour, edgecolor="white", linewidth=0.6))
+            text = (
+                "·" if seen == {"unavailable"} else number(mean) if np.isnan(place) else f"{number(mean)} ({place:.0f})"
+            )
+            if seen & {"failed", "timeout"}:
+                text += " ×"
+            ink = "white" if depth > 0.6 else "black"
+            ax.text(x + 0.5, y + 0.55, text, ha="center", va="center", fontsize=5.5, color=ink)
+        ax.text(len(methods) + 0.05, y + 0.55, f"[{counts[scenario]}]", va="center", fontsize=5.5, color="#555555")
+    names, labels = method_labels(runs), scenario_labels(runs)
+    ax.set(xlim=(0, len(methods)), ylim=(len(means), 0))
+    columns = [for_plot(names[method].replace(" (", "(").replace("(", "\n(")) for method in methods]
+    ax.set_xticks(np.arange(len(methods)) + 0.5, columns, rotation=35, ha="left", rotation_mode="anchor")
+    ax.set_yticks(np.arange(len(means)) + 0.5, [for_plot(labels[scenario]) for scenario in means.index])
+    ax.xaxis.tick_top()
+    ax.tick_params(length=0, labelsize=6)
+    ax.spines[:].set_visible(False)
+    ax.set_title(for_plot(metric.title), loc="left", fontweight="bold")

@@ -1,0 +1,13 @@
+"""The share of false features among the selected, and 0 if none is selected. Its mean is the false discovery rate."""
+
+# | title: False discovery rate
+# | better: lower
+
+from fasten.bench import Answer, Dataset
+from metrics._counts import counts
+
+
+def score(data: Dataset, answer: Answer) -> float | None:
+    if (found := counts(data, answer)) is None:
+        return None
+    return found.false_positives / max(found.true_positives + found.false_positives, 1)

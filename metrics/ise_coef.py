@@ -1,0 +1,30 @@
+"""The integrated squared error of all p surfaces, over that of the empty model: Σ_j ‖B̂_j − B_j‖² / Σ_j ‖B_j‖².
+
+The paper's `mse_coef` covers the true positives only, so a method improves it by missing the weak features. Here a
+missed feature and a false one both count.
+"""
+
+# | title: Squared coefficient error
+# | better: lower
+
+import numpy as np
+
+from fasten.bench import Answer, Dataset, trapezoid_weights
+
+
+def score(data: Dataset, answer: Answer) -> float | None:
+    if data.support is None or data.coef is None or not len(data.support) or answer.coef is None:
+        return None
+    features = np.union1d(data.support, answer.selected)
+    errors = np.zeros((len(features), *data.coef.shape[1:]))
+    errors[np.searchsorted(features, answer.selected)] = answer.coef
+    errors[np.searchsorted(features, data.support)] -= data.coef
+    return _squared_norm(errors, data) / _squared_norm(data.coef, data)
+
+
+def _squared_norm(surfaces: np.ndarray, data: Dataset) -> float:
+    squares = surfaces**2
+    for grid in (data.grid_y, data.grid_x):
+        if grid is not None:
+            squares = squares @ trapezoid_weights(grid)
+    return float(squares.sum())

@@ -2,7 +2,7 @@
 
 # | seconds: 0.2
 # | memory: 0.25
-# | options: n_components, basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress
+# | options: n_components, basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress, random_state
 # | choices: {basis: [auto, supervised, unsupervised]}
 
 from typing import Any

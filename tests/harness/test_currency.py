@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sysconfig
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ import pytest
 
 from fasten.bench.report.closing import closing_message
 from fasten.bench.store.answers import read_answer
+from fasten.bench.store.recorded import record
 from fasten.bench.store.rows import read_row
-from tests.helpers import TINY, need, pending, plan_of, run_jobs, write
+from tests.helpers import TINY, bench, fasten, need, pending, plan_of, run_jobs, write
 
 PYTHON = (
     "#| warm_up: false\nfrom competitors import Fit\n{}\ndef fit(data, seed):\n    return Fit([0], info={{'v': {}}})\n"
@@ -33,6 +35,13 @@ PYTHON_WAYS = {
         "import joblib\ndef far():\n    import _far\n    return _far.V",
         "joblib.Parallel(n_jobs=2)([joblib.delayed(far)()])[0]",
     ),
+    "cd": ("sub/v.txt", "import os", "int(os.popen('cd sub && tail -c 2 v.txt').read())"),
+    "mapped": ("mapped.bin", "import numpy as np", "int(np.memmap('mapped.bin')[4]) - 48"),
+    "numba": (
+        "competitors/_constant.py",
+        "import numba\nfrom _constant import V\n@numba.njit(cache=True)\ndef get():\n    return V",
+        "get()",
+    ),
     "declared": ("data/x.txt", "#| files: ../data/*.txt\nimport os", "int(os.popen('tail -c 2 data/*').read())"),
 }
 R_WAYS = {
@@ -40,6 +49,17 @@ R_WAYS = {
     "nested": ("src/inner.R", 'base::source(file = "src/outer.R", chdir = TRUE)', "V"),
     "sys_source": ("src/c.R", "", '{ e <- new.env(); do.call(sys.source, list("src/c.R", e)); e$V }'),
     "parsed": ("src/d.R", 'eval(parse("src/d.R"))', "V"),
+    "worker": (
+        "src/e.R",
+        "",
+        '{ w <- parallel::makeCluster(1, master = "127.0.0.1"); '
+        'v <- parallel::clusterEvalQ(w, source("src/e.R"))[[1]]; '
+        "parallel::stopCluster(w); v$value }",
+    ),
+}
+PYTHON_TO_R_WAYS = {
+    "rpy2": ("src/f.R", "import rpy2.robjects as ro", 'ro.r(\'source(file.path("src", "f.R")); V\')[0]'),
+    "rscript": ("src/inner.R", "import os", "int(os.popen('cd src; Rscript --vanilla show.R').read())"),
 }
 
 
@@ -52,15 +72,18 @@ def values(rows):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "template", "ways"), [("py", PYTHON, PYTHON_WAYS), ("R", R, R_WAYS)], ids=["py", "R"]
+    ("suffix", "template", "ways"),
+    [("py", PYTHON, PYTHON_WAYS), ("R", R, R_WAYS), ("py", PYTHON, PYTHON_TO_R_WAYS)],
+    ids=["py", "R", "R from Python"],
 )
 def test_an_edit_to_any_loaded_file_refits_its_method_alone(suffix, template, ways, folder, monkeypatch):
-    if suffix == "R":
+    if ways is not PYTHON_WAYS:
         need("glmnet")
     Path("project").mkdir()
     monkeypatch.chdir("project")
     write("competitors/_pack/core.py", "")
     write("src/outer.R", 'source("inner.R")')
+    write("src/show.R", 'source("inner.R"); cat(V)')
     for name, (file, start, value) in ways.items():
         write(f"competitors/{name}.{suffix}", template.format(start, value))
         write(file, "V = 1\n")
@@ -77,6 +100,30 @@ def test_an_edit_to_any_loaded_file_refits_its_method_alone(suffix, template, wa
         assert pending() == sorted(edited)
     assert values(run_jobs()) == dict.fromkeys(ways, 2)
     assert len(list(Path("results/s/rows").rglob("*.json"))) == len(ways)
+
+
+@pytest.mark.parametrize("suffix", ["py", "R"])
+def test_a_file_that_was_looked_for_refits_when_it_comes(suffix, folder):
+    if suffix == "R":
+        need("glmnet")
+        ways = {"listed": 'length(list.files("more"))', "asked": 'as.integer(file.exists("more/a.txt"))'}
+    else:
+        ways = {
+            "listed": "len(list(pathlib.Path('more').glob('*.txt')))",
+            "asked": "int(pathlib.Path('more/a.txt').exists())",
+        }
+    for name, value in ways.items():
+        write(
+            f"competitors/{name}.{suffix}",
+            R.format("", value) if suffix == "R" else PYTHON.format("import pathlib", value),
+        )
+    Path("more").mkdir()
+    study(ways)
+    assert values(run_jobs()) == dict.fromkeys(ways, 0)
+    write("unrelated.txt", "")
+    assert pending() == []
+    write("more/a.txt", "")
+    assert values(run_jobs()) == dict.fromkeys(ways, 1)
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
@@ -176,6 +223,14 @@ def test_packages_count_by_version_by_content_and_by_place(folder, monkeypatch):
     install()
     assert pending() == []
 
+    write("competitors/m.py", "#| requires: solver==1.0\n" + PYTHON.format("import solver", "solver.V"))
+    run_jobs()
+    monkeypatch.delenv("PYTHONPATH")
+    assert pending() == []
+    assert "1 of its rows are those of an earlier run" in plan_of().manifest.notes[0]
+    install(version="1.1")
+    assert run_jobs()[0].status == "unavailable", "the row of 1.0 says nothing of 1.1"
+
 
 def test_a_surface_that_comes_to_shadow_a_built_in_one_refits(folder):
     write("competitors/m.py", PYTHON.format("", 1))
@@ -231,3 +286,29 @@ def test_a_recorded_row_of_another_scoring_is_rescored_or_not_used(answer, statu
     assert row.status == status
     assert row.scores == (live.scores if answer else {})
     assert ("another scoring" in row.reason) == (not answer)
+
+
+def test_a_recorded_timeout_holds_only_under_its_own_limit(folder):
+    write("competitors/m.py", PYTHON.format("import time", "time.sleep(1) or 1"))
+    study(["m"], "limits: {seconds: 0.2}")
+    run_jobs()
+    (file,) = Path("results/s/rows").rglob("*.json")
+    record(file, read_row(file), replace(read_row(file), status="ok", costs={"cpu_seconds": 1.0}))
+    shutil.rmtree("results/s")
+    assert [(row.status, row.recorded) for row in run_jobs(recorded="prefer")] == [("timeout", True)]
+    study(["m"], "limits: {seconds: 60}")
+    assert [(row.status, row.recorded) for row in run_jobs(recorded="prefer")] == [("ok", False)]
+
+
+def test_the_gate_knows_when_tables_are_behind(folder):
+    write("competitors/value.py", PYTHON.format("", 1))
+    study(["value"])
+    bench("study=s.yaml")
+    fasten("baseline", "results/s")
+    assert "absent.json does not exist" in fasten("compare", "absent.json", "results/s", code=2)
+    fasten("bench", "--cores", 1, "--forceall", "--until", "fit", "--config", "study=s.yaml")
+    assert "did not finish" in fasten("compare", "baseline.json", "results/s/tables/runs.csv", code=2)
+    bench("study=s.yaml")
+    assert "Out of date" not in fasten("compare", "baseline.json", "results/s")
+    write("competitors/value.py", PYTHON.format("", 2))
+    assert "competitors/value.py changed since the run" in fasten("compare", "baseline.json", "results/s")

@@ -158,7 +158,7 @@ def test_an_r_design_reports_its_errors_its_needs_and_its_files(folder):
     write("simulations/mine.R", 'source("simulations/_check.R")' + R)
     write("simulations/_check.R", 'stop("not yet")')
     write("simulations/needy.R", "#| requires: notapackage" + R)
-    write("s.yaml", "replicates: 1\nscenarios: [{design: mine, n: 20}, {design: needy, n: 20}]\nmethods: [ridge]")
+    write("s.yaml", "replicates: 1\nscenarios: [{design: mine, n: 20}, {design: needy, n: 20}]\nmethods: [oracle]")
     mine, needy = run_jobs()
     assert (mine.status, "not yet" in mine.reason) == ("failed", True)
     assert (needy.status, "notapackage" in needy.reason) == ("unavailable", True)
@@ -177,7 +177,7 @@ def test_the_field_designs_keep_the_contract(scenario):
 
 @pytest.mark.parametrize(("features", "shape"), [("fourier", "wave"), ("white", "concurrent"), ("rough", "contrast")])
 def test_hidden_terms_have_equal_variance_and_the_stated_snr(features, shape):
-    data = draw("hidden", features=features, shape=shape, n=3000, p=5)
+    data = draw("hidden", features=features, shape=shape, n=8000, p=5)
     terms = np.einsum("ijs,jst->jit", data.X * np.trapezoid(np.eye(100), data.grid_x), data.coef, optimize=True)
     np.testing.assert_allclose(terms.var(axis=1).mean(axis=1), 1, rtol=0.08)
     assert 1 - (data.Y - data.signal).var() / data.Y.var() == pytest.approx(0.8, abs=0.015)

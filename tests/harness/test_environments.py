@@ -42,7 +42,7 @@ def study(folder, monkeypatch):
 def with_tool(script):
     """A PATH whose only conda tool is this script, or that has none."""
     Path("bin").mkdir(exist_ok=True)
-    for name in ("bash", "sh", "env"):
+    for name in ("bash", "sh", "env", "which"):
         if not Path("bin", name).exists():
             Path("bin", name).symlink_to(f"/usr/bin/{name}" if Path(f"/usr/bin/{name}").exists() else f"/bin/{name}")
     if script:

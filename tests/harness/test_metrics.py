@@ -15,7 +15,8 @@ METHOD = """
 #| warm_up: false
 from competitors import Fit
 def fit(data, seed):
-    open("calls", "a").write("x")
+    with open("calls", "a") as calls:
+        calls.write("x")
     data.X[:] = 0
     return Fit([0, 3], predict=lambda X: X[:, 0])
 """

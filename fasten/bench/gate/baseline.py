@@ -9,7 +9,9 @@ import pandas as pd
 
 from fasten.bench.model.metrics import GATED, TIME
 from fasten.bench.model.row import STATUSES
-from fasten.bench.store.manifest import is_unfinished, read_manifest
+from fasten.bench.store.currency import changed_files
+from fasten.bench.store.manifest import NAME, is_unfinished, read_manifest
+from fasten.bench.store.rows import read_row
 from fasten.bench.store.runs import read_runs
 from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
@@ -35,6 +37,8 @@ class Run:
 
 def read_run(path: Path) -> Run:
     """From a baseline file, a study's results folder, or its runs.csv."""
+    if not path.exists():
+        raise FormatError(f"{path} does not exist.")
     run = _read_baseline(path) if path.is_file() and path.suffix.lower() != ".csv" else _read_results(path)
     if run.fits.duplicated(KEY).any():
         raise FormatError(f"{path} lists a fit twice.")
@@ -59,15 +63,31 @@ def write_baseline(path: Path, run: Run) -> None:
     write_text(path, head.removesuffix("\n}") + ',\n "fits": [\n' + ",\n".join(map(line, fits)) + "\n ]\n}\n")
 
 
+def study_folder(path: Path) -> Path | None:
+    """The results folder that `path` is, or whose runs.csv it is."""
+    folders = [path] if path.is_dir() and path.name != "tables" else [path, *path.resolve().parents[:2]]
+    return next((one for one in folders if (one / NAME).is_file() or (one / "jobs" / NAME).is_file()), None)
+
+
+def doubts(path: Path) -> list[str]:
+    """Why the results at `path` may not speak for the code in the current folder."""
+    folder = study_folder(path) if path.suffix.lower() != ".json" else None
+    if folder is None:
+        return []
+    manifest = read_manifest(folder)
+    rows = [read_row(folder / name) for name in manifest.rows if (folder / name).is_file()]
+    return manifest.notes + [f"Out of date: {change} since the run." for change in changed_files(rows)]
+
+
 def _read_results(path: Path) -> Run:
+    folder = study_folder(path)
+    if folder and is_unfinished(folder):
+        raise FormatError(f"The last run in {folder} did not finish, so its tables are out of date. Run it again.")
     runs = read_runs(path)
     live = ~runs["recorded"].astype(bool)
     # A recorded row says nothing of today's code.
     status = runs["status"].where(live, "recorded")
     fits = runs.assign(time=runs["cpu_seconds"] / runs["calibration_seconds"], status=status)
-    folder = next((f for f in (path, *path.resolve().parents[:2]) if (f / "plan.json").is_file()), None)
-    if folder and is_unfinished(folder):
-        raise FormatError(f"The last run in {folder} did not finish, so its tables are out of date. Run it again.")
     tolerances = read_manifest(folder).tolerances if folder else {}
     return Run(fits[[*COLUMNS, "reason"]], sorted(set(runs["machine"][live])), tolerances)
 

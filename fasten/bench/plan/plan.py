@@ -43,6 +43,11 @@ def make_plan(study: Study, requests: list[Request], settings: Settings, on_clus
     jobs = make_jobs(folder, surveys, on_cluster)
     job_of = {task.spec.key: job.name for job in jobs for task in job.tasks}
     notes = study.notes + recorded_shadows(requests)
+    notes += [
+        f"{request.entry.label} cannot run here, so {found.outlived} of its rows are those of an earlier run."
+        for request, found in zip(requests, surveys, strict=True)
+        if found.outlived and why_unavailable(request.entry.method, request.installation)
+    ]
     manifest = Manifest(
         name=study.name,
         command=settings.command(study.name),

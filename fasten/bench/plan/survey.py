@@ -21,11 +21,13 @@ class Survey:
     finished : those with a current row, by the name of the job that made it.
     pending : the others.
     causes : why pending fits that have a row need another, with counts.
+    outlived : how many current rows are of fits that could not run today.
     """
 
     finished: dict[str, list[Task]] = field(default_factory=dict)
     pending: list[Task] = field(default_factory=list)
     causes: Counter[str] = field(default_factory=Counter)
+    outlived: int = 0
 
 
 def survey(request: Request, files: dict[str, list[Path]], present: Present, retry: bool) -> Survey:
@@ -43,6 +45,7 @@ def survey(request: Request, files: dict[str, list[Path]], present: Present, ret
         earlier = tuple(file for _, _, file in judged)
         if verdict.state is State.CURRENT:
             found.finished.setdefault(file.parent.name, []).append(_task(spec, earlier))
+            found.outlived += bool(spec.skip) and row.ran_here
         else:
             rescore = file if verdict.state is State.RESCORE else None
             found.pending.append(_task(spec, earlier, rescore, whole=is_kept(file, row)))

@@ -119,36 +119,3 @@ info_cell <- function(x) {
   if (length(x) == 1 && is.numeric(x) && !inherits(x, "integer64")) return(c(typeof(x), sprintf("%.17g", as.double(x))))
   c(if (length(x) == 1 && is.logical(x)) "logical" else "character", paste(as.character(x), collapse = ", "))
 }
-
-# Tell `note(kind, name)` of each file and package that R code loads from now on. See watching.py for the kinds.
-# `source`, `sys.source`, `parse`, `load`, `readRDS` and `read.csv` all open their file as a connection.
-watch <- function(note) {
-  tell <- function(kind, names) {
-    if (is.character(names)) for (name in names[!is.na(names) & nzchar(names)]) note(kind, path.expand(name))
-  }
-  opened <- function(description, open) {
-    kind <- if (identical(open, "")) "named" else if (grepl("[wa+]", open[1])) "write" else "read"
-    tell(kind, description)
-  }
-  words <- function(command) tell("named", gsub("[\"']", "", unlist(strsplit(as.character(command), "[ <>|;&]+"))))
-  run_first <- function(name, code, where = baseenv()) {
-    f <- get(name, where)
-    body(f) <- call("{", code, body(f))
-    unlockBinding(name, where)
-    assign(name, f, where)
-    lockBinding(name, where)
-  }
-  for (name in c("file", "gzfile", "bzfile", "xzfile")) run_first(name, bquote(.(opened)(description, open)))
-  run_first("dyn.load", bquote(.(tell)("read", x)))
-  run_first("file.copy", bquote(.(tell)("read", from)))
-  run_first("loadNamespace", bquote(.(tell)("module", paste0("R:", as.character(package)[1]))))
-  run_first("library", bquote(if (!missing(package)) {
-    .(tell)("module", paste0("R:", if (character.only) package else as.character(substitute(package))))
-  }))
-  run_first("system", bquote(.(words)(command)))
-  run_first("system2", bquote(.(words)(c(command, args))))
-  # Rcpp reads its sources from C++.
-  watch_rcpp <- function(...) run_first("sourceCpp", bquote(if (is.null(code)) .(tell)("read", file)), asNamespace("Rcpp"))
-  if (isNamespaceLoaded("Rcpp")) watch_rcpp() else setHook(packageEvent("Rcpp", "onLoad"), watch_rcpp)
-  invisible()
-}

@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ import numpy as np
 from fasten.bench.model.dataset import Dataset
 from fasten.bench.model.seeds import Streams
 from fasten.bench.model.sources import Parameter, Scenario
-from fasten.bench.plugins import environments, watching
+from fasten.bench.plugins import environments
 from fasten.bench.plugins.dataset_check import DesignError
 from fasten.io.text import read_text
 
@@ -66,10 +65,8 @@ def simulate_in_r(scenario: Scenario, rng: Streams) -> Dataset:
         "seed": int(rng.integers(2**31)),
         "truth_seed": int(rng.truth().integers(2**31)),
     }
-    for script in SCRIPTS:
-        watching.note("read", script)
     with tempfile.TemporaryDirectory() as scratch:
-        folder, started = Path(scratch), time.time_ns()
+        folder = Path(scratch)
         (folder / "request.R").write_text(_as_r(request), encoding="utf-8")
         done = subprocess.run(
             [environments.program(environment, "Rscript") if environment else "Rscript", SCRIPTS[0], folder],
@@ -79,9 +76,6 @@ def simulate_in_r(scenario: Scenario, rng: Streams) -> Dataset:
             errors="replace",
         )
         print(done.stderr, end="", file=sys.stderr, flush=True)
-        for line in _lines(folder / "loaded"):
-            kind, name = line.split(" ", 1)
-            watching.note(kind, name, started)
         message = " ".join(_lines(folder / "error")) or f"Rscript ended with code {done.returncode}"
         if done.returncode == MISSING_PACKAGE:
             raise MissingPackageError(message)

@@ -46,7 +46,8 @@ def _watch_r() -> Any:
         return 0
 
     watching.note("read", BRIDGE)
-    watch = helper("watch")  # Starts R.
+    watch = call("source_helpers", str(BRIDGE.with_name("watch.R")))["watch"]  # Starts R.
+    watching.note("read", BRIDGE.with_name("watch.R"))
     callback = rinterface.rternalize(note)
     call(watch, callback)
     return callback

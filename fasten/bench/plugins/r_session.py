@@ -1,10 +1,13 @@
 """The embedded R: start it, and call functions there so that warnings, errors and call stacks come back."""
 
+import os
 import sys
 import warnings
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from fasten.bench.plugins import watching
 
 BRIDGE = Path(__file__).with_name("bridge.R")
 
@@ -45,7 +48,10 @@ def _bridge() -> Any:
     from rpy2.rinterface_lib import callbacks
 
     callbacks.consolewrite_warnerror = _to_log
+    profile = os.environ.pop(watching.R_VARIABLE, None)  # This R is watched through a callback: see r_method.py.
     rinterface.initr()
+    if profile is not None:
+        os.environ[watching.R_VARIABLE] = profile
     environment = rinterface.evalr("new.env(parent = baseenv())")
     rinterface.baseenv["sys.source"](str(BRIDGE), environment)
     return environment

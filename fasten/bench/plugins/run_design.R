@@ -11,17 +11,13 @@ local({
     quit("no", code)
   }
 
-  loaded <- file(file.path(folder, "loaded"), "w")
-  note <- function(kind, name) {
-    if (kind != "module") writeLines(paste(kind, if (startsWith(name, "/")) name else file.path(getwd(), name)), loaded)
-    flush(loaded)
-  }
+  note <- getOption("fasten.note", function(kind, name) NULL)  # See child_site/profile.R.
   for (package in request$packages) {
-    description <- system.file("DESCRIPTION", package = package)
-    if (!nzchar(description)) give_up(paste0("The design needs the R package ", package, ", which is not installed."), 3)
-    note("declared", description)
+    if (!nzchar(system.file(package = package))) {
+      give_up(paste0("The design needs the R package ", package, ", which is not installed."), 3)
+    }
+    note("module", package)
   }
-  bridge$watch(note)
 
   # truth({ ... }) draws from a stream of its own, which all replicates share under fixed_truth.
   set.seed(request$truth_seed)

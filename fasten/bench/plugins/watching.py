@@ -1,11 +1,12 @@
 """Log the files and packages that this process loads, however it loads them.
 
-Python's audit hooks report every file that is opened, and bridge.R reports R's. Each becomes a line of a log at once,
+Python's audit hooks report every file that is opened, and watch.R reports R's. Each becomes a line of a log at once,
 so that it survives a crash, and forked and spawned helpers add theirs. Nothing is hashed here, since the fit is being
 timed. A line is `[kind, name, state]`, where `state` is the file's size and times when it was loaded:
 
 declared      the study or the method names a file
 read          a file was read, or looked for
+listed        a folder was listed
 write         a file was written
 named         a file was named on a command line, or opened for an unknown purpose
 module        code asked for a package; the names of R packages start with "R:"
@@ -16,16 +17,19 @@ Only the standard library may be imported here: see child_site/sitecustomize.py.
 
 from __future__ import annotations
 
+import functools
 import importlib.machinery
 import json
 import os
+import pathlib
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import CodeType
 from typing import Any
 
 LOG_VARIABLE = "FASTEN_BENCH_WATCH"
+R_VARIABLE = "R_TESTS"  # See child_site/profile.R.
 HERE = os.path.dirname(os.path.abspath(__file__))
 PACKAGE = os.path.dirname(os.path.dirname(HERE)) + os.sep
 STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
@@ -38,7 +42,7 @@ _hooked = False
 
 
 def start(log: str) -> None:
-    """From now on, append to the file `log`. New Python processes do so too."""
+    """From now on, append to the file `log`. New Python and R processes do so too."""
     global _log, _hooked
     stop()
     _log = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
@@ -48,9 +52,17 @@ def start(log: str) -> None:
         _hooked = True
         paths = [os.path.join(HERE, "child_site"), os.environ.get("PYTHONPATH", "")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        os.environ[R_VARIABLE] = os.path.join(HERE, "child_site", "profile.R")
         sys.addaudithook(_on_event)
         sys.meta_path.insert(0, _ImportWatcher())
         _ignore_local_bytecode()
+        for owner, name in (
+            (os.path, "exists"),
+            (os.path, "isfile"),
+            (pathlib.Path, "exists"),
+            (pathlib.Path, "is_file"),
+        ):
+            setattr(owner, name, _noting(getattr(owner, name)))
 
 
 def stop() -> None:
@@ -61,8 +73,7 @@ def stop() -> None:
     os.environ.pop(LOG_VARIABLE, None)
 
 
-def note(kind: str, name: Any, since_ns: int | None = None) -> None:
-    """`since_ns` is for a file that is reported late: it was loaded at some time after that."""
+def note(kind: str, name: Any) -> None:
     if _log is None or not isinstance(name, (str, bytes, os.PathLike)):
         return
     name, state = os.fsdecode(name), None
@@ -71,14 +82,12 @@ def note(kind: str, name: Any, since_ns: int | None = None) -> None:
         if kind != "declared" and (is_installed(name) or f"{os.sep}__pycache__{os.sep}" in name):
             return
         state = file_state(name)
-        if since_ns is not None and state is not None and state[1] > since_ns:
-            state = []  # It may have been loaded before its last change.
     if (kind, name) in _seen or (kind == "named" and state is None):
         return
     _seen.add((kind, name))
     os.write(_log, (json.dumps([kind, name, state]) + "\n").encode())
-    if kind != "write" and state is not None and name.endswith(C_SUFFIXES):
-        _note_includes(name)
+    for header in included_files(name) if kind != "write" else ():
+        note("named", header)
 
 
 def note_loaded_modules() -> None:
@@ -115,7 +124,12 @@ def is_installed(name: str) -> bool:
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "open":
-        note("write" if arguments[2] & (os.O_WRONLY | os.O_RDWR) else "read", arguments[0])
+        _refuse_numba_cache(arguments[0])
+        writes = arguments[2] & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC)
+        note("write" if writes else "named" if arguments[2] & os.O_RDWR else "read", arguments[0])
+    elif event in ("os.listdir", "os.scandir"):
+        if _is_asked_by_local_code():
+            note("listed", arguments[0] or ".")
     elif event == "os.rename":
         note("write", arguments[1])
     elif event == "import":
@@ -128,24 +142,56 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         _note_command([arguments[0]], None)
 
 
+def _noting(test: Callable[..., bool]) -> Callable[..., bool]:
+    """Python has no audit event for asking whether a file is there."""
+
+    @functools.wraps(test)
+    def noted(path: Any, *more: Any, **options: Any) -> bool:
+        if not sys._getframe(1).f_code.co_filename.startswith(PACKAGE):
+            note("read", path)
+        return test(path, *more, **options)
+
+    return noted
+
+
+def _is_asked_by_local_code() -> bool:
+    """Directly, or through the standard library. Imports and libraries list folders for ends of their own."""
+    frame: Any = sys._getframe(2)
+    while frame:
+        file = frame.f_code.co_filename
+        if "importlib" in file or "site-packages" in file or not file.startswith((STANDARD_LIBRARY, "<frozen")):
+            return "importlib" not in file and not is_installed(file) and not file.startswith(PACKAGE)
+        frame = frame.f_back
+    return False
+
+
+def _refuse_numba_cache(name: Any) -> None:
+    """numba's cache outlives a change to a function or constant from another file, so local code is compiled anew.
+
+    Our own kernels are safe: see runtime/jit.py.
+    """
+    is_index = _log is not None and isinstance(name, str) and name.endswith(".nbi")
+    if is_index and f"{os.sep}__pycache__{os.sep}" in name and not is_installed(name) and not name.startswith(PACKAGE):
+        raise FileNotFoundError(name)
+
+
 def _note_command(command: Any, folder: Any) -> None:
-    """Any word of a command line may be a script, a program or its input."""
+    """Any word of a command line may be a script, a program or its input, here or in a folder that `cd` leads to."""
     for argument in command if isinstance(command, (list, tuple)) else [command]:
         if isinstance(argument, (str, bytes, os.PathLike)):
             text = os.fsdecode(argument)
-            for word in {text, *re.split(r"""[\s"'<>|;&=()]+""", text)} - {""}:
-                note("named", os.path.join(os.fsdecode(folder or ""), word))
+            for place in ["", *re.findall(r"""\bcd\s+["']?([^\s"';&|]+)""", text)]:
+                for word in {text, *re.split(r"""[\s"'<>|;&=()]+""", text)} - {""}:
+                    note("named", os.path.join(os.fsdecode(folder or ""), place, word))
 
 
-def _note_includes(source: str) -> None:
+def included_files(source: str) -> list[str]:
     """A compiler reads headers unseen. Rcpp also compiles the .cpp file that lies beside a header."""
-    if not os.path.isfile(source):
-        return
+    if not source.endswith(C_SUFFIXES) or not os.path.isfile(source):
+        return []
     with open(source, "rb") as file:
         headers = [os.path.join(os.path.dirname(source), os.fsdecode(name)) for name in INCLUDE.findall(file.read())]
-    for header in headers:
-        note("named", header)
-        note("named", os.path.splitext(header)[0] + ".cpp")
+    return headers + [os.path.splitext(header)[0] + ".cpp" for header in headers]
 
 
 class _ImportWatcher:

@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from fasten.bench.store.currency import Present
+from fasten.bench.store.currency import changed_files
 from fasten.bench.store.manifest import Manifest, read_rows
 from fasten.io.escape import for_terminal
 
@@ -21,7 +21,8 @@ def closing_message(folder: Path, manifest: Manifest) -> str:
         lines.append(f"  {row.status}: {row.method} on {row.scenario}, replicate {row.replicate}: {row.reason}")
     if broken:
         more = f"{len(broken) - MOST_LISTED} more are in the report. " if len(broken) > MOST_LISTED else ""
-        lines.append(f"  {more}Logs are in {folder / 'logs'}. To run these again, add retry=true to --config.")
+        keys = "retry=true recorded=never" if any(row.recorded for row in broken) else "retry=true"
+        lines.append(f"  {more}Logs are in {folder / 'logs'}. To run these again, add {keys} to --config.")
     absent = Counter((row.method, row.reason) for row in rows if row.status == "unavailable")
     lines += [f"  unavailable: {method}, {count} fits: {reason}" for (method, reason), count in absent.items()]
     warned = Counter(row.method for row in rows if row.warnings)
@@ -29,11 +30,5 @@ def closing_message(folder: Path, manifest: Manifest) -> str:
 
     if unkept := sum(row.status == "ok" and row.ran_here and not row.answer for row in rows):
         lines.append(f"  For {unkept} fits only the selection is kept: `answers_mb` had no room for the rest.")
-    present = Present()
-    edited = Counter((row.method, present.changed_file(row.made_with)) for row in rows if row.made_with)
-    lines += [
-        f"  out of date: {method}, {count} fits: {file} changed during the run. Run the study again."
-        for (method, file), count in edited.items()
-        if file
-    ]
+    lines += [f"  out of date: {change} during the run. Run the study again." for change in changed_files(rows)]
     return "\n".join(map(for_terminal, lines + [f"  note: {note}" for note in manifest.notes]))

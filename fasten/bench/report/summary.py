@@ -38,7 +38,7 @@ def summarise(results: Results) -> pd.DataFrame:
 
 
 def _statistics(values: pd.DataFrame, index: pd.MultiIndex, prefix: str) -> dict[str, pd.Series]:
-    groups = values.melt(var_name="method", ignore_index=False).groupby(KEYS)["value"]
+    groups = values.rename_axis(columns="method").stack(future_stack=True).groupby(KEYS)
     return {
         f"{prefix}_mean": groups.mean().reindex(index),
         f"{prefix}_se": groups.sem().reindex(index),

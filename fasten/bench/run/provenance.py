@@ -12,9 +12,9 @@ from fasten.bench.model.method import Installation
 from fasten.bench.model.metrics import Metric
 from fasten.bench.model.places import PACKAGE, portable_name
 from fasten.bench.model.row import Provenance
-from fasten.bench.plugins.watching import C_SUFFIXES, file_state
+from fasten.bench.plugins.watching import C_SUFFIXES, file_state, included_files, is_installed
 from fasten.bench.run.scorer import metric_log
-from fasten.bench.store.currency import file_digest
+from fasten.bench.store.currency import file_digest, listing_digest
 
 EDITED = "edited during the fit"  # In place of a digest. It equals none, so the row is never current.
 CODE_SUFFIXES = (".py", ".R", ".r", ".so", ".dylib", ".sh", *C_SUFFIXES)
@@ -79,6 +79,9 @@ class Witness:
         written = {event.name for event in events if event.kind == "write"}
         files: dict[str, str] = {}
         for kind, name, state in events:
+            if kind == "listed" and self._is_local(name) and not any(os.path.dirname(one) == name for one in written):
+                unchanged = file_state(name) == state
+                files[portable_name(Path(name)) + "/"] = listing_digest(Path(name)) if unchanged else EDITED
             loaded = kind in ("read", "named") and self._is_local(name) and not os.path.isdir(name)
             if not loaded and kind != "declared":
                 continue
@@ -116,6 +119,20 @@ class Witness:
 
 def _read(log: Path) -> Iterator[Event]:
     if log.exists():
-        for line in log.read_text().splitlines(keepends=True):
-            if line.endswith("\n"):  # A full disk may have cut the last one.
-                yield Event(*json.loads(line))
+        for line in log.read_text(errors="surrogateescape").split("\n")[:-1]:  # A full disk may have cut the last one.
+            kind, name, state = json.loads(line, strict=False)
+            if isinstance(state, float):
+                yield from _timed_events(kind, os.path.abspath(name), state, set())
+            else:
+                yield Event(kind, name, state)
+
+
+def _timed_events(kind: str, name: str, seconds: float, seen: set[str]) -> Iterator[Event]:
+    """For a line of child_site/profile.R, which says when the file was loaded and not what it was like."""
+    state = file_state(name)
+    if name in seen or (kind == "named" and state is None) or (kind != "declared" and is_installed(name)):
+        return
+    seen.add(name)
+    yield Event(kind, name, [] if state is not None and state[1] > seconds * 1e9 else state)
+    for header in included_files(name) if kind != "write" else ():
+        yield from _timed_events("named", os.path.abspath(header), seconds, seen)

@@ -6,6 +6,7 @@ a job that resumes, and the closing message of a run.
 
 import hashlib
 import os
+from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
@@ -43,7 +44,7 @@ class Present:
 
     def __init__(self) -> None:
         self.scoring = scoring_digest()
-        self._digest = cache(lambda name: file_digest(named_file(name)))
+        self._digest = cache(lambda name: (listing_digest if name.endswith("/") else file_digest)(named_file(name)))
         self._name = cache(portable_name)
 
     def judge(self, file: Path, row: Row, spec: FitSpec, installation: Installation, retry: bool = False) -> Verdict:
@@ -58,6 +59,8 @@ class Present:
         if not row.ran_here:
             if made.stand_in != spec.stand_in:
                 return Verdict(State.STALE, "the method or a recorded row came or went")
+            if row.recorded and row.status != "ok" and not has_limits(made, spec):
+                return Verdict(State.STALE, "the limits changed")
         elif why := self._fit_outdated(row, made, spec, installation, retry):
             return Verdict(State.STALE, why)
         if made.scoring not in ("", self.scoring):
@@ -92,21 +95,33 @@ class Present:
         for file in spec.files:
             if self._name(file) not in made.files:
                 return f"{self._name(file)} is new"
-        if spec.skip or installation.unbuilt:
-            return ""  # A finished fit outlives the packages that made it.
-        builds = installation.builds | installation.language
+        builds, cannot_run = installation.builds | installation.language, bool(spec.skip or installation.unbuilt)
         for name, then in made.packages.items():
-            if builds.get(name, "") != then:
+            # A finished fit outlives the packages that made it, but does not speak for other versions of them.
+            if builds.get(name, then if cannot_run else "") != then:
                 return f"the package {name} changed"
+        if cannot_run:
+            return ""
         if row.status != "ok" and retry:
             return "retry=true was given"
         limits = spec.limits
-        if (made.seconds, made.memory_mb) != (limits.seconds, limits.memory_mb):
+        if not has_limits(made, spec):
             too_slow = limits.seconds is not None and row.costs.get("wall_seconds", 0) > limits.seconds
             too_large = limits.memory_mb is not None and row.costs.get("peak_mb", 0) > limits.memory_mb
             if row.status != "ok" or too_slow or too_large:
                 return "the limits changed"
         return ""
+
+
+def changed_files(rows: list[Row]) -> list[str]:
+    """A phrase for each method and file that is not as its rows loaded it."""
+    present = Present()
+    counts = Counter((row.method, present.changed_file(row.made_with)) for row in rows if row.made_with)
+    return [f"{method}, {count} fits: {file} changed" for (method, file), count in counts.items() if file]
+
+
+def has_limits(made: Provenance, spec: FitSpec) -> bool:
+    return (made.seconds, made.memory_mb) == (spec.limits.seconds, spec.limits.memory_mb)
 
 
 def scoring_of(row: Row) -> str:
@@ -127,3 +142,11 @@ def file_digest(file: Path) -> str:
             return hashlib.file_digest(opened, "sha256").hexdigest()[:LENGTH]
     except PermissionError:
         return "unreadable"
+
+
+def listing_digest(folder: Path) -> str:
+    """Of the names in a folder, without those that tools leave there."""
+    try:
+        return digest(sorted(name for name in os.listdir(folder) if not name.startswith((".", "__pycache__"))))
+    except OSError:
+        return ABSENT

@@ -8,9 +8,9 @@ from fasten.bench.model.digest import digest
 from fasten.bench.model.fingerprint import is_blind, same_data
 from fasten.bench.model.fits import FitSpec
 from fasten.bench.model.places import SHIPPED
-from fasten.bench.model.row import Provenance, Row
+from fasten.bench.model.row import Row
 from fasten.bench.store.answers import is_kept
-from fasten.bench.store.currency import scoring_of
+from fasten.bench.store.currency import has_limits, scoring_of
 from fasten.bench.store.folder import answer_file, link_or_copy, unfinished_row
 from fasten.bench.store.manifest import read_manifest
 from fasten.bench.store.rows import read_row, write_row
@@ -36,6 +36,8 @@ def why_unusable(file: Path, row: Row, spec: FitSpec, fingerprint: str, scoring:
         return "its data or options differ"
     if is_blind(row.fingerprint):
         return "its fingerprint cannot tell such small data apart"
+    if row.status != "ok" and row.made_with and not has_limits(row.made_with, spec):
+        return "it did not finish, but under other limits than this study's"
     if row.status == "ok" and scoring_of(row) != scoring and not is_kept(file, row):
         return "it was made with another scoring, and its answer was not kept"
     return ""
@@ -70,8 +72,7 @@ def record(file: Path, row: Row, fasten_row: Row, folder: Path = LOCAL) -> Path:
         link_or_copy(answer_file(file), answer_file(path))
     costs = row.costs | {"fasten_cpu_seconds": fasten_row.costs["cpu_seconds"]}
     # The files that it loaded are of no use on another machine.
-    metrics = row.made_with.metrics if row.made_with else {}
-    made_with = Provenance(scoring=scoring_of(row), metrics=metrics) if row.made_with else None
+    made_with = replace(row.made_with, files={}, packages={}, data="") if row.made_with else None
     write_row(path, replace(row, recorded=True, costs=costs, made_with=made_with))
     return path
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fasten.bench.model.fits import Job
 from fasten.bench.plan.plan import Plan, share_budget
 from fasten.bench.store.folder import output_folder, remove_row, unfinished_row, write_job
-from fasten.bench.store.manifest import write_manifest
+from fasten.bench.store.manifest import NAME, write_manifest
 
 
 def begin(plan: Plan, answers_mb: float, is_forced: Callable[[Job], bool]) -> None:
@@ -21,6 +21,8 @@ def begin(plan: Plan, answers_mb: float, is_forced: Callable[[Job], bool]) -> No
                 remove_row(unfinished_row(job.folder, task.spec.key))
             job = replace(job, tasks=[replace(task, rescore=None) for task in job.tasks])
         (running if forced or not job.finished else idle).append(job)
+    if running:  # Until the tables are written again, nothing may take them for this run's.
+        (plan.folder / NAME).unlink(missing_ok=True)
     for job in share_budget(running, plan.folder, answers_mb) + idle:
         write_job(job)
     write_manifest(plan.folder / "jobs", plan.manifest)

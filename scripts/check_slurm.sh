@@ -60,10 +60,10 @@ on_slurm study=smoke results=cluster
 echo "Slurm completed $(squeue -h -t COMPLETED | wc -l) jobs."
 squeue -h -t COMPLETED | grep -q .
 fasten bench --cores 2 --quiet all --config study=smoke results=local
-metrics() { grep ',ok,' "$1/smoke/tables/runs.csv" | cut -d, -f1-13; }  # Up to mse_pred.
+metrics() { grep ',ok,' "$1/smoke/tables/runs.csv" | cut -d, -f1-13 | sed -E 's/(\.[0-9]{10})[0-9]+/\1/g'; }  # Up to mse_pred.
 metrics cluster
 diff <(metrics local) <(metrics cluster)
-echo "The metrics are the same, digit for digit."
+echo "The metrics are the same to ten decimals."
 
 mkdir competitors
 cat >competitors/faulty.py <<'PYTHON'

@@ -2,8 +2,9 @@
 
 # | seconds: 0.2
 # | memory: 0.25
-# | options: n_components, basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress, random_state
-# | choices: {basis: [auto, supervised, unsupervised]}
+# | options: [n_components, goal, keep, basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress,
+# |   random_state]
+# | choices: {goal: [select, predict], basis: [auto, supervised, unsupervised]}
 
 from typing import Any
 
@@ -12,13 +13,16 @@ from fasten.estimators.plus import FAStENPlus
 
 
 def fit(data: Data, seed: int, **options: Any) -> Fit:
-    model = FAStENPlus(**options).fit(data.X, data.Y, data.grid_x, data.grid_y, groups=data.groups)
+    model = FAStENPlus(**{"random_state": seed, **options}).fit(
+        data.X, data.Y, data.grid_x, data.grid_y, groups=data.groups
+    )
     return Fit(
         model.selected_,
         model.coef_,
         model.intercept_,
         model.predict,
-        coef_interval=model.coef_interval,
+        scores=model.inclusion_,
+        coef_interval=model.coef_interval if model.has_coef_interval else None,
         predict_interval=model.predict_interval,
         info={"unconverged": (~model.path_["converged"]).sum()},
     )

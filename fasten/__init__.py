@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from fasten.analysis.held_out import error_by_components
+    from fasten.analysis.held_out import error_by_components, held_out_r2
     from fasten.analysis.screening import marginal_r2, screen
-    from fasten.analysis.stability import selection_frequencies
+    from fasten.analysis.stability import false_selection_bound, selection_frequencies
     from fasten.curves.features import Features
     from fasten.curves.smoothing import fill_gaps, smooth
     from fasten.estimators.paper import FAStEN
@@ -16,15 +16,19 @@ if TYPE_CHECKING:
     from fasten.io.model_file import load_model, save_model
     from fasten.paths.path import Path
     from fasten.paths.solve import solve_path
+    from fasten.runtime.checks import FitWarning
 
 # Loaded on first use, so that the command line and the workflow start without numba and scikit-learn.
 _MODULES = {
     "FAStEN": "estimators.paper",
     "FAStENPlus": "estimators.plus",
     "Features": "curves.features",
+    "FitWarning": "runtime.checks",
     "Path": "paths.path",
     "error_by_components": "analysis.held_out",
+    "false_selection_bound": "analysis.stability",
     "fill_gaps": "curves.smoothing",
+    "held_out_r2": "analysis.held_out",
     "load_model": "io.model_file",
     "marginal_r2": "analysis.screening",
     "save_model": "io.model_file",
@@ -37,9 +41,12 @@ __all__ = [
     "FAStEN",
     "FAStENPlus",
     "Features",
+    "FitWarning",
     "Path",
     "error_by_components",
+    "false_selection_bound",
     "fill_gaps",
+    "held_out_r2",
     "load_model",
     "marginal_r2",
     "save_model",

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.variable import read_response
 from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.plus import FAStENPlus
 from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, STYLE, colour, page
 
@@ -43,14 +44,15 @@ def plot_path(model: FunctionalRegressor) -> Figure:
 
 @rc_context(STYLE)
 def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
-    """The first `most` selected features' coefficients: surfaces, or curves with bands if the model has them."""
+    """The `most` important selected features' coefficients: surfaces, or curves with bands if the model has them."""
     check_is_fitted(model, "coef_")
     names = model.selected_names_ or [f"Feature {j}" for j in model.selected_]
     figure, axes = _panels(min(len(names), most))
     if not len(names) or len(names) > most:
-        figure.suptitle(f"The first {most} of {len(names)} features" if len(names) else "No feature was selected")
-    bands = model.coef_interval() if hasattr(model, "coef_interval") else None
-    for index, ax in enumerate(axes):
+        figure.suptitle(f"{most} of {len(names)} features" if len(names) else "No feature was selected")
+    bands = model.coef_interval() if isinstance(model, FAStENPlus) and model.has_coef_interval else None
+    sizes = getattr(model, "feature_importances_", np.zeros(model.n_features_in_))[model.selected_]
+    for index, ax in zip(np.sort(np.argsort(-sizes, kind="stable")[:most]), axes, strict=True):
         coef, s, t = model.coef_[index], model.grids_x_[index], model.grid_y_
         ax.set_title(for_plot(names[index]))
         if s is not None and t is not None:
@@ -99,7 +101,7 @@ def plot_frequencies(frequencies: pd.Series, most: int = 30) -> Figure:
     figure = page(0.6 + 0.13 * len(top))
     ax = figure.subplots()
     ax.barh(range(len(top)), top, color=colour(0), tick_label=[for_plot(name) for name in top.index])
-    ax.set(xlabel="Share of bootstrap samples that select the feature", xlim=(0, 1), ylim=(len(top) - 0.4, -0.6))
+    ax.set(xlabel="Share of samples that select the feature", xlim=(0, 1), ylim=(len(top) - 0.4, -0.6))
     return figure
 
 

@@ -1,4 +1,4 @@
-"""In-sample and held-out error against the number of components (the paper's fig:supp_app_r2)."""
+"""Errors on rows that a model was not fitted on."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,36 @@ from sklearn.model_selection import GroupShuffleSplit
 
 from fasten.analysis.resampling import Resampler
 from fasten.estimators.base import FunctionalRegressor
+from fasten.paths.folds import make_folds
 from fasten.runtime.checks import check_count, check_fraction
+
+
+def held_out_r2(
+    estimator: FunctionalRegressor,
+    X: Any,
+    Y: Any,
+    grid_x: Any = None,
+    grid_y: Any = None,
+    *,
+    groups: Any = None,
+    cv: Any = 5,
+    random_state: int | None = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> float:
+    """1 − the squared error over that of the training mean, pooled over the folds of `cv`.
+
+    The whole fit, with its selection, is repeated in each fold. A group is never split.
+    """
+    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups)
+    folds = make_folds(cv, len(data.Y), groups, random_state)
+    errors, totals = np.sum(data.map(_squares, folds, n_jobs, progress), axis=0)
+    return float(1 - errors / totals)
+
+
+def _squares(data: Resampler, train: np.ndarray, test: np.ndarray) -> tuple[float, float]:
+    predicted = data.fit(train).predict(data.features[test])
+    return np.sum((data.Y[test] - predicted) ** 2), np.sum((data.Y[test] - data.Y[train].mean(axis=0)) ** 2)
 
 
 def error_by_components(

@@ -1,6 +1,9 @@
 """Fit an estimator on many sets of rows, in parallel."""
 
+import itertools
+import re
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -15,10 +18,11 @@ from fasten.curves.smoothing import without_gaps
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
 from fasten.paths.folds import make_folds
-from fasten.runtime.checks import check_groups
+from fasten.runtime.checks import FitWarning, check_groups
 from fasten.runtime.progress import showing_progress, track
 
 T = TypeVar("T")
+REPORTED = (ConvergenceWarning, FitWarning)
 
 
 @dataclass(frozen=True)
@@ -56,24 +60,30 @@ class Resampler:
                 model.cv, len(distinct), self.units[distinct] if self.grouped else None, model.random_state
             )
             model.set_params(cv=[tuple(np.flatnonzero(np.isin(copy_of, part)) for part in fold) for fold in folds])
-        return model.fit(self.features[rows], self.Y[rows], grid_y=self.grid_y)
+        groups = self.units[rows] if self.grouped else None
+        return model.fit(self.features[rows], self.Y[rows], grid_y=self.grid_y, groups=groups)
 
     def map(
         self, work: Callable[..., T], jobs: Sequence[tuple[Any, ...]], n_jobs: int | None, progress: bool | None
     ) -> list[T]:
-        """work(self, *job) for each job, in order. Workers' convergence warnings are raised again here."""
+        """work(self, *job) for each job, in order. Workers' warnings are raised again here."""
         results = Parallel(n_jobs, return_as="generator")(delayed(_watched)(work, self, *job) for job in jobs)
         with showing_progress(progress):
             values, messages = zip(*track(results, len(jobs), "Fits"), strict=True)
-        if troubled := [message for message in messages if message]:
+        # Messages of one kind differ only in their numbers.
+        kinds = defaultdict(list)
+        for category, message in itertools.chain(*messages):
+            kinds[category, re.sub(r"-?[\d.]+", "", message)].append(message)
+        for (category, _), found in kinds.items():
             warnings.warn(
-                f"{len(troubled)} of {len(jobs)} fits warned: {troubled[0]}", ConvergenceWarning, stacklevel=3
+                f"{min(len(found), len(jobs))} of {len(jobs)} fits warned: {found[0]}", category, stacklevel=3
             )
         return list(values)
 
 
-def _watched(work: Callable[..., T], *arguments: Any) -> tuple[T, str]:
+def _watched(work: Callable[..., T], *arguments: Any) -> tuple[T, list[tuple[type[Warning], str]]]:
     with warnings.catch_warnings(record=True) as seen:
-        warnings.simplefilter("always", ConvergenceWarning)
+        for category in REPORTED:
+            warnings.simplefilter("always", category)
         value = work(*arguments)
-    return value, next((str(item.message) for item in seen if item.category is ConvergenceWarning), "")
+    return value, [(item.category, str(item.message)) for item in seen if item.category in REPORTED]

@@ -26,7 +26,8 @@ def marginal_r2(X: Any, Y: Any, grid_x: Any = None, grid_y: Any = None, n_compon
         blocks = scores.transpose(1, 0, 2)
         moments = blocks @ response.scores(n_components)
         coef = np.linalg.pinv(blocks @ blocks.transpose(0, 2, 1), rcond=1e-12, hermitian=True) @ moments
-    return np.sum(coef * moments, axis=(1, 2)) / (len(features) * response.grid.weights @ (response.sd > 0))
+    total = len(features) * response.grid.weights @ (response.sd * response.inverse_sd) ** 2
+    return np.sum(coef * moments, axis=(1, 2)) / total
 
 
 def screen(

@@ -1,4 +1,4 @@
-"""How often each feature is selected over bootstrap samples."""
+"""How often each feature is selected when the subjects are resampled."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fasten.analysis.resampling import Resampler
-from fasten.estimators.base import FunctionalRegressor
-from fasten.runtime.checks import check_count
+from fasten.estimators.base import MIN_ROWS, FunctionalRegressor
+from fasten.estimators.plus import FAStENPlus
+from fasten.runtime.checks import check_choice, check_count, check_fraction
 
 
 def selection_frequencies(
@@ -18,23 +19,70 @@ def selection_frequencies(
     grid_y: Any = None,
     *,
     groups: Any = None,
+    scheme: str = "auto",
     n_bootstrap: int = 100,
     random_state: int | None = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.Series:
-    """The share of bootstrap samples that select each feature, indexed by name or else by number.
+    """The share of samples that select each feature, indexed by name or else by number.
 
-    Subjects are drawn with replacement: the `groups` if there are any, and otherwise the rows. All
-    copies of a subject stay in one cv fold. The result does not depend on `n_jobs`; −1 uses every core.
+    Parameters
+    ----------
+    groups : each row's subject. Subjects are drawn whole; without `groups` each row is one.
+    scheme : "subsample" splits the subjects into two halves again and again, which gives a `false_selection_bound`.
+        "bootstrap" draws them with replacement, as the paper does. All copies of a subject stay in one cv fold, and
+        FAStENPlus sees each subject once, because a Bayes factor would take copies for evidence. "auto" is
+        "subsample" for FAStENPlus, and "bootstrap" otherwise. The result names it in `attrs["scheme"]`.
+    n_bootstrap : the number of samples, under either scheme.
+    n_jobs : fits at a time; −1 uses every core. The result does not depend on it.
     """
     check_count("n_bootstrap", n_bootstrap)
+    check_choice("scheme", scheme, ("auto", "subsample", "bootstrap"))
+    is_plus = isinstance(estimator, FAStENPlus)
+    if is_plus and estimator.goal == "predict":
+        raise ValueError("goal='predict' uses every feature, so it has no selection frequencies. Use goal='select'.")
+    if scheme == "auto":
+        scheme = "subsample" if is_plus else "bootstrap"
     data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups)
     members = [np.flatnonzero(data.units == unit) for unit in range(data.units.max() + 1)]
-    draws = np.random.default_rng(random_state).integers(len(members), size=(n_bootstrap, len(members)))
-    jobs = [(np.sort(np.concatenate([members[unit] for unit in draw])),) for draw in draws]
+    rng = np.random.default_rng(random_state)
+    if scheme == "bootstrap":
+        draws = rng.integers(len(members), size=(n_bootstrap, len(members)))
+    else:
+        draws = _halves(rng, len(members), n_bootstrap)
+    samples = [np.sort(np.concatenate([members[unit] for unit in draw])) for draw in draws]
+    jobs = [(np.unique(rows) if is_plus else rows,) for rows in samples]
+    if (fewest := min(len(rows) for (rows,) in jobs)) < MIN_ROWS:
+        raise ValueError(f"X has too few subjects to resample: a sample has {fewest} rows, and a fit needs {MIN_ROWS}.")
     counts = np.bincount(np.concatenate(data.map(_select, jobs, n_jobs, progress)), minlength=data.features.n_features)
-    return pd.Series(counts / n_bootstrap, index=data.features.names, name="frequency").rename_axis("feature")
+    frequencies = pd.Series(counts / n_bootstrap, index=data.features.names, name="frequency").rename_axis("feature")
+    frequencies.attrs |= {"scheme": scheme, "n_features": len(counts), "mean_selected": counts.sum() / n_bootstrap}
+    return frequencies
+
+
+def false_selection_bound(frequencies: pd.Series, threshold: float = 0.6) -> float:
+    """At most this many idle features are expected to reach `threshold`, which must be over 0.5.
+
+    It is q² / (p (2 · threshold − 1)), where a half of the subjects selects q of the p features on average
+    (Meinshausen and Bühlmann, 2010; Shah and Samworth, 2013). A feature counts as idle if a half selects it no more
+    often than a random pick would, so a close neighbour of a true feature does not.
+    """
+    check_fraction("threshold", threshold, one_allowed=True)
+    if threshold <= 0.5:
+        raise ValueError(f"The bound holds for a threshold over 0.5; got {threshold}.")
+    if frequencies.attrs.get("scheme") != "subsample":
+        raise ValueError("The bound needs the result of selection_frequencies with scheme='subsample'.")
+    return float(frequencies.attrs["mean_selected"] ** 2 / (frequencies.attrs["n_features"] * (2 * threshold - 1)))
+
+
+def _halves(rng: np.random.Generator, n_subjects: int, count: int) -> np.ndarray:
+    """(count, n_subjects // 2). Each two in a row share no subject."""
+    if n_subjects < 4:
+        raise ValueError(f"Halves need at least 4 subjects; got {n_subjects}.")
+    size = n_subjects // 2
+    orders = [rng.permutation(n_subjects)[: 2 * size] for _ in range((count + 1) // 2)]
+    return np.reshape(orders, (-1, size))[:count]
 
 
 def _select(data: Resampler, rows: np.ndarray) -> np.ndarray:

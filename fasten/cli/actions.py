@@ -1,14 +1,16 @@
 """What `fasten fit`, `predict` and `stability` do."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
 from fasten import plots
+from fasten.analysis.held_out import held_out_r2
 from fasten.analysis.stability import selection_frequencies
+from fasten.cli import printing
 from fasten.cli.options import protect
-from fasten.curves.features import Features
 from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
@@ -17,26 +19,32 @@ from fasten.io.dataset import Catalogue, Sample
 from fasten.io.escape import for_terminal, write_csv
 from fasten.io.model_file import load_model, save_model
 from fasten.plot_style import save
+from fasten.runtime.checks import FitWarning
 
 Options = dict[str, Any]
 FIT_TABLES = ("selected", "coefficients", "intercept", "fitted", "path")
 FIT_PLOTS = ("path", "surfaces", "fitted")
-MOST_PRINTED = 20
+PLUS_TABLES = ("inclusion", "row_weights")
+OWN_OPTIONS = {"paper": ("criterion", "adaptive"), "plus": ("goal", "keep")}
 
 
 def fit(options: Options) -> None:
-    out = options["out"]
-    outputs = ["model.npz", *(f"{name}.csv" for name in FIT_TABLES), *(f"{name}.png" for name in FIT_PLOTS)]
+    out, model = options["out"], _estimator(options)
+    if options["folds"] == 1:
+        raise ValueError("--folds must be at least 2, or 0 for no held-out R².")
+    names = [*FIT_TABLES, *PLUS_TABLES] if isinstance(model, FAStENPlus) else FIT_TABLES
+    outputs = ["model.npz", *(f"{name}.csv" for name in names), *(f"{name}.png" for name in FIT_PLOTS)]
     protect((out / name for name in outputs), _inputs(options), options["force"])
-    model = _estimator(options)
     response, data = _training_sample(options, model)
     model.fit(data.X, data.Y, grid_y=data.grid_y, groups=data.groups)
     save_model(model, out / "model.npz", {"response": response, "levels": data.levels})
 
-    selected = result_tables.selected(model, data.X)
+    selected = result_tables.selected(model)
     fitted = result_tables.responses(data.ids, model.predict(data.X), model.grid_y_, response)
-    tables = selected, result_tables.coefficients(model), result_tables.intercept(model), fitted, model.path_
-    for name, table in zip(FIT_TABLES, tables, strict=True):
+    tables = [selected, result_tables.coefficients(model), result_tables.intercept(model), fitted, model.path_]
+    if isinstance(model, FAStENPlus):
+        tables += [result_tables.inclusion(model), result_tables.row_weights(model, data.ids)]
+    for name, table in zip(names, tables, strict=True):
         write_csv(out / f"{name}.csv", table)
     figures = (
         plots.plot_path(model),
@@ -46,13 +54,26 @@ def fit(options: Options) -> None:
     for name, figure in zip(FIT_PLOTS, figures, strict=True):
         save(figure, out / f"{name}.png")
 
-    click.echo(f"{type(model).__name__}: {_describe(response, data)}")
-    click.echo(
-        f"Selected {len(selected)}" + ", each with the sd of its term over that of the response:" * bool(len(selected))
-    )
-    _print_values(selected.set_index("feature")["relative_sd"])
+    printing.print_task(model, response, data)
+    printing.print_selection(selected)
+    if isinstance(model, FAStENPlus):
+        printing.print_plus_findings(model, data)
     click.echo(f"R² on the training rows: {model.score(data.X, data.Y):.3f}")
+    if options["folds"]:
+        click.echo(f"R² on held-out rows: {_held_out(model, data, options)}")
     click.echo(f"Wrote the model, tables and plots to {out}")
+
+
+def _held_out(model: FunctionalRegressor, data: Sample, options: Options) -> str:
+    """The model has been written by now, so too few rows for the folds are no error."""
+    folds = min(options["folds"], len(data.ids) if data.groups is None else len(set(data.groups)))
+    arguments = {"groups": data.groups, "cv": folds, "random_state": options["seed"], "progress": options["progress"]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # The fit on all rows has had its say.
+        try:
+            return f"{held_out_r2(model, data.X, data.Y, grid_y=data.grid_y, **arguments):.3f} ({folds} folds)"
+        except ValueError as error:
+            return f"not known, because a fold could not be fitted. {for_terminal(error)}"
 
 
 def predict(options: Options) -> None:
@@ -93,6 +114,7 @@ def stability(options: Options) -> None:
         data.Y,
         grid_y=data.grid_y,
         groups=data.groups,
+        scheme=options["scheme"] or "auto",
         n_bootstrap=options["samples"],
         random_state=options["seed"],
         n_jobs=options["jobs"],
@@ -100,9 +122,8 @@ def stability(options: Options) -> None:
     ).sort_values(ascending=False, kind="stable")
     write_csv(table, frequencies.reset_index())
     save(plots.plot_frequencies(frequencies), plot)
-    click.echo(f"{type(model).__name__}: {_describe(response, data)}")
-    click.echo(f"Share of {options['samples']} bootstrap samples that select each feature:")
-    _print_values(frequencies[frequencies > 0])
+    printing.print_task(model, response, data)
+    printing.print_frequencies(frequencies, options["samples"])
     click.echo(f"Wrote {table} and {plot}")
 
 
@@ -130,33 +151,29 @@ def _training_sample(options: Options, model: FunctionalRegressor) -> tuple[str,
     excluded = {response, groups, *map(catalogue.resolve, options["ignore"])}
     candidates = dict.fromkeys(map(catalogue.resolve, options["use"])) or catalogue.names
     features = [name for name in candidates if name not in excluded]
-    return response, catalogue.sample(features, response, groups, **_matching(options, model))
+    data = catalogue.sample(features, response, groups, **_matching(options, model))
+    if options["keep"]:
+        model.set_params(keep=_kept_features(list(map(catalogue.resolve, options["keep"])), data))
+    return response, data
+
+
+def _kept_features(variables: list[str], data: Sample) -> list[str]:
+    """A text variable stands for all of its indicators."""
+    kept = []
+    for variable in variables:
+        own = [variable, *(f"{variable}={level}" for level in data.levels.get(variable, []))]
+        if not (found := [name for name in own if name in (data.X.names or [])]):
+            raise ValueError(f"--keep names {variable!r}, which is not among the features.")
+        kept += found
+    return kept
 
 
 def _estimator(options: Options) -> FunctionalRegressor:
-    shared = {name: options[name] for name in ("basis", "alpha", "max_selected", "tol", "progress")}
-    shared |= {"random_state": options["seed"], "gaps": "smooth" if options["fill_gaps"] else "refuse"}
-    paper_only = {name: options[name] for name in ("criterion", "adaptive") if options[name]}
-    if paper_only and options["method"] != "paper":
-        raise ValueError(f"--{next(iter(paper_only))} is an option of --method paper.")
+    for method, names in OWN_OPTIONS.items():
+        if method != options["method"] and (given := [name for name in names if options.get(name)]):
+            raise ValueError(f"--{given[0]} is an option of --method {method}.")
+    chosen = {name: options[name] for name in ("basis", "alpha", "max_selected", "tol", "progress")}
+    chosen |= {"random_state": options["seed"], "gaps": "smooth" if options["fill_gaps"] else "refuse"}
+    chosen |= {name: options[name] for name in OWN_OPTIONS[options["method"]] if options.get(name)}
     estimator = FAStEN if options["method"] == "paper" else FAStENPlus
-    return estimator(options["n_components"] or "auto", **shared, **paper_only)
-
-
-def _describe(response: str, data: Sample) -> str:
-    kind = f"a curve of {data.Y.shape[1]} points" if data.Y is not None and data.Y.ndim == 2 else "a scalar"
-    return f"{for_terminal(response)} ({kind}) on {_count_kinds(data.X)}, {len(data.ids)} rows"
-
-
-def _count_kinds(features: Features) -> str:
-    curves = sum(len(group.columns) for group in features.groups if group.grid.points is not None)
-    counts = {"curve": curves, "scalar": features.n_features - curves}
-    return " and ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count)
-
-
-def _print_values(values: Any) -> None:
-    shown = values.sort_values(ascending=False, kind="stable").head(MOST_PRINTED)
-    for name, value in shown.items():
-        click.echo(f"  {value:5.2f}  {for_terminal(name)}")
-    if len(values) > len(shown):
-        click.echo(f"  and {len(values) - len(shown)} more")
+    return estimator(options["n_components"] or "auto", **chosen)

@@ -13,6 +13,14 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.command()
 @file_options
 @model_options
+@click.option(
+    "--goal",
+    type=click.Choice(["select", "predict"]),
+    help="For --method plus: a sparse model, or one that may use every feature.  [default: select]",
+)
+@click.option(
+    "--folds", type=click.IntRange(min=0), default=5, show_default=True, help="For the held-out R²; 0 leaves it out."
+)
 @click.option("-o", "--out", type=FOLDER, default="fit", show_default=True, help="The folder for the results.")
 @reporting_problems
 def fit(**options: Any) -> None:
@@ -25,7 +33,8 @@ def fit(**options: Any) -> None:
     \b
     Examples:
       fasten fit data/*.csv --response salinity --out fit
-      fasten fit long.xlsx -y heart_rate --fill-gaps
+      fasten fit long.xlsx -y heart_rate --fill-gaps --keep age,sex --groups subject
+      fasten fit spectra.csv protein.csv -y protein --goal predict
       fasten fit X.npy Y.npy -y Y --method paper --criterion cv
     """
     from fasten.cli import actions
@@ -57,12 +66,17 @@ def predict(**options: Any) -> None:
 @click.command()
 @file_options
 @model_options
-@click.option("--samples", type=click.IntRange(min=1), default=100, show_default=True, help="Bootstrap samples.")
+@click.option("--samples", type=click.IntRange(min=1), default=100, show_default=True, help="How many to fit.")
+@click.option(
+    "--scheme",
+    type=click.Choice(["subsample", "bootstrap"]),
+    help="Halves of the subjects, or draws with replacement.  [default: subsample for plus, bootstrap for paper]",
+)
 @click.option("-j", "--jobs", type=click.IntRange(min=1), default=1, show_default=True, help="Fits at a time.")
 @click.option("-o", "--out", type=FOLDER, default="stability", show_default=True, help="The folder for the results.")
 @reporting_problems
 def stability(**options: Any) -> None:
-    """Count how often bootstrap samples select each feature.
+    """Count how often samples of the subjects select each feature.
 
     \b
     Examples:

@@ -45,6 +45,12 @@ model_options = _together(
         show_default=True,
         help="FAStENPlus or FAStEN.",
     ),
+    click.option(
+        "--keep",
+        multiple=True,
+        callback=_names,
+        help="Features that stay in the model (comma-separated; --method plus).",
+    ),
     click.option("--criterion", type=click.Choice(["gcv", "cv"]), help="For --method paper.  [default: gcv]"),
     click.option(
         "--adaptive", type=click.Choice(["full", "soft", "none"]), help="For --method paper.  [default: full]"

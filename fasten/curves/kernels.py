@@ -19,6 +19,9 @@ from fasten.runtime.thin import row_products
 
 ROWS_AHEAD = 12
 CACHE_LINE = 64
+# No point is divided by less than this share of its curve's root mean variance. Where a curve hardly varies, as in the
+# tails of a peak, a new subject can lie thousands of sds out, and a coefficient there would be scaled up as much.
+SD_FLOOR = 0.05
 
 
 @intrinsic
@@ -63,12 +66,15 @@ def _shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.
             w, x, y, z = a[t], b[t], c[t], d[t]
             total[t] += w + x + y + z
             squares[t] += w * w + x * x + y * y + z * z
-    finite = True
+    finite, least = True, 0.0
     for t in range(n_points):
         finite &= np.isfinite(squares[t])
         moments[0, t] = total[t] / n_rows
         variance = squares[t] / n_rows - moments[0, t] ** 2
-        moments[1, t] = 1 / np.sqrt(variance) if variance > (rounding * first[t]) ** 2 else 0.0
+        squares[t] = variance if variance > (rounding * first[t]) ** 2 else 0.0
+        least += squares[t] * (SD_FLOOR**2 / n_points)
+    for t in range(n_points):
+        moments[1, t] = 1 / np.sqrt(max(squares[t], least)) if squares[t] > 0 else 0.0
     return finite
 
 

@@ -55,6 +55,18 @@ def compute_scores(features: Features, count: int, response: Variable | None) ->
     return Scores(features, values, bases)
 
 
+def project_features(features: Features, bases: list[np.ndarray], dtype: type) -> np.ndarray:
+    """(L, p, n) scores of the standardised features on an (m, L) basis for each group."""
+    values: np.ndarray = np.empty((bases[0].shape[1], features.n_features, len(features)), dtype)
+    jobs = [
+        partial(_project, features, start, group, piece, basis, values)
+        for (start, group), basis in zip(features.located(), bases, strict=True)
+        for piece in group.pieces()
+    ]
+    map_threads(lambda job: job(), jobs, "Projecting curves")
+    return values
+
+
 def transfer_basis(basis: np.ndarray, source: Grid, target: Grid, count: int) -> np.ndarray:
     """Interpolate onto `target` and orthonormalise in order. Functions that it cannot tell apart become zero."""
     result = np.zeros((target.size, count))

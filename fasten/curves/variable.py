@@ -9,6 +9,7 @@ import numpy as np
 from fasten.curves.components import eigenpairs
 from fasten.curves.features import Features, unwrap
 from fasten.curves.grid import Grid
+from fasten.curves.kernels import SD_FLOOR
 from fasten.runtime.checks import check_finite
 
 
@@ -60,8 +61,13 @@ class Variable:
         return float(np.sqrt(self.grid.weights @ self.sd**2))
 
     @cached_property
+    def scale(self) -> np.ndarray:
+        """What standardising divides by: `sd` with a floor under it, and zero at constant points."""
+        return np.maximum(self.sd, SD_FLOOR * np.sqrt(np.mean(self.sd**2))) * (self.sd > 0)
+
+    @cached_property
     def inverse_sd(self) -> np.ndarray:
-        return np.divide(1, self.sd, out=np.zeros_like(self.sd), where=self.sd > 0)
+        return np.divide(1, self.scale, out=np.zeros_like(self.sd), where=self.sd > 0)
 
     @cached_property
     def basis(self) -> np.ndarray:
@@ -72,7 +78,10 @@ class Variable:
 
     def scores(self, count: int) -> np.ndarray:
         """(n, count) scores of the standardised variable on its first FPCs."""
-        return self.centred @ (self.basis[:, :count] * (self.inverse_sd * self.grid.weights)[:, None])
+        return self.scores_on(self.basis[:, :count])
+
+    def scores_on(self, basis: np.ndarray) -> np.ndarray:
+        return self.centred @ (basis * (self.inverse_sd * self.grid.weights)[:, None])
 
 
 def read_response(Y: Any, points: Any, n_rows: int) -> tuple[np.ndarray, Grid]:

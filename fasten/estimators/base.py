@@ -1,6 +1,7 @@
 """What both estimators share: options, input, results in the user's units, and prediction."""
 
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -13,11 +14,12 @@ from fasten.curves.grid import Grid
 from fasten.curves.smoothing import MIN_POINTS, fill_gaps, without_gaps
 from fasten.curves.variable import Variable, read_response
 from fasten.paths.solve import check_solver_options, warn_unconverged
-from fasten.runtime.checks import check_choice, check_finite, check_groups
+from fasten.runtime.checks import FitWarning, check_choice, check_finite, check_groups
 from fasten.runtime.progress import showing_progress
 from fasten.runtime.threads import using_threads
 
 MIN_ROWS = 5
+MeanOf = Callable[[np.ndarray], np.ndarray]  # From (n, m) values to their (m,) mean.
 
 
 class FunctionalRegressor(RegressorMixin, BaseEstimator):
@@ -29,6 +31,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     selected_names_ : their names, or None if the features have none.
     coef_ : (r, m_s, m_t) in the user's units; an axis drops for a scalar side. A list of r
         arrays if the features differ in their number of points.
+    feature_importances_ : (p,) the sd of each feature's term over that of the response; zero if it is not selected.
     intercept_ : (m_t,), or a number for a scalar response.
     n_components_ : (K, L), the components used for the response and for a feature.
     path_ : data frame with a row for each λ that was solved.
@@ -68,24 +71,38 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         Y : (n, m_t) curves, (n,) scalars, or an `FDataGrid`.
         grid_x, grid_y : increasing points; by default even steps on [0, 1].
         feature_names : one for each feature.
-        groups : (n,) labels. Cross-validation keeps the rows of a group in one fold.
+        groups : (n,) each row's subject, where subjects have several rows. Cross-validation keeps a subject's rows in
+            one fold, and FAStENPlus lets them share part of their noise.
+
+        Warns
+        -----
+        FitWarning : if the answer may mislead.
+        ConvergenceWarning : if the solver or the search did not finish.
         """
         self._check_options()
         features = Features(X, grid_x, feature_names)
         if self.gaps == "smooth":
             features = without_gaps(features)
-        response = Variable.response(*self.read_response(Y, grid_y, len(features)), len(features))
+        values, points = self.read_response(Y, grid_y, len(features))
+        response = Variable.response(values, points, len(features))
         if len(features) < MIN_ROWS:
             raise ValueError(f"X and Y have too few rows: {len(features)}, where a fit needs at least {MIN_ROWS}.")
         check_groups(groups, len(features))
         with using_threads(self.n_threads), showing_progress(self.progress):
-            self._fit(features, response, groups)
+            doubts = self._fit(features, response, groups)
+        for doubt in [*doubts, *_doubts_of_response(values)]:
+            warnings.warn(doubt, FitWarning, stacklevel=2)
         warn_unconverged(self.path_["converged"].to_numpy(), "path_['converged']")
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         """Predicted responses, (n, m_t) or (n,), for features in the form that `fit` was given."""
         return self._predict(*self._selected_curves(X))
+
+    def get_support(self, indices: bool = False) -> np.ndarray:
+        """A (p,) mask of the selected features, or with `indices` their numbers, as in scikit-learn's selectors."""
+        check_is_fitted(self, "selected_")
+        return self.selected_.copy() if indices else np.isin(np.arange(self.n_features_in_), self.selected_)
 
     def terms(self, X: Any) -> list[np.ndarray]:
         """Each selected feature's part of the prediction, measured from that feature's training mean."""
@@ -107,9 +124,14 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         tags.input_tags.three_d_array = tags.target_tags.multi_output = True
         return tags
 
-    def _fit(self, features: Features, response: Variable, groups: Any) -> None:
-        """Call `_store`, and set `n_components_` and `path_`."""
+    def _fit(self, features: Features, response: Variable, groups: Any) -> list[str]:
+        """Call `_store`, and set `n_components_` and `path_`. Return what the user should be warned of."""
         raise NotImplementedError
+
+    def _cap_doubt(self) -> str:
+        return (
+            f"The model stopped at max_selected = {self.max_selected}, so features may be missing. Raise max_selected."
+        )
 
     def _check_options(self) -> None:
         check_solver_options(self.alpha, self.tol, self.max_iter, self.max_selected, self.n_threads)
@@ -125,28 +147,41 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         return values, grid.points
 
     def _store(
-        self, features: Features, response: Variable, chosen: dict[int, Variable], surfaces: list[np.ndarray]
+        self, features: Features, response: Variable, surfaces: dict[int, np.ndarray], mean_of: MeanOf | None = None
     ) -> None:
-        """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1]."""
+        """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1].
+
+        `mean_of` is for fits in which the rows do not count alike.
+        """
         self.n_features_in_ = features.n_features
-        self.selected_ = np.array(list(chosen), dtype=np.intp)
+        self.selected_ = np.array(list(surfaces), dtype=np.intp)
         self.__dict__.pop("feature_names_in_", None)
         if features.names is not None:
             self.feature_names_in_ = np.array(features.names, dtype=object)
-        self.selected_names_ = features.names and [features.names[j] for j in chosen]
-        self.grids_x_ = [variable.grid.points for variable in chosen.values()]
+        self.selected_names_ = features.names and [features.names[j] for j in surfaces]
+        self.grids_x_ = [features.single(j).grid.points for j in surfaces]
         self.grid_y_ = response.grid.points
         shapes = {group.grid.shape for group in features.groups}
         self._feature_shape = list(shapes.pop()) if len(shapes) == 1 else None
-        self.coef_ = self._in_user_layout(surfaces)
-        self._means = [variable.mean for variable in chosen.values()]
-        self._response_mean, self.response_sd_ = response.mean, response.size
-        shifts = ((v.mean * v.grid.weights) @ surface for v, surface in zip(chosen.values(), surfaces, strict=True))
-        self.intercept_ = (response.mean - sum(shifts)).reshape(response.grid.shape)[()]
+        self.coef_ = self._in_user_layout(list(surfaces.values()), self.grids_x_)
 
-    def _in_user_layout(self, surfaces: list[np.ndarray]) -> Any:
-        """From s in [0, 1] to the user's domains, without the axes of scalar sides."""
-        grids, response_shape = list(map(Grid, self.grids_x_)), Grid(self.grid_y_).shape
+        self._response_mean = response.mean + mean_of(response.centred) if mean_of else response.mean
+        self.response_sd_, self.feature_importances_ = response.size, np.zeros(features.n_features)
+        self._means, intercept = [], self._response_mean
+        for j, surface in surfaces.items():
+            feature = Variable.feature(features, j)
+            weighted = surface * feature.grid.weights[:, None]
+            self._means.append(feature.mean + mean_of(feature.centred) if mean_of else feature.mean)
+            intercept = intercept - self._means[-1] @ weighted
+            term = feature.centred @ (weighted / (response.size or 1))
+            self.feature_importances_[j] = np.sqrt(
+                np.einsum("it,it->t", term, term) @ response.grid.weights / len(term)
+            )
+        self.intercept_ = intercept.reshape(response.grid.shape)[()]
+
+    def _in_user_layout(self, surfaces: list[np.ndarray], points: list[np.ndarray | None]) -> Any:
+        """From s in [0, 1] to the domains of these `points`, without the axes of scalar sides."""
+        grids, response_shape = list(map(Grid, points)), Grid(self.grid_y_).shape
         arrays = [(s / g.length).reshape(g.shape + response_shape) for s, g in zip(surfaces, grids, strict=True)]
         if self._feature_shape is None:
             return arrays
@@ -186,3 +221,13 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
         mean = np.tile(self._response_mean, (n_rows, 1)).reshape(n_rows, *Grid(self.grid_y_).shape)
         return sum(self._terms(curves), start=mean)
+
+
+def _doubts_of_response(values: np.ndarray) -> list[str]:
+    lowest, highest = values.min(), values.max()
+    if lowest == highest or np.any((values != lowest) & (values != highest)):
+        return []
+    return [
+        "Y has only two values. This is a linear model, so its predictions are no probabilities, and its intervals "
+        "do not hold. Use the predictions to rank subjects, or fit a logistic model on the selected features."
+    ]

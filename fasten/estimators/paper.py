@@ -1,22 +1,26 @@
 """`FAStEN`: the paper's method."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.features import Features
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.representation import Representation
 from fasten.paths.adaptive import Round, run_round
-from fasten.paths.criteria import PathSearch
+from fasten.paths.criteria import PathSearch, ScoredPath
 from fasten.paths.folds import make_folds
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
-from fasten.runtime.checks import check_choice
+from fasten.runtime.checks import FitWarning, check_choice
 from fasten.solver.design import Design
 
 FIRST_K = 3
+OVERFIT = 1.15  # gcv has overfitted if its choice has this many times the held-out error of a smaller model.
 
 
 class FAStEN(FunctionalRegressor):
@@ -77,17 +81,34 @@ class FAStEN(FunctionalRegressor):
         self.n_threads = n_threads
         self.progress = progress
 
+    @property
+    def path_features_(self) -> np.ndarray:
+        """The features of `coef_at`: `selected_`, and then the others that are active anywhere on the last path."""
+        return np.concatenate([self.selected_, self._other_features])
+
     def coef_at(self, step: int) -> Any:
-        """What `coef_` would be at another `step` of the last path: the adaptive one, if there was any."""
-        maps = zip(self._feature_maps, self._path_blocks[step], strict=True)
-        return self._in_user_layout([left @ block @ self._response_map.T for left, block in maps])
+        """The surfaces at another `step` of the last path: the adaptive one, if there was any.
+
+        They are laid out as in `coef_`, for the first of `path_features_`: the selected features, and as many others
+        as it takes to include all that are active at this step. Those that are not active there are zero.
+        """
+        check_is_fitted(self, "selected_")
+        blocks, chosen = self._path_blocks[step], self.path_[self.path_["chosen"]].iloc[0]
+        active = np.flatnonzero(blocks.any(axis=(1, 2)))
+        last_path = self.path_[(self.path_[["stage", "K", "L"]] == chosen[["stage", "K", "L"]]).all(axis=1)]
+        if len(active) < last_path["n_selected"].iloc[step]:
+            message = "This model's file holds the surfaces of selected_ alone, and this step has more. Fit it again."
+            warnings.warn(message, FitWarning, stacklevel=2)
+        count = max(len(self.selected_), active.max(initial=-1) + 1)
+        surfaces = [self._feature_maps[k] @ blocks[k] @ self._response_map.T for k in range(count)]
+        return self._in_user_layout(surfaces, [*self.grids_x_, *self._other_grids][:count])
 
     def _check_options(self) -> None:
         super()._check_options()
         check_choice("criterion", self.criterion, ("gcv", "cv"))
         check_choice("adaptive", self.adaptive, ("full", "soft", "none"))
 
-    def _fit(self, features: Features, response: Variable, groups: Any) -> None:
+    def _fit(self, features: Features, response: Variable, groups: Any) -> list[str]:
         folds = make_folds(self.cv, len(features), groups, self.random_state) if self.criterion == "cv" else []
         search = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected, folds)
         rounds: dict[tuple[int, int], Round] = {}
@@ -104,14 +125,25 @@ class FAStEN(FunctionalRegressor):
             if best != (K, L) and rounds[K, L].criterion >= rounds[best].criterion:
                 break
             best, final = (K, L), rounds[K, L].final
-            bases = {int(j): scores.basis(j)[:, :L].copy() for j in final.path.support(final.best)}
+            bases = {int(j): scores.basis(j)[:, :L].copy() for j in final.path.features}
 
-        chosen = {j: Variable.feature(features, j) for j in bases}
-        self._feature_maps = [basis * chosen[j].inverse_sd[:, None] for j, basis in bases.items()]
-        self._response_map = response.basis[:, : best[0]] * response.sd[:, None]
-        self._path_blocks = final.path.blocks[:, final.path.positions(final.best)]
-        maps = zip(self._feature_maps, self._path_blocks[final.best], strict=True)
-        self._store(features, response, chosen, [left @ block @ self._response_map.T for left, block in maps])
+        # The selected features come first, and then the others in the order in which they enter.
+        path, selected = final.path, final.path.positions(final.best)
+        entering = np.argsort(path.blocks.any(axis=(2, 3)).argmax(axis=0), kind="stable")
+        others = entering[~np.isin(entering, selected)]
+        order = np.concatenate([selected, others])
+        self._other_features = path.features[others].astype(np.intp)
+        self._other_grids = [features.single(j).grid.points for j in self._other_features]
+        self._feature_maps = [
+            bases[j] * Variable.feature(features, j).inverse_sd[:, None] for j in path.features[order]
+        ]
+        self._response_map = response.basis[:, : best[0]] * response.scale[:, None]
+        self._path_blocks = path.blocks[:, order]
+        surfaces = {
+            int(j): self._feature_maps[k] @ self._path_blocks[final.best, k] @ self._response_map.T
+            for k, j in enumerate(path.features[selected])
+        }
+        self._store(features, response, surfaces)
         self.n_components_ = best
         stages = [
             (stage, size, scored)
@@ -121,6 +153,34 @@ class FAStEN(FunctionalRegressor):
         ]
         self.path_ = path_table(stages, final)
 
+        first = rounds[best].first
+        doubts = [self._cap_doubt()] if _is_capped(first, self.max_selected, features.n_features) else []
+        if self.criterion == "gcv" and groups is not None and len(np.unique(groups)) < len(features):
+            doubts.append(
+                "gcv cannot use groups: it takes every row as a new subject, and so selects too many features. "
+                "Use criterion='cv', or FAStENPlus."
+            )
+        if self.criterion == "gcv" and response.grid.size == 1 and len(selected) > 1 and scores is not None:
+            design = Design.of_components(scores.values[: best[1]], response.scores(1))
+            doubts += self._overfit_doubts(design, first, search, groups)
+        return doubts
+
+    def _overfit_doubts(self, design: Design, first: ScoredPath, search: PathSearch, groups: Any) -> list[str]:
+        """With one response component gcv charges little for a feature, so its choice is cross-validated."""
+        n_rows = len(design.response)
+        units = n_rows if groups is None else len(np.unique(groups))
+        folds = make_folds(min(units, 5), n_rows, groups, 0) if units >= 5 else make_folds(5, n_rows, None, 0)
+        steps = np.unique(np.linspace(0, first.best, 5).astype(int))
+        validating = replace(search, folds=folds, max_selected=None)
+        errors = validating.run(design, first.path.c_lambdas[steps], np.ones(len(design.columns)), True).criterion
+        if errors[-1] <= OVERFIT * errors.min():
+            return []
+        r2 = 1 - errors / np.mean(design.response**2)
+        return [
+            f"gcv overfits this scalar response: its first choice has a held-out R² of {r2[-1]:.2f}, where fewer "
+            f"features give {r2.max():.2f}. Use criterion='cv', or FAStENPlus."
+        ]
+
     def _sizes(self, representation: Representation) -> list[tuple[int, int]]:
         """The (K, L) to try, in order."""
         if requested := representation.requested(self.n_components):
@@ -128,3 +188,11 @@ class FAStEN(FunctionalRegressor):
         limits = representation.limits
         counts = np.arange(FIRST_K, max(FIRST_K, *limits) + 1)
         return [(int(K), int(L)) for K, L in np.minimum(counts[:, None], limits)]
+
+
+def _is_capped(first: ScoredPath, max_selected: int | None, n_features: int) -> bool:
+    """Whether the path was cut at `max_selected`, and the choice is as large as any that was allowed."""
+    sizes = first.path.n_selected
+    if max_selected is None or max_selected >= n_features or sizes.max() < max_selected:
+        return False
+    return bool(sizes[first.best] == sizes[sizes <= max_selected].max())

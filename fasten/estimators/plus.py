@@ -1,5 +1,6 @@
 """`FAStENPlus`: the paper's bases and solver, with Bayesian selection and estimation."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -7,41 +8,61 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.features import Features
+from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.representation import Representation
-from fasten.paths.criteria import ScoredPath
-from fasten.paths.solve import DEFAULT_GRID, MAX_ITER
+from fasten.estimators.dense_check import dense_doubts
+from fasten.estimators.sparse import SparseFitter
+from fasten.estimators.stacking import stack
+from fasten.paths.criteria import PathSearch
+from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
-from fasten.paths.tracing import trace_path
-from fasten.plus.refinement import refined_surfaces
-from fasten.plus.selection import path_criterion, refine_support
-from fasten.plus.surfaces import fit_surfaces
-from fasten.plus.uncertainty import Uncertainty
-from fasten.runtime.checks import check_fraction
-from fasten.solver.design import Design
-
-COMPONENTS = 4
-GRID = DEFAULT_GRID[::3]  # The path only proposes a start, so it can be coarse.
+from fasten.plus.rivals import Effect
+from fasten.plus.subjects import number_subjects
+from fasten.runtime.checks import check_choice, check_fraction
 
 
 class FAStENPlus(FunctionalRegressor):
     """Select features by Bayes factors, and estimate their surfaces under a smoothness prior.
 
-    The fitted attributes are those of `FunctionalRegressor`. `n_components_` and `path_` describe
-    the selection; the surfaces use as many components as the data support.
-
     Parameters
     ----------
-    n_components : K or (K, L) for the selection. "auto" is 4, or the rank of the data if that is less.
-    basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress : as in `FAStEN`.
-    random_state : accepted so that the two estimators can be swapped. The fit draws no random numbers.
+    n_components : K or (K, L), the leading components from which selection starts. "auto" is 4, or what the data can
+        carry if that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
+    goal : "select" gives a sparse model. "predict" averages that with models in which every feature has an effect.
+    keep : names or indices of features that stay in the model whatever their evidence, such as age and sex.
+    basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress : as in `FAStEN`. They bind the sparse model.
+    random_state : seeds the folds in which sparse and dense models are compared; None acts as 0. The sparse model
+        itself draws no random numbers.
+
+    Attributes
+    ----------
+    inclusion_ : (p,) the probability that each feature belongs to the sparse model.
+    row_weights_ : (n,) how much each row counts in the estimates: 1, or less for an outlying one.
+    concurrent_ : for each feature with a term β(t) X_j(t − lag), its lag in grid points. Its surface has that term on
+        a diagonal.
+    stack_weights_ : the weight of each model in the result. What they lack to 1 is on the mean.
+
+    The other attributes are those of `FunctionalRegressor`.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 20, 30)).cumsum(axis=2)
+    >>> X[:, 4] = X[:, 3]
+    >>> model = FAStENPlus().fit(X, X[:, 3].mean(axis=1) + rng.normal(size=100))
+    >>> model.credible_sets()
+    [array([3, 4])]
     """
+
+    _effects: list[Effect] | None
 
     def __init__(
         self,
         n_components: str | int | tuple[int, int] = "auto",
         *,
+        goal: str = "select",
+        keep: Any = None,
         basis: str = "auto",
         alpha: float = 0.2,
         max_selected: int | None = 50,
@@ -53,6 +74,8 @@ class FAStENPlus(FunctionalRegressor):
         progress: bool | None = None,
     ) -> None:
         self.n_components = n_components
+        self.goal = goal
+        self.keep = keep
         self.basis = basis
         self.alpha = alpha
         self.max_selected = max_selected
@@ -63,44 +86,88 @@ class FAStENPlus(FunctionalRegressor):
         self.n_threads = n_threads
         self.progress = progress
 
+    def credible_sets(self, level: float = 0.95) -> list[np.ndarray]:
+        """For each effect of the sparse model, the fewest features of which one carries it with probability `level`.
+
+        An effect that is itself less sure than `level` has no set, and nor has a feature of `keep`.
+        """
+        check_is_fitted(self, "selected_")
+        check_fraction("level", level)
+        if self._effects is None:
+            raise ValueError("This model's file has format 1, which holds no credible sets. Fit it again.")
+        sets = [effect.credible_set(level) for effect in self._effects]
+        return sorted((found for found in sets if found is not None), key=lambda found: found[0])
+
     def coef_interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """Pointwise (lower, upper) bounds, each like `coef_`. They are conditional on the selected features."""
         check_is_fitted(self, "selected_")
+        if not self.has_coef_interval:
+            raise ValueError("The surfaces of goal='predict' are shrunk to predict, and have no intervals.")
+        variances = self._uncertainty.surface_variances(Grid(self.grid_y_).weights)
         quantile = _quantile(level)
-        margins = self._in_user_layout([quantile * np.sqrt(v) for v in self._uncertainty.surface_variances()])
+        margins = self._in_user_layout([quantile * np.sqrt(variance) for variance in variances], self.grids_x_)
         if isinstance(margins, list):
             pairs = list(zip(self.coef_, margins, strict=True))
             return [coef - margin for coef, margin in pairs], [coef + margin for coef, margin in pairs]
         return self.coef_ - margins, self.coef_ + margins
 
+    @property
+    def has_coef_interval(self) -> bool:
+        return list(self.stack_weights_) == ["sparse"]
+
     def predict_interval(self, X: Any, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """Pointwise (lower, upper) bounds for new responses, noise included, conditional on the selected features."""
+        """Pointwise (lower, upper) bounds for a new subject's response, noise included.
+
+        They are conditional on the selected features. With goal="predict" they come from held-out errors.
+        """
         curves, n_rows = self._selected_curves(X)
         centre = self._predict(curves, n_rows)
         variance = np.broadcast_to(self._uncertainty.prediction_variance(curves), (n_rows, centre[0].size))
         margin = _quantile(level) * np.sqrt(variance).reshape(centre.shape)
         return centre - margin, centre + margin
 
-    def _fit(self, features: Features, response: Variable, groups: Any) -> None:
-        representation = Representation(features, response, self.basis)
-        most_K, most_L = representation.limits
-        automatic = min(COMPONENTS, most_K, max(len(features) // 4, 1)), min(COMPONENTS, most_L)
-        K, L = representation.requested(self.n_components) or automatic
-        design = Design.of_components(representation.scores(L).values, response.scores(K))
-        limit = self.max_selected or features.n_features
-        path = trace_path(design, GRID, np.ones(features.n_features), self.alpha, self.tol, self.max_iter, limit)
-        scored = ScoredPath(path, path_criterion(design, path, limit), path.converged)
-        support = path.support(scored.best)
-        if path.lambda_max > 0:
-            support = refine_support(design, support, path.features, limit)
+    def _check_options(self) -> None:
+        super()._check_options()
+        check_choice("goal", self.goal, ("select", "predict"))
 
-        chosen = {int(j): Variable.feature(features, j) for j in support}
-        variables = list(chosen.values())
-        fit = fit_surfaces(variables, response) if chosen else None
-        self._store(features, response, chosen, refined_surfaces(fit, variables, response) if fit else [])
-        self._uncertainty = Uncertainty.of(fit, response)
-        self.n_components_ = K, L
-        self.path_ = path_table([("first", (K, L), scored)], scored)
+    def _fit(self, features: Features, response: Variable, groups: Any) -> list[str]:
+        keep, subjects = _kept_indices(self.keep, features, self.max_selected), number_subjects(groups)
+        if self.goal == "predict" and subjects is not None and subjects.max() < 2:
+            raise ValueError("goal='predict' holds subjects out, so it needs at least 3; groups has 2.")
+        solver = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected)
+        fitter = SparseFitter(features, subjects, keep, self.basis, self.n_components, solver)
+        fit = fitter.fit(response)
+        self.inclusion_, self._effects, self.row_weights_ = fit.inclusion(keep), fit.effects, fit.rows.weights
+        self.concurrent_ = {term.feature: term.lag for term in fit.terms}
+        self.n_components_ = fit.n_components
+        self.path_ = path_table([("first", fit.n_components, fit.choice.path)], fit.choice.path)
+        if self.goal == "predict":
+            stacked = stack(fitter, fit, response, fitter.folds(self.random_state))
+            self._store(features, response, stacked.surfaces, stacked.rows.mean)
+            self._uncertainty, self.stack_weights_ = stacked.uncertainty, stacked.weights
+        else:
+            self._store(features, response, fit.surfaces, fit.rows.mean)
+            self._uncertainty, self.stack_weights_ = fit.uncertainty, {"sparse": 1.0}
+        is_capped = self.max_selected is not None and features.n_features > len(fit.surfaces) >= self.max_selected
+        doubts = [self._cap_doubt()] if is_capped else []
+        return doubts + (dense_doubts(fitter, fit, response, self.random_state) if self.goal == "select" else [])
+
+
+def _kept_indices(keep: Any, features: Features, max_selected: int | None) -> np.ndarray:
+    indices = set()
+    for item in [] if keep is None else keep if np.iterable(keep) and not isinstance(keep, str) else [keep]:
+        if isinstance(item, str):
+            if item not in (features.names or ()):
+                reason = "which is not a feature of X" if features.names else "but the features have no names"
+                raise ValueError(f"keep names {str(item)!r}, {reason}.")
+            indices.add((features.names or []).index(item))
+        elif isinstance(item, Integral) and not isinstance(item, bool) and 0 <= int(item) < features.n_features:
+            indices.add(int(item))
+        else:
+            raise ValueError(f"keep must hold names, or indices from 0 to {features.n_features - 1}; got {item!r}.")
+    if max_selected is not None and len(indices) > max_selected:
+        raise ValueError(f"keep has {len(indices)} features, more than max_selected = {max_selected}.")
+    return np.array(sorted(indices), dtype=np.intp)
 
 
 def _quantile(level: float) -> float:

@@ -17,9 +17,10 @@ from fasten.estimators.plus import FAStENPlus
 from fasten.io.arrays import read_archive
 from fasten.io.atomic import atomic_file
 from fasten.io.formats import Format, FormatError
+from fasten.plus.rivals import Effect
 from fasten.plus.uncertainty import Uncertainty
 
-MODEL = Format("model", 1)
+MODEL = Format("model", 2)
 ESTIMATORS: dict[str, type[FunctionalRegressor]] = {"FAStEN": FAStEN, "FAStENPlus": FAStENPlus}
 # The file's name for each attribute. These names are the format: attributes may be renamed, they may not.
 _COMMON = {
@@ -35,7 +36,18 @@ _COMMON = {
     "response_mean": "_response_mean",
     "response_sd": "response_sd_",
 }
-_PAPER = {"feature_maps": "_feature_maps", "response_map": "_response_map", "path_blocks": "_path_blocks"}
+_OWN = {
+    "FAStEN": {
+        "feature_maps": "_feature_maps",
+        "response_map": "_response_map",
+        "path_blocks": "_path_blocks",
+        "other_features": "_other_features",
+        "other_grids": "_other_grids",
+    },
+    "FAStENPlus": {"stack_weights": "stack_weights_"},
+}
+# Format 1 has none of these, and they cannot be worked out without the data. Such a model stays without them.
+_OPTIONAL = {"importances": "feature_importances_", "inclusion": "inclusion_", "row_weights": "row_weights_"}
 
 
 def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str, Any] | None = None) -> None:
@@ -55,13 +67,16 @@ def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str,
         arrays[name := f"array_{len(arrays)}"] = value
         return {"$array": name}
 
-    state = {name: getattr(model, attribute) for name, attribute in _attributes(kind).items()}
+    state = {name: getattr(model, attribute) for name, attribute in (_COMMON | _OWN[kind]).items()}
+    state |= {name: getattr(model, attribute) for name, attribute in _OPTIONAL.items() if hasattr(model, attribute)}
     if isinstance(model, FAStENPlus):
         state["uncertainty"] = {field.name: getattr(model._uncertainty, field.name) for field in fields(Uncertainty)}
+        state["effects"] = model._effects and [[effect.features, effect.probabilities] for effect in model._effects]
+        state["concurrent"] = list(model.concurrent_.items())
     description = MODEL.header() | {
         "written_by": __version__,
         "estimator": kind,
-        "parameters": {name: value for name, value in model.get_params().items() if _is_plain(value)},
+        "parameters": _plain_parameters(model),
         "feature_names": list(getattr(model, "feature_names_in_", [])),
         "n_components": model.n_components_,
         "path": {name: np.array(column.tolist()) for name, column in model.path_.items()},
@@ -82,10 +97,13 @@ def load_model(path: str | Path) -> FunctionalRegressor:
         content = json.loads(text, object_hook=lambda item: arrays[item["$array"]] if "$array" in item else item)
         parameters = {name: tuple(v) if isinstance(v, list) else v for name, v in content["parameters"].items()}
         model = ESTIMATORS[content["estimator"]](**parameters)
-        for name, attribute in _attributes(content["estimator"]).items():
-            setattr(model, attribute, content["state"][name])
+        state = _from_format_1(content["state"]) if content["format_version"] == 1 else content["state"]
+        present = {name: attribute for name, attribute in _OPTIONAL.items() if name in state}
+        for name, attribute in (_COMMON | _OWN[content["estimator"]] | present).items():
+            setattr(model, attribute, state[name])
         if isinstance(model, FAStENPlus):
-            model._uncertainty = Uncertainty(**content["state"]["uncertainty"])
+            model._uncertainty, model.concurrent_ = Uncertainty(**state["uncertainty"]), dict(state["concurrent"])
+            model._effects = state["effects"] and [Effect(*pair) for pair in state["effects"]]
         if content["feature_names"]:
             model.feature_names_in_ = np.array(content["feature_names"], dtype=object)
         model.n_components_, model.path_ = tuple(content["n_components"]), pd.DataFrame(content["path"])
@@ -97,11 +115,20 @@ def load_model(path: str | Path) -> FunctionalRegressor:
     return model
 
 
-def _attributes(kind: str) -> dict[str, str]:
-    return _COMMON | _PAPER if kind == "FAStEN" else _COMMON
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 has sparse models alone, without concurrent terms, and of a path only the selected features."""
+    paper = {"other_features": np.empty(0, np.intp), "other_grids": []}
+    return state | paper | {"stack_weights": {"sparse": 1.0}, "concurrent": [], "effects": None}
+
+
+def _plain_parameters(model: FunctionalRegressor) -> dict[str, Any]:
+    parameters = model.get_params()
+    if np.iterable(keep := parameters.get("keep")) and not isinstance(keep, str):
+        parameters["keep"] = list(keep)
+    return {name: value for name, value in parameters.items() if _is_plain(value)}
 
 
 def _is_plain(value: Any) -> bool:
     if isinstance(value, tuple | list):
-        return all(isinstance(item, int | np.integer) for item in value)
+        return all(isinstance(item, str | int | np.integer) for item in value)
     return value is None or isinstance(value, str | int | float | np.generic)

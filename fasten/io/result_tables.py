@@ -5,24 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fasten.curves.features import Features
-from fasten.curves.grid import Grid
 from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.plus import FAStENPlus
 
 
-def selected(model: FunctionalRegressor, X: Features) -> pd.DataFrame:
+def selected(model: FunctionalRegressor) -> pd.DataFrame:
     """Each selected feature, with the sd of its term over that of the response."""
-    weights = Grid(model.grid_y_).weights
-    sizes = [np.sqrt(np.reshape(term.var(axis=0), -1) @ weights) for term in model.terms(X)]
-    table = {"feature": _names(model), "index": model.selected_, "relative_sd": np.divide(sizes, model.response_sd_)}
-    return pd.DataFrame(table)
+    sizes = model.feature_importances_[model.selected_]
+    return pd.DataFrame({"feature": _names(model), "index": model.selected_, "relative_sd": sizes})
+
+
+def inclusion(model: FAStENPlus) -> pd.DataFrame:
+    """Every feature, the likeliest first, with the numbers of the 95% credible sets that hold it."""
+    sets: list[list[str]] = [[] for _ in model.inclusion_]
+    for number, members in enumerate(model.credible_sets(), start=1):
+        for j in members:
+            sets[j].append(str(number))
+    names = getattr(model, "feature_names_in_", np.arange(len(sets)).astype(str))
+    table = {"feature": names, "inclusion": model.inclusion_, "credible_set": list(map(" ".join, sets))}
+    return pd.DataFrame(table).sort_values("inclusion", ascending=False, kind="stable")
+
+
+def row_weights(model: FAStENPlus, ids: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame({"id": ids, "weight": model.row_weights_})
 
 
 def coefficients(model: FunctionalRegressor) -> pd.DataFrame:
     """A row for each feature, s and t, with 95% bounds if the model has them. A scalar side's point is empty."""
     columns = {"coef": model.coef_}
-    if isinstance(model, FAStENPlus):
+    if isinstance(model, FAStENPlus) and model.has_coef_interval:
         columns["lower"], columns["upper"] = model.coef_interval()
     parts = []
     for index, (name, grid) in enumerate(zip(_names(model), model.grids_x_, strict=True)):

@@ -4,42 +4,67 @@ On the scores, B_j has independent rows: row l is N(0, a_l Λ). The a_l, Λ and 
 learned from the current support, leaning on defaults that follow the variances of the scores.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy.special import logsumexp
 
+from fasten.plus import constants
 from fasten.plus.separable import Posterior, Spectrum
 from fasten.runtime.jit import cached
 from fasten.solver.design import Design
 
-# A feature may be much weaker or stronger than those that the prior was learned from.
-STRENGTHS = np.array([0.004, 0.03, 0.2, 1.0, 5.0])
-STRENGTH_WEIGHTS = np.array([0.05, 0.05, 0.15, 0.6, 0.15])
-FIRST_SHARE = 0.1  # Of the response's variance, that a feature is expected to explain while none is in.
-PRIOR_DOF = 3.0  # The defaults weigh as much as this many coefficients.
+
+@dataclass(frozen=True)
+class Remainder:
+    """What is left of a design once the features `taken` are regressed out. `basis` (rows, q) spans their columns."""
+
+    design: Design
+    basis: np.ndarray
+    taken: np.ndarray
+
+    @cached_property
+    def response(self) -> np.ndarray:
+        Y = self.design.response
+        return np.asarray(Y - self.basis @ (self.basis.T @ Y))
+
+    @property
+    def absorbed(self) -> int:
+        """The degrees of freedom that are gone, with that of the mean."""
+        return 1 + self.basis.shape[1]
+
+    def gather(self, features: np.ndarray) -> np.ndarray:
+        blocks = self.design.gather(features)
+        return np.asarray(blocks - blocks @ self.basis @ self.basis.T)
 
 
 class SelectionModel:
-    def __init__(self, design: Design) -> None:
-        self._design = design
-        Y, (n_features, block) = design.response, design.columns.shape
+    """The model for one support at a time. Call `learn` first."""
+
+    def __init__(self, data: Remainder) -> None:
+        self._data, design = data, data.design
+        Y, (n_features, block) = data.response, design.columns.shape
         sample = design.gather(np.argsort(-design.norms, kind="stable")[: min(n_features, 50)])
+        scatter = Y.T @ Y + np.diag(constants.NOISE_FLOOR * np.sum(design.response**2, axis=0))
+        self._total = scatter / (len(Y) - data.absorbed)
         self._squares = np.mean(np.sum(sample**2, axis=1).reshape(-1, block), axis=0)
         self._default_rows = np.sqrt(self._squares / self._squares.max()) + 1e-6
-        self._default_columns = FIRST_SHARE * Y.T @ Y / (self._default_rows @ self._squares)
-        self._rows, self._columns, self._noise = self._default_rows, self._default_columns, Y.T @ Y / (len(Y) - 1)
+        self._default_columns = constants.FIRST_SHARE * scatter / (self._default_rows @ self._squares)
+        self._rows, self._columns, self._noise = self._default_rows, self._default_columns, self._total
 
     def learn(self, support: np.ndarray) -> None:
         """Condition on `support`, and update the prior and the noise from it by MacKay's fixed point."""
-        Y, block = self._design.response, len(self._rows)
+        Y, block = self._data.response, len(self._rows)
         if not len(support):
             self._rows, self._columns = self._default_rows, self._default_columns
-            nothing = Spectrum(np.empty(0), np.empty((0, 0)), np.empty((len(Y), 0)), Y)
-            self._posterior = Posterior.of(nothing, self._columns, Y.T @ Y / (len(Y) - 1))
+            nothing = Spectrum(np.empty(0), np.empty((0, 0)), np.empty((len(Y), 0)), Y, self._data.absorbed)
+            self._posterior = Posterior.of(nothing, self._columns, self._total)
             return
-        X = self._design.gather(support).T
+        X = self._data.gather(support).T
 
         def condition() -> Posterior:
-            spectrum = Spectrum.of(X * np.tile(np.sqrt(self._rows), len(support)), Y)
+            spectrum = Spectrum.of(X * np.tile(np.sqrt(self._rows), len(support)), Y, self._data.absorbed)
             fit = Posterior.of(spectrum, self._columns, self._noise).tuned()
             self._noise = fit.residual_noise()
             return fit.moved(spectrum, self._columns, self._noise)
@@ -49,19 +74,21 @@ class SelectionModel:
         sizes = np.sum(whitened**2, axis=1).reshape(-1, block).sum(axis=0)
         counts = (fit.spectrum.vectors**2 @ fit.kept.sum(axis=1)).reshape(-1, block).sum(axis=0)
         default = self._default_rows * self._rows[0] / self._default_rows[0]
-        self._rows = (self._rows * sizes + PRIOR_DOF * default) / (counts + PRIOR_DOF)
+        self._rows = (self._rows * sizes + constants.PRIOR_DOF * default) / (counts + constants.PRIOR_DOF)
 
         root, to_white = fit.unrotate * np.sqrt(fit.gains)[:, None], fit.rotation / np.sqrt(fit.gains)
         default = self._default_columns * np.sum(root**2) / np.trace(self._default_columns)
-        counts = np.sqrt(fit.kept.sum(axis=0) + PRIOR_DOF)
-        shape = (whitened.T @ whitened + PRIOR_DOF * to_white.T @ default @ to_white) / np.outer(counts, counts)
+        counts = np.sqrt(fit.kept.sum(axis=0) + constants.PRIOR_DOF)
+        shape = (whitened.T @ whitened + constants.PRIOR_DOF * to_white.T @ default @ to_white) / np.outer(
+            counts, counts
+        )
         self._columns = root.T @ shape @ root
         self._posterior = condition()
 
     def screen(self, count: int) -> np.ndarray:
         """The features most likely to help, from one pass that takes each as unrelated to the support."""
         fit = self._posterior
-        correlations = self._design.correlate(self._residuals().T)
+        correlations = self._data.design.correlate(self._residuals().T)
         prior = np.outer(self._rows, fit.gains)
         merit = np.einsum("jlk,jlk,lk->j", correlations, correlations, prior / (1 + prior * self._squares[:, None]))
         return np.argsort(-merit, kind="stable")[: min(count, np.count_nonzero(merit))]
@@ -80,8 +107,8 @@ class SelectionModel:
             removal = np.linalg.inv(np.eye(block) - fit.gains[:, None, None] * information[inside])
             information[inside] = removal @ information[inside]
             score[inside] = (removal @ score[inside][..., None])[..., 0]
-        by_strength = _log_factors(information, score, np.outer(STRENGTHS, fit.gains))
-        return logsumexp(by_strength + np.log(STRENGTH_WEIGHTS), axis=1)
+        by_strength = _log_factors(information, score, np.outer(constants.STRENGTHS, fit.gains))
+        return logsumexp(by_strength + np.log(constants.STRENGTH_WEIGHTS), axis=1)
 
     def _residuals(self) -> np.ndarray:
         fit = self._posterior

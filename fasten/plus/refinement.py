@@ -12,21 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fasten.curves.variable import Variable
+from fasten.plus import constants
 from fasten.plus.heavy_tails import posterior_mean, whitened
-from fasten.plus.smoothness import WIDTHS, knot_functions
+from fasten.plus.smoothness import knot_functions
 from fasten.plus.surfaces import SurfaceFit
-
-WIDTH_STEPS = (-1, 0, 1)
-SCALES = (0.5, 1.0, 2.0)
-FAINTEST = 1e-3  # Measurements with a signal-to-noise ratio below this are left out.
-MAX_MEASUREMENTS = 120  # With more, the data outweigh the prior, and the step is skipped.
-MAX_KNOTS = 2500  # Likewise.
-WEIGHT_ROUNDS = 5
-NEGLIGIBLE_SHARE = 0.02
-# Most knots are quiet, and a few carry the surface: shares of the knots, and of the variance, at each size.
-KNOT_SHARES, VARIANCE_SHARES = np.array([0.94, 0.04, 0.02]), np.array([0.03, 0.17, 0.80])
-# The prior turns normal as the knots near this number. Among so many, the data cannot tell which ones matter.
-CROWDED_KNOTS = 500
 
 
 @dataclass(frozen=True)
@@ -43,11 +32,18 @@ class _Measurements:
 def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variable) -> list[np.ndarray]:
     posterior = fit.posterior
     surfaces = fit.surfaces(posterior.mean)
-    if fit.width_t is None or np.count_nonzero(posterior.kept > FAINTEST) > MAX_MEASUREMENTS * len(features):
+    if (
+        fit.width_t is None
+        or fit.boost
+        or np.count_nonzero(posterior.kept > constants.FAINTEST) > constants.MAX_MEASUREMENTS * len(features)
+    ):
         return surfaces
-    widths = np.clip(np.add.outer(WIDTH_STEPS, [fit.width_s, fit.width_t]), 0, len(WIDTHS) - 1)
+    widths = np.clip(np.add.outer(constants.WIDTH_STEPS, [fit.width_s, fit.width_t]), 0, len(constants.WIDTHS) - 1)
     grids = max((feature.grid for feature in features), key=lambda grid: grid.size), response.grid
-    if np.prod([knot_functions(grid, int(w)).shape[1] for grid, w in zip(grids, widths[-1], strict=True)]) > MAX_KNOTS:
+    if (
+        np.prod([knot_functions(grid, int(w)).shape[1] for grid, w in zip(grids, widths[-1], strict=True)])
+        > constants.MAX_KNOTS
+    ):
         return surfaces
     to_rotated = (fit.basis * response.grid.weights[:, None] / response.size**2) @ posterior.rotation
     parts = zip(
@@ -73,7 +69,9 @@ def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variab
 
     refined, pulls = [], []
     for ladder, shares, m, feature, old in zip(ladders, weights, measured, features, surfaces, strict=True):
-        kept = [(one, share) for one, share in zip(ladder, shares, strict=True) if share.sum() > NEGLIGIBLE_SHARE]
+        kept = [
+            (one, share) for one, share in zip(ladder, shares, strict=True) if share.sum() > constants.NEGLIGIBLE_SHARE
+        ]
         surface = sum(one.mean(share) for one, share in kept) / sum(share.sum() for _, share in kept)
         refined.append(surface * np.outer(feature.sd > 0, response.sd > 0))
         change = m.to_theta @ (refined[-1] - old) @ to_rotated
@@ -91,7 +89,7 @@ def _measure(
     # Per response component: the share of the prior variance that the data remove, along its eigenvectors.
     removed, directions = np.linalg.eigh((vectors * fit.posterior.kept.T[:, None]) @ vectors.T)
     remaining = np.maximum(1 - removed, 1e-14) * gains[:, None]
-    component, which = np.nonzero(removed > FAINTEST)
+    component, which = np.nonzero(removed > constants.FAINTEST)
     picked, variance = directions[component, :, which], remaining[component, which]
     strength = np.sqrt(removed[component, which] / variance)
 
@@ -118,7 +116,7 @@ class _Candidate:
         seen = (m.in_s @ self._s)[:, :, None] * (m.in_t @ self._t)[:, None]
         self._design = seen.reshape(len(m.z), len(self._means)) - np.outer(self._flat, self._means)
         self._fixed = np.eye(len(m.z)) + level * np.outer(self._flat, self._flat)
-        self._scales = np.array(SCALES) * spread / max(1 - self._means @ self._means, 1e-3)
+        self._scales = np.array(constants.SCALES) * spread / max(1 - self._means @ self._means, 1e-3)
         varying = self._design @ self._design.T
         factors = np.linalg.cholesky(self._fixed + self._scales[:, None, None] * varying)
         misfits = [np.sum(whitened(factor, m.z) ** 2) for factor in factors]
@@ -129,9 +127,9 @@ class _Candidate:
 
         The knots' heights have heavy tails, so that the surface may bend where the data ask for it.
         """
-        scale, crowding = shares @ self._scales / shares.sum(), min(len(self._means) / CROWDED_KNOTS, 1) ** 4
-        variances = scale * (crowding + (1 - crowding) * VARIANCE_SHARES / KNOT_SHARES)
-        heights, dual = posterior_mean(self._design, self._z, self._fixed, variances, KNOT_SHARES)
+        scale, crowding = shares @ self._scales / shares.sum(), min(len(self._means) / constants.CROWDED_KNOTS, 1) ** 4
+        variances = scale * (crowding + (1 - crowding) * constants.VARIANCE_SHARES / constants.KNOT_SHARES)
+        heights, dual = posterior_mean(self._design, self._z, self._fixed, variances, constants.KNOT_SHARES)
         surface = self._s @ heights.reshape(self._s.shape[1], -1) @ self._t.T
         return shares.sum() * (surface + self._level * self._flat @ dual - self._means @ heights)
 
@@ -140,7 +138,7 @@ def _mixture_weights(log_evidence: np.ndarray) -> np.ndarray:
     """Each feature's weights on the candidates, under prior weights that all features share and learn."""
     evidence = np.exp(log_evidence - log_evidence.max(axis=(1, 2), keepdims=True))
     prior = np.ones(evidence.shape[1:])
-    for _ in range(WEIGHT_ROUNDS + 1):
+    for _ in range(constants.WEIGHT_ROUNDS + 1):
         weights = evidence * prior
         weights /= weights.sum(axis=(1, 2), keepdims=True)
         prior = weights.sum(axis=0) + 1 / prior.size

@@ -12,24 +12,17 @@ from sklearn.exceptions import ConvergenceWarning
 
 from fasten.paths.criteria import Estimates
 from fasten.paths.path import Path
-from fasten.plus.evidence import SelectionModel
-from fasten.plus.separable import NOISE_FLOOR
+from fasten.plus import constants
+from fasten.plus.evidence import Remainder, SelectionModel
 from fasten.solver.design import Design
-
-LEVEL = 0.05  # Of the Bonferroni charge on the path.
-CAUTION = 0.5  # Log odds that a feature must win by, beyond those of the multiplicity prior.
-FEWEST_RIVALS = 5  # With few features, multiplicity alone would set no bar at all.
-SCREENED = 30
-ALIKE = 0.1  # Features that share more than this of their variance do not move in the same round.
-MAX_ROUNDS = 200
 
 
 def path_criterion(design: Design, path: Path, max_selected: int) -> np.ndarray:
     """n · log det(RᵀR) of least squares on each support, plus a Bartlett-corrected χ² charge for each feature."""
     (n_rows, n_outputs), (n_features, block) = design.response.shape, design.columns.shape
     total = design.response.T @ design.response
-    floor = np.diag(NOISE_FLOOR * total.diagonal() + np.finfo(float).tiny)
-    quantile = chdtri(n_outputs * block, LEVEL / n_features)
+    floor = np.diag(constants.NOISE_FLOOR * total.diagonal() + np.finfo(float).tiny)
+    quantile = chdtri(n_outputs * block, constants.LEVEL / n_features)
     estimates, values = Estimates(design, path), np.full(len(path), np.inf)
     for index, count in enumerate(path.n_selected):
         room = n_rows - 1 - block * np.arange(1, count + 1) - (n_outputs - block + 1) / 2
@@ -40,42 +33,49 @@ def path_criterion(design: Design, path: Path, max_selected: int) -> np.ndarray:
     return values
 
 
-def refine_support(design: Design, start: np.ndarray, shortlist: np.ndarray, max_selected: int) -> np.ndarray:
-    """Add and drop features until no single move raises the posterior. `shortlist` is always considered."""
-    model, support = SelectionModel(design), start
+def prior_log_odds(n_features: int, others: np.ndarray | int) -> np.ndarray:
+    """Of one more feature beside `others`. The prior on the size is uniform, so each needs less than the last."""
+    rivals = np.maximum(n_features - others, constants.FEWEST_RIVALS)
+    return np.asarray(np.log((others + 1) / rivals) - constants.CAUTION)
+
+
+def refine_support(
+    data: Remainder, start: np.ndarray, shortlist: np.ndarray, max_selected: int
+) -> tuple[np.ndarray, dict[int, float]]:
+    """Add and drop features until no single move raises the posterior. Also returns the log odds of those tried."""
+    model, support = SelectionModel(data), start
     seen = {support.tobytes()}
-    for _ in range(MAX_ROUNDS):
+    for _ in range(constants.MAX_ROUNDS):
         model.learn(support)
-        pool = np.unique(np.concatenate([support, shortlist, model.screen(SCREENED)]))
-        inside, blocks = np.isin(pool, support), design.gather(pool)
-        # A uniform prior on the size of the model: each further feature needs less evidence than the last.
-        others = len(support) - inside
-        rivals = np.maximum(len(design.columns) - others, FEWEST_RIVALS)
-        log_odds = model.log_bayes_factors(blocks, inside) - np.log(rivals / (others + 1))
-        gains = np.where(inside, CAUTION - log_odds, log_odds - CAUTION)
-        moves = _independent_moves(gains, inside, blocks.reshape(len(pool), -1, blocks.shape[1]), max_selected)
+        pool = np.setdiff1d(np.concatenate([support, shortlist, model.screen(constants.SCREENED)]), data.taken)
+        if not len(pool):
+            return support, {}
+        inside, blocks = np.isin(pool, support), data.gather(pool)
+        size = len(support) + len(data.taken)
+        log_odds = model.log_bayes_factors(blocks, inside) + prior_log_odds(len(data.design.columns), size - inside)
+        gains = np.where(inside, -log_odds, log_odds)
+        helpful = np.flatnonzero(gains > 0)
+        moves = helpful[independent_moves(gains[helpful], blocks.reshape(len(pool), -1, blocks.shape[1])[helpful])]
+        moves = moves[inside[moves] | (np.cumsum(~inside[moves]) <= max_selected - size)]
         # Moves interact through the learned prior, so they can lead back to an earlier support.
         options = (np.setxor1d(support, pool[chosen]) for chosen in (moves, moves[:1]))
         following = next((option for option in options if option.tobytes() not in seen), None)
         if following is None:
-            return support
+            break
         seen.add((support := following).tobytes())
-    warnings.warn(f"Feature selection had not settled after {MAX_ROUNDS} rounds.", ConvergenceWarning, stacklevel=2)
-    return support
+    else:
+        warnings.warn(f"Feature selection had not settled after {len(seen)} rounds.", ConvergenceWarning, stacklevel=2)
+    return support, dict(zip(pool.tolist(), log_odds.tolist(), strict=True))
 
 
-def _independent_moves(gains: np.ndarray, inside: np.ndarray, blocks: np.ndarray, max_selected: int) -> np.ndarray:
-    """Positions of the helpful moves, best first, without any that is like an earlier one."""
-    helpful = np.flatnonzero(gains > 0)
-    helpful = helpful[np.argsort(-gains[helpful], kind="stable")]
-    count, block, n_rows = blocks[helpful].shape
-    flat = blocks[helpful].reshape(-1, n_rows)
+def independent_moves(gains: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """The positions of moves, best first, without any whose (columns, rows) block is like that of an earlier one."""
+    count, block, n_rows = blocks.shape
+    flat = blocks.reshape(-1, n_rows)
     overlap = np.sum((flat @ flat.T).reshape(count, block, count, block) ** 2, axis=(1, 3))
-    alike = overlap > ALIKE * np.sqrt(np.outer(overlap.diagonal(), overlap.diagonal()))
+    alike = overlap > constants.ALIKE * np.sqrt(np.outer(overlap.diagonal(), overlap.diagonal()))
     taken: list[int] = []
-    size = np.count_nonzero(inside)
-    for index, position in enumerate(helpful):
-        if not alike[index, taken].any() and (inside[position] or size < max_selected):
+    for index in np.argsort(-gains, kind="stable"):
+        if not alike[index, taken].any():
             taken.append(index)
-            size += -1 if inside[position] else 1
-    return helpful[taken]
+    return np.array(taken, dtype=np.intp)

@@ -12,9 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fasten.curves.components import eigenpairs
-
-NOISE_FLOOR = 1e-9  # Share of a component's variance that counts as noise even in a perfect fit.
-NOISE_PRIOR_ROWS = 2.0  # The noise covariance leans to its diagonal with the weight of this many rows.
+from fasten.plus import constants
 
 
 @dataclass(frozen=True)
@@ -26,24 +24,25 @@ class Spectrum:
     values, vectors : (q,) nonzero eigenvalues of ZᵀZ, and its (columns, q) eigenvectors.
     rows : (n, q), the left singular vectors.
     Y : (n, K), centred as Z is.
+    absorbed : the degrees of freedom that Z and Y have lost; centring costs one.
     """
 
     values: np.ndarray
     vectors: np.ndarray
     rows: np.ndarray
     Y: np.ndarray
+    absorbed: int = 1
 
     @classmethod
-    def of(cls, Z: np.ndarray, Y: np.ndarray) -> "Spectrum":
+    def of(cls, Z: np.ndarray, Y: np.ndarray, absorbed: int = 1) -> "Spectrum":
         values, vectors = eigenpairs(Z)
         rank = np.count_nonzero(values)
         values, vectors = values[:rank], vectors[:, :rank]
-        return cls(values, vectors, Z @ (vectors / np.sqrt(values)), Y)
+        return cls(values, vectors, Z @ (vectors / np.sqrt(values)), Y, absorbed)
 
     @property
     def n_rows(self) -> int:
-        """Centring costs one."""
-        return len(self.Y) - 1
+        return len(self.Y) - self.absorbed
 
     @cached_property
     def response(self) -> np.ndarray:
@@ -83,19 +82,29 @@ class Posterior:
 
     @classmethod
     def starting(cls, spectrum: Spectrum, prior: np.ndarray) -> "Posterior":
-        """With all of Y taken for noise, and the best scale for that."""
+        """With the scale of the prior, and the noise, that have the most evidence.
+
+        The evidence can have several peaks in the scale: a low one where the features' main variation explains little,
+        and a high one where their fine detail explains much. So all scales are tried, each with its best noise in
+        every rotated component.
+        """
         variances = spectrum.total.diagonal() / spectrum.n_rows
-        return cls.of(
-            spectrum, prior, _regularised(spectrum.total / spectrum.n_rows, variances, spectrum.n_rows)
-        ).tuned()
+        first = cls.of(spectrum, prior, _regularised(spectrum.total / spectrum.n_rows, variances, spectrum.n_rows))
+        scales = constants.GAINS / (spectrum.values[0] * first.gains[-1])
+        ratios = scales[:, None, None] * np.outer(spectrum.values, first.gains)
+        totals = np.sum(first.rotation * (spectrum.total @ first.rotation), axis=0)
+        misfits = np.maximum(totals - np.sum(ratios / (1 + ratios) * first.rotated**2, axis=1), 1e-9 * totals)
+        best = np.argmin(np.log1p(ratios).sum(axis=(1, 2)) + spectrum.n_rows * np.log(misfits).sum(axis=1))
+        scaled = replace(first, gains=first.gains * scales[best])
+        return scaled.moved(spectrum, prior, scaled.residual_noise())
 
     @classmethod
     def by_component(cls, spectrum: Spectrum) -> "Posterior":
         """With Λ and Σ diagonal, and each column of Y given the pair with the most evidence."""
-        gains = np.geomspace(1e-2, 1e10, 49) / spectrum.values[0]
+        gains = constants.GAINS / spectrum.values[0]
         ratios = np.outer(gains, spectrum.values)
         total = spectrum.total.diagonal()
-        misfits = np.maximum(total - (ratios / (1 + ratios)) @ spectrum.response**2, NOISE_FLOOR * total)
+        misfits = np.maximum(total - (ratios / (1 + ratios)) @ spectrum.response**2, constants.NOISE_FLOOR * total)
         best = np.argmin(np.log1p(ratios).sum(axis=1)[:, None] + spectrum.n_rows * np.log(misfits), axis=0)
         noise = misfits[best, np.arange(len(total))] / spectrum.n_rows
         return cls(spectrum, np.diag(noise), np.diag(noise**-0.5), gains[best])
@@ -149,12 +158,29 @@ class Posterior:
         variance = self.gains @ np.sum(self.unrotate**2, axis=1)
         return Posterior.of(spectrum, shape * variance / np.trace(shape), noise).tuned()
 
+    def with_learned_prior(self) -> "Posterior":
+        """One step towards the Λ and Σ of most evidence, both without any structure (MacKay's fixed point).
+
+        In the rotated components, the new Λ is the scatter of Θ's mean over its effective number of rows. It leans to
+        the old one, so that a direction in which Θ seems empty is not shut for good.
+        """
+        whitened, counts = self.mean / np.sqrt(self.gains), np.sqrt(self.kept.sum(axis=0) + 1)
+        root = self.unrotate * np.sqrt(self.gains)[:, None]
+        shape = (whitened.T @ whitened + np.eye(len(counts))) / np.outer(counts, counts)
+        return Posterior.of(self.spectrum, root.T @ shape @ root, self.residual_noise())
+
     def leave_one_out_errors(self) -> np.ndarray:
         """(n,) squared errors of each row's prediction from all the others."""
-        rows, Y = self.spectrum.rows, self.spectrum.Y
-        residuals = Y @ self.rotation - rows @ (self.kept * self.rotated)
-        room = np.maximum(1 - 1 / len(Y) - rows**2 @ self.kept, 1e-12)
-        return np.sum(((residuals / room) @ self.unrotate) ** 2, axis=1)
+        room = np.maximum(1 - 1 / len(self.spectrum.Y) - self.spectrum.rows**2 @ self.kept, 1e-12)
+        return np.sum(((self._residuals / room) @ self.unrotate) ** 2, axis=1)
+
+    def optimism(self) -> float:
+        """The leave-one-out error over that of the fitted rows."""
+        return float(self.leave_one_out_errors().sum() / (np.sum((self._residuals @ self.unrotate) ** 2) + 1e-300))
+
+    @cached_property
+    def _residuals(self) -> np.ndarray:
+        return self.spectrum.Y @ self.rotation - self.spectrum.rows @ (self.kept * self.rotated)
 
     def residual_noise(self) -> np.ndarray:
         """Σ from the residuals, each rotated component on its own residual degrees of freedom."""
@@ -167,5 +193,5 @@ class Posterior:
 
 def _regularised(noise: np.ndarray, variances: np.ndarray, n_rows: float) -> np.ndarray:
     """A covariance estimate from `n_rows` residuals, made positive definite."""
-    lean = NOISE_PRIOR_ROWS / (n_rows + NOISE_PRIOR_ROWS)
-    return (1 - lean) * noise + np.diag(lean * np.abs(noise.diagonal()) + NOISE_FLOOR * variances)
+    lean = constants.NOISE_PRIOR_ROWS / (n_rows + constants.NOISE_PRIOR_ROWS)
+    return (1 - lean) * noise + np.diag(lean * np.abs(noise.diagonal()) + constants.NOISE_FLOOR * variances)

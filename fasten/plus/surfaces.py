@@ -5,26 +5,18 @@ covariance are chosen by marginal likelihood. Where one kernel in t misdescribes
 response follows a feature point by point, each FPC of the response gets a prior variance of its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from fasten.curves.components import eigenpairs
 from fasten.curves.variable import Variable
+from fasten.plus import constants
 from fasten.plus.separable import Posterior, Spectrum
-from fasten.plus.smoothness import FIRST_WIDTH, WIDTHS, broad_factor
-
-UNEXPLAINED_SHARE = 1e-4  # Of the response's variance, left outside its components.
-MAX_RESPONSE_COMPONENTS = 40
-ROWS_PER_COMPONENT = 3
-WEAKEST_DIRECTION = 0.003  # A direction of a feature is dropped if its signal-to-noise ratio is below this.
-SCALE_PRIOR_DOF = 4.0  # Each τ_j leans to the median with the weight of this many coefficients.
-SCALE_ROUNDS = 3
-# The per-component prior must lower the leave-one-out error by this share and by a standard error:
-# it has more to tune, and only the smooth prior is refined afterwards.
-CLEAR_GAIN = 0.05
+from fasten.plus.smoothness import broad_factor
 
 
 @dataclass(frozen=True)
@@ -36,6 +28,7 @@ class SurfaceFit:
     factors : a square root of each feature's prior in s. `left[j]` is the part that the data speak to.
     basis : (m_t, K), the response's FPCs times its size.
     width_s, width_t : indices into WIDTHS. `width_t` is None for the per-component prior.
+    boost : as in `_Prior`.
     """
 
     posterior: Posterior
@@ -44,6 +37,7 @@ class SurfaceFit:
     basis: np.ndarray
     scales: np.ndarray
     width_s: int
+    boost: float
     width_t: int | None
 
     @property
@@ -60,74 +54,121 @@ class SurfaceFit:
         return [left @ part for left, part in zip(self.left, self.by_feature(rotated @ self.right), strict=True)]
 
 
-def fit_surfaces(features: list[Variable], response: Variable) -> SurfaceFit:
-    problem = _Problem(features, response)
-    smooth = problem.optimise(problem.smooth_fit(np.ones(len(features)), FIRST_WIDTH, None), problem.smooth_fit)
-    if response.grid.size == 1:
-        return smooth
-    free = replace(smooth, posterior=Posterior.by_component(smooth.posterior.spectrum), width_t=None)
-    errors = smooth.posterior.leave_one_out_errors()
-    gain = errors - free.posterior.leave_one_out_errors()
-    if gain.mean() <= max(gain.std() / np.sqrt(len(gain)), CLEAR_GAIN * errors.mean()):
-        return smooth
-    return problem.optimise(problem.free_fit(np.ones(len(features)), FIRST_WIDTH, None), problem.free_fit)
+class _Prior(NamedTuple):
+    """In s: a kernel of this width, plus the feature's shape with `boost` times as much variance in the signal."""
+
+    width: int
+    boost: float = 0.0
+
+
+_Design = tuple[Spectrum, list[np.ndarray], list[np.ndarray]]  # With the `left` and `factors` of a `SurfaceFit`.
+_Refit = Callable[[np.ndarray, _Prior, SurfaceFit | None], SurfaceFit]
+
+
+def fit_surfaces(features: list[Variable], response: Variable, shapes: list[np.ndarray] | None = None) -> SurfaceFit:
+    """`shapes` has an (m_s,) function for each feature, along which the selection found it to act most."""
+    problem = _Problem(features, response, shapes)
+    fit, refit = problem.optimise(problem.start(problem.smooth_fit), problem.smooth_fit), problem.smooth_fit
+    if response.grid.size > 1:
+        free = problem.start(problem.free_fit)
+        if free.posterior.log_evidence > fit.posterior.log_evidence - constants.HOPELESS or _predicts_better(free, fit):
+            free = problem.optimise(free, problem.free_fit)
+            if _predicts_better(free, fit):
+                fit, refit = free, problem.free_fit
+    if shapes is not None and problem.is_curved:
+        shaped = _likeliest(refit(fit.scales, _Prior(fit.width_s, boost), fit) for boost in constants.BOOSTS)
+        # Each shape was picked from many by the same data, so it has to earn the cost of that choice.
+        if shaped.posterior.log_evidence - fit.posterior.log_evidence > constants.SHAPE_COST * len(features):
+            fit = problem.optimise(shaped, refit)
+    if fit.width_t is None:
+        posterior = fit.posterior
+        for _ in range(constants.LEARNING_STEPS):
+            posterior = posterior.with_learned_prior()
+        if posterior.leave_one_out_errors().sum() < fit.posterior.leave_one_out_errors().sum():
+            fit = replace(fit, posterior=posterior)
+    return fit
+
+
+def _predicts_better(new: SurfaceFit, old: SurfaceFit) -> bool:
+    errors = old.posterior.leave_one_out_errors()
+    gain = errors - new.posterior.leave_one_out_errors()
+    return bool(gain.mean() > max(gain.std() / np.sqrt(len(gain)), constants.CLEAR_GAIN * errors.mean()))
 
 
 class _Problem:
     """The response in its own FPCs, and the features ready to be projected on a prior."""
 
-    def __init__(self, features: list[Variable], response: Variable) -> None:
-        self._features, self._grid = features, response.grid
+    def __init__(self, features: list[Variable], response: Variable, shapes: list[np.ndarray] | None) -> None:
+        self._features, self._grid, self._shapes = features, response.grid, shapes
+        self.is_curved = any(feature.grid.size > 1 for feature in features)
         root = np.sqrt(response.grid.weights)
         variances, vectors = eigenpairs(response.centred * root)
-        wanted = np.count_nonzero(np.cumsum(variances[::-1]) > UNEXPLAINED_SHARE * variances.sum())
-        count = max(min(wanted, MAX_RESPONSE_COMPONENTS, len(response.centred) // ROWS_PER_COMPONENT), 1)
+        wanted = np.count_nonzero(np.cumsum(variances[::-1]) > constants.UNEXPLAINED_SHARE * variances.sum())
+        count = max(
+            min(wanted, constants.MAX_RESPONSE_COMPONENTS, len(response.centred) // constants.ROWS_PER_COMPONENT), 1
+        )
         self._basis = vectors[:, :count] / root[:, None] * response.size
         self._projector = self._basis * response.grid.weights[:, None] / response.size**2
         self._Y = response.centred @ self._projector
         self._shape = cache(self._prior_in_t)
-        self._directions = cache(self._prior_in_s)
+        self._directions, self._first_design = cache(self._prior_in_s), cache(self._fresh_design)
 
-    def optimise(self, start: SurfaceFit, refit: Callable[[np.ndarray, int, SurfaceFit], SurfaceFit]) -> SurfaceFit:
+    def start(self, refit: _Refit) -> SurfaceFit:
+        """The best of several fresh fits. At a width that is too broad for the signal the prior's scale collapses, and
+        a climb from there would never recover."""
+        widths = constants.FIRST_WIDTHS if self.is_curved else constants.FIRST_WIDTHS[:1]
+        return _likeliest(refit(np.ones(len(self._features)), _Prior(width), None) for width in widths)
+
+    def optimise(self, start: SurfaceFit, refit: _Refit) -> SurfaceFit:
         """Choose the width in s, then settle the τ_j."""
-        scales, curved = _updated_scales(start), any(feature.grid.size > 1 for feature in self._features)
-        fit = _climb(lambda width: refit(scales, width, start), start.width_s, curved)
-        for _ in range(SCALE_ROUNDS):
+        scales = _updated_scales(start)
+        fit = _climb(lambda width: refit(scales, _Prior(width, start.boost), start), start.width_s, self.is_curved)
+        for _ in range(constants.SCALE_ROUNDS):
             scales = _updated_scales(fit)
             if np.ptp(np.log(scales / fit.scales)) < 0.7:
                 break
-            fit = refit(scales, fit.width_s, fit)
+            fit = refit(scales, _Prior(fit.width_s, fit.boost), fit)
         return fit
 
-    def smooth_fit(self, scales: np.ndarray, width_s: int, near: SurfaceFit | None) -> SurfaceFit:
-        """The best width in t, scale and noise for these τ_j and this width in s, starting from `near`."""
-        spectrum, left, factors = self._design(scales, width_s, near)
-        width_t = FIRST_WIDTH if near is None or near.width_t is None else near.width_t
-        if near is None:
-            shape = self._shape(width_t)
-            known = Posterior.starting(spectrum, shape / np.trace(shape) / len(scales))
+    def smooth_fit(self, scales: np.ndarray, prior: _Prior, near: SurfaceFit | None) -> SurfaceFit:
+        """The best width in t, scale and noise for these τ_j and this prior in s, starting from `near`."""
+        spectrum, left, factors = self._design(scales, prior, near)
+        if near is None or near.width_t is None:
+            widths = constants.FIRST_WIDTHS if self._grid.size > 1 else constants.FIRST_WIDTHS[:1]
+            starts = {width: Posterior.starting(spectrum, self._shape(width)) for width in widths}
+            width_t = max(starts, key=lambda width: starts[width].log_evidence)
+            known = starts[width_t]
         else:
+            width_t = near.width_t
             known = near.posterior.moved(spectrum, self._shape(width_t), near.posterior.noise)
-        for _ in range(1 if near else 2):
-            known = known.moved(spectrum, self._shape(width_t), known.residual_noise())
+        known = known.moved(spectrum, self._shape(width_t), known.residual_noise())
         noise = known.residual_noise()
 
         def with_width(width: int) -> SurfaceFit:
             posterior = known.moved(spectrum, self._shape(width), noise)
-            return SurfaceFit(posterior, left, factors, self._basis, scales, width_s, width)
+            return SurfaceFit(posterior, left, factors, self._basis, scales, *prior, width)
 
         return _climb(with_width, width_t, self._grid.size > 1)
 
-    def free_fit(self, scales: np.ndarray, width_s: int, near: SurfaceFit | None) -> SurfaceFit:
-        spectrum, left, factors = self._design(scales, width_s, near)
-        return SurfaceFit(Posterior.by_component(spectrum), left, factors, self._basis, scales, width_s, None)
+    def free_fit(self, scales: np.ndarray, prior: _Prior, near: SurfaceFit | None) -> SurfaceFit:
+        spectrum, left, factors = self._design(scales, prior, near)
+        return SurfaceFit(Posterior.by_component(spectrum), left, factors, self._basis, scales, *prior, None)
 
-    def _design(
-        self, scales: np.ndarray, width: int, near: SurfaceFit | None
-    ) -> tuple[Spectrum, list[np.ndarray], list[np.ndarray]]:
+    def _design(self, scales: np.ndarray, prior: _Prior, near: SurfaceFit | None) -> _Design:
+        return (
+            self._first_design(prior)
+            if near is None
+            else self._pruned_design(scales, prior, near.posterior.gains.max())
+        )
+
+    def _fresh_design(self, prior: _Prior) -> _Design:
+        return self._pruned_design(np.ones(len(self._features)), prior, None)
+
+    def _pruned_design(self, scales: np.ndarray, prior: _Prior, gain: float | None) -> _Design:
+        """Without the directions that are too faint to matter at this largest `gain`."""
         left, factors, columns = [], [], []
-        for scale, (factor, scores, values) in zip(scales, self._directions(width), strict=True):
-            weakest = 1e-6 * values[0] if near is None else WEAKEST_DIRECTION / (scale * near.posterior.gains.max())
+        for scale, (factor, scores, values) in zip(scales, self._directions(prior), strict=True):
+            weakest = 1e-8 * values[0] if gain is None else constants.WEAKEST_DIRECTION / (scale * gain)
             count = max(np.count_nonzero(values > max(weakest, 1e-12 * values[0])), 1)
             factors.append(factor * np.sqrt(scale))
             left.append(factors[-1][:, :count])
@@ -138,23 +179,31 @@ class _Problem:
         projected = self._projector.T @ broad_factor(self._grid, width)
         return projected @ projected.T
 
-    def _prior_in_s(self, width: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _prior_in_s(self, prior: _Prior) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each feature: a factor of its prior with orthogonal scores, those scores, and their squared norms."""
         result = []
-        for feature in self._features:
-            factor = broad_factor(feature.grid, width) * (feature.sd > 0)[:, None] / feature.size
+        for index, feature in enumerate(self._features):
+            factor = broad_factor(feature.grid, prior.width) * (feature.sd > 0)[:, None] / feature.size
             scores = feature.centred @ (factor * feature.grid.weights[:, None])
+            if prior.boost and self._shapes:
+                along = feature.centred @ (self._shapes[index] * feature.grid.weights)
+                height = np.sqrt(prior.boost * np.sum(scores**2) / (along @ along + 1e-300))
+                factor, scores = np.c_[factor, height * self._shapes[index]], np.c_[scores, height * along]
             values, vectors = np.linalg.eigh(scores.T @ scores)
             vectors = np.ascontiguousarray(vectors[:, ::-1])
             result.append((factor @ vectors, scores @ vectors, values[::-1]))
         return result
 
 
+def _likeliest(fits: Iterable[SurfaceFit]) -> SurfaceFit:
+    return max(fits, key=lambda fit: fit.posterior.log_evidence)
+
+
 def _climb(fit_at: Callable[[int], SurfaceFit], start: int, free: bool) -> SurfaceFit:
     """Walk along WIDTHS while the evidence rises."""
     best, fit = start, fit_at(start)
     for step in (1, -1) if free else ():
-        while 0 <= best + step < len(WIDTHS):
+        while 0 <= best + step < len(constants.WIDTHS):
             if (other := fit_at(best + step)).posterior.log_evidence <= fit.posterior.log_evidence:
                 break
             best, fit = best + step, other
@@ -169,4 +218,6 @@ def _updated_scales(fit: SurfaceFit) -> np.ndarray:
     sizes = np.array([part.sum() for part in fit.by_feature(posterior.mean**2 @ (1 / posterior.gains))])
     counts = posterior.spectrum.vectors**2 @ posterior.kept.sum(axis=1)
     counts = np.array([part.sum() for part in fit.by_feature(counts)])
-    return (fit.scales * sizes + SCALE_PRIOR_DOF * np.median(fit.scales)) / (counts + SCALE_PRIOR_DOF)
+    return (fit.scales * sizes + constants.SCALE_PRIOR_DOF * np.median(fit.scales)) / (
+        counts + constants.SCALE_PRIOR_DOF
+    )

@@ -1,10 +1,12 @@
 """Pointwise posterior variances of surfaces and predictions, given the selected features."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fasten.curves.variable import Variable
+from fasten.plus.concurrent import on_diagonal
+from fasten.plus.rows import Rows
 from fasten.plus.surfaces import SurfaceFit
 
 
@@ -19,6 +21,7 @@ class Uncertainty:
     kept : (q, K).
     spread : (K, m_t), gains[k] times the square of component k's curve.
     noise : (m_t,), the variance of a new error, and of the estimated mean.
+    diagonals : for each concurrent term, its feature's position, its lag, and the variance of its slope.
     """
 
     factors: list[np.ndarray]
@@ -26,21 +29,50 @@ class Uncertainty:
     kept: np.ndarray
     spread: np.ndarray
     noise: np.ndarray
+    diagonals: list[tuple[int, int, np.ndarray]] = field(default_factory=list)
 
     @classmethod
     def of(cls, fit: SurfaceFit | None, response: Variable) -> "Uncertainty":
         n_rows = len(response.centred)
         if fit is None:
-            noise = response.sd**2 * (n_rows + 1) / (n_rows - 1)
-            return cls([], [], np.empty((0, 0)), np.empty((0, len(noise))), noise)
+            return cls.of_noise(response.sd**2 * (n_rows + 1) / (n_rows - 1))
+        # Where the evidence has shrunk the prior to nothing, the bands would vanish although the data say little.
+        # So they rest on a prior under which the data decide at least one coefficient of each feature.
         posterior, squares = fit.posterior, fit.right**2
+        while posterior.kept.sum() < min(len(fit.factors), len(posterior.spectrum.values)) / 2:
+            posterior = replace(posterior, gains=2 * posterior.gains)
         outside = np.mean((response.centred - posterior.spectrum.Y @ fit.basis.T) ** 2, axis=0)
         noise = (squares.sum(axis=0) + outside) * (1 + 1 / n_rows)
         vectors = fit.by_feature(posterior.spectrum.vectors)
         return cls(fit.factors, vectors, posterior.kept, posterior.gains[:, None] * squares, noise)
 
-    def surface_variances(self) -> list[np.ndarray]:
-        return [self._variance([factor], [rows]) for factor, rows in zip(self.factors, self.vectors, strict=True)]
+    @classmethod
+    def of_noise(cls, noise: np.ndarray) -> "Uncertainty":
+        return cls([], [], np.empty((0, 0)), np.empty((0, len(noise))), noise)
+
+    def for_new_subjects(self, residuals: np.ndarray, rows: Rows) -> "Uncertainty":
+        """With the noise between subjects, which the fit had taken out of the (n, m_t) `residuals`."""
+        if rows.subjects is None:
+            return self
+        within = np.mean(rows.apply(residuals) ** 2, axis=0)
+        whole = rows.weights @ residuals**2 / len(residuals) * (1 + 2 / len(rows.sizes))
+        return replace(self, noise=self.noise * np.divide(whole, within, out=np.ones_like(whole), where=within > 0))
+
+    def among(self, own: list[int], sizes: dict[int, int]) -> "Uncertainty":
+        """From the features `own` to all in `sizes`, which has their numbers of points. The others add nothing."""
+        factors, vectors = (dict(zip(own, arrays, strict=True)) for arrays in (self.factors, self.vectors))
+        return replace(
+            self,
+            factors=[factors.get(j, np.zeros((size, 0))) for j, size in sizes.items()],
+            vectors=[vectors.get(j, np.zeros((0, len(self.kept)))) for j in sizes],
+        )
+
+    def surface_variances(self, weights_t: np.ndarray) -> list[np.ndarray]:
+        """`weights_t` are the quadrature weights of the response's grid."""
+        variances = [self._variance([factor], [rows]) for factor, rows in zip(self.factors, self.vectors, strict=True)]
+        for position, lag, variance in self.diagonals:
+            variances[position] += on_diagonal(variance, lag, weights_t**2)
+        return variances
 
     def prediction_variance(self, curves: list[np.ndarray]) -> np.ndarray:
         """For centred `curves`, times their quadrature weights. It includes the noise of a new response."""

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 
 
+class FitWarning(UserWarning):
+    """The fit ended as it should, but its answer may mislead. The message says why, and what to do."""
+
+
 def real_array(name: str, values: Any) -> np.ndarray:
     """`values` as an array of real numbers. An array that is one already is not copied."""
     if np.ma.is_masked(values):

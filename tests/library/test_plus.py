@@ -8,7 +8,7 @@ from fasten import FAStEN, FAStENPlus
 from fasten.bench import Answer
 from fasten.bench.model.scoring import score
 from fasten.bench.plugins.designs import paper_data
-from fasten.plus import evidence
+from fasten.plus import constants, evidence
 from fasten.plus.heavy_tails import posterior_mean
 from fasten.plus.separable import Posterior, Spectrum
 from fasten.solver.design import Design
@@ -39,13 +39,13 @@ def test_closed_form_equals_the_dense_gaussian_model(columns):
 
 
 def test_bayes_factors_equal_ratios_of_dense_densities(monkeypatch):
-    monkeypatch.setattr(evidence, "STRENGTHS", np.ones(1))
-    monkeypatch.setattr(evidence, "STRENGTH_WEIGHTS", np.ones(1))
+    monkeypatch.setattr(constants, "STRENGTHS", np.ones(1))
+    monkeypatch.setattr(constants, "STRENGTH_WEIGHTS", np.ones(1))
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30, 3, 2))
     Y = X[:, 0] + X[:, 1] + rng.normal(size=(30, 2))
     design = Design.of(X.reshape(30, -1), np.arange(6).reshape(3, 2), Y)
-    model = evidence.SelectionModel(design)
+    model = evidence.SelectionModel(evidence.Remainder(design, np.empty((30, 0)), np.empty(0, int)))
     model.learn(np.array([0, 1]))
     fit = model._posterior
     prior = fit.unrotate.T * fit.gains @ fit.unrotate

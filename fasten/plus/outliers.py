@@ -1,0 +1,84 @@
+"""Weights for rows whose noise is larger than that of the others.
+
+A few large rows dominate every sum of squares. The sample is then much smaller than it seems, and noise features pass
+for real ones. So each row's residual is taken to be Student-t: normal, with a variance of its own that is drawn from an
+inverse gamma distribution with ν degrees of freedom. Given the row's squared Mahalanobis distance d in K components,
+its expected precision is (ν + K) / (ν + d), and that is its weight (Lange, Little and Taylor, 1989).
+
+Where a normal distribution explains the distances about as well, every weight is exactly 1.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from fasten.curves.components import eigenpairs
+from fasten.plus import constants
+
+
+def row_weights(residuals: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+    """(n,) weights with a median of 1, from (n, m) `residuals`.
+
+    `sizes` are the mean squares of each row's features. They count if larger rows clearly have larger residuals.
+    """
+    centred = residuals - np.median(residuals, axis=0)
+    squares, even = np.mean(centred**2, axis=1), np.ones(len(residuals))
+    typical = np.median(squares)
+    # Where most rows are alike, as with a binary response, the others are the signal.
+    if len(residuals) < constants.FEWEST_TO_WEIGH or _is_mostly_tied(squares):
+        return even
+    expected = even if sizes is None else _expected_precisions(np.maximum(squares, typical / 100), sizes)
+    # A gross outlier would get a component to itself, and hide in it.
+    start = np.minimum(1, constants.GROSS * typical / np.maximum(squares * expected, 1e-300))
+    count = max(min(constants.NESTED[-1], len(residuals) // constants.ROWS_PER_DISTANCE), 1)
+    variances, basis = eigenpairs(centred * np.sqrt(start * expected)[:, None], count)
+    scores = centred @ basis[:, variances > constants.NOISE_FLOOR * variances[0]]
+
+    weights = start
+    for _ in range(constants.WEIGHT_STEPS):
+        distances = _distances(scores, weights * expected) * expected
+        weights = _student_weights(distances, scores.shape[1])
+    weights = weights * expected
+    return weights / np.median(weights)
+
+
+def mild_weights(weights: np.ndarray) -> np.ndarray:
+    """For estimation: 1, except for a row whose noise has over OUTLYING times the usual variance.
+
+    Selection needs even noise. But users want the mean response, and full weights would bend it towards the quiet rows.
+    """
+    return np.minimum(1, constants.OUTLYING * weights)
+
+
+def _is_mostly_tied(squares: np.ndarray) -> bool:
+    values, counts = np.unique(np.round(squares / max(np.quantile(squares, 0.9), 1e-300), 9), return_counts=True)
+    return bool(counts.max() > len(squares) / 3 or len(values) < 5)
+
+
+def _expected_precisions(squares: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """size^(−slope), by regression of log squares on log sizes. One residual alone says little of its variance."""
+    x, y = np.log(np.maximum(sizes, np.median(sizes) / 100 + 1e-300)), np.log(squares)
+    x, y = x - x.mean(), y - y.mean()
+    if x @ y <= constants.CLEAR_TREND * np.sqrt((x @ x) * (y @ y) / len(x)):
+        return np.ones(len(x))
+    return np.exp(-min(x @ y / (x @ x), 1) * (x - np.median(x)))
+
+
+def _distances(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    centred = scores - weights @ scores / weights.sum()
+    covariance = (centred.T * weights) @ centred / len(weights)
+    return np.sum(centred @ np.linalg.pinv(covariance, hermitian=True) * centred, axis=1)
+
+
+def _student_weights(distances: np.ndarray, count: int) -> np.ndarray:
+    """With the likeliest ν of TAILS, and for each ν the likeliest scale."""
+    tails = np.array(constants.TAILS)[:, None]
+    scales = np.full_like(tails, max(np.median(distances), 1e-300) / count)
+    for _ in range(constants.WEIGHT_STEPS):
+        scales = np.mean((tails + count) * distances / (tails + distances / scales), axis=1, keepdims=True) / count
+    constant = gammaln((tails + count) / 2) - gammaln(tails / 2) - count / 2 * np.log(tails * scales / 2)
+    likelihoods = np.sum(constant - (tails + count) / 2 * np.log1p(distances / (tails * scales)), axis=1)
+    normal = -len(distances) * count / 2 * (np.log(distances.mean() / count) + 1)
+    best = int(np.argmax(likelihoods))
+    if likelihoods[best] - normal < constants.CLEAR_TAILS:
+        return np.ones(len(distances))
+    return (tails[best] + count) / (tails[best] + distances / scales[best])

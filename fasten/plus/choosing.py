@@ -74,6 +74,7 @@ def choose(problem: Problem, solver: PathSearch) -> Choice:
             break
         search = following
         selection = search.run(selection)
+    selection = search.uncrowded(selection)
     return Choice(selection, search.candidates, scored, search.best_shapes(selection))
 
 

@@ -107,8 +107,14 @@ class SelectionModel:
             removal = np.linalg.inv(np.eye(block) - fit.gains[:, None, None] * information[inside])
             information[inside] = removal @ information[inside]
             score[inside] = (removal @ score[inside][..., None])[..., 0]
-        by_strength = _log_factors(information, score, np.outer(constants.STRENGTHS, fit.gains))
+        by_strength = log_factors(information, score, np.outer(constants.STRENGTHS, fit.gains))
         return logsumexp(by_strength + np.log(constants.STRENGTH_WEIGHTS), axis=1)
+
+    def standardised(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """(features, L, rows) scores, the (rows, K) response and the (K,) gains, where prior and noise are diagonal."""
+        blocks = self._data.gather(features).reshape(len(features), len(self._rows), -1)
+        fit = self._posterior
+        return blocks * np.sqrt(self._rows)[:, None], fit.spectrum.Y @ fit.rotation, fit.gains
 
     def _residuals(self) -> np.ndarray:
         fit = self._posterior
@@ -116,7 +122,7 @@ class SelectionModel:
 
 
 @cached
-def _log_factors(information: np.ndarray, score: np.ndarray, variances: np.ndarray) -> np.ndarray:
+def log_factors(information: np.ndarray, score: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """Σ_k ½ [qᵀ (S + I/v)⁻¹ q − log det(I + v S)] for each feature and each row of prior `variances`."""
     n_features, n_outputs, block = score.shape
     result = np.zeros((n_features, len(variances)))

@@ -13,7 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from fasten.plus import constants
 from fasten.plus.candidates import Candidates
-from fasten.plus.evidence import Remainder
+from fasten.plus.crowds import Crowd, effects_of
+from fasten.plus.evidence import Remainder, SelectionModel
 from fasten.plus.rivals import Effect, find_effects
 from fasten.plus.selection import independent_moves, prior_log_odds, refine_support
 from fasten.plus.wide import Loadings, WideModel
@@ -75,6 +76,26 @@ class Search:
         warnings.warn(f"Feature selection had not settled after {len(seen)} rounds.", ConvergenceWarning, stacklevel=2)
         return selection
 
+    def uncrowded(self, selection: Selection) -> Selection:
+        """With the narrow effects placed jointly, if any of them has a serious rival."""
+        narrow = [effect for effect in selection.effects if effect.features[0] in selection.narrow]
+        if all(effect.probabilities[1:].sum() < constants.SERIOUS_RIVALS for effect in narrow):
+            return selection
+        wide, remainder = self.model(selection), self._remainder(selection)
+        likeness = self.candidates.likeness(np.column_stack([wide.signature(j) for j in selection.narrow])).max(axis=1)
+        near = np.argsort(-likeness, kind="stable")[: min(constants.CROWD * len(narrow), np.sum(likeness > constants.NEAR))]
+        pool = np.setdiff1d(np.union1d(near, selection.narrow), remainder.taken)
+        model = SelectionModel(remainder)
+        for _ in range(constants.LEARNING_STEPS):
+            model.learn(selection.narrow)
+        crowd = Crowd(*model.standardised(pool), self.candidates.n_features, len(selection.wide))
+        n_spare = min(2 + len(narrow) // 5, self.max_selected - len(selection.support))
+        placed = effects_of(crowd.posteriors(np.searchsorted(pool, selection.narrow), n_spare), pool)
+        others = [effect for effect in selection.effects if effect.features[0] in selection.wide]
+        log_odds = {j: value for j, value in selection.log_odds.items() if j not in pool}
+        support = np.unique([effect.features[0] for effect in placed]).astype(np.intp)
+        return Selection(support, selection.wide, log_odds, others + placed)
+
     def loadings(self, selection: Selection) -> Loadings:
         """Of all selected features. Where rows are short, the narrow ones get fewer columns."""
         room = self._most_columns - sum(own.shape[1] for own in selection.wide.values())
@@ -91,9 +112,12 @@ class Search:
         found = self.model(selection).evidence(selection.support, without=selection.support).shapes
         return dict(zip(selection.support.tolist(), found, strict=True))
 
-    def _refined(self, selection: Selection) -> Selection:
+    def _remainder(self, selection: Selection) -> Remainder:
         taken = WideModel(self.candidates, self.response, selection.wide).basis
-        remainder = Remainder(self.candidates.leading, taken, np.array(list(selection.wide), dtype=np.intp))
+        return Remainder(self.candidates.leading, taken, np.array(list(selection.wide), dtype=np.intp))
+
+    def _refined(self, selection: Selection) -> Selection:
+        remainder = self._remainder(selection)
         narrow, log_odds = refine_support(remainder, selection.narrow, self.shortlist, self.max_selected)
         return Selection(narrow, selection.wide, log_odds)
 

@@ -83,9 +83,9 @@ def test_damaged_values_are_refused(name, read, old, new, message, folder):
 
 
 def test_newer_and_damaged_models_are_refused(folder):
-    description = json.dumps({"format": "fasten-bench/model", "format_version": 2}).encode()
+    description = json.dumps({"format": "fasten-bench/model", "format_version": 9}).encode()
     np.savez("new.npz", description=np.frombuffer(description, np.uint8))
-    with pytest.raises(FormatError, match="format 2, newer"):
+    with pytest.raises(FormatError, match="format 9, newer"):
         load_model("new.npz")
     with open(shutil.copy(FIXTURES / "model-1-plus.npz", "cut.npz"), "r+b") as file:
         file.truncate(2000)

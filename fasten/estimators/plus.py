@@ -33,7 +33,7 @@ class FAStENPlus(FunctionalRegressor):
     keep : names or indices of features that stay in the model whatever their evidence, such as age and sex.
     basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress : as in `FAStEN`. They bind the sparse model.
     random_state : seeds the folds in which sparse and dense models are compared; None acts as 0. The sparse model
-        itself draws no random numbers.
+        does not depend on it.
 
     Attributes
     ----------

@@ -13,7 +13,7 @@ from fasten.estimators.representation import Representation
 from fasten.paths.criteria import PathSearch
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus import constants, lags
-from fasten.plus.candidates import cosine_scores
+from fasten.plus.candidates import cosine_scores, supervised_scores
 from fasten.plus.choosing import Choice, Problem, choose
 from fasten.plus.concurrent import ConcurrentTerm, fit_concurrent, on_diagonal
 from fasten.plus.outliers import mild_weights, row_weights
@@ -65,6 +65,7 @@ class SparseFitter:
     basis: str
     n_components: Any
     solver: PathSearch
+    with_rivals: bool = True
 
     def fit(self, response: Variable) -> SparseFit:
         smooth = self._smooth(response, self._limit)
@@ -85,11 +86,11 @@ class SparseFitter:
         return make_folds(min(constants.FOLDS, units), len(self.features), self.subjects, random_state)
 
     def held_out(self, response: Variable, folds: list[Fold]) -> np.ndarray:
-        """(n, m_t) predictions of the centred response, with the whole fit repeated in each fold."""
+        """(n, m_t) predictions of the centred response, with selection and estimation repeated in each fold."""
         predicted = np.empty_like(response.centred)
         for train, test in folds:
             subjects = None if self.subjects is None else number_subjects(self.subjects[train])
-            own = replace(self, features=self.features[train], subjects=subjects)
+            own = replace(self, features=self.features[train], subjects=subjects, with_rivals=False)
             fit = own.fit(Variable.of(response.centred[train], response.grid, np.dtype(float)))
             predicted[test] = fit.rows.mean(response.centred[train])
             for j, surface in fit.surfaces.items():
@@ -138,8 +139,12 @@ class SparseFitter:
         components = replace(weighed, centred=response.centred).scores_on(
             weighed.basis[:, : max(K, constants.NESTED[-1])]
         )
-        scores = representation.scores(L)
-        return Problem(response, components, K, scores, self._cosines, self.subjects, self.keep, limit), (K, L)
+        if representation.supervised and len(self._cosines) >= 2 * L:
+            scores = supervised_scores(self.features, self._cosines, weighed, L)
+        else:
+            scores = representation.scores(L).values
+        options = self.subjects, self.keep, limit, self.with_rivals
+        return Problem(response, components, K, scores, self._cosines, *options), (K, L)
 
     def _concurrent(self, smooth: SparseFit, response: Variable) -> tuple[list[ConcurrentTerm], list[Effect]]:
         """Among the features on the response's grid, those that the residuals of the smooth surfaces still follow."""

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from fasten.curves.features import Features
-from fasten.curves.scores import project_features
+from fasten.curves.scores import project_features, transfer_basis
+from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.rows import Rows
 from fasten.plus.shapes import cosine_count, cosines, shapes
@@ -22,6 +23,21 @@ def cosine_scores(features: Features) -> np.ndarray:
     # The projection integrates by the trapezoid rule, and these bases turn that into a mean over the points.
     bases = [cosines(g.grid.size, count) / (g.grid.size * g.grid.weights[:, None]) for g in features.groups]
     return project_features(features, bases, np.float32)
+
+
+def supervised_scores(features: Features, on_cosines: np.ndarray, response: Variable, count: int) -> np.ndarray:
+    """(count, p, n) scores on the response's FPCs as the cosines draw them, which saves reading the curves again."""
+    values = np.empty((count, *on_cosines.shape[1:]))
+    for start, group in features.located():
+        grid, these = group.grid, slice(start, start + len(group.columns))
+        basis = np.eye(1, count)
+        if grid.size > 1:
+            basis = transfer_basis(response.basis[:, :count], response.grid, grid, count)
+        mixture = (basis.T * grid.weights @ cosines(grid.size, len(on_cosines))).astype(np.float32)
+        values[:, these] = (mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)).reshape(
+            count, -1, len(features)
+        )
+    return values
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fasten.curves.scores import Scores
 from fasten.curves.variable import Variable
 from fasten.paths.criteria import PathSearch, ScoredPath
 from fasten.paths.solve import DEFAULT_GRID
@@ -28,19 +27,21 @@ class Problem:
     response : as observed.
     components : (n, K) its scores, with all the components that the wide Bayes factor sees.
     n_leading : how many of those the learned prior and the path see.
-    scores, cosines : of the features.
+    scores, cosines : of the features, (L, p, n) and (B, p, n).
     subjects : as in `Rows`.
     keep : the features that stay in whatever their evidence.
+    with_rivals : as in `Search`.
     """
 
     response: Variable
     components: np.ndarray
     n_leading: int
-    scores: Scores
+    scores: np.ndarray
     cosines: np.ndarray
     subjects: np.ndarray | None
     keep: np.ndarray
     max_selected: int
+    with_rivals: bool
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Choice:
 
 
 def choose(problem: Problem, solver: PathSearch) -> Choice:
-    sizes = np.einsum("lji,lji->i", problem.scores.values, problem.scores.values)
+    sizes = np.einsum("lji,lji->i", problem.scores, problem.scores)
     nothing = np.empty((len(sizes), 0))
     search = _weighed(problem, problem.response.centred, problem.components, nothing, sizes, np.empty(0, np.intp))
 
@@ -101,13 +102,14 @@ def _weighed(
     if earlier is not None and subjects is None and _is_settled(earlier.candidates.rows, rows):
         return earlier
 
-    response, scores = rows.apply(problem.components), problem.scores.values
+    response, scores = rows.apply(problem.components), problem.scores
     if noise is not None:
         response += noise.correction(rows.apply(residuals), rows)
     if not rows.is_plain:
         scores = np.array([rows.apply(component.T).T for component in scores])
     leading = Design.of_components(scores, np.ascontiguousarray(response[:, : problem.n_leading]))
-    return Search(Candidates(leading, problem.cosines, rows), response, problem.keep, shortlist, problem.max_selected)
+    candidates = Candidates(leading, problem.cosines, rows)
+    return Search(candidates, response, problem.keep, shortlist, problem.max_selected, problem.with_rivals)
 
 
 def is_fixed_by_subject(response: Variable, subjects: np.ndarray) -> bool:
@@ -120,7 +122,7 @@ def _residuals(problem: Problem, search: Search, selection: Selection) -> tuple[
     model, rows = search.model(selection), search.candidates.rows
     columns = np.hstack(
         [
-            np.vstack([problem.scores.values[:, j], problem.cosines[:, j]]).T @ own
+            np.vstack([problem.scores[:, j], problem.cosines[:, j]]).T @ own
             for j, own in search.loadings(selection).items()
         ]
     )

@@ -96,7 +96,7 @@ def concurrent_member(
 def rough_ridge_errors(cosines: np.ndarray, response: Variable, rows: Rows) -> np.ndarray:
     """(n,) held-out integrated squared errors of a quick ridge, on as many (B, p, n) `cosines` as time allows."""
     _, n_features, n_rows = cosines.shape
-    count = int(np.clip(constants.QUICK_PRODUCTS // (n_rows**2 * n_features), constants.COMPONENTS, None))
+    count = max(int(constants.QUICK_PRODUCTS // (n_rows**2 * n_features)), 2)
     ridge = Ridge.of((component.T for component in cosines[:count]), rows)
     weighted = response.centred * np.sqrt(response.grid.weights)
     basis = eigenpairs(rows.apply(weighted), constants.NESTED[-2])[1]

@@ -5,7 +5,7 @@ variances would overfit, so expectation propagation (Minka, 2001) averages over 
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from fasten.plus import constants
 
@@ -40,7 +40,8 @@ def whitened(factor: np.ndarray, targets: np.ndarray, transposed: bool = False) 
     """Solve with a lower Cholesky factor, which may be empty."""
     if not len(factor):
         return targets
-    return solve_triangular(factor, targets, trans=int(transposed), lower=True, check_finite=False)
+    # `solve_triangular` spends longer on its checks than on systems of this size.
+    return np.asarray(lapack.dtrtrs(factor.T, targets, trans=int(not transposed))[0])
 
 
 def _moments(

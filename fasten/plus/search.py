@@ -47,13 +47,20 @@ class Selection:
 
 @dataclass(frozen=True)
 class Search:
-    """`response` is (rows, K), with more components than the candidates' own. `shortlist` is always considered."""
+    """
+    Attributes
+    ----------
+    response : (rows, K), with more components than the candidates' own.
+    shortlist : features that are always considered.
+    with_rivals : whether to ask which other features could carry each effect. A fit that only predicts can do without.
+    """
 
     candidates: Candidates
     response: np.ndarray
     keep: np.ndarray
     shortlist: np.ndarray
     max_selected: int
+    with_rivals: bool
 
     def start(self, support: np.ndarray) -> Selection:
         others = np.setdiff1d(support, self.keep)[: self.max_selected - len(self.keep)]
@@ -83,7 +90,9 @@ class Search:
             return selection
         wide, remainder = self.model(selection), self._remainder(selection)
         likeness = self.candidates.likeness(np.column_stack([wide.signature(j) for j in selection.narrow])).max(axis=1)
-        near = np.argsort(-likeness, kind="stable")[: min(constants.CROWD * len(narrow), np.sum(likeness > constants.NEAR))]
+        near = np.argsort(-likeness, kind="stable")[
+            : min(constants.CROWD * len(narrow), np.sum(likeness > constants.NEAR))
+        ]
         pool = np.setdiff1d(np.union1d(near, selection.narrow), remainder.taken)
         model = SelectionModel(remainder)
         for _ in range(constants.LEARNING_STEPS):
@@ -174,6 +183,8 @@ class Search:
         return replace(selection, wide={j: own for j, own in selection.wide.items() if j != free[log_odds.argmin()]})
 
     def _effects(self, selection: Selection, model: WideModel) -> list[Effect]:
+        if not self.with_rivals:
+            return []
         free = np.setdiff1d(selection.support, self.keep)
         known = {j: selection.log_odds[j] for j in selection.narrow if j in selection.log_odds}
         return find_effects(self.candidates, model, free, selection.support, known, self._prior(selection))

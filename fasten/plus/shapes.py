@@ -43,7 +43,9 @@ def shapes(count: int) -> np.ndarray:
 
 def on_grid(shape: np.ndarray, feature: Variable) -> np.ndarray:
     """(m,) the function whose integral against the feature's own values is its score on a shape, up to a factor."""
-    return np.asarray(cosines(feature.grid.size, len(shape)) @ shape * feature.inverse_sd / feature.grid.weights)
+    # The trapezoid weights would double the two ends, so the steps of the grid stand in for them.
+    steps = np.gradient(feature.grid.unit) if feature.grid.size > 1 else 1.0
+    return np.asarray(cosines(feature.grid.size, len(shape)) @ shape * feature.inverse_sd / steps)
 
 
 def _positions(n_points: int) -> np.ndarray:

@@ -18,11 +18,15 @@ def broad_factor(grid: Grid, width: int) -> np.ndarray:
 
 def knot_functions(grid: Grid, width: int) -> np.ndarray:
     """Radial basis functions of one width, scaled so that independent unit heights give mean variance 1."""
-    if grid.size == 1:
-        return np.ones((1, 1))
+    return np.ones((1, 1)) if grid.size == 1 else _radial(grid.unit.tobytes(), width)
+
+
+@lru_cache(maxsize=256)
+def _radial(points: bytes, width: int) -> np.ndarray:
+    grid = Grid(np.frombuffer(points))
     knots = _knots(int(np.ceil(constants.KNOTS_PER_WIDTH / constants.WIDTHS[width])) + 1)
     functions = np.exp(-(((grid.unit[:, None] - knots) / constants.WIDTHS[width]) ** 2))
-    return functions / np.sqrt(grid.weights @ np.sum(functions**2, axis=1))
+    return np.asarray(functions / np.sqrt(grid.weights @ np.sum(functions**2, axis=1)))
 
 
 def _knots(count: int) -> np.ndarray:

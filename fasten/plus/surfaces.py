@@ -29,6 +29,7 @@ class SurfaceFit:
     basis : (m_t, K), the response's FPCs times its size.
     width_s, width_t : indices into WIDTHS. `width_t` is None for the per-component prior.
     boost : as in `_Prior`.
+    unshaped : where the prior has a boost, the best fit without one.
     """
 
     posterior: Posterior
@@ -39,6 +40,7 @@ class SurfaceFit:
     width_s: int
     boost: float
     width_t: int | None
+    unshaped: "SurfaceFit | None" = None
 
     @property
     def right(self) -> np.ndarray:
@@ -79,7 +81,7 @@ def fit_surfaces(features: list[Variable], response: Variable, shapes: list[np.n
         shaped = _likeliest(refit(fit.scales, _Prior(fit.width_s, boost), fit) for boost in constants.BOOSTS)
         # Each shape was picked from many by the same data, so it has to earn the cost of that choice.
         if shaped.posterior.log_evidence - fit.posterior.log_evidence > constants.SHAPE_COST * len(features):
-            fit = problem.optimise(shaped, refit)
+            fit = replace(problem.optimise(shaped, refit), unshaped=fit)
     if fit.width_t is None:
         posterior = fit.posterior
         for _ in range(constants.LEARNING_STEPS):

@@ -36,6 +36,8 @@ class Uncertainty:
         n_rows = len(response.centred)
         if fit is None:
             return cls.of_noise(response.sd**2 * (n_rows + 1) / (n_rows - 1))
+        # A shape was picked by the same data, so bands that took it as known would be far too narrow.
+        fit = fit.unshaped or fit
         # Where the evidence has shrunk the prior to nothing, the bands would vanish although the data say little.
         # So they rest on a prior under which the data decide at least one coefficient of each feature.
         posterior, squares = fit.posterior, fit.right**2

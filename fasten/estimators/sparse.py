@@ -114,16 +114,17 @@ class SparseFitter:
         varying = {j: one for j, raw_one in raw.items() if (one := rows.variable(raw_one)).size > 0}
         weighed = rows.variable(response)
         shapes = [on_grid(choice.shapes[j], raw[j]) for j in varying] if choice.shapes else None
-        fit = fit_surfaces(list(varying.values()), weighed, shapes) if varying and weighed.size > 0 else None
         surfaces = {j: np.zeros((one.grid.size, response.grid.size)) for j, one in raw.items()}
-        if fit:
+        uncertainty, optimism = Uncertainty.of(None, weighed), 1.0
+        if fitted := list(varying) if weighed.size > 0 else []:
+            fit, cautious = fit_surfaces(list(varying.values()), weighed, shapes)
+            uncertainty, optimism = Uncertainty.of(cautious(), weighed), fit.posterior.optimism()
             surfaces |= dict(zip(varying, refined_surfaces(fit, list(varying.values()), weighed), strict=True))
 
         residuals = response.centred - sum(raw[j].centred * raw[j].grid.weights @ surfaces[j] for j in raw)
         residuals = residuals - rows.mean(residuals)
-        uncertainty = Uncertainty.of(fit, weighed).for_new_subjects(residuals, rows)
-        uncertainty = uncertainty.among(list(varying) if fit else [], {j: one.grid.size for j, one in raw.items()})
-        optimism = fit.posterior.optimism() if fit else 1.0
+        sizes = {j: one.grid.size for j, one in raw.items()}
+        uncertainty = uncertainty.for_new_subjects(residuals, rows).among(fitted, sizes)
         return SparseFit(
             choice, n_components, surfaces, uncertainty, rows, residuals, optimism, choice.selection.effects
         )

@@ -39,7 +39,10 @@ def stack(fitter: SparseFitter, sparse: SparseFit, response: Variable, folds: li
 
     mean = rows.mean(response.centred)
     predictions = np.array([member.held_out - mean for member in members.values()])
-    weights = _weights(predictions, response.centred - mean, np.outer(rows.weights, response.grid.weights))
+    Y, importance = response.centred - mean, np.outer(rows.weights, response.grid.weights)
+    weights = _weights(predictions, Y, importance)
+    agreements = np.sum(importance * Y * np.tensordot(weights, predictions, 1), axis=1)
+    weights *= _trust(agreements if rows.subjects is None else np.bincount(rows.subjects, agreements), len(members))
     used = [(weight, member) for weight, member in zip(weights, members.values(), strict=True) if weight > 0]
     surfaces = {}
     for j in range(features.n_features):
@@ -49,7 +52,7 @@ def stack(fitter: SparseFitter, sparse: SparseFit, response: Variable, folds: li
         if surface.any() or j in fitter.keep:
             surfaces[j] = surface
 
-    residuals = response.centred - mean - np.tensordot(weights, predictions, 1)
+    residuals = Y - np.tensordot(weights, predictions, 1)
     noise = rows.weights @ residuals**2 / len(residuals) * (1 + len(members) / len(residuals))
     uncertainty = Uncertainty.of_noise(noise).among([], {j: len(surface) for j, surface in surfaces.items()})
     return Stack(dict(zip(members, weights.tolist(), strict=True)), surfaces, uncertainty, rows)
@@ -63,3 +66,12 @@ def _weights(predictions: np.ndarray, Y: np.ndarray, importance: np.ndarray) -> 
     system = np.vstack([np.linalg.qr(errors.T, mode="r"), np.ones(len(errors))])
     shares = nnls(system, np.eye(len(system))[-1])[0]
     return np.asarray(shares[:-1] / shares.sum())
+
+
+def _trust(agreements: np.ndarray, n_members: int) -> float:
+    """The weights were fitted too, so they shrink as James and Stein's do: to nothing if chance explains their gain.
+
+    `agreements` are each subject's products of the held-out prediction and the response.
+    """
+    chance = np.sum((agreements - agreements.mean()) ** 2)
+    return float(max(1 - n_members * chance / (agreements.sum() ** 2 + 1e-300), 0))

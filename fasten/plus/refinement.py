@@ -79,7 +79,15 @@ def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variab
     change, pull = (np.concatenate(arrays) for arrays in zip(*pulls, strict=True))
     vectors = posterior.spectrum.vectors
     joint = (pull - vectors @ (posterior.kept * (vectors.T @ pull))) * posterior.gains
-    return [surface + spill for surface, spill in zip(refined, fit.surfaces(joint - change), strict=True)]
+    refined = [surface + spill for surface, spill in zip(refined, fit.surfaces(joint - change), strict=True)]
+    # The step can overshoot where features are many for the rows. Its residuals then grow severalfold.
+    is_sound = _misfit(refined, features, response) <= 2 * _misfit(surfaces, features, response)
+    return refined if is_sound else surfaces
+
+
+def _misfit(surfaces: list[np.ndarray], features: list[Variable], response: Variable) -> float:
+    terms = (one.centred @ (b * one.grid.weights[:, None]) for one, b in zip(features, surfaces, strict=True))
+    return float(np.sum((response.centred - sum(terms)) ** 2 @ response.grid.weights))
 
 
 def _measure(

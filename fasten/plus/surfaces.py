@@ -7,7 +7,7 @@ response follows a feature point by point, each FPC of the response gets a prior
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,6 @@ class SurfaceFit:
     basis : (m_t, K), the response's FPCs times its size.
     width_s, width_t : indices into WIDTHS. `width_t` is None for the per-component prior.
     boost : as in `_Prior`.
-    unshaped : where the prior has a boost, the best fit without one.
     """
 
     posterior: Posterior
@@ -40,7 +39,6 @@ class SurfaceFit:
     width_s: int
     boost: float
     width_t: int | None
-    unshaped: "SurfaceFit | None" = None
 
     @property
     def right(self) -> np.ndarray:
@@ -67,8 +65,14 @@ _Design = tuple[Spectrum, list[np.ndarray], list[np.ndarray]]  # With the `left`
 _Refit = Callable[[np.ndarray, _Prior, SurfaceFit | None], SurfaceFit]
 
 
-def fit_surfaces(features: list[Variable], response: Variable, shapes: list[np.ndarray] | None = None) -> SurfaceFit:
-    """`shapes` has an (m_s,) function for each feature, along which the selection found it to act most."""
+def fit_surfaces(
+    features: list[Variable], response: Variable, shapes: list[np.ndarray] | None = None
+) -> tuple[SurfaceFit, Callable[[], SurfaceFit]]:
+    """The best fit, and a function that gives the one for the intervals.
+
+    `shapes` has an (m_s,) function for each feature, along which the selection found it to act most. The same data
+    picked them, so the intervals do without.
+    """
     problem = _Problem(features, response, shapes)
     fit, refit = problem.optimise(problem.start(problem.smooth_fit), problem.smooth_fit), problem.smooth_fit
     if response.grid.size > 1:
@@ -77,18 +81,19 @@ def fit_surfaces(features: list[Variable], response: Variable, shapes: list[np.n
             free = problem.optimise(free, problem.free_fit)
             if _predicts_better(free, fit):
                 fit, refit = free, problem.free_fit
+    cautious = partial(problem.roughest, fit, refit)
     if shapes is not None and problem.is_curved:
         shaped = _likeliest(refit(fit.scales, _Prior(fit.width_s, boost), fit) for boost in constants.BOOSTS)
         # Each shape was picked from many by the same data, so it has to earn the cost of that choice.
         if shaped.posterior.log_evidence - fit.posterior.log_evidence > constants.SHAPE_COST * len(features):
-            fit = replace(problem.optimise(shaped, refit), unshaped=fit)
+            fit = problem.optimise(shaped, refit)
     if fit.width_t is None:
         posterior = fit.posterior
         for _ in range(constants.LEARNING_STEPS):
             posterior = posterior.with_learned_prior()
         if posterior.leave_one_out_errors().sum() < fit.posterior.leave_one_out_errors().sum():
             fit = replace(fit, posterior=posterior)
-    return fit
+    return fit, cautious
 
 
 def _predicts_better(new: SurfaceFit, old: SurfaceFit) -> bool:
@@ -131,6 +136,26 @@ class _Problem:
                 break
             fit = refit(scales, _Prior(fit.width_s, fit.boost), fit)
         return fit
+
+    def roughest(self, best: SurfaceFit, refit: _Refit) -> SurfaceFit:
+        """With the narrowest widths and the largest scale that the data do not rule out.
+
+        Where the signal is weak, the evidence favours a flat or vanishing prior. Its bands would have almost no width,
+        although the data say little.
+        """
+        fit, bar = best, best.posterior.log_evidence - constants.RULED_OUT
+        for width in range(best.width_s + 2, len(constants.WIDTHS), 2) if self.is_curved else ():
+            if (other := refit(fit.scales, _Prior(width), fit)).posterior.log_evidence < bar:
+                break
+            fit = other
+        posterior = fit.posterior
+        for width in range(fit.width_t + 2, len(constants.WIDTHS), 2) if fit.width_t is not None else ():
+            if (moved := posterior.moved(posterior.spectrum, self._shape(width), posterior.noise)).log_evidence < bar:
+                break
+            posterior = moved
+        while (larger := replace(posterior, gains=2 * posterior.gains)).log_evidence >= bar:
+            posterior = larger
+        return replace(fit, posterior=posterior)
 
     def smooth_fit(self, scales: np.ndarray, prior: _Prior, near: SurfaceFit | None) -> SurfaceFit:
         """The best width in t, scale and noise for these τ_j and this prior in s, starting from `near`."""

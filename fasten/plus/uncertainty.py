@@ -36,13 +36,7 @@ class Uncertainty:
         n_rows = len(response.centred)
         if fit is None:
             return cls.of_noise(response.sd**2 * (n_rows + 1) / (n_rows - 1))
-        # A shape was picked by the same data, so bands that took it as known would be far too narrow.
-        fit = fit.unshaped or fit
-        # Where the evidence has shrunk the prior to nothing, the bands would vanish although the data say little.
-        # So they rest on a prior under which the data decide at least one coefficient of each feature.
         posterior, squares = fit.posterior, fit.right**2
-        while posterior.kept.sum() < min(len(fit.factors), len(posterior.spectrum.values)) / 2:
-            posterior = replace(posterior, gains=2 * posterior.gains)
         outside = np.mean((response.centred - posterior.spectrum.Y @ fit.basis.T) ** 2, axis=0)
         noise = (squares.sum(axis=0) + outside) * (1 + 1 / n_rows)
         vectors = fit.by_feature(posterior.spectrum.vectors)

@@ -1,0 +1,176 @@
+"""FAStENPlus on data that are unlike the paper's."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from fasten import FAStENPlus, FitWarning, false_selection_bound, selection_frequencies
+from fasten.bench import Streams
+from simulations import hidden, matern, untidy
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def draw(design, replicate=1, **parameters):
+    return design.simulate(Streams(7, "test", replicate), **parameters)
+
+
+def fit(data, **options):
+    return FAStENPlus(**options).fit(data.X, data.Y, groups=data.groups)
+
+
+@pytest.mark.parametrize(
+    ("features", "shape", "scalar", "least"),
+    [
+        ("fourier", "wave", False, 0.72),
+        ("fourier", "wave", True, 0.7),
+        ("rough", "contrast", False, 0.72),
+        ("white", "window", False, 0.6),
+        ("white", "concurrent", False, 0.75),
+    ],
+)
+def test_signal_outside_the_leading_components_is_found(features, shape, scalar, least):
+    data = draw(hidden, features=features, shape=shape, scalar=scalar, p=60, p0=3)
+    model = fit(data)
+    assert model.selected_.tolist() == data.support.tolist()
+    assert model.score(data.X_test, data.Y_test) > least  # The true model has 0.8.
+    lower, upper = model.coef_interval()
+    assert np.mean((lower <= data.coef) & (data.coef <= upper)) > 0.9
+
+
+def test_a_lagged_effect_is_found_with_its_lag():
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(80, 30, 40)), rng.normal(size=(80, 40))
+    Y[:, 6:] += X[:, 11, :-6]
+    assert FAStENPlus().fit(X, Y).concurrent_ == {11: 6}
+
+
+@pytest.mark.parametrize("change", ["uneven", "visits"])
+def test_untidy_noise_selects_next_to_nothing(change):
+    found = [len(fit(draw(untidy, replicate, change=change, p=100, p0=0)).selected_) for replicate in range(6)]
+    assert sum(found) <= 1
+
+
+def test_unequal_visits_need_groups():
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(40), rng.integers(1, 9, 40))
+    X, Y = ((rng.normal(size=(len(groups), *s)) + 2 * rng.normal(size=(40, *s))[groups]) for s in [(60, 20), (20,)])
+    assert not len(FAStENPlus().fit(X.cumsum(axis=2), Y.cumsum(axis=1), groups=groups).selected_)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        assert len(FAStENPlus().fit(X.cumsum(axis=2), Y.cumsum(axis=1)).selected_) > 3
+
+
+@pytest.mark.parametrize(("change", "count"), [("noisy_curves", 10), ("large_rows", 3), ("missing_code", 1)])
+def test_outliers_are_named_and_do_no_harm(change, count):
+    clean, data = (draw(untidy, change=one, p=60) for one in ("none", change))
+    model = fit(data)
+    assert model.selected_.tolist() == data.support.tolist()
+    assert model.score(data.X_test, data.Y_test) > 0.97 * fit(clean).score(data.X_test, data.Y_test)
+    changed = np.flatnonzero(np.any(clean.Y != data.Y, axis=1))
+    assert len(changed) == count
+    assert set(np.argsort(model.row_weights_)[:count]) == set(changed)
+
+
+def test_clean_rows_all_count_fully(data):
+    assert np.all(fit(data).row_weights_ == 1)
+
+
+def test_credible_sets_hold_the_truth_among_near_copies():
+    holds, covered = [], []
+    for replicate in range(4):
+        data = draw(matern, replicate, n=150, p=60, p0=2, snr=1, regime="easy", correlation=0.98)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            model = fit(data)
+        sets = model.credible_sets()
+        holds += [np.isin(found, data.support).any() for found in sets]
+        covered += [any(j in found for found in sets) for j in data.support]
+        assert model.inclusion_.sum() == pytest.approx(len(model.selected_), abs=1)
+    assert np.mean(holds) >= 0.8
+    assert np.mean(covered) >= 0.75
+
+
+def test_twins_share_their_inclusion(data):
+    X, first = data.X.copy(), data.support[0]
+    twin = np.setdiff1d(range(30), data.support)[0]
+    X[:, twin] = X[:, first]
+    model = FAStENPlus().fit(X, data.Y)
+    np.testing.assert_allclose(model.inclusion_[[first, twin]], 0.5, atol=0.05)
+    assert sorted([first, twin]) in [found.tolist() for found in model.credible_sets()]
+
+
+def test_many_weak_effects_are_warned_of_and_predicted():
+    data = draw(matern, n=150, p=40, p0=40, snr=10, regime="easy")
+    with pytest.warns(FitWarning, match="goal='predict'"):
+        sparse = fit(data, max_selected=45).score(data.X_test, data.Y_test)
+    model = fit(data, goal="predict")
+    assert model.score(data.X_test, data.Y_test) > max(sparse, 0.6)
+    lower, upper = model.predict_interval(data.X_test)
+    assert 0.9 < np.mean((lower <= data.Y_test) & (data.Y_test <= upper)) < 0.99
+    with pytest.raises(ValueError, match="no intervals"):
+        model.coef_interval()
+
+
+def test_bands_stay_wide_around_an_effect_that_the_data_cannot_see():
+    rng = np.random.default_rng(0)
+    X, s = rng.normal(size=(60, 5, 30)).cumsum(axis=2), np.linspace(0, 1, 30)
+    true = 0.02 * np.outer(np.sin(np.pi * s), np.ones(20))
+    model = FAStENPlus(keep=[2]).fit(X, X[:, 2] @ true / 30 + rng.normal(size=(60, 20)).cumsum(axis=1))
+    lower, upper = model.coef_interval()
+    assert model.selected_.tolist() == [2]
+    assert np.mean((lower <= true) & (true <= upper)) > 0.9
+
+
+def test_a_kept_confounder_takes_the_effect_from_its_proxy():
+    rng = np.random.default_rng(0)
+    age = rng.normal(size=100)
+    X = {"proxy": age[:, None] + 0.3 * rng.normal(size=(100, 20)), "age": age, "sex": rng.integers(2, size=100)}
+    model = FAStENPlus(keep=["age", "sex"]).fit(X, age[:, None] + rng.normal(size=(100, 15)))
+    assert model.selected_names_ == ["age", "sex"]
+    assert model.inclusion_[0] < 0.5
+    assert model.inclusion_[1:].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("keep", [["weight"], [30], [-1], [True], 1.5])
+def test_a_keep_that_names_no_feature_is_refused(keep, data):
+    with pytest.raises(ValueError, match="keep"):
+        fit(data, keep=keep)
+
+
+@pytest.mark.parametrize("scheme", ["auto", "bootstrap"])
+def test_noise_is_not_called_stable(scheme):
+    data = draw(matern, n=100, p=60, p0=0, snr=1, regime="easy")
+    frequencies = selection_frequencies(FAStENPlus(), data.X, data.Y, n_bootstrap=12, scheme=scheme)
+    assert frequencies.max() < 0.3
+
+
+def test_the_bound_on_false_selections(data):
+    frequencies = selection_frequencies(FAStENPlus(), data.X, data.Y, n_bootstrap=4)
+    assert frequencies.index[frequencies > 0.6].tolist() == data.support.tolist()
+    assert false_selection_bound(frequencies, 0.75) == pytest.approx(frequencies.sum() ** 2 / 30 / 0.5)
+    with pytest.raises(ValueError, match="subsample"):
+        false_selection_bound(selection_frequencies(FAStENPlus(), data.X, data.Y, n_bootstrap=2, scheme="bootstrap"))
+
+
+@pytest.mark.parametrize("goal", ["select", "predict"])
+@pytest.mark.parametrize("scalar", [False, True])
+@pytest.mark.parametrize(
+    "case", ["five rows", "one feature", "constant X", "constant Y", "no noise", "two points", "three subjects", "tiny"]
+)
+def test_degenerate_data_give_finite_answers(case, scalar, goal):
+    rng = np.random.default_rng(0)
+    n, p, m = 5 if case == "five rows" else 30, 1 if case == "one feature" else 4, 2 if case == "two points" else 12
+    X = rng.normal(size=(n, p, m)).cumsum(axis=2)
+    Y = X[:, 0] + (case != "no noise") * 0.1 * rng.normal(size=(n, m))
+    X, Y = {"constant X": (0 * X, Y), "constant Y": (X, 0 * Y), "tiny": (1e-30 * X, 1e30 * Y)}.get(case, (X, Y))
+    Y = Y.mean(axis=1) if scalar else Y
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        model = FAStENPlus(goal=goal).fit(X, Y, groups=np.arange(n) % 3 if case == "three subjects" else None)
+    assert np.isfinite([model.predict(X), *model.predict_interval(X)]).all()
+    if case.startswith("constant"):
+        np.testing.assert_allclose(model.predict(X)[0], Y.mean(axis=0), atol=1e-12)
+    elif case != "five rows":
+        assert model.score(X, Y) > 0.95

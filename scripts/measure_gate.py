@@ -27,10 +27,10 @@ from fasten.bench.wiring.session import Session
 TRIES = 10
 FAULTS = {"slower": "time", "less accurate": "mse_coef", "false positive": "false_positives", "crash": "fits"}
 BUSY = "import numpy as np\na, b = np.ones((300, 300)), np.ones(10**7)\nwhile True: a @ a, b.sum()"
-# To be exactly 10% less accurate, a method must know the truth. It finds that in its caller's frame.
+# To be exactly 10% less accurate, a method must know the truth. It finds that in a caller's frame.
 PLANTED = """
 #| seconds: 0.15
-import sys, time
+import time, traceback
 from dataclasses import replace
 import numpy as np
 from competitors import fasten
@@ -41,8 +41,9 @@ def fit(data, seed, fault):
     until = started + 1.3 * (time.process_time() - started)
     while fault == "slower" and time.process_time() < until:
         pass
-    trial = sys._getframe(3).f_locals
-    truth = trial["data"] if "warm" in trial else None
+    frames = [frame for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == "run_trial"]
+    trial = frames[0].f_locals if frames else None
+    truth = trial["data"] if trial and trial["data"].X.shape == data.X.shape else None  # Not while warming up.
     if truth and fault == "crash" and trial["spec"].source.name.endswith("snr=2,regime=easy"):
         raise RuntimeError("planted")
     if truth and fault == "less accurate":

@@ -9,6 +9,7 @@ import pytest
 from fasten import FAStEN, FAStENPlus, load_model, save_model
 from fasten.bench.gate.baseline import read_run
 from fasten.bench.gate.judge import judge
+from fasten.bench.store.answers import read_answer
 from fasten.bench.store.rows import read_row
 from fasten.bench.store.runs import read_runs, runs_table
 from fasten.io.formats import FormatError
@@ -19,6 +20,21 @@ def test_row_format_1():
     (row,) = runs_table([read_row(FIXTURES / "row-1.json")]).to_dict("records")
     assert (row["method"], row["p0"], row["false_positives"], row["recorded"]) == ("fregsigcom", 10, 157, True)
     assert row["mse_coef"] == 0.1824560599257486
+
+
+def test_row_format_2_with_its_answer():
+    row = read_row(FIXTURES / "row-2.json")
+    (columns,) = runs_table([row], ["f1"]).to_dict("records")
+    assert (columns["method"], columns["design"], columns["f1"]) == ("fasten_plus", "matern", 1)
+    answer = read_answer(FIXTURES / "row-2.json", row)
+    assert answer.selected.tolist() == [2] == [answer.scores.argmax()]
+    assert np.all((answer.coef_band[0] < answer.coef) & (answer.coef < answer.coef_band[1]))
+
+
+def test_runs_and_baseline_format_2():
+    findings = judge(read_run(FIXTURES / "baseline-2.json"), read_run(FIXTURES / "runs-2.csv"))
+    assert {finding.verdict for finding in findings} == {"unchanged"}
+    assert "coverage_coef" in {finding.metric for finding in findings}
 
 
 def test_runs_and_baseline_format_1():
@@ -43,6 +59,18 @@ def test_model_format_1(name):
     np.testing.assert_allclose(
         model.predict_interval(X)[0] if name == "plus" else model.coef_at(9)[0], case[f"{name}_extra"]
     )
+
+
+@pytest.mark.parametrize("name", ["paper", "plus", "predict"])
+def test_model_format_2(name):
+    model, case = load_model(FIXTURES / f"model-2-{name}.npz"), np.load(FIXTURES / "model-2-case.npz")
+    X = {feature: case[feature] for feature in ("noise", "rough", "curve", "age")}
+    np.testing.assert_allclose(model.predict(X), case[name])
+    extra = model.coef_at(20)[0] if name == "paper" else model.predict_interval(X)[0]
+    np.testing.assert_allclose(extra, case[f"{name}_extra"])
+    if name != "paper":
+        assert (model.concurrent_, model.row_weights_.argmin()) == ({1: 0}, 7)
+        assert [found.tolist() for found in model.credible_sets()] == [[1], [2]]
 
 
 @pytest.mark.parametrize("Estimator", [FAStEN, FAStENPlus])

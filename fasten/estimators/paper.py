@@ -12,7 +12,7 @@ from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.representation import Representation
 from fasten.paths.adaptive import Round, run_round
-from fasten.paths.criteria import PathSearch, ScoredPath
+from fasten.paths.criteria import Estimates, PathSearch, ScoredPath
 from fasten.paths.folds import make_folds
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
@@ -21,6 +21,7 @@ from fasten.solver.design import Design
 
 FIRST_K = 3
 OVERFIT = 1.15  # gcv has overfitted if its choice has this many times the held-out error of a smaller model.
+FLATTERED = 4.0  # Or if it is large, and the best held-out error is this many times its training error.
 
 
 class FAStEN(FunctionalRegressor):
@@ -173,12 +174,17 @@ class FAStEN(FunctionalRegressor):
         steps = np.unique(np.linspace(0, first.best, 5).astype(int))
         validating = replace(search, folds=folds, max_selected=None)
         errors = validating.run(design, first.path.c_lambdas[steps], np.ones(len(design.columns)), True).criterion
-        if errors[-1] <= OVERFIT * errors.min():
+        estimates, total = Estimates(design, first.path), np.mean(design.response**2)
+        rows, gram, coef = estimates.at(first.best, relax=True)
+        fitted = total - np.vdot(coef, 2 * estimates.moment[rows] - gram @ coef) / n_rows
+        # A fold may have too few rows to relax so large a model, and then looks better than the whole fit is.
+        is_flattered = len(rows) > n_rows / 4 and errors.min() > FLATTERED * fitted
+        if errors[-1] < fitted + 0.1 * total or not (is_flattered or errors[-1] > OVERFIT * errors.min()):
             return []
-        r2 = 1 - errors / np.mean(design.response**2)
         return [
-            f"gcv overfits this scalar response: its first choice has a held-out R² of {r2[-1]:.2f}, where fewer "
-            f"features give {r2.max():.2f}. Use criterion='cv', or FAStENPlus."
+            f"gcv overfits this scalar response: its first choice has an R² of {1 - fitted / total:.2f} on the "
+            f"training rows, but no model up to its size has over {1 - errors.min() / total:.2f} on held-out rows. "
+            "Use criterion='cv', or FAStENPlus."
         ]
 
     def _sizes(self, representation: Representation) -> list[tuple[int, int]]:

@@ -118,7 +118,7 @@ class SparseFitter:
         uncertainty, optimism = Uncertainty.of(None, weighed), 1.0
         if fitted := list(varying) if weighed.size > 0 else []:
             fit, cautious = fit_surfaces(list(varying.values()), weighed, shapes)
-            uncertainty, optimism = Uncertainty.of(cautious(), weighed), fit.posterior.optimism()
+            uncertainty, optimism = Uncertainty.of(cautious, weighed), fit.posterior.optimism()
             surfaces |= dict(zip(varying, refined_surfaces(fit, list(varying.values()), weighed), strict=True))
 
         residuals = response.centred - sum(raw[j].centred * raw[j].grid.weights @ surfaces[j] for j in raw)

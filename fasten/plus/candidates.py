@@ -15,6 +15,7 @@ from fasten.runtime.threads import map_threads, slices
 from fasten.solver.design import Design
 
 PIECE_ELEMENTS = 2**19
+FEWEST_PIECES = 24  # The work on a piece needs about four times its size.
 
 
 def cosine_scores(features: Features) -> np.ndarray:
@@ -74,7 +75,8 @@ class Candidates:
         return self.rows.apply_transposed(vectors).astype(np.float32)
 
     def pieces(self) -> list[slice]:
-        return slices(self.n_features, PIECE_ELEMENTS / (self.cosines.shape[0] * self.cosines.shape[2]))
+        elements = np.clip(self.cosines.size / FEWEST_PIECES, PIECE_ELEMENTS / 8, PIECE_ELEMENTS)
+        return slices(self.n_features, elements / (self.cosines.shape[0] * self.cosines.shape[2]))
 
     def screen(self, white: np.ndarray, count: int) -> np.ndarray:
         """The features whose shapes best explain the orthonormal (rows, K) residuals, each taken alone."""
@@ -120,7 +122,7 @@ class Candidates:
         """The sums of squares of each cosine, and the reciprocals of those of each shape."""
 
         def of(piece: slice) -> tuple[np.ndarray, np.ndarray]:
-            scores = self.cosines[:, piece].swapaxes(0, 1) if self.rows.is_plain else self._cosines_of(piece)
+            scores = self._cosines_of(piece)
             grams = (scores @ scores.swapaxes(1, 2)).astype(np.float32)
             diagonals = grams.diagonal(axis1=1, axis2=2).copy()
             squares = np.einsum("jba,ba->ja", grams @ self._shapes, self._shapes)
@@ -131,7 +133,7 @@ class Candidates:
         return np.vstack(diagonals), np.vstack(reciprocals)
 
     def _cosines_of(self, features: np.ndarray | slice) -> np.ndarray:
-        scores = self.cosines[:, features].swapaxes(0, 1).astype(float)
+        scores = self.cosines[:, features].swapaxes(0, 1)
         if self.rows.is_plain:
             return scores
         transformed = self.rows.apply(scores.reshape(-1, scores.shape[2]).T).T

@@ -67,14 +67,10 @@ def choose(problem: Problem, solver: PathSearch) -> Choice:
         return Choice(search.start(np.empty(0, np.intp)), search.candidates, scored, {})
 
     selection = search.run(search.start(path.support(scored.best)))
-    for _ in range(constants.ROW_ROUNDS):
-        if not len(selection.support):
-            break
+    if len(selection.support):
         following = _weighed(problem, *_residuals(problem, search, selection), sizes, path.features, search)
-        if _is_settled(search.candidates.rows, following.candidates.rows):
-            break
-        search = following
-        selection = search.run(selection)
+        if not _is_settled(search.candidates.rows, following.candidates.rows):
+            search, selection = following, following.run(selection)
     selection = search.uncrowded(selection)
     return Choice(selection, search.candidates, scored, search.best_shapes(selection))
 

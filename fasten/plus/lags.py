@@ -44,7 +44,8 @@ def suspects(candidates: Candidates, eligible: np.ndarray, residuals: np.ndarray
     level = constants.LEVEL / 2 / max(candidates.n_features, constants.FEWEST_RIVALS)
     bars = chdtri(WINDOWS, np.where(lags == 0, level, level / len(lags)))
     found = {}
-    for j, block in zip(features, candidates.blocks(features)[:, candidates.n_leading :], strict=True):
+    for j in features:
+        block = candidates.blocks(np.array([j]))[0, candidates.n_leading :]
         tried = [len(lags) // 2, rough[j].argmax()]
         contributions = np.einsum("lwti,it->lwi", patterns[tried] @ (block / lengths[j, :, None]), scores)
         sums = contributions.sum(axis=2, keepdims=True)

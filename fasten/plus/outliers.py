@@ -70,15 +70,13 @@ def _distances(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _student_weights(distances: np.ndarray, count: int) -> np.ndarray:
-    """With the likeliest ν of TAILS, and for each ν the likeliest scale."""
-    tails = np.array(constants.TAILS)[:, None]
-    scales = np.full_like(tails, max(np.median(distances), 1e-300) / count)
+    """All 1 unless Student's t, at its likeliest scale, clearly beats a normal distribution."""
+    tails, scale = constants.TAILS, max(np.median(distances), 1e-300) / count
     for _ in range(constants.WEIGHT_STEPS):
-        scales = np.mean((tails + count) * distances / (tails + distances / scales), axis=1, keepdims=True) / count
-    constant = gammaln((tails + count) / 2) - gammaln(tails / 2) - count / 2 * np.log(tails * scales / 2)
-    likelihoods = np.sum(constant - (tails + count) / 2 * np.log1p(distances / (tails * scales)), axis=1)
+        scale = np.mean((tails + count) * distances / (tails + distances / scale)) / count
+    constant = gammaln((tails + count) / 2) - gammaln(tails / 2) - count / 2 * np.log(tails * scale / 2)
+    student = np.sum(constant - (tails + count) / 2 * np.log1p(distances / (tails * scale)))
     normal = -len(distances) * count / 2 * (np.log(distances.mean() / count) + 1)
-    best = int(np.argmax(likelihoods))
-    if likelihoods[best] - normal < constants.CLEAR_TAILS:
+    if student - normal < constants.CLEAR_TAILS:
         return np.ones(len(distances))
-    return (tails[best] + count) / (tails[best] + distances / scales[best])
+    return np.asarray((tails + count) / (tails + distances / scale))

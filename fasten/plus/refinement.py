@@ -2,7 +2,7 @@
 
 A separable prior has a closed form, but makes all surfaces equally smooth. So divide each feature's
 prior out of its posterior. What is left says all that the data know of that surface, as a few
-measurements z_i = φ_iᵀ B ψ_i + N(0, 1). Average the surface over a ladder of widths and scales,
+measurements z_i = φ_iᵀ B ψ_i + N(0, 1). Average the surface over three pairs of widths,
 weighted by their evidence on these. Then let the joint model absorb the changes, so that correlated
 features stay consistent with each other.
 """
@@ -10,6 +10,7 @@ features stay consistent with each other.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from fasten.curves.variable import Variable
 from fasten.plus import constants
@@ -38,7 +39,7 @@ def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variab
         or np.count_nonzero(posterior.kept > constants.FAINTEST) > constants.MAX_MEASUREMENTS * len(features)
     ):
         return surfaces
-    widths = np.clip(np.add.outer(constants.WIDTH_STEPS, [fit.width_s, fit.width_t]), 0, len(constants.WIDTHS) - 1)
+    widths = np.clip(np.add.outer((-1, 0, 1), [fit.width_s, fit.width_t]), 0, len(constants.WIDTHS) - 1)
     grids = max((feature.grid for feature in features), key=lambda grid: grid.size), response.grid
     if (
         np.prod([knot_functions(grid, int(w)).shape[1] for grid, w in zip(grids, widths[-1], strict=True)])
@@ -46,10 +47,7 @@ def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variab
     ):
         return surfaces
     to_rotated = (fit.basis * response.grid.weights[:, None] / response.size**2) @ posterior.rotation
-    parts = zip(
-        features, fit.left, fit.by_feature(posterior.spectrum.vectors), fit.by_feature(posterior.mean), strict=True
-    )
-    measured = [_measure(fit, to_rotated, *part) for part in parts]
+    parts = zip(fit.left, fit.by_feature(posterior.spectrum.vectors), fit.by_feature(posterior.mean), strict=True)
 
     # The mean level of a surface, and its variation about that, each get a variance in the feature's units.
     units = np.array([scale / feature.size**2 for scale, feature in zip(fit.scales, features, strict=True)])
@@ -61,18 +59,13 @@ def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variab
     total = posterior.gains @ (fit.right**2 @ response.grid.weights)
     level = np.mean(levels**2 / units) + 0.2 * total / len(features)
     spread = np.mean(spreads / units) + 0.2 * total / len(features)
-    ladders = [
-        [_Candidate(m, feature, response, pair, unit * level, unit * spread) for pair in widths]
-        for m, feature, unit in zip(measured, features, units, strict=True)
-    ]
-    weights = _mixture_weights(np.array([[candidate.log_evidence for candidate in ladder] for ladder in ladders]))
-
     refined, pulls = [], []
-    for ladder, shares, m, feature, old in zip(ladders, weights, measured, features, surfaces, strict=True):
-        kept = [
-            (one, share) for one, share in zip(ladder, shares, strict=True) if share.sum() > constants.NEGLIGIBLE_SHARE
-        ]
-        surface = sum(one.mean(share) for one, share in kept) / sum(share.sum() for _, share in kept)
+    for feature, part, old, unit in zip(features, parts, surfaces, units, strict=True):
+        m = _measure(fit, to_rotated, feature, *part)
+        ladder = [_Candidate(m, feature, response, pair, unit * level, unit * spread) for pair in widths]
+        shares = softmax([candidate.log_evidence for candidate in ladder])
+        shares[shares < constants.NEGLIGIBLE_SHARE] = 0
+        surface = sum(share * one.mean() for one, share in zip(ladder, shares, strict=True) if share) / shares.sum()
         refined.append(surface * np.outer(feature.sd > 0, response.sd > 0))
         change = m.to_theta @ (refined[-1] - old) @ to_rotated
         pulls.append((change, np.einsum("kab,bk->ak", m.precision, change)))
@@ -113,7 +106,7 @@ def _measure(
 
 
 class _Candidate:
-    """One pair of widths at each of SCALES: B = level + (a sum over knots, less its own mean)."""
+    """One pair of widths: B = level + (a sum over knots, less its own mean)."""
 
     def __init__(
         self, m: _Measurements, feature: Variable, response: Variable, widths: np.ndarray, level: float, spread: float
@@ -124,30 +117,13 @@ class _Candidate:
         seen = (m.in_s @ self._s)[:, :, None] * (m.in_t @ self._t)[:, None]
         self._design = seen.reshape(len(m.z), len(self._means)) - np.outer(self._flat, self._means)
         self._fixed = np.eye(len(m.z)) + level * np.outer(self._flat, self._flat)
-        self._scales = np.array(constants.SCALES) * spread / max(1 - self._means @ self._means, 1e-3)
-        varying = self._design @ self._design.T
-        factors = np.linalg.cholesky(self._fixed + self._scales[:, None, None] * varying)
-        misfits = [np.sum(whitened(factor, m.z) ** 2) for factor in factors]
-        self.log_evidence = -np.array(misfits) / 2 - np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        self._scale = spread / max(1 - self._means @ self._means, 1e-3)
+        factor = np.linalg.cholesky(self._fixed + self._scale * (self._design @ self._design.T))
+        self.log_evidence = -np.sum(whitened(factor, m.z) ** 2) / 2 - np.log(factor.diagonal()).sum()
 
-    def mean(self, shares: np.ndarray) -> np.ndarray:
-        """The surface at the average scale, times the sum of `shares`.
-
-        The knots' heights have heavy tails, so that the surface may bend where the data ask for it.
-        """
-        scale, crowding = shares @ self._scales / shares.sum(), min(len(self._means) / constants.CROWDED_KNOTS, 1) ** 4
-        variances = scale * (crowding + (1 - crowding) * constants.VARIANCE_SHARES / constants.KNOT_SHARES)
+    def mean(self) -> np.ndarray:
+        """The surface. The knots' heights have heavy tails, so that it may bend where the data ask for it."""
+        variances = self._scale * constants.VARIANCE_SHARES / constants.KNOT_SHARES
         heights, dual = posterior_mean(self._design, self._z, self._fixed, variances, constants.KNOT_SHARES)
         surface = self._s @ heights.reshape(self._s.shape[1], -1) @ self._t.T
-        return shares.sum() * (surface + self._level * self._flat @ dual - self._means @ heights)
-
-
-def _mixture_weights(log_evidence: np.ndarray) -> np.ndarray:
-    """Each feature's weights on the candidates, under prior weights that all features share and learn."""
-    evidence = np.exp(log_evidence - log_evidence.max(axis=(1, 2), keepdims=True))
-    prior = np.ones(evidence.shape[1:])
-    for _ in range(constants.WEIGHT_ROUNDS + 1):
-        weights = evidence * prior
-        weights /= weights.sum(axis=(1, 2), keepdims=True)
-        prior = weights.sum(axis=0) + 1 / prior.size
-    return weights
+        return np.asarray(surface + self._level * self._flat @ dual - self._means @ heights)

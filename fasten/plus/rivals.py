@@ -13,9 +13,7 @@ from scipy.special import expit, softmax
 
 from fasten.plus import constants
 from fasten.plus.candidates import Candidates
-from fasten.plus.wide import WideModel
-
-BATCH = 24
+from fasten.plus.wide import BATCH, WideModel
 
 
 @dataclass(frozen=True)

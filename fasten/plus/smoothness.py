@@ -45,5 +45,5 @@ def _rational_quadratic(points: bytes, width: int) -> np.ndarray:
         )
 
     values, vectors = np.linalg.eigh(kernel(knots))
-    keep = values > constants.NEGLIGIBLE * values[-1]
+    keep = values > 1e-8 * values[-1]
     return kernel(np.frombuffer(points)) @ (vectors[:, keep] / np.sqrt(values[keep]))

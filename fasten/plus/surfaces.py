@@ -7,7 +7,7 @@ response follows a feature point by point, each FPC of the response gets a prior
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,8 +67,8 @@ _Refit = Callable[[np.ndarray, _Prior, SurfaceFit | None], SurfaceFit]
 
 def fit_surfaces(
     features: list[Variable], response: Variable, shapes: list[np.ndarray] | None = None
-) -> tuple[SurfaceFit, Callable[[], SurfaceFit]]:
-    """The best fit, and a function that gives the one for the intervals.
+) -> tuple[SurfaceFit, SurfaceFit]:
+    """The best fit, and the one for the intervals.
 
     `shapes` has an (m_s,) function for each feature, along which the selection found it to act most. The same data
     picked them, so the intervals do without.
@@ -77,13 +77,13 @@ def fit_surfaces(
     fit, refit = problem.optimise(problem.start(problem.smooth_fit), problem.smooth_fit), problem.smooth_fit
     if response.grid.size > 1:
         free = problem.start(problem.free_fit)
-        if free.posterior.log_evidence > fit.posterior.log_evidence - constants.HOPELESS or _predicts_better(free, fit):
+        if free.posterior.log_evidence > fit.posterior.log_evidence or _predicts_better(free, fit):
             free = problem.optimise(free, problem.free_fit)
             if _predicts_better(free, fit):
                 fit, refit = free, problem.free_fit
-    cautious = partial(problem.roughest, fit, refit)
+    cautious = problem.roughest(fit, refit)
     if shapes is not None and problem.is_curved:
-        shaped = _likeliest(refit(fit.scales, _Prior(fit.width_s, boost), fit) for boost in constants.BOOSTS)
+        shaped = refit(fit.scales, _Prior(fit.width_s, constants.BOOST), fit)
         # Each shape was picked from many by the same data, so it has to earn the cost of that choice.
         if shaped.posterior.log_evidence - fit.posterior.log_evidence > constants.SHAPE_COST * len(features):
             fit = problem.optimise(shaped, refit)
@@ -93,6 +93,7 @@ def fit_surfaces(
             posterior = posterior.with_learned_prior()
         if posterior.leave_one_out_errors().sum() < fit.posterior.leave_one_out_errors().sum():
             fit = replace(fit, posterior=posterior)
+    problem.forget()
     return fit, cautious
 
 
@@ -117,8 +118,13 @@ class _Problem:
         self._basis = vectors[:, :count] / root[:, None] * response.size
         self._projector = self._basis * response.grid.weights[:, None] / response.size**2
         self._Y = response.centred @ self._projector
-        self._shape = cache(self._prior_in_t)
-        self._directions, self._first_design = cache(self._prior_in_s), cache(self._fresh_design)
+        self._shape, self._directions = cache(self._prior_in_t), lru_cache(2)(self._prior_in_s)
+        self._first_design = cache(self._fresh_design)
+
+    def forget(self) -> None:
+        """Free the caches now. They refer to this object, so they would wait for the garbage collector."""
+        self._directions.cache_clear()
+        self._first_design.cache_clear()
 
     def start(self, refit: _Refit) -> SurfaceFit:
         """The best of several fresh fits. At a width that is too broad for the signal the prior's scale collapses, and
@@ -127,15 +133,9 @@ class _Problem:
         return _likeliest(refit(np.ones(len(self._features)), _Prior(width), None) for width in widths)
 
     def optimise(self, start: SurfaceFit, refit: _Refit) -> SurfaceFit:
-        """Choose the width in s, then settle the τ_j."""
+        """Update the τ_j, and then choose the width in s."""
         scales = _updated_scales(start)
-        fit = _climb(lambda width: refit(scales, _Prior(width, start.boost), start), start.width_s, self.is_curved)
-        for _ in range(constants.SCALE_ROUNDS):
-            scales = _updated_scales(fit)
-            if np.ptp(np.log(scales / fit.scales)) < 0.7:
-                break
-            fit = refit(scales, _Prior(fit.width_s, fit.boost), fit)
-        return fit
+        return _climb(lambda width: refit(scales, _Prior(width, start.boost), start), start.width_s, self.is_curved)
 
     def roughest(self, best: SurfaceFit, refit: _Refit) -> SurfaceFit:
         """With the narrowest widths and the largest scale that the data do not rule out.

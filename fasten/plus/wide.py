@@ -18,9 +18,11 @@ from scipy.linalg import solve_triangular
 from fasten.plus import constants
 from fasten.plus.candidates import Candidates
 from fasten.plus.shapes import shapes
+from fasten.runtime.threads import slices
 
 # For each feature in the model, (L + B, columns): the combinations of its scores that stand for it.
 Loadings = dict[int, np.ndarray]
+BATCH = 24  # Candidates at a time, to bound the memory.
 DEPENDENT = 1e-5  # A column is left out if less than this share of its length is new.
 
 
@@ -83,6 +85,15 @@ class WideModel:
 
     def evidence(self, features: np.ndarray, without: np.ndarray | None = None) -> Evidence:
         """For adding each of `features`: to the whole model, or to the model `without` a feature given for each."""
+        batches = slices(len(features), BATCH)
+        parts = [self._evidence(features[these], None if without is None else without[these]) for these in batches]
+        return Evidence(
+            np.concatenate([part.log_factors for part in parts]),
+            [own for part in parts for own in part.loadings],
+            [shape for part in parts for shape in part.shapes],
+        )
+
+    def _evidence(self, features: np.ndarray, without: np.ndarray | None) -> Evidence:
         blocks = self._candidates.blocks(features)
         along = (blocks.reshape(-1, blocks.shape[2]) @ self.basis).reshape(*blocks.shape[:2], -1)
         grams = blocks @ blocks.swapaxes(1, 2)
@@ -111,10 +122,10 @@ def _averaged(
     leading, cosines = slice(None, n_leading), slice(n_leading, None)
     kinds = [(_one_shape, cosines), (_whole_block, leading), (_whole_block, cosines)]
     factors, proposals = [], []
-    for (kind, part), share in zip(kinds, constants.KIND_SHARES, strict=True):
+    for kind, part in kinds:
         floors = DEPENDENT**2 * squares[:, part].sum(axis=1) + 1e-300
         log_factors, loadings = kind(grams[:, part, part], moments[:, :, part], floors, freedom, sizes)
-        factors.append(log_factors + np.log(share))
+        factors.append(log_factors - np.log(len(kinds)))
         proposals.append((part, loadings))
     chosen = []
     for index, best in enumerate(np.argmax(factors, axis=0)):

@@ -79,3 +79,15 @@ def test_scalar_response_from_arrays(folder, data):
 def test_stability(files):
     run("stability", *files, "-y", "growth", "--samples", 5, "--method", "paper", "--criterion", "cv")
     assert pd.read_csv("stability/frequencies.csv", index_col=0).loc["temperature", "frequency"] == 1
+
+
+def test_fit_prints_sets_outliers_and_held_out_r2(files):
+    growth = pd.read_csv("demo/train/growth.csv", index_col=0)
+    growth.iloc[4, 3] = -999
+    growth.to_csv("demo/train/growth.csv")
+    output = run("fit", *files, "-y", "growth", "--keep", "wind")
+    print(output)
+    assert "wind" in set(pd.read_csv("fit/selected.csv")["feature"])
+    assert str(growth.index[4]) in output
+    assert "held-out" in output
+    assert "smooth ridge" in run("fit", *files, "-y", "growth", "--goal", "predict", "--folds", 0, "--force")

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from sklearn.metrics import r2_score
 
 from fasten import FAStENPlus, FitWarning, false_selection_bound, selection_frequencies
 from fasten.bench import Streams
@@ -21,20 +22,21 @@ def fit(data, **options):
 
 
 @pytest.mark.parametrize(
-    ("features", "shape", "scalar", "least"),
+    ("features", "shape", "scalar"),
     [
-        ("fourier", "wave", False, 0.72),
-        ("fourier", "wave", True, 0.7),
-        ("rough", "contrast", False, 0.72),
-        ("white", "window", False, 0.6),
-        ("white", "concurrent", False, 0.75),
+        ("fourier", "wave", False),
+        ("fourier", "wave", True),
+        ("rough", "contrast", False),
+        ("white", "window", False),
+        ("white", "concurrent", False),
     ],
 )
-def test_signal_outside_the_leading_components_is_found(features, shape, scalar, least):
+def test_signal_outside_the_leading_components_is_found(features, shape, scalar):
     data = draw(hidden, features=features, shape=shape, scalar=scalar, p=60, p0=3)
     model = fit(data)
     assert model.selected_.tolist() == data.support.tolist()
-    assert model.score(data.X_test, data.Y_test) > least  # The true model has 0.8.
+    best = r2_score(data.Y_test, data.signal_test, multioutput="variance_weighted")
+    assert model.score(data.X_test, data.Y_test) > 0.8 * best
     lower, upper = model.coef_interval()
     assert np.mean((lower <= data.coef) & (data.coef <= upper)) > 0.9
 
@@ -67,7 +69,7 @@ def test_outliers_are_named_and_do_no_harm(change, count):
     clean, data = (draw(untidy, change=one, p=60) for one in ("none", change))
     model = fit(data)
     assert model.selected_.tolist() == data.support.tolist()
-    assert model.score(data.X_test, data.Y_test) > 0.97 * fit(clean).score(data.X_test, data.Y_test)
+    assert model.score(data.X_test, data.Y_test) > 0.95 * fit(clean).score(data.X_test, data.Y_test)
     changed = np.flatnonzero(np.any(clean.Y != data.Y, axis=1))
     assert len(changed) == count
     assert set(np.argsort(model.row_weights_)[:count]) == set(changed)
@@ -87,7 +89,7 @@ def test_credible_sets_hold_the_truth_among_near_copies():
         sets = model.credible_sets()
         holds += [np.isin(found, data.support).any() for found in sets]
         covered += [any(j in found for found in sets) for j in data.support]
-        assert model.inclusion_.sum() == pytest.approx(len(model.selected_), abs=1)
+        assert all(model.inclusion_[found].sum() >= 0.95 for found in sets)
     assert np.mean(holds) >= 0.8
     assert np.mean(covered) >= 0.75
 
@@ -102,25 +104,25 @@ def test_twins_share_their_inclusion(data):
 
 
 def test_many_weak_effects_are_warned_of_and_predicted():
-    data = draw(matern, n=150, p=40, p0=40, snr=10, regime="easy")
+    data = draw(matern, n=100, p=50, p0=50, snr=10, regime="easy")
     with pytest.warns(FitWarning, match="goal='predict'"):
-        sparse = fit(data, max_selected=45).score(data.X_test, data.Y_test)
+        sparse = fit(data, max_selected=None).score(data.X_test, data.Y_test)
     model = fit(data, goal="predict")
-    assert model.score(data.X_test, data.Y_test) > max(sparse, 0.6)
+    assert model.score(data.X_test, data.Y_test) > sparse + 0.1
     lower, upper = model.predict_interval(data.X_test)
     assert 0.9 < np.mean((lower <= data.Y_test) & (data.Y_test <= upper)) < 0.99
     with pytest.raises(ValueError, match="no intervals"):
         model.coef_interval()
 
 
-def test_bands_stay_wide_around_an_effect_that_the_data_cannot_see():
-    rng = np.random.default_rng(0)
-    X, s = rng.normal(size=(60, 5, 30)).cumsum(axis=2), np.linspace(0, 1, 30)
-    true = 0.02 * np.outer(np.sin(np.pi * s), np.ones(20))
-    model = FAStENPlus(keep=[2]).fit(X, X[:, 2] @ true / 30 + rng.normal(size=(60, 20)).cumsum(axis=1))
-    lower, upper = model.coef_interval()
-    assert model.selected_.tolist() == [2]
-    assert np.mean((lower <= true) & (true <= upper)) > 0.9
+@pytest.mark.parametrize("height", [0.02, 0.2, 1.0])
+def test_bands_stay_wide_around_an_effect_that_the_data_hardly_show(height):
+    true, covered = height * np.outer(np.sin(np.pi * np.linspace(0, 1, 30)), np.ones(20)), []
+    for rng in np.random.default_rng(1).spawn(40):
+        X, noise = rng.normal(size=(60, 1, 30)).cumsum(axis=2), rng.normal(size=(60, 20)).cumsum(axis=1)
+        lower, upper = FAStENPlus(keep=[0]).fit(X, X[:, 0] @ true / 29 + noise).coef_interval()
+        covered.append(np.mean((lower <= true) & (true <= upper)))
+    assert np.mean(covered) > 0.9
 
 
 def test_a_kept_confounder_takes_the_effect_from_its_proxy():

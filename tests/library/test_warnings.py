@@ -34,8 +34,8 @@ def test_groups_that_gcv_cannot_use(data):
 
 
 def test_a_scalar_response_that_gcv_overfits():
-    data = paper_data(n=60, p=200, p0=0, snr=1, regime="easy")
-    assert "FAStENPlus" in messages(FAStEN(), data.X, data.Y[:, 50])
+    data = paper_data(n=100, p=300, p0=3, snr=0.5, regime="easy", model="scalar-on-function")
+    assert "gcv overfits" in messages(FAStEN(), data.X, data.Y)
 
 
 @both

@@ -2,8 +2,8 @@
 
 # | seconds: 0.2
 # | memory: 0.25
-# | options: [n_components, goal, keep, basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress,
-# |   random_state]
+# | options: [n_components, goal, keep, weigh_rows, basis, alpha, max_selected, tol, gaps, max_iter, n_threads,
+# |   progress, random_state]
 # | choices: {goal: [select, predict], basis: [auto, supervised, unsupervised]}
 
 from typing import Any

@@ -25,7 +25,7 @@ Options = dict[str, Any]
 FIT_TABLES = ("selected", "coefficients", "intercept", "fitted", "path")
 FIT_PLOTS = ("path", "surfaces", "fitted")
 PLUS_TABLES = ("inclusion", "row_weights")
-OWN_OPTIONS = {"paper": ("criterion", "adaptive"), "plus": ("goal", "keep")}
+OWN_OPTIONS = {"paper": ("criterion", "adaptive"), "plus": ("goal", "keep", "weigh_rows")}
 
 
 def fit(options: Options) -> None:
@@ -169,11 +169,12 @@ def _kept_features(variables: list[str], data: Sample) -> list[str]:
 
 
 def _estimator(options: Options) -> FunctionalRegressor:
+    given = {name: value for name, value in options.items() if value is False or value}
     for method, names in OWN_OPTIONS.items():
-        if method != options["method"] and (given := [name for name in names if options.get(name)]):
-            raise ValueError(f"--{given[0]} is an option of --method {method}.")
+        if method != options["method"] and (foreign := [name for name in names if name in given]):
+            raise ValueError(f"--{foreign[0].replace('_', '-')} is an option of --method {method}.")
     chosen = {name: options[name] for name in ("basis", "alpha", "max_selected", "tol", "progress")}
     chosen |= {"random_state": options["seed"], "gaps": "smooth" if options["fill_gaps"] else "refuse"}
-    chosen |= {name: options[name] for name in OWN_OPTIONS[options["method"]] if options.get(name)}
+    chosen |= {name: given[name] for name in OWN_OPTIONS[options["method"]] if name in given}
     estimator = FAStEN if options["method"] == "paper" else FAStENPlus
     return estimator(options["n_components"] or "auto", **chosen)

@@ -51,6 +51,11 @@ model_options = _together(
         callback=_names,
         help="Features that stay in the model (comma-separated; --method plus).",
     ),
+    click.option(
+        "--weigh-rows/--no-weigh-rows",
+        default=None,
+        help="Whether outlying rows count for less (--method plus).  [default: they do]",
+    ),
     click.option("--criterion", type=click.Choice(["gcv", "cv"]), help="For --method paper.  [default: gcv]"),
     click.option(
         "--adaptive", type=click.Choice(["full", "soft", "none"]), help="For --method paper.  [default: full]"

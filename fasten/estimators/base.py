@@ -225,9 +225,18 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
 
 def _doubts_of_response(values: np.ndarray) -> list[str]:
     lowest, highest = values.min(), values.max()
-    if lowest == highest or np.any((values != lowest) & (values != highest)):
+    if lowest == highest:
         return []
-    return [
-        "Y has only two values. This is a linear model, so its predictions are no probabilities, and its intervals "
-        "do not hold. Use the predictions to rank subjects, or fit a logistic model on the selected features."
-    ]
+    if np.all((values == lowest) | (values == highest)):
+        return [
+            "Y has only two values. This is a linear model, so its predictions are no probabilities, and its intervals "
+            "do not hold. Use the predictions to rank subjects, or fit a logistic model on the selected features."
+        ]
+    varying = values.reshape(len(values), -1)[:, np.ptp(values, axis=0).ravel() > 0]
+    for bound in (lowest, highest) if varying.size else ():
+        if (share := np.mean(varying == bound)) > 0.5:
+            return [
+                f"{share:.0%} of Y's values are {bound:g}. This model has normal noise, so a few rows can get a rare "
+                "feature selected, and intervals do not hold. Check the selection with selection_frequencies."
+            ]
+    return []

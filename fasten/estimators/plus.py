@@ -17,6 +17,7 @@ from fasten.estimators.stacking import stack
 from fasten.paths.criteria import PathSearch
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
+from fasten.plus.outliers import is_one_sided
 from fasten.plus.rivals import Effect
 from fasten.plus.subjects import number_subjects
 from fasten.runtime.checks import check_choice, check_fraction
@@ -31,6 +32,8 @@ class FAStENPlus(FunctionalRegressor):
         carry if that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
     goal : "select" gives a sparse model. "predict" averages that with models in which every feature has an effect.
     keep : names or indices of features that stay in the model whatever their evidence, such as age and sex.
+    weigh_rows : whether rows with large residuals count for less. Without it, outliers and uneven noise give false
+        features. With it, a skewed response is predicted at its typical level, and not at its mean.
     basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress : as in `FAStEN`. They bind the sparse model.
     random_state : seeds the folds in which sparse and dense models are compared; None acts as 0. The sparse model
         does not depend on it.
@@ -63,6 +66,7 @@ class FAStENPlus(FunctionalRegressor):
         *,
         goal: str = "select",
         keep: Any = None,
+        weigh_rows: bool = True,
         basis: str = "auto",
         alpha: float = 0.2,
         max_selected: int | None = 50,
@@ -76,6 +80,7 @@ class FAStENPlus(FunctionalRegressor):
         self.n_components = n_components
         self.goal = goal
         self.keep = keep
+        self.weigh_rows = weigh_rows
         self.basis = basis
         self.alpha = alpha
         self.max_selected = max_selected
@@ -118,7 +123,8 @@ class FAStENPlus(FunctionalRegressor):
     def predict_interval(self, X: Any, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """Pointwise (lower, upper) bounds for a new subject's response, noise included.
 
-        They are conditional on the selected features. With goal="predict" they come from held-out errors.
+        They are conditional on the selected features, and take all subjects as equally noisy. With goal="predict"
+        they come from held-out errors.
         """
         curves, n_rows = self._selected_curves(X)
         centre = self._predict(curves, n_rows)
@@ -129,13 +135,14 @@ class FAStENPlus(FunctionalRegressor):
     def _check_options(self) -> None:
         super()._check_options()
         check_choice("goal", self.goal, ("select", "predict"))
+        check_choice("weigh_rows", self.weigh_rows, (True, False))
 
     def _fit(self, features: Features, response: Variable, groups: Any) -> list[str]:
         keep, subjects = _kept_indices(self.keep, features, self.max_selected), number_subjects(groups)
         if self.goal == "predict" and subjects is not None and subjects.max() < 2:
             raise ValueError("goal='predict' holds subjects out, so it needs at least 3; groups has 2.")
         solver = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected)
-        fitter = SparseFitter(features, subjects, keep, self.basis, self.n_components, solver)
+        fitter = SparseFitter(features, subjects, keep, self.basis, self.n_components, solver, self.weigh_rows)
         fit = fitter.fit(response)
         self.inclusion_, self._effects, self.row_weights_ = fit.inclusion(keep), fit.effects, fit.rows.weights
         self.concurrent_ = {term.feature: term.lag for term in fit.terms}
@@ -150,6 +157,12 @@ class FAStENPlus(FunctionalRegressor):
             self._uncertainty, self.stack_weights_ = fit.uncertainty, {"sparse": 1.0}
         is_capped = self.max_selected is not None and features.n_features > len(fit.surfaces) >= self.max_selected
         doubts = [self._cap_doubt()] if is_capped else []
+        if is_one_sided(fit.residuals, fit.rows.weights):
+            doubts.append(
+                f"{np.sum(fit.rows.weights < 1)} rows count for less (see row_weights_), and most lie on one side of "
+                "the fit. If they are no errors, Y is skewed, and the model misses its mean. Transform Y, or pass "
+                "weigh_rows=False (--no-weigh-rows)."
+            )
         return doubts + (dense_doubts(fitter, fit, response, self.random_state) if self.goal == "select" else [])
 
 

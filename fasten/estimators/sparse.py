@@ -16,12 +16,12 @@ from fasten.plus import constants, lags
 from fasten.plus.candidates import cosine_scores, supervised_scores
 from fasten.plus.choosing import Choice, Problem, choose
 from fasten.plus.concurrent import ConcurrentTerm, fit_concurrent, on_diagonal
-from fasten.plus.outliers import mild_weights, row_weights
+from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.rivals import Effect, inclusion
 from fasten.plus.rows import Rows
 from fasten.plus.shapes import on_grid
-from fasten.plus.subjects import number_subjects
+from fasten.plus.subjects import is_fixed_by_subject, number_subjects
 from fasten.plus.surfaces import fit_surfaces
 from fasten.plus.uncertainty import Uncertainty
 
@@ -65,16 +65,37 @@ class SparseFitter:
     basis: str
     n_components: Any
     solver: PathSearch
+    weigh_rows: bool
     with_rivals: bool = True
 
     def fit(self, response: Variable) -> SparseFit:
-        smooth = self._smooth(response, self._limit)
+        """With subjects, an effect may show only between them: a trait matters, but not its change between visits.
+
+        Where they differ much, the differences within them decide the fit. So their means get a fit of their own.
+        """
+        if self.subjects is None:
+            return self._fit(response, averaged=False)
+        is_fixed = is_fixed_by_subject(response.centred, self.subjects)
+        fit = self._fit(response, averaged=is_fixed)
+        if is_fixed or len(fit.rows.sizes) < constants.FEWEST_TO_WEIGH or fit.rows.ratio * fit.rows.sizes.mean() < 1:
+            return fit
+        between = self._fit(response, averaged=True)
+        errors = fit.rows.weights * fit.errors(response.grid)
+        gains = np.bincount(self.subjects, errors - fit.rows.weights * between.errors(response.grid))
+        is_clear = gains.sum() > max(constants.CLEAR_GAIN * errors.sum(), np.sqrt(len(gains)) * gains.std())
+        return between if is_clear and between.surfaces else fit
+
+    def _fit(self, response: Variable, averaged: bool) -> SparseFit:
+        weigh_rows = self.weigh_rows and not is_mostly_tied(response.centred)
+        smooth = self._smooth(response, self._limit, averaged, weigh_rows)
         terms, effects = self._concurrent(smooth, response)
         if not terms:
             return smooth
         explained = sum(term.of(Variable.feature(self.features, term.feature).centred) for term in terms)
         rest = Variable.of(response.centred - explained, response.grid, np.dtype(float))
-        both = _joined(self._smooth(rest, self._limit - len(terms)), terms, effects, response.grid)
+        both = _joined(
+            self._smooth(rest, self._limit - len(terms), averaged, weigh_rows), terms, effects, response.grid
+        )
         weights = np.minimum(smooth.rows.weights, both.rows.weights)
         is_better = weights @ both.errors(response.grid) < (1 - constants.CLEAR_GAIN) * weights @ smooth.errors(
             response.grid
@@ -105,8 +126,8 @@ class SparseFitter:
         same = [g.grid.size == grid.size > lags.WINDOWS and np.allclose(g.grid.unit, grid.unit) for g in groups]
         return np.repeat(same, [len(group.columns) for group in groups])
 
-    def _smooth(self, response: Variable, limit: int) -> SparseFit:
-        problem, n_components = self._problem(response, limit)
+    def _smooth(self, response: Variable, limit: int, averaged: bool, weigh_rows: bool) -> SparseFit:
+        problem, n_components = self._problem(response, limit, averaged, weigh_rows)
         choice = choose(problem, self.solver)
         rows = replace(choice.candidates.rows, weights=mild_weights(choice.candidates.rows.weights))
         raw = {int(j): Variable.feature(self.features, j) for j in choice.selection.support}
@@ -129,9 +150,11 @@ class SparseFitter:
             choice, n_components, surfaces, uncertainty, rows, residuals, optimism, choice.selection.effects
         )
 
-    def _problem(self, response: Variable, limit: int) -> tuple[Problem, tuple[int, int]]:
+    def _problem(
+        self, response: Variable, limit: int, averaged: bool, weigh_rows: bool
+    ) -> tuple[Problem, tuple[int, int]]:
         """The response's components come from weighed rows, so that no outlier bends them."""
-        weighed = Rows(mild_weights(row_weights(response.centred))).variable(response)
+        weighed = Rows(mild_weights(row_weights(response.centred))).variable(response) if weigh_rows else response
         representation = Representation(self.features, weighed, self.basis)
         most_K, most_L = representation.limits
         n_rows = len(self.features)
@@ -144,7 +167,7 @@ class SparseFitter:
             scores = supervised_scores(self.features, self._cosines, weighed, L)
         else:
             scores = representation.scores(L).values
-        options = self.subjects, self.keep, limit, self.with_rivals
+        options = self.subjects, averaged, weigh_rows, self.keep, limit, self.with_rivals
         return Problem(response, components, K, scores, self._cosines, *options), (K, L)
 
     def _concurrent(self, smooth: SparseFit, response: Variable) -> tuple[list[ConcurrentTerm], list[Effect]]:

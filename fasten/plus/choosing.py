@@ -29,6 +29,8 @@ class Problem:
     n_leading : how many of those the learned prior and the path see.
     scores, cosines : of the features, (L, p, n) and (B, p, n).
     subjects : as in `Rows`.
+    averaged : whether to regress the subjects' means, and not their rows.
+    weigh_rows : whether noisy rows count for less.
     keep : the features that stay in whatever their evidence.
     with_rivals : as in `Search`.
     """
@@ -39,6 +41,8 @@ class Problem:
     scores: np.ndarray
     cosines: np.ndarray
     subjects: np.ndarray | None
+    averaged: bool
+    weigh_rows: bool
     keep: np.ndarray
     max_selected: int
     with_rivals: bool
@@ -71,7 +75,7 @@ def choose(problem: Problem, solver: PathSearch) -> Choice:
         following = _weighed(problem, *_residuals(problem, search, selection), sizes, path.features, search)
         if not _is_settled(search.candidates.rows, following.candidates.rows):
             search, selection = following, following.run(selection)
-    selection = search.uncrowded(selection)
+    selection = search.uncrowded(search.with_pairs(selection))
     return Choice(selection, search.candidates, scored, search.best_shapes(selection))
 
 
@@ -86,7 +90,9 @@ def _weighed(
 ) -> Search:
     """A search with rows weighed by these residuals: as (n, m) `curves`, and as scores, of a regression on `basis`."""
     subjects, noise = problem.subjects, None
-    if subjects is not None and is_fixed_by_subject(problem.response, subjects):
+    if not problem.weigh_rows:
+        curves = np.zeros_like(curves)
+    if subjects is not None and problem.averaged:
         weights = row_weights(subject_means(curves, subjects)[np.unique(subjects, return_index=True)[1]])
         rows = Rows(weights[subjects], subjects, np.inf)
     else:
@@ -106,11 +112,6 @@ def _weighed(
     leading = Design.of_components(scores, np.ascontiguousarray(response[:, : problem.n_leading]))
     candidates = Candidates(leading, problem.cosines, rows)
     return Search(candidates, response, problem.keep, shortlist, problem.max_selected, problem.with_rivals)
-
-
-def is_fixed_by_subject(response: Variable, subjects: np.ndarray) -> bool:
-    within = response.centred - subject_means(response.centred, subjects)
-    return bool(np.sum(within**2) <= constants.NOISE_FLOOR * np.sum(response.centred**2))
 
 
 def _residuals(problem: Problem, search: Search, selection: Selection) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

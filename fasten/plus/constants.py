@@ -23,6 +23,8 @@ CAUTION = 0.5  # Log odds that a feature must win by, beyond the prior's. It tra
 FEWEST_RIVALS = 5  # With few features, multiplicity alone would set no bar at all.
 SCREENED = 30  # Features that get an exact Bayes factor in a round. Later rounds screen again.
 ALIKE = 0.1  # Features that share more than this of their variance are rivals, and do not move in the same round.
+CLOSE = 0.7  # Two features with a higher correlation can hide each other's effect, and are tried as a pair.
+MOST_PAIRED = 2000  # Features among which such pairs are sought. The time grows with their square.
 MAX_ROUNDS = 200  # A search that needs more gives a ConvergenceWarning.
 
 # The learned Bayes factor
@@ -58,11 +60,13 @@ CLEAR_TAILS = 6.0  # Log likelihood ratio that the t needs over the normal, so t
 CLEAR_TREND = 4.0  # Standard errors by which noise must grow with a row's size, before that is taken into account.
 WEIGHT_STEPS = 5  # Of the EM algorithm.
 OUTLYING = 4.0  # In the estimates, a row counts fully up to this many times the usual variance.
-RATIOS = np.append(0, np.geomspace(0.01, 1000, 41))  # To try, of the noise between subjects over that within them.
+RATIOS = np.append(0, np.geomspace(0.01, 1e9, 89))  # To try, of the noise between subjects over that within them.
+ONE_SIDED = 3.0  # Standard errors by which outlying rows must lie on one side, to earn a warning of skewness.
 
 # The surfaces
 
-WIDTHS = 1.6 * 2.0 ** (-np.arange(14) / 2)  # Correlation lengths, as shares of the domain: 1.6 down to 0.018.
+WIDTHS = 1.6 * 2.0 ** (-np.arange(20) / 2)  # Correlation lengths, as shares of the domain: 1.6 down to 0.002.
+BROAD_WIDTHS = 14  # These, down to 0.018, serve any grid. The finer ones are slow, and need a grid that resolves them.
 FIRST_WIDTHS = (4, 10)  # Searches start broad and narrow. From a broad start alone, fine signal is never seen.
 KERNEL_LEVEL, KERNEL_SHAPE = 0.1, 6.0  # The variance of a surface's constant, and the rational quadratic's exponent.
 GAINS = np.geomspace(1e-2, 1e10, 25)  # Signal-to-noise ratios of the first direction, from none to a perfect fit.

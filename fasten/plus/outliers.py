@@ -23,8 +23,7 @@ def row_weights(residuals: np.ndarray, sizes: np.ndarray | None = None) -> np.nd
     centred = residuals - np.median(residuals, axis=0)
     squares, even = np.mean(centred**2, axis=1), np.ones(len(residuals))
     typical = np.median(squares)
-    # Where most rows are alike, as with a binary response, the others are the signal.
-    if len(residuals) < constants.FEWEST_TO_WEIGH or _is_mostly_tied(squares):
+    if len(residuals) < constants.FEWEST_TO_WEIGH or is_mostly_tied(residuals):
         return even
     expected = even if sizes is None else _expected_precisions(np.maximum(squares, typical / 100), sizes)
     # A gross outlier would get a component to itself, and hide in it.
@@ -49,9 +48,17 @@ def mild_weights(weights: np.ndarray) -> np.ndarray:
     return np.minimum(1, constants.OUTLYING * weights)
 
 
-def _is_mostly_tied(squares: np.ndarray) -> bool:
-    values, counts = np.unique(np.round(squares / max(np.quantile(squares, 0.9), 1e-300), 9), return_counts=True)
-    return bool(counts.max() > len(squares) / 3 or len(values) < 5)
+def is_one_sided(residuals: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether the rows that count for less lie clearly above, or below, the others. The mean is then biased."""
+    sides = np.sign(residuals.mean(axis=1)) * (1 - weights)
+    return bool(abs(sides.sum()) > constants.ONE_SIDED * np.linalg.norm(sides))
+
+
+def is_mostly_tied(values: np.ndarray) -> bool:
+    """Where many (n, m) rows are alike, as with a binary or often zero response, the others are the signal."""
+    squares = np.mean((values - np.median(values, axis=0)) ** 2, axis=1)
+    distinct, counts = np.unique(np.round(squares / max(np.quantile(squares, 0.9), 1e-300), 9), return_counts=True)
+    return bool(counts.max() > len(squares) / 3 or len(distinct) < 5)
 
 
 def _expected_precisions(squares: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from fasten.plus import constants
 from fasten.plus.candidates import Candidates
 from fasten.plus.crowds import Crowd, effects_of
 from fasten.plus.evidence import Remainder, SelectionModel
+from fasten.plus.pairs import hidden_pair
 from fasten.plus.rivals import Effect, find_effects
 from fasten.plus.selection import independent_moves, prior_log_odds, refine_support
 from fasten.plus.wide import Loadings, WideModel
@@ -81,6 +82,18 @@ class Search:
                 return selection
             seen.add((selection := swapped).key)
         warnings.warn(f"Feature selection had not settled after {len(seen)} rounds.", ConvergenceWarning, stacklevel=2)
+        return selection
+
+    def with_pairs(self, selection: Selection) -> Selection:
+        """Go on from each pair of features that acts only together, for as long as such a pair stays in."""
+        while len(selection.support) + 2 <= self.max_selected:
+            pair = np.setdiff1d(hidden_pair(self.candidates, self.model(selection)), selection.support)
+            if not len(pair):
+                break
+            following = self.run(Selection(np.union1d(selection.narrow, pair), selection.wide))
+            if len(following.support) <= len(selection.support):
+                break
+            selection = following
         return selection
 
     def uncrowded(self, selection: Selection) -> Selection:

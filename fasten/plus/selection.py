@@ -22,14 +22,17 @@ def path_criterion(design: Design, path: Path, max_selected: int) -> np.ndarray:
     (n_rows, n_outputs), (n_features, block) = design.response.shape, design.columns.shape
     total = design.response.T @ design.response
     floor = np.diag(constants.NOISE_FLOOR * total.diagonal() + np.finfo(float).tiny)
-    quantile = chdtri(n_outputs * block, constants.LEVEL / n_features)
     estimates, values = Estimates(design, path), np.full(len(path), np.inf)
+    # A scalar among curves is padded with zeros, and must not pay for them.
+    all_widths = np.count_nonzero(estimates.gram.diagonal().reshape(-1, block), axis=1)
+    quantiles = chdtri(n_outputs * np.arange(block + 1), constants.LEVEL / n_features)
     for index, count in enumerate(path.n_selected):
-        room = n_rows - 1 - block * np.arange(1, count + 1) - (n_outputs - block + 1) / 2
+        widths = all_widths[path.positions(index)]
+        room = n_rows - 1 - np.cumsum(widths) - (n_outputs - widths + 1) / 2
         if count <= max_selected and np.all(room > n_outputs):
             rows, _, coef = estimates.at(index, relax=True)
             scatter = total - estimates.moment[rows].T @ coef + floor
-            values[index] = n_rows * np.linalg.slogdet(scatter)[1] + quantile * np.sum(n_rows / room)
+            values[index] = n_rows * np.linalg.slogdet(scatter)[1] + quantiles[widths] @ (n_rows / room)
     return values
 
 

@@ -11,6 +11,12 @@ from fasten.curves.grid import Grid
 from fasten.plus import constants
 
 
+def usable_widths(grids: list[Grid]) -> int:
+    """How many of WIDTHS are worth trying for curves on these grids. None are, for scalars."""
+    size = max(grid.size for grid in grids)
+    return max(int(np.sum(constants.WIDTHS * size > 1.5)), constants.BROAD_WIDTHS) if size > 1 else 0
+
+
 def broad_factor(grid: Grid, width: int) -> np.ndarray:
     """A constant plus a rational quadratic kernel: a mixture of widths, so it can serve many surfaces at once."""
     return np.ones((1, 1)) if grid.size == 1 else _rational_quadratic(grid.unit.tobytes(), width)

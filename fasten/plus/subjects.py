@@ -70,3 +70,8 @@ def subject_means(values: np.ndarray, subjects: np.ndarray) -> np.ndarray:
     """(n, m): each row replaced by the mean of its subject's rows."""
     members = Rows(np.ones(len(values)), subjects).members
     return np.asarray(members.T @ (members @ values))
+
+
+def is_fixed_by_subject(centred: np.ndarray, subjects: np.ndarray) -> bool:
+    within = centred - subject_means(centred, subjects)
+    return bool(np.sum(within**2) <= constants.NOISE_FLOOR * np.sum(centred**2))

@@ -16,7 +16,7 @@ from fasten.curves.components import eigenpairs
 from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.separable import Posterior, Spectrum
-from fasten.plus.smoothness import broad_factor
+from fasten.plus.smoothness import broad_factor, usable_widths
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,7 @@ class _Problem:
     def __init__(self, features: list[Variable], response: Variable, shapes: list[np.ndarray] | None) -> None:
         self._features, self._grid, self._shapes = features, response.grid, shapes
         self.is_curved = any(feature.grid.size > 1 for feature in features)
+        self._n_widths_s, self._n_widths_t = usable_widths([f.grid for f in features]), usable_widths([response.grid])
         root = np.sqrt(response.grid.weights)
         variances, vectors = eigenpairs(response.centred * root)
         wanted = np.count_nonzero(np.cumsum(variances[::-1]) > constants.UNEXPLAINED_SHARE * variances.sum())
@@ -135,7 +136,7 @@ class _Problem:
     def optimise(self, start: SurfaceFit, refit: _Refit) -> SurfaceFit:
         """Update the τ_j, and then choose the width in s."""
         scales = _updated_scales(start)
-        return _climb(lambda width: refit(scales, _Prior(width, start.boost), start), start.width_s, self.is_curved)
+        return _climb(lambda width: refit(scales, _Prior(width, start.boost), start), start.width_s, self._n_widths_s)
 
     def roughest(self, best: SurfaceFit, refit: _Refit) -> SurfaceFit:
         """With the narrowest widths and the largest scale that the data do not rule out.
@@ -144,12 +145,12 @@ class _Problem:
         although the data say little.
         """
         fit, bar = best, best.posterior.log_evidence - constants.RULED_OUT
-        for width in range(best.width_s + 2, len(constants.WIDTHS), 2) if self.is_curved else ():
+        for width in range(best.width_s + 2, min(self._n_widths_s, max(constants.BROAD_WIDTHS, best.width_s + 3)), 2):
             if (other := refit(fit.scales, _Prior(width), fit)).posterior.log_evidence < bar:
                 break
             fit = other
         posterior = fit.posterior
-        for width in range(fit.width_t + 2, len(constants.WIDTHS), 2) if fit.width_t is not None else ():
+        for width in range(fit.width_t + 2, self._n_widths_t, 2) if fit.width_t is not None else ():
             if (moved := posterior.moved(posterior.spectrum, self._shape(width), posterior.noise)).log_evidence < bar:
                 break
             posterior = moved
@@ -175,7 +176,7 @@ class _Problem:
             posterior = known.moved(spectrum, self._shape(width), noise)
             return SurfaceFit(posterior, left, factors, self._basis, scales, *prior, width)
 
-        return _climb(with_width, width_t, self._grid.size > 1)
+        return _climb(with_width, width_t, self._n_widths_t)
 
     def free_fit(self, scales: np.ndarray, prior: _Prior, near: SurfaceFit | None) -> SurfaceFit:
         spectrum, left, factors = self._design(scales, prior, near)
@@ -226,11 +227,11 @@ def _likeliest(fits: Iterable[SurfaceFit]) -> SurfaceFit:
     return max(fits, key=lambda fit: fit.posterior.log_evidence)
 
 
-def _climb(fit_at: Callable[[int], SurfaceFit], start: int, free: bool) -> SurfaceFit:
-    """Walk along WIDTHS while the evidence rises."""
+def _climb(fit_at: Callable[[int], SurfaceFit], start: int, count: int) -> SurfaceFit:
+    """Walk along the first `count` WIDTHS while the evidence rises."""
     best, fit = start, fit_at(start)
-    for step in (1, -1) if free else ():
-        while 0 <= best + step < len(constants.WIDTHS):
+    for step in (1, -1):
+        while 0 <= best + step < count:
             if (other := fit_at(best + step)).posterior.log_evidence <= fit.posterior.log_evidence:
                 break
             best, fit = best + step, other

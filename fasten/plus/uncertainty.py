@@ -40,7 +40,13 @@ class Uncertainty:
         outside = np.mean((response.centred - posterior.spectrum.Y @ fit.basis.T) ** 2, axis=0)
         noise = (squares.sum(axis=0) + outside) * (1 + 1 / n_rows)
         vectors = fit.by_feature(posterior.spectrum.vectors)
-        return cls(fit.factors, vectors, posterior.kept, posterior.gains[:, None] * squares, noise)
+        # Rows that say most about a feature may be noisier than the rest. Its band then widens, as a sandwich's would.
+        errors = posterior.leave_one_out_errors()
+        reach = posterior.spectrum.rows * (posterior.kept.max(axis=1) / np.sqrt(posterior.spectrum.values))
+        influences = (np.sum((reach @ own.T) ** 2, axis=1) for own in vectors)
+        excesses = [errors @ own / (errors.mean() * own.sum() + 1e-300) for own in influences]
+        factors = [factor * np.sqrt(max(excess, 1)) for factor, excess in zip(fit.factors, excesses, strict=True)]
+        return cls(factors, vectors, posterior.kept, posterior.gains[:, None] * squares, noise)
 
     @classmethod
     def of_noise(cls, noise: np.ndarray) -> "Uncertainty":

@@ -86,8 +86,10 @@ def test_fit_prints_sets_outliers_and_held_out_r2(files):
     growth.iloc[4, 3] = -999
     growth.to_csv("demo/train/growth.csv")
     output = run("fit", *files, "-y", "growth", "--keep", "wind")
-    print(output)
     assert "wind" in set(pd.read_csv("fit/selected.csv")["feature"])
     assert str(growth.index[4]) in output
     assert "held-out" in output
+    run("fit", *files, "-y", "growth", "--no-weigh-rows", "--folds", 0, "--force")
+    assert set(pd.read_csv("fit/row_weights.csv")["weight"]) == {1}
+    assert "--method plus" in run("fit", *files, "-y", "growth", "--no-weigh-rows", "--method", "paper", code=2)
     assert "smooth ridge" in run("fit", *files, "-y", "growth", "--goal", "predict", "--folds", 0, "--force")

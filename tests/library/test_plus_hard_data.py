@@ -64,6 +64,58 @@ def test_unequal_visits_need_groups():
         assert len(FAStENPlus().fit(X.cumsum(axis=2), Y.cumsum(axis=1)).selected_) > 3
 
 
+def test_a_response_that_hardly_changes_between_visits_selects_nothing_in_noise():
+    found = 0
+    for rng in np.random.default_rng(0).spawn(5):
+        groups = np.repeat(np.arange(40), rng.integers(1, 7, 40))
+        X, Y = rng.normal(size=(40, 30, 20)).cumsum(axis=2)[groups], rng.normal(size=40)[groups]
+        found += len(FAStENPlus().fit(X, Y + 0.003 * rng.normal(size=len(Y)), groups=groups).selected_)
+    assert found <= 1
+
+
+def test_an_effect_that_shows_only_between_subjects_is_found():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(60), 4)
+    traits = rng.normal(size=(60, 20))
+    X = traits[groups] + 0.3 * rng.normal(size=(240, 20))
+    Y = (traits[:, 3] + 0.4 * rng.normal(size=60))[groups] + 0.1 * rng.normal(size=240)
+    model = FAStENPlus().fit(X, Y, groups=groups)
+    assert model.selected_.tolist() == [3]
+    assert model.coef_[0] == pytest.approx(1, abs=0.2)
+
+
+def test_the_difference_of_two_near_copies_is_found():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 50, 20)).cumsum(axis=2)
+    X[:, 31] = X[:, 4] + 0.1 * X[:, 31]
+    Y = (X[:, 31] - X[:, 4]).mean(axis=1) + 0.1 * rng.normal(size=200)
+    assert FAStENPlus().fit(X, Y).selected_.tolist() == [4, 31]
+
+
+def test_one_narrow_peak_of_a_long_spectrum_is_resolved():
+    rng, s = np.random.default_rng(0), np.linspace(0, 1, 600)
+    heights = rng.normal(size=(400, 2, 90))
+    X = heights @ np.exp(-(((s - np.linspace(0.02, 0.98, 90)[:, None]) / 0.003) ** 2))
+    Y = heights[:, 0, 30] + 0.2 * rng.normal(size=400)
+    assert FAStENPlus().fit(X[:200], Y[:200]).score(X[200:], Y[200:]) > 0.8
+
+
+def test_an_idle_curve_does_not_hide_scalars_among_few_rows():
+    for rng in np.random.default_rng(0).spawn(6):
+        scalars, (curve, noise) = rng.normal(size=(12, 25)), rng.normal(size=(2, 25, 30)).cumsum(axis=2)
+        model = FAStENPlus().fit([*scalars, curve], (scalars[0] + scalars[1])[:, None] + 0.1 * noise)
+        assert {0, 1} <= set(model.selected_)
+
+
+def test_the_band_of_a_noisy_minority_widens():
+    covered = []
+    for rng in np.random.default_rng(0).spawn(40):
+        patient = 1.0 * (np.arange(200) < 30)[:, None]
+        noise = rng.normal(size=(200, 20)).cumsum(axis=1) / 3 * (1 + patient)
+        lower, upper = FAStENPlus(keep=[0]).fit(patient, 3 * patient + noise).coef_interval()
+        covered.append(np.mean((lower <= 3) & (upper >= 3)))
+    assert np.mean(covered) > 0.88
+
+
 @pytest.mark.parametrize(("change", "count"), [("noisy_curves", 10), ("large_rows", 3), ("missing_code", 1)])
 def test_outliers_are_named_and_do_no_harm(change, count):
     clean, data = (draw(untidy, change=one, p=60) for one in ("none", change))

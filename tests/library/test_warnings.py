@@ -46,3 +46,24 @@ def test_points_that_hardly_vary_get_no_huge_coefficients(Estimator):
     model = Estimator().fit(X[:150], Y[:150])
     assert np.abs(model.coef_).max() < 1e3
     assert model.score(X[150:], Y[150:]) > 0.5
+
+
+def walks(rng, *shape):
+    return rng.normal(size=shape).cumsum(axis=-1) / np.sqrt(shape[-1] / 3)
+
+
+def test_a_response_that_is_mostly_zero_keeps_its_feature_and_its_mean():
+    rng = np.random.default_rng(0)
+    X = walks(rng, 300, 20, 30)
+    Y = np.maximum(X[:, 0].mean(axis=1, keepdims=True) + walks(rng, 300, 30) - 1.5, 0)
+    assert "of Y's values are 0" in messages(model := FAStENPlus(), X, Y)
+    assert model.selected_.tolist() == [0]
+    assert model.predict(X).mean() == pytest.approx(Y.mean())
+
+
+def test_a_skewed_response():
+    rng = np.random.default_rng(0)
+    X = walks(rng, 400, 10, 30)
+    Y = X[:, 0].mean(axis=1) + rng.lognormal(size=400)
+    assert "weigh_rows=False" in messages(FAStENPlus(), X, Y)
+    assert FAStENPlus(weigh_rows=False).fit(X, Y).predict(X).mean() == pytest.approx(Y.mean())

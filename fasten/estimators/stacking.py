@@ -41,8 +41,7 @@ def stack(fitter: SparseFitter, sparse: SparseFit, response: Variable, folds: li
     predictions = np.array([member.held_out - mean for member in members.values()])
     Y, importance = response.centred - mean, np.outer(rows.weights, response.grid.weights)
     weights = _weights(predictions, Y, importance)
-    agreements = np.sum(importance * Y * np.tensordot(weights, predictions, 1), axis=1)
-    weights *= _trust(agreements if rows.subjects is None else np.bincount(rows.subjects, agreements), len(members))
+    weights *= _trust(np.tensordot(weights, predictions, 1), Y, importance, rows.subjects, len(members))
     used = [(weight, member) for weight, member in zip(weights, members.values(), strict=True) if weight > 0]
     surfaces = {}
     for j in range(features.n_features):
@@ -68,10 +67,14 @@ def _weights(predictions: np.ndarray, Y: np.ndarray, importance: np.ndarray) -> 
     return np.asarray(shares[:-1] / shares.sum())
 
 
-def _trust(agreements: np.ndarray, n_members: int) -> float:
-    """The weights were fitted too, so they shrink as James and Stein's do: to nothing if chance explains their gain.
+def _trust(
+    predicted: np.ndarray, Y: np.ndarray, importance: np.ndarray, subjects: np.ndarray | None, n_members: int
+) -> float:
+    """The weights were fitted too, so they shrink by James and Stein's 1 − members / t².
 
-    `agreements` are each subject's products of the held-out prediction and the response.
+    t is that of the response's slope on its held-out prediction, with a sandwich variance over the subjects.
     """
-    chance = np.sum((agreements - agreements.mean()) ** 2)
-    return float(max(1 - n_members * chance / (agreements.sum() ** 2 + 1e-300), 0))
+    scores = np.sum(importance * predicted * (Y - predicted), axis=1)
+    scores = scores if subjects is None else np.bincount(subjects, scores)
+    chance = np.sum((scores - scores.mean()) ** 2)
+    return float(max(1 - n_members * chance / (np.sum(importance * predicted * Y) ** 2 + 1e-300), 0))

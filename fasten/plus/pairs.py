@@ -37,7 +37,7 @@ def _closest_pairs(candidates: Candidates) -> np.ndarray:
     scores = np.hstack(list(candidates.cosines[:2]))
     scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-30
     pairs = []
-    for batch in slices(len(scores), 128):
+    for batch in slices(len(scores), 64):
         own, likeness = np.arange(batch.start, batch.stop), np.abs(scores[batch] @ scores.T)
         likeness[own - batch.start, own] = 0
         pairs.append(np.column_stack([own, likeness.argmax(axis=1)])[likeness.max(axis=1) > constants.CLOSE])

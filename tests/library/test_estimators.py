@@ -127,7 +127,7 @@ def test_layouts_agree_and_are_not_copied(Estimator, layout, tmp_path):
     model = Estimator().fit(X, data.Y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.4 * X.nbytes
+    assert peak < (0.5 if X.itemsize == 4 else 0.4) * X.nbytes  # The scores do not shrink with the curves' type.
     assert close(model.coef_, plain.coef_, 1e-4)
 
 

@@ -1,4 +1,4 @@
-"""Print the real-data table of docs/plus.md: python scripts/measure_real_data.py FOLDER
+"""Print the real-data table of docs/plus-results.md: python scripts/measure_real_data.py FOLDER
 
 FOLDER has ocean/, air/, CanadianWeather/ and DTI/, each with a wide CSV file for each variable.
 """

@@ -1,6 +1,6 @@
 """Every number that shapes the answer of FAStENPlus and is not learned from the data, with its reason.
 
-docs/plus.md says how much the important ones matter.
+docs/plus-results.md says how much the important ones matter.
 """
 
 import numpy as np

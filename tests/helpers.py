@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from fasten.bench.plugins import environments
 from fasten.bench.plugins.installation import probe
 from fasten.bench.plugins.methods import find_method
 from fasten.bench.plugins.requirements import why_unavailable
@@ -68,8 +67,8 @@ _probe = cache(probe)
 
 def _reason(name):
     method = find_method(name)
-    if method.conda and name not in _REQUIRED and not environments.is_built(method.conda):
-        return "Its environment is not built."
+    if method.conda and name not in _REQUIRED:
+        return "It has an environment of its own, and may take many minutes. Name it in FASTEN_REQUIRE."
     return why_unavailable(method, _probe(method.in_r, (), method.conda))
 
 

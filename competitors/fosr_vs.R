@@ -9,6 +9,11 @@
 #| seconds: 30000
 #| memory: 3000
 
+# fosr.vs stops at max.iter_num without a word, and its result does not say so.
+trace("fosr.vs", print = FALSE, exit = quote(
+  if (sum((f - d)^2) > epsilon) warning("fosr.vs had not converged after ", num.iter, " iterations")
+))
+
 fit <- function(data, method = "grMCP", ...) {
   if (diff(range(diff(data$grid_y))) > 1e-6 * diff(range(data$grid_y))) warning("fosr.vs treats the uneven grid as even")
   frame <- as.data.frame(data$X)

@@ -138,7 +138,7 @@ def test_rs_message_and_call_stack_reach_the_log(folder):
 
 def test_the_log_says_why_r_cannot_start(folder, monkeypatch):
     need("glmnet")
-    write("broken.R", 'message("a broken profile"); quit("no", 1)')
+    write("broken.R", 'message("a broken profile"); quit("no", 1)\n')
     monkeypatch.setenv("R_PROFILE", str(folder / "broken.R"))
     write("s.yaml", TINY + "methods: [glmnet]")
     (row,) = run_jobs()

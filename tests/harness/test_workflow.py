@@ -16,8 +16,10 @@ from fasten.bench.store.runs import read_runs
 from tests.helpers import FASTEN, bench, fasten, run_jobs, write
 
 # Notes each fit in a file. It waits at its third while `hold` exists, and fails while `broken` does.
+# It asks by os.access, which the harness does not watch: otherwise their coming and going would refit it.
 COUNTING = """
 #| warm_up: false
+import os
 import time
 from pathlib import Path
 from competitors import Fit
@@ -26,9 +28,9 @@ from _shared import PICK
 def fit(data, seed, tag="plain"):
     with open("calls", "a") as file:
         print(tag, file=file)
-    while Path("hold").exists() and len(Path("calls").read_text().split()) == 3:
+    while os.access("hold", os.F_OK) and len(Path("calls").read_text().split()) == 3:
         time.sleep(0.05)
-    assert not Path("broken").exists()
+    assert not os.access("broken", os.F_OK)
     return Fit(PICK)
 """
 STUDY = """

@@ -143,4 +143,5 @@ def test_the_log_says_why_r_cannot_start(folder, monkeypatch):
     write("s.yaml", TINY + "methods: [glmnet]")
     (row,) = run_jobs()
     assert (row.status, "cannot start R" in row.reason) == ("unavailable", True)
+    assert "a broken profile" in row.reason
     assert "a broken profile" in Path("results/s/fast-glmnet-1.log").read_text()

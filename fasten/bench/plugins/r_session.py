@@ -1,6 +1,7 @@
 """The embedded R: start it, and call functions there so that warnings, errors and call stacks come back."""
 
 import os
+import subprocess
 import sys
 import warnings
 from functools import cache
@@ -49,7 +50,10 @@ def _bridge() -> Any:
 
     callbacks.consolewrite_warnerror = _to_log
     profile = os.environ.pop(watching.R_VARIABLE, None)  # This R is watched through a callback: see r_method.py.
-    rinterface.initr()
+    try:
+        rinterface.initr()
+    except subprocess.CalledProcessError as error:  # rpy2 first tries Rscript, and keeps what that said to itself.
+        raise RError(error.stderr or str(error)) from error
     if profile is not None:
         os.environ[watching.R_VARIABLE] = profile
     environment = rinterface.evalr("new.env(parent = baseenv())")

@@ -93,13 +93,12 @@ class SparseFitter:
             return smooth
         explained = sum(term.of(Variable.feature(self.features, term.feature).centred) for term in terms)
         rest = Variable.of(response.centred - explained, response.grid, np.dtype(float))
-        both = _joined(
-            self._smooth(rest, self._limit - len(terms), averaged, weigh_rows), terms, effects, response.grid
-        )
+        beside = self._smooth(rest, self._limit - len(terms), averaged, weigh_rows)
+        both = _joined(beside, terms, effects, response.grid)
         weights = np.minimum(smooth.rows.weights, both.rows.weights)
-        is_better = weights @ both.errors(response.grid) < (1 - constants.CLEAR_GAIN) * weights @ smooth.errors(
-            response.grid
-        )
+        only_adds = all(term.feature in smooth.surfaces and term.feature in beside.surfaces for term in terms)
+        gain = constants.SPIKE_GAIN if only_adds else constants.CLEAR_GAIN
+        is_better = weights @ both.errors(response.grid) < (1 - gain) * weights @ smooth.errors(response.grid)
         return both if is_better else smooth
 
     def folds(self, random_state: Any) -> list[Fold]:

@@ -74,6 +74,9 @@ UNEXPLAINED_SHARE, MAX_RESPONSE_COMPONENTS = 1e-4, 40  # The response's componen
 WEAKEST_DIRECTION = 0.003  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
 SCALE_PRIOR_DOF = 4.0  # Each τ_j leans to the median with the weight of this many coefficients.
 CLEAR_GAIN = 0.05  # A model with more to tune must lower the leave-one-out error by this share.
+# The same for concurrent terms that replace no surface, and only add a spike to one. On smooth curves that predicts
+# much as a ridge or a step along the diagonal does, but it is a very different surface.
+SPIKE_GAIN = 0.2
 BOOST = 3.0  # A feature's own shape gets this many times the kernel's variance in the signal.
 SHAPE_COST = 5.0  # Log evidence that each shape must earn: about the log of how many there were to pick from.
 RULED_OUT = 2.0  # A prior with this much less log evidence is ruled out, as by a likelihood ratio test at 5%.

@@ -8,6 +8,7 @@ from sklearn.metrics import r2_score
 
 from fasten import FAStENPlus, FitWarning, false_selection_bound, selection_frequencies
 from fasten.bench import Streams
+from fasten.bench.plugins.designs import paper_data
 from simulations import hidden, matern, untidy
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -39,6 +40,19 @@ def test_signal_outside_the_leading_components_is_found(features, shape, scalar)
     assert model.score(data.X_test, data.Y_test) > 0.8 * best
     lower, upper = model.coef_interval()
     assert np.mean((lower <= data.coef) & (data.coef <= upper)) > 0.9
+
+
+@pytest.mark.parametrize(("regime", "replicate"), [("ridge", 2), ("historical", 4)])
+def test_a_band_along_the_diagonal_is_not_drawn_as_a_spike(regime, replicate):
+    data = paper_data(replicate, n=300, p=500, p0=10, snr=10, regime=regime)
+    model = fit(data)
+    assert model.concurrent_ == {}
+    assert np.linalg.norm(model.coef_ - data.coef) < 0.6 * np.linalg.norm(data.coef)
+
+
+def test_a_weak_concurrent_effect_replaces_the_smooth_surface():
+    data = draw(hidden, features="rough", shape="concurrent", p=50, snr=0.5)
+    assert list(fit(data).concurrent_.values()) == [0] * 5
 
 
 def test_a_lagged_effect_is_found_with_its_lag():

@@ -1,4 +1,4 @@
-"""Print the tables of docs/plus-results.md on credible sets, inclusion and noise. It takes about ten minutes."""
+"""Print the tables of docs/plus-results.md on credible sets, inclusion and noise. It takes a few minutes."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""Print the table of docs/plus-results.md on what each constant of FAStENPlus is worth. It takes about ten minutes."""
+"""Print the table of docs/plus-results.md on what each constant of FAStENPlus is worth. It takes a few minutes."""
 
 import warnings
 from typing import Any

@@ -52,8 +52,9 @@ def _bridge() -> Any:
     profile = os.environ.pop(watching.R_VARIABLE, None)  # This R is watched through a callback: see r_method.py.
     try:
         rinterface.initr()
-    except subprocess.CalledProcessError as error:  # rpy2 first tries Rscript, and keeps what that said to itself.
-        raise RError(error.stderr or str(error)) from error
+    except Exception as error:  # rpy2 first tries Rscript, and keeps what that said to itself.
+        tried = subprocess.run(["Rscript", "-e", "1"], capture_output=True, text=True, errors="replace")
+        raise RError(tried.stderr if tried.returncode and tried.stderr else repr(error)) from error
     if profile is not None:
         os.environ[watching.R_VARIABLE] = profile
     environment = rinterface.evalr("new.env(parent = baseenv())")

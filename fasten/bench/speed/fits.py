@@ -51,6 +51,14 @@ def large_size(data: Dataset) -> Iterator[Result]:
     yield Result("That fit with `cv` against `gcv`", cv / gcv, "×", 4, 2, f"{cv:.2f} s")
     yield Result("That fit faster on two threads", gcv / two, "×", 1.4, 1.8, f"{two:.2f} s", higher=True)
 
+    fit_plus = stopwatch(lambda: FAStENPlus().fit(data.X, data.Y))
+    paper, plus = in_turns(3 * ROUNDS, _fit(data), fit_plus)
+    yield Result("`FAStENPlus` against `FAStEN`, n = 600, p = 8000", plus / paper, "×", 3, 1.5, f"{plus:.2f} s")
+    with measured() as cost:
+        fit_plus()
+    share, detail = cost["extra_mb"] / gigabytes / 10, f"{cost['extra_mb']:.0f} MB"
+    yield Result("`FAStENPlus`'s extra memory, as a share of X", share, "%", 25, 10, detail)
+
 
 def growth(what: str, small: Dataset, large: Dataset) -> Iterator[Result]:
     times, factor = in_turns(ROUNDS, _fit(small), _fit(large)), large.X.size / small.X.size

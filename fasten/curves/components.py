@@ -22,7 +22,9 @@ def eigenpairs(data: np.ndarray, count: int | None = None) -> tuple[np.ndarray, 
         values, vectors = _by_lapack(gram, count)
     real = values > NEGLIGIBLE * values[..., :1]
     if wide:
-        vectors = transposed @ vectors / np.sqrt(np.where(real, values, 1))[..., None, :]
+        vectors = transposed @ vectors
+        vectors *= (real / np.sqrt(np.where(real, values, 1)))[..., None, :]
+        return values * real, vectors
     return values * real, vectors * real[..., None, :]
 
 

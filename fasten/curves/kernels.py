@@ -122,13 +122,14 @@ def standardise(
     X: np.ndarray, rows: np.ndarray, columns: np.ndarray, rounding: float, weights: np.ndarray, out: np.ndarray
 ) -> int:
     """Write the standardised features, times `weights`, to `out` (count, n, m). Returns as `project` does."""
-    moments = np.empty((2, X.shape[2]))
+    buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
     for k in range(len(columns)):
-        if not _shift(X, rows, columns[k], rounding, out[k], moments):
+        if not _shift(X, rows, columns[k], rounding, buffer, moments):
             return k
         for t in range(X.shape[2]):
             moments[1, t] *= weights[t]
         for i in range(len(rows)):
+            source, target, mean, factor = buffer[i], out[k, i], moments[0], moments[1]
             for t in range(X.shape[2]):
-                out[k, i, t] = (out[k, i, t] - moments[0, t]) * moments[1, t]
+                target[t] = (source[t] - mean[t]) * factor[t]
     return -1

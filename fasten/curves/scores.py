@@ -12,7 +12,9 @@ from fasten.curves.features import Features, Group
 from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable, rounding_of
 from fasten.runtime.jit import read_only
-from fasten.runtime.threads import map_threads
+from fasten.runtime.threads import map_threads, slices
+
+CACHED_ELEMENTS = 2**17
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,14 @@ def compute_scores(features: Features, count: int, response: Variable | None) ->
     return Scores(features, values, bases)
 
 
-def project_features(features: Features, bases: list[np.ndarray], dtype: type) -> np.ndarray:
-    """(L, p, n) scores of the standardised features on an (m, L) basis for each group."""
-    values: np.ndarray = np.empty((bases[0].shape[1], features.n_features, len(features)), dtype)
+def single_precision_scores(features: Features, bases: list[np.ndarray]) -> np.ndarray:
+    """(L, p, n) products of the standardised features with the columns of an (m, L) basis for each group.
+
+    For dozens of columns the products take longer than reading the curves, and BLAS in single precision is fastest.
+    """
+    values = np.empty((bases[0].shape[1], features.n_features, len(features)), np.float32)
     jobs = [
-        partial(_project, features, start, group, piece, basis, values)
+        partial(_multiply, features, start, group, piece, basis.T.astype(np.float32), values)
         for (start, group), basis in zip(features.located(), bases, strict=True)
         for piece in group.pieces()
     ]
@@ -82,6 +87,16 @@ def transfer_basis(basis: np.ndarray, source: Grid, target: Grid, count: int) ->
 def _project(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:
     weighted = basis * group.grid.weights[:, None]
     _run(kernels.project, features, start, group, piece, weighted, out, start + piece.start)
+
+
+def _multiply(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:
+    """A few features at a time, so that their standardised curves stay in cache."""
+    ones = np.ones(group.grid.size)
+    for part in slices(len(group.columns[piece]), CACHED_ELEMENTS / (len(group.rows) * group.grid.size)):
+        these = slice(piece.start + part.start, piece.start + part.stop)
+        curves = np.empty((these.stop - these.start, len(group.rows), group.grid.size), np.float32)
+        _run(kernels.standardise, features, start, group, these, ones, curves)
+        np.matmul(basis, curves.swapaxes(1, 2), out=out[:, start + these.start : start + these.stop].swapaxes(0, 1))
 
 
 def _decompose(features: Features, start: int, group: Group, piece: slice, bases: np.ndarray, out: np.ndarray) -> None:

@@ -25,7 +25,7 @@ def dense_doubts(fitter: SparseFitter, fit: SparseFit, response: Variable, rando
         fit.rows.weights[these], None if subjects is None else np.unique(subjects[these], return_inverse=True)[1]
     )
     part = Variable.of(response.centred[these], response.grid, np.dtype(float))
-    dense = rows.weights * rough_ridge_errors(fit.choice.candidates.cosines[:, :, these], part, rows)
+    dense = rows.weights * rough_ridge_errors(fit.choice.cosines.values[:, :, these], part, rows)
     total = np.sum(rows.apply(part.centred) ** 2 @ response.grid.weights)
 
     def is_behind(sparse: np.ndarray) -> bool:

@@ -1,7 +1,7 @@
 """The sparse model of FAStENPlus: select, estimate the surfaces, and see whether concurrent effects do better."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ from fasten.estimators.representation import Representation
 from fasten.paths.criteria import PathSearch
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus import constants, lags
-from fasten.plus.candidates import cosine_scores, supervised_scores
 from fasten.plus.choosing import Choice, Problem, choose
 from fasten.plus.concurrent import ConcurrentTerm, fit_concurrent, on_diagonal
+from fasten.plus.cosine_scores import cosine_scores, supervised_scores
 from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.rivals import Effect, inclusion
@@ -52,7 +52,7 @@ class SparseFit:
         return np.asarray(self.optimism * self.residuals**2 @ grid.weights)
 
     def inclusion(self, keep: np.ndarray) -> np.ndarray:
-        return inclusion(self.choice.candidates.n_features, self.effects, self.choice.selection.log_odds, keep)
+        return inclusion(self.choice.cosines.n_features, self.effects, self.choice.selection.log_odds, keep)
 
 
 @dataclass(frozen=True)
@@ -128,22 +128,24 @@ class SparseFitter:
     def _smooth(self, response: Variable, limit: int, averaged: bool, weigh_rows: bool) -> SparseFit:
         problem, n_components = self._problem(response, limit, averaged, weigh_rows)
         choice = choose(problem, self.solver)
-        rows = replace(choice.candidates.rows, weights=mild_weights(choice.candidates.rows.weights))
-        raw = {int(j): Variable.feature(self.features, j) for j in choice.selection.support}
+        del problem  # Its scores would add a sixth to the fit's peak memory.
+        rows = replace(choice.cosines.rows, weights=mild_weights(choice.cosines.rows.weights))
+        raw = partial(Variable.feature, self.features)  # Read anew each time, to save memory.
+        grids = {int(j): self.features.single(j).grid for j in choice.selection.support}
         # A kept feature may be constant, and so may the response.
-        varying = {j: one for j, raw_one in raw.items() if (one := rows.variable(raw_one)).size > 0}
+        varying = {j: one for j in grids if (one := rows.variable(raw(j))).size > 0}
         weighed = rows.variable(response)
-        shapes = [on_grid(choice.shapes[j], raw[j]) for j in varying] if choice.shapes else None
-        surfaces = {j: np.zeros((one.grid.size, response.grid.size)) for j, one in raw.items()}
-        uncertainty, optimism = Uncertainty.of(None, weighed), 1.0
+        shapes = [on_grid(choice.shapes[j], raw(j)) for j in varying] if choice.shapes else None
+        uncertainty, optimism, found = Uncertainty.of(None, weighed), 1.0, {}
         if fitted := list(varying) if weighed.size > 0 else []:
             fit, cautious = fit_surfaces(list(varying.values()), weighed, shapes)
             uncertainty, optimism = Uncertainty.of(cautious, weighed), fit.posterior.optimism()
-            surfaces |= dict(zip(varying, refined_surfaces(fit, list(varying.values()), weighed), strict=True))
+            found = dict(zip(varying, refined_surfaces(fit, list(varying.values()), weighed), strict=True))
+        surfaces = {j: found.get(j, np.zeros((grid.size, response.grid.size))) for j, grid in grids.items()}
 
-        residuals = response.centred - sum(raw[j].centred * raw[j].grid.weights @ surfaces[j] for j in raw)
+        residuals = response.centred - sum(raw(j).centred * grids[j].weights @ surfaces[j] for j in grids)
         residuals = residuals - rows.mean(residuals)
-        sizes = {j: one.grid.size for j, one in raw.items()}
+        sizes = {j: grid.size for j, grid in grids.items()}
         uncertainty = uncertainty.for_new_subjects(residuals, rows).among(fitted, sizes)
         return SparseFit(
             choice, n_components, surfaces, uncertainty, rows, residuals, optimism, choice.selection.effects
@@ -171,7 +173,7 @@ class SparseFitter:
 
     def _concurrent(self, smooth: SparseFit, response: Variable) -> tuple[list[ConcurrentTerm], list[Effect]]:
         """Among the features on the response's grid, those that the residuals of the smooth surfaces still follow."""
-        candidates, eligible = smooth.choice.candidates, self.on_grid_of(response)
+        candidates, eligible = smooth.choice.cosines, self.on_grid_of(response)
         if not eligible.any() or not smooth.residuals.any():
             return [], []
         residuals, pool = candidates.rows.apply(smooth.residuals) / response.size, {}

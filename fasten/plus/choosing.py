@@ -9,6 +9,7 @@ from fasten.paths.criteria import PathSearch, ScoredPath
 from fasten.paths.solve import DEFAULT_GRID
 from fasten.plus import constants
 from fasten.plus.candidates import Candidates
+from fasten.plus.cosine_scores import CosineScores
 from fasten.plus.outliers import row_weights
 from fasten.plus.rows import Rows
 from fasten.plus.search import Search, Selection
@@ -50,10 +51,10 @@ class Problem:
 
 @dataclass(frozen=True)
 class Choice:
-    """`candidates` have the last weights of the rows. `path` gave the start. `shapes` are `Search.best_shapes`."""
+    """`cosines` have the last weights of the rows. `path` gave the start. `shapes` are `Search.best_shapes`."""
 
     selection: Selection
-    candidates: Candidates
+    cosines: CosineScores
     path: ScoredPath
     shapes: dict[int, np.ndarray]
 
@@ -68,7 +69,7 @@ def choose(problem: Problem, solver: PathSearch) -> Choice:
     scored = ScoredPath(path, path_criterion(design, path, problem.max_selected), path.converged)
     search = replace(search, shortlist=path.features)
     if problem.response.size == 0 or not design.norms.any():
-        return Choice(search.start(np.empty(0, np.intp)), search.candidates, scored, {})
+        return Choice(search.start(np.empty(0, np.intp)), search.candidates.cosines, scored, {})
 
     selection = search.run(search.start(path.support(scored.best)))
     if len(selection.support):
@@ -76,7 +77,7 @@ def choose(problem: Problem, solver: PathSearch) -> Choice:
         if not _is_settled(search.candidates.rows, following.candidates.rows):
             search, selection = following, following.run(selection)
     selection = search.uncrowded(search.with_pairs(selection))
-    return Choice(selection, search.candidates, scored, search.best_shapes(selection))
+    return Choice(selection, search.candidates.cosines, scored, search.best_shapes(selection))
 
 
 def _weighed(
@@ -110,7 +111,7 @@ def _weighed(
     if not rows.is_plain:
         scores = np.array([rows.apply(component.T).T for component in scores])
     leading = Design.of_components(scores, np.ascontiguousarray(response[:, : problem.n_leading]))
-    candidates = Candidates(leading, problem.cosines, rows)
+    candidates = Candidates(leading, CosineScores(problem.cosines, rows))
     return Search(candidates, response, problem.keep, shortlist, problem.max_selected, problem.with_rivals)
 
 

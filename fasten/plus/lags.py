@@ -11,7 +11,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import chdtri
 
 from fasten.plus import constants
-from fasten.plus.candidates import Candidates
+from fasten.plus.cosine_scores import CosineScores
 from fasten.plus.shapes import cosines
 from fasten.runtime.threads import map_threads
 
@@ -25,13 +25,13 @@ def shifted(curves: np.ndarray, lag: int) -> np.ndarray:
     return result
 
 
-def suspects(candidates: Candidates, eligible: np.ndarray, residuals: np.ndarray) -> dict[int, float]:
+def suspects(candidates: CosineScores, eligible: np.ndarray, residuals: np.ndarray) -> dict[int, float]:
     """The lag, as a share of the domain, of each `eligible` feature that the (rows, m) residuals clearly follow."""
-    count = len(candidates.cosines)
+    count = candidates.count
     lags, patterns = _patterns(count)
     scores = _evened(residuals @ cosines(residuals.shape[1], count))
     raw = candidates.to_raw_rows(scores)
-    lengths = np.sqrt(_floored(candidates.cosine_squares))
+    lengths = np.sqrt(_floored(candidates.squares))
 
     def statistics(piece: slice) -> np.ndarray:
         moments = candidates.moments(raw, piece) / lengths[piece, None]
@@ -45,7 +45,7 @@ def suspects(candidates: Candidates, eligible: np.ndarray, residuals: np.ndarray
     bars = chdtri(WINDOWS, np.where(lags == 0, level, level / len(lags)))
     found = {}
     for j in features:
-        block = candidates.blocks(np.array([j]))[0, candidates.n_leading :]
+        block = candidates.of(np.array([j]))[0].astype(float)
         tried = [len(lags) // 2, rough[j].argmax()]
         contributions = np.einsum("lwti,it->lwi", patterns[tried] @ (block / lengths[j, :, None]), scores)
         sums = contributions.sum(axis=2, keepdims=True)

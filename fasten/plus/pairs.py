@@ -34,7 +34,7 @@ def hidden_pair(candidates: Candidates, model: WideModel) -> np.ndarray:
 
 def _closest_pairs(candidates: Candidates) -> np.ndarray:
     """(pairs, 2): each feature with the one whose first cosine scores are most like its own, if they are close."""
-    scores = np.hstack(list(candidates.cosines[:2]))
+    scores = np.hstack(list(candidates.cosines.values[:2]))
     scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-30
     pairs = []
     for batch in slices(len(scores), 64):

@@ -44,12 +44,12 @@ def find_effects(
     """One for each of `features`. Where `log_odds` has one of them, that says how sure its effect is."""
     if not len(features):
         return []
-    likeness = candidates.likeness(np.column_stack([model.signature(j) for j in features]))
+    likeness = candidates.cosines.likeness(np.column_stack([model.signature(j) for j in features]))
     likeness[support] = 0
     effects = []
     for j, alike in zip(features, likeness.T, strict=True):
         # By chance alone, the best shape of the best feature explains about 2 log(p · shapes) / rows.
-        chance = 2 * np.log(candidates.n_features * len(candidates.cosines)) / len(model.basis)
+        chance = 2 * np.log(candidates.n_features * candidates.cosines.count) / len(model.basis)
         order = np.argsort(-alike, kind="stable")[: np.count_nonzero(alike > min(constants.ALIKE + chance, 0.5))]
         members = np.append(j, order)
         factors = _log_factors(model, members) if len(order) or j not in log_odds else np.zeros(1)

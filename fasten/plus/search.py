@@ -102,7 +102,8 @@ class Search:
         if all(effect.probabilities[1:].sum() < constants.SERIOUS_RIVALS for effect in narrow):
             return selection
         wide, remainder = self.model(selection), self._remainder(selection)
-        likeness = self.candidates.likeness(np.column_stack([wide.signature(j) for j in selection.narrow])).max(axis=1)
+        signatures = np.column_stack([wide.signature(j) for j in selection.narrow])
+        likeness = self.candidates.cosines.likeness(signatures).max(axis=1)
         near = np.argsort(-likeness, kind="stable")[
             : min(constants.CROWD * len(narrow), np.sum(likeness > constants.NEAR))
         ]
@@ -146,7 +147,7 @@ class Search:
     def _widened(self, selection: Selection) -> tuple[Selection, WideModel]:
         """Add features and columns, and drop features, by the wide Bayes factor. Returns the last model too."""
         model, dropped = self.model(selection), np.empty(0, dtype=np.intp)
-        pool = self.candidates.screen(model.white_residuals(), constants.SCREENED)
+        pool = self.candidates.cosines.screen(model.white_residuals(), constants.SCREENED)
         for _ in range(constants.MAX_ROUNDS):
             pool = np.union1d(pool, selection.support)
             following, log_odds = self._grown(selection, model, np.setdiff1d(pool, dropped))
@@ -207,7 +208,7 @@ class Search:
         return float(prior_log_odds(self.candidates.n_features, max(len(selection.support) - 1, 0)))
 
     def _leading(self) -> np.ndarray:
-        return np.eye(self.candidates.n_leading + len(self.candidates.cosines), self.candidates.n_leading)
+        return np.eye(self.candidates.n_leading + self.candidates.cosines.count, self.candidates.n_leading)
 
     @property
     def _most_columns(self) -> int:

@@ -119,7 +119,7 @@ class _Problem:
         self._basis = vectors[:, :count] / root[:, None] * response.size
         self._projector = self._basis * response.grid.weights[:, None] / response.size**2
         self._Y = response.centred @ self._projector
-        self._shape, self._directions = cache(self._prior_in_t), lru_cache(2)(self._prior_in_s)
+        self._shape, self._directions = cache(self._prior_in_t), lru_cache(1)(self._prior_in_s)
         self._first_design = cache(self._fresh_design)
 
     def forget(self) -> None:
@@ -200,8 +200,10 @@ class _Problem:
             count = max(np.count_nonzero(values > max(weakest, 1e-12 * values[0])), 1)
             factors.append(factor * np.sqrt(scale))
             left.append(factors[-1][:, :count])
-            columns.append(scores[:, :count] * np.sqrt(scale))
-        return Spectrum.of(np.hstack(columns), self._Y), left, factors
+            columns.append(scores[:, :count])
+        Z = np.hstack(columns)
+        Z *= np.repeat(np.sqrt(scales), [part.shape[1] for part in left])
+        return Spectrum.of(Z, self._Y), left, factors
 
     def _prior_in_t(self, width: int) -> np.ndarray:
         projected = self._projector.T @ broad_factor(self._grid, width)

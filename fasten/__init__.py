@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from fasten.analysis.screening import marginal_r2, screen
     from fasten.analysis.stability import false_selection_bound, selection_frequencies
     from fasten.curves.features import Features
-    from fasten.curves.smoothing import fill_gaps, smooth
+    from fasten.curves.filling import fill_gaps
+    from fasten.curves.smoothing import smooth
     from fasten.estimators.paper import FAStEN
     from fasten.estimators.plus import FAStENPlus
     from fasten.io.model_file import load_model, save_model
@@ -27,7 +28,7 @@ _MODULES = {
     "Path": "paths.path",
     "error_by_components": "analysis.held_out",
     "false_selection_bound": "analysis.stability",
-    "fill_gaps": "curves.smoothing",
+    "fill_gaps": "curves.filling",
     "held_out_r2": "analysis.held_out",
     "load_model": "io.model_file",
     "marginal_r2": "analysis.screening",

@@ -12,7 +12,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
-from fasten.curves.variable import read_response
+from fasten.curves.forms import variable_of
 from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.plus import FAStENPlus
 from fasten.io.escape import for_plot
@@ -76,7 +76,7 @@ def plot_predictions(
 ) -> Figure:
     """Observed against predicted: `most` evenly spread rows of a curve response, or all rows of a scalar one."""
     predicted = model.predict(X)
-    observed, _ = read_response(Y, None, len(predicted))
+    observed = variable_of("Y", Y, None, "grid_y").first()
     if model.grid_y_ is None:
         figure = page(3.4)
         ax = figure.subplots()

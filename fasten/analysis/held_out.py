@@ -31,7 +31,7 @@ def held_out_r2(
     The whole fit, with its selection, is repeated in each fold. A group is never split.
     """
     data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups)
-    folds = make_folds(cv, len(data.Y), groups, random_state)
+    folds = make_folds(cv, len(data.Y), data.units if data.grouped else None, random_state)
     errors, totals = np.sum(data.map(_squares, folds, n_jobs, progress), axis=0)
     return float(1 - errors / totals)
 

@@ -14,11 +14,12 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from fasten.curves.features import Features
-from fasten.curves.smoothing import without_gaps
+from fasten.curves.filling import whole_response, without_gaps
+from fasten.curves.pairing import Paired
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
 from fasten.paths.folds import make_folds
-from fasten.runtime.checks import FitWarning, check_groups
+from fasten.runtime.checks import FitWarning
 from fasten.runtime.progress import showing_progress, track
 
 T = TypeVar("T")
@@ -39,15 +40,14 @@ class Resampler:
     @classmethod
     def of(cls, estimator: FunctionalRegressor, X: Any, Y: Any, grid_x: Any, grid_y: Any, groups: Any) -> "Resampler":
         """Check the data and fill any gaps here, once, so that errors name the user's rows."""
-        features = Features(X, grid_x)
-        features = without_gaps(features) if estimator.gaps == "smooth" else features
+        data, fills = Paired.of(X, Y, grid_x, grid_y, groups), estimator.gaps == "smooth"
+        features = without_gaps(data.features) if fills else data.features
         features.check_finite()
-        values, points = estimator.read_response(Y, grid_y, len(features))
-        Variable.response(values, points, len(features))
-        check_groups(groups, len(features))
-        units = np.arange(len(features)) if groups is None else np.unique(groups, return_inverse=True)[1]
+        values = whole_response(data.response, fills)
+        Variable.response(values, data.response.grid.points, len(features))
+        units = np.arange(len(features)) if groups is None else np.unique(data.groups, return_inverse=True)[1]
         own = clone(estimator).set_params(gaps="refuse", n_threads=1, progress=False)
-        return cls(own, features, values, points, units, groups is not None)
+        return cls(own, features, values, data.response.grid.points, units, groups is not None)
 
     def fit(self, rows: np.ndarray, **parameters: Any) -> FunctionalRegressor:
         """Folds are cut among the distinct rows, so that the copies of a row, and the rows of a group, share one."""

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fasten.curves.features import Features
+from fasten.curves.filling import whole_response
+from fasten.curves.pairing import Paired
 from fasten.curves.scores import compute_scores
 from fasten.curves.variable import Variable
 from fasten.runtime.checks import check_count, check_fraction
@@ -17,8 +18,9 @@ def marginal_r2(X: Any, Y: Any, grid_x: Any = None, grid_y: Any = None, n_compon
     An unrelated curve explains about n_components / n by chance. Arguments are as in `FAStEN.fit`.
     """
     check_count("n_components", n_components)
-    features = Features(X, grid_x)
-    response = Variable.response(Y, grid_y, len(features))
+    data = Paired.of(X, Y, grid_x, grid_y)
+    features = data.features
+    response = Variable.response(whole_response(data.response, False), data.response.grid.points, len(features))
     if not response.size:
         raise ValueError("Y is constant, so R² is not defined.")
     with using_threads(None):

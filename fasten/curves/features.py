@@ -1,46 +1,17 @@
 """The features of a regression, whatever form they come in. Users' arrays are never copied whole."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from fasten.curves.grid import Grid
+from fasten.curves.categories import Levels, has_too_many, indicators, is_categorical, level_codes, texts_of
+from fasten.curves.forms import functional_groups, is_functional, variable_of
+from fasten.curves.group import Group
+from fasten.curves.labels import index_of, row_order
 from fasten.runtime.checks import describe_non_finite, real_array
-from fasten.runtime.threads import slices
-
-PIECE_ELEMENTS = 2**21
-
-
-@dataclass(frozen=True)
-class Group:
-    """Features on one grid: the `rows` and `columns` of `values`, which is (·, ·, m).
-
-    `default_grid` says that the user gave no grid.
-    """
-
-    values: np.ndarray
-    grid: Grid
-    rows: np.ndarray
-    columns: np.ndarray
-    default_grid: bool
-
-    @classmethod
-    def of(cls, values: np.ndarray, points: Any, grid_name: str) -> "Group":
-        grid = Grid.checked(grid_name, points, values.shape[2:])
-        cube = values if values.ndim == 3 else values[:, :, None]
-        return cls(cube, grid, np.arange(len(cube)), np.arange(cube.shape[1]), points is None)
-
-    def pieces(self) -> list[slice]:
-        return slices(len(self.columns), PIECE_ELEMENTS / (len(self.rows) * self.grid.size))
-
-    def read(self, piece: slice) -> np.ndarray:
-        """A C-ordered float64 copy of a few features: (n, count, m)."""
-        columns = self.columns[piece]
-        if np.all(np.diff(columns) == 1):
-            return np.ascontiguousarray(self.values[:, columns[0] : columns[-1] + 1][self.rows], dtype=float)
-        return np.ascontiguousarray(self.values[np.ix_(self.rows, columns)], dtype=float)
 
 
 class Features:
@@ -48,31 +19,52 @@ class Features:
 
     Parameters
     ----------
-    X : an (n, p, m) array of curves; an (n, p) array or data frame of scalars; a scikit-fda
-        `FDataGrid`; or a list or dict of features, each (n, m_j), (n,) or an `FDataGrid`.
+    X : an (n, p, m) array of curves; an (n, p) array or data frame of scalars; a scikit-fda `FDataGrid`,
+        `FDataBasis` or `FDataIrregular`; or a list or dict of features, each (n, m_j), (n,) or one of those objects.
+        Data frames are aligned by their index, in the order of the first. Categories become indicators.
     grids : one grid for all curves, or a list or dict with one for each feature.
     names : one for each feature. A dict or a data frame brings its own.
+    levels : the `levels` of other features, to code categories alike.
+
+    Attributes
+    ----------
+    levels : the values of each categorical variable. Its indicators are named `variable=value`.
+    labels : the names, or else the column labels of a data frame as text.
+    index : the labels of the rows, if any feature had them.
+    was_aligned : whether some feature came in another order of rows.
     """
 
-    def __init__(self, X: Any, grids: Any = None, names: Sequence[str] | None = None) -> None:
-        self.groups: list[Group]
-        self.names: list[str] | None
+    groups: list[Group]
+    names: list[str] | None = None
+    labels: list[str] | None = None
+    index: pd.Index | None = None
+    was_aligned = False
+
+    def __init__(
+        self, X: Any, grids: Any = None, names: Sequence[str] | None = None, *, levels: Levels | None = None
+    ) -> None:
+        self.levels: Levels = {}
         if isinstance(X, Features):
             if grids is not None:
                 raise ValueError("grid_x was given, but X is a Features object, which has its grids already.")
-            self.groups, self.names = X.groups, X.names
-        elif isinstance(X, Mapping):
-            self.groups, self.names = _one_by_one(list(X), list(X.values()), grids), list(map(str, X))
+            vars(self).update(vars(X))
+        elif isinstance(X, Mapping) and not hasattr(X, "toarray"):  # One kind of sparse matrix is a dict.
+            self._one_by_one(list(X), list(X.values()), grids, names, levels)
         elif isinstance(X, list | tuple) and any(hasattr(item, "shape") for item in X):
-            self.groups, self.names = _one_by_one(list(names or range(len(X))), X, grids), None
+            self._one_by_one(list(range(len(X)) if names is None else names), X, grids, names, levels)
+            self.names = self.names if self.levels or names is not None else None
+        elif isinstance(X, pd.DataFrame) and grids is None and _has_categories(X, levels):
+            self._one_by_one(list(X.columns), [column for _, column in X.items()], None, names, levels)
         else:
-            self.groups = [_all_together(X, grids)]
-            labels = list(getattr(X, "columns", []))
-            self.names = labels if labels and all(isinstance(label, str) for label in labels) else None
-        if names is not None:
+            self.groups, self.index = _all_together(X, grids), index_of(X)
+            if columns := list(getattr(X, "columns", [])):
+                self.labels = list(map(str, columns))
+                self.names = self.labels if all(isinstance(label, str) for label in columns) else None
+        if names is not None and (isinstance(X, Features) or not self.levels):
             self.names = list(map(str, names))
         if self.names is not None and not len(self.names) == len(set(self.names)) == self.n_features:
             raise ValueError(f"feature_names must be {self.n_features} different names, one for each feature.")
+        self.labels = self.names or self.labels
 
     @property
     def n_features(self) -> int:
@@ -87,18 +79,28 @@ class Features:
 
     def __getitem__(self, rows: Any) -> "Features":
         rows = rows[0] if isinstance(rows, tuple) and rows[1:] == (...,) else rows
-        return self.of_groups([replace(g, rows=np.atleast_1d(g.rows[rows])) for g in self.groups], self.names)
+        chosen, result = np.atleast_1d(np.arange(len(self))[rows]), Features(self)
+        result.groups = [replace(group, rows=group.rows[chosen]) for group in self.groups]
+        result.index = None if self.index is None else self.index[chosen]
+        return result
 
     def subset(self, features: Sequence[int] | np.ndarray) -> "Features":
         """The given features, in that order."""
         indices = np.arange(self.n_features)[features]
         if not len(indices):
             raise ValueError("A subset needs at least one feature.")
-        if len(self.groups) == 1:
-            groups = [replace(self.groups[0], columns=self.groups[0].columns[indices])]
-        else:
-            groups = [self.single(j) for j in indices]
-        return self.of_groups(groups, self.names and [self.names[j] for j in indices])
+        result, starts = Features(self), np.array([start for start, _ in self.located()])
+        owners = np.searchsorted(starts, indices, side="right") - 1
+        result.groups = []
+        for run in np.split(np.arange(len(indices)), np.flatnonzero(np.diff(owners)) + 1):
+            group, start = self.groups[owners[run[0]]], starts[owners[run[0]]]
+            result.groups.append(replace(group, columns=group.columns[indices[run] - start]))
+        result.names, result.labels = (own and [own[j] for j in indices] for own in (self.names, self.labels))
+        return result
+
+    def name(self, feature: int) -> str:
+        """What messages call it."""
+        return repr(self.names[feature]) if self.names else str(feature)
 
     def located(self) -> Iterator[tuple[int, Group]]:
         """Each group, with the index of its first feature."""
@@ -124,8 +126,9 @@ class Features:
 
     def bad_values(self, feature: int) -> ValueError:
         """The error for a feature whose sums are not finite."""
-        values, grid = self.curves(feature), self.single(feature).grid
-        name = repr(self.names[feature]) if self.names else feature
+        values, grid, name = self.curves(feature), self.single(feature).grid, self.name(feature)
+        if self.single(feature).irregular is not None:
+            return ValueError(f"X: feature {name} is observed at irregular times. gaps='smooth' puts it on a grid.")
         if np.isfinite(values).all():
             return ValueError(f"X: feature {name} is too large to square. Rescale it.")
         row, point = map(int, np.argwhere(~np.isfinite(values))[0])
@@ -136,49 +139,87 @@ class Features:
         return ValueError(f"{message}, at grid point {grid.points[point]:g}. gaps='smooth' fills gaps in curves.")
 
     @classmethod
-    def of_groups(cls, groups: list[Group], names: list[str] | None) -> "Features":
+    def of_groups(cls, groups: list[Group], names: list[str] | None, levels: Levels | None = None) -> "Features":
         features = cls.__new__(cls)
-        features.groups, features.names = groups, names
+        features.groups, features.names, features.labels, features.levels = groups, names, names, levels or {}
         return features
 
+    def _one_by_one(
+        self, keys: list[Any], features: Sequence[Any], grids: Any, names: Sequence[str] | None, known: Levels | None
+    ) -> None:
+        titles = list(map(str, keys if names is None else names))
+        if not len(features) or not len(keys) == len(titles) == len(features):
+            raise ValueError(f"X has {len(features)} features; it needs at least one, and as many as feature_names.")
+        grids = _grids_by_key(keys, grids)
+        indexes = {key: index_of(feature) for key, feature in zip(keys, features, strict=True)}
+        lead = next((key for key, index in indexes.items() if index is not None), keys[0])
+        self.index = indexes[lead]
+        self.groups, self.names = [], []
+        for key, title, feature in zip(keys, titles, features, strict=True):
+            points = grids.get(key) if isinstance(grids, Mapping) else None if _is_scalar(feature) else grids
+            if is_categorical(feature) if known is None else title in known:
+                values, own_names = self._coded(f"X[{key!r}]", title, feature, known)
+                group = Group.of(values, points, f"grid_x[{key!r}]")
+            else:
+                group, own_names = variable_of(f"X[{key!r}]", feature, points, f"grid_x[{key!r}]"), [title]
+            if self.groups and len(group.rows) != len(self):
+                raise ValueError(f"X[{key!r}] has {len(group.rows)} rows, but X[{keys[0]!r}] has {len(self)}.")
+            if (order := row_order(f"X[{key!r}]", indexes[key], f"X[{lead!r}]", self.index)) is not None:
+                group, self.was_aligned = replace(group, rows=order), True
+            self.groups.append(group)
+            self.names += own_names
+        for key, index in indexes.items():
+            self.check_paired(f"X[{key!r}]", index)
 
-def unwrap(name: str, values: Any, points: Any) -> tuple[np.ndarray, Any]:
-    """An array and its grid. An `FDataGrid` becomes (n, m), or (n, p, m) if it is vector-valued."""
-    if not hasattr(values, "data_matrix"):
-        return real_array(name, values), points
-    if len(values.grid_points) != 1:
-        raise ValueError(f"{name} is an FDataGrid over {len(values.grid_points)} dimensions; curves have one.")
-    cube = real_array(name, values.data_matrix).transpose(0, 2, 1)
-    return cube[:, 0] if cube.shape[1] == 1 else cube, values.grid_points[0] if points is None else points
+    def check_paired(self, name: str, index: pd.Index | None) -> None:
+        """Refuse a variable without row labels if the features came in several orders."""
+        if self.was_aligned and index is None:
+            raise ValueError(
+                f"The data frames of X hold their rows in different orders, so {name} needs an index to be matched by."
+            )
+
+    def _coded(self, name: str, title: str, feature: Any, known: Levels | None) -> tuple[np.ndarray, list[str]]:
+        texts = texts_of(name, feature)
+        levels = self.levels[title] = sorted(set(texts.tolist())) if known is None else known[title]
+        if known is None and has_too_many(levels, len(texts)) and getattr(feature.dtype, "name", "") != "category":
+            raise ValueError(
+                f"{name} is text with {len(levels)} values, such as {levels[-1]!r}. Drop it, mend it, make it the "
+                "index, or give it the dtype 'category'."
+            )
+        if (codes := level_codes(texts, levels)).min() < 0:
+            raise ValueError(f"{name} holds {str(texts[codes.argmin()])!r}, which the model has not seen: {levels}.")
+        return indicators(title, codes, levels)
 
 
-def _all_together(X: Any, points: Any) -> Group:
-    values, points = unwrap("X", X, points)
-    if hasattr(X, "data_matrix") and values.ndim == 2:
-        values = values[:, None]
+def _has_categories(frame: pd.DataFrame, known: Levels | None) -> bool:
+    if known is not None:
+        return any(str(label) in known for label in frame.columns)
+    return any(is_categorical(column) for _, column in frame.select_dtypes(exclude="number").items())
+
+
+def _is_scalar(feature: Any) -> bool:
+    if isinstance(feature, list | tuple):
+        return all(np.ndim(item) == 0 for item in feature[:1])
+    return not is_functional(feature) and np.ndim(feature) == 1
+
+
+def _all_together(X: Any, points: Any) -> list[Group]:
+    if is_functional(X):
+        return functional_groups("X", X, points, "grid_x")
+    values = real_array("X", X)
     if values.ndim not in (2, 3) or not values.size:
         raise ValueError(f"X must have shape (n, p, m) for curves or (n, p) for scalars; got {values.shape}.")
     if values.ndim == 2 and points is not None:
         raise ValueError("grid_x was given, but X is (n, p), which means scalars. For one curve pass X[:, None, :].")
-    return Group.of(values, points, "grid_x")
+    return [Group.of(values, points, "grid_x")]
 
 
-def _one_by_one(keys: list[Any], features: Sequence[Any], grids: Any) -> list[Group]:
-    if not len(features) or len(keys) != len(features):
-        raise ValueError(f"X has {len(features)} features; it needs at least one, and as many as feature_names.")
+def _grids_by_key(keys: list[Any], grids: Any) -> Any:
+    """A dict, unless `grids` is one grid for all curves, or None."""
     if isinstance(grids, list | tuple) and not all(np.isscalar(item) for item in grids):
         if len(grids) != len(keys):
             raise ValueError(f"grid_x has {len(grids)} grids, but X has {len(keys)} features.")
-        grids = dict(zip(keys, grids, strict=True))
+        return dict(zip(keys, grids, strict=True))
     if isinstance(grids, Mapping) and (unknown := [key for key in grids if key not in keys]):
         raise ValueError(f"grid_x has a grid for {unknown[0]!r}, which is not a feature of X.")
-    groups = []
-    for key, feature in zip(keys, features, strict=True):
-        own = isinstance(grids, Mapping)
-        values, points = unwrap(f"X[{key!r}]", feature, grids.get(key) if own else grids)
-        if values.ndim not in (1, 2) or not values.size:
-            raise ValueError(f"X[{key!r}] must have shape (n, m) for a curve or (n,) for a scalar; got {values.shape}.")
-        groups.append(Group.of(values[:, None], points if own or values.ndim == 2 else None, f"grid_x[{key!r}]"))
-        if len(values) != len(groups[0].rows):
-            raise ValueError(f"X[{key!r}] has {len(values)} rows, but X[{keys[0]!r}] has {len(groups[0].rows)}.")
-    return groups
+    return grids

@@ -8,8 +8,9 @@ import numpy as np
 
 from fasten.curves import kernels
 from fasten.curves.components import eigenpairs
-from fasten.curves.features import Features, Group
+from fasten.curves.features import Features
 from fasten.curves.grid import Grid
+from fasten.curves.group import Group
 from fasten.curves.variable import Variable, rounding_of
 from fasten.runtime.jit import read_only
 from fasten.runtime.threads import map_threads, slices

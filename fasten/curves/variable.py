@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from fasten.curves.components import eigenpairs
-from fasten.curves.features import Features, unwrap
+from fasten.curves.features import Features
+from fasten.curves.forms import variable_of
 from fasten.curves.grid import Grid
 from fasten.curves.kernels import SD_FLOOR
 from fasten.runtime.checks import check_finite
@@ -44,13 +45,16 @@ class Variable:
 
     @classmethod
     def response(cls, Y: Any, points: Any, n_rows: int) -> "Variable":
-        values, grid = read_response(Y, points, n_rows)
+        group = variable_of("Y", Y, points, "grid_y")
+        values, grid = group.first(), group.grid
+        if len(values) != n_rows:
+            raise ValueError(f"X has {n_rows} rows, but Y has {len(values)}.")
         try:
             check_finite("Y", values)
         except ValueError as error:
             hint = " gaps='smooth' fills gaps in curves." if values.ndim == 2 else ""
             raise ValueError(f"{error}{hint}") from None
-        response = cls.of(values.reshape(n_rows, -1).astype(float), grid, values.dtype)
+        response = cls.of(values.reshape(len(values), -1).astype(float), grid, values.dtype)
         if not np.isfinite(response.sd).all():
             raise ValueError("Y is too large to square. Rescale it.")
         return response
@@ -82,12 +86,3 @@ class Variable:
 
     def scores_on(self, basis: np.ndarray) -> np.ndarray:
         return self.centred @ (basis * (self.inverse_sd * self.grid.weights)[:, None])
-
-
-def read_response(Y: Any, points: Any, n_rows: int) -> tuple[np.ndarray, Grid]:
-    values, points = unwrap("Y", Y, points)
-    if values.ndim not in (1, 2) or not values.size:
-        raise ValueError(f"Y must have shape (n, m) for curves or (n,) for scalars; got {values.shape}.")
-    if len(values) != n_rows:
-        raise ValueError(f"X has {n_rows} rows, but Y has {len(values)}.")
-    return values, Grid.checked("grid_y", points, values.shape[1:])

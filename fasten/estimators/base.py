@@ -10,11 +10,15 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.features import Features
+from fasten.curves.filling import whole_response, without_gaps
+from fasten.curves.forms import variable_of
 from fasten.curves.grid import Grid
-from fasten.curves.smoothing import MIN_POINTS, fill_gaps, without_gaps
-from fasten.curves.variable import Variable, read_response
+from fasten.curves.labels import index_of, row_order
+from fasten.curves.pairing import Paired, matched
+from fasten.curves.variable import Variable
+from fasten.estimators.intake import Intake
 from fasten.paths.solve import check_solver_options, warn_unconverged
-from fasten.runtime.checks import FitWarning, check_choice, check_finite, check_groups
+from fasten.runtime.checks import FitWarning, check_choice, check_finite
 from fasten.runtime.progress import showing_progress
 from fasten.runtime.threads import using_threads
 
@@ -51,25 +55,29 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     progress: bool | None
     n_components_: tuple[int, int]
     path_: pd.DataFrame
+    _intake: Intake
     notes_: dict[str, Any]  # Set by `load_model`.
 
     def fit(
         self,
         X: Any,
-        Y: Any,
+        Y: Any = None,
         grid_x: Any = None,
         grid_y: Any = None,
         *,
         feature_names: Sequence[str] | None = None,
         groups: Any = None,
+        y: Any = None,
     ) -> Self:
         """Select features and estimate their surfaces.
 
         Parameters
         ----------
-        X : (n, p, m_s) curves, (n, p) scalars, or any other form that `Features` takes.
-        Y : (n, m_t) curves, (n,) scalars, or an `FDataGrid`.
-        grid_x, grid_y : increasing points; by default even steps on [0, 1].
+        X : (n, p, m_s) curves, (n, p) scalars, a list of such rows, or any other form that `Features` takes.
+        Y : (n, m_t) curves, (n,) scalars, or one of scikit-fda's objects. `y` is another name for it. Where X, Y and
+            `groups` have an index, rows are matched by it.
+        grid_x, grid_y : increasing points. By default they lie on [0, 1], in even steps or spaced as the column labels
+            of a data frame.
         feature_names : one for each feature.
         groups : (n,) each row's subject, where subjects have several rows. Cross-validation keeps a subject's rows in
             one fold, and FAStENPlus lets them share part of their noise.
@@ -80,16 +88,14 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         ConvergenceWarning : if the solver or the search did not finish.
         """
         self._check_options()
-        features = Features(X, grid_x, feature_names)
-        if self.gaps == "smooth":
-            features = without_gaps(features)
-        values, points = self.read_response(Y, grid_y, len(features))
-        response = Variable.response(values, points, len(features))
-        if len(features) < MIN_ROWS:
-            raise ValueError(f"X and Y have too few rows: {len(features)}, where a fit needs at least {MIN_ROWS}.")
-        check_groups(groups, len(features))
+        data, fills = Paired.of(X, _either(Y, y), grid_x, grid_y, groups, feature_names), self.gaps == "smooth"
+        if (n_rows := len(data.features)) < MIN_ROWS:
+            raise ValueError(f"X and Y have too few rows: {n_rows}, where a fit needs at least {MIN_ROWS}.")
         with using_threads(self.n_threads), showing_progress(self.progress):
-            doubts = self._fit(features, response, groups)
+            features = without_gaps(data.features) if fills else data.features
+            values = whole_response(data.response, fills)
+            doubts = self._fit(features, Variable.response(values, data.response.grid.points, n_rows), data.groups)
+            self._intake = Intake.of(data.features, self.selected_, data.response, fills)
         for doubt in [*doubts, *_doubts_of_response(values)]:
             warnings.warn(doubt, FitWarning, stacklevel=2)
         warn_unconverged(self.path_["converged"].to_numpy(), "path_['converged']")
@@ -98,6 +104,12 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> np.ndarray:
         """Predicted responses, (n, m_t) or (n,), for features in the form that `fit` was given."""
         return self._predict(*self._selected_curves(X))
+
+    @property
+    def n_iter_(self) -> int:
+        """The solver's Newton steps, over all of `path_`."""
+        check_is_fitted(self, "path_")
+        return int(self.path_["n_iter"].sum())
 
     def get_support(self, indices: bool = False) -> np.ndarray:
         """A (p,) mask of the selected features, or with `indices` their numbers, as in scikit-learn's selectors."""
@@ -108,13 +120,16 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         """Each selected feature's part of the prediction, measured from that feature's training mean."""
         return list(self._terms(self._selected_curves(X)[0]))
 
-    def score(self, X: Any, Y: Any, sample_weight: Any = None) -> float:
-        """R² over all points, against the mean curve of `Y`."""
-        predicted = self.predict(X)
-        observed, _ = self.read_response(Y, self.grid_y_, len(predicted))
+    def score(self, X: Any, Y: Any = None, sample_weight: Any = None, *, y: Any = None) -> float:
+        """R² over all points of the fitted grid, against the mean curve of `Y`."""
+        check_is_fitted(self, "selected_")
+        Y, features = _either(Y, y), self._intake.read(X, self.n_features_in_)
+        predicted, response = self.predict(features), matched(features, variable_of("Y", Y, None, "Y's grid"), Y)
+        if (order := row_order("sample_weight", index_of(sample_weight), "X", features.index)) is not None:
+            sample_weight = sample_weight.iloc[order]
+        observed = self._intake.response.on_grid("Y", response, Grid(self.grid_y_), self.gaps == "smooth")
+        observed = observed.reshape(predicted.shape)
         check_finite("Y", observed)
-        if observed.shape != predicted.shape:
-            raise ValueError(f"Y has shape {observed.shape}, but the model predicts {predicted.shape}.")
         errors = np.average((observed - predicted) ** 2, axis=0, weights=sample_weight).sum()
         mean = np.average(observed, axis=0, weights=sample_weight)
         return float(1 - errors / np.average((observed - mean) ** 2, axis=0, weights=sample_weight).sum())
@@ -141,10 +156,10 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
 
     def read_response(self, Y: Any, points: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The response and its grid as arrays, with gaps filled if `gaps` says so."""
-        values, grid = read_response(Y, points, n_rows)
-        if self.gaps == "smooth" and grid.size >= MIN_POINTS and np.isnan(values).any():
-            values = fill_gaps(values, grid.points, "Y")
-        return values, grid.points
+        response = variable_of("Y", Y, points, "grid_y")
+        if len(response.rows) != n_rows:
+            raise ValueError(f"X has {n_rows} rows, but Y has {len(response.rows)}.")
+        return whole_response(response, self.gaps == "smooth"), response.grid.points
 
     def _store(
         self, features: Features, response: Variable, surfaces: dict[int, np.ndarray], mean_of: MeanOf | None = None
@@ -190,28 +205,15 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     def _selected_curves(self, X: Any) -> tuple[list[np.ndarray], int]:
         """The selected features of new data, centred and times their quadrature weights; and the row count."""
         check_is_fitted(self, "selected_")
-        features = without_gaps(Features(X)) if self.gaps == "smooth" else Features(X)
-        if features.names is not None and self.selected_names_ is not None:
-            if missing := [name for name in self.selected_names_ if name not in features.names]:
-                raise ValueError(f"X lacks the selected features {missing}.")
-            positions = [features.names.index(name) for name in self.selected_names_]
-        elif features.n_features != self.n_features_in_:
-            raise ValueError(
-                f"X has {features.n_features} features, but the model was fitted on {self.n_features_in_}."
-            )
-        else:
-            positions = list(self.selected_)
-        features.check_finite()
+        features = self._intake.read(X, self.n_features_in_)
+        places = self._intake.locate(features, self.selected_, self.n_features_in_, self.selected_names_ is not None)
         curves = []
-        for j, points, mean in zip(positions, self.grids_x_, self._means, strict=True):
-            group, grid = features.single(j), Grid(points)
-            if group.grid.size != grid.size or not (group.default_grid or group.grid.matches(grid)):
-                name = repr(features.names[j]) if features.names else j
-                raise ValueError(
-                    f"X: feature {name} is not on the grid that the model was fitted on "
-                    f"({group.grid.size} points now, {grid.size} then)."
-                )
-            curves.append((features.curves(j) - mean) * grid.weights)
+        for j, known, points, mean in zip(places, self._intake.features, self.grids_x_, self._means, strict=True):
+            grid = Grid(points)
+            values = known.on_grid(f"X: feature {features.name(j)}", features.single(j), grid, self.gaps == "smooth")
+            if not np.isfinite(values).all():
+                raise features.bad_values(j)
+            curves.append((values - mean) * grid.weights)
         return curves, len(features)
 
     def _terms(self, curves: list[np.ndarray]) -> Iterator[np.ndarray]:
@@ -221,6 +223,14 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
         mean = np.tile(self._response_mean, (n_rows, 1)).reshape(n_rows, *Grid(self.grid_y_).shape)
         return sum(self._terms(curves), start=mean)
+
+
+def _either(Y: Any, y: Any) -> Any:
+    if Y is not None and y is not None:
+        raise ValueError("Y and y are two names for the response. Pass one of them.")
+    if Y is None and y is None:
+        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    return y if Y is None else Y
 
 
 def _doubts_of_response(values: np.ndarray) -> list[str]:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fasten.curves.features import Features, Group
+from fasten.curves.features import Features
+from fasten.curves.group import Group
 from fasten.io.arrays import read_arrays
 from fasten.io.matching import match_rows, some
 from fasten.io.tables import read_table

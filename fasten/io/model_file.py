@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,11 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from fasten import __version__
+from fasten.curves.filling import Filler
+from fasten.curves.kriging import Kriging
+from fasten.curves.population import Population
 from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.intake import Intake, Known
 from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
 from fasten.io.arrays import read_archive
@@ -69,6 +73,7 @@ def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str,
 
     state = {name: getattr(model, attribute) for name, attribute in (_COMMON | _OWN[kind]).items()}
     state |= {name: getattr(model, attribute) for name, attribute in _OPTIONAL.items() if hasattr(model, attribute)}
+    state["intake"] = asdict(model._intake)
     if isinstance(model, FAStENPlus):
         state["uncertainty"] = {field.name: getattr(model._uncertainty, field.name) for field in fields(Uncertainty)}
         state["effects"] = model._effects and [[effect.features, effect.probabilities] for effect in model._effects]
@@ -101,6 +106,8 @@ def load_model(path: str | Path) -> FunctionalRegressor:
         present = {name: attribute for name, attribute in _OPTIONAL.items() if name in state}
         for name, attribute in (_COMMON | _OWN[content["estimator"]] | present).items():
             setattr(model, attribute, state[name])
+        plain = Intake([Known()] * len(model.selected_), labels=model.selected_names_)
+        model._intake = _intake(state["intake"]) if "intake" in state else plain
         if isinstance(model, FAStENPlus):
             model._uncertainty, model.concurrent_ = Uncertainty(**state["uncertainty"]), dict(state["concurrent"])
             model._effects = state["effects"] and [Effect(*pair) for pair in state["effects"]]
@@ -113,6 +120,16 @@ def load_model(path: str | Path) -> FunctionalRegressor:
     except (KeyError, TypeError, ValueError) as error:
         raise FormatError(f"{path} is damaged: {type(error).__name__} {error}.") from None
     return model
+
+
+def _intake(stored: dict[str, Any]) -> Intake:
+    def known(one: dict[str, Any]) -> Known:
+        if filler := one["filler"]:
+            parts = {"population": Population(**filler["population"]), "kriging": Kriging(**filler["kriging"])}
+            filler = Filler(**filler | parts)
+        return Known(**one | {"filler": filler})
+
+    return Intake(list(map(known, stored["features"])), known(stored["response"]), stored["labels"], stored["levels"])
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:

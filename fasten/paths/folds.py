@@ -10,7 +10,7 @@ Fold = tuple[np.ndarray, np.ndarray]
 
 
 def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fold]:
-    """`cv` is a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs."""
+    """`cv` is a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs of indices or masks."""
     from sklearn.model_selection import GroupKFold, KFold, check_cv  # Slow to import, and gcv does without.
 
     if isinstance(cv, int | np.integer):
@@ -21,7 +21,14 @@ def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fol
             random_state = int(random_state.integers(2**32))
         seed = 0 if random_state is None else random_state
         cv = (KFold if groups is None else GroupKFold)(cv, shuffle=True, random_state=seed)
-    folds = [(np.asarray(a), np.asarray(b)) for a, b in check_cv(cv).split(np.empty((n_rows, 0)), groups=groups)]
+    folds = [(_rows(a, n_rows), _rows(b, n_rows)) for a, b in check_cv(cv).split(np.empty((n_rows, 0)), groups=groups)]
     if not folds or any(len(train) < 2 or not len(test) for train, test in folds):
         raise ValueError("cv must give folds with at least two training rows and one test row.")
     return folds
+
+
+def _rows(part: Any, n_rows: int) -> np.ndarray:
+    try:
+        return np.arange(n_rows)[np.asarray(part)] if len(part) else np.empty(0, np.intp)
+    except IndexError:
+        raise ValueError(f"cv must give indices below {n_rows}, or masks of that length.") from None

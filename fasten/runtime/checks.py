@@ -12,20 +12,29 @@ class FitWarning(UserWarning):
 
 
 def real_array(name: str, values: Any) -> np.ndarray:
-    """`values` as an array of real numbers. An array that is one already is not copied."""
-    if np.ma.is_masked(values):
-        values = values.astype(float).filled(np.nan)
+    """`values` as an array of real numbers, with NaN where they are masked or NA. Such an array is not copied."""
     if hasattr(values, "toarray"):
         raise ValueError(f"{name} is sparse. Pass a dense array.")
     try:
-        array = np.asarray(values)
-        if array.dtype.kind == "O":
-            array = array.astype(float)
+        array = _unmasked(values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "fiub":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}.")
     return array
+
+
+def _unmasked(values: Any) -> np.ndarray:
+    if np.ma.is_masked(values):
+        return np.asarray(np.ma.filled(values.astype(float), np.nan))
+    if isinstance(values, list | tuple) and any(isinstance(one, list | tuple | np.ma.MaskedArray) for one in values):
+        return np.array([_unmasked(one) for one in values])
+    array = np.asarray(values)
+    if array.dtype.kind != "O":
+        return array
+    from pandas import isna  # Slow to import, and plain arrays do without.
+
+    return np.where(isna(array), np.nan, array).astype(float)
 
 
 def finite_array(name: str, values: Any) -> np.ndarray:

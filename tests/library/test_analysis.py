@@ -33,9 +33,9 @@ def test_gaps_are_filled_and_the_rest_is_kept():
     filled = fill_gaps(gappy, GRID)
     np.testing.assert_array_equal(filled[~np.isnan(gappy)], CLEAN[~np.isnan(gappy)])
     np.testing.assert_allclose(filled[3], CLEAN[3], atol=1e-3)
-    np.testing.assert_allclose(filled[5, :3], CLEAN[5, 3], atol=1e-3)
-    gappy[7, 2:] = np.nan
-    with pytest.raises(ValueError, match=r"curves\[7\] has 2 observed points"):
+    np.testing.assert_allclose(filled[5], CLEAN[5], atol=0.01)
+    gappy[7] = np.nan
+    with pytest.raises(ValueError, match="no observed point in row 7"):
         fill_gaps(gappy)
 
 

@@ -215,7 +215,7 @@ def test_predict_checks_its_input(Estimator, data):
     for X, message in (
         (data.X[:, 1:], "29 features"),
         (data.X[..., 1:], "99 points"),
-        (spoiled(data.X, np.nan), "NaN"),
+        (np.where(np.arange(100) == 7, np.nan, data.X), "NaN"),
     ):
         with pytest.raises(ValueError, match=message):
             model.predict(X)

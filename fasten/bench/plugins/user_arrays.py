@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from fasten.bench.model.sources import DataFiles
+from fasten.curves.filling import fill_gaps, without_gaps
 from fasten.curves.grid import Grid
-from fasten.curves.smoothing import fill_gaps, without_gaps
 from fasten.io.dataset import Catalogue
 
 

@@ -1,0 +1,44 @@
+"""Variables whose values are categories stand in a model as indicators."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+MAX_LEVELS = 50
+Levels = dict[str, list[str]]
+
+
+def is_categorical(values: Any) -> bool:
+    """A pandas categorical, or one column of text that is not all numbers."""
+    if isinstance(dtype := getattr(values, "dtype", None), pd.CategoricalDtype):
+        return True
+    if getattr(dtype, "kind", None) not in ("O", "U", "T") or np.ndim(values) != 1:
+        return False
+    present = pd.Series(values, dtype=object).dropna()
+    return all(isinstance(one, str) for one in present) and pd.to_numeric(present, errors="coerce").hasnans
+
+
+def texts_of(name: str, values: Any) -> np.ndarray:
+    series = pd.Series(values).astype(object)
+    if series.hasnans:
+        raise ValueError(f"{name} is missing in row {int(series.isna().to_numpy().argmax())}.")
+    return np.array([str(int(one)) if isinstance(one, float) and one.is_integer() else str(one) for one in series])
+
+
+def has_too_many(levels: Sequence[str], n_rows: int) -> bool:
+    """Then it is more likely an id, or numbers with a typing error."""
+    return len(levels) > min(MAX_LEVELS, max(n_rows // 2, 2))
+
+
+def level_codes(texts: np.ndarray, levels: list[str]) -> np.ndarray:
+    """The number of each text's level, or −1. Letter case counts only where it tells two levels apart."""
+    numbers = {level.lower(): code for code, level in enumerate(levels)} | {a: code for code, a in enumerate(levels)}
+    return np.array([numbers.get(text, numbers.get(text.lower(), -1)) for text in texts.tolist()], dtype=np.intp)
+
+
+def indicators(name: str, codes: np.ndarray, levels: list[str]) -> tuple[np.ndarray, list[str]]:
+    """(n, columns), and their names. Of two levels only the second gets one."""
+    coded = np.arange(1 if len(levels) == 2 else 0, len(levels))
+    return (codes[:, None] == coded).astype(float), [f"{name}={levels[code]}" for code in coded]

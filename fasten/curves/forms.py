@@ -1,0 +1,79 @@
+"""Arrays, data frames and scikit-fda's objects as groups of curves or scalars."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fasten.curves.group import Group
+from fasten.curves.labels import spacing_of
+from fasten.curves.observations import Observations
+from fasten.runtime.checks import real_array
+
+FEWEST_POINTS, POINTS_PER_FUNCTION = 101, 4  # At which an FDataBasis is evaluated, unless a grid is given.
+
+
+def is_functional(values: Any) -> bool:
+    """Whether it is one of scikit-fda's objects, which are known by their attributes so that it is no dependency."""
+    return not isinstance(values, pd.DataFrame) and any(hasattr(values, name) for name in ("data_matrix", "dim_domain"))
+
+
+def variable_of(name: str, values: Any, points: Any, grid_name: str) -> Group:
+    """One curve or scalar. Without `points`, a data frame's curves are spaced as its column labels are."""
+    if isinstance(values, Observations):
+        return Group.of_observations(values, points, grid_name)
+    if is_functional(values):
+        groups = functional_groups(name, values, points, grid_name)
+        if (count := sum(len(group.columns) for group in groups)) != 1:
+            raise ValueError(f"{name} must be one curve, but it has {count} coordinates.")
+        return groups[0]
+    values = stacked(name, values) if isinstance(values, list | tuple) else values
+    array = real_array(name, values)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"{name} must have shape (n, m) for curves or (n,) for scalars; got {array.shape}.")
+    if not isinstance(values, pd.DataFrame):
+        return Group.of(array[:, None], points, grid_name)
+    labels = list(map(str, values.columns))
+    group = Group.of(array[:, None], spacing_of(labels) if points is None else points, grid_name)
+    return replace(group, default_grid=points is None, labels=labels)
+
+
+def functional_groups(name: str, data: Any, points: Any, grid_name: str) -> list[Group]:
+    """An `FDataGrid`, `FDataBasis` or `FDataIrregular`. Each coordinate is a feature."""
+    if (dimensions := len(data.grid_points) if hasattr(data, "data_matrix") else data.dim_domain) != 1:
+        raise ValueError(f"{name} is an {type(data).__name__} over {dimensions} dimensions; curves have one.")
+    if hasattr(data, "data_matrix"):
+        cube = real_array(name, data.data_matrix).transpose(0, 2, 1)
+        return [Group.of(cube, data.grid_points[0] if points is None else points, grid_name)]
+    if hasattr(data, "start_indices"):
+        rows = np.repeat(np.arange(len(data)), np.diff([*data.start_indices, len(data.points)]))
+        observed = [Observations.of(len(data), rows, data.points[:, 0], values) for values in data.values.T]
+        return [Group.of_observations(seen, points, grid_name) for seen in observed]
+    if points is None:
+        low, high = data.domain_range[0]
+        points = np.linspace(low, high, max(FEWEST_POINTS, POINTS_PER_FUNCTION * data.n_basis))
+    return [replace(Group.of(evaluated(name, data, points), points, grid_name), function=data)]
+
+
+def evaluated(name: str, function: Any, points: Any) -> np.ndarray:
+    """(n, coordinates, m) values of an `FDataBasis`."""
+    (low, high), times = function.domain_range[0], real_array(name, points)
+    if times.min() < low - 1e-6 * (high - low) or times.max() > high + 1e-6 * (high - low):
+        raise ValueError(
+            f"{name} is defined from {low:g} to {high:g}, but is needed from {times.min():g} to {times.max():g}."
+        )
+    return np.ascontiguousarray(function(np.clip(times, low, high)).transpose(0, 2, 1))
+
+
+def stacked(name: str, rows: Any) -> Any:
+    """A list of rows as one array or data frame. Series are aligned by their labels."""
+    if len(rows) and all(isinstance(row, pd.Series) for row in rows):
+        frame = pd.DataFrame(list(rows))
+        if any(len(row) < frame.shape[1] for row in rows):  # The union of their labels is in no useful order.
+            frame = frame.sort_index(axis=1)
+        return frame.reset_index(drop=True) if any(row.name is None for row in rows) else frame
+    frames = [row for row in rows if isinstance(row, pd.DataFrame)]
+    if not all(row.index.equals(frames[0].index) and row.columns.equals(frames[0].columns) for row in frames):
+        raise ValueError(f"{name} is a list of rows whose data frames differ in their labels. Reindex them alike.")
+    return real_array(name, rows)

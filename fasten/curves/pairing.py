@@ -1,0 +1,84 @@
+"""The features, response and groups of a fit, with their rows in one order."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fasten.curves.features import Features
+from fasten.curves.forms import is_functional, stacked, variable_of
+from fasten.curves.group import Group
+from fasten.curves.labels import index_of, is_monotone, positions_of, row_order
+from fasten.runtime.checks import FitWarning, check_groups
+
+
+@dataclass(frozen=True)
+class Paired:
+    """Any gaps are still in."""
+
+    features: Features
+    response: Group
+    groups: Any
+
+    @classmethod
+    def of(
+        cls, X: Any, Y: Any, grid_x: Any, grid_y: Any, groups: Any = None, names: Sequence[str] | None = None
+    ) -> "Paired":
+        """The order is that of X. Where two of the arguments have an index, rows are matched by it."""
+        response = variable_of("Y", Y, grid_y, "grid_y")
+        n_rows = len(response.rows)
+        if (shape := list_shape(X)) == (n_rows, n_rows):
+            warn_of_square_list(n_rows)
+        elif shape is not None and shape[0] == n_rows:
+            X = stacked("X", X)
+        features = Features(X, grid_x, names)
+        response = matched(features, response, Y)
+        check_groups(groups, n_rows)
+        if groups is not None:
+            features.check_paired("groups", index_of(groups))
+            lead = ("Y", index_of(Y)) if features.index is None else ("X", features.index)
+            order = row_order("groups", index_of(groups), *lead)
+            groups = groups if order is None else groups.iloc[order]
+        for start, group in features.located():
+            _warn_of_unsorted_labels(f"X: feature {features.name(start)}", group)
+        _warn_of_unsorted_labels("Y", response)
+        return cls(features, response, groups)
+
+
+def matched(features: Features, response: Group, Y: Any) -> Group:
+    """The `response` that was read from `Y`, in the order of the features' rows."""
+    if len(response.rows) != len(features):
+        raise ValueError(f"X has {len(features)} rows, but Y has {len(response.rows)}.")
+    features.check_paired("Y", index_of(Y))
+    order = row_order("Y", index_of(Y), "X", features.index)
+    return response if order is None else replace(response, rows=order)
+
+
+def list_shape(X: Any) -> tuple[int, int] | None:
+    """The number of arrays in a list, and their length, if the list could hold rows as well as features."""
+    if not isinstance(X, list | tuple) or not any(hasattr(item, "shape") for item in X) or any(map(is_functional, X)):
+        return None
+    shapes = {np.shape(item) for item in X}
+    return (len(X), len(X[0])) if len(shapes) == 1 and () not in shapes else None
+
+
+def warn_of_square_list(size: int) -> None:
+    warnings.warn(
+        f"X is a list of {size} arrays of length {size}, and each was taken as a feature. If they are rows, pass "
+        "np.array(X). A dict of features leaves no doubt either.",
+        FitWarning,
+        stacklevel=4,
+    )
+
+
+def _warn_of_unsorted_labels(name: str, group: Group) -> None:
+    positions = positions_of(group.labels) if group.labels and group.default_grid else None
+    if positions is not None and not is_monotone(positions):
+        warnings.warn(
+            f"{name} has column labels that are not in order. The columns were taken as they stand, in even steps. "
+            "Sort them by time, or give a grid.",
+            FitWarning,
+            stacklevel=4,
+        )

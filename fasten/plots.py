@@ -8,17 +8,21 @@ import numpy as np
 import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.forms import variable_of
+from fasten.curves.labels import are_default
+from fasten.curves.pairing import matched
 from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.plus import FAStENPlus
 from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, STYLE, colour, page
 
 COLUMNS = 4
+TICKS = 4
 
 
 @rc_context(STYLE)
@@ -54,9 +58,12 @@ def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
     sizes = getattr(model, "feature_importances_", np.zeros(model.n_features_in_))[model.selected_]
     for index, ax in zip(np.sort(np.argsort(-sizes, kind="stable")[:most]), axes, strict=True):
         coef, s, t = model.coef_[index], model.grids_x_[index], model.grid_y_
+        of_s, of_t = model.intake_.features[index], model.intake_.response
         ax.set_title(for_plot(names[index]))
         if s is not None and t is not None:
             figure.colorbar(draw_surface(ax, coef, s, t, float(np.abs(coef).max())), ax=ax)
+            label_axis(ax.xaxis, s, of_s.labels, _titled("s", of_s.title))
+            label_axis(ax.yaxis, t, of_t.labels, _titled("t", of_t.title))
             continue
         points = s if s is not None else t if t is not None else np.array([0, 1])
         ax.plot(points, np.broadcast_to(coef, points.shape), color=colour(0))
@@ -64,7 +71,8 @@ def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
             ax.fill_between(points, bands[0][index], bands[1][index], color=colour(0), alpha=0.2, linewidth=0)
         ax.axhline(0, color="grey", linewidth=0.5)
         if np.ndim(coef):
-            ax.set_xlabel("t" if s is None else "s")
+            letter, known = ("t", of_t) if s is None else ("s", of_s)
+            label_axis(ax.xaxis, points, known.labels, _titled(letter, known.title))
         else:
             ax.set_xticks([])
     return figure
@@ -75,8 +83,10 @@ def plot_predictions(
     model: FunctionalRegressor, X: Any, Y: Any, ids: Sequence[str] | None = None, most: int = 8
 ) -> Figure:
     """Observed against predicted: `most` evenly spread rows of a curve response, or all rows of a scalar one."""
-    predicted = model.predict(X)
-    observed = variable_of("Y", Y, None, "grid_y").first()
+    check_is_fitted(model, "coef_")
+    features, known = model.intake_.read(X, model.n_features_in_), model.intake_.response
+    predicted, response = model.predict(features), matched(features, variable_of("Y", Y, None, "grid_y"), Y)
+    observed = response.first()
     if model.grid_y_ is None:
         figure = page(3.4)
         ax = figure.subplots()
@@ -87,9 +97,12 @@ def plot_predictions(
     rows = np.unique(np.linspace(0, len(predicted) - 1, most).astype(int))
     figure, axes = _panels(len(rows))
     for ax, row in zip(axes, rows, strict=True):
-        ax.plot(model.grid_y_, observed[row], "--", color="black", label="Observed")
+        seen = response.observations()[row] if not response.default_grid else None
+        times, values = (model.grid_y_, observed[row]) if seen is None else (seen.times, seen.values)
+        ax.plot(times, values, "." if np.isnan(observed[row]).any() else "--", color="black", label="Observed")
         ax.plot(model.grid_y_, predicted[row], color=colour(0), label="Predicted")
-        ax.set(title=for_plot(f"Row {row}" if ids is None else ids[row]), xlabel="t")
+        ax.set_title(for_plot(f"Row {row}" if ids is None else ids[row]))
+        label_axis(ax.xaxis, model.grid_y_, known.labels, _titled("t", known.title))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
@@ -123,6 +136,21 @@ def draw_surface(ax: Axes, surface: np.ndarray, s: np.ndarray, t: np.ndarray, li
     """B(s, t) in colours from −limit to limit."""
     ax.set(xlabel="s", ylabel="t")
     return ax.pcolormesh(s, t, surface.T, cmap=DIVERGING, vmin=-limit, vmax=limit, rasterized=True)
+
+
+def label_axis(axis: Axis, points: np.ndarray, labels: list[str] | None, title: str) -> None:
+    """With a few of the user's own `labels` as ticks, if the points have any."""
+    axis.set_label_text(for_plot(title))
+    if labels is None or are_default(labels):
+        return
+    ticks = np.unique(np.abs(points - np.linspace(points[0], points[-1], TICKS)[:, None]).argmin(axis=1))
+    texts = [for_plot(labels[tick].removesuffix(" 00:00:00")) for tick in ticks]
+    slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    axis.set_ticks(points[ticks], texts, **slanted if isinstance(axis, XAxis) and max(map(len, texts)) > 3 else {})
+
+
+def _titled(letter: str, title: str) -> str:
+    return f"{letter} ({title})" if title else letter
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:

@@ -1,6 +1,8 @@
 """Errors on rows that a model was not fitted on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 from sklearn.model_selection import GroupShuffleSplit
 
 from fasten.analysis.resampling import Resampler
+from fasten.curves.features import Features
 from fasten.estimators.base import FunctionalRegressor
 from fasten.paths.folds import make_folds
 from fasten.runtime.checks import check_count, check_fraction
@@ -22,21 +25,27 @@ def held_out_r2(
     *,
     groups: Any = None,
     cv: Any = 5,
+    screening: Callable[[Features, np.ndarray], np.ndarray] | None = None,
     random_state: int | None = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> float:
     """1 − the squared error over that of the training mean, pooled over the folds of `cv`.
 
-    The whole fit, with its selection, is repeated in each fold. A group is never split.
+    The whole fit, with its selection, is repeated in each fold. So is `screening`, which takes a fold's training X and
+    Y and gives the indices of the features to fit on. A group is never split.
     """
     data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups)
     folds = make_folds(cv, len(data.Y), data.units if data.grouped else None, random_state)
-    errors, totals = np.sum(data.map(_squares, folds, n_jobs, progress), axis=0)
+    errors, totals = np.sum(data.map(partial(_squares, screening=screening), folds, n_jobs, progress), axis=0)
     return float(1 - errors / totals)
 
 
-def _squares(data: Resampler, train: np.ndarray, test: np.ndarray) -> tuple[float, float]:
+def _squares(
+    data: Resampler, train: np.ndarray, test: np.ndarray, screening: Callable[..., Any] | None
+) -> tuple[float, float]:
+    if screening is not None:
+        data = replace(data, features=data.features.subset(screening(data.features[train], data.Y[train])))
     predicted = data.fit(train).predict(data.features[test])
     return np.sum((data.Y[test] - predicted) ** 2), np.sum((data.Y[test] - data.Y[train].mean(axis=0)) ** 2)
 

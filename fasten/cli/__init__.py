@@ -3,7 +3,7 @@
 import click
 
 from fasten import __version__
-from fasten.cli.curves import example, fit, predict, stability
+from fasten.cli.curves import example, fit, inspect, predict, stability
 from fasten.cli.gate import baseline, compare
 from fasten.cli.jobs import job
 from fasten.cli.methods import check_competitor, check_design, doctor
@@ -11,6 +11,7 @@ from fasten.cli.speed import speed
 from fasten.cli.studies import bench, init, record
 
 COMMANDS = [
+    inspect,
     fit,
     predict,
     stability,
@@ -34,7 +35,7 @@ def main() -> None:
     """Select features in functional regression, and compare methods that do.
 
     \b
-    Your own curves:  fit, predict, stability, example
+    Your own curves:  inspect, fit, predict, stability, example
     Studies:          bench, init, doctor, check-competitor, check-design, record, speed
     Regression gate:  baseline, compare
     """

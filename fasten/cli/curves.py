@@ -5,9 +5,27 @@ from typing import Any
 
 import click
 
-from fasten.cli.options import EXISTING, file_options, model_options, reporting_problems
+from fasten.cli.options import EXISTING, file_options, model_options, reading_options, reporting_problems
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+@click.command()
+@reading_options
+@reporting_problems
+def inspect(**options: Any) -> None:
+    """Say how FILES are read: layout, ids, subjects, variables and grids.
+
+    Each guess has an option that overrides it. VALUE holds for all files, and FILE=VALUE for one.
+
+    \b
+    Examples:
+      fasten inspect data/*.csv
+      fasten inspect visits.xlsx weather.csv --id visits=RID --layout weather=transposed --missing -999
+    """
+    from fasten.cli import inputs
+
+    inputs.inspect(options)
 
 
 @click.command()
@@ -26,8 +44,8 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 def fit(**options: Any) -> None:
     """Select features and estimate their surfaces.
 
-    FILES hold the variables: a wide table for each curve (a row for each subject, a header of grid
-    points), tables of named scalars, a long table (subject, variable, time, value), .npy or .npz.
+    FILES hold the variables: wide, tidy, long or transposed tables, tables of scalars, a folder with a
+    file for each subject, .npy, .npz, or a 4-D NIfTI image for each subject. `fasten inspect` says how they are read.
     Exits with 2 for bad input, and with 3 if the solver did not converge.
 
     \b
@@ -35,6 +53,7 @@ def fit(**options: Any) -> None:
       fasten fit data/*.csv --response salinity --out fit
       fasten fit long.xlsx -y heart_rate --fill-gaps --keep age,sex --groups subject
       fasten fit spectra.csv protein.csv -y protein --goal predict
+      fasten fit sub-*_bold.nii.gz hrv.csv -y hrv --mask mask.nii.gz --smooth
       fasten fit X.npy Y.npy -y Y --method paper --criterion cv
     """
     from fasten.cli import actions

@@ -17,27 +17,56 @@ def _together(*decorators: Decorator) -> Decorator:
     return lambda function: functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), function)
 
 
-def _names(_context: click.Context, _parameter: click.Parameter, values: tuple[str, ...]) -> list[str]:
-    return [name.strip() for value in values for name in value.split(",")]
+def _by_file(name: str, values: str, text: str) -> Decorator:
+    return click.option(f"--{name}", multiple=True, metavar=f"[FILE=]{values}", help=text)
 
 
-file_options = _together(
-    click.argument("files", nargs=-1, type=EXISTING),
+reading_options = _together(
+    click.argument("files", nargs=-1, type=click.Path(exists=True, path_type=Path)),
+    _by_file("layout", "KIND", "wide, scalars, long, tidy or transposed; subjects for a folder with a file each."),
     click.option(
         "--scalars", multiple=True, type=EXISTING, help="A file whose columns are scalars, whatever their names."
     ),
-    click.option("--drop-incomplete", is_flag=True, help="Leave out rows with an unmatched id or a missing value."),
-    click.option("--by-order", is_flag=True, help="Let a file without ids follow the order of the response's rows."),
-    click.option("--fill-gaps", is_flag=True, help="Fill gaps in curves by smoothing."),
+    _by_file("id", "COLUMN", "The column of subjects, or none."),
+    _by_file("time", "COLUMN", "The column of times."),
+    _by_file("axis", "KIND", "Read the points' labels as numbers, dmy, mdy, ymd or clock; or by order, in even steps."),
+    _by_file("header", "LINE", "The header's line, or none."),
+    _by_file("delimiter", "CHARACTER", "Between cells. A tab is written tab."),
+    click.option("--missing", multiple=True, metavar="CODE", help="A value that marks a gap, such as -999."),
+    click.option(
+        "--text", multiple=True, metavar="COLUMN", help="A column of categories, although they look like numbers."
+    ),
+    click.option("--sheet", "sheets", multiple=True, metavar="NAME", help="Read only these sheets of a workbook."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where a file leaves it open."),
     click.option("--encoding", help="Of text files, if it is not UTF-8, UTF-16 or Windows-1252."),
+    click.option("--by-order", is_flag=True, help="Let a file without ids follow the order of the response's rows."),
+    click.option(
+        "--mask", multiple=True, type=EXISTING, help="Of images.  [default: the overlap of the subjects' masks]"
+    ),
+)
+file_options = _together(
+    reading_options,
+    click.option("--drop-incomplete", is_flag=True, help="Leave out rows with an unmatched id or a missing value."),
+    click.option("--fill-gaps", is_flag=True, help="Fill gaps in curves, and take curves at irregular times."),
+    click.option(
+        "--scratch",
+        type=click.Path(exists=True, file_okay=False, path_type=Path),
+        help="Where the curves of images are kept during the run.  [default: the current folder]",
+    ),
     click.option("--force", is_flag=True, help="Overwrite the output of an earlier run."),
 )
 model_options = _together(
     click.option("-y", "--response", required=True, help="The variable to explain, or the file that holds it."),
-    click.option("--use", multiple=True, callback=_names, help="Only these features (comma-separated)."),
-    click.option("--ignore", multiple=True, callback=_names, help="Variables that are no features (comma-separated)."),
+    click.option("--use", multiple=True, help="Only these features (comma-separated)."),
+    click.option("--ignore", multiple=True, help="Variables that are no features (comma-separated)."),
     click.option("--groups", help="A variable that names each row's subject, where subjects have several rows."),
+    click.option("--smooth", is_flag=True, help="Smooth all curves first, by splines with a penalty chosen by gcv."),
+    click.option(
+        "--screen",
+        type=click.FloatRange(0, 1, min_open=True, max_open=True),
+        metavar="R2",
+        help="Fit only on features whose R² alone exceeds this. The paper has 0.02.",
+    ),
     click.option(
         "--method",
         type=click.Choice(["plus", "paper"]),
@@ -48,7 +77,6 @@ model_options = _together(
     click.option(
         "--keep",
         multiple=True,
-        callback=_names,
         help="Features that stay in the model (comma-separated; --method plus).",
     ),
     click.option(
@@ -78,6 +106,7 @@ def reporting_problems(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         from fasten.io.escape import for_terminal
+        from fasten.runtime.progress import showing_progress
 
         categories = set()
 
@@ -87,7 +116,7 @@ def reporting_problems(command: Callable[..., None]) -> Callable[..., None]:
                 f"{'Note' if category.__name__ == 'InputNote' else 'Warning'}: {for_terminal(message)}", err=True
             )
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), showing_progress(arguments.get("progress")):
             warnings.showwarning = show
             try:
                 command(**arguments)
@@ -103,7 +132,7 @@ def reporting_problems(command: Callable[..., None]) -> Callable[..., None]:
 def protect(outputs: Iterable[Path], inputs: Iterable[Path], force: bool) -> None:
     """Refuse, before any work, to overwrite a file unasked, and to overwrite an input at all."""
     for output in outputs:
-        if output.exists() and any(output.samefile(path) for path in inputs):
+        if output.exists() and any(output.samefile(path) or output.parent.samefile(path) for path in inputs):
             raise ValueError(f"{output} is one of the input files. Choose another --out.")
         if output.exists() and not force:
             raise ValueError(f"{output} exists. Choose another --out, or pass --force to overwrite it.")

@@ -5,20 +5,20 @@ import numpy as np
 import pandas as pd
 
 from fasten.analysis.stability import false_selection_bound
+from fasten.cli.training import Training
 from fasten.curves.features import Features
 from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.plus import FAStENPlus
-from fasten.io.dataset import Sample
 from fasten.io.escape import for_terminal
 
 MOST_PRINTED = 20
 THRESHOLDS = (0.6, 0.9)
 
 
-def print_task(model: FunctionalRegressor, response: str, data: Sample) -> None:
-    kind = f"a curve of {data.Y.shape[1]} points" if data.Y is not None and data.Y.ndim == 2 else "a scalar"
+def print_task(model: FunctionalRegressor, data: Training) -> None:
+    kind = f"a curve of {data.Y.grid.size} points" if data.Y.grid.shape else "a scalar"
     name = type(model).__name__
-    click.echo(f"{name}: {for_terminal(response)} ({kind}) on {_count_kinds(data.X)}, {len(data.ids)} rows")
+    click.echo(f"{name}: {for_terminal(data.response)} ({kind}) on {_count_kinds(data.X)}, {len(data.read.ids)} rows")
 
 
 def print_selection(selected: pd.DataFrame) -> None:
@@ -27,7 +27,7 @@ def print_selection(selected: pd.DataFrame) -> None:
     _print_values(selected.set_index("feature")["relative_sd"])
 
 
-def print_plus_findings(model: FAStENPlus, data: Sample) -> None:
+def print_plus_findings(model: FAStENPlus, data: Training) -> None:
     names = [for_terminal(name) for name in data.X.names or range(data.X.n_features)]
     if len(model.stack_weights_) > 1:
         click.echo("Weights: " + ", ".join(f"{name} {weight:.2f}" for name, weight in model.stack_weights_.items()))
@@ -39,15 +39,17 @@ def print_plus_findings(model: FAStENPlus, data: Sample) -> None:
         terms = [f"{names[j]} (lag {lag} points)" if lag else names[j] for j, lag in model.concurrent_.items()]
         click.echo(f"Acting point by point: {_listed(terms)}")
     outlying = np.argsort(model.row_weights_, kind="stable")[: np.count_nonzero(model.row_weights_ < 1)]
-    rows = [f"{for_terminal(data.ids[i])} ({model.row_weights_[i]:.2g})" for i in outlying]
+    rows = [f"{for_terminal(data.read.ids[i])} ({model.row_weights_[i]:.2g})" for i in outlying]
     click.echo(f"Outlying rows, with their weights: {_listed(rows) or 'none'}")
 
 
-def print_frequencies(frequencies: pd.Series, n_samples: int) -> None:
+def print_frequencies(frequencies: pd.Series, n_samples: int, was_screened: bool) -> None:
     are_halves = frequencies.attrs["scheme"] == "subsample"
     click.echo(f"Share of {n_samples} {'halves' if are_halves else 'bootstrap samples'} that select each feature:")
     _print_values(frequencies[frequencies > 0])
-    for threshold in THRESHOLDS if are_halves else ():
+    if are_halves and was_screened:
+        click.echo("There is no bound on false selections, because the screening saw all subjects.")
+    for threshold in THRESHOLDS if are_halves and not was_screened else ():
         count, bound = (frequencies >= threshold).sum(), false_selection_bound(frequencies, threshold)
         click.echo(f"At {threshold} or more: {count}, with at most {bound:.2g} false selections expected")
 

@@ -21,8 +21,8 @@ def is_functional(values: Any) -> bool:
 
 def variable_of(name: str, values: Any, points: Any, grid_name: str) -> Group:
     """One curve or scalar. Without `points`, a data frame's curves are spaced as its column labels are."""
-    if isinstance(values, Observations):
-        return Group.of_observations(values, points, grid_name)
+    if isinstance(values, Group):
+        return values
     if is_functional(values):
         groups = functional_groups(name, values, points, grid_name)
         if (count := sum(len(group.columns) for group in groups)) != 1:

@@ -19,7 +19,7 @@ class Group:
     Attributes
     ----------
     default_grid : whether the user gave no grid.
-    labels : of the points, if they were the columns of a data frame.
+    labels, title : the user's own words for the points, and for what they count.
     irregular : the observations of one variable that lies on no grid. `values` is then all NaN, and takes no memory.
     function : the `FDataBasis` of which `values` are evaluations.
     """
@@ -30,6 +30,7 @@ class Group:
     columns: np.ndarray
     default_grid: bool
     labels: list[str] | None = None
+    title: str = ""
     irregular: Observations | None = None
     function: Any = None
 
@@ -65,7 +66,8 @@ class Group:
 
     def first(self) -> np.ndarray:
         """A copy of the first variable in its own precision: (n, m), or (n,) for a scalar."""
-        return np.asarray(self.values[self.rows, self.columns[0]]).reshape(len(self.rows), *self.grid.shape)
+        values = np.asarray(self.values[self.rows, self.columns[0]]).reshape(len(self.rows), *self.grid.shape)
+        return values.astype(float) if values.dtype == np.float16 else values
 
     def observations(self) -> Observations:
         """Of the first variable, which must be a curve."""

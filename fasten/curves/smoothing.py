@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fasten.curves.grid import Grid
-from fasten.curves.group import PIECE_ELEMENTS
+from fasten.curves.group import PIECE_ELEMENTS, Group
 from fasten.runtime.checks import check_finite, real_array
 from fasten.runtime.progress import track
 from fasten.runtime.threads import slices
@@ -36,20 +36,21 @@ def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.
     if out.shape != values.shape:
         raise ValueError(f"out has shape {out.shape}, but curves has {values.shape}.")
     source, target = (array if array.ndim == 3 else array[:, None] for array in (values, out))
-    if values.ndim == 2:
-        check_finite("curves", values)
-    smooth_into(source, Grid.checked("grid", grid, values.shape[-1:]).unit, penalty, target)
+    smoother = _Smoother(Grid.checked("grid", grid, values.shape[-1:]).unit)
+    for piece in slices(source.shape[1], PIECE_ELEMENTS / source[:, 0].size):
+        if not np.isfinite(source[:, piece]).all():
+            check_finite("curves", values)
+        target[:, piece] = smoother.apply(source[:, piece], penalty)[0]
     return out
 
 
-def smooth_into(source: np.ndarray, unit: np.ndarray, penalty: float | None, target: np.ndarray) -> np.ndarray:
-    """Smooth (n, p, m) curves on the points `unit`. Returns the (p,) penalties. `target` may be `source`."""
-    smoother, penalties = _Smoother(unit), np.empty(source.shape[1])
-    pieces = slices(source.shape[1], PIECE_ELEMENTS / source[:, 0].size)
+def smooth_group(group: Group) -> np.ndarray:
+    """Smooth its variables where they lie. Returns the penalty that gcv chose for each."""
+    smoother, pieces, penalties = _Smoother(group.grid.unit), group.pieces(), np.empty(len(group.columns))
     for piece in track(pieces, len(pieces), "Smoothing"):
-        if not np.isfinite(source[:, piece]).all():
-            check_finite("curves", source)
-        target[:, piece], penalties[piece] = smoother.apply(source[:, piece], penalty)
+        group.values[np.ix_(group.rows, group.columns[piece])], penalties[piece] = smoother.apply(
+            group.read(piece), None
+        )
     return penalties
 
 

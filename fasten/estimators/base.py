@@ -42,6 +42,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     response_sd_ : the root of the training response's mean variance.
     grids_x_ : the grid of each selected feature, None for a scalar.
     grid_y_ : the grid of the response, None for a scalar.
+    intake_ : what is needed to read new data as the training data were read.
     """
 
     n_components: Any
@@ -55,7 +56,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     progress: bool | None
     n_components_: tuple[int, int]
     path_: pd.DataFrame
-    _intake: Intake
+    intake_: Intake
     notes_: dict[str, Any]  # Set by `load_model`.
 
     def fit(
@@ -95,7 +96,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
             features = without_gaps(data.features) if fills else data.features
             values = whole_response(data.response, fills)
             doubts = self._fit(features, Variable.response(values, data.response.grid.points, n_rows), data.groups)
-            self._intake = Intake.of(data.features, self.selected_, data.response, fills)
+            self.intake_ = Intake.of(data.features, self.selected_, data.response, fills)
         for doubt in [*doubts, *_doubts_of_response(values)]:
             warnings.warn(doubt, FitWarning, stacklevel=2)
         warn_unconverged(self.path_["converged"].to_numpy(), "path_['converged']")
@@ -123,11 +124,11 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     def score(self, X: Any, Y: Any = None, sample_weight: Any = None, *, y: Any = None) -> float:
         """R² over all points of the fitted grid, against the mean curve of `Y`."""
         check_is_fitted(self, "selected_")
-        Y, features = _either(Y, y), self._intake.read(X, self.n_features_in_)
+        Y, features = _either(Y, y), self.intake_.read(X, self.n_features_in_)
         predicted, response = self.predict(features), matched(features, variable_of("Y", Y, None, "Y's grid"), Y)
         if (order := row_order("sample_weight", index_of(sample_weight), "X", features.index)) is not None:
             sample_weight = sample_weight.iloc[order]
-        observed = self._intake.response.on_grid("Y", response, Grid(self.grid_y_), self.gaps == "smooth")
+        observed = self.intake_.response.on_grid("Y", response, Grid(self.grid_y_), self.gaps == "smooth")
         observed = observed.reshape(predicted.shape)
         check_finite("Y", observed)
         errors = np.average((observed - predicted) ** 2, axis=0, weights=sample_weight).sum()
@@ -205,10 +206,10 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     def _selected_curves(self, X: Any) -> tuple[list[np.ndarray], int]:
         """The selected features of new data, centred and times their quadrature weights; and the row count."""
         check_is_fitted(self, "selected_")
-        features = self._intake.read(X, self.n_features_in_)
-        places = self._intake.locate(features, self.selected_, self.n_features_in_, self.selected_names_ is not None)
+        features = self.intake_.read(X, self.n_features_in_)
+        places = self.intake_.locate(features, self.selected_, self.n_features_in_, self.selected_names_ is not None)
         curves = []
-        for j, known, points, mean in zip(places, self._intake.features, self.grids_x_, self._means, strict=True):
+        for j, known, points, mean in zip(places, self.intake_.features, self.grids_x_, self._means, strict=True):
             grid = Grid(points)
             values = known.on_grid(f"X: feature {features.name(j)}", features.single(j), grid, self.gaps == "smooth")
             if not np.isfinite(values).all():

@@ -1,7 +1,7 @@
 """What a model remembers of its training data, so that it reads new data in the same way."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,20 +27,21 @@ class Known:
 
     Attributes
     ----------
-    labels : of its points, if it came as a data frame.
+    labels, title : as in `Group`.
     filler : for its gaps, if the model was fitted with gaps="smooth".
     penalty : that of the smoothing spline, if its curves were smoothed before the fit.
     """
 
     labels: list[str] | None = None
+    title: str = ""
     filler: Filler | None = None
     penalty: float | None = None
 
     @classmethod
     def of(cls, group: Group, fills: bool) -> "Known":
         if not fills or group.grid.points is None or group.grid.size == 1:
-            return cls(group.labels)
-        return cls(group.labels, Filler.learn(group.observations(), group.grid.points))
+            return cls(group.labels, group.title)
+        return cls(group.labels, group.title, Filler.learn(group.observations(), group.grid.points))
 
     def on_grid(self, name: str, group: Group, grid: Grid, fills: bool) -> np.ndarray:
         """(n, m) new values of the variable, on the `grid` of the fit. Without `fills`, gaps stay."""
@@ -150,7 +151,3 @@ class Intake:
         if features.n_features != n_features:
             raise ValueError(f"X has {features.n_features} features, but the model was fitted on {n_features}.")
         return selected.tolist()
-
-    def with_penalties(self, penalties: list[float | None], response: float | None) -> "Intake":
-        features = [replace(known, penalty=one) for known, one in zip(self.features, penalties, strict=True)]
-        return replace(self, features=features, response=replace(self.response, penalty=response))

@@ -6,9 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fasten.curves.grid import Grid
+from fasten.io.axes import Axis
 from fasten.io.limits import MAX_ARCHIVE_MB, MAX_POINTS, check_size
+from fasten.io.reading import Origin
 from fasten.io.text import InputError
-from fasten.io.variables import Variables
+from fasten.io.variables import Contents, Variables
 
 
 def read_archive(path: Path) -> dict[str, np.ndarray]:
@@ -23,11 +26,12 @@ def read_archive(path: Path) -> dict[str, np.ndarray]:
         raise InputError(f"{path} is damaged, or is not an archive of plain arrays ({error}).") from None
 
 
-def read_arrays(path: Path, scalars: bool = False) -> list[Variables]:
+def read_arrays(origin: Origin, scalars: bool) -> Contents:
     """An array is (n, p, m) curves, (n, m) one curve, or (n,) a scalar. With `scalars`, (n, p) is p of them.
 
     In an archive, `ids` holds the rows' ids, `grid_NAME` the grid of array NAME, and `names_NAME` its features' names.
     """
+    path = origin.path
     if path.suffix.lower() == ".npz":
         arrays = read_archive(path)
     else:
@@ -53,7 +57,11 @@ def read_arrays(path: Path, scalars: bool = False) -> list[Variables]:
             raise InputError(f"{path}: the ids or names do not match {key!r}, which has shape {values.shape}.")
         if values.ndim == 3 and values.shape[2] > MAX_POINTS:
             raise InputError(f"{path}: {key!r} has {values.shape[2]:,} grid points, over the limit of {MAX_POINTS:,}.")
-        found.append(Variables(path, names, values, extras.pop(f"grid_{key}".casefold(), None), ids))
+        points = extras.pop(f"grid_{key}".casefold(), None)
+        grid = (
+            None if points is None else Grid.checked(f"The grid of {key!r} in {path}", points, values.shape[2:]).points
+        )
+        found.append(Variables(origin, names, values, None if grid is None else Axis(grid), ids))
     if extras or not found:
         raise InputError(f"{path}: {next(iter(extras))!r} belongs to no array." if extras else f"{path} holds no data.")
-    return found
+    return Contents(origin, "arrays", "" if ids is None else "'ids'", found)

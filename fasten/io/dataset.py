@@ -1,59 +1,53 @@
 """From users' files to the features and response of a regression."""
 
 import difflib
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
+from fasten.curves.categories import Levels, has_too_many, indicators, level_codes
 from fasten.curves.features import Features
-from fasten.curves.group import Group
-from fasten.io.arrays import read_arrays
-from fasten.io.matching import match_rows, some
-from fasten.io.tables import read_table
-from fasten.io.text import InputError, InputNote
-from fasten.io.variables import Variables
+from fasten.curves.group import PIECE_ELEMENTS, Group
+from fasten.io.matching import match_rows
+from fasten.io.text import InputError, note, some
+from fasten.io.variables import Contents, Variables
+from fasten.runtime.threads import slices
 
-MAX_LEVELS = 50
 Column = tuple[Variables, int]
 
 
 @dataclass(frozen=True)
 class Sample:
-    """`levels` lists the values of each text variable, which stands in `X` as indicators named `variable=value`."""
+    """A text variable stands in `X` as indicators named `variable=value`."""
 
     ids: list[str]
     X: Features
-    Y: np.ndarray | None
-    grid_y: np.ndarray | None
+    Y: Group | None
     groups: np.ndarray | None
-    levels: dict[str, list[str]]
 
 
 class Catalogue:
     """The variables in some files, found by name in any letter case."""
 
-    def __init__(
-        self,
-        files: Sequence[Path],
-        scalar_files: Sequence[Path] = (),
-        encoding: str | None = None,
-        decimal: str | None = None,
-    ) -> None:
+    def __init__(self, contents: Sequence[Contents]) -> None:
+        self.contents = contents
         self._columns: dict[str, tuple[str, Column]] = {}
-        for path in {file.resolve(): file for file in (*files, *scalar_files)}.values():
-            scalars, binary = path in scalar_files, path.suffix.lower() in (".npy", ".npz")
-            try:
-                found = read_arrays(path, scalars) if binary else read_table(path, encoding, decimal, scalars)
-            except OSError as error:
-                raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-            for source in found:
-                for index, name in enumerate(source.names):
-                    if earlier := self._columns.get(name.casefold()):
-                        raise InputError(f"{path}: a variable named {name!r} is in {earlier[1][0].path} already.")
-                    self._columns[name.casefold()] = name, (source, index)
+        for source in (source for file in contents for source in file.variables):
+            for index, name in enumerate(source.names):
+                if earlier := self._columns.get(name.casefold()):
+                    other = earlier[1][0].origin
+                    raise InputError(f"{source.origin}: a variable named {name!r} is in {other} already.")
+                self._columns[name.casefold()] = name, (source, index)
+
+    def __contains__(self, name: str) -> bool:
+        return name.casefold() in self._columns
+
+    def is_unused(self, name: str) -> bool:
+        """Whether it names a column that is no variable, such as that of the ids."""
+        return name not in self and any(name.casefold() == own.casefold() for f in self.contents for own in f.unused)
 
     @property
     def names(self) -> list[str]:
@@ -63,7 +57,8 @@ class Catalogue:
         """The variable of that name, or the only one in the file at that path."""
         if name.casefold() in self._columns:
             return self._columns[name.casefold()][0]
-        in_file = [own for own, (source, _) in self._columns.values() if source.path.resolve() == Path(name).resolve()]
+        files = [file for file in self.contents if file.origin.path.resolve() == Path(name).resolve()]
+        in_file = [own for file in files for source in file.variables for own in source.names]
         if len(in_file) == 1:
             return in_file[0]
         close = in_file or difflib.get_close_matches(name, self.names[:5000]) or self.names
@@ -75,7 +70,7 @@ class Catalogue:
         response: str | None = None,
         groups: str | None = None,
         *,
-        levels: Mapping[str, list[str]] | None = None,
+        levels: Levels | None = None,
         by_order: bool = False,
         drop_incomplete: bool = False,
         allow_gaps: bool = False,
@@ -90,81 +85,97 @@ class Catalogue:
         rows = dict(zip(sources, matched, strict=True))
 
         complete = np.ones(len(ids), dtype=bool)
-        for name, (source, index) in columns.items():
-            if source.lines or source.values.ndim == 2 or source.values.shape[1] == 1:
-                complete &= _complete(name, source, index, rows[id(source)], drop_incomplete, allow_gaps)
+        for source, names, indices in _runs(columns):
+            complete &= _complete(source, names, indices, rows[id(source)], drop_incomplete, allow_gaps)
         if left_out := left_out + [label for label, kept in zip(ids, complete, strict=True) if not kept]:
-            warnings.warn(f"{len(left_out)} incomplete rows were left out: {some(left_out)}.", InputNote, stacklevel=2)
+            note(f"{len(left_out)} incomplete rows were left out: {some(left_out)}.")
         if not complete.any():
             raise InputError("No row is complete.")
         rows = {key: own[complete] for key, own in rows.items()}
 
-        def values(name: str) -> np.ndarray:
+        def group_of(name: str) -> Group:
             source, index = columns[name]
-            return np.asarray(source.values[rows[id(source)], index])
+            return _group(source, rows[id(source)], np.array([index]))
 
         if response is not None and columns[response][0].is_text:
-            raise InputError(f"{columns[response][0].path}: the response {response!r} is text, not numbers.")
-        X, found_levels = _features({name: columns[name] for name in features}, rows, levels)
+            raise InputError(f"{columns[response][0].origin}: the response {response!r} is text, not numbers.")
         return Sample(
             ids=[label for label, kept in zip(ids, complete, strict=True) if kept],
-            X=X,
-            Y=None if response is None else values(response),
-            grid_y=None if response is None else columns[response][0].grid,
-            groups=None if groups is None else values(groups),
-            levels=found_levels,
+            X=_features({name: columns[name] for name in features}, rows, levels),
+            Y=None if response is None else group_of(response),
+            groups=None if groups is None else group_of(groups).first(),
         )
 
 
-def _complete(name: str, source: Variables, index: int, rows: np.ndarray, drop: bool, allow_gaps: bool) -> np.ndarray:
-    """Which rows have the variable. Without `drop`, one that does not is an error."""
-    values = source.values[rows, index].reshape(len(rows), -1)
-    missing, curve = values == "" if source.is_text else np.isnan(values), source.values.ndim == 3
-    absent = missing.all(axis=1) if allow_gaps else missing.any(axis=1)
-    if absent.any() and not drop:
-        row = int(absent.argmax())
-        point = int(missing[row].argmax())
-        where = "" if not curve else f" at index {point}" if source.grid is None else f" at {source.grid[point]:g}"
-        advice = (
-            "--fill-gaps fills gaps by smoothing; " * (curve and not allow_gaps) + "--drop-incomplete leaves rows out."
-        )
+def _group(source: Variables, rows: np.ndarray, indices: np.ndarray) -> Group:
+    group = Group.of(source.values, source.grid, f"The grid in {source.origin}")
+    labels, title = (source.axis.labels, source.axis.title) if source.axis else (None, "")
+    return replace(group, rows=rows, columns=indices, labels=labels, title=title, irregular=source.irregular)
+
+
+def _runs(columns: dict[str, Column]) -> list[tuple[Variables, list[str], np.ndarray]]:
+    """Neighbours from one array, with their names and their places in it."""
+    runs = [list(run) for _, run in groupby(columns, key=lambda name: id(columns[name][0]))]
+    return [(columns[run[0]][0], run, np.array([columns[name][1] for name in run])) for run in runs]
+
+
+def _complete(
+    source: Variables, names: list[str], indices: np.ndarray, rows: np.ndarray, drop: bool, allow_gaps: bool
+) -> np.ndarray:
+    """Which rows have these variables. Without `drop`, one that does not is an error."""
+    complete, is_curve = np.ones(len(rows), dtype=bool), source.values.ndim == 3
+    if source.irregular is not None and not allow_gaps:
         raise InputError(
-            f"{source.place(rows[row])}: {name!r} is missing{where}. {absent.sum()} rows have a gap. {advice}"
+            f"{source.origin}: {names[0]!r} is observed at irregular times. --fill-gaps puts it on a grid."
         )
-    return ~absent
+    if is_curve and source.values.shape[1] > 1:
+        return complete  # A large array is checked as the fit reads it.
+    for piece in slices(len(indices), PIECE_ELEMENTS / source.values[:, 0].size):
+        if source.irregular is not None:
+            missing = (source.irregular.counts[rows] == 0).reshape(-1, 1, 1)
+        else:
+            values = source.values[np.ix_(rows, indices[piece])].reshape(len(rows), len(indices[piece]), -1)
+            missing = values == "" if source.is_text else np.isnan(values)
+        absent = missing.all(axis=2) if allow_gaps else missing.any(axis=2)
+        if absent.any() and not drop:
+            column, row = np.argwhere(absent.T)[0]
+            point, name = int(missing[row, column].argmax()), names[piece][column]
+            where = (
+                ""
+                if not is_curve or allow_gaps
+                else f" at {source.axis.label(point) if source.axis else f'index {point}'}"
+            )
+            advice = "--fill-gaps fills gaps in curves; " if is_curve and not allow_gaps else ""
+            raise InputError(
+                f"{source.place(rows[row])}: {name!r} is missing{where}. {absent[:, column].sum()} rows have a gap. "
+                f"{advice}--drop-incomplete leaves rows out."
+            )
+        complete &= ~absent.any(axis=1)
+    return complete
 
 
-def _features(
-    columns: dict[str, Column], rows: dict[int, np.ndarray], known: Mapping[str, list[str]] | None
-) -> tuple[Features, dict[str, list[str]]]:
-    runs: list[tuple[Variables, list[str], list[int]]] = []  # Neighbours from one array stay one group.
-    for name, (source, index) in columns.items():
-        if not runs or runs[-1][0] is not source:
-            runs.append((source, [], []))
-        runs[-1][1].append(name)
-        runs[-1][2].append(index)
+def _features(columns: dict[str, Column], rows: dict[int, np.ndarray], known: Levels | None) -> Features:
     groups, names, levels = [], [], {}
-    for source, own_names, indices in runs:
-        own_rows, name = rows[id(source)], own_names[0]
-        if not source.is_text:
-            group = Group.of(source.values, source.grid, f"The grid in {source.path}")
-            groups.append(replace(group, rows=own_rows, columns=np.array(indices)))
-            names += own_names
-            continue
-        if known is not None and name not in known:
-            raise InputError(f"{source.path}: {name!r} is text, but was numbers when the model was fitted.")
-        texts = np.char.lower(source.values[own_rows, 0])
-        levels[name] = known[name] if known is not None else sorted(set(texts.tolist()))
-        if len(unknown := np.flatnonzero(~np.isin(texts, levels[name]))):
-            place = source.place(own_rows[unknown[0]])
-            raise InputError(
-                f"{place}: {name!r} has a value that the model has not seen. It knows {some(levels[name])}."
-            )
-        if len(levels[name]) > min(MAX_LEVELS, np.inf if known is not None else max(len(texts) // 2, 2)):
-            raise InputError(
-                f"{source.path}: the text column {name!r} has {len(levels[name])} values. Pass --ignore {name}."
-            )
-        coded = levels[name][1:] if len(levels[name]) == 2 else levels[name]
-        groups.append(Group.of((texts[:, None] == coded).astype(float), None, name))
-        names += [f"{name}={level}" for level in coded]
-    return Features.of_groups(groups, names), levels
+    for source, own_names, indices in _runs(columns):
+        if source.is_text:
+            levels[own_names[0]], codes = _coded(source, own_names[0], rows[id(source)], known)
+            values, own_names = indicators(own_names[0], codes, levels[own_names[0]])
+            groups.append(Group.of(values, None, own_names[0]))
+        else:
+            groups.append(_group(source, rows[id(source)], indices))
+        names += own_names
+    return Features.of_groups(groups, names, levels)
+
+
+def _coded(source: Variables, name: str, rows: np.ndarray, known: Levels | None) -> tuple[list[str], np.ndarray]:
+    """The levels of a text variable, in lower case unless they are `known`, and the number of each row's."""
+    if known is not None and name not in known:
+        raise InputError(f"{source.origin}: {name!r} is text, but was numbers when the model was fitted.")
+    texts = source.values[rows, 0]
+    levels = known[name] if known is not None else sorted(set(np.char.lower(texts).tolist()))
+    if known is None and has_too_many(levels, len(texts)):
+        raise InputError(f"{source.origin}: the text column {name!r} has {len(levels)} values. Pass --ignore {name}.")
+    if (codes := level_codes(texts, levels)).min() < 0:
+        place = source.place(rows[codes.argmin()])
+        raise InputError(f"{place}: {name!r} has a value that the model has not seen. It knows {some(levels)}.")
+    return levels, codes

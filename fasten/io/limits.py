@@ -8,7 +8,6 @@ MAX_TEXT_MB = 500
 MAX_WORKBOOK_MB = 1000  # Unpacked.
 MAX_ARCHIVE_MB = 16_000  # Unpacked .npz, model files too. A .npy file is memory-mapped, and has no limit.
 MAX_POINTS = 10_000
-MAX_LONG_CELLS = 200_000_000  # Subjects times time points, over all variables of a long table.
 
 
 def check_size(path: Path, n_bytes: int, limit_mb: int) -> None:

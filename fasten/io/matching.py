@@ -1,19 +1,13 @@
 """Match the rows of several files by id."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from fasten.io.text import InputError
+from fasten.io.ids import loose_key
+from fasten.io.text import InputError, some
 from fasten.io.variables import Variables
-
-MOST_NAMED = 8
-
-
-def some(names: Sequence[str]) -> str:
-    """The first few of many names."""
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(map(repr, names[:MOST_NAMED])) + more
 
 
 def match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[list[str], list[np.ndarray], list[str]]:
@@ -24,23 +18,34 @@ def match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[li
     labelled = {index: source.ids for index, source in enumerate(sources) if source.ids is not None}
     lead = sources[min(labelled, default=0)]
     for source in sources:
+        if source.possible_id and not by_order and any(other.origin != source.origin for other in sources):
+            name = source.origin.name
+            raise InputError(
+                f"{source.origin}: the column {source.possible_id!r} could hold ids, so rows are not paired by their "
+                f"order. Pass --id {name}={source.possible_id}, or --by-order."
+            )
         if source.ids is None and labelled and not by_order:
-            raise InputError(f"{source.path} has no ids, but {lead.path} has. Add an id column, or pass --by-order.")
+            raise InputError(
+                f"{source.origin} has no ids, but {lead.origin} has. Name them with --id, or pass --by-order."
+            )
         if source.ids is None and len(source.values) != len(lead.values):
-            raise InputError(f"{source.path} has {len(source.values)} rows, but {lead.path} has {len(lead.values)}.")
+            raise InputError(
+                f"{source.origin} has {len(source.values)} rows, but {lead.origin} has {len(lead.values)}."
+            )
     ids = lead.ids or [str(row + 1) for row in range(len(lead.values))]
 
-    # Letter case is ignored, unless it is all that tells two ids of one file apart.
-    fold = all(len(set(map(str.casefold, labels))) == len(set(labels)) for labels in labelled.values())
-    key: Callable[[str], str] = str.casefold if fold else str
+    # Spelling is ignored as far as it can be without making two ids of one file the same.
+    lists = {id(labels): labels for labels in labelled.values()}.values()
+    keys: list[Callable[[str], str]] = [cache(loose_key), str.casefold, str] if len(lists) > 1 else [str]
+    key = next(key for key in keys if all(len(set(map(key, labels))) == len(set(labels)) for labels in lists))
     rows = [_rows_by_id(source, source.ids or ids, key) for source in sources]
     everyone = {key(label): label for labels in (ids, *labelled.values()) for label in labels}
     for source, own in zip(sources, rows, strict=True):
         if not drop and (absent := [label for name, label in everyone.items() if name not in own]):
             other = next(s for s, theirs in zip(sources, rows, strict=True) if key(absent[0]) in theirs)
             raise InputError(
-                f"{source.path} lacks the ids {some(absent)}, of which {other.path} has the first. "
-                "--drop-incomplete leaves such rows out."
+                f"{source.origin} lacks the ids {some(absent)}, of which {other.origin} has the first. "
+                "--drop-incomplete leaves such rows out, and --id names another column of ids."
             )
     shared = set(rows[0]).intersection(*rows)
     common = [label for label in ids if key(label) in shared]
@@ -55,5 +60,8 @@ def _rows_by_id(source: Variables, labels: list[str], key: Callable[[str], str])
     repeats = [row for row, label in enumerate(labels) if rows.setdefault(key(label), row) != row]
     if repeats:
         names = list(dict.fromkeys(labels[row] for row in repeats))
-        raise InputError(f"{source.place(repeats[0])}: this id appears a second time. Repeated ids: {some(names)}.")
+        raise InputError(
+            f"{source.place(repeats[0])}: this id appears a second time. Repeated ids: {some(names)}. If a subject's "
+            "rows are points of its curves, name the column of times with --time. If they are visits, pass --groups."
+        )
     return rows

@@ -73,7 +73,7 @@ def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str,
 
     state = {name: getattr(model, attribute) for name, attribute in (_COMMON | _OWN[kind]).items()}
     state |= {name: getattr(model, attribute) for name, attribute in _OPTIONAL.items() if hasattr(model, attribute)}
-    state["intake"] = asdict(model._intake)
+    state["intake"] = asdict(model.intake_)
     if isinstance(model, FAStENPlus):
         state["uncertainty"] = {field.name: getattr(model._uncertainty, field.name) for field in fields(Uncertainty)}
         state["effects"] = model._effects and [[effect.features, effect.probabilities] for effect in model._effects]
@@ -107,7 +107,7 @@ def load_model(path: str | Path) -> FunctionalRegressor:
         for name, attribute in (_COMMON | _OWN[content["estimator"]] | present).items():
             setattr(model, attribute, state[name])
         plain = Intake([Known()] * len(model.selected_), labels=model.selected_names_)
-        model._intake = _intake(state["intake"]) if "intake" in state else plain
+        model.intake_ = _intake(state["intake"]) if "intake" in state else plain
         if isinstance(model, FAStENPlus):
             model._uncertainty, model.concurrent_ = Uncertainty(**state["uncertainty"]), dict(state["concurrent"])
             model._effects = state["effects"] and [Effect(*pair) for pair in state["effects"]]

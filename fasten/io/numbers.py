@@ -2,28 +2,45 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable
 
-import numpy as np
-
-from fasten.io.cells import Cells
-
-MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "."}
+MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "."}
 _CLEAN = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None, "\u2019": None})
 _SHAPES = {
     mark: re.compile(rf"[+-]?(?=\D?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
     for mark, other in ((".", ","), (",", "."))
 }
-# R turns the headers 0.5, -1 and 1e-04 into X0.5, X.1 and X1e.04.
-_PREFIXED = re.compile(r"(?:x(\.)?|[a-z]+[_ =]?)(\d+(?:[.,]\d+)?)(?:e([.+-]?)(\d+))?", re.IGNORECASE)
+_WITH_UNIT = re.compile(
+    r"(?P<sign>[-+\u2212]?)(?P<before>[$€£¥]?)\s*(?P<number>.*?\d)\s*"
+    r"(?P<after>[%‰$€£¥]|°[CF]?|[kmµμn]?[gml]|cm|mL|mmHg|bpm|ms|s|min|h|Hz|ppm|lbs?|days?|weeks?|years?|)"
+)
 
 
 def is_missing(text: str) -> bool:
     return text.lower() in MISSING
 
 
+def without_unit(text: str) -> tuple[str, str]:
+    """The number and its unit, if the text is such as 10%, $1,200 or 3 kg. Otherwise the text, and no unit."""
+    if text[-1:].isdigit() and text.lstrip("+-")[:1].isdigit():
+        return text, ""
+    found = _WITH_UNIT.fullmatch(text)
+    return (
+        (found["sign"] + found["number"], found["before"] + found["after"].removesuffix("s") or found["after"])
+        if found
+        else (text, "")
+    )
+
+
+def possible_marks(text: str) -> list[str]:
+    """The decimal marks under which the text is a number."""
+    text = without_unit(text)[0].translate(_CLEAN)
+    return [mark for mark, shape in _SHAPES.items() if shape.fullmatch(text)]
+
+
 def looks_numeric(text: str) -> bool:
-    return any(shape.fullmatch(text.translate(_CLEAN)) for shape in _SHAPES.values())
+    return bool(possible_marks(text))
 
 
 def parse(text: str, decimal: str) -> float | None:
@@ -36,52 +53,18 @@ def parse(text: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def grid_point(text: str, decimal: str) -> float | None:
-    """The point that a header names: 0.5, 0,5, X0.5 or t_3."""
-    if match := _PREFIXED.fullmatch(text):
-        negative, digits, sign, exponent = match.groups()
-        power = f"e{'-' if sign in ('.', '-') else ''}{exponent}" if exponent else ""
-        return float(f"{'-' if negative else ''}{digits.replace(',', '.')}{power}")
-    if is_missing(text):
-        return None
-    # A header is text to a spreadsheet, which may have kept the other decimal mark in it.
-    return parse(
-        text.replace("," if decimal == "." else ".", decimal) if text.count(",") + text.count(".") == 1 else text,
-        decimal,
+def clear_mark(texts: Iterable[str], usual: str) -> str | None:
+    """The decimal mark of most numbers that can be read in one way only. The `usual` one wins a tie."""
+    votes = Counter(
+        marks[0] for text in texts if ("." in text or "," in text) and len(marks := possible_marks(text)) == 1
     )
+    return max(votes, key=lambda mark: (votes[mark], mark == usual)) if votes else None
 
 
-def decimal_mark(cells: Cells, columns: Iterable[int], given: str | None) -> str:
-    """The file's decimal mark, from the first number that can be read in one way only."""
-    if given:
-        return given
-    doubtful = None
-    for column in columns:
-        for row, text in enumerate(cells.column(column)):
-            if "." in text or "," in text:
-                marks = [mark for mark in _SHAPES if _SHAPES[mark].fullmatch(text.translate(_CLEAN))]
-                if len(marks) == 1:
-                    return marks[0]
-                if marks and doubtful is None:
-                    doubtful = row, text
-    if doubtful is None:
-        return "."
-    # Every number reads like 1.234 or 1,234. Only the usual pairs of delimiter and mark settle that.
-    row, text = doubtful
-    mark = "," if "," in text else "."
-    if (mark == ",") == (cells.delimiter == ";"):
-        return mark
-    raise cells.error(row, f"in {text!r}, {mark!r} could mark decimals or thousands. Pass --decimal.")
+def usual_mark(delimiter: str) -> str:
+    return "," if delimiter == ";" else "."
 
 
-def read_numbers(cells: Cells, columns: Sequence[int], decimal: str) -> np.ndarray:
-    """(rows, columns), with NaN for missing values."""
-    values = np.empty((len(cells.rows), len(columns)))
-    for index, row in enumerate(cells.rows):
-        numbers = [parse(row[column], decimal) for column in columns]
-        if None in numbers:
-            column = columns[numbers.index(None)]
-            cause = f"has not this file's decimal mark, {decimal!r}" if looks_numeric(row[column]) else "is no number"
-            raise cells.error(index, f"{row[column]!r} in column {cells.header[column]!r} {cause}.")
-        values[index] = numbers
-    return values
+def number_text(value: float) -> str:
+    """As short as it can be without loss, and empty for NaN."""
+    return "" if math.isnan(value) else str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)

@@ -31,7 +31,10 @@ def row_weights(model: FAStENPlus, ids: Sequence[str]) -> pd.DataFrame:
 
 
 def coefficients(model: FunctionalRegressor) -> pd.DataFrame:
-    """A row for each feature, s and t, with 95% bounds if the model has them. A scalar side's point is empty."""
+    """A row for each feature, s and t, with 95% bounds if the model has them. A scalar side's point is empty.
+
+    Points that the user labelled, as with dates, have those labels in `s_label` and `t_label`.
+    """
     columns = {"coef": model.coef_}
     if isinstance(model, FAStENPlus) and model.has_coef_interval:
         columns["lower"], columns["upper"] = model.coef_interval()
@@ -39,17 +42,31 @@ def coefficients(model: FunctionalRegressor) -> pd.DataFrame:
     for index, (name, grid) in enumerate(zip(_names(model), model.grids_x_, strict=True)):
         s, t = np.meshgrid(_points(grid), _points(model.grid_y_), indexing="ij")
         values = {column: np.ravel(arrays[index]) for column, arrays in columns.items()}
-        parts.append(pd.DataFrame({"feature": name, "s": s.ravel(), "t": t.ravel(), **values}))
+        part = pd.DataFrame({"feature": name, "s": s.ravel(), "t": t.ravel(), **values})
+        if labels := model.intake_.features[index].labels:
+            part["s_label"] = np.repeat(labels, s.shape[1])
+        if labels := model.intake_.response.labels:
+            part["t_label"] = np.tile(labels, s.shape[0])
+        parts.append(part)
     return pd.concat(parts) if parts else pd.DataFrame(columns=["feature", "s", "t", *columns])
 
 
 def intercept(model: FunctionalRegressor) -> pd.DataFrame:
-    return pd.DataFrame({"t": _points(model.grid_y_), "intercept": np.ravel(model.intercept_)})
+    table = pd.DataFrame({"t": _points(model.grid_y_), "intercept": np.ravel(model.intercept_)})
+    return table.assign(t_label=labels) if (labels := model.intake_.response.labels) else table
 
 
-def responses(ids: Sequence[str], values: np.ndarray, grid: np.ndarray | None, name: str) -> pd.DataFrame:
+def predictions(model: FunctionalRegressor, ids: Sequence[str], values: np.ndarray, name: str) -> pd.DataFrame:
+    return responses(ids, values, model.grid_y_, name, model.intake_.response.labels)
+
+
+def responses(
+    ids: Sequence[str], values: np.ndarray, grid: np.ndarray | None, name: str, labels: list[str] | None = None
+) -> pd.DataFrame:
     """A wide table, as the readers take it."""
     header = [name] if grid is None else [np.format_float_positional(point, trim="-") for point in grid]
+    if labels and len(set(labels)) == len(header):
+        header = labels
     table = pd.DataFrame(values.reshape(len(ids), -1), columns=header)
     table.insert(0, "id", ids, allow_duplicates=True)
     return table

@@ -1,134 +1,176 @@
-"""Read a table of any of three layouts: one curve a row, named scalar columns, or long."""
+"""From a table and its layout to variables."""
 
-import re
-import warnings
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from fasten.io.cells import Cells, read_cells
+from fasten.curves.observations import Observations, fits_a_table
+from fasten.io.axes import Axis
 from fasten.io.escape import from_spreadsheet
-from fasten.io.limits import MAX_LONG_CELLS, MAX_POINTS
-from fasten.io.numbers import decimal_mark, grid_point, is_missing, looks_numeric, read_numbers
-from fasten.io.text import InputError, InputNote
-from fasten.io.variables import Variables
+from fasten.io.layouts import Layout
+from fasten.io.limits import MAX_POINTS
+from fasten.io.missing_codes import note_missing_codes
+from fasten.io.reading import Reading
+from fasten.io.table import Table, categorical
+from fasten.io.text import note
+from fasten.io.times import Times
+from fasten.io.variables import Contents, Variables
 
-ID_NAMES = ("id", "subjectid", "subject", "sampleid", "sample", "patientid", "patient", "participant")
-ROW_NAMES = ("", "unnamed0", "x", "1", "rownames")  # As R, pandas and readr head them.
-LONG_COLUMNS = ("variable", "time", "value")
 
+def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
+    doubts = [*layout.doubts, layout.ids.doubt, layout.time and layout.time.axis.doubt]
+    for doubt in filter(None, doubts):
+        note(f"{table.origin}: {doubt}")
+    parser = {"long": _long, "tidy": _tidy, "transposed": _transposed}.get(layout.kind, _by_subject)
+    variables = list(parser(table, layout, reading))
+    for found in variables:
+        note_missing_codes(found)
 
-def read_table(
-    path: Path, encoding: str | None = None, decimal: str | None = None, scalars: bool = False
-) -> list[Variables]:
-    """`scalars` says that columns are scalar variables, even if their names look like grid points."""
-    cells = read_cells(path, encoding)
-    names = [re.sub(r"[\W_]", "", name).casefold() for name in cells.header]
-    ids = next((names.index(name) for name in ID_NAMES if name in names), None)
-    row_names = names[0] in ROW_NAMES and not looks_numeric(cells.header[0]) and len(names) > 1
-    if set(LONG_COLUMNS) <= set(names):
-        if ids is None:
-            raise cells.error(None, "a long table needs a column named subject or id.")
-        if repeated := [name for name in LONG_COLUMNS if names.count(name) > 1]:
-            raise cells.error(None, f"the column {repeated[0]!r} appears twice.")
-        variable, time, value = map(names.index, LONG_COLUMNS)
-        return _long(cells, ids, variable, time, value, decimal)
-
-    row_names &= names[0] != "x" or cells.column(0) == [str(number + 1) for number in range(len(cells.rows))]
-    ids = 0 if ids is None and row_names else ids
-    columns = [index for index in range(len(names)) if index != ids and not (index == 0 and row_names)]
-    prefixes = [re.sub(r"[-+.,\d\u2212].*", "", cells.header[index]).casefold() for index in columns]
-    common = max(set(prefixes), key=prefixes.count, default="")
-    on_grid = [
-        p == common and grid_point(cells.header[c], ".") is not None for p, c in zip(prefixes, columns, strict=True)
+    ids, header = layout.ids, table.header
+    where = ids.reason if ids.column is None or table.files is not None else f"{header[ids.column]!r} ({ids.reason})"
+    names = {name for found in variables for name in found.names}
+    left_out = [
+        header[c] for c in (*ids.spare, *(layout.columns if layout.kind == "tidy" else ())) if header[c] not in names
     ]
-    if not columns:
-        raise cells.error(None, "the table has no column besides the ids.")
-    if scalars or sum(on_grid) < max(2, len(columns) / 2):
-        if all(map(looks_numeric, cells.header)) and not scalars:
-            raise cells.error(None, "the first row holds values. Add a header.")
-        return _scalars(cells, ids, columns, decimal)
-    if ids is None and not on_grid[0]:
-        ids, columns, on_grid = columns[0], columns[1:], on_grid[1:]
-    if not all(on_grid):
-        name = cells.header[columns[on_grid.index(False)]]
-        raise cells.error(
-            None, f"{name!r} is no grid point, as the other headers are. If all are scalars, use --scalars."
-        )
-    if common and [grid_point(cells.header[c], ".") for c in columns] == list(range(1, len(columns) + 1)):
-        first = cells.header[columns[0]]
-        note = f"{path}: the columns from {first!r} on were read as one curve. If they are scalars, use --scalars."
-        warnings.warn(note, InputNote, stacklevel=2)
-    return [_wide(cells, ids, columns, decimal)]
+    roles = [header[c] for c in (ids.column, layout.time.column if layout.time else None) if c is not None]
+    kind = "a file for each subject" if table.files is not None else f"{layout.kind} table"
+    kind += f", times in {header[layout.time.column]!r}" if layout.time else ""
+    left_out = [name for name in left_out if name]
+    return Contents(table.origin, kind, where, variables, [*roles, *left_out], left_out, table.files is not None)
 
 
-def _ids(cells: Cells, column: int) -> list[str]:
-    ids = [str(from_spreadsheet(text)) for text in cells.column(column)]
-    if "" in ids:
-        raise cells.error(ids.index(""), "the id is empty.")
-    return ids
+def _ids(table: Table, column: int) -> pd.Categorical:
+    cells = table.text(column)
+    if "" in cells.categories:
+        raise table.error(int(np.argmax(cells == "")), "the id is empty.")
+    return categorical(cells.codes, [str(from_spreadsheet(text)) for text in cells.categories])
 
 
-def _wide(cells: Cells, ids: int | None, columns: list[int], decimal: str | None) -> Variables:
-    if len(columns) > MAX_POINTS:
-        raise cells.error(None, f"{len(columns):,} grid points, over the limit of {MAX_POINTS:,}.")
-    decimal = decimal_mark(cells, columns, decimal)
-    grid = np.array([grid_point(cells.header[column], decimal) for column in columns], dtype=float)
-    if np.all(np.diff(grid) < 0):
-        grid, columns = grid[::-1], columns[::-1]
-    if len(bad := np.flatnonzero(~(np.diff(grid) > 0))):
-        before, after = (cells.header[columns[index]] for index in (bad[0], bad[0] + 1))
-        raise cells.error(None, f"grid points must increase, but {after!r} follows {before!r}. Is the header missing?")
-    values = read_numbers(cells, columns, decimal)[:, None]
-    return Variables(
-        cells.path, [cells.path.stem], values, grid, None if ids is None else _ids(cells, ids), cells.lines
+def _categories(table: Table, column: int) -> np.ndarray:
+    """A gap is empty. "None" is a category like any other."""
+    cells = table.text(column)
+    texts = ["" if table.is_gap(text) and text.lower() != "none" else text for text in cells.categories]
+    return np.array(texts)[cells.codes]
+
+
+def _is_text(table: Table, column: int, reading: Reading) -> bool:
+    return reading.picks("text", table.header[column]) or not table.is_numeric(column)
+
+
+def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
+    ids = None if layout.ids.column is None else np.asarray(_ids(table, layout.ids.column)).tolist()
+    possible = None if layout.ids.possible is None else table.header[layout.ids.possible]
+    common = Variables(table.origin, [], np.empty(0), None, ids, table.lines, possible_id=possible)
+    for curve in layout.curves:
+        yield replace(common, names=[curve.name], values=table.read_numbers(curve.columns)[:, None], axis=curve.axis)
+    texts = {column for column in layout.columns if _is_text(table, column, reading)}
+    if numeric := [column for column in layout.columns if column not in texts]:
+        yield replace(common, names=[table.header[column] for column in numeric], values=table.read_numbers(numeric))
+    for column in sorted(texts):
+        yield replace(common, names=[table.header[column]], values=_categories(table, column)[:, None])
+
+
+def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
+    assert layout.time is not None
+    times, order = layout.time.values, np.argsort(layout.time.values, kind="stable")
+    if np.isnan(times).any():
+        raise table.error(int(np.isnan(times).argmax()), "the time is missing.")
+    if not (steps := np.diff(times[order])).all():
+        raise table.error(int(order[steps.argmin() + 1]), "this time appears a second time.")
+    if len(times) > MAX_POINTS:
+        raise table.error(None, f"{len(times):,} grid points, over the limit of {MAX_POINTS:,}.")
+    ids = [str(from_spreadsheet(table.header[column])) for column in layout.columns]
+    values = table.read_numbers(layout.columns)
+    values = values if np.all(np.diff(order) == 1) else values[order]
+    yield Variables(table.origin, [table.origin.name], values.T[:, None], _axis_at(layout.time, times[order]), ids)
+
+
+def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
+    """A column that is the same in all rows of each subject is a scalar."""
+    assert layout.time is not None and layout.ids.column is not None
+    subjects = _ids(table, layout.ids.column)
+    _check_once(table, subjects.codes, layout.time.values, slice(None), "subject and time")
+    for column in layout.columns:
+        name, is_text = table.header[column], _is_text(table, column, reading)
+        values = _categories(table, column) if is_text else table.read_numbers([column])[:, 0]
+        is_given = values != "" if is_text else ~np.isnan(values)
+        fixed = np.full(len(subjects.categories), "" if is_text else np.nan, values.dtype)
+        fixed[subjects.codes[is_given]] = values[is_given]
+        if np.all((fixed[subjects.codes] == values) | ~is_given) and (
+            is_text or _is_trait(subjects, is_given, layout.time)
+        ):
+            yield Variables(table.origin, [name], fixed[:, None], None, subjects.categories.tolist())
+        elif is_text:
+            note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
+        else:
+            yield _curve(table, name, subjects, layout.time, values, slice(None))
+
+
+def _is_trait(subjects: pd.Categorical, is_given: np.ndarray, time: Times) -> bool:
+    """Whether it was not seen at most once for each subject, at times that differ: that is a very sparse curve."""
+    return bool(
+        np.bincount(subjects.codes[is_given], minlength=1).max() > 1 or len(pd.unique(time.values[is_given])) < 2
     )
 
 
-def _scalars(cells: Cells, ids: int | None, columns: list[int], decimal: str | None) -> list[Variables]:
-    """A column is text unless most of its cells are numbers, so that a typing error is an error."""
-    if "" in (cells.header[column] for column in columns):
-        raise cells.error(None, "a column has no name.")
-    filled = {column: [text for text in cells.column(column) if not is_missing(text)] for column in columns}
-    numeric = [column for column, texts in filled.items() if 2 * sum(map(looks_numeric, texts)) >= len(texts)]
-    found = []
-    if numeric:
-        values = read_numbers(cells, numeric, decimal_mark(cells, numeric, decimal))
-        found.append(([cells.header[column] for column in numeric], values))
-    for column in sorted(set(columns) - set(numeric)):
-        texts = ["" if is_missing(text) and text.lower() != "none" else text for text in cells.column(column)]
-        found.append(([cells.header[column]], np.array(texts)[:, None]))
-    labels = None if ids is None else _ids(cells, ids)
-    return [Variables(cells.path, names, values, None, labels, cells.lines) for names, values in found]
+def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
+    """A variable whose rows have no time, or all one time, is a scalar."""
+    assert layout.time is not None and layout.ids.column is not None
+    subjects, cells = _ids(table, layout.ids.column), table.text(layout.columns[0])
+    if "" in cells.categories:
+        raise table.error(int(np.argmax(cells == "")), "the variable is empty.")
+    keys, values = (
+        categorical(cells.codes, [text.casefold() for text in cells.categories]),
+        table.read_numbers(layout.columns[1:])[:, 0],
+    )
+    order = np.argsort(keys.codes, kind="stable")
+    for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
+        name, times = cells[rows[0]], layout.time.values[rows]
+        _check_once(table, subjects.codes[rows], times, rows, "subject, variable and time")
+        codes, present = pd.factorize(subjects.codes[rows])
+        own = categorical(codes, subjects.categories[present].tolist())
+        if np.isnan(times).all() or np.all(times == times[0]):
+            yield Variables(table.origin, [name], values[rows][:, None], None, own.categories.tolist())
+        else:
+            del codes, times
+            yield _curve(table, name, own, layout.time, values[rows], rows)
 
 
-def _long(cells: Cells, ids: int, variable: int, time: int, value: int, decimal: str | None) -> list[Variables]:
-    """A variable whose rows have no time is a scalar. Its grid is otherwise every time at which it was seen."""
-    numbers = read_numbers(cells, [time, value], decimal_mark(cells, [value, time], decimal))
-    table = pd.DataFrame({"id": _ids(cells, ids), "name": cells.column(variable), "time": numbers[:, 0]})
-    table["key"] = table["name"].str.casefold()
-    for bad, cause in (
-        (table["name"] == "", "the variable is empty."),
-        (table.duplicated(["id", "key", "time"]), "this subject, variable and time appear a second time."),
-        (table["time"].isna() & (table.groupby("key")["time"].transform("count") > 0), "the time is missing."),
-    ):
-        if bad.any():
-            raise cells.error(int(bad.argmax()), cause)
-    sizes = table.groupby("key").agg(subjects=("id", "nunique"), points=("time", "nunique"))
-    if sizes["points"].max() > MAX_POINTS or sizes.prod(axis=1).sum() > MAX_LONG_CELLS:
-        raise InputError(
-            f"{cells.path}: {sizes['points'].idxmax()!r} has {sizes['points'].max():,} different times. The limits are "
-            f"{MAX_POINTS:,}, and {MAX_LONG_CELLS:,} cells in all. Round the times to a grid that subjects share."
-        )
-    found = []
-    for _, rows in table.groupby("key", sort=False):
-        (subject, subjects), (grid, point) = pd.factorize(rows["id"]), np.unique(rows["time"], return_inverse=True)
-        values = np.full((len(subjects), 1, len(grid)), np.nan)
-        values[subject, 0, point] = numbers[rows.index, 1]
-        curve = len(grid) > 1
-        name = [rows["name"].iloc[0]]
-        found.append(
-            Variables(cells.path, name, values if curve else values[:, 0], grid if curve else None, list(subjects))
-        )
-    return found
+def _check_once(table: Table, subjects: np.ndarray, times: np.ndarray, rows: np.ndarray | slice, what: str) -> None:
+    keys, distinct = pd.factorize(times, use_na_sentinel=False)
+    keys += subjects * np.int64(len(distinct))
+    if not np.diff(np.sort(keys)).all():
+        row = np.arange(len(table))[rows][pd.Series(keys).duplicated().argmax()]
+        raise table.error(int(row), f"this {what} appear a second time. --id and --time name those columns.")
+
+
+def _curve(
+    table: Table, name: str, subjects: pd.Categorical, time: Times, values: np.ndarray, rows: np.ndarray | slice
+) -> Variables:
+    """Its grid is every time at which it was seen, unless such a table would be nearly empty."""
+    times, ids, is_seen = time.values[rows], subjects.categories.tolist(), ~np.isnan(values)
+    if (is_lost := np.isnan(times) & is_seen).any():
+        raise table.error(int(np.arange(len(table))[rows][is_lost.argmax()]), "the time is missing.")
+    codes = subjects.codes
+    if not is_seen.all():
+        codes, times, values = codes[is_seen], times[is_seen], values[is_seen]
+    points = np.sort(pd.unique(times))
+    if fits_a_table(len(ids), len(points), len(times)):
+        if len(points) > MAX_POINTS:
+            raise table.error(None, f"{name!r} has {len(points):,} different times, over the limit of {MAX_POINTS:,}.")
+        curves = np.full((len(ids), 1, len(points)), np.nan)
+        curves[codes, 0, np.searchsorted(points, times)] = values
+        return Variables(table.origin, [name], curves, _axis_at(time, points), ids)
+    seen = Observations.of(len(ids), codes, times, values)
+    nothing = np.broadcast_to(np.nan, (len(ids), 1, len(seen.points)))
+    return Variables(table.origin, [name], nothing, _axis_at(time, seen.points), ids, irregular=seen)
+
+
+def _axis_at(time: Times, points: np.ndarray) -> Axis:
+    """Each point gets the label of the nearest time."""
+    if not time.axis.labels:
+        return replace(time.axis, points=points)
+    known = time.axis[np.argsort(time.axis.points, kind="stable")]
+    return replace(known[np.searchsorted((known.points[1:] + known.points[:-1]) / 2, points)], points=points)

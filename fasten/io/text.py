@@ -3,8 +3,10 @@
 import codecs
 import unicodedata
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
+MOST_NAMED = 8
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,8 +25,15 @@ class InputNote(UserWarning):
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
+    return decoded(path.read_bytes(), path, encoding)
+
+
+def note(message: str) -> None:
+    warnings.warn(message, InputNote, stacklevel=3)
+
+
+def decoded(raw: bytes, path: Path, encoding: str | None) -> str:
     """By the byte-order mark, else `encoding`, else as UTF-16 or UTF-8, else as Windows-1252 with a note."""
-    raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
     if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"
@@ -36,7 +45,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             if encoding or not raw.decode(errors="ignore").isascii():
                 raise
             text = raw.decode("cp1252")
-            warnings.warn(f"{path} is not UTF-8, and was read as Windows-1252.", InputNote, stacklevel=2)
+            note(f"{path} is not UTF-8, and was read as Windows-1252.")
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(
@@ -47,3 +56,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def some(names: Sequence[str]) -> str:
+    """The first few of many names."""
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(map(repr, names[:MOST_NAMED])) + more

@@ -1,9 +1,13 @@
 """What the readers give back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
+
+from fasten.curves.observations import Observations
+from fasten.io.axes import Axis
+from fasten.io.reading import Origin
 
 
 @dataclass(frozen=True)
@@ -14,22 +18,51 @@ class Variables:
     ----------
     values : (n, q, m) curves, (n, q) scalars, or (n, 1) text.
     names : q of them.
-    grid : (m,) points, or None if the file gives none.
+    axis : of the m points, or None if the file gives none.
     ids : one for each row, or None.
     lines : each row's line in the file, if it has one.
+    irregular : the observations of one curve that lies on no grid. `values` is then all NaN, and takes no memory.
+    possible_id : the name of a column that could hold the ids, in a file that seems to have none.
     """
 
-    path: Path
+    origin: Origin
     names: list[str]
     values: np.ndarray
-    grid: np.ndarray | None = None
+    axis: Axis | None = None
     ids: list[str] | None = None
-    lines: list[int] | None = None
+    lines: Sequence[int] | np.ndarray | None = None
+    irregular: Observations | None = None
+    possible_id: str | None = None
 
     @property
     def is_text(self) -> bool:
         return self.values.dtype.kind == "U"
 
+    @property
+    def grid(self) -> np.ndarray | None:
+        return None if self.axis is None else self.axis.points
+
     def place(self, row: int) -> str:
-        line = f", line {self.lines[row]}" if self.lines else ""
-        return f"{self.path}{line}, " + (f"id {self.ids[row]!r}" if self.ids else f"row {row + 1}")
+        line = f", line {self.lines[row]}" if self.lines is not None else ""
+        return f"{self.origin}{line}, " + (f"id {self.ids[row]!r}" if self.ids else f"row {row + 1}")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What was understood of one file.
+
+    Attributes
+    ----------
+    layout, ids : in words.
+    unused : the names of columns that are no variables, the ids among them.
+    left_out : those of them that were not needed at all.
+    is_by_subject : whether it was put together from a file for each subject.
+    """
+
+    origin: Origin
+    layout: str
+    ids: str
+    variables: list[Variables]
+    unused: Sequence[str] = ()
+    left_out: Sequence[str] = ()
+    is_by_subject: bool = False

@@ -6,7 +6,8 @@ import pytest
 
 from fasten.io import limits
 from fasten.io.dataset import Catalogue
-from fasten.io.tables import read_table
+from fasten.io.files import read_files
+from fasten.io.reading import Reading
 from fasten.io.text import InputError, InputNote
 from tests.helpers import write
 
@@ -35,6 +36,10 @@ VARIANTS = {
     "write.table": '"X0" "X0.5" "X1"\n"Zoë" 1.25 -2 0.03\n"b" 4 NA 1234.5\n'.encode(),
     "long": "Subject,Variable,Time,Value\nZoë,x,1,.03\nZoë,x,0,1.25\nb,x,0,4\nZoë,X,.5,-2\nb,x,1,1234.5\n".encode(),
 }
+
+
+def read_table(path):
+    return read_files([path], Reading())[0].variables
 
 
 def check(path):
@@ -83,11 +88,12 @@ def test_negative_and_small_grid_points_from_r(folder):
         ("id;0;1\na;1,5;2\nb;1.5;2\n", "line 3: '1.5'.*decimal mark"),
         ("id\t0\t1\na\t1,234\t2\n", "line 2: in '1,234', ',' could mark decimals or thousands"),
         ("id,0,2,1\na,1,2,3\n", "line 1: grid points must increase"),
-        ("id,0,1,2,notes\na,1,2,3,x\n", "line 1: 'notes' is no grid point"),
+        ("id,0,1,notes,2\na,1,2,x,3\n", "line 1: 'notes' is no grid point"),
         ("id,0,1\n,1,2\n", "line 2: the id is empty"),
         ("id,age\na,1\nb,2\nc,3O\n", "line 4: '3O'"),
         ("id,variable,time,value\na,x,0,1\na,x,0,2\n", "line 3: .*second time"),
         ("id,0,1\n", "no table"),
+        ("id,fat\na,10%\nb,0.2\n", "line 3: '0.2' in column 'fat' has another unit"),
     ],
 )
 def test_errors_name_file_line_and_cause(text, message, folder):
@@ -104,7 +110,7 @@ def test_oversize_files_are_refused_unread(folder):
 
 def sample(x_text, **options):
     files = [write("y.csv", "id,y\na,1\nb,2\nc,3\n"), write("x.csv", x_text)]
-    return Catalogue(files).sample(["x"], "Y", **options)
+    return Catalogue(read_files(files, Reading())).sample(["x"], "Y", **options)
 
 
 def test_rows_are_matched_by_id(folder):
@@ -136,14 +142,16 @@ def test_text_becomes_indicators_and_new_values_are_refused(folder):
     found = sample("id,x\na,Male\nb,female\nc,male\n")
     assert (found.X.names, found.X.curves(0).ravel().tolist()) == (["x=male"], [1, 0, 1])
     with pytest.raises(InputError, match=r"line 3.*has not seen"):
-        sample("id,x\na,male\nb,mael\nc,male\n", levels=found.levels)
+        sample("id,x\na,male\nb,mael\nc,male\n", levels=found.X.levels)
 
 
 def test_arrays(folder):
     X = np.arange(24.0).reshape(3, 2, 4)
     np.savez("d.npz", X=X, grid_X=[0, 1, 2, 4], names_X=["u", "v"], ids=["c", "b", "a"])
-    found = Catalogue([write("y.csv", "id,y\na,1\nb,2\nc,3\n"), folder / "d.npz"]).sample(["v"], "y")
+    found = Catalogue(read_files([write("y.csv", "id,y\na,1\nb,2\nc,3\n"), folder / "d.npz"], Reading())).sample(
+        ["v"], "y"
+    )
     np.testing.assert_array_equal(found.X.curves(0), X[::-1, 1])
     np.save("pickled.npy", np.array([{}], dtype=object))
     with pytest.raises(InputError, match="not a plain array"):
-        Catalogue([folder / "pickled.npy"])
+        read_table(folder / "pickled.npy")

@@ -35,6 +35,17 @@ properties:
         fill_gaps: {type: boolean}
         encoding: {type: string}
         decimal: {enum: [".", ","]}
+        ignore: {type: array, minItems: 1, items: {type: string}}
+        by_order: {type: boolean}
+        layout: {$ref: "#/$defs/strings"}
+        id: {$ref: "#/$defs/strings"}
+        time: {$ref: "#/$defs/strings"}
+        axis: {$ref: "#/$defs/strings"}
+        delimiter: {$ref: "#/$defs/strings"}
+        text: {$ref: "#/$defs/strings"}
+        sheets: {$ref: "#/$defs/strings"}
+        header: {type: [integer, string, array], minItems: 1, items: {type: [integer, string]}}
+        missing: {type: [number, string, array], minItems: 1, items: {type: [number, string]}}
   methods:
     type: array
     minItems: 1

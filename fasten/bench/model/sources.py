@@ -1,7 +1,7 @@
 """Where a study's data come from: a design with its parameters, or a user's files."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +100,9 @@ class DataFiles:
     drop_incomplete: bool = False
     encoding: str | None = None
     decimal: str | None = None
+    by_order: bool = False
+    ignore: list[str] | None = None
+    reading: dict[str, list[str]] = field(default_factory=dict)  # The further options of `fasten inspect`.
 
 
 @dataclass(frozen=True)
@@ -110,14 +113,12 @@ class UserData:
     columns: dict[str, Value]
     outline: Outline
     content: str
+    files: tuple[Path, ...]  # Those inside a folder too.
+    understood: list[str]  # How they were read.
 
     @property
     def name(self) -> str:
         return self.given.name
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        return self.given.files
 
 
 Source = Scenario | UserData

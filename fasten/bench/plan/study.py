@@ -7,7 +7,7 @@ from typing import Any
 from fasten.bench.model.errors import StudyError, suggestion
 from fasten.bench.model.metrics import GATED, METRICS, Metric
 from fasten.bench.model.places import SHIPPED
-from fasten.bench.model.sources import Source
+from fasten.bench.model.sources import Source, UserData
 from fasten.bench.model.study import Limits, Study
 from fasten.bench.plan.entries import count_entries, expand_entries, labels_named
 from fasten.bench.plan.figures import read_figures
@@ -135,10 +135,11 @@ def _refuse_repeats(names: list[str], advice: str) -> None:
 
 
 def _notes(file: Path, settings: Settings, sources: list[Source]) -> list[str]:
-    """Announce the user's files that have the name of a built-in one."""
+    """Say how the user's data were read, and announce files that have the name of a built-in one."""
     by_name = [] if Path(settings.study).is_file() else [file]
     families = [family for source in sources for family in source.outline.files]
     return [
+        *(line for source in sources if isinstance(source, UserData) for line in source.understood),
         *shadow_notes(by_name, STUDIES),
         *shadow_notes(families, surfaces.BUILT_IN),
         *helper_clashes("competitors"),

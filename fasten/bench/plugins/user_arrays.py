@@ -1,25 +1,30 @@
 """A user's files as the plain arrays that the competitor contract hands to every method."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from fasten.bench.model.sources import DataFiles
-from fasten.curves.filling import fill_gaps, without_gaps
-from fasten.curves.grid import Grid
+from fasten.curves.filling import whole_response, without_gaps
 from fasten.io.dataset import Catalogue
+from fasten.io.description import describe
+from fasten.io.file_kinds import kind_of
+from fasten.io.files import files_in, read_files
+from fasten.io.reading import Reading
 
 
 @dataclass(frozen=True)
 class UserArrays:
-    """`units` numbers each row's subject."""
+    """`units` numbers each row's subject. `understood` says how the files were read."""
 
     X: np.ndarray
     Y: np.ndarray
     grid_x: np.ndarray | None
     grid_y: np.ndarray | None
     units: np.ndarray
+    understood: list[str]
 
 
 def read_user_arrays(source: DataFiles) -> UserArrays:
@@ -27,17 +32,37 @@ def read_user_arrays(source: DataFiles) -> UserArrays:
 
     If `source` names no response, Y is zero.
     """
-    catalogue = Catalogue(list(source.files), (), source.encoding, source.decimal)
+    wanted = frozenset(name for name in (source.response, source.groups, *(source.use or ())) if name)
+    given: dict[str, Any] = {
+        **source.reading,
+        "encoding": source.encoding,
+        "decimal": source.decimal,
+        "by_order": source.by_order,
+    }
+    reading = Reading(**given, wanted=wanted)
+    if images := [file for path in source.files for file in files_in(path) if kind_of(file) == "image"]:
+        raise ValueError(f"{images[0]} is an image. A study takes tables and arrays.")
+    catalogue = Catalogue(read_files(source.files, reading))
+    reading.check_all_used()
     response, groups = (catalogue.resolve(name) if name else None for name in (source.response, source.groups))
-    names = [name for name in map(catalogue.resolve, source.use or catalogue.names) if name not in (response, groups)]
+    others = {
+        response,
+        groups,
+        *(catalogue.resolve(name) for name in source.ignore or () if not catalogue.is_unused(name)),
+    }
+    names = [name for name in map(catalogue.resolve, source.use or catalogue.names) if name not in others]
     data = catalogue.sample(
-        names, response, groups, drop_incomplete=source.drop_incomplete, allow_gaps=source.fill_gaps
+        names,
+        response,
+        groups,
+        by_order=source.by_order,
+        drop_incomplete=source.drop_incomplete,
+        allow_gaps=source.fill_gaps,
     )
     features = without_gaps(data.X) if source.fill_gaps else data.X
-    Y = np.array(data.Y, dtype=float) if response else np.zeros(len(data.ids))
     features.check_finite()
-    grid_y = Grid.checked("The response's grid", data.grid_y, Y.shape[1:]).points
-    Y = fill_gaps(Y, grid_y, source.response) if np.isnan(Y).any() else Y
+    Y = np.zeros(len(data.ids)) if data.Y is None else whole_response(data.Y, source.fill_gaps).astype(float)
+    grid_y = None if data.Y is None else data.Y.grid.points
 
     finest = max((group.grid for group in features.groups), key=lambda grid: grid.size)
     parts = []
@@ -50,4 +75,5 @@ def read_user_arrays(source: DataFiles) -> UserArrays:
     units = np.arange(len(Y)) if data.groups is None else np.unique(data.groups, return_inverse=True)[1]
     if finest.points is None and grid_y is None and response:
         raise ValueError(f"Data set {source.name!r} has no curves, neither as response nor as feature.")
-    return UserArrays(X.reshape(*X.shape[:2], *finest.shape), Y, finest.points, grid_y, units)
+    understood = ["; ".join(map(str.strip, describe(file))) for file in catalogue.contents]
+    return UserArrays(X.reshape(*X.shape[:2], *finest.shape), Y, finest.points, grid_y, units, understood)

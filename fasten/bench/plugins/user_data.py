@@ -2,6 +2,8 @@
 
 import glob
 import hashlib
+import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,11 @@ from fasten.bench.model.dataset import Dataset
 from fasten.bench.model.seeds import seed_sequence
 from fasten.bench.model.sources import DataFiles, Outline, UserData
 from fasten.bench.plugins.user_arrays import read_user_arrays
+from fasten.io.files import files_in
+from fasten.io.reading import BY_FILE
+from fasten.io.text import InputError, InputNote
+
+READING = (*BY_FILE, "missing", "text", "sheets")
 
 
 def describe_files(entry: dict[str, Any], folder: Path) -> UserData:
@@ -21,21 +28,39 @@ def describe_files(entry: dict[str, Any], folder: Path) -> UserData:
         if not (found := sorted(glob.glob(pattern, root_dir=folder))):
             raise ValueError(f"Data set {entry['name']!r}: no file matches {pattern!r} in {folder}.")
         files += [folder / name for name in found]
-    given = replace(DataFiles(**entry), files=tuple(files))
-    arrays = read_user_arrays(given)
+    listed = {key: value if isinstance(value, list) else [value] for key, value in entry.items() if key in READING}
+    others = {key: value for key, value in entry.items() if key not in READING}
+    reading = {key: list(map(str, values)) for key, values in listed.items()}
+    given = replace(DataFiles(**others), files=tuple(files), reading=reading)
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always", InputNote)
+        try:
+            arrays = read_user_arrays(given)
+        except InputError as error:
+            hint = (
+                " In a study, such an option is a key of the data set, without its dashes."
+                if " --" in str(error)
+                else ""
+            )
+            raise InputError(f"Data set {given.name!r}: {error}{hint}") from None
     if given.folds > arrays.units.max() + 1:
         raise ValueError(f"Data set {given.name!r} has fewer subjects than folds.")
     content = hashlib.sha256(str(given.folds).encode())
-    for array in vars(arrays).values():
+    for array in (arrays.X, arrays.Y, arrays.grid_x, arrays.grid_y, arrays.units):
         content.update(b"" if array is None else np.ascontiguousarray(array).data)
     model = "-on-".join("function" if grid is not None else "scalar" for grid in (arrays.grid_y, arrays.grid_x))
     n, p = arrays.X.shape[:2]
     outline = Outline(model, megabytes=3 * arrays.X.nbytes / 1e6, features=p)  # Reading makes copies.
-    return UserData(given, {"n": n, "p": p, "model": model}, outline, content.hexdigest())
+    lines = [*arrays.understood, *(str(note.message) for note in notes if note.category is InputNote)]
+    understood = [line.replace(f"{folder}{os.sep}", "") for line in lines]
+    inside = tuple(file for path in files for file in files_in(path))
+    return UserData(given, {"n": n, "p": p, "model": model}, outline, content.hexdigest(), inside, understood)
 
 
 def split_files(given: DataFiles, replicate: int, seed: int) -> Dataset:
-    arrays = read_user_arrays(given)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputNote)  # The study's notes have them.
+        arrays = read_user_arrays(given)
     repeat, fold = divmod(replicate - 1, given.folds)
     order = np.random.default_rng(seed_sequence(seed, given.name, repeat)).permutation(arrays.units.max() + 1)
     test = order[arrays.units] % given.folds == fold

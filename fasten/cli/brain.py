@@ -1,0 +1,48 @@
+"""What `fit` and `stability` write when the features are voxels."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from fasten.brain_plot import plot_brain
+from fasten.cli.training import Training
+from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.plus import FAStENPlus
+from fasten.io.brain_maps import voxel_table, write_map
+from fasten.io.escape import write_csv
+from fasten.io.images import Space
+from fasten.plot_style import save
+
+STABLE = 0.3  # The paper draws the voxels that 30 of 100 samples select.
+LIKELY = 0.01  # The table has the voxels with at least this probability.
+SHARED_FILES = ("voxels.csv", "brain.png")
+
+
+def fit_files(model: FunctionalRegressor) -> list[str]:
+    return ["selected.nii.gz", *(["inclusion.nii.gz"] if isinstance(model, FAStENPlus) else []), *SHARED_FILES]
+
+
+def write_fit(out: Path, model: FunctionalRegressor, data: Training, space: Space) -> None:
+    results = pd.DataFrame({"selected": model.get_support(), "relative_sd": model.feature_importances_}, data.X.names)
+    if isinstance(model, FAStENPlus):
+        results["inclusion"] = model.inclusion_
+    table = voxel_table(results, space)
+    for column in table.columns.intersection(["selected", "inclusion"]):
+        write_map(out / f"{column}.nii.gz", table, column, space)
+    listed = table[table["selected"] | (table.get("inclusion", 0) >= LIKELY)]
+    write_csv(out / "voxels.csv", listed.sort_values(list(results.columns), ascending=False, kind="stable"))
+    title = f"The {table['selected'].sum()} selected voxels, by the sd of their term over that of the response"
+    _draw(out, table[table["selected"]], "relative_sd", title, data)
+
+
+def write_stability(out: Path, frequencies: pd.Series, data: Training, space: Space) -> None:
+    table = voxel_table(frequencies[frequencies > 0].to_frame("frequency"), space)
+    write_map(out / "frequency.nii.gz", table, "frequency", space)
+    write_csv(out / "voxels.csv", table)
+    stable = table[table["frequency"] >= STABLE]
+    _draw(out, stable, "frequency", f"The {len(stable)} voxels that at least {STABLE:.0%} of the samples select", data)
+
+
+def _draw(out: Path, voxels: pd.DataFrame, column: str, title: str, data: Training) -> None:
+    assert data.r2 is not None
+    save(plot_brain(voxels, column, title, data.response, data.Y, data.r2, data.threshold), out / "brain.png")

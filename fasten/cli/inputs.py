@@ -1,0 +1,129 @@
+"""From a command's files and options to a catalogue of variables."""
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from fasten.curves.categories import Levels
+from fasten.io.dataset import Catalogue, Sample
+from fasten.io.description import describe
+from fasten.io.escape import for_terminal
+from fasten.io.file_kinds import kind_of
+from fasten.io.files import files_in, read_files
+from fasten.io.images import Images, Space
+from fasten.io.reading import BY_FILE, Reading
+from fasten.io.variables import Contents
+
+Options = dict[str, Any]
+ALL_VOXELS = "voxels"
+REMEMBERED = ("id", "time", "axis", "missing")  # A model's file keeps these options, for `predict`.
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`voxels` is the mapped file of `images`. It is filled only once the rows are known to match."""
+
+    options: Options
+    catalogue: Catalogue
+    images: Images | None = None
+    voxels: np.ndarray | None = None
+
+    def names(self, option: str) -> list[str]:
+        """The variables that an option lists. A comma separates two, unless it is part of a name."""
+        found = []
+        for value in self.options[option]:
+            parts = value.split(",")
+            while parts:
+                joined = [",".join(parts[:count]).strip() for count in range(len(parts), 0, -1)]
+                name = next(
+                    (one for one in joined if one in self.catalogue or self.catalogue.is_unused(one)), joined[-1]
+                )
+                parts = parts[name.count(",") + 1 :]
+                if self.images and name == ALL_VOXELS and name not in self.catalogue:
+                    found += self.catalogue.contents[0].variables[0].names
+                elif not (option == "ignore" and self.catalogue.is_unused(name)):
+                    found.append(self.catalogue.resolve(name))
+        return found
+
+    def sample(self, features: Sequence[str], *others: str | None, fills: bool, levels: Levels | None = None) -> Sample:
+        """`others` are the response and the groups."""
+        flags = {name: self.options[name] for name in ("by_order", "drop_incomplete")}
+        data = self.catalogue.sample(features, *others, levels=levels, allow_gaps=fills, **flags)
+        if self.images and self.voxels is not None:
+            self.images.read_into(self.voxels)
+        return data
+
+
+def paths_of(options: Options) -> list[Path]:
+    """The response may be given as a file that is not among the others."""
+    response = [Path(options["response"])] if Path(options.get("response", "")).is_file() else []
+    return [*options["files"], *response, *options["scalars"]]
+
+
+def has_images(options: Options) -> bool:
+    return bool(_image_paths(options))
+
+
+@contextmanager
+def opened(
+    options: Options,
+    wanted: Sequence[str] = (),
+    remembered: Mapping[str, Sequence[str]] | None = None,
+    fitted: tuple[Space, list[str]] | None = None,
+) -> Iterator[Inputs]:
+    """Read the files, and print what was understood. The last two arguments come from a model's file."""
+    with ExitStack() as stack:
+        images, voxels = _images(options, fitted), None
+        if images:
+            folder = tempfile.TemporaryDirectory(prefix=".fasten-scratch-", dir=options["scratch"] or ".")
+            voxels = images.allocate(Path(stack.enter_context(folder)).resolve())
+        elif options["scratch"]:
+            raise ValueError("--scratch is for images, and there are none.")
+        known = [images.contents(voxels)] if images else []
+        yield Inputs(options, Catalogue(_contents(options, known, wanted, remembered or {})), images, voxels)
+
+
+def inspect(options: Options) -> None:
+    images = _images(options, None)
+    _contents(options, [images.contents()] if images else [], (), {})
+
+
+def _images(options: Options, fitted: tuple[Space, list[str]] | None) -> Images | None:
+    if not paths_of(options):
+        raise ValueError("No files were given. See --help.")
+    paths = _image_paths(options)
+    if options["mask"] and not paths:
+        raise ValueError("--mask is for images, and there are none.")
+    return Images.open(paths, options["mask"], fitted) if paths else None
+
+
+def _image_paths(options: Options) -> list[Path]:
+    files = {file.resolve(): file for path in paths_of(options) for file in files_in(path)}
+    return [file for file in files.values() if kind_of(file) == "image"]
+
+
+def _contents(
+    options: Options, known: list[Contents], wanted: Sequence[str], remembered: Mapping[str, Sequence[str]]
+) -> list[Contents]:
+    listed = [value for name in ("use", "keep") for value in options.get(name, ())]
+    named = [*wanted, *listed, *(part.strip() for value in listed for part in value.split(","))]
+    named += [options[name] for name in ("response", "groups") if options.get(name)]
+    lists: Options = {
+        name: [*options[name], *remembered.get(name, ())] for name in (*BY_FILE, "missing", "text", "sheets")
+    }
+    lists["layout"] = [*(f"{path}=scalars" for path in options["scalars"]), *lists["layout"]]
+    single = {name: options[name] for name in ("encoding", "decimal", "by_order")}
+    reading = Reading(**lists | single, wanted=frozenset(named))
+    contents = [*known, *read_files(paths_of(options), reading, known)]
+    for line in (line for file in contents for line in describe(file)):
+        click.echo(for_terminal(line))
+    reading.check_all_used(
+        (name, entry) for name in remembered for entry in remembered[name] if entry not in options[name]
+    )
+    return contents

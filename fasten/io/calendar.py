@@ -1,0 +1,146 @@
+"""Dates, clock times and months among labels, also as R's make.names spells them. pandas parses the dates."""
+
+import re
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+_MONTH_NAMES = (
+    "january jan januar janv ene", "february feb februar févr", "march mar mär mrz märz mars", "april apr avr abr",
+    "may mai", "june jun juni juin", "july jul juli juil", "august aug août ago", "september sep sept",
+    "october oct okt oktober", "november nov", "december dec dez dezember déc dic",
+)  # fmt: skip
+_DAY_NAMES = "monday mon|tuesday tue tues|wednesday wed|thursday thu thur thurs|friday fri|saturday sat|sunday sun"
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
+WEEKDAYS = {name: number for number, names in enumerate(_DAY_NAMES.split("|"), start=1) for name in names.split()}
+_MONTH = f"(?:{'|'.join(sorted(MONTHS, key=len, reverse=True))})"
+_CLOCK = r"(\d{1,3})(?:[:.h](\d\d)(?:[:.](\d\d(?:\.\d+)?))?)?[ .]?(?:([ap])\.?m\.?)?"
+_DATE = r"(\d{1,4})([-/._])(\d{1,2})\2(\d{1,4})"
+_YEAR_MONTH = r"((?:19|20)\d\d)[-/_m](\d\d?)|(\d\d?)[-/_]((?:19|20)\d\d)"
+_QUARTER = r"(\d{4})[-/._ ]?q([1-4])|q([1-4])[-/._ ](\d{4})"
+# What can be such a label. It only sorts headers into families; `read_calendar` has the last word.
+SHAPE = (
+    rf"{_DATE}(?:[ t._].*)?|\d\d?/\d\d?|{_YEAR_MONTH}|{_QUARTER}|\d+ days? .*|\d{{1,3}}[:h]\d\d(?::.*)?"
+    rf"|\d[\d:.]*[ .]?[ap]\.?m\.?"
+    rf"|(?:\d{{1,4}}(?:st|nd|rd|th)?[\W_]*)?{_MONTH}(?![^\W\d_])[\W\d_]*(?:st|nd|rd|th)?[\W\d_]*"
+    rf"|{'|'.join(WEEKDAYS)}"
+)
+_FORMATS = {"dmy": "%d %m %Y", "mdy": "%m %d %Y", "ymd": "%Y %m %d"}
+
+
+class AmbiguousDates(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Times:
+    """`points` count days, hours or months, as `kind` says. They start again after `period`, if there is one."""
+
+    points: np.ndarray
+    kind: str
+    period: float | None = None
+
+
+def read_calendar(labels: list[str], order: str | None, in_sequence: bool, is_mangled: bool) -> Times | None:
+    """`order` is that of day, month and year. If the labels are `in_sequence`, that may tell the order."""
+    texts = [label.lower() for label in labels]
+    if all(text.rstrip(".") in MONTHS for text in texts):
+        return Times(np.array([MONTHS[text.rstrip(".")] for text in texts], dtype=float), "months", 12)
+    if all(text in WEEKDAYS for text in texts):
+        return Times(np.array([WEEKDAYS[text] for text in texts], dtype=float), "weekdays", 7)
+    if order != "clock" and (times := _months(texts) or _dates(texts, order, in_sequence, is_mangled)):
+        return times
+    if all(re.fullmatch(r"\d+ days? .*", text) for text in texts):
+        durations = pd.to_timedelta(texts, errors="coerce")
+        return None if durations.hasnans else Times(np.asarray(durations.total_seconds()) / 3600, "clock times")
+    hours = [clock_hours(text) for text in texts]
+    return None if None in hours else Times(np.array(hours), "clock times", 24)
+
+
+def clock_hours(text: str) -> float | None:
+    if not (found := re.fullmatch(_CLOCK, text)):
+        return None
+    hour, minute, second = (float(part or 0) for part in found.groups()[:3])
+    if minute >= 60 or second >= 60 or (found[4] and not 1 <= hour <= 12):
+        return None
+    return (hour % 12 + 12 * (found[4] == "p") if found[4] else hour) + minute / 60 + second / 3600
+
+
+def days_of(texts: list[str], form: str) -> np.ndarray | None:
+    """Since 1970. None unless every text is a date of that form."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+        except (ValueError, OverflowError):
+            return None
+    return None if dates.hasnans else np.asarray((dates - pd.Timestamp(0, tz="UTC")).total_seconds()) / 86400
+
+
+def _months(texts: list[str]) -> Times | None:
+    """Counted from January 1970."""
+    pairs = []
+    for text in texts:
+        if found := re.fullmatch(_YEAR_MONTH, text):
+            pairs.append((int(found[1] or found[4]), int(found[2] or found[3])))
+        elif found := re.fullmatch(_QUARTER, text):
+            pairs.append((int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2))
+        elif found := re.fullmatch(rf"({_MONTH})[\W_]*(\d{{4}}|\d\d)|(\d{{4}})[\W_]*({_MONTH})", text):
+            pairs.append((int(found[2] or found[3]), MONTHS[found[1] or found[4]]))
+        else:
+            return None
+    years, months = np.array(pairs).T
+    if years.max() < 100:  # Jan-20 is a spreadsheet's January 2020, unless a month comes again within a year's labels.
+        if len(set(months[:12])) < len(months[:12]):
+            return None
+        years = years + np.where(years < 69, 2000, 1900)
+    return Times((years - 1970) * 12.0 + months - 1, "months") if 1 <= months.min() <= months.max() <= 12 else None
+
+
+def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: bool) -> Times | None:
+    if all(re.search(_MONTH, text) for text in texts):
+        return _named_dates(texts)
+    is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts)
+    if is_iso and (days := days_of([text.upper() for text in texts], "ISO8601")) is not None:
+        return Times(days, "dates")
+    has_no_year = all(re.fullmatch(r"\d\d?/\d\d?", text) for text in texts)
+    found = [re.fullmatch(rf"{_DATE}(?:[ t._](.+))?", f"{text}/2000" if has_no_year else text) for text in texts]
+    parts = [match.groups() for match in found if match]
+    hours = [clock_hours(own[4] or "0") for own in parts]
+    if len(parts) < len(texts) or None in hours:
+        return None
+    dates = [f"{own[0]} {own[2]} {own[3]}" for own in parts]
+    orders = ["ymd"] if len(parts[0][0]) == 4 else [order] if order in _FORMATS else ["dmy", "mdy"]
+    if len(orders) > 1 and parts[0][1] == "." and not is_mangled:
+        orders = ["dmy"]  # Nobody writes the month first with dots.
+    year = "%Y" if 4 in (len(parts[0][0]), len(parts[0][3])) else "%y"
+    readings = [days_of(dates, _FORMATS[one].replace("%Y", year)) for one in orders]
+    valid = [days + np.array(hours) / 24 for days in readings if days is not None]
+    if in_sequence and not has_no_year:
+        valid = [days for days in valid if np.all(np.diff(days) > 0) or np.all(np.diff(days) < 0)] or valid
+    if len(valid) == 2 and not np.array_equal(*valid):
+        raise AmbiguousDates
+    if has_no_year and valid:
+        return _within_a_year(valid[0])
+    return Times(valid[0], "dates") if valid else None
+
+
+def _named_dates(texts: list[str]) -> Times | None:
+    """Such as 3 Jan 2020, Jan 3rd or 03-Jan-20."""
+    english = [re.sub(_MONTH, lambda name: f" {_MONTH_NAMES[MONTHS[name[0]] - 1].split()[0]} ", text) for text in texts]
+    spaced = [re.sub(r"(?<=\d)(st|nd|rd|th)|[-._,/]", " ", text) for text in english]
+    if all(len(re.findall(r"\d+", text)) == 1 for text in spaced):
+        days = days_of([f"{text} 2000" for text in spaced], "mixed")
+        return None if days is None else _within_a_year(days)
+    days = days_of(spaced, "mixed")
+    return None if days is None else Times(days, "dates")
+
+
+def _within_a_year(days: np.ndarray) -> Times:
+    """From dates in the leap year 2000 to the days of a year that has 29 February only if they have."""
+    days = days - 10956
+    if np.any(np.floor(days) == 60):
+        return Times(days, "days of the year", 366)
+    return Times(days - (days > 60), "days of the year", 365)

@@ -1,0 +1,114 @@
+"""From the first lines of a text file: its delimiter, and where its header is."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from fasten.io.reading import NONE, Origin, Reading
+from fasten.io.text import InputError, note
+
+DELIMITERS = "\t;|, "  # In order of preference, where two fit equally well.
+NO_DELIMITER = "\x1f"
+SNIFFED_ROWS, SNIFFED_CELLS = 50, 100_000
+Line = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Head:
+    """The header, which ends at `line`, and the first `rows` below it."""
+
+    header: list[str]
+    line: int
+    rows: list[list[str]]
+
+
+def text_lines(origin: Origin, raw: bytes, delimiter: str) -> Iterator[Line]:
+    """The rows that are not empty, each with the number of its last line."""
+    text = io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8", newline="")
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{origin}, line {reader.line_num}: {error}. Is a quotation mark left open?") from None
+
+
+def first_lines(lines: Iterator[Line]) -> list[Line]:
+    """Enough to find the header, without comments above it."""
+    found: list[Line] = []
+    for line in lines:
+        if found or not re.match(r"# |sep=.?$", line[1][0], re.IGNORECASE):
+            found.append(line)
+        if len(found) >= SNIFFED_ROWS or (len(found) >= 8 and len(found) * len(line[1]) > SNIFFED_CELLS):
+            break
+    return found
+
+
+def delimiter_of(origin: Origin, raw: bytes, reading: Reading) -> str:
+    if given := reading.choice("delimiter", origin):
+        return "\t" if given == "tab" else given
+    if declared := re.match(rb'"?sep=(.)"?\n', raw, re.IGNORECASE):
+        return declared[1].decode()
+    start = raw[:2_000_000]
+    lines = [line.strip() for line in start.split(b"\n", SNIFFED_ROWS)[:SNIFFED_ROWS] if line.strip()]
+    is_one_name = len(lines) > 1 and re.fullmatch(rb'"[^"]*"|[^"\t;|,]*', lines[0]) is not None
+    if is_one_name and all(re.fullmatch(rb"[-+]?[\d.]+(,\d+)? ?%?|NA", line) for line in lines[1:]):
+        if b"," in b"".join(lines[1:]) and reading.decimal != ".":
+            note(f"{origin} was read as one column with decimal commas. If it has two, pass --delimiter ,")
+        return NO_DELIMITER
+    present = [delimiter for delimiter in DELIMITERS if delimiter.encode() in start]
+    scores = {delimiter: _regularity(origin, raw, delimiter) for delimiter in present}
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else DELIMITERS[0]
+
+
+def _regularity(origin: Origin, raw: bytes, delimiter: str) -> float:
+    """The share of the first rows that `delimiter` cuts into the same number of cells, if that is two or more."""
+    try:
+        widths = [len(row) for _, row in first_lines(text_lines(origin, raw, delimiter))]
+    except InputError:
+        return 0.0
+    width, count = Counter(widths or [0]).most_common(1)[0]
+    share = count / len(widths) if width > 1 else 0.0
+    if delimiter == "," and share == 1 and width > 2:
+        return 0.99  # The header fits too, so only another delimiter that fits every row can win.
+    # Commas and spaces also occur inside cells, so they lose to any other delimiter that fits most rows.
+    return share * {",": 0.6, " ": 0.2}.get(delimiter, 1.0)
+
+
+def head_of(origin: Origin, lines: Iterator[Line], reading: Reading) -> Head:
+    """Titles above the header are skipped. Without a header, the columns are numbered."""
+    given = reading.choice("header", origin)
+    if given not in (None, NONE):
+        lines = (line for line in lines if line[0] >= int(given or 0))
+    found = first_lines(lines)
+    if given == NONE and found:
+        return Head(
+            [f"V{number + 1}" for number in range(len(found[0][1]))], found[0][0] - 1, [row for _, row in found]
+        )
+    if len(found) < 2:
+        raise InputError(f"{origin} has no table: it needs a header and at least one row.")
+    start = 0 if given else _below_title([row for _, row in found])
+    (line, header), rows = found[start], [row for _, row in islice(found, start + 1, None)]
+    if not rows:
+        raise InputError(f"{origin} has no rows below its header at line {line}.")
+    if all(len(row) == len(header) + 1 for row in rows) and any(row[-1] for row in rows):
+        header = ["", *header]  # R's write.table leaves out the cell above the row names.
+    while not header[-1]:
+        header = header[:-1]
+    return Head(header, line, rows)
+
+
+def _below_title(rows: list[list[str]]) -> int:
+    """A title fills fewer cells than a row. A header may lack one: that above the ids."""
+    used = [sum(map(bool, row)) for row in rows]
+    typical = sorted(used)[len(used) // 2]
+    return next(
+        index
+        for index, (row, count) in enumerate(zip(rows, used, strict=True))
+        if count >= typical or (count == typical - 1 and (count > 2 or not row[0]))
+    )

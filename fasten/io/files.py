@@ -1,0 +1,101 @@
+"""From the paths that a user names to what they hold."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from fasten.io.arrays import read_arrays
+from fasten.io.delimited import read_delimited
+from fasten.io.file_kinds import kind_of, stem_of
+from fasten.io.ids import id_values, loose_key, named_id
+from fasten.io.layouts import recognise
+from fasten.io.parquet import read_parquet
+from fasten.io.reading import Origin, Reading
+from fasten.io.subject_files import bids_subject, join_subjects
+from fasten.io.table import Table
+from fasten.io.tables import parse_table
+from fasten.io.text import InputError
+from fasten.io.variables import Contents
+from fasten.io.workbooks import read_workbook
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".gz", ".xlsx", ".parquet", ".npy", ".npz", ".nii")
+
+
+def files_in(path: Path) -> list[Path]:
+    """The data files of a folder, or the file itself."""
+    if not path.is_dir():
+        return [path]
+    files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES and file.is_file()]
+    if not (files := [file for file in files if not file.name.lower().startswith((".", "~$", "readme"))]):
+        raise InputError(f"The folder {path} holds no table, array or image.")
+    return files
+
+
+def read_files(paths: Sequence[Path], reading: Reading, known: Sequence[Contents] = ()) -> list[Contents]:
+    """Tables and arrays, in the order given. Images are left to `images`, and are `known` here for their ids."""
+    try:
+        sources = _sources(paths, reading)
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
+    values = [_id_values(source) for source in (*sources, *known)] if len(sources) + len(known) > 1 else [[]]
+    found = []
+    for index, source in enumerate(sources):
+        if isinstance(source, Table):
+            elsewhere = [one for other, own in enumerate(values) if other != index for one in own]
+            source = parse_table(source, recognise(source, reading, elsewhere), reading)
+        found.append(source)
+    return found
+
+
+def _sources(paths: Sequence[Path], reading: Reading) -> list[Table | Contents]:
+    sources: list[Table | Contents] = []
+    by_pattern: defaultdict[str, list[Table]] = defaultdict(list)
+    for path in {path.resolve(): path for path in paths}.values():
+        found = [source for file in files_in(path) for source in _read(file, reading)]
+        tables = [source for source in found if isinstance(source, Table)]
+        origin = Origin(path, path.resolve().name)
+        if path.is_dir() and tables and _are_subjects(origin, tables, reading):
+            found = [join_subjects(origin, tables, reading), *(one for one in found if not isinstance(one, Table))]
+        for source in found:
+            subject = isinstance(source, Table) and source.files is None and bids_subject(source.origin.path)
+            if subject and isinstance(source, Table) and _has_one_subject(source):
+                by_pattern[source.origin.path.name.replace(subject, "sub-*")].append(source)
+            else:
+                sources.append(source)
+    joined = [join_subjects(Origin(Path(name), stem_of(Path(name))), own, reading) for name, own in by_pattern.items()]
+    return [*sources, *joined]
+
+
+def _read(path: Path, reading: Reading) -> Sequence[Table | Contents]:
+    kind, origin = kind_of(path), Origin(path, stem_of(path))
+    if kind == "image":
+        return []
+    if kind == "arrays":
+        return [read_arrays(origin, reading.choice("layout", origin) == "scalars")]
+    if kind == "workbook":
+        return read_workbook(path, reading)
+    return [read_parquet(origin, reading) if kind == "parquet" else read_delimited(origin, reading)]
+
+
+def _has_one_subject(table: Table) -> bool:
+    """A column such as `sample` may count a subject's rows, so only one with the same value throughout is an id."""
+    column = named_id(table)
+    return column is None or table.header[column].casefold() == "sample" or len(table.text(column).categories) == 1
+
+
+def _are_subjects(folder: Origin, tables: list[Table], reading: Reading) -> bool:
+    """Whether a folder has a file for each subject, and not one for each variable. BIDS names are grouped later."""
+    if given := reading.choice("layout", folder):
+        return given == "subjects"
+    if any(bids_subject(table.origin.path) or not _has_one_subject(table) for table in tables):
+        return False
+    common = set.intersection(*({name.casefold() for name in table.header} for table in tables))
+    return bool(common) and all(
+        recognise(table, reading).kind != "wide" for table in tables[:1] if len(table.header) > 5
+    )
+
+
+def _id_values(source: Table | Contents) -> list[set[str]]:
+    if isinstance(source, Table):
+        return [*id_values(source), set(map(loose_key, source.header))]
+    return [set(map(loose_key, source.variables[0].ids or []))]

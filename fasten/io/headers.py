@@ -1,0 +1,153 @@
+"""Which columns of a header are the points of a curve, and which are variables of their own."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fasten.curves.labels import is_monotone
+from fasten.io import names
+from fasten.io.axes import Axis, Label, in_order, read_axis, split_label
+from fasten.io.calendar import AmbiguousDates
+from fasten.io.limits import MAX_POINTS
+from fasten.io.reading import NONE, Reading
+from fasten.io.table import Table
+
+AXIS_WORDS = {*names.AXIS_NAMES, *names.PERIOD_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl", "wn", "freq"}
+# Genes, markers, items and the like are numbered, but lie on no axis.
+NAMING_WORDS = {"rs", "snp", "cg", "gene", "ensg", "probe", "il", "cd", "ccl", "cxcl", "mir", "otu", "asv", "chr", "pc",
+                "item", "q", "var", "feature", "marker", "protein"}  # fmt: skip
+FEWEST_BESIDE = 5  # Points of a curve that is less than half of the table.
+FEWEST_EVEN = 8  # Labels such as A850, A852 are a curve if there are this many, in even steps.
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`columns` are in the order of the `axis`, whose points increase."""
+
+    name: str
+    columns: list[int]
+    axis: Axis
+
+
+def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool) -> tuple[list[Curve], list[str]]:
+    """The curves among `columns`, and what was guessed. With `forced` there is at least one."""
+    if reading.choice("header", table.origin) == NONE:
+        numeric = [column for column in columns if table.is_numeric(column)]
+        return [Curve(table.origin.name, numeric, Axis(np.arange(1.0, len(numeric) + 1)))] if numeric[1:] else [], []
+    families, doubts, found = _families(table, columns), [], []
+    if (
+        not forced
+        and table.origin.name.casefold() in reading.wanted
+        and table.origin.name.casefold() not in map(str.casefold, table.header)
+    ):
+        forced = max(map(len, families), default=0) >= max(len(columns), 2)
+    for family in families:
+        is_most = 2 * len(family) >= len(columns)
+        is_wanted = any(label.text.casefold() in reading.wanted for label in family.values())
+        if forced or (not is_wanted and (is_most or len(family) >= FEWEST_BESIDE)):
+            curve, doubt = _curve(table, family, reading, forced and is_most)
+            found += [curve] if curve else []
+            doubts += [doubt] if doubt else []
+    if forced and not found:
+        numeric = [column for column in columns if table.is_numeric(column)]
+        if len(numeric) < 2:
+            raise table.error(None, "a wide table needs at least two columns of numbers.")
+        if reading.choice("axis", table.origin) != "order":
+            raise table.error(None, "the headers give no grid. --axis order takes the columns in even steps.")
+        found = [Curve("", numeric, in_order([table.header[column] for column in numeric]))]
+    _check_unbroken(table, columns, found)
+    doubts += [curve.axis.doubt for curve in found if curve.axis.doubt]
+    taken = {name.casefold() for name in table.header}
+    if len(found) == 1 and table.origin.name.casefold() not in taken:
+        return [replace(found[0], name=table.origin.name)], doubts
+    return [replace(curve, name=curve.name or f"{table.origin.name}_curve") for curve in found], doubts
+
+
+def axis_of(table: Table, labels: list[Label], reading: Reading, in_sequence: bool) -> Axis | None:
+    try:
+        return read_axis(labels, reading.choice("axis", table.origin), table.decimal, in_sequence)
+    except AmbiguousDates:
+        cause = f"in dates such as {labels[-1].text!r}, the day or the month could come first. Pass --axis dmy or mdy."
+        raise table.error(None, cause) from None
+
+
+def _families(table: Table, columns: list[int]) -> list[dict[int, Label]]:
+    """Columns whose headers differ only in a number or a time."""
+    families: defaultdict[tuple[str, str], dict[int, Label]] = defaultdict(dict)
+    for column in columns:
+        if label := split_label(table.header[column]):
+            families[label.word.casefold(), label.unit][column] = label
+    for (word, unit), family in list(families.items()):
+        zero = families.get((word, ""), {})
+        if unit and len(zero) == 1 and next(iter(zero.values())).rest == "0":  # Zero needs no unit.
+            families[word, unit] = dict(sorted((families.pop((word, "")) | family).items()))
+        elif word and not unit and _are_counted_twice(family):
+            for column, label in families.pop((word, unit)).items():
+                prefix, _, rest = label.text.rpartition(".")
+                families[prefix.casefold(), ""][column] = Label(label.text, prefix, f".{rest}", "")
+    return [family for family in families.values() if len(family) > 1]
+
+
+def _are_counted_twice(family: dict[int, Label]) -> bool:
+    """As in CO2.1 to CO2.24: the first digits belong to the name."""
+    rests = [label.rest for label in family.values()]
+    return all(re.fullmatch(r"\d+\.[1-9]\d*", rest) for rest in rests) and any(rest.endswith(".10") for rest in rests)
+
+
+def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: bool) -> tuple[Curve | None, str | None]:
+    columns, labels = np.array(list(family)), list(family.values())
+    word, unit, first = labels[-1].word, labels[-1].unit, labels[0].text
+    if word.casefold() in NAMING_WORDS and not forced:
+        return None, None
+    if (axis := axis_of(table, labels, reading, in_sequence=True)) is None:
+        return None, None
+    is_sure = forced or not word or word.casefold() in AXIS_WORDS or unit.startswith("<") or axis.kind != "numbers"
+    steps, order = np.diff(np.sort(axis.points)), np.argsort(axis.points, kind="stable")
+    is_counted = bool(np.all(steps == 1)) and axis.points.min() in (0, 1)
+    if not is_sure and not (is_counted or _is_like_a_grid(labels, axis.points)):
+        advice = f"the columns from {first!r} on were read as scalars. If they are one curve, pass --layout wide."
+        return None, advice if is_monotone(axis.points) else None
+    if not is_sure and not all(map(table.is_numeric, columns.tolist())):
+        return None, None
+    if len(columns) > MAX_POINTS and is_sure:
+        raise table.error(None, f"{len(columns):,} grid points, over the limit of {MAX_POINTS:,}. Are they --scalars?")
+    if len(columns) > MAX_POINTS:
+        return None, f"the columns from {first!r} on are too many for a curve, and were read as scalars."
+    doubt = None
+    if not is_monotone(axis.points):
+        texts = [label.text for label in labels]
+        is_sorted_as_text = texts == sorted(texts) and len(texts) > 3
+        if not steps.all() or not (is_sorted_as_text or axis.kind != "numbers" or (word and is_counted)):
+            at = int(np.argmax(~(np.diff(axis.points) > 0)))
+            cause = f"grid points must increase, but {texts[at + 1]!r} follows {texts[at]!r}."
+            raise table.error(None, f"{cause} If there is no header, pass --header none; for this order, --axis order.")
+        doubt = f"the columns from {first!r} on were put in order. --axis order takes them as they stand."
+    if not forced and (not is_sure or (labels[0].prefix and is_counted and axis.kind == "numbers")):
+        doubt = f"the columns from {first!r} on were read as one curve. If they are scalars, use --scalars."
+    name = word or ("" if unit.startswith("<") else unit)
+    return Curve(
+        f"{word}_{unit}" if word and unit and not unit.startswith("<") else name, columns[order].tolist(), axis[order]
+    ), doubt
+
+
+def _is_like_a_grid(labels: list[Label], points: np.ndarray) -> bool:
+    """Numbers that name things are whole and positive, follow their prefix directly, and come in any steps."""
+    if not is_monotone(points):
+        return False
+    is_apart = not labels[-1].prefix[-1].isalnum() or labels[-1].rest[0] in ".-" or bool(labels[-1].unit)
+    steps = np.abs(np.diff(points))
+    is_regular = len(points) >= FEWEST_EVEN and steps.max() <= 3 * steps.min()
+    return bool(is_apart or is_regular or points.min() <= 0 or np.any(points % 1))
+
+
+def _check_unbroken(table: Table, columns: list[int], curves: list[Curve]) -> None:
+    """Another column in the midst of a curve is more likely a mistyped point."""
+    loose = np.setdiff1d(columns, [column for curve in curves for column in curve.columns])
+    for curve in curves:
+        if len(inside := loose[(loose > min(curve.columns)) & (loose < max(curve.columns))]):
+            name = table.header[inside[0]]
+            raise table.error(
+                None, f"{name!r} is no grid point, as the headers around it are. If all are scalars, use --scalars."
+            )

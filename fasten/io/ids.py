@@ -1,0 +1,146 @@
+"""Which column of a table tells its subjects apart: by its name, its content, and the other tables."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import numpy as np
+
+from fasten.io import names
+from fasten.io.numbers import looks_numeric
+from fasten.io.reading import NONE, Reading
+from fasten.io.table import Table
+
+EDGE = 20  # Ids are sought by content among this many columns at either end.
+SHARED = 0.8  # Of a column's values, that another table must have for both to be ids.
+_NUMBERED = re.compile(r"(?:sub-|x)?(\d{1,30}(?:\.\d*)?(?:e\+\d\d)?)")
+
+
+@dataclass(frozen=True)
+class Ids:
+    """
+    Attributes
+    ----------
+    column : None if the table has no ids.
+    reason : why that column, as it is printed.
+    spare : columns that are no variables either, such as row numbers.
+    possible : a column that could hold the ids, where nothing tells.
+    """
+
+    column: int | None
+    reason: str = ""
+    spare: list[int] = field(default_factory=list)
+    possible: int | None = None
+    doubt: str | None = None
+
+
+def loose_key(label: str) -> str:
+    """The same for 1, 1.0, 001, R's X1 and BIDS's sub-01, and in any letter case."""
+    label = label.casefold()
+    if found := _NUMBERED.fullmatch(label):
+        digits = f"{Decimal(found[1]):f}"
+        return digits.rstrip("0").rstrip(".") if "." in digits else digits
+    return label.removeprefix("sub-")
+
+
+def named_id(table: Table) -> int | None:
+    plain = {names.plain(name): column for column, name in reversed(list(enumerate(table.header)))}
+    return next((plain[name] for name in names.ID_NAMES if name in plain), None)
+
+
+def row_names(table: Table) -> list[int]:
+    """The first column, if R or pandas added it."""
+    name = names.plain(table.header[0])
+    if name not in names.ROW_NAMES or looks_numeric(table.header[0]) or len(table.header) < 2:
+        return []
+    return [0] if name not in ("x", "index") or _counts_rows(table, 0) else []
+
+
+def id_values(table: Table) -> list[set[str]]:
+    """The values of each column that could hold ids."""
+    columns = {*_distinct_columns(table), *_like_ids(table), named_id(table)} - set(
+        row_names(table)[: _counts_rows(table, 0)]
+    )
+    return [set(map(loose_key, table.text(column).categories)) for column in columns if column is not None]
+
+
+def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[set[str]]) -> Ids:
+    """For a table with a row for each subject. `elsewhere` are the `id_values` of the other files."""
+    header, rows = table.header, row_names(table)
+    free = [c for c in _distinct_columns(table) if c not in in_curves and header[c].casefold() not in reading.wanted]
+    free = [c for c in free if c not in rows and len(header) > 1 and not reading.picks("text", header[c])]
+    alike = [c for c in free if c in _like_ids(table)]
+
+    def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
+        return Ids(column, reason, [c for c in rows + alike if c != column], doubt=doubt)
+
+    if (given := reading.column("id", table.origin, header)) == NONE:
+        return Ids(None, spare=rows)
+    if isinstance(given, int):
+        return chosen(given, "as given")
+    if (named := named_id(table)) is not None and header[named].casefold() not in reading.wanted:
+        return chosen(named, "by its name")
+    shared = [c for c in free if not reading.by_order and _is_shared(table, c, elsewhere)]
+    if alike:
+        return chosen(next((c for c in shared if c in alike), alike[0]), "by its name")
+    if rows and not _counts_rows(table, 0):
+        return chosen(0, "the row names")
+    if shared:
+        return chosen(shared[0], "another file has them too")
+    if texts := [c for c in free if not table.is_numeric(c)]:
+        return chosen(texts[0], "all its texts differ")
+    first = len(rows)
+    if first in free and not reading.by_order:
+        numbers = table.read_numbers([first])
+        if in_curves or np.ptp(numbers.astype(float)) == len(table) - 1:
+            doubt = f"{header[first]!r} was read as the ids. If it is a variable, pass --id {table.origin.name}=none."
+            return chosen(first, "all its numbers differ", doubt)
+    possible = (
+        first
+        if first in free
+        else next((c for c in _like_ids(table) if header[c].casefold() not in reading.wanted), None)
+    )
+    return Ids(0, "the row numbers", possible=possible) if rows else Ids(None, possible=possible)
+
+
+def _like_ids(table: Table) -> list[int]:
+    return [c for c in _edges(table) if names.is_like_an_id(table.header[c]) and is_labels(table, c)]
+
+
+def _edges(table: Table) -> list[int]:
+    return sorted({*range(len(table.header))[:EDGE], *range(len(table.header))[-EDGE:]})
+
+
+def is_labels(table: Table, column: int) -> bool:
+    """Whether it holds text or whole numbers."""
+    if column in table.places:
+        values = table.numbers[:, table.places[column]]
+        return bool(np.all(values[:100] % 1 == 0) and np.all(values % 1 == 0))
+    texts = table.texts[column].categories[:100]
+    return not table.is_numeric(column) or all(re.fullmatch(r"\d+(\.0)?", text) for text in texts)
+
+
+def _distinct_columns(table: Table) -> list[int]:
+    """Those of text or whole numbers, without a gap, in which no value comes twice."""
+
+    def is_distinct(column: int) -> bool:
+        if column in table.texts:
+            texts = table.texts[column].categories
+            return len(texts) == len(table) and not any(text == "" or text in table.missing for text in texts)
+        values = table.numbers[:, table.places[column]]
+        return len(np.unique(values[:1000])) == len(values[:1000]) and len(np.unique(values)) == len(values)
+
+    return [column for column in _edges(table) if is_labels(table, column) and is_distinct(column)]
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    texts = table.text(column).categories.tolist()
+    return len(texts) == len(table) and any(
+        texts == list(map(str, range(first, first + len(texts)))) for first in (0, 1)
+    )
+
+
+def _is_shared(table: Table, column: int, elsewhere: Sequence[set[str]]) -> bool:
+    own = set(map(loose_key, table.text(column).categories)) if elsewhere else set()
+    return any(len(own & other) >= SHARED * max(len(own), 2) for other in elsewhere)

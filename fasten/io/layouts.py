@@ -1,0 +1,169 @@
+"""Recognise how a table is laid out. Nothing is parsed into variables here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fasten.curves.labels import is_monotone
+from fasten.io import names
+from fasten.io.axes import split_label
+from fasten.io.headers import Curve, find_curves
+from fasten.io.ids import Ids, find_ids, named_id, row_names
+from fasten.io.numbers import looks_numeric, parse
+from fasten.io.reading import Reading
+from fasten.io.stacked import find_subjects, find_time, long_columns
+from fasten.io.table import Table
+from fasten.io.times import NoTimes, Times, read_times
+
+SUBJECT_WORDS = {"s", "sub", "subj", "subject", "p", "pt", "patient", "participant", "id", "sample", "rep"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The role of each column.
+
+    Attributes
+    ----------
+    kind : "wide" or "scalars", with a row for each subject; "tidy" or "long", with a row for each subject and time;
+        or "transposed", with a column for each subject.
+    curves : of a wide table.
+    columns : the scalars of a wide or scalars table, the variables of a tidy one, the subjects of a transposed one, or
+        the variable and the value of a long one.
+    time : of the last three kinds.
+    doubts : what was guessed, each with the option that says otherwise.
+    """
+
+    kind: str
+    ids: Ids
+    columns: list[int]
+    curves: list[Curve] = field(default_factory=list)
+    time: Times | None = None
+    doubts: list[str] = field(default_factory=list)
+
+
+def recognise(table: Table, reading: Reading, elsewhere: Sequence[set[str]] = ()) -> Layout:
+    """`elsewhere` are the `id_values` of the other files."""
+    given = "tidy" if table.files is not None else reading.choice("layout", table.origin)
+    for kind, attempt in (("long", _long), ("transposed", _transposed), ("tidy", _tidy)):
+        if given in (None, kind) and (layout := attempt(table, reading, given is not None)):
+            return layout
+    return _by_subject(table, reading, given, elsewhere)
+
+
+def _long(table: Table, reading: Reading, forced: bool) -> Layout | None:
+    found = long_columns(table)
+    time = find_time(table, reading, found or []) if found else None
+    if found is None or time is None:
+        if forced:
+            raise table.error(None, "a long table needs columns named variable and value, and one of times (--time).")
+        return None
+    ids = find_subjects(table, reading, time, found)
+    if ids is None:
+        raise table.error(None, "a long table needs a column of subjects. Name it with --id.")
+    spare = [column for column in range(len(table.header)) if column not in (*found, time, ids.column)]
+    return Layout("long", replace(ids, spare=spare), found, time=read_times(table, time, reading, in_sequence=False))
+
+
+def _tidy(table: Table, reading: Reading, forced: bool) -> Layout | None:
+    time = find_time(table, reading, [])
+    if time is None or not (forced or _may_be_tidy(table, reading, time)):
+        if forced:
+            raise table.error(None, "a tidy table needs a column of times. Name it with --time.")
+        return None
+    ids = find_subjects(table, reading, time, [])
+    if ids is None and forced:
+        raise table.error(None, "a tidy table needs a column of subjects. Name it with --id.")
+    if ids is None or ids.column is None or not (forced or len(table.text(ids.column).categories) < len(table)):
+        return None
+    columns = [c for c in range(len(table.header)) if c not in (time, ids.column, *row_names(table))]
+    if not forced and find_curves(table, columns, reading, False)[0] and len(columns) > 20:
+        return None  # Curves at several visits.
+    return Layout("tidy", ids, columns, time=read_times(table, time, reading, in_sequence=False))
+
+
+def _may_be_tidy(table: Table, reading: Reading, time: int) -> bool:
+    return table.header[time].casefold() not in reading.wanted and len(table.header) > 2
+
+
+def _transposed(table: Table, reading: Reading, forced: bool) -> Layout | None:
+    """A first column of times in order, and then numbers alone."""
+    given, spare = reading.column("time", table.origin, table.header), row_names(table)
+    is_named = len(table.header) > 1 and names.first_word(table.header[1]) in (*names.AXIS_NAMES, *names.PERIOD_NAMES)
+    first = given if isinstance(given, int) else 1 if spare and is_named else 0
+    columns = [column for column in range(len(table.header)) if column not in (first, *spare[:first])]
+    if forced:
+        return Layout("transposed", Ids(None, "the header"), columns, time=read_times(table, first, reading, True))
+    word = names.first_word(table.header[first])
+    is_axis = word in names.AXIS_NAMES or isinstance(given, int)
+    if not (is_axis or word in names.PERIOD_NAMES or (not word and not table.is_numeric(first))) or len(table) < 2:
+        return None
+    if named_id(table) is not None or reading.column("id", table.origin, table.header) is not None or not columns:
+        return None
+    if any(name.casefold() in reading.wanted for name in table.header) or not all(map(table.is_numeric, columns)):
+        return None
+    labels = [split_label(table.header[column]) for column in columns]
+    if all(
+        label and (label.unit or label.word.casefold() in names.AXIS_NAMES + names.PERIOD_NAMES) for label in labels
+    ):
+        return None  # The header is the axis.
+    try:
+        time = read_times(table, first, reading, in_sequence=True)
+    except NoTimes:
+        return None
+    if np.isnan(time.values).any() or not is_monotone(time.values) or (not word and time.axis.kind == "numbers"):
+        return None
+    doubts = []
+    if not is_axis and all(label and not label.word for label in labels):
+        # Numbers on both sides. Subjects are not numbered from zero, or in fractions.
+        if any(not label.rest.isdecimal() or int(label.rest) == 0 for label in labels if label):
+            return None
+        cause = f"the rows could be subjects, named by {table.header[first]!r}, or times."
+        raise table.error(None, f"{cause} Pass --layout {table.origin.name}=wide or {table.origin.name}=transposed.")
+    if not all(label and (not label.word or label.word.casefold() in SUBJECT_WORDS) for label in labels):
+        doubts = [f"each column was read as a subject. If each row is one, pass --layout {table.origin.name}=scalars."]
+    return Layout("transposed", Ids(None, "the header"), columns, time=time, doubts=doubts)
+
+
+def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Sequence[set[str]]) -> Layout:
+    _check_header(table, reading)
+    taken = {named_id(table), reading.column("id", table.origin, table.header), *row_names(table)}
+    columns = [column for column in range(len(table.header)) if column not in taken]
+    curves, doubts = ([], []) if given == "scalars" else find_curves(table, columns, reading, given == "wide")
+    in_curves = {column for curve in curves for column in curve.columns}
+    ids = find_ids(table, reading, in_curves, elsewhere)
+    scalars = [c for c in range(len(table.header)) if c not in in_curves and c not in (ids.column, *ids.spare)]
+    if not curves and not scalars:
+        raise table.error(None, "the table has no column besides the ids.")
+    if "" in (table.header[column] for column in scalars):
+        raise table.error(None, "a column has no name.")
+    return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=doubts)
+
+
+def _check_header(table: Table, reading: Reading) -> None:
+    """Refuse a first row that is more like the rows below it than like a header."""
+    if (
+        reading.choice("header", table.origin)
+        or named_id(table) is not None
+        or row_names(table)
+        or not table.header_line
+    ):
+        return
+    if reading.column("id", table.origin, table.header) is not None:
+        return
+    numeric = [column for column in range(len(table.header)) if table.is_numeric(column)]
+    first = [parse(table.header[column], table.decimal) for column in numeric]
+    if not numeric or None in first or not any(map(looks_numeric, table.header)):
+        return
+    header, rows = np.array(first), table.read_numbers(numeric)[:200].astype(float)
+    if len(numeric) > 1 and is_monotone(header):
+        # A grid, unless the rows rise or fall with it, lie about it, and have fractions only if it has.
+        alike = np.mean(np.sign(np.diff(rows)) == np.sign(np.diff(header))) > 0.9
+        spread = np.nanmax(rows, axis=0, initial=-np.inf) - np.nanmin(rows, axis=0, initial=np.inf)
+        is_near = np.mean(np.nanmin(np.abs(rows - header), axis=0, initial=np.inf) <= 3 * spread) > 0.9
+        if not (alike and is_near and np.any(header % 1 > 0) == np.any(rows % 1 > 0)):
+            return
+    elif len(numeric) > 1 and (np.all(header % 1 == 0) and np.any(rows % 1 > 0)):
+        return
+    advice = f"Pass --header {table.origin.name}=none, or {table.origin.name}={table.header_line} if it is the header."
+    raise table.error(None, f"the first row holds values like those below it. Is the header missing? {advice}")

@@ -1,0 +1,28 @@
+"""What a column's name says of its role."""
+
+import re
+
+ID_NAMES = ("id", "subjectid", "subject", "sampleid", "sample", "patientid", "patient", "participant", "participantid")
+ROW_NAMES = ("", "unnamed0", "x", "1", "rownames", "index")  # As R, pandas and readr head them.
+VARIABLE_NAMES = ("variable", "name", "feature", "key", "measure", "measurement", "parameter", "channel", "signal")
+VALUE_NAMES = ("value", "values")
+AXIS_NAMES = ("time", "t", "timepoint", "timestamp", "datetime", "wavelength", "wavenumber", "frequency", "argvals")
+# These also name rows that are subjects, as where each day has a curve.
+PERIOD_NAMES = ("date", "day", "days", "week", "weeks", "month", "months", "year", "years", "hour", "hours", "minute",
+                "minutes", "second", "seconds", "visit", "age", "depth", "position")  # fmt: skip
+_LIKE_AN_ID = re.compile(r"(?:ID|Id|(?i:[\W_]id|^id[\W_].*|^(?:subj|ptid|rid|eid|pid|sid|subjid|seqn|mrn)))$")
+
+
+def plain(name: str) -> str:
+    """In lower case, without punctuation."""
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def first_word(name: str) -> str:
+    """ "time" for "Time (s)" and "time_h"."""
+    return re.split(r"[\W_]+", name.strip().casefold())[0]
+
+
+def is_like_an_id(name: str) -> bool:
+    """Such as RID, mouse_id or AnimalID. Unlike ID_NAMES, the column's content must agree."""
+    return _LIKE_AN_ID.search(name) is not None

@@ -1,0 +1,124 @@
+"""The options that settle how files are read."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fasten.io.text import InputError
+
+LAYOUTS = ("wide", "scalars", "long", "tidy", "transposed", "subjects")
+AXES = ("numbers", "dmy", "mdy", "ymd", "clock", "order")
+NONE = "none"
+BY_FILE = ("layout", "id", "time", "axis", "header", "delimiter")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file, a sheet of one, or several files as one table. `name` is what its only curve is called."""
+
+    path: Path
+    name: str
+    sheet: str | None = None
+
+    def __str__(self) -> str:
+        return str(self.path) if self.sheet is None else f"{self.path}, sheet {self.sheet!r}"
+
+    def is_called(self, text: str) -> bool:
+        names = (self.name.casefold(), self.path.name.casefold())
+        return text.casefold() in names or Path(text).resolve() == self.path.resolve()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Each entry of the first six is VALUE, for all files, or FILE=VALUE.
+
+    Attributes
+    ----------
+    layout : one of LAYOUTS.
+    id, time : the names of those columns. `id` may be "none".
+    axis : one of AXES, for how labels become the points of a grid.
+    header : its line, or "none".
+    delimiter : one character, or "tab".
+    missing : further values that mark a gap.
+    text : columns that hold categories, whatever they look like.
+    sheets : the only sheets to read.
+    by_order : whether rows without ids may be paired by order.
+    wanted : variables that the user has named. Such a column is no id, and no point of a curve.
+    """
+
+    layout: Sequence[str] = ()
+    id: Sequence[str] = ()
+    time: Sequence[str] = ()
+    axis: Sequence[str] = ()
+    header: Sequence[str] = ()
+    delimiter: Sequence[str] = ()
+    missing: Sequence[str] = ()
+    text: Sequence[str] = ()
+    sheets: Sequence[str] = ()
+    encoding: str | None = None
+    decimal: str | None = None
+    by_order: bool = False
+    wanted: frozenset[str] = frozenset()
+    _used: set[tuple[str, str]] = field(default_factory=set, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "wanted", frozenset(name.casefold() for name in self.wanted))
+        for option, allowed in (("layout", LAYOUTS), ("axis", AXES)):
+            for entry in getattr(self, option):
+                if _split(entry)[1] not in allowed:
+                    raise InputError(f"--{option} must be one of {', '.join(allowed)}; got {entry!r}.")
+        for entry in self.header:
+            if (value := _split(entry)[1]) != NONE and not (value.isdecimal() and int(value)):
+                raise InputError(f"--header must be a line's number or none; got {entry!r}.")
+        for entry in self.delimiter:
+            if (value := _split(entry)[1]) != "tab" and not (len(value) == 1 and value.isascii()):
+                raise InputError(f"--delimiter must be one character or tab; got {entry!r}.")
+
+    def choice(self, option: str, origin: Origin) -> str | None:
+        """The value for this file, or else that for all files."""
+        entries = self._entries(option, origin)
+        return self._use(option, entries[0]) if entries else None
+
+    def column(self, option: str, origin: Origin, header: list[str]) -> int | str | None:
+        """The column that the option names, or "none". A name for all files need not be in each."""
+        names = [name.casefold() for name in header]
+        for entry in self._entries(option, origin):
+            scope, value = _split(entry)
+            if value.casefold() in names:
+                return names.index(self._use(option, entry).casefold())
+            if value == NONE:
+                return self._use(option, entry)
+            if scope is not None:
+                raise InputError(f"{origin} has no column {value!r}, which --{option} names.")
+        return None
+
+    def picks(self, option: str, name: str) -> bool:
+        """Whether `text` or `sheets` has this name."""
+        entries = [entry for entry in getattr(self, option) if entry.casefold() == name.casefold()]
+        self._used.update((option, entry) for entry in entries)
+        return bool(entries)
+
+    def named_columns(self) -> set[str]:
+        return {_split(entry)[1].casefold() for entry in self.id} | {name.casefold() for name in self.text}
+
+    def check_all_used(self, spared: Iterable[tuple[str, str]] = ()) -> None:
+        accounted = self._used.union(spared)
+        for option in (*BY_FILE, "text", "sheets"):
+            for entry in getattr(self, option):
+                if (option, entry) not in accounted:
+                    flag = option.removesuffix("s")
+                    raise InputError(f"--{flag} {entry} applies to nothing in the files. See fasten inspect.")
+
+    def _entries(self, option: str, origin: Origin) -> list[str]:
+        scopes = {entry: _split(entry)[0] for entry in getattr(self, option)}
+        own = [entry for entry, scope in scopes.items() if scope is not None and origin.is_called(scope)]
+        return own + [entry for entry, scope in scopes.items() if scope is None]
+
+    def _use(self, option: str, entry: str) -> str:
+        self._used.add((option, entry))
+        return _split(entry)[1]
+
+
+def _split(entry: str) -> tuple[str | None, str]:
+    scope, _, value = entry.rpartition("=")
+    return scope or None, value

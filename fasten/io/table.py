@@ -1,0 +1,122 @@
+"""A header and columns of numbers or text, before any of them has a role."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+
+from fasten.io.numbers import clear_mark, is_missing, looks_numeric, number_text, parse, possible_marks, without_unit
+from fasten.io.reading import Origin
+from fasten.io.text import InputError
+
+MOST_TRIED = 2000  # Different texts of a column that decide whether it holds numbers.
+
+
+@dataclass(frozen=True)
+class Table:
+    """
+    Attributes
+    ----------
+    lines : each row's line in its file.
+    numbers : (rows, ·) the columns that hold nothing but plain numbers and gaps.
+    places : for each such column, its place in `numbers`.
+    texts : the other columns. They may still hold numbers, such as 1,234.5 or 10%.
+    decimal : the mark with which `numbers` were read.
+    is_decimal_sure : whether it is more than the usual mark for the file's delimiter.
+    missing : the user's own texts for a gap.
+    files : each row's file, if the table was put together from several.
+    """
+
+    origin: Origin
+    header: list[str]
+    header_line: int
+    lines: Sequence[int] | np.ndarray
+    numbers: np.ndarray
+    places: dict[int, int]
+    texts: dict[int, pd.Categorical]
+    decimal: str = "."
+    is_decimal_sure: bool = True
+    missing: Sequence[str] = ()
+    files: pd.Categorical | None = None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, row: int | None, cause: str) -> InputError:
+        """An error at a row, or with None at the header."""
+        if row is None:
+            return InputError(f"{self.origin}, line {self.header_line}: {cause}")
+        return InputError(f"{self.origin if self.files is None else self.files[row]}, line {self.lines[row]}: {cause}")
+
+    def text(self, column: int) -> pd.Categorical:
+        """Its categories are in the order in which they first appear."""
+        if column in self.texts:
+            codes, seen = pd.factorize(self.texts[column].codes)
+            return categorical(codes, self.texts[column].categories[seen].tolist())
+        codes, values = pd.factorize(self.numbers[:, self.places[column]].astype(float), use_na_sentinel=False)
+        return categorical(codes, [number_text(value) for value in values.tolist()])
+
+    def is_gap(self, text: str) -> bool:
+        return is_missing(text) or text in self.missing
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of its cells are numbers, so that a typing error among them is an error."""
+        if column in self.places:
+            return True
+        values = self.texts[column]
+        texts = values.categories[:MOST_TRIED].tolist()
+        counts = np.bincount(values.codes, minlength=len(texts))[: len(texts)]
+        counts = counts * [not self.is_gap(text) for text in texts]
+        return bool(2 * counts @ [looks_numeric(text) for text in texts] >= counts.sum())
+
+    def read_numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """(rows, columns), with NaN in the gaps. Neighbouring plain columns are not copied."""
+        places = np.array([self.places.get(column, -1) for column in columns])
+        if places[0] >= 0 and np.all(np.diff(places) == 1):
+            return self.numbers[:, places[0] : places[-1] + 1]
+        if places.min() >= 0:
+            return self.numbers[:, places]
+        values = np.empty((len(self), len(columns)))
+        for index, (column, place) in enumerate(zip(columns, places, strict=True)):
+            values[:, index] = self.numbers[:, place] if place >= 0 else self._parsed(column)
+        return values
+
+    def _parsed(self, column: int) -> np.ndarray:
+        cells, values, unit = self.text(column), [], None
+
+        def error(text: str, cause: str) -> InputError:
+            return self.error(int(np.argmax(cells == text)), cause)
+
+        for text in cells.categories:
+            number, own_unit = ("", "") if self.is_gap(text) else without_unit(text)
+            if not self._sure_mark and ("." in number or "," in number) and len(possible_marks(number)) == 2:
+                mark = "," if "," in number else "."
+                if mark != self.decimal:
+                    raise error(text, f"in {text!r}, {mark!r} could mark decimals or thousands. Pass --decimal.")
+            mark, place = self._sure_mark or self.decimal, f"{text!r} in column {self.header[column]!r}"
+            if (value := parse(number, mark)) is None:
+                if looks_numeric(text):
+                    raise error(text, f"{place} has not this file's decimal mark, {mark!r}.")
+                raise error(text, f"{place} is no number. If it marks a gap, pass --missing {text}.")
+            if number and value != 0 and (unit := own_unit if unit is None else unit) != own_unit:
+                raise error(text, f"{place} has another unit than the rows above. If they are categories, pass --text.")
+            values.append(np.nan if number_text(value) in self.missing else value)
+        return np.array(values)[cells.codes]
+
+    @cached_property
+    def _sure_mark(self) -> str | None:
+        """Where the first rows left it open, later ones may settle it."""
+        if self.is_decimal_sure:
+            return self.decimal
+        texts = chain.from_iterable(islice(values.categories, MOST_TRIED) for values in self.texts.values())
+        mark = clear_mark(texts, self.decimal)
+        return None if mark not in (None, self.decimal) and np.any(self.numbers % 1 > 0) else mark
+
+
+def categorical(codes: np.ndarray, texts: Sequence[str]) -> pd.Categorical:
+    """Texts that are equal become one category."""
+    merged, distinct = pd.factorize(np.array(texts, dtype=object))
+    return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(distinct, dtype=object), validate=False)

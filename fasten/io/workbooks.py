@@ -1,0 +1,62 @@
+"""The sheets of an .xlsx workbook as tables."""
+
+import zipfile
+from datetime import datetime, time
+from pathlib import Path
+
+from fasten.io.delimited import table_of_lines
+from fasten.io.dialect import Line, head_of
+from fasten.io.limits import MAX_WORKBOOK_MB, check_size
+from fasten.io.numbers import looks_numeric, number_text
+from fasten.io.reading import Origin, Reading
+from fasten.io.table import Table
+from fasten.io.text import InputError, note
+
+
+def read_workbook(path: Path, reading: Reading) -> list[Table]:
+    """Where several sheets hold tables, each is named after its sheet."""
+    sheets = _sheets(path)
+    chosen = {title: lines for title, lines in sheets.items() if reading.picks("sheets", title)}
+    if not chosen and len(sheets) > 1:
+        chosen = {title: lines for title, lines in sheets.items() if not _is_prose(lines)}
+        for title in [title for title in sheets if title not in chosen]:
+            note(f"{path}: the sheet {title!r} holds no numbers, and was left out. --sheet chooses the sheets.")
+    tables = []
+    for title, lines in (chosen or sheets or {"": []}).items():
+        origin = Origin(path, title, title) if len(sheets) > 1 else Origin(path, path.stem)
+        tables.append(table_of_lines(origin, head_of(origin, iter(lines), reading), iter(lines), ".", reading))
+    return tables
+
+
+def _is_prose(lines: list[Line]) -> bool:
+    return len(lines) < 2 or all(sum(map(bool, row)) == 1 and not any(map(looks_numeric, row)) for _, row in lines)
+
+
+def _sheets(path: Path) -> dict[str, list[Line]]:
+    import openpyxl  # Slow to import, and rarely needed.
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size(path, sum(member.file_size for member in archive.infolist()), MAX_WORKBOOK_MB)
+        workbook = openpyxl.load_workbook(path, read_only=True, data_only=True)
+        sheets = {}
+        for sheet in workbook.worksheets:
+            sheet.reset_dimensions()  # Some programs write wrong ones.
+            rows = ([cell_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
+            if lines := [(number, row) for number, row in enumerate(rows, start=1) if any(row)]:
+                width = max(len(row) for _, row in lines)
+                sheets[sheet.title] = [(number, row + [""] * (width - len(row))) for number, row in lines]
+        workbook.close()
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is not a readable .xlsx workbook ({error}).") from None
+    return sheets
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return number_text(float(value))
+    if isinstance(value, datetime) and value.time() == time() and value.tzinfo is None:
+        return value.date().isoformat()
+    return "" if value is None else str(value).strip()

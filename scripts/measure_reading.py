@@ -30,6 +30,11 @@ def long(megabytes: float) -> pd.DataFrame:
     return table.assign(variable=np.where(table["time"].astype(int) < 50, "x", "y"))
 
 
+def tidy(megabytes: float) -> pd.DataFrame:
+    table = wide(megabytes / 2.1, 100).assign(id=lambda own: own.index + 1)
+    return table.melt("id", var_name="time", value_name="x").sort_values("id", kind="stable")
+
+
 TABLES = {
     "Wide, 100 points": lambda size: wide(size, 100),
     "Wide, 5,000 points": lambda size: wide(size, 5000),
@@ -38,7 +43,7 @@ TABLES = {
     "Scalars, 50,000 columns": lambda size: wide(size, 50_000, "gene"),
     "Genotypes, 20,000 columns": lambda size: wide(size, 20_000, "rs", 0),
     "Long": long,
-    "Tidy": lambda size: wide(size / 2.2, 100).melt("id", var_name="time", value_name="x"),
+    "Tidy, with numbers as ids": tidy,
 }
 
 

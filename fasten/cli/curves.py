@@ -109,14 +109,20 @@ def stability(**options: Any) -> None:
 
 @click.command()
 @click.argument("folder", type=FOLDER)
+@click.option("--images", is_flag=True, help="Write brain images, a mask and a response, in place of tables.")
 @reporting_problems
-def example(folder: Path) -> None:
-    """Write simulated CSV files to try the other commands on.
+def example(folder: Path, images: bool) -> None:
+    """Write simulated files to try the other commands on.
 
     \b
     Example:
       fasten example demo && fasten fit demo/train/*.csv -y growth
     """
     from fasten.cli.example_data import write_example
+    from fasten.cli.example_images import CENTRES_MM, write_images
 
-    write_example(folder)
+    if images:
+        write_images(folder)
+        click.echo(f"Wrote simulated images to {folder}. Regions about {CENTRES_MM.tolist()} mm drive hrv.csv.")
+    else:
+        write_example(folder)

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import compress, groupby
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +87,7 @@ class Catalogue:
         complete = np.ones(len(ids), dtype=bool)
         for source, names, indices in _runs(columns):
             complete &= _complete(source, names, indices, rows[id(source)], drop_incomplete, allow_gaps)
-        if left_out := left_out + [label for label, kept in zip(ids, complete, strict=True) if not kept]:
+        if left_out := left_out + [ids[row] for row in np.flatnonzero(~complete)]:
             note(f"{len(left_out)} incomplete rows were left out: {some(left_out)}.")
         if not complete.any():
             raise InputError("No row is complete.")
@@ -100,7 +100,7 @@ class Catalogue:
         if response is not None and columns[response][0].is_text:
             raise InputError(f"{columns[response][0].origin}: the response {response!r} is text, not numbers.")
         return Sample(
-            ids=[label for label, kept in zip(ids, complete, strict=True) if kept],
+            ids=list(compress(ids, complete.tolist())),
             X=_features({name: columns[name] for name in features}, rows, levels),
             Y=None if response is None else group_of(response),
             groups=None if groups is None else group_of(groups).first(),
@@ -134,8 +134,8 @@ def _complete(
         if source.irregular is not None:
             missing = (source.irregular.counts[rows] == 0).reshape(-1, 1, 1)
         else:
-            values = source.values[np.ix_(rows, indices[piece])].reshape(len(rows), len(indices[piece]), -1)
-            missing = values == "" if source.is_text else np.isnan(values)
+            values = source.values[:, indices[piece]] if source.values.shape[1] > 1 else source.values
+            missing = (values == "" if source.is_text else np.isnan(values)).reshape(*values.shape[:2], -1)[rows]
         absent = missing.all(axis=2) if allow_gaps else missing.any(axis=2)
         if absent.any() and not drop:
             column, row = np.argwhere(absent.T)[0]

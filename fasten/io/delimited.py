@@ -82,7 +82,7 @@ def _table(origin: Origin, head: Head, lines: range | np.ndarray, body: Body, us
     if decimal == body.delimiter:
         raise pd.errors.ParserError("The numbers are quoted.")
     numbers, texts = replace(body, decimal=decimal).parse(as_text)
-    if any(body.delimiter in text for cells in texts.values() for text in cells.categories):
+    if any(body.delimiter in "".join(cells.distinct) for cells in texts.values()):
         raise pd.errors.ParserError("A quoted delimiter made up for a missing cell.")
 
     codes = {text: parse(text, ".") for text in reading.missing}
@@ -100,9 +100,11 @@ def _may_name_ids(name: str, column: int) -> bool:
 
 
 def _has_empty_rows(table: Table) -> bool:
+    if not all("" in cells.distinct for cells in table.texts.values()):
+        return False
     rows = np.arange(len(table))
     for cells in table.texts.values():
-        rows = rows[cells[rows] == ""] if "" in cells.categories else rows[:0]
+        rows = rows[cells.codes[rows] == cells.distinct.index("")]
     for place in table.places.values():
         if not len(rows):
             break
@@ -111,7 +113,7 @@ def _has_empty_rows(table: Table) -> bool:
 
 
 def _without_empty_columns(table: Table) -> Table:
-    kept = [c for c, name in enumerate(table.header) if name or table.text(c).categories.tolist() != [""]]
+    kept = [c for c, name in enumerate(table.header) if name or table.text(c).distinct != [""]]
     if len(kept) == len(table.header):
         return table
     places = {new: table.places[old] for new, old in enumerate(kept) if old in table.places}

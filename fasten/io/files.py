@@ -80,7 +80,7 @@ def _read(path: Path, reading: Reading) -> Sequence[Table | Contents]:
 def _has_one_subject(table: Table) -> bool:
     """A column such as `sample` may count a subject's rows, so only one with the same value throughout is an id."""
     column = named_id(table)
-    return column is None or table.header[column].casefold() == "sample" or len(table.text(column).categories) == 1
+    return column is None or table.header[column].casefold() == "sample" or len(table.text(column).distinct) == 1
 
 
 def _are_subjects(folder: Origin, tables: list[Table], reading: Reading) -> bool:

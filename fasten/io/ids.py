@@ -62,7 +62,7 @@ def id_values(table: Table) -> list[set[str]]:
     columns = {*_distinct_columns(table), *_like_ids(table), named_id(table)} - set(
         row_names(table)[: _counts_rows(table, 0)]
     )
-    return [set(map(loose_key, table.text(column).categories)) for column in columns if column is not None]
+    return [set(map(loose_key, table.text(column).distinct)) for column in columns if column is not None]
 
 
 def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[set[str]]) -> Ids:
@@ -117,7 +117,7 @@ def is_labels(table: Table, column: int) -> bool:
     if column in table.places:
         values = table.numbers[:, table.places[column]]
         return bool(np.all(values[:100] % 1 == 0) and np.all(values % 1 == 0))
-    texts = table.texts[column].categories[:100]
+    texts = table.texts[column].distinct[:100]
     return not table.is_numeric(column) or all(re.fullmatch(r"\d+(\.0)?", text) for text in texts)
 
 
@@ -126,8 +126,8 @@ def _distinct_columns(table: Table) -> list[int]:
 
     def is_distinct(column: int) -> bool:
         if column in table.texts:
-            texts = table.texts[column].categories
-            return len(texts) == len(table) and not any(text == "" or text in table.missing for text in texts)
+            texts = table.texts[column].distinct
+            return len(texts) == len(table) and not any(gap in texts for gap in ("", *table.missing))
         values = table.numbers[:, table.places[column]]
         return len(np.unique(values[:1000])) == len(values[:1000]) and len(np.unique(values)) == len(values)
 
@@ -135,12 +135,12 @@ def _distinct_columns(table: Table) -> list[int]:
 
 
 def _counts_rows(table: Table, column: int) -> bool:
-    texts = table.text(column).categories.tolist()
+    texts = table.text(column).distinct
     return len(texts) == len(table) and any(
         texts == list(map(str, range(first, first + len(texts)))) for first in (0, 1)
     )
 
 
 def _is_shared(table: Table, column: int, elsewhere: Sequence[set[str]]) -> bool:
-    own = set(map(loose_key, table.text(column).categories)) if elsewhere else set()
+    own = set(map(loose_key, table.text(column).distinct)) if elsewhere else set()
     return any(len(own & other) >= SHARED * max(len(own), 2) for other in elsewhere)

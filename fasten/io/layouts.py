@@ -74,7 +74,7 @@ def _tidy(table: Table, reading: Reading, forced: bool) -> Layout | None:
     ids = find_subjects(table, reading, time, [])
     if ids is None and forced:
         raise table.error(None, "a tidy table needs a column of subjects. Name it with --id.")
-    if ids is None or ids.column is None or not (forced or len(table.text(ids.column).categories) < len(table)):
+    if ids is None or ids.column is None or not (forced or len(table.text(ids.column).distinct) < len(table)):
         return None
     columns = [c for c in range(len(table.header)) if c not in (time, ids.column, *row_names(table))]
     if not forced and find_curves(table, columns, reading, False)[0] and len(columns) > 20:

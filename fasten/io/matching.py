@@ -33,10 +33,12 @@ def match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[li
                 f"{source.origin} has {len(source.values)} rows, but {lead.origin} has {len(lead.values)}."
             )
     ids = lead.ids or [str(row + 1) for row in range(len(lead.values))]
+    if all(labels == ids for labels in labelled.values()) and len(set(ids)) == len(ids):
+        return ids, [np.arange(len(ids))] * len(sources), []
 
     # Spelling is ignored as far as it can be without making two ids of one file the same.
     lists = {id(labels): labels for labels in labelled.values()}.values()
-    keys: list[Callable[[str], str]] = [cache(loose_key), str.casefold, str] if len(lists) > 1 else [str]
+    keys: list[Callable[[str], str]] = [cache(loose_key), str.casefold, str]
     key = next(key for key in keys if all(len(set(map(key, labels))) == len(set(labels)) for labels in lists))
     rows = [_rows_by_id(source, source.ids or ids, key) for source in sources]
     everyone = {key(label): label for labels in (ids, *labelled.values()) for label in labels}

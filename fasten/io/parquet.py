@@ -6,8 +6,9 @@ import pandas as pd
 from fasten.io.limits import MAX_ARCHIVE_MB, check_size
 from fasten.io.numbers import parse
 from fasten.io.reading import Origin, Reading
-from fasten.io.table import Table, categorical
+from fasten.io.table import Table
 from fasten.io.text import InputError
+from fasten.io.texts import Texts
 from fasten.io.workbooks import cell_text
 
 
@@ -40,6 +41,6 @@ def _is_text(frame: pd.DataFrame, column: int, kind: np.dtype) -> bool:
     return kind.kind not in "fiu" or (kind.kind != "f" and bool((frame.iloc[:, column].abs() > 2**53).any()))
 
 
-def _text(values: pd.Series) -> pd.Categorical:
+def _text(values: pd.Series) -> Texts:
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
-    return categorical(codes, ["" if pd.isna(value) else cell_text(value) for value in distinct])
+    return Texts.of(codes, ["" if pd.isna(value) else cell_text(value) for value in distinct])

@@ -33,7 +33,7 @@ def find_time(table: Table, reading: Reading, taken: list[int]) -> int | None:
         if found := [words[name] for name in (*names.AXIS_NAMES, *names.PERIOD_NAMES) if name in words]:
             return _varying(table, found)
     for column, cells in table.texts.items():
-        labels = [split_label(text) for text in cells.categories[:20] if not table.is_gap(text)]
+        labels = [split_label(text) for text in cells.distinct[:20] if not table.is_gap(text)]
         if column not in taken and labels and all(label and label.unit == CALENDAR for label in labels):
             return column
     return None
@@ -50,7 +50,7 @@ def find_subjects(table: Table, reading: Reading, time: int, long: list[int]) ->
     free = [c for c in range(len(table.header))[: 2 * EDGE] if c not in (time, *long, *row_names(table))]
     free = [c for c in free if table.header[c].casefold() not in reading.wanted and is_labels(table, c)]
     if alike := [column for column in free if names.is_like_an_id(table.header[column])]:
-        return Ids(max(alike, key=lambda column: len(table.text(column).categories)), "by its name")
+        return Ids(max(alike, key=lambda column: len(table.text(column).distinct)), "by its name")
     fitting = [column for column in free if _tells_apart(table, column, [time, *long[:1]])]
     if not fitting:
         return None
@@ -68,7 +68,7 @@ def _varying(table: Table, columns: list[int]) -> int:
     """The first of these columns that is not fixed for each subject, as the age at entry would be."""
     if (subject := named_id(table)) is None or len(columns) == 1:
         return columns[0]
-    count = len(table.text(subject).categories)
+    count = len(table.text(subject).distinct)
     return next((c for c in columns if len(_codes(table, [subject, c]).drop_duplicates()) > count), columns[0])
 
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from pandas.api.types import union_categoricals
 
 from fasten.io.file_kinds import stem_of
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Origin, Reading
 from fasten.io.stacked import find_time
-from fasten.io.table import Table, categorical
+from fasten.io.table import Table
 from fasten.io.text import InputError, note, some
+from fasten.io.texts import Texts, TextsBuilder
 
 _SUBJECT = re.compile(r"(?:^|_)(sub-[^\W_]+)")
 
@@ -54,13 +54,16 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
 
     lengths = [len(table) for table in tables]
     subjects, header = np.repeat(np.arange(len(tables)), lengths), ["id", *names]
-    numbers, texts = {}, {0: categorical(subjects, ids)}
+    numbers, texts = {}, {0: Texts.of(subjects, ids)}
     for column, name in enumerate(names, start=1):
         sources = [(table, own[name.casefold()]) for table, own in zip(tables, places, strict=True)]
         if all(table.is_numeric(c) for table, c in sources) and not reading.picks("text", name):
             numbers[column] = np.concatenate([table.read_numbers([c])[:, 0] for table, c in sources], dtype=float)
         else:
-            texts[column] = union_categoricals([table.text(c) for table, c in sources])
+            builder = TextsBuilder()
+            for table, c in sources:
+                builder.add(table.text(c).codes, table.text(c).distinct)
+            texts[column] = builder.result()
     time = find_time(first, reading, [])
     if time is None or first.header[time] not in names:
         usual = max(set(lengths), key=lengths.count)
@@ -70,7 +73,7 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
             )
         numbers[len(header)] = np.tile(np.arange(usual, dtype=float), len(tables))
         header.append("time")
-    files = categorical(subjects, [str(table.origin) for table in tables])
+    files = Texts.of(subjects, [str(table.origin) for table in tables])
     lines, matrix = np.concatenate([table.lines for table in tables]), np.array(list(numbers.values())).T
     own_places = {column: place for place, column in enumerate(numbers)}
     return Table(

@@ -11,6 +11,7 @@ import pandas as pd
 from fasten.io.numbers import clear_mark, is_missing, looks_numeric, number_text, parse, possible_marks, without_unit
 from fasten.io.reading import Origin
 from fasten.io.text import InputError
+from fasten.io.texts import Texts
 
 MOST_TRIED = 2000  # Different texts of a column that decide whether it holds numbers.
 
@@ -36,11 +37,11 @@ class Table:
     lines: Sequence[int] | np.ndarray
     numbers: np.ndarray
     places: dict[int, int]
-    texts: dict[int, pd.Categorical]
+    texts: dict[int, Texts]
     decimal: str = "."
     is_decimal_sure: bool = True
     missing: Sequence[str] = ()
-    files: pd.Categorical | None = None
+    files: Texts | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -51,13 +52,11 @@ class Table:
             return InputError(f"{self.origin}, line {self.header_line}: {cause}")
         return InputError(f"{self.origin if self.files is None else self.files[row]}, line {self.lines[row]}: {cause}")
 
-    def text(self, column: int) -> pd.Categorical:
-        """Its categories are in the order in which they first appear."""
+    def text(self, column: int) -> Texts:
         if column in self.texts:
-            codes, seen = pd.factorize(self.texts[column].codes)
-            return categorical(codes, self.texts[column].categories[seen].tolist())
+            return self.texts[column]
         codes, values = pd.factorize(self.numbers[:, self.places[column]].astype(float), use_na_sentinel=False)
-        return categorical(codes, [number_text(value) for value in values.tolist()])
+        return Texts.of(codes, [number_text(value) for value in values.tolist()])
 
     def is_gap(self, text: str) -> bool:
         return is_missing(text) or text in self.missing
@@ -67,7 +66,7 @@ class Table:
         if column in self.places:
             return True
         values = self.texts[column]
-        texts = values.categories[:MOST_TRIED].tolist()
+        texts = values.distinct[:MOST_TRIED]
         counts = np.bincount(values.codes, minlength=len(texts))[: len(texts)]
         counts = counts * [not self.is_gap(text) for text in texts]
         return bool(2 * counts @ [looks_numeric(text) for text in texts] >= counts.sum())
@@ -88,9 +87,9 @@ class Table:
         cells, values, unit = self.text(column), [], None
 
         def error(text: str, cause: str) -> InputError:
-            return self.error(int(np.argmax(cells == text)), cause)
+            return self.error(cells.first_row(text), cause)
 
-        for text in cells.categories:
+        for text in cells.distinct:
             number, own_unit = ("", "") if self.is_gap(text) else without_unit(text)
             if not self._sure_mark and ("." in number or "," in number) and len(possible_marks(number)) == 2:
                 mark = "," if "," in number else "."
@@ -111,12 +110,6 @@ class Table:
         """Where the first rows left it open, later ones may settle it."""
         if self.is_decimal_sure:
             return self.decimal
-        texts = chain.from_iterable(islice(values.categories, MOST_TRIED) for values in self.texts.values())
+        texts = chain.from_iterable(islice(values.distinct, MOST_TRIED) for values in self.texts.values())
         mark = clear_mark(texts, self.decimal)
         return None if mark not in (None, self.decimal) and np.any(self.numbers % 1 > 0) else mark
-
-
-def categorical(codes: np.ndarray, texts: Sequence[str]) -> pd.Categorical:
-    """Texts that are equal become one category."""
-    merged, distinct = pd.factorize(np.array(texts, dtype=object))
-    return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(distinct, dtype=object), validate=False)

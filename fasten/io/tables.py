@@ -13,8 +13,9 @@ from fasten.io.layouts import Layout
 from fasten.io.limits import MAX_POINTS
 from fasten.io.missing_codes import note_missing_codes
 from fasten.io.reading import Reading
-from fasten.io.table import Table, categorical
+from fasten.io.table import Table
 from fasten.io.text import note
+from fasten.io.texts import Texts
 from fasten.io.times import Times
 from fasten.io.variables import Contents, Variables
 
@@ -41,17 +42,17 @@ def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
     return Contents(table.origin, kind, where, variables, [*roles, *left_out], left_out, table.files is not None)
 
 
-def _ids(table: Table, column: int) -> pd.Categorical:
+def _ids(table: Table, column: int) -> Texts:
     cells = table.text(column)
-    if "" in cells.categories:
-        raise table.error(int(np.argmax(cells == "")), "the id is empty.")
-    return categorical(cells.codes, [str(from_spreadsheet(text)) for text in cells.categories])
+    if "" in cells.distinct:
+        raise table.error(cells.first_row(""), "the id is empty.")
+    return cells.changed(lambda text: str(from_spreadsheet(text))) if "'" in "".join(cells.distinct) else cells
 
 
 def _categories(table: Table, column: int) -> np.ndarray:
     """A gap is empty. "None" is a category like any other."""
     cells = table.text(column)
-    texts = ["" if table.is_gap(text) and text.lower() != "none" else text for text in cells.categories]
+    texts = ["" if table.is_gap(text) and text.lower() != "none" else text for text in cells.distinct]
     return np.array(texts)[cells.codes]
 
 
@@ -60,7 +61,10 @@ def _is_text(table: Table, column: int, reading: Reading) -> bool:
 
 
 def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
-    ids = None if layout.ids.column is None else np.asarray(_ids(table, layout.ids.column)).tolist()
+    ids = None
+    if layout.ids.column is not None:
+        cells = _ids(table, layout.ids.column)
+        ids = cells.distinct if len(cells.distinct) == len(table) else [cells[row] for row in range(len(table))]
     possible = None if layout.ids.possible is None else table.header[layout.ids.possible]
     common = Variables(table.origin, [], np.empty(0), None, ids, table.lines, possible_id=possible)
     for curve in layout.curves:
@@ -96,19 +100,19 @@ def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
         name, is_text = table.header[column], _is_text(table, column, reading)
         values = _categories(table, column) if is_text else table.read_numbers([column])[:, 0]
         is_given = values != "" if is_text else ~np.isnan(values)
-        fixed = np.full(len(subjects.categories), "" if is_text else np.nan, values.dtype)
+        fixed = np.full(len(subjects.distinct), "" if is_text else np.nan, values.dtype)
         fixed[subjects.codes[is_given]] = values[is_given]
         if np.all((fixed[subjects.codes] == values) | ~is_given) and (
             is_text or _is_trait(subjects, is_given, layout.time)
         ):
-            yield Variables(table.origin, [name], fixed[:, None], None, subjects.categories.tolist())
+            yield Variables(table.origin, [name], fixed[:, None], None, subjects.distinct)
         elif is_text:
             note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
         else:
             yield _curve(table, name, subjects, layout.time, values, slice(None))
 
 
-def _is_trait(subjects: pd.Categorical, is_given: np.ndarray, time: Times) -> bool:
+def _is_trait(subjects: Texts, is_given: np.ndarray, time: Times) -> bool:
     """Whether it was not seen at most once for each subject, at times that differ: that is a very sparse curve."""
     return bool(
         np.bincount(subjects.codes[is_given], minlength=1).max() > 1 or len(pd.unique(time.values[is_given])) < 2
@@ -119,38 +123,40 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
     """A variable whose rows have no time, or all one time, is a scalar."""
     assert layout.time is not None and layout.ids.column is not None
     subjects, cells = _ids(table, layout.ids.column), table.text(layout.columns[0])
-    if "" in cells.categories:
-        raise table.error(int(np.argmax(cells == "")), "the variable is empty.")
-    keys, values = (
-        categorical(cells.codes, [text.casefold() for text in cells.categories]),
-        table.read_numbers(layout.columns[1:])[:, 0],
-    )
-    order = np.argsort(keys.codes, kind="stable")
+    if "" in cells.distinct:
+        raise table.error(cells.first_row(""), "the variable is empty.")
+    keys, values = cells.changed(str.casefold), table.read_numbers(layout.columns[1:])[:, 0]
+    order = np.argsort(keys.codes, kind="stable").astype(np.int32)
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
         name, times = cells[rows[0]], layout.time.values[rows]
         _check_once(table, subjects.codes[rows], times, rows, "subject, variable and time")
-        codes, present = pd.factorize(subjects.codes[rows])
-        own = categorical(codes, subjects.categories[present].tolist())
+        own = _among(subjects, rows)
         if np.isnan(times).all() or np.all(times == times[0]):
-            yield Variables(table.origin, [name], values[rows][:, None], None, own.categories.tolist())
+            yield Variables(table.origin, [name], values[rows][:, None], None, own.distinct)
         else:
-            del codes, times
+            del times
             yield _curve(table, name, own, layout.time, values[rows], rows)
+
+
+def _among(subjects: Texts, rows: np.ndarray) -> Texts:
+    codes, present = pd.factorize(subjects.codes[rows])
+    return Texts(codes.astype(np.int32), [subjects.distinct[code] for code in present.tolist()])
 
 
 def _check_once(table: Table, subjects: np.ndarray, times: np.ndarray, rows: np.ndarray | slice, what: str) -> None:
     keys, distinct = pd.factorize(times, use_na_sentinel=False)
     keys += subjects * np.int64(len(distinct))
-    if not np.diff(np.sort(keys)).all():
-        row = np.arange(len(table))[rows][pd.Series(keys).duplicated().argmax()]
+    keys.sort()
+    if np.any(keys[1:] == keys[:-1]):
+        row = np.arange(len(table))[rows][pd.DataFrame({"id": subjects, "time": times}).duplicated().argmax()]
         raise table.error(int(row), f"this {what} appear a second time. --id and --time name those columns.")
 
 
 def _curve(
-    table: Table, name: str, subjects: pd.Categorical, time: Times, values: np.ndarray, rows: np.ndarray | slice
+    table: Table, name: str, subjects: Texts, time: Times, values: np.ndarray, rows: np.ndarray | slice
 ) -> Variables:
     """Its grid is every time at which it was seen, unless such a table would be nearly empty."""
-    times, ids, is_seen = time.values[rows], subjects.categories.tolist(), ~np.isnan(values)
+    times, ids, is_seen = time.values[rows], subjects.distinct, ~np.isnan(values)
     if (is_lost := np.isnan(times) & is_seen).any():
         raise table.error(int(np.arange(len(table))[rows][is_lost.argmax()]), "the time is missing.")
     codes = subjects.codes

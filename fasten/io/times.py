@@ -1,13 +1,15 @@
 """A column of times."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
+import pandas as pd
 
 from fasten.io.axes import Axis, disguised_times, in_order, split_label
 from fasten.io.headers import axis_of
 from fasten.io.limits import MAX_POINTS
-from fasten.io.numbers import without_unit
+from fasten.io.numbers import number_text, without_unit
 from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.text import InputError
@@ -30,11 +32,11 @@ def read_times(table: Table, column: int, reading: Reading, in_sequence: bool) -
     how, title = reading.choice("axis", table.origin), table.header[column]
     if column in table.places and how != "order":
         values = table.numbers[:, table.places[column]].astype(float, copy=False)
-        if how == "numbers" or np.any(values[:1000] % 1 > 0) or len(np.unique(values)) > MAX_POINTS:
+        if how == "numbers" or not _may_be_disguised(values, how):
             return Times(column, values, Axis(np.empty(0), title=title))
     cells = table.text(column)
-    is_given = np.array([not table.is_gap(text) for text in cells.categories])
-    texts = cells.categories[is_given].tolist()
+    is_given = np.array([not table.is_gap(text) for text in cells.distinct])
+    texts = list(compress(cells.distinct, is_given))
     if how == "order":
         axis: Axis | None = in_order(texts)
     elif table.is_numeric(column) and not any(without_unit(text)[1] for text in texts):
@@ -47,10 +49,18 @@ def read_times(table: Table, column: int, reading: Reading, in_sequence: bool) -
     if axis is None:
         odd = _odd_one(texts)
         cause = f"{odd!r} in column {title!r} is no time like the others. --axis order takes them as they come."
-        raise NoTimes(str(table.error(int(np.argmax(cells == odd)), cause)))
+        raise NoTimes(str(table.error(cells.first_row(odd), cause)))
     points = np.full(len(is_given), np.nan)
     points[is_given] = axis.points
     return Times(column, points[cells.codes], axis)
+
+
+def _may_be_disguised(values: np.ndarray, how: str | None) -> bool:
+    if np.any(values[:1000] % 1 > 0) or len(points := pd.unique(values)) > MAX_POINTS:
+        return False
+    points = points[~np.isnan(points)]
+    texts = list(map(number_text, points.tolist()))
+    return bool(texts) and disguised_times(Axis(points), texts, texts, how) is not None
 
 
 def _odd_one(texts: list[str]) -> str:

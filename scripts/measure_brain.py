@@ -41,8 +41,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     if not (folder / "mask.nii.gz").exists():
         write_images(folder, 188, 200, VOXEL_MM, seed=1)
-    print(
-        "| Command | Seconds | GB beyond the mapped file | Voxels in the two regions | Elsewhere |\n|---|---|---|---|---|"
-    )
+    print("| Command | Seconds | GB beyond the mapped file | Voxels in the two regions | Elsewhere |")
+    print("|---|---|---|---|---|")
     for command in sys.argv[2:] or COMMANDS:
         print(run(folder, command), flush=True)

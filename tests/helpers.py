@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 from fasten.bench.plugins.installation import probe
 from fasten.bench.plugins.methods import find_method
@@ -13,6 +14,7 @@ from fasten.bench.plugins.requirements import why_unavailable
 from fasten.bench.store.manifest import read_rows
 from fasten.bench.wiring import running
 from fasten.bench.wiring.session import Session
+from fasten.cli import main
 
 FIXTURES = Path(__file__).parent / "fixtures"
 TINY = "replicates: 1\nscenarios: [{n: 30, p: 5, p0: 2, snr: 10, regime: easy}]\nfigures: []\n"
@@ -30,6 +32,13 @@ def fasten(*arguments, code=0, env=None):
     done = subprocess.run([*FASTEN, *map(str, arguments)], capture_output=True, text=True, env=os.environ | (env or {}))
     assert done.returncode == code, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def run(*arguments, code=0):
+    """As `fasten`, but in this process, which is quicker."""
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.output
 
 
 def bench(*config, **options):

@@ -4,6 +4,7 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from fasten import FAStEN, FAStENPlus, load_model, save_model
@@ -47,6 +48,17 @@ def test_runs_and_baseline_format_1():
         "mse_pred",
         "time",
     }
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"sep": ";", "decimal": ",", "encoding": "utf-8-sig"}, {"sep": "\t", "encoding": "utf-16"}, {"decimal": ","}],
+)
+def test_runs_saved_again_by_a_spreadsheet(options, tmp_path):
+    table = pd.read_csv(FIXTURES / "runs-1.csv")
+    table[["recorded", "knows_truth"]] = table[["recorded", "knows_truth"]].map({True: "WAHR", False: "FALSCH"}.get)
+    table.to_csv(tmp_path / "runs.csv", index=False, lineterminator="\r\n", **options)
+    pd.testing.assert_frame_equal(read_runs(tmp_path / "runs.csv"), read_runs(FIXTURES / "runs-1.csv"))
 
 
 @pytest.mark.parametrize("name", ["paper", "plus"])

@@ -42,6 +42,7 @@ class Resampler:
         """Check the data and fill any gaps here, once, so that errors name the user's rows."""
         data, fills = Paired.of(X, Y, grid_x, grid_y, groups), estimator.gaps == "smooth"
         features = without_gaps(data.features) if fills else data.features
+        features = Features.of_groups(features.groups, features.names, features.levels)  # Its rows are in order now.
         features.check_finite()
         values = whole_response(data.response, fills)
         Variable.response(values, data.response.grid.points, len(features))

@@ -18,15 +18,18 @@ def write_images(folder: Path, n_subjects: int = 80, n_volumes: int = 24, voxel_
     """A voxel's curve is a sum of cosines whose weights are smooth in space, plus white noise of half its sd."""
     try:
         import nibabel
+        from nibabel.affines import apply_affine
         from nilearn.datasets import load_mni152_brain_mask
+        from nilearn.image import resample_img
     except ImportError:
         raise ValueError("Images need this package's extra: install it as '.[neuro]'.") from None
     if folder.exists() and any(folder.iterdir()):
         raise ValueError(f"{folder} is not empty. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    mask = load_mni152_brain_mask(resolution=voxel_mm)
+    options = {"interpolation": "nearest", "force_resample": True, "copy_header": True}
+    mask = resample_img(load_mni152_brain_mask(), voxel_mm * np.eye(3), **options)
     inside, rng, t = mask.get_fdata() > 0, np.random.default_rng(seed), np.linspace(0, 1, n_volumes)
-    places = nibabel.affines.apply_affine(mask.affine, np.argwhere(inside))
+    places = apply_affine(mask.affine, np.argwhere(inside))
     regions = np.linalg.norm(places - CENTRES_MM[:, None], axis=2) <= RADIUS_MM
     waves = np.cos(np.pi * np.outer(np.arange(WAVES), t)) / (1 + np.arange(WAVES))[:, None]
     waves /= np.sqrt(np.mean(np.sum(waves**2, axis=0)))

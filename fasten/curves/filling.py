@@ -38,8 +38,10 @@ class Filler:
     kriging: Kriging
 
     @classmethod
-    def learn(cls, seen: Observations, points: np.ndarray) -> "Filler":
-        return cls._with_floor(seen, points, _best_floor(seen, points))
+    def learn(cls, seen: Observations, points: np.ndarray, for_new_rows: bool = True) -> "Filler":
+        """New rows may have longer gaps than these."""
+        has_short_gaps = not for_new_rows and seen.counts.min() >= NEARLY_WHOLE * len(points)
+        return cls._with_floor(seen, points, USUAL_FLOOR if has_short_gaps else _best_floor(seen, points))
 
     @classmethod
     def _with_floor(cls, seen: Observations, points: np.ndarray, floor: float) -> "Filler":
@@ -120,7 +122,7 @@ def filled(seen: Observations, points: np.ndarray, name: str, filler: Filler | N
     if not seen.counts.all():
         raise ValueError(f"{name} has no observed point in row {seen.counts.argmin()}, so that row cannot be filled.")
     curves = seen.at(points)
-    return (filler or Filler.learn(seen, points)).fill(seen) if np.isnan(curves).any() else curves
+    return (filler or Filler.learn(seen, points, for_new_rows=False)).fill(seen) if np.isnan(curves).any() else curves
 
 
 def without_gaps(features: Features) -> Features:
@@ -159,8 +161,6 @@ def _best_floor(seen: Observations, points: np.ndarray) -> float:
     The smooth part takes finer detail for independent noise. On curves with little noise it then trusts itself too
     much, and swings far out in a long gap.
     """
-    if seen.counts.min() >= NEARLY_WHOLE * len(points):
-        return USUAL_FLOOR
     some = seen[np.unique(np.linspace(0, len(seen) - 1, TRIAL_ROWS).astype(np.intp))]
     is_hidden = _trial_gaps(some, points)
     shown = Observations.of(len(some), some.rows, some.times, np.where(is_hidden, np.nan, some.values))

@@ -125,10 +125,10 @@ def test_recorded_rows_stand_in_until_the_method_is_installed(study):
 
 def test_a_users_data_set_is_compared_by_held_out_error(folder):
     fasten("example", "demo")
-    write(
-        "s.yaml", "datasets: [{name: plants, files: demo/train/*.csv, response: growth}]\nmethods: [screening, oracle]"
-    )
-    bench("study=s.yaml")
+    pd.read_csv("demo/train/rain.csv", index_col=0).T.to_csv("demo/train/rain.csv", index_label="when")
+    entry = "{name: plants, files: demo/train, response: growth, layout: rain=transposed, missing: -999}"
+    write("s.yaml", f"datasets: [{entry}]\nmethods: [screening, oracle]")
+    assert "demo/train/rain.csv: transposed table" in bench("study=s.yaml")
     summary = pd.read_csv("results/s/tables/summary.csv", index_col="method")
     assert summary.loc["screening", "r2_test_mean"] > 0.7
     assert summary.loc["screening", "false_positives_n"] == 0

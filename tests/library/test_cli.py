@@ -3,17 +3,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 from fasten import FAStENPlus, load_model
-from fasten.cli import main
-from tests.helpers import fasten
-
-
-def run(*arguments, code=0):
-    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result.output
+from fasten.plots import plot_surfaces
+from tests.helpers import fasten, run, write
 
 
 @pytest.fixture
@@ -93,3 +86,47 @@ def test_fit_prints_sets_outliers_and_held_out_r2(files):
     assert set(pd.read_csv("fit/row_weights.csv")["weight"]) == {1}
     assert "--method plus" in run("fit", *files, "-y", "growth", "--no-weigh-rows", "--method", "paper", code=2)
     assert "smooth ridge" in run("fit", *files, "-y", "growth", "--goal", "predict", "--folds", 0, "--force")
+
+
+def test_commands_say_how_files_were_read_and_show_the_labels(files):
+    growth = pd.read_csv("demo/train/growth.csv", index_col=0)
+    growth.columns = pd.date_range("2024-02-20", periods=growth.shape[1], freq="W").strftime("%d/%m/%Y")
+    growth.to_csv("demo/train/growth.csv")
+    site = pd.read_csv("demo/train/site.csv")
+    site.assign(**{"weight, kg": 1.5, "RID": site.index}).to_csv("demo/train/site.csv", index=False)
+    understood = run("inspect", *files)
+    assert f"curve 'growth': {growth.shape[1]} points, dates from 25/02/2024" in understood
+    assert understood in run("fit", *files, "-y", "growth", "--ignore", "weight, kg,RID,wind", "--folds", 0)
+    assert not {"weight, kg", "RID", "wind"} & set(pd.read_csv("fit/inclusion.csv")["feature"])
+    assert pd.read_csv("fit/fitted.csv", index_col=0).columns.equals(growth.columns)
+    assert pd.read_csv("fit/coefficients.csv")["t_label"].iloc[1] == "03/03/2024"
+    ticks = [tick for ax in plot_surfaces(load_model("fit/model.npz")).axes for tick in ax.get_yticklabels()]
+    assert "25/02/2024" in [tick.get_text() for tick in ticks]
+
+
+def test_irregular_visits_and_missing_codes_from_fit_to_prediction(folder):
+    def visits(path, count, seed):
+        rng = np.random.default_rng(seed)
+        level, days = rng.normal(size=(count, 1)), rng.uniform(0, 60, (count, 8))
+        days[0, :2] = 0, 60
+        table = {"subject": np.arange(count).repeat(8), "day": days.ravel(), "x": (level * (1 + days / 60)).ravel()}
+        table = pd.DataFrame(table).assign(y=lambda own: 2 * own["x"] + 0.1 * rng.normal(size=len(own)))
+        table.loc[5, "x"] = -999
+        table.to_csv(path, index=False)
+        return level[:, 0]
+
+    visits("train.csv", 60, 0)
+    assert "--fill-gaps" in run("fit", "train.csv", "-y", "y", code=2)
+    run("fit", "train.csv", "-y", "y", "--fill-gaps", "--missing", -999, "--folds", 0)
+    level = visits("new.csv", 2, 1)
+    run("predict", "fit/model.npz", "new.csv")
+    np.testing.assert_allclose(pd.read_csv("predictions.csv")["60"], 4 * level, atol=0.2)
+
+
+def test_screening_is_repeated_in_the_folds(folder):
+    values = np.random.default_rng(0).normal(size=(40, 3001))
+    np.save("X.npy", values[:, 1:])
+    write("y.csv", "y\n" + "\n".join(map(str, values[:, 0])))
+    output = run("fit", "--scalars", "X.npy", "y.csv", "-y", "y", "--screen", 0.15, "--method", "paper")
+    assert "Few features passed" in output
+    assert float(output.split("held-out rows: ")[1].split()[0]) < 0.1

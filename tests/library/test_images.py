@@ -1,0 +1,81 @@
+"""Brain images through the commands. nibabel writes the files, and reads the maps."""
+
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+
+from fasten import load_model
+from tests.helpers import run
+
+N, SHAPE, VOLUMES, ACTIVE = 40, (4, 3, 5), 12, (2, 1, 3)
+AFFINE = np.array([[-3, 0, 0, 10], [0, 3, 0.5, -20], [0, 0, 4, 5], [0, 0, 0, 1]])
+CURVES = np.random.default_rng(0).normal(size=(N, *SHAPE, VOLUMES)).cumsum(axis=4)
+HRV = CURVES[:, *ACTIVE].cumsum(axis=1) + 0.3 * np.random.default_rng(1).normal(size=(N, VOLUMES))
+BOLD = [f"sub-{row:02}_task-a_desc-preproc_bold.nii.gz" for row in range(N)]
+
+
+def save(values, name, affine=AFFINE):
+    nibabel.Nifti1Image(np.asarray(values, dtype=np.float32), affine).to_filename(name)
+
+
+@pytest.fixture
+def study(folder):
+    for name, curves in zip(BOLD, CURVES, strict=True):
+        save(curves, name)
+    save(np.ones(SHAPE), "mask.nii.gz")
+    pd.DataFrame(HRV).iloc[::-1].to_csv("hrv.csv", index_label="id")
+
+
+def test_from_images_to_maps_and_predictions(study):
+    run("fit", *BOLD, "hrv.csv", "-y", "hrv", "--mask", "mask.nii.gz", "--smooth", "--screen", 0.02, "--folds", 2)
+    selected, inclusion = (nibabel.load(f"fit/{name}.nii.gz") for name in ("selected", "inclusion"))
+    assert np.argwhere(selected.get_fdata()).tolist() == [list(ACTIVE)]
+    assert inclusion.get_fdata()[ACTIVE] > 0.99
+    np.testing.assert_array_equal(selected.affine, AFFINE)
+    assert pd.read_csv("fit/voxels.csv").loc[0, ["x", "y", "z"]].tolist() == [4, -15.5, 17]
+    assert not list(Path().glob(".fasten-scratch*"))
+
+    run("predict", "fit/model.npz", *BOLD[:2])
+    predicted, fitted = (pd.read_csv(name, index_col=0) for name in ("predictions.csv", "fit/fitted.csv"))
+    np.testing.assert_allclose(predicted, fitted.loc[[0, 1]], atol=1e-3)
+    in_python = load_model("fit/model.npz").predict({"voxel_2_1_3": CURVES[:2, *ACTIVE]})
+    np.testing.assert_allclose(in_python, predicted, atol=1e-3)
+    save(CURVES[0], BOLD[0], AFFINE + np.eye(4, k=3))
+    assert "another grid than the images of the fit" in run("predict", "fit/model.npz", BOLD[0], "--force", code=2)
+
+
+def test_masks_and_a_response_for_each_subject(study):
+    for row, name in enumerate(BOLD):
+        save(np.arange(60).reshape(SHAPE) != row % 2, name.replace("preproc_bold", "brain_mask"))
+        pd.DataFrame({"motion": HRV[row] * 2, "hrv": HRV[row]}).to_csv(
+            f"sub-{row:02}_physio.tsv", sep="\t", index=False
+        )
+    output = run("stability", *BOLD, *Path().glob("*.tsv"), "-y", "hrv", "--samples", 4)
+    assert "within all 40 masks" in output
+    assert "on 58 curves" in output
+    assert nibabel.load("stability/frequency.nii.gz").get_fdata()[ACTIVE] == 1
+
+
+@pytest.mark.parametrize(
+    ("values", "affine", "message"),
+    [
+        (CURVES[0, :3], AFFINE, "is on another grid"),
+        (CURVES[0], AFFINE * [[-1], [1], [1], [1]], "is on another grid"),
+        (CURVES[0, ..., :9], AFFINE, "has 9 volumes"),
+        (CURVES[0, ..., 0], AFFINE, "has shape"),
+        (CURVES[0] * np.nan, AFFINE, "has no finite value"),
+    ],
+)
+def test_an_odd_image_is_refused_by_name(values, affine, message, study):
+    save(values, BOLD[0], affine)
+    assert f"{BOLD[0]} {message}" in run("fit", *BOLD, "hrv.csv", "-y", "hrv", "--mask", "mask.nii.gz", code=2)
+
+
+def test_a_damaged_image_and_a_second_run_are_refused(study):
+    save(CURVES[0], other := BOLD[0].replace("task-a", "task-b"))
+    assert "both of the subject 'sub-00'" in run("inspect", *BOLD, other, code=2)
+    Path(BOLD[3]).write_bytes(Path(BOLD[3]).read_bytes()[:-900])
+    assert f"{BOLD[3]} is not a readable" in run("fit", *BOLD, "hrv.csv", "-y", "hrv", code=2)

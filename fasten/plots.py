@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.forms import variable_of
+from fasten.curves.grid import Grid
 from fasten.curves.labels import are_default
 from fasten.curves.pairing import matched
 from fasten.estimators.base import FunctionalRegressor
@@ -86,20 +87,25 @@ def plot_predictions(
     check_is_fitted(model, "coef_")
     features, known = model.intake_.read(X, model.n_features_in_), model.intake_.response
     predicted, response = model.predict(features), matched(features, variable_of("Y", Y, None, "grid_y"), Y)
-    observed = response.first()
     if model.grid_y_ is None:
-        figure = page(3.4)
+        observed, figure = response.first(), page(3.4)
         ax = figure.subplots()
         ax.axline((observed.mean(),) * 2, slope=1, color="grey", linewidth=0.5)
         ax.plot(predicted, observed, ".", color=colour(0))
         ax.set(xlabel="Predicted", ylabel="Observed")
         return figure
+    seen = known.observations("Y", response, Grid(model.grid_y_))
     rows = np.unique(np.linspace(0, len(predicted) - 1, most).astype(int))
     figure, axes = _panels(len(rows))
     for ax, row in zip(axes, rows, strict=True):
-        seen = response.observations()[row] if not response.default_grid else None
-        times, values = (model.grid_y_, observed[row]) if seen is None else (seen.times, seen.values)
-        ax.plot(times, values, "." if np.isnan(observed[row]).any() else "--", color="black", label="Observed")
+        own = seen[row]
+        ax.plot(
+            own.times,
+            own.values,
+            "--" if len(own.times) >= len(model.grid_y_) else ".",
+            color="black",
+            label="Observed",
+        )
         ax.plot(model.grid_y_, predicted[row], color=colour(0), label="Predicted")
         ax.set_title(for_plot(f"Row {row}" if ids is None else ids[row]))
         label_axis(ax.xaxis, model.grid_y_, known.labels, _titled("t", known.title))

@@ -1,7 +1,6 @@
 """What `fasten fit`, `predict` and `stability` do."""
 
 import warnings
-from dataclasses import asdict
 
 import click
 
@@ -9,7 +8,7 @@ from fasten import plots
 from fasten.analysis.held_out import held_out_r2
 from fasten.analysis.stability import selection_frequencies
 from fasten.cli import brain, printing
-from fasten.cli.inputs import REMEMBERED, Inputs, Options, has_images, opened, paths_of
+from fasten.cli.inputs import Inputs, Options, Remembered, has_images, notes_of, opened, paths_of
 from fasten.cli.options import protect
 from fasten.cli.training import Training
 from fasten.estimators.base import FunctionalRegressor
@@ -17,8 +16,8 @@ from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
 from fasten.io import result_tables
 from fasten.io.escape import for_terminal, write_csv
-from fasten.io.images import Space
 from fasten.io.model_file import load_model, save_model
+from fasten.io.text import some
 from fasten.plot_style import save
 from fasten.runtime.checks import FitWarning
 
@@ -56,12 +55,7 @@ def _table_names(model: FunctionalRegressor) -> tuple[str, ...]:
 
 def _write_fit(inputs: Inputs, model: FunctionalRegressor, data: Training) -> None:
     out, X, ids = inputs.options["out"], data.X, data.read.ids
-    notes = {
-        "response": data.response,
-        "levels": X.levels,
-        "reading": {name: inputs.options[name] for name in REMEMBERED},
-    }
-    notes |= {"space": asdict(inputs.images.space)} if inputs.images else {}
+    notes = {"response": data.response, "levels": X.levels} | notes_of(inputs, model.selected_names_ or [])
     save_model(data.for_new_data(model), out / "model.npz", notes)
 
     fitted = result_tables.predictions(model, ids, model.predict(X), data.response)
@@ -105,10 +99,12 @@ def predict(options: Options) -> None:
     levels = notes.get("levels", model.intake_.levels)
     text_variables = {f"{name}={value}": name for name, values in levels.items() for value in values}
     wanted = list(dict.fromkeys(text_variables.get(name, name) for name in model.selected_names_ or []))
-    # Before models kept these options, a header such as 20200131 was always a number.
-    remembered = notes.get("reading", {"axis": ["numbers"]} if "response" in notes else {}) | {"text": list(levels)}
-    fitted = (Space(**notes["space"]), wanted) if "space" in notes else None
-    with opened(options, wanted, remembered, fitted) as inputs:
+    with opened(options, Remembered.of(notes, wanted, levels)) as inputs:
+        if lacking := [name for name in wanted if name not in inputs.catalogue]:
+            raise ValueError(
+                f"The model needs {some(lacking)}, but the files hold {some(inputs.catalogue.names)}. A file's only "
+                "curve is named after the file."
+            )
         if model.selected_names_ is None:  # Fitted in Python without names: features go by position.
             data = inputs.sample(inputs.catalogue.names, fills=fills)
         else:  # A model without features still needs the ids.

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,16 @@ import click
 import numpy as np
 
 from fasten.curves.categories import Levels
+from fasten.io.axes import Axis
 from fasten.io.dataset import Catalogue, Sample
 from fasten.io.description import describe
 from fasten.io.escape import for_terminal
 from fasten.io.file_kinds import kind_of
 from fasten.io.files import files_in, read_files
-from fasten.io.images import Images, Space
+from fasten.io.images import Fitted, Images, Space
 from fasten.io.reading import BY_FILE, Reading
-from fasten.io.variables import Contents
+from fasten.io.rescaling import axis_notes, noted_axis, on_scale
+from fasten.io.variables import Contents, Variables
 
 Options = dict[str, Any]
 ALL_VOXELS = "voxels"
@@ -70,31 +72,62 @@ def has_images(options: Options) -> bool:
     return bool(_image_paths(options))
 
 
+@dataclass(frozen=True)
+class Remembered:
+    """What a model's file says of how its training files were read. `wanted` are the variables that it needs."""
+
+    wanted: Sequence[str] = ()
+    options: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    axes: Mapping[str, Axis] = field(default_factory=dict)
+    images: Fitted | None = None
+
+    @classmethod
+    def of(cls, notes: Mapping[str, Any], wanted: list[str], levels: Levels) -> "Remembered":
+        # Before models kept these options, a header such as 20200131 was always a number.
+        options = notes.get("reading", {"axis": ["numbers"]} if "response" in notes else {}) | {"text": list(levels)}
+        axes, images = {name: noted_axis(axis) for name, axis in notes.get("axes", {}).items()}, notes.get("images")
+        return cls(
+            wanted,
+            options,
+            axes,
+            images and Fitted(Space(**images["space"]), images["n_volumes"], images["step"], wanted),
+        )
+
+
+def notes_of(inputs: Inputs, selected: Sequence[str]) -> dict[str, Any]:
+    """What `Remembered.of` needs."""
+    options, names = {name: list(inputs.options[name]) for name in REMEMBERED}, set(selected)
+    curves = [one for file in inputs.catalogue.contents for one in file.variables if len(one.names) == 1]
+    axes = {one.names[0]: one.axis for one in curves if one.axis is not None and one.names[0] in names}
+    if len(ways := {axis.how for axis in axes.values() if axis.how}) == 1:
+        options["axis"] += ways  # Fewer rows may not tell how dates are written.
+    notes: dict[str, Any] = {"reading": options, "axes": {name: axis_notes(axis) for name, axis in axes.items()}}
+    if images := inputs.images:
+        notes["images"] = {"space": asdict(images.space), "n_volumes": images.n_volumes, "step": images.step}
+    return notes
+
+
 @contextmanager
-def opened(
-    options: Options,
-    wanted: Sequence[str] = (),
-    remembered: Mapping[str, Sequence[str]] | None = None,
-    fitted: tuple[Space, list[str]] | None = None,
-) -> Iterator[Inputs]:
-    """Read the files, and print what was understood. The last two arguments come from a model's file."""
+def opened(options: Options, remembered: Remembered | None = None) -> Iterator[Inputs]:
+    """Read the files, and print what was understood."""
+    remembered = remembered or Remembered()
     with ExitStack() as stack:
-        images, voxels = _images(options, fitted), None
+        images, voxels = _images(options, remembered.images), None
         if images:
             folder = tempfile.TemporaryDirectory(prefix=".fasten-scratch-", dir=options["scratch"] or ".")
             voxels = images.allocate(Path(stack.enter_context(folder)).resolve())
         elif options["scratch"]:
             raise ValueError("--scratch is for images, and there are none.")
         known = [images.contents(voxels)] if images else []
-        yield Inputs(options, Catalogue(_contents(options, known, wanted, remembered or {})), images, voxels)
+        yield Inputs(options, Catalogue(_contents(options, known, remembered)), images, voxels)
 
 
 def inspect(options: Options) -> None:
     images = _images(options, None)
-    _contents(options, [images.contents()] if images else [], (), {})
+    _contents(options, [images.contents()] if images else [], Remembered())
 
 
-def _images(options: Options, fitted: tuple[Space, list[str]] | None) -> Images | None:
+def _images(options: Options, fitted: Fitted | None) -> Images | None:
     if not paths_of(options):
         raise ValueError("No files were given. See --help.")
     paths = _image_paths(options)
@@ -108,22 +141,26 @@ def _image_paths(options: Options) -> list[Path]:
     return [file for file in files.values() if kind_of(file) == "image"]
 
 
-def _contents(
-    options: Options, known: list[Contents], wanted: Sequence[str], remembered: Mapping[str, Sequence[str]]
-) -> list[Contents]:
+def _contents(options: Options, known: list[Contents], remembered: Remembered) -> list[Contents]:
     listed = [value for name in ("use", "keep") for value in options.get(name, ())]
-    named = [*wanted, *listed, *(part.strip() for value in listed for part in value.split(","))]
+    named = [*remembered.wanted, *listed, *(part.strip() for value in listed for part in value.split(","))]
     named += [options[name] for name in ("response", "groups") if options.get(name)]
-    lists: Options = {
-        name: [*options[name], *remembered.get(name, ())] for name in (*BY_FILE, "missing", "text", "sheets")
+    given: Options = {name: options[name] for name in ("encoding", "decimal", "by_order")}
+    given |= {
+        name: [*options[name], *remembered.options.get(name, ())] for name in (*BY_FILE, "missing", "text", "sheets")
     }
-    lists["layout"] = [*(f"{path}=scalars" for path in options["scalars"]), *lists["layout"]]
-    single = {name: options[name] for name in ("encoding", "decimal", "by_order")}
-    reading = Reading(**lists | single, wanted=frozenset(named))
+    given["layout"] = [*(f"{path}=scalars" for path in options["scalars"]), *given["layout"]]
+    orders = [axis.labels for axis in remembered.axes.values() if axis.labels]
+    reading = Reading(**given, wanted=frozenset(named), orders=orders)
     contents = [*known, *read_files(paths_of(options), reading, known)]
     for line in (line for file in contents for line in describe(file)):
         click.echo(for_terminal(line))
-    reading.check_all_used(
-        (name, entry) for name in remembered for entry in remembered[name] if entry not in options[name]
-    )
-    return contents
+    spared = [(name, entry) for name, own in remembered.options.items() for entry in own if entry not in options[name]]
+    reading.check_all_used(spared)
+
+    axes = {name.casefold(): axis for name, axis in remembered.axes.items()}
+
+    def moved(found: Variables) -> Variables:
+        return on_scale(found, axes[name]) if (name := found.names[0].casefold()) in axes else found
+
+    return [replace(file, variables=list(map(moved, file.variables))) for file in contents]

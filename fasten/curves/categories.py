@@ -12,6 +12,8 @@ Levels = dict[str, list[str]]
 
 def is_categorical(values: Any) -> bool:
     """A pandas categorical, or one column of text that is not all numbers."""
+    if isinstance(values, list | tuple) and values and isinstance(values[0], str):
+        values = np.array(values, dtype=object)
     if isinstance(dtype := getattr(values, "dtype", None), pd.CategoricalDtype):
         return True
     if getattr(dtype, "kind", None) not in ("O", "U", "T") or np.ndim(values) != 1:

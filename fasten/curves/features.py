@@ -53,6 +53,8 @@ class Features:
         elif isinstance(X, list | tuple) and any(hasattr(item, "shape") for item in X):
             self._one_by_one(list(range(len(X)) if names is None else names), X, grids, names, levels)
             self.names = self.names if self.levels or names is not None else None
+            if all(isinstance(item, pd.Series) and item.name is not None for item in X):
+                self.labels = [str(item.name) for item in X]
         elif isinstance(X, pd.DataFrame) and grids is None and _has_categories(X, levels):
             self._one_by_one(list(X.columns), [column for _, column in X.items()], None, names, levels)
         else:
@@ -180,14 +182,17 @@ class Features:
 
     def _coded(self, name: str, title: str, feature: Any, known: Levels | None) -> tuple[np.ndarray, list[str]]:
         texts = texts_of(name, feature)
-        levels = self.levels[title] = sorted(set(texts.tolist())) if known is None else known[title]
-        if known is None and has_too_many(levels, len(texts)) and getattr(feature.dtype, "name", "") != "category":
+        declared = [] if known or not hasattr(feature, "cat") else texts_of(name, feature.cat.categories).tolist()
+        levels = sorted({*texts.tolist(), *declared}) if known is None else known[title]
+        if known is None and has_too_many(levels, len(texts)) and str(getattr(feature, "dtype", "")) != "category":
             raise ValueError(
                 f"{name} is text with {len(levels)} values, such as {levels[-1]!r}. Drop it, mend it, make it the "
                 "index, or give it the dtype 'category'."
             )
-        if (codes := level_codes(texts, levels)).min() < 0:
-            raise ValueError(f"{name} holds {str(texts[codes.argmin()])!r}, which the model has not seen: {levels}.")
+        codes = level_codes(texts, levels)
+        self.levels[title] = levels + sorted(
+            set(texts[codes < 0].tolist())
+        )  # A model may have no need of the new ones.
         return indicators(title, codes, levels)
 
 

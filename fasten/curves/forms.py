@@ -49,11 +49,22 @@ def functional_groups(name: str, data: Any, points: Any, grid_name: str) -> list
     if hasattr(data, "start_indices"):
         rows = np.repeat(np.arange(len(data)), np.diff([*data.start_indices, len(data.points)]))
         observed = [Observations.of(len(data), rows, data.points[:, 0], values) for values in data.values.T]
-        return [Group.of_observations(seen, points, grid_name) for seen in observed]
+        if any(np.any((np.diff(seen.times) == 0) & (np.diff(seen.rows) == 0)) for seen in observed):
+            raise ValueError(f"{name} has two values of one subject at the same time. Average them, or drop one.")
+        domain = data.domain_range[0]
+        grids = [_spanning(seen, *domain) if points is None else points for seen in observed]
+        return [Group.of_observations(seen, own, grid_name) for seen, own in zip(observed, grids, strict=True)]
     if points is None:
         low, high = data.domain_range[0]
         points = np.linspace(low, high, max(FEWEST_POINTS, POINTS_PER_FUNCTION * data.n_basis))
     return [replace(Group.of(evaluated(name, data, points), points, grid_name), function=data)]
+
+
+def _spanning(seen: Observations, low: float, high: float) -> np.ndarray | None:
+    """A grid over the declared domain, if the observations do not reach its ends. Other subjects' may."""
+    if not len(seen.times) or (seen.times.min() <= low and seen.times.max() >= high):
+        return None
+    return np.union1d(seen.points, [low, high])
 
 
 def evaluated(name: str, function: Any, points: Any) -> np.ndarray:
@@ -73,7 +84,15 @@ def stacked(name: str, rows: Any) -> Any:
         if any(len(row) < frame.shape[1] for row in rows):  # The union of their labels is in no useful order.
             frame = frame.sort_index(axis=1)
         return frame.reset_index(drop=True) if any(row.name is None for row in rows) else frame
-    frames = [row for row in rows if isinstance(row, pd.DataFrame)]
-    if not all(row.index.equals(frames[0].index) and row.columns.equals(frames[0].columns) for row in frames):
-        raise ValueError(f"{name} is a list of rows whose data frames differ in their labels. Reindex them alike.")
     return real_array(name, rows)
+
+
+def features_of_rows(rows: Any) -> Any:
+    """X from a list of its rows. Where each is a data frame, its index names the features."""
+    if not all(isinstance(row, pd.DataFrame) for row in rows):
+        return stacked("X", rows)
+    if not all(row.index.is_unique and set(row.index) == set(rows[0].index) for row in rows):
+        raise ValueError(
+            "X is a list of rows whose data frames differ in their index. Each must name the features once."
+        )
+    return {label: stacked("X", [row.loc[label].rename(None) for row in rows]) for label in rows[0].index}

@@ -59,14 +59,15 @@ def spacing_of(labels: list[str]) -> np.ndarray | None:
     return None if np.allclose(unit, np.linspace(0, 1, len(unit)), rtol=0, atol=1e-6) else unit
 
 
-def column_order(labels: list[str], fitted: list[str]) -> np.ndarray | None:
-    """Where each of the `fitted` labels stands among `labels`. None unless they are the same but for their order."""
+def places_among(labels: list[str], fitted: list[str]) -> np.ndarray | None:
+    """Where each of `labels` stands among the `fitted` ones. None unless each stands there once."""
     own, wanted = positions_of(labels), positions_of(fitted)
     index, lead = map(pd.Index, (labels, fitted) if own is None or wanted is None else (own, wanted))
     if index.equals(lead):
         return np.arange(len(index))
-    is_same = index.is_unique and lead.is_unique and len(index) == len(lead) and lead.isin(index).all()
-    return np.asarray(index.get_indexer(lead)) if is_same else None
+    return (
+        np.asarray(lead.get_indexer(index)) if index.is_unique and lead.is_unique and index.isin(lead).all() else None
+    )
 
 
 def are_default(labels: list[str]) -> bool:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fasten.curves.features import Features
-from fasten.curves.forms import is_functional, stacked, variable_of
+from fasten.curves.forms import features_of_rows, is_functional, variable_of
 from fasten.curves.group import Group
 from fasten.curves.labels import index_of, is_monotone, positions_of, row_order
 from fasten.runtime.checks import FitWarning, check_groups
@@ -32,11 +33,13 @@ class Paired:
         if (shape := list_shape(X)) == (n_rows, n_rows):
             warn_of_square_list(n_rows)
         elif shape is not None and shape[0] == n_rows:
-            X = stacked("X", X)
+            X = features_of_rows(X)
         features = Features(X, grid_x, names)
         response = matched(features, response, Y)
         check_groups(groups, n_rows)
         if groups is not None:
+            if (is_missing := pd.isna(np.asarray(groups))).any():
+                raise ValueError(f"groups is missing in row {is_missing.argmax()}.")
             features.check_paired("groups", index_of(groups))
             lead = ("Y", index_of(Y)) if features.index is None else ("X", features.index)
             order = row_order("groups", index_of(groups), *lead)

@@ -126,7 +126,8 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self, "selected_")
         Y, features = _either(Y, y), self.intake_.read(X, self.n_features_in_)
         predicted, response = self.predict(features), matched(features, variable_of("Y", Y, None, "Y's grid"), Y)
-        if (order := row_order("sample_weight", index_of(sample_weight), "X", features.index)) is not None:
+        lead = ("Y", index_of(Y)) if features.index is None else ("X", features.index)
+        if (order := row_order("sample_weight", index_of(sample_weight), *lead)) is not None:
             sample_weight = sample_weight.iloc[order]
         observed = self.intake_.response.on_grid("Y", response, Grid(self.grid_y_), self.gaps == "smooth")
         observed = observed.reshape(predicted.shape)

@@ -31,7 +31,8 @@ class FAStENPlus(FunctionalRegressor):
     n_components : K or (K, L), the leading components from which selection starts. "auto" is 4, or what the data can
         carry if that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
     goal : "select" gives a sparse model. "predict" averages that with models in which every feature has an effect.
-    keep : names or indices of features that stay in the model whatever their evidence, such as age and sex.
+    keep : names or indices of features that stay in the model whatever their evidence, such as age and sex. The name
+        of a categorical stands for all its indicators.
     weigh_rows : whether rows with large residuals count for less. Without it, outliers and uneven noise give false
         features. With it, a skewed response is predicted at its typical level, and not at its mean.
     basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress : as in `FAStEN`. They bind the sparse model.
@@ -170,11 +171,15 @@ def _kept_indices(keep: Any, features: Features, max_selected: int | None) -> np
     indices = set()
     for item in [] if keep is None else keep if np.iterable(keep) and not isinstance(keep, str) else [keep]:
         if isinstance(item, str):
-            if item not in (features.names or ()):
-                reason = "which is not a feature of X" if features.names else "but the features have no names"
+            own = {item, *(f"{item}={level}" for level in features.levels.get(item, []))}
+            if not (found := [j for j, label in enumerate(features.labels or []) if label in own]):
+                reason = "which is not a feature of X" if features.labels else "but the features have no names"
                 raise ValueError(f"keep names {str(item)!r}, {reason}.")
-            indices.add((features.names or []).index(item))
+            indices.update(found)
         elif isinstance(item, Integral) and not isinstance(item, bool) and 0 <= int(item) < features.n_features:
+            labels = features.labels or []
+            if features.levels or (str(item) in labels and labels[int(item)] != str(item)):
+                raise ValueError(f"In keep, {item} could mean more than one feature of this X. Give its label as text.")
             indices.add(int(item))
         else:
             raise ValueError(f"keep must hold names, or indices from 0 to {features.n_features - 1}; got {item!r}.")

@@ -2,10 +2,12 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+
+from fasten.curves.labels import is_monotone
 
 _MONTH_NAMES = (
     "january jan januar janv ene", "february feb februar févr", "march mar mär mrz märz mars", "april apr avr abr",
@@ -19,15 +21,17 @@ _MONTH = f"(?:{'|'.join(sorted(MONTHS, key=len, reverse=True))})"
 _CLOCK = r"(\d{1,3})(?:[:.h](\d\d)(?:[:.](\d\d(?:\.\d+)?))?)?[ .]?(?:([ap])\.?m\.?)?"
 _DATE = r"(\d{1,4})([-/._])(\d{1,2})\2(\d{1,4})"
 _YEAR_MONTH = r"((?:19|20)\d\d)[-/_m](\d\d?)|(\d\d?)[-/_]((?:19|20)\d\d)"
+_WEEK = r"(\d{4})[-._ ]?w(\d\d?)"
 _QUARTER = r"(\d{4})[-/._ ]?q([1-4])|q([1-4])[-/._ ](\d{4})"
 # What can be such a label. It only sorts headers into families; `read_calendar` has the last word.
 SHAPE = (
-    rf"{_DATE}(?:[ t._].*)?|\d\d?/\d\d?|{_YEAR_MONTH}|{_QUARTER}|\d+ days? .*|\d{{1,3}}[:h]\d\d(?::.*)?"
+    rf"{_DATE}(?:[ t._].*)?|\d\d?/\d\d?|{_YEAR_MONTH}|{_QUARTER}|{_WEEK}"
+    r"|\d+ days? .*|\d{1,3}[:h]\d\d(?::.*)?"
     rf"|\d[\d:.]*[ .]?[ap]\.?m\.?"
     rf"|(?:\d{{1,4}}(?:st|nd|rd|th)?[\W_]*)?{_MONTH}(?![^\W\d_])[\W\d_]*(?:st|nd|rd|th)?[\W\d_]*"
     rf"|{'|'.join(WEEKDAYS)}"
 )
-_FORMATS = {"dmy": "%d %m %Y", "mdy": "%m %d %Y", "ymd": "%Y %m %d"}
+ORDERS = {"dmy": "%d %m %Y", "mdy": "%m %d %Y", "ymd": "%Y %m %d"}
 
 
 class AmbiguousDates(ValueError):
@@ -41,13 +45,21 @@ class Times:
     points: np.ndarray
     kind: str
     period: float | None = None
+    how: str | None = None  # As in `Axis`.
 
 
 def read_calendar(labels: list[str], order: str | None, in_sequence: bool, is_mangled: bool) -> Times | None:
     """`order` is that of day, month and year. If the labels are `in_sequence`, that may tell the order."""
     texts = [label.lower() for label in labels]
-    if all(text.rstrip(".") in MONTHS for text in texts):
-        return Times(np.array([MONTHS[text.rstrip(".")] for text in texts], dtype=float), "months", 12)
+    # R and pandas write a month that comes again as Jan.1.
+    bare = [re.sub(r"\.\d*$", "", text) for text in texts] if texts[0].rstrip(".") in MONTHS else texts
+    if all(text in MONTHS for text in bare):
+        return Times(np.array([MONTHS[text] for text in bare], dtype=float), "months", 12)
+    if len(texts) < 28 and all(re.fullmatch(r"(MARCH|SEPT|OCT|DEC)[1-9]\d?", label) for label in labels):
+        return None  # These are genes.
+    if all(found := [re.fullmatch(_WEEK, text) for text in texts]):
+        days = days_of([f"{week[1]} {week[2]} 1" for week in found if week], "%G %V %u")
+        return None if days is None else Times(days, "dates")
     if all(text in WEEKDAYS for text in texts):
         return Times(np.array([WEEKDAYS[text] for text in texts], dtype=float), "weekdays", 7)
     if order != "clock" and (times := _months(texts) or _dates(texts, order, in_sequence, is_mangled)):
@@ -56,7 +68,7 @@ def read_calendar(labels: list[str], order: str | None, in_sequence: bool, is_ma
         durations = pd.to_timedelta(texts, errors="coerce")
         return None if durations.hasnans else Times(np.asarray(durations.total_seconds()) / 3600, "clock times")
     hours = [clock_hours(text) for text in texts]
-    return None if None in hours else Times(np.array(hours), "clock times", 24)
+    return None if None in hours else Times(np.array(hours), "clock times", 24, "clock")
 
 
 def clock_hours(text: str) -> float | None:
@@ -74,9 +86,10 @@ def days_of(texts: list[str], form: str) -> np.ndarray | None:
         warnings.simplefilter("ignore")
         try:
             dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+            days = np.asarray((dates - pd.Timestamp(0, tz="UTC")).total_seconds()) / 86400
         except (ValueError, OverflowError):
             return None
-    return None if dates.hasnans else np.asarray((dates - pd.Timestamp(0, tz="UTC")).total_seconds()) / 86400
+    return None if np.isnan(days).any() else days
 
 
 def _months(texts: list[str]) -> Times | None:
@@ -93,7 +106,7 @@ def _months(texts: list[str]) -> Times | None:
             return None
     years, months = np.array(pairs).T
     if years.max() < 100:  # Jan-20 is a spreadsheet's January 2020, unless a month comes again within a year's labels.
-        if len(set(months[:12])) < len(months[:12]):
+        if len(set(months[:12])) < len(months[:12]) or np.diff(np.unique(years)).max(initial=0) > 1:
             return None
         years = years + np.where(years < 69, 2000, 1900)
     return Times((years - 1970) * 12.0 + months - 1, "months") if 1 <= months.min() <= months.max() <= 12 else None
@@ -104,7 +117,7 @@ def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: b
         return _named_dates(texts)
     is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts)
     if is_iso and (days := days_of([text.upper() for text in texts], "ISO8601")) is not None:
-        return Times(days, "dates")
+        return Times(days, "dates", None, "ymd")
     has_no_year = all(re.fullmatch(r"\d\d?/\d\d?", text) for text in texts)
     found = [re.fullmatch(rf"{_DATE}(?:[ t._](.+))?", f"{text}/2000" if has_no_year else text) for text in texts]
     parts = [match.groups() for match in found if match]
@@ -112,19 +125,26 @@ def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: b
     if len(parts) < len(texts) or None in hours:
         return None
     dates = [f"{own[0]} {own[2]} {own[3]}" for own in parts]
-    orders = ["ymd"] if len(parts[0][0]) == 4 else [order] if order in _FORMATS else ["dmy", "mdy"]
+    if is_mangled and parts[0][1] == "." and all(own[3] == "00" for own in parts):
+        return None  # Clock times, whose colons R has made dots.
+    orders = ["ymd"] if len(parts[0][0]) == 4 else [order] if order in ORDERS else ["dmy", "mdy"]
     if len(orders) > 1 and parts[0][1] == "." and not is_mangled:
         orders = ["dmy"]  # Nobody writes the month first with dots.
     year = "%Y" if 4 in (len(parts[0][0]), len(parts[0][3])) else "%y"
-    readings = [days_of(dates, _FORMATS[one].replace("%Y", year)) for one in orders]
-    valid = [days + np.array(hours) / 24 for days in readings if days is not None]
-    if in_sequence and not has_no_year:
-        valid = [days for days in valid if np.all(np.diff(days) > 0) or np.all(np.diff(days) < 0)] or valid
-    if len(valid) == 2 and not np.array_equal(*valid):
+
+    def readings(orders: list[str], must_be_sorted: bool) -> dict[str, np.ndarray]:
+        found = {one: days_of(dates, ORDERS[one].replace("%Y", year)) for one in orders}
+        valid = {one: days + np.array(hours) / 24 for one, days in found.items() if days is not None}
+        return {one: days for one, days in valid.items() if not must_be_sorted or is_monotone(days)}
+
+    in_sequence &= not has_no_year
+    last = ["ymd"] if year == "%y" and order is None else []
+    valid = readings(orders, in_sequence) or readings(last, in_sequence) or readings(orders, False)
+    if len({days.tobytes() for days in valid.values()}) > 1:
         raise AmbiguousDates
-    if has_no_year and valid:
-        return _within_a_year(valid[0])
-    return Times(valid[0], "dates") if valid else None
+    for how, days in valid.items():
+        return replace(_within_a_year(days), how=how) if has_no_year else Times(days, "dates", None, how)
+    return None
 
 
 def _named_dates(texts: list[str]) -> Times | None:

@@ -92,7 +92,7 @@ def _table(origin: Origin, head: Head, lines: range | np.ndarray, body: Body, us
     missing = [*codes, *(number_text(code) for code in codes.values() if code is not None)]
     places = {column: place for place, column in enumerate(c for c in range(body.width) if c not in texts)}
     table = Table(origin, head.header, head.line, lines, numbers, places, texts, decimal, mark is not None, missing)
-    return _without_empty_columns(table)
+    return _without_empty_columns(replace(table, has_header=head.is_real))
 
 
 def _may_name_ids(name: str, column: int) -> bool:

@@ -24,6 +24,7 @@ class Head:
     header: list[str]
     line: int
     rows: list[list[str]]
+    is_real: bool = True
 
 
 def text_lines(origin: Origin, raw: bytes, delimiter: str) -> Iterator[Line]:
@@ -87,9 +88,8 @@ def head_of(origin: Origin, lines: Iterator[Line], reading: Reading) -> Head:
         lines = (line for line in lines if line[0] >= int(given or 0))
     found = first_lines(lines)
     if given == NONE and found:
-        return Head(
-            [f"V{number + 1}" for number in range(len(found[0][1]))], found[0][0] - 1, [row for _, row in found]
-        )
+        numbered = [f"V{number + 1}" for number in range(len(found[0][1]))]
+        return Head(numbered, found[0][0] - 1, [row for _, row in found], is_real=False)
     if len(found) < 2:
         raise InputError(f"{origin} has no table: it needs a header and at least one row.")
     start = 0 if given else _below_title([row for _, row in found])

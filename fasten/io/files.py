@@ -7,7 +7,7 @@ from pathlib import Path
 from fasten.io.arrays import read_arrays
 from fasten.io.delimited import read_delimited
 from fasten.io.file_kinds import kind_of, stem_of
-from fasten.io.ids import id_values, loose_key, named_id
+from fasten.io.ids import IdValues, id_values, loose_key, named_id
 from fasten.io.layouts import recognise
 from fasten.io.parquet import read_parquet
 from fasten.io.reading import Origin, Reading
@@ -37,33 +37,42 @@ def read_files(paths: Sequence[Path], reading: Reading, known: Sequence[Contents
         sources = _sources(paths, reading)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
-    values = [_id_values(source) for source in (*sources, *known)] if len(sources) + len(known) > 1 else [[]]
+    if (reading.decimal or reading.encoding) and all(
+        kind_of(f) in ("arrays", "image", "parquet") for p in paths for f in files_in(p)
+    ):
+        raise InputError("--decimal and --encoding are for text, and no file holds any.")
+    values = [_id_values(source) for source in (*sources, *known)] if len(sources) + len(known) > 1 else [{}]
     found = []
     for index, source in enumerate(sources):
         if isinstance(source, Table):
-            elsewhere = [one for other, own in enumerate(values) if other != index for one in own]
-            source = parse_table(source, recognise(source, reading, elsewhere), reading)
+            source = parse_table(source, recognise(source, reading, values[:index] + values[index + 1 :]), reading)
         found.append(source)
     return found
 
 
 def _sources(paths: Sequence[Path], reading: Reading) -> list[Table | Contents]:
     sources: list[Table | Contents] = []
-    by_pattern: defaultdict[str, list[Table]] = defaultdict(list)
+    by_subject: defaultdict[Origin, list[Table]] = defaultdict(list)
     for path in {path.resolve(): path for path in paths}.values():
         found = [source for file in files_in(path) for source in _read(file, reading)]
-        tables = [source for source in found if isinstance(source, Table)]
-        origin = Origin(path, path.resolve().name)
-        if path.is_dir() and tables and _are_subjects(origin, tables, reading):
-            found = [join_subjects(origin, tables, reading), *(one for one in found if not isinstance(one, Table))]
+        folder, tables = Origin(path, path.resolve().name), [source for source in found if isinstance(source, Table)]
+        are_subjects = path.is_dir() and bool(tables) and _are_subjects(folder, tables, reading)
         for source in found:
-            subject = isinstance(source, Table) and source.files is None and bids_subject(source.origin.path)
-            if subject and isinstance(source, Table) and _has_one_subject(source):
-                by_pattern[source.origin.path.name.replace(subject, "sub-*")].append(source)
+            if isinstance(source, Table) and (whole := folder if are_subjects else _whole_of(source, reading)):
+                by_subject[whole].append(source)
             else:
                 sources.append(source)
-    joined = [join_subjects(Origin(Path(name), stem_of(Path(name))), own, reading) for name, own in by_pattern.items()]
-    return [*sources, *joined]
+    return [*sources, *(join_subjects(origin, tables, reading) for origin, tables in by_subject.items())]
+
+
+def _whole_of(table: Table, reading: Reading) -> Origin | None:
+    """What a table of one subject is part of. BIDS names that differ only in the subject belong together."""
+    path, given = table.origin.path, reading.choice("layout", table.origin)
+    if (subject := bids_subject(path)) and given in (None, "subjects") and _has_one_subject(table):
+        pattern = Path(path.name.replace(subject, "sub-*"))
+        return Origin(pattern, stem_of(pattern))
+    whole = path if table.origin.sheet is not None else path.parent
+    return Origin(whole, whole.resolve().stem) if given == "subjects" else None
 
 
 def _read(path: Path, reading: Reading) -> Sequence[Table | Contents]:
@@ -89,13 +98,16 @@ def _are_subjects(folder: Origin, tables: list[Table], reading: Reading) -> bool
         return given == "subjects"
     if any(bids_subject(table.origin.path) or not _has_one_subject(table) for table in tables):
         return False
-    common = set.intersection(*({name.casefold() for name in table.header} for table in tables))
-    return bool(common) and all(
-        recognise(table, reading).kind != "wide" for table in tables[:1] if len(table.header) > 5
+    if not set.intersection(*({name.casefold() for name in table.header} for table in tables)):
+        return False
+    layout = recognise(tables[0], reading)
+    return not (
+        (layout.kind == "wide" and len(tables[0].header) > 5) or (layout.kind == "transposed" and not layout.doubts)
     )
 
 
-def _id_values(source: Table | Contents) -> list[set[str]]:
+def _id_values(source: Table | Contents) -> IdValues:
+    """A header may hold ids too."""
     if isinstance(source, Table):
-        return [*id_values(source), set(map(loose_key, source.header))]
-    return [set(map(loose_key, source.variables[0].ids or []))]
+        return id_values(source) | {"(header)": set(map(loose_key, source.header if named_id(source) is None else []))}
+    return {"(ids)": set(map(loose_key, source.variables[0].ids or []))}

@@ -8,10 +8,11 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.axes import Axis, Label, in_order, read_axis, split_label
+from fasten.io.axes import Axis, in_order, read_axis
 from fasten.io.calendar import AmbiguousDates
 from fasten.io.limits import MAX_POINTS
-from fasten.io.reading import NONE, Reading
+from fasten.io.quantities import Label, split_label
+from fasten.io.reading import Reading
 from fasten.io.table import Table
 
 AXIS_WORDS = {*names.AXIS_NAMES, *names.PERIOD_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl", "wn", "freq"}
@@ -33,30 +34,25 @@ class Curve:
 
 def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool) -> tuple[list[Curve], list[str]]:
     """The curves among `columns`, and what was guessed. With `forced` there is at least one."""
-    if reading.choice("header", table.origin) == NONE:
+    if not table.has_header:
         numeric = [column for column in columns if table.is_numeric(column)]
         return [Curve(table.origin.name, numeric, Axis(np.arange(1.0, len(numeric) + 1)))] if numeric[1:] else [], []
     families, doubts, found = _families(table, columns), [], []
-    if (
-        not forced
-        and table.origin.name.casefold() in reading.wanted
-        and table.origin.name.casefold() not in map(str.casefold, table.header)
-    ):
-        forced = max(map(len, families), default=0) >= max(len(columns), 2)
+    if forced and reading.choice("axis", table.origin) == "order":
+        numeric = [c for c in columns if table.is_numeric(c) and table.header[c].casefold() not in reading.wanted]
+        families, found = [], [Curve("", numeric, in_order([table.header[c] for c in numeric]))] if numeric[1:] else []
+    name = table.origin.name.casefold()
+    if name in reading.wanted and name not in map(str.casefold, table.header):
+        forced |= max(map(len, families), default=0) >= max(len(columns), 2)
     for family in families:
         is_most = 2 * len(family) >= len(columns)
         is_wanted = any(label.text.casefold() in reading.wanted for label in family.values())
-        if forced or (not is_wanted and (is_most or len(family) >= FEWEST_BESIDE)):
+        if forced or (not is_wanted and (is_most or _may_stand_beside(family))):
             curve, doubt = _curve(table, family, reading, forced and is_most)
             found += [curve] if curve else []
             doubts += [doubt] if doubt else []
     if forced and not found:
-        numeric = [column for column in columns if table.is_numeric(column)]
-        if len(numeric) < 2:
-            raise table.error(None, "a wide table needs at least two columns of numbers.")
-        if reading.choice("axis", table.origin) != "order":
-            raise table.error(None, "the headers give no grid. --axis order takes the columns in even steps.")
-        found = [Curve("", numeric, in_order([table.header[column] for column in numeric]))]
+        raise table.error(None, "the headers give no grid. --axis order takes all columns of numbers in even steps.")
     _check_unbroken(table, columns, found)
     doubts += [curve.axis.doubt for curve in found if curve.axis.doubt]
     taken = {name.casefold() for name in table.header}
@@ -90,6 +86,17 @@ def _families(table: Table, columns: list[int]) -> list[dict[int, Label]]:
     return [family for family in families.values() if len(family) > 1]
 
 
+def _may_stand_beside(family: dict[int, Label]) -> bool:
+    """Among other columns, HOXA1 to HOXA11 are names. A curve's numbers stand apart, or have a word of time."""
+    label = list(family.values())[-1]
+    is_named = label.word and label.word.casefold() not in AXIS_WORDS and not _is_apart(label)
+    return len(family) >= FEWEST_BESIDE and not is_named
+
+
+def _is_apart(label: Label) -> bool:
+    return not label.prefix[-1:].isalnum() or label.rest[0] in ".-" or bool(label.unit)
+
+
 def _are_counted_twice(family: dict[int, Label]) -> bool:
     """As in CO2.1 to CO2.24: the first digits belong to the name."""
     rests = [label.rest for label in family.values()]
@@ -103,7 +110,10 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
         return None, None
     if (axis := axis_of(table, labels, reading, in_sequence=True)) is None:
         return None, None
-    is_sure = forced or not word or word.casefold() in AXIS_WORDS or unit.startswith("<") or axis.kind != "numbers"
+    is_time = word.casefold() in AXIS_WORDS and not (
+        word == "T" and len(labels) < FEWEST_BESIDE
+    )  # T3 and T4 are hormones.
+    is_sure = forced or not word or is_time or unit.startswith("<") or axis.kind != "numbers"
     steps, order = np.diff(np.sort(axis.points)), np.argsort(axis.points, kind="stable")
     is_counted = bool(np.all(steps == 1)) and axis.points.min() in (0, 1)
     if not is_sure and not (is_counted or _is_like_a_grid(labels, axis.points)):
@@ -122,7 +132,7 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
         if not steps.all() or not (is_sorted_as_text or axis.kind != "numbers" or (word and is_counted)):
             at = int(np.argmax(~(np.diff(axis.points) > 0)))
             cause = f"grid points must increase, but {texts[at + 1]!r} follows {texts[at]!r}."
-            raise table.error(None, f"{cause} If there is no header, pass --header none; for this order, --axis order.")
+            raise table.error(None, f"{cause} --scalars, --header none or --axis order may be meant.")
         doubt = f"the columns from {first!r} on were put in order. --axis order takes them as they stand."
     if not forced and (not is_sure or (labels[0].prefix and is_counted and axis.kind == "numbers")):
         doubt = f"the columns from {first!r} on were read as one curve. If they are scalars, use --scalars."
@@ -136,10 +146,9 @@ def _is_like_a_grid(labels: list[Label], points: np.ndarray) -> bool:
     """Numbers that name things are whole and positive, follow their prefix directly, and come in any steps."""
     if not is_monotone(points):
         return False
-    is_apart = not labels[-1].prefix[-1].isalnum() or labels[-1].rest[0] in ".-" or bool(labels[-1].unit)
     steps = np.abs(np.diff(points))
     is_regular = len(points) >= FEWEST_EVEN and steps.max() <= 3 * steps.min()
-    return bool(is_apart or is_regular or points.min() <= 0 or np.any(points % 1))
+    return bool(_is_apart(labels[-1]) or is_regular or points.min() <= 0 or np.any(points % 1))
 
 
 def _check_unbroken(table: Table, columns: list[int], curves: list[Curve]) -> None:

@@ -13,7 +13,10 @@ from fasten.io.reading import NONE, Reading
 from fasten.io.table import Table
 
 EDGE = 20  # Ids are sought by content among this many columns at either end.
-SHARED = 0.8  # Of a column's values, that another table must have for both to be ids.
+# Shares of a column's values. With the first in another table too it holds ids, and with the second it could.
+SHARED, PARTLY_SHARED = 0.8, 0.5
+NEARLY_DISTINCT = 0.9
+IdValues = dict[str, set[str]]  # Of one file: the values of each column that could hold ids, by its plain name.
 _NUMBERED = re.compile(r"(?:sub-|x)?(\d{1,30}(?:\.\d*)?(?:e\+\d\d)?)")
 
 
@@ -57,37 +60,39 @@ def row_names(table: Table) -> list[int]:
     return [0] if name not in ("x", "index") or _counts_rows(table, 0) else []
 
 
-def id_values(table: Table) -> list[set[str]]:
-    """The values of each column that could hold ids."""
-    columns = {*_distinct_columns(table), *_like_ids(table), named_id(table)} - set(
-        row_names(table)[: _counts_rows(table, 0)]
-    )
-    return [set(map(loose_key, table.text(column).distinct)) for column in columns if column is not None]
+def id_values(table: Table) -> IdValues:
+    """Row names that are numbers are left out: R keeps them from before rows were sorted or dropped."""
+    columns = {*_distinct_columns(table, NEARLY_DISTINCT), *_like_ids(table), named_id(table)}
+    columns -= {column for column in row_names(table) if table.is_numeric(column)}
+    return {names.plain(table.header[c]): set(map(loose_key, table.text(c).distinct)) for c in columns if c is not None}
 
 
-def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[set[str]]) -> Ids:
+def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[IdValues]) -> Ids:
     """For a table with a row for each subject. `elsewhere` are the `id_values` of the other files."""
     header, rows = table.header, row_names(table)
     free = [c for c in _distinct_columns(table) if c not in in_curves and header[c].casefold() not in reading.wanted]
     free = [c for c in free if c not in rows and len(header) > 1 and not reading.picks("text", header[c])]
     alike = [c for c in free if c in _like_ids(table)]
 
+    named_too = [c for c in free if c == named_id(table)]
+
     def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
-        return Ids(column, reason, [c for c in rows + alike if c != column], doubt=doubt)
+        return Ids(column, reason, [c for c in dict.fromkeys([*rows, *alike, *named_too]) if c != column], doubt=doubt)
 
     if (given := reading.column("id", table.origin, header)) == NONE:
         return Ids(None, spare=rows)
     if isinstance(given, int):
         return chosen(given, "as given")
     if (named := named_id(table)) is not None and header[named].casefold() not in reading.wanted:
-        return chosen(named, "by its name")
-    shared = [c for c in free if not reading.by_order and _is_shared(table, c, elsewhere)]
+        column = _common_name(table, named, free, elsewhere)
+        return chosen(column, "by its name" if column == named else "another file has that name too")
+    shared = [c for c in free if not reading.by_order and _overlap(table, c, elsewhere) >= SHARED]
     if alike:
         return chosen(next((c for c in shared if c in alike), alike[0]), "by its name")
+    if shared and not (rows and not table.is_numeric(0)):
+        return chosen(shared[0], "another file has them too")
     if rows and not _counts_rows(table, 0):
         return chosen(0, "the row names")
-    if shared:
-        return chosen(shared[0], "another file has them too")
     if texts := [c for c in free if not table.is_numeric(c)]:
         return chosen(texts[0], "all its texts differ")
     first = len(rows)
@@ -96,12 +101,21 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
         if in_curves or np.ptp(numbers.astype(float)) == len(table) - 1:
             doubt = f"{header[first]!r} was read as the ids. If it is a variable, pass --id {table.origin.name}=none."
             return chosen(first, "all its numbers differ", doubt)
-    possible = (
-        first
-        if first in free
-        else next((c for c in _like_ids(table) if header[c].casefold() not in reading.wanted), None)
-    )
+    partly = [c for c in _distinct_columns(table, NEARLY_DISTINCT) if _overlap(table, c, elsewhere) >= PARTLY_SHARED]
+    others = [c for c in (*partly, *_like_ids(table)) if c not in (*rows, *in_curves) and len(header) > 1]
+    possible = next((c for c in (*({first} & set(free)), *others) if header[c].casefold() not in reading.wanted), None)
     return Ids(0, "the row numbers", possible=possible) if rows else Ids(None, possible=possible)
+
+
+def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[IdValues]) -> int:
+    """The `named` column, unless a file that lacks its name has that of another column of ids."""
+    name = names.plain(table.header[named])
+    lacking = [other for other in elsewhere if name not in other]
+    rivals = [c for c in free if c != named and any(names.plain(table.header[c]) in other for other in lacking)]
+    if rivals and any(name in other for other in elsewhere):
+        both = f"{table.header[named]!r} and {table.header[rivals[0]]!r}"
+        raise table.error(None, f"{both} could each hold the ids, and other files have either. Pass --id.")
+    return rivals[0] if rivals else named
 
 
 def _like_ids(table: Table) -> list[int]:
@@ -121,15 +135,15 @@ def is_labels(table: Table, column: int) -> bool:
     return not table.is_numeric(column) or all(re.fullmatch(r"\d+(\.0)?", text) for text in texts)
 
 
-def _distinct_columns(table: Table) -> list[int]:
-    """Those of text or whole numbers, without a gap, in which no value comes twice."""
+def _distinct_columns(table: Table, share: float = 1.0) -> list[int]:
+    """Those of text or whole numbers, without a gap, with at least this share of different values."""
 
     def is_distinct(column: int) -> bool:
         if column in table.texts:
             texts = table.texts[column].distinct
-            return len(texts) == len(table) and not any(gap in texts for gap in ("", *table.missing))
+            return len(texts) >= share * len(table) and not any(gap in texts for gap in ("", *table.missing))
         values = table.numbers[:, table.places[column]]
-        return len(np.unique(values[:1000])) == len(values[:1000]) and len(np.unique(values)) == len(values)
+        return all(len(np.unique(part)) >= share * len(part) for part in (values[:1000], values))
 
     return [column for column in _edges(table) if is_labels(table, column) and is_distinct(column)]
 
@@ -141,6 +155,7 @@ def _counts_rows(table: Table, column: int) -> bool:
     )
 
 
-def _is_shared(table: Table, column: int, elsewhere: Sequence[set[str]]) -> bool:
+def _overlap(table: Table, column: int, elsewhere: Sequence[IdValues]) -> float:
+    """The largest share of its values that a column of another file has."""
     own = set(map(loose_key, table.text(column).distinct)) if elsewhere else set()
-    return any(len(own & other) >= SHARED * max(len(own), 2) for other in elsewhere)
+    return max((len(own & values) / max(len(own), 2) for other in elsewhere for values in other.values()), default=0)

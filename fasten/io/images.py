@@ -51,6 +51,16 @@ class Space:
 
 
 @dataclass(frozen=True)
+class Fitted:
+    """Of a model: the images that it was fitted on, and the features that it needs."""
+
+    space: Space
+    n_volumes: int
+    step: float | None
+    features: list[str]
+
+
+@dataclass(frozen=True)
 class Images:
     """What the headers and masks say. `voxels` are (p, 3) indices, and `step` the seconds between volumes."""
 
@@ -63,10 +73,8 @@ class Images:
     mask_source: str
 
     @classmethod
-    def open(
-        cls, paths: Sequence[Path], masks: Sequence[Path], fitted: tuple[Space, list[str]] | None = None
-    ) -> "Images":
-        """3-D files among `paths` that are named as masks join `masks`. `fitted` are a model's space and features."""
+    def open(cls, paths: Sequence[Path], masks: Sequence[Path], fitted: Fitted | None = None) -> "Images":
+        """3-D files among `paths` that are named as masks join `masks`."""
         headers = {path: _load(path) for path in paths}
         masks = [*masks, *(path for path in paths if "mask" in path.name.lower() and _volumes(headers[path]) == 1)]
         paths = [path for path in paths if path not in masks]
@@ -76,25 +84,24 @@ class Images:
             [(tuple(headers[path].shape), np.round(headers[path].affine, 1).tobytes()) for path in paths]
         )
         lead, first = paths[usual], headers[paths[usual]]
-        space, steps = fitted[0] if fitted else Space.of(first), {path: _step(headers[path]) for path in paths}
-        step = next((one for one in (steps[lead], *steps.values()) if one), None)
+        space, steps = fitted.space if fitted else Space.of(first), {path: _step(headers[path]) for path in paths}
+        n_volumes, other = (fitted.n_volumes, "the images of the fit") if fitted else (_volumes(first), str(lead))
+        step = fitted.step if fitted else next((one for one in (steps[lead], *steps.values()) if one), None)
         for path in paths:
             if len(headers[path].shape) != 4 or _volumes(headers[path]) < 2:
                 raise InputError(f"{path} has shape {headers[path].shape}, but each subject needs a 4-D image.")
-            space.check(path, headers[path], "the images of the fit" if fitted else lead)
-            if (count := _volumes(headers[path])) != _volumes(first):
-                raise InputError(
-                    f"{path} has {count} volumes, but {lead} has {_volumes(first)}. Cut them to one length."
-                )
+            space.check(path, headers[path], other)
+            if (count := _volumes(headers[path])) != n_volumes:
+                raise InputError(f"{path} has {count} volumes, not {n_volumes} like {other}. Cut them to one length.")
             if step and abs((own := steps[path] or step) - step) > 1e-3 * step:
-                raise InputError(f"{path} has a volume every {own:g} s, but other images every {step:g} s.")
+                raise InputError(f"{path} has a volume every {own:g} s, not every {step:g} s like {other}.")
         ids = subject_ids(paths)
         if fitted:
-            voxels, source = _fitted_voxels(fitted[1], masks, space)
+            voxels, source = _fitted_voxels(fitted.features, masks or _masks_beside(paths), space)
         else:
             mask, source = _mask(paths, masks, space)
             voxels = np.argwhere(mask)
-        return cls(paths, ids, space, _volumes(first), step, voxels, source)
+        return cls(paths, ids, space, n_volumes, step, voxels, source)
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -7,16 +7,18 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.axes import split_label
 from fasten.io.headers import Curve, find_curves
-from fasten.io.ids import Ids, find_ids, named_id, row_names
+from fasten.io.ids import Ids, IdValues, find_ids, named_id, row_names
 from fasten.io.numbers import looks_numeric, parse
+from fasten.io.quantities import split_label
 from fasten.io.reading import Reading
-from fasten.io.stacked import find_subjects, find_time, long_columns
+from fasten.io.stacked import ROW_NUMBER, choose_time, find_subjects, long_columns, series_of, time_columns
 from fasten.io.table import Table
+from fasten.io.text import InputError
 from fasten.io.times import NoTimes, Times, read_times
 
 SUBJECT_WORDS = {"s", "sub", "subj", "subject", "p", "pt", "patient", "participant", "id", "sample", "rep"}
+MOST_BESIDE_VISITS = 20  # A table with more columns that form a curve has a row for each visit, and is not tidy.
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,11 @@ class Layout:
     doubts: list[str] = field(default_factory=list)
 
 
-def recognise(table: Table, reading: Reading, elsewhere: Sequence[set[str]] = ()) -> Layout:
+def recognise(table: Table, reading: Reading, elsewhere: Sequence[IdValues] = ()) -> Layout:
     """`elsewhere` are the `id_values` of the other files."""
     given = "tidy" if table.files is not None else reading.choice("layout", table.origin)
+    if given == "subjects":
+        raise InputError(f"{table.origin}: --layout subjects is for files or sheets that each hold one subject.")
     for kind, attempt in (("long", _long), ("transposed", _transposed), ("tidy", _tidy)):
         if given in (None, kind) and (layout := attempt(table, reading, given is not None)):
             return layout
@@ -53,37 +57,54 @@ def recognise(table: Table, reading: Reading, elsewhere: Sequence[set[str]] = ()
 
 def _long(table: Table, reading: Reading, forced: bool) -> Layout | None:
     found = long_columns(table)
-    time = find_time(table, reading, found or []) if found else None
-    if found is None or time is None:
+    times = time_columns(table, reading, found) if found else []
+    ids = find_subjects(table, reading, times[0], found) if found and times else None
+    if found and times and ids is None:
+        raise table.error(None, "a long table needs a column of subjects. Name it with --id.")
+    layout = _stacked("long", table, reading, ids, times, found[:1]) if found and ids else None
+    if layout is None or layout.time is None or not found:
         if forced:
             raise table.error(None, "a long table needs columns named variable and value, and one of times (--time).")
         return None
-    ids = find_subjects(table, reading, time, found)
-    if ids is None:
-        raise table.error(None, "a long table needs a column of subjects. Name it with --id.")
-    spare = [column for column in range(len(table.header)) if column not in (*found, time, ids.column)]
-    return Layout("long", replace(ids, spare=spare), found, time=read_times(table, time, reading, in_sequence=False))
+    others = [c for c in range(len(table.header)) if c not in (*found, layout.time.column, layout.ids.column)]
+    wanted = [column for column in others if table.header[column].casefold() in reading.wanted]
+    return replace(
+        layout, ids=replace(layout.ids, spare=[c for c in others if c not in wanted]), columns=found + wanted
+    )
 
 
 def _tidy(table: Table, reading: Reading, forced: bool) -> Layout | None:
-    time = find_time(table, reading, [])
-    if time is None or not (forced or _may_be_tidy(table, reading, time)):
+    times = [c for c in time_columns(table, reading, []) if forced or table.header[c].casefold() not in reading.wanted]
+    found = (find_subjects(table, reading, time, []) for time in times if forced or len(table.header) > 2)
+    ids = next(filter(None, found), None)
+    repeats = ids is not None and len(table.text(ids.column or 0).distinct) < len(table)
+    layout = _stacked("tidy", table, reading, ids, times, []) if ids and (forced or repeats) else None
+    if layout is None or layout.time is None:
         if forced:
-            raise table.error(None, "a tidy table needs a column of times. Name it with --time.")
+            raise table.error(
+                None, "a tidy table needs columns of subjects and of times. Name them with --id and --time."
+            )
         return None
-    ids = find_subjects(table, reading, time, [])
-    if ids is None and forced:
-        raise table.error(None, "a tidy table needs a column of subjects. Name it with --id.")
-    if ids is None or ids.column is None or not (forced or len(table.text(ids.column).distinct) < len(table)):
+    columns = [
+        c for c in range(len(table.header)) if c not in (layout.time.column, layout.ids.column, *row_names(table))
+    ]
+    if not forced and len(columns) > MOST_BESIDE_VISITS and find_curves(table, columns, reading, False)[0]:
         return None
-    columns = [c for c in range(len(table.header)) if c not in (time, ids.column, *row_names(table))]
-    if not forced and find_curves(table, columns, reading, False)[0] and len(columns) > 20:
-        return None  # Curves at several visits.
-    return Layout("tidy", ids, columns, time=read_times(table, time, reading, in_sequence=False))
+    return replace(layout, columns=columns)
 
 
-def _may_be_tidy(table: Table, reading: Reading, time: int) -> bool:
-    return table.header[time].casefold() not in reading.wanted and len(table.header) > 2
+def _stacked(
+    kind: str, table: Table, reading: Reading, ids: Ids, times: list[int], variable: list[int]
+) -> Layout | None:
+    """Without its `columns`."""
+    assert ids.column is not None
+    series, times = series_of(table, [ids.column, *variable]), [column for column in times if column != ids.column]
+    is_given = ROW_NUMBER in table.header or reading.column("time", table.origin, table.header) is not None
+    if not times or not (chosen := (times[0], None) if is_given else choose_time(table, times, series)):
+        return None
+    return Layout(
+        kind, ids, [], time=read_times(table, chosen[0], reading, series), doubts=[chosen[1]] if chosen[1] else []
+    )
 
 
 def _transposed(table: Table, reading: Reading, forced: bool) -> Layout | None:
@@ -93,7 +114,7 @@ def _transposed(table: Table, reading: Reading, forced: bool) -> Layout | None:
     first = given if isinstance(given, int) else 1 if spare and is_named else 0
     columns = [column for column in range(len(table.header)) if column not in (first, *spare[:first])]
     if forced:
-        return Layout("transposed", Ids(None, "the header"), columns, time=read_times(table, first, reading, True))
+        return Layout("transposed", Ids(None, "the header"), columns, time=read_times(table, first, reading))
     word = names.first_word(table.header[first])
     is_axis = word in names.AXIS_NAMES or isinstance(given, int)
     if not (is_axis or word in names.PERIOD_NAMES or (not word and not table.is_numeric(first))) or len(table) < 2:
@@ -108,7 +129,7 @@ def _transposed(table: Table, reading: Reading, forced: bool) -> Layout | None:
     ):
         return None  # The header is the axis.
     try:
-        time = read_times(table, first, reading, in_sequence=True)
+        time = read_times(table, first, reading)
     except NoTimes:
         return None
     if np.isnan(time.values).any() or not is_monotone(time.values) or (not word and time.axis.kind == "numbers"):
@@ -125,7 +146,7 @@ def _transposed(table: Table, reading: Reading, forced: bool) -> Layout | None:
     return Layout("transposed", Ids(None, "the header"), columns, time=time, doubts=doubts)
 
 
-def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Sequence[set[str]]) -> Layout:
+def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Sequence[IdValues]) -> Layout:
     _check_header(table, reading)
     taken = {named_id(table), reading.column("id", table.origin, table.header), *row_names(table)}
     columns = [column for column in range(len(table.header)) if column not in taken]
@@ -137,16 +158,24 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
         raise table.error(None, "the table has no column besides the ids.")
     if "" in (table.header[column] for column in scalars):
         raise table.error(None, "a column has no name.")
+    repeated = [
+        c
+        for c in scalars
+        if names.plain(table.header[c]) in names.ID_NAMES and table.header[c].casefold() not in reading.wanted
+    ]
+    if given is None and repeated and not curves and time_columns(table, reading, []):
+        name = table.header[repeated[0]]
+        doubts.append(f"each row was read as a subject. If the rows of each {name!r} form curves, pass --id {name}.")
     return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=doubts)
 
 
 def _check_header(table: Table, reading: Reading) -> None:
     """Refuse a first row that is more like the rows below it than like a header."""
     if (
-        reading.choice("header", table.origin)
+        (not table.header_line and table.has_header)
+        or reading.choice("header", table.origin)
         or named_id(table) is not None
         or row_names(table)
-        or not table.header_line
     ):
         return
     if reading.column("id", table.origin, table.header) is not None:

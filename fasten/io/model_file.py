@@ -11,11 +11,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from fasten import __version__
-from fasten.curves.filling import Filler
+from fasten.curves.filler import Filler
 from fasten.curves.kriging import Kriging
 from fasten.curves.population import Population
 from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.intake import Intake, Known
+from fasten.estimators.intake import Intake
+from fasten.estimators.known import Known
 from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
 from fasten.io.arrays import read_archive

@@ -6,7 +6,18 @@ ID_NAMES = ("id", "subjectid", "subject", "sampleid", "sample", "patientid", "pa
 ROW_NAMES = ("", "unnamed0", "x", "1", "rownames", "index")  # As R, pandas and readr head them.
 VARIABLE_NAMES = ("variable", "name", "feature", "key", "measure", "measurement", "parameter", "channel", "signal")
 VALUE_NAMES = ("value", "values")
-AXIS_NAMES = ("time", "t", "timepoint", "timestamp", "datetime", "wavelength", "wavenumber", "frequency", "argvals")
+AXIS_NAMES = (
+    "time",
+    "t",
+    "timepoint",
+    "timestamp",
+    "datetime",
+    "wavelength",
+    "wavenumber",
+    "frequency",
+    "argvals",
+    "elapsed",
+)
 # These also name rows that are subjects, as where each day has a curve.
 PERIOD_NAMES = ("date", "day", "days", "week", "weeks", "month", "months", "year", "years", "hour", "hours", "minute",
                 "minutes", "second", "seconds", "visit", "age", "depth", "position")  # fmt: skip

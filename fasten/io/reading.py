@@ -44,6 +44,7 @@ class Reading:
     sheets : the only sheets to read.
     by_order : whether rows without ids may be paired by order.
     wanted : variables that the user has named. Such a column is no id, and no point of a curve.
+    orders : the labels of curves that a model was fitted on, each in their order.
     """
 
     layout: Sequence[str] = ()
@@ -59,6 +60,7 @@ class Reading:
     decimal: str | None = None
     by_order: bool = False
     wanted: frozenset[str] = frozenset()
+    orders: Sequence[Sequence[str]] = ()
     _used: set[tuple[str, str]] = field(default_factory=set, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -75,22 +77,29 @@ class Reading:
                 raise InputError(f"--delimiter must be one character or tab; got {entry!r}.")
 
     def choice(self, option: str, origin: Origin) -> str | None:
-        """The value for this file, or else that for all files."""
+        """The value for this file, or else that for all files. It counts as used, unless it is an `axis`."""
         entries = self._entries(option, origin)
-        return self._use(option, entries[0]) if entries else None
+        if entries and option != "axis":
+            self._used.add((option, entries[0]))
+        return _split(entries[0])[1] if entries else None
 
     def column(self, option: str, origin: Origin, header: list[str]) -> int | str | None:
         """The column that the option names, or "none". A name for all files need not be in each."""
         names = [name.casefold() for name in header]
         for entry in self._entries(option, origin):
             scope, value = _split(entry)
-            if value.casefold() in names:
-                return names.index(self._use(option, entry).casefold())
-            if value == NONE:
-                return self._use(option, entry)
+            if value.casefold() in names or value == NONE:
+                if option != "time" or value == NONE:
+                    self._used.add((option, entry))
+                return names.index(value.casefold()) if value.casefold() in names else NONE
             if scope is not None:
                 raise InputError(f"{origin} has no column {value!r}, which --{option} names.")
         return None
+
+    def confirm(self, option: str, origin: Origin, value: str | None) -> None:
+        """An `axis` or a `time` counts as used once a file was read that way."""
+        entries = self._entries(option, origin)
+        self._used.update((option, entry) for entry in entries if _split(entry)[1].casefold() == str(value).casefold())
 
     def picks(self, option: str, name: str) -> bool:
         """Whether `text` or `sheets` has this name."""
@@ -113,10 +122,6 @@ class Reading:
         scopes = {entry: _split(entry)[0] for entry in getattr(self, option)}
         own = [entry for entry, scope in scopes.items() if scope is not None and origin.is_called(scope)]
         return own + [entry for entry, scope in scopes.items() if scope is None]
-
-    def _use(self, option: str, entry: str) -> str:
-        self._used.add((option, entry))
-        return _split(entry)[1]
 
 
 def _split(entry: str) -> tuple[str | None, str]:

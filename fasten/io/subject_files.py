@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from fasten.io.file_kinds import stem_of
+from fasten.io.ids import named_id
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Origin, Reading
-from fasten.io.stacked import find_time
+from fasten.io.stacked import FROM_NAMES, ROW_NUMBER, time_columns
 from fasten.io.table import Table
 from fasten.io.text import InputError, note, some
 from fasten.io.texts import Texts, TextsBuilder
@@ -25,8 +26,11 @@ def bids_subject(path: Path) -> str | None:
 
 
 def subject_ids(paths: Sequence[Path]) -> list[str]:
-    """From BIDS names, or else the names without their suffixes."""
-    ids = [bids_subject(path) or stem_of(path) for path in paths]
+    """From BIDS names, or else the names without an ending that all share: s1 for s1_hr.csv."""
+    stems = [stem_of(path) for path in paths]
+    endings = [stems[0][found.start() :] for found in re.finditer(r"[-_. ]", stems[0])] if stems[1:] else []
+    shared = next((ending for ending in endings if all(stem.endswith(ending) for stem in stems)), "")
+    ids = [bids_subject(path) or stem.removesuffix(shared) for path, stem in zip(paths, stems, strict=True)]
     first: dict[str, Path] = {}
     for label, path in zip(ids, paths, strict=True):
         if first.setdefault(label, path) != path:
@@ -36,7 +40,8 @@ def subject_ids(paths: Sequence[Path]) -> list[str]:
 
 def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Table:
     """The ids come first. Without a column of times, the rows are even steps, and all files must have as many."""
-    ids, first = subject_ids([table.origin.path for table in tables]), replace(tables[0], origin=origin)
+    first = replace(tables[0], origin=origin)
+    ids, id_name = _ids_of(first, tables, reading)
     places = [{name.casefold(): column for column, name in enumerate(table.header)} for table in tables]
     for table, own in zip(tables, places, strict=True):
         if all(map(looks_numeric, table.header)) or len(own) < len(table.header):
@@ -49,11 +54,13 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
             if name.casefold() not in own and (name.casefold() in reading.wanted or not names)
         ]:
             raise InputError(f"{table.origin} lacks the column {lacking[0]!r}, which {tables[0].origin} has.")
+    places = [{name: column for name, column in own.items() if name != id_name.casefold()} for own in places]
+    names = [name for name in names if name.casefold() != id_name.casefold()]
     if extra := sorted(set().union(*places) - {name.casefold() for name in names}):
         note(f"{origin}: the columns {some(extra)} are not in every subject's file, and were left out.")
 
     lengths = [len(table) for table in tables]
-    subjects, header = np.repeat(np.arange(len(tables)), lengths), ["id", *names]
+    subjects, header = np.repeat(np.arange(len(tables)), lengths), [id_name, *names]
     numbers, texts = {}, {0: Texts.of(subjects, ids)}
     for column, name in enumerate(names, start=1):
         sources = [(table, own[name.casefold()]) for table, own in zip(tables, places, strict=True)]
@@ -64,18 +71,37 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
             for table, c in sources:
                 builder.add(table.text(c).codes, table.text(c).distinct)
             texts[column] = builder.result()
-    time = find_time(first, reading, [])
-    if time is None or first.header[time] not in names:
+    times = [first.header[column] for column in time_columns(first, reading, []) if first.header[column] in names]
+    is_rising = 1 in numbers and len(names) > 1 and np.all(np.diff(numbers[1])[np.diff(subjects) == 0] > 0)
+    if not times and is_rising and reading.column("time", origin, names) is None:
+        raise InputError(f"{origin}: {names[0]!r} rises in every file. Pass --time {names[0]}, or else --time none.")
+    if not times:
         usual = max(set(lengths), key=lengths.count)
         if odd := [table for table in tables if len(table) != usual]:
             raise InputError(
                 f"{odd[0].origin} has {len(odd[0])} rows, but most subjects have {usual}. Add a column of times."
             )
         numbers[len(header)] = np.tile(np.arange(usual, dtype=float), len(tables))
-        header.append("time")
+        header.append(ROW_NUMBER)
     files = Texts.of(subjects, [str(table.origin) for table in tables])
     lines, matrix = np.concatenate([table.lines for table in tables]), np.array(list(numbers.values())).T
     own_places = {column: place for place, column in enumerate(numbers)}
     return Table(
         origin, header, first.header_line, lines, matrix, own_places, texts, missing=first.missing, files=files
     )
+
+
+def _ids_of(first: Table, tables: list[Table], reading: Reading) -> tuple[list[str], str]:
+    """From a column that has one value in each file, or else from the names of the files or sheets."""
+    given = reading.column("id", first.origin, first.header)
+    column = named_id(first) if given is None else given
+    if isinstance(column, int):
+        name = first.header[column]
+        found = [table.text(table.header.index(name)).distinct if name in table.header else [] for table in tables]
+        if all(len(own) == 1 for own in found):
+            return [own[0] for own in found], name
+        if given is not None:
+            raise InputError(f"{first.origin}: {name!r} does not have one value in each subject's file.")
+    if tables[0].origin.sheet is not None:
+        return [table.origin.name for table in tables], FROM_NAMES
+    return subject_ids([table.origin.path for table in tables]), FROM_NAMES

@@ -42,6 +42,7 @@ class Table:
     is_decimal_sure: bool = True
     missing: Sequence[str] = ()
     files: Texts | None = None
+    has_header: bool = True
 
     def __len__(self) -> int:
         return len(self.lines)

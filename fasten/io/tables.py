@@ -24,6 +24,9 @@ def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
     doubts = [*layout.doubts, layout.ids.doubt, layout.time and layout.time.axis.doubt]
     for doubt in filter(None, doubts):
         note(f"{table.origin}: {doubt}")
+    for axis in [layout.time.axis] if layout.time else [curve.axis for curve in layout.curves]:
+        reading.confirm("axis", table.origin, axis.how)
+    reading.confirm("time", table.origin, table.header[layout.time.column] if layout.time else None)
     parser = {"long": _long, "tidy": _tidy, "transposed": _transposed}.get(layout.kind, _by_subject)
     variables = list(parser(table, layout, reading))
     for found in variables:
@@ -92,24 +95,28 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
 
 
 def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
-    """A column that is the same in all rows of each subject is a scalar."""
     assert layout.time is not None and layout.ids.column is not None
     subjects = _ids(table, layout.ids.column)
     _check_once(table, subjects.codes, layout.time.values, slice(None), "subject and time")
     for column in layout.columns:
         name, is_text = table.header[column], _is_text(table, column, reading)
-        values = _categories(table, column) if is_text else table.read_numbers([column])[:, 0]
-        is_given = values != "" if is_text else ~np.isnan(values)
-        fixed = np.full(len(subjects.distinct), "" if is_text else np.nan, values.dtype)
-        fixed[subjects.codes[is_given]] = values[is_given]
-        if np.all((fixed[subjects.codes] == values) | ~is_given) and (
-            is_text or _is_trait(subjects, is_given, layout.time)
-        ):
-            yield Variables(table.origin, [name], fixed[:, None], None, subjects.distinct)
+        if trait := _trait(table, column, subjects, layout.time, is_text):
+            yield trait
         elif is_text:
             note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
         else:
-            yield _curve(table, name, subjects, layout.time, values, slice(None))
+            yield _curve(table, name, subjects, layout.time, table.read_numbers([column])[:, 0], slice(None))
+
+
+def _trait(table: Table, column: int, subjects: Texts, time: Times, is_text: bool) -> Variables | None:
+    """The column as a scalar, if it is the same in all rows of each subject."""
+    values = _categories(table, column) if is_text else table.read_numbers([column])[:, 0]
+    is_given = values != "" if is_text else ~np.isnan(values)
+    fixed = np.full(len(subjects.distinct), "" if is_text else np.nan, values.dtype)
+    fixed[subjects.codes[is_given]] = values[is_given]
+    if np.all((fixed[subjects.codes] == values) | ~is_given) and (is_text or _is_trait(subjects, is_given, time)):
+        return Variables(table.origin, [table.header[column]], fixed[:, None], None, subjects.distinct)
+    return None
 
 
 def _is_trait(subjects: Texts, is_given: np.ndarray, time: Times) -> bool:
@@ -120,12 +127,12 @@ def _is_trait(subjects: Texts, is_given: np.ndarray, time: Times) -> bool:
 
 
 def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
-    """A variable whose rows have no time, or all one time, is a scalar."""
+    """A variable whose rows have no time, or all one time, is a scalar. So is a further column that was asked for."""
     assert layout.time is not None and layout.ids.column is not None
     subjects, cells = _ids(table, layout.ids.column), table.text(layout.columns[0])
     if "" in cells.distinct:
         raise table.error(cells.first_row(""), "the variable is empty.")
-    keys, values = cells.changed(str.casefold), table.read_numbers(layout.columns[1:])[:, 0]
+    keys, values = cells.changed(str.casefold), table.read_numbers(layout.columns[1:2])[:, 0]
     order = np.argsort(keys.codes, kind="stable").astype(np.int32)
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
         name, times = cells[rows[0]], layout.time.values[rows]
@@ -136,6 +143,10 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
         else:
             del times
             yield _curve(table, name, own, layout.time, values[rows], rows)
+    for column in layout.columns[2:]:
+        if not (trait := _trait(table, column, subjects, layout.time, _is_text(table, column, reading))):
+            raise table.error(None, f"{table.header[column]!r} changes within subjects. Give it rows as a variable.")
+        yield trait
 
 
 def _among(subjects: Texts, rows: np.ndarray) -> Texts:

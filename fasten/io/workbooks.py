@@ -1,7 +1,7 @@
 """The sheets of an .xlsx workbook as tables."""
 
 import zipfile
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 from fasten.io.delimited import table_of_lines
@@ -23,9 +23,17 @@ def read_workbook(path: Path, reading: Reading) -> list[Table]:
             note(f"{path}: the sheet {title!r} holds no numbers, and was left out. --sheet chooses the sheets.")
     tables = []
     for title, lines in (chosen or sheets or {"": []}).items():
-        origin = Origin(path, title, title) if len(sheets) > 1 else Origin(path, path.stem)
+        origin = (
+            Origin(path, title, title)
+            if len(sheets) > 1 or _is_asked_for(title, path, reading)
+            else Origin(path, path.stem)
+        )
         tables.append(table_of_lines(origin, head_of(origin, iter(lines), reading), iter(lines), ".", reading))
     return tables
+
+
+def _is_asked_for(title: str, path: Path, reading: Reading) -> bool:
+    return title.casefold() in reading.wanted and path.stem.casefold() not in reading.wanted
 
 
 def _is_prose(lines: list[Line]) -> bool:
@@ -59,4 +67,7 @@ def cell_text(value: object) -> str:
         return number_text(float(value))
     if isinstance(value, datetime) and value.time() == time() and value.tzinfo is None:
         return value.date().isoformat()
+    if isinstance(value, timedelta) and value >= timedelta():
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
     return "" if value is None else str(value).strip()

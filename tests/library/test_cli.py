@@ -130,3 +130,25 @@ def test_screening_is_repeated_in_the_folds(folder):
     output = run("fit", "--scalars", "X.npy", "y.csv", "-y", "y", "--screen", 0.15, "--method", "paper")
     assert "Few features passed" in output
     assert float(output.split("held-out rows: ")[1].split()[0]) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("times", "axis", "new"),
+    [
+        (["screen", "base", "early", "mid", "late", "end"], ["--axis", "order"], [1, 2, 5, 4, 3]),
+        (["0min", "30min", "1h", "2h", "3h", "4h"], [], [2, 3, 4, 5]),
+        (["Feb 26", "Feb 27", "Feb 28", "Feb 29", "Mar 1", "Mar 2"], [], [0, 1, 4, 5]),
+        (["21:00", "22:00", "23:00", "00:00", "01:00", "02:00"], [], [3, 4, 5]),
+        (["800", "830", "900", "930", "1000", "1030"], [], [0, 1, 4]),
+        (["11/03/21", "12/03/21", "13/03/21", "14/03/21", "15/03/21", "16/03/21"], [], [0, 1]),
+    ],
+)
+def test_new_files_are_read_on_the_scale_of_the_fit(times, axis, new, folder):
+    rng = np.random.default_rng(0)
+    level, slope = rng.normal(size=(2, 40, 1))
+    table = pd.DataFrame({"id": np.arange(40).repeat(6), "time": times * 40, "x": (level + slope * range(6)).ravel()})
+    table.assign(y=(slope[:, 0] + 0.01 * rng.normal(size=40)).repeat(6)).to_csv("train.csv", index=False)
+    run("fit", "train.csv", "-y", "y", "--fill-gaps", "--folds", 0, *axis)
+    table.iloc[[*new, *(6 + np.array(new))]].to_csv("new.csv", index=False)
+    run("predict", "fit/model.npz", "new.csv")
+    np.testing.assert_allclose(pd.read_csv("predictions.csv")["y"], slope[:2, 0], atol=0.1)

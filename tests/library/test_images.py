@@ -43,6 +43,8 @@ def test_from_images_to_maps_and_predictions(study):
     np.testing.assert_allclose(predicted, fitted.loc[[0, 1]], atol=1e-3)
     in_python = load_model("fit/model.npz").predict({"voxel_2_1_3": CURVES[:2, *ACTIVE]})
     np.testing.assert_allclose(in_python, predicted, atol=1e-3)
+    save(np.zeros(SHAPE), BOLD[1].replace("preproc_bold", "brain_mask"))
+    assert "which lies outside" in run("predict", "fit/model.npz", BOLD[1], "--force", code=2)
     save(CURVES[0], BOLD[0], AFFINE + np.eye(4, k=3))
     assert "another grid than the images of the fit" in run("predict", "fit/model.npz", BOLD[0], "--force", code=2)
 
@@ -64,7 +66,7 @@ def test_masks_and_a_response_for_each_subject(study):
     [
         (CURVES[0, :3], AFFINE, "is on another grid"),
         (CURVES[0], AFFINE * [[-1], [1], [1], [1]], "is on another grid"),
-        (CURVES[0, ..., :9], AFFINE, "has 9 volumes"),
+        (CURVES[0, ..., :9], AFFINE, "has 9 volumes, not 12"),
         (CURVES[0, ..., 0], AFFINE, "has shape"),
         (CURVES[0] * np.nan, AFFINE, "has no finite value"),
     ],

@@ -80,6 +80,19 @@ def with_header(header):
         ("day_-7|day_-1|day_0|day_7", [6, 1, 7]),
         ("day_.7|day_.1|day_0|day_7", [6, 1, 7]),
         ("Week 1|Week 2|Week 8", [1, 6]),
+        ("conc.-2|conc.-1|conc.0|conc.3", [1, 1, 3]),
+        ("day..7|day..3|day.0|day.14", [4, 3, 14]),
+        ("no2_2001|no2_2002|no2_2004", [1, 2]),
+        ("X10.10.00|X10.20.00|X11.20.00", [1 / 6, 1]),
+        ("X8.00|X8.30|X9.00|X9.30", [0.5] * 3),
+        ("500Hz|1kHz|2kHz", [500, 1000]),
+        ("22h|23h|0h|1h", [1, 1, 1]),
+        ("500|750|1,000|1,250", [250] * 3),
+        ("2020-W52|2020-W53|2021-W02", [7, 14]),
+        ("2020010100|2020010112|2020010200", [0.5, 0.5]),
+        ("20-01-30|20-01-31|20-02-01", [1, 1]),
+        ("Jan_15|Feb_01|Mar_20", [17, 47]),
+        ("Nov|Dec|Jan|Feb|Nov.1", [1, 1, 1, 9]),
         ("X.3|X.1|X0", [2, 1]),
         ("X.3|X.2|X.1", [1, 1]),
         ("X.1|X.2|X.3", [1, 1]),
@@ -105,7 +118,19 @@ def test_points_are_put_in_order(header, order, folder):
     np.testing.assert_array_equal(variables(with_header(header))["x"].values[0, 0], 0.5 + np.array(order))
 
 
-@pytest.mark.parametrize("header", ["rs123|rs456|rs789", "IL2|IL4|IL6", "IL-2|IL-4", "gene1|gene2|gene3", "B6|B12|age"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "rs123|rs456|rs789",
+        "IL2|IL4|IL6",
+        "IL-2|IL-4",
+        "gene1|gene2|gene3",
+        "B6|B12|age",
+        "T3|T4|TSH",
+        "MARCH1|MARCH2|TP53",
+        "HOXA1|a|HOXA2|b|HOXA3|c|HOXA4|d|HOXA5|e|f",
+    ],
+)
 def test_numbered_names_are_scalars(header, folder):
     assert list(variables(with_header(header))) == header.split("|")
 
@@ -231,6 +256,8 @@ def paired(x, y, **options):
         ("id,a\n001,.1\n002,.2\n010,.3\n", "id,y\n10.0,3.5\n1.0,1.5\n2.0,2.5\n"),
         ("id,a\nsub-01,.1\nsub-02,.2\nsub-10,.3\n", "participant_id,y\n10,3.5\n1,1.5\n2,2.5\n"),
         ('"","code","a"\n"1",17,.1\n"2",5,.2\n"3",90,.3\n', '"","code","y"\n"1",90,3.5\n"2",17,1.5\n"3",5,2.5\n'),
+        ("id,ptid,a\n1,3,.1\n2,1,.2\n3,2,.3\n", "ptid,y\n1,2.5\n2,3.5\n3,1.5\n"),
+        ('"",tag,a\n2,17,.1\n1,5,.2\n3,90,.3\n', '"",animal,y\n3,17,1.5\n2,90,3.5\n1,5,2.5\n'),
         ("id,a\n1.1,.1\n1.10,.2\nNA,.3\n", "id,y\nNA,3.5\n1.1,1.5\n1.10,2.5\n"),
     ],
 )
@@ -316,3 +343,65 @@ def test_a_sparse_long_table_takes_memory_in_proportion_to_the_file(folder):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (len(found.irregular.times), peak < 60 * path.stat().st_size) == (9000, True)
+
+
+def tidy(times, name="time", without=(), **columns):
+    rows = [(subject, time) for subject in "abcd" for time in times]
+    table = pd.DataFrame(rows, columns=["id", name]).assign(x=np.tile(np.arange(len(times)), 4) + 0.5, **columns)
+    return saved(table.drop(index=list(without)), "t.csv", index=False)
+
+
+@pytest.mark.parametrize(
+    ("times", "axis"),
+    [
+        (["Jan", "Feb", "Mar", "Apr"], []),
+        (["Nov", "Dec", "Jan", "Feb"], []),
+        (["22:00", "23:00", "00:00", "01:00"], []),
+        (["base", "w2", "w4", "end"], ["order"]),
+        ([0, 1, 2, 4], ["order"]),
+    ],
+)
+@pytest.mark.parametrize("without", [[0, 1], [1]])
+def test_one_subjects_gap_does_not_change_the_order_of_times(times, axis, without, folder):
+    assert variables(tidy(times, without=without), axis=axis)["x"].values[1, 0].tolist() == [0.5, 1.5, 2.5, 3.5]
+
+
+@pytest.mark.parametrize("other", ["T", "time", "t_skin"])
+def test_the_time_column_must_behave_as_one(other, folder):
+    found = variables(tidy([0, 1, 2, 4], "day", **{other: np.random.default_rng(0).normal(30, 3, 16)}))
+    assert found[other].grid.tolist() == [0, 1, 2, 4]
+
+
+def test_a_month_beside_its_year_is_not_the_time(folder):
+    with pytest.raises(InputError, match="alone puts a subject's rows in order"):
+        variables(tidy([11, 12, 1, 2], "month", year=[2020, 2020, 2021, 2021] * 4))
+
+
+def test_groups_of_subjects_are_not_tidy(folder):
+    ages = np.random.default_rng(0).permutation(40) + 20
+    found = variables(saved(pd.DataFrame({"group": np.repeat(list("vwxyz"), 8), "age": ages, "y": ages / 3}), "t.csv"))
+    assert found["y"].values.shape == (40, 2)
+
+
+@pytest.mark.parametrize("option", [{"axis": ["dmy"]}, {"axis": ["clock"]}, {"time": ["0.5"]}])
+def test_an_option_that_has_no_effect_is_refused(option, folder):
+    with pytest.raises(InputError, match="applies to nothing"):
+        variables(with_header("0|0.5|1"), **option)
+
+
+def test_any_labels_can_be_one_curve(folder):
+    found = variables(with_header("baseline|day1|week1|month3"), layout=["wide"], axis=["order"])
+    assert found["x"].axis.labels == ["baseline", "day1", "week1", "month3"]
+
+
+def test_subjects_in_sheets_and_in_files_with_a_common_ending(folder):
+    with pd.ExcelWriter("book.xlsx") as book:
+        for subject, rows in TIDY.groupby("subject"):
+            rows.drop(columns="subject").to_excel(book, sheet_name=subject, index=False)
+    for found in variables("book.xlsx", layout=["subjects"]), variables(subject_files("{}_hr.tsv")):
+        assert (found["hr"].ids, found["hr"].values[:, 0].tolist()) == (IDS, HR.to_numpy().tolist())
+
+
+def test_partly_shared_numbers_could_be_ids(folder):
+    with pytest.raises(InputError, match="could hold ids"):
+        paired("a,animal\n.1,17\n.2,5\n.3,90\n.4,8\n", "y,tag\n1.5,5\n2.5,17\n3.5,90\n4.5,2\n")

@@ -182,3 +182,41 @@ EXCEPTIONS = {
 @parametrize_with_checks([FAStEN(), FAStENPlus()], expected_failed_checks=lambda _: EXCEPTIONS)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
+
+
+def test_labels_and_grids_are_read_against_each_other():
+    from skfda import FDataGrid
+
+    on_arrays, on_frames = FAStEN(gaps="smooth").fit(X, Y, GRID), FAStEN(gaps="smooth").fit(frames(GRID), Y)
+    expected = on_arrays.predict(X)
+    np.testing.assert_allclose(on_arrays.predict({k: v.iloc[:, ::-1] for k, v in frames(GRID).items()}), expected)
+    np.testing.assert_allclose(
+        on_arrays.predict({k: v.iloc[:, ::2] for k, v in frames(GRID).items()}), expected, atol=0.1
+    )
+    np.testing.assert_allclose(on_frames.predict([FDataGrid(X[:, j], GRID) for j in range(4)]), expected, atol=1e-6)
+
+    numbered = pd.DataFrame(S, columns=range(10, 16))
+    model = FAStEN().fit(numbered, y)
+    np.testing.assert_allclose(model.predict(numbered.rename(columns=str).iloc[:, ::-1]), model.predict(S))
+    rows = [pd.DataFrame(row, list("abcd")) for row in X]
+    np.testing.assert_allclose(
+        FAStEN().fit(rows, Y).predict([row[::-1] for row in rows]), FAStEN().fit(X, Y).predict(X)
+    )
+
+
+def test_a_categorical_can_be_kept_and_is_never_taken_raw():
+    frame = pd.DataFrame({"a": S[:, 1], "g": pd.Categorical(1 + np.arange(N) % 2)})
+    model = FAStENPlus(keep=["g"]).fit(frame, y)
+    assert model.selected_names_ == ["a", "g=2"]
+    with pytest.raises(ValueError, match="must be the indicator"):
+        model.predict(frame.to_numpy(float))
+
+
+@pytest.mark.parametrize("kind", ["spike", "log-normal"])
+def test_a_few_large_values_do_not_spoil_the_other_rows(kind):
+    rng, t = np.random.default_rng(4), np.linspace(0, 1, 20)
+    truth = rng.normal(size=(60, 1)) + rng.normal(size=(60, 1)) * np.sin(3 * t)
+    truth = 5 + truth if kind == "spike" else np.exp(2 * truth)
+    seen = np.where(rng.random(truth.shape) < 0.5, np.nan, truth)
+    seen[0, 3] = 9999 if kind == "spike" else truth[0, 3]
+    assert np.median(np.abs(fill_gaps(seen) / truth - 1)[1:][np.isnan(seen[1:])]) < 0.01

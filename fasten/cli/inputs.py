@@ -18,6 +18,7 @@ from fasten.io.escape import for_terminal
 from fasten.io.file_kinds import kind_of
 from fasten.io.files import files_in, read_files
 from fasten.io.images import Fitted, Images, Space
+from fasten.io.names import ID_NAMES, ROW_NAMES, plain
 from fasten.io.reading import BY_FILE, Reading
 from fasten.io.rescaling import axis_notes, noted_axis, on_scale
 from fasten.io.variables import Contents, Variables
@@ -99,8 +100,11 @@ def notes_of(inputs: Inputs, selected: Sequence[str]) -> dict[str, Any]:
     options, names = {name: list(inputs.options[name]) for name in REMEMBERED}, set(selected)
     curves = [one for file in inputs.catalogue.contents for one in file.variables if len(one.names) == 1]
     axes = {one.names[0]: one.axis for one in curves if one.axis is not None and one.names[0] in names}
+    # A few new rows may not show which column has the ids, or how dates are written.
+    columns = {file.id_column for file in inputs.catalogue.contents}
+    options["id"] += sorted(name for name in columns if plain(name) not in (*ID_NAMES, *ROW_NAMES))
     if len(ways := {axis.how for axis in axes.values() if axis.how}) == 1:
-        options["axis"] += ways  # Fewer rows may not tell how dates are written.
+        options["axis"] += ways
     notes: dict[str, Any] = {"reading": options, "axes": {name: axis_notes(axis) for name, axis in axes.items()}}
     if images := inputs.images:
         notes["images"] = {"space": asdict(images.space), "n_volumes": images.n_volumes, "step": images.step}

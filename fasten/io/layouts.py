@@ -8,7 +8,7 @@ import numpy as np
 from fasten.curves.labels import is_monotone
 from fasten.io import names
 from fasten.io.headers import Curve, find_curves
-from fasten.io.ids import Ids, IdValues, find_ids, named_id, row_names
+from fasten.io.ids import EDGE, Ids, IdValues, find_ids, loose_key, named_id, row_names
 from fasten.io.numbers import looks_numeric, parse
 from fasten.io.quantities import split_label
 from fasten.io.reading import Reading
@@ -18,6 +18,7 @@ from fasten.io.text import InputError
 from fasten.io.times import NoTimes, Times, read_times
 
 SUBJECT_WORDS = {"s", "sub", "subj", "subject", "p", "pt", "patient", "participant", "id", "sample", "rep"}
+FEWEST_UNKNOWN = 8  # Columns beside an age or a year that are taken for subjects, if nothing else tells.
 MOST_BESIDE_VISITS = 20  # A table with more columns that form a curve has a row for each visit, and is not tidy.
 
 
@@ -49,10 +50,14 @@ def recognise(table: Table, reading: Reading, elsewhere: Sequence[IdValues] = ()
     given = "tidy" if table.files is not None else reading.choice("layout", table.origin)
     if given == "subjects":
         raise InputError(f"{table.origin}: --layout subjects is for files or sheets that each hold one subject.")
-    for kind, attempt in (("long", _long), ("transposed", _transposed), ("tidy", _tidy)):
-        if given in (None, kind) and (layout := attempt(table, reading, given is not None)):
-            return layout
-    return _by_subject(table, reading, given, elsewhere)
+    layout = None
+    if given in (None, "long"):
+        layout = _long(table, reading, given is not None)
+    if layout is None and given in (None, "transposed"):
+        layout = _transposed(table, reading, given is not None, elsewhere)
+    if layout is None and given in (None, "tidy"):
+        layout = _tidy(table, reading, given is not None)
+    return layout or _by_subject(table, reading, given, elsewhere)
 
 
 def _long(table: Table, reading: Reading, forced: bool) -> Layout | None:
@@ -107,7 +112,7 @@ def _stacked(
     )
 
 
-def _transposed(table: Table, reading: Reading, forced: bool) -> Layout | None:
+def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequence[IdValues]) -> Layout | None:
     """A first column of times in order, and then numbers alone."""
     given, spare = reading.column("time", table.origin, table.header), row_names(table)
     is_named = len(table.header) > 1 and names.first_word(table.header[1]) in (*names.AXIS_NAMES, *names.PERIOD_NAMES)
@@ -142,6 +147,10 @@ def _transposed(table: Table, reading: Reading, forced: bool) -> Layout | None:
         cause = f"the rows could be subjects, named by {table.header[first]!r}, or times."
         raise table.error(None, f"{cause} Pass --layout {table.origin.name}=wide or {table.origin.name}=transposed.")
     if not all(label and (not label.word or label.word.casefold() in SUBJECT_WORDS) for label in labels):
+        own = {loose_key(table.header[column]) for column in columns}
+        is_shared = any(2 * len(own & values) > len(own) for other in elsewhere for values in other.values())
+        if not (is_axis or is_shared or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
+            return None  # Scalars that are sorted by age or year.
         doubts = [f"each column was read as a subject. If each row is one, pass --layout {table.origin.name}=scalars."]
     return Layout("transposed", Ids(None, "the header"), columns, time=time, doubts=doubts)
 
@@ -158,15 +167,19 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
         raise table.error(None, "the table has no column besides the ids.")
     if "" in (table.header[column] for column in scalars):
         raise table.error(None, "a column has no name.")
-    repeated = [
-        c
-        for c in scalars
-        if names.plain(table.header[c]) in names.ID_NAMES and table.header[c].casefold() not in reading.wanted
-    ]
-    if given is None and repeated and not curves and time_columns(table, reading, []):
-        name = table.header[repeated[0]]
-        doubts.append(f"each row was read as a subject. If the rows of each {name!r} form curves, pass --id {name}.")
+    if given is None and not curves and _could_be_tidy(table, reading, scalars):
+        doubts.append("each row was read as a subject. If rows are points of curves, name --id and --time.")
     return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=doubts)
+
+
+def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:
+    """Whether a column that nobody asked for repeats its values, and is named as subjects or times are."""
+    for column in scalars[:EDGE]:
+        name = table.header[column]
+        is_named = names.plain(name) in (*names.ID_NAMES, "time", "subjid", "usubjid")
+        if is_named and name.casefold() not in reading.wanted and 2 * len(table.text(column).distinct) <= len(table):
+            return True
+    return False
 
 
 def _check_header(table: Table, reading: Reading) -> None:

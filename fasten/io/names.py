@@ -17,10 +17,11 @@ AXIS_NAMES = (
     "frequency",
     "argvals",
     "elapsed",
+    "nm",
 )
 # These also name rows that are subjects, as where each day has a curve.
 PERIOD_NAMES = ("date", "day", "days", "week", "weeks", "month", "months", "year", "years", "hour", "hours", "minute",
-                "minutes", "second", "seconds", "visit", "age", "depth", "position")  # fmt: skip
+                "minutes", "second", "seconds", "visit", "wave", "age", "depth", "position")  # fmt: skip
 _LIKE_AN_ID = re.compile(r"(?:ID|Id|(?i:[\W_]id|^id[\W_].*|^(?:subj|ptid|rid|eid|pid|sid|subjid|seqn|mrn)))$")
 
 

@@ -115,7 +115,7 @@ class Reading:
         for option in (*BY_FILE, "text", "sheets"):
             for entry in getattr(self, option):
                 if (option, entry) not in accounted:
-                    flag = option.removesuffix("s")
+                    flag = "sheet" if option == "sheets" else option
                     raise InputError(f"--{flag} {entry} applies to nothing in the files. See fasten inspect.")
 
     def _entries(self, option: str, origin: Origin) -> list[str]:

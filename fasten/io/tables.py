@@ -42,7 +42,9 @@ def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
     kind = "a file for each subject" if table.files is not None else f"{layout.kind} table"
     kind += f", times in {header[layout.time.column]!r}" if layout.time else ""
     left_out = [name for name in left_out if name]
-    return Contents(table.origin, kind, where, variables, [*roles, *left_out], left_out, table.files is not None)
+    id_column = "" if ids.column is None or table.files is not None else header[ids.column]
+    unused = [*roles, *left_out]
+    return Contents(table.origin, kind, where, variables, unused, left_out, table.files is not None, id_column)
 
 
 def _ids(table: Table, column: int) -> Texts:

@@ -56,6 +56,7 @@ class Contents:
     layout, ids : in words.
     unused : the names of columns that are no variables, the ids among them.
     left_out : those of them that were not needed at all.
+    id_column : its name, if the ids come from one.
     is_by_subject : whether it was put together from a file for each subject.
     """
 
@@ -66,3 +67,4 @@ class Contents:
     unused: Sequence[str] = ()
     left_out: Sequence[str] = ()
     is_by_subject: bool = False
+    id_column: str = ""

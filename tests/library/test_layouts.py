@@ -381,11 +381,12 @@ def test_groups_of_subjects_are_not_tidy(folder):
     ages = np.random.default_rng(0).permutation(40) + 20
     found = variables(saved(pd.DataFrame({"group": np.repeat(list("vwxyz"), 8), "age": ages, "y": ages / 3}), "t.csv"))
     assert found["y"].values.shape == (40, 2)
+    assert list(variables(write("t.csv", "age,bmi,fat\n31,22.1,5.1\n45,25,4.2\n52,27.3,6\n"))) == ["age", "bmi", "fat"]
 
 
 @pytest.mark.parametrize("option", [{"axis": ["dmy"]}, {"axis": ["clock"]}, {"time": ["0.5"]}])
 def test_an_option_that_has_no_effect_is_refused(option, folder):
-    with pytest.raises(InputError, match="applies to nothing"):
+    with pytest.raises(InputError, match=r"--(axis|time) .* applies to nothing"):
         variables(with_header("0|0.5|1"), **option)
 
 

@@ -27,14 +27,16 @@ def supervised_scores(features: Features, on_cosines: np.ndarray, response: Vari
     """(count, p, n) scores on the response's FPCs as the cosines draw them, which saves reading the curves again."""
     values = np.empty((count, *on_cosines.shape[1:]))
     for start, group in features.located():
-        grid, these = group.grid, slice(start, start + len(group.columns))
+        grid = group.grid
         basis = np.eye(1, count)
         if grid.size > 1:
             basis = transfer_basis(response.basis[:, :count], response.grid, grid, count)
         mixture = (basis.T * grid.weights @ cosines(grid.size, len(on_cosines))).astype(np.float32)
-        values[:, these] = (mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)).reshape(
-            count, -1, len(features)
-        )
+        for piece in slices(len(group.columns), PIECE_ELEMENTS / on_cosines[:, 0].size):
+            these = slice(start + piece.start, start + piece.stop)
+            values[:, these] = (mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)).reshape(
+                count, -1, len(features)
+            )
     return values
 
 
@@ -106,12 +108,16 @@ class CosineScores:
     @cached_property
     def _squares(self) -> tuple[np.ndarray, np.ndarray]:
         """The sums of squares of each cosine, and the reciprocals of those of each shape."""
+        upper = np.triu_indices(self.count)
+        pairs = (
+            self._shapes[upper[0]] * self._shapes[upper[1]] * (1 + (upper[0] != upper[1]))[:, None].astype(np.float32)
+        )
 
         def of_piece(piece: slice) -> tuple[np.ndarray, np.ndarray]:
             scores = self.of(piece)
             grams = (scores @ scores.swapaxes(1, 2)).astype(np.float32)
             diagonals = grams.diagonal(axis1=1, axis2=2).copy()
-            squares = np.einsum("jba,ba->ja", grams @ self._shapes, self._shapes)
+            squares = grams[:, *upper] @ pairs
             # Below this, single precision leaves only rounding error.
             return diagonals, 1 / (np.abs(squares) + 1e-6 * diagonals.sum(axis=1, keepdims=True) + 1e-20)
 

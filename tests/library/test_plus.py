@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from fasten import FAStEN, FAStENPlus
+from fasten import FAStEN, FAStENPlus, Features
 from fasten.bench import Answer
 from fasten.bench.model.scoring import score
 from fasten.bench.plugins.designs import paper_data
 from fasten.plus import constants, evidence
+from fasten.plus.cosine_scores import cosine_scores
 from fasten.plus.heavy_tails import posterior_mean
 from fasten.plus.separable import Posterior, Spectrum
+from fasten.plus.shapes import cosines
 from fasten.solver.design import Design
 
 
@@ -119,3 +121,10 @@ def test_heavy_tailed_mean_is_close_to_the_sum_over_all_variances():
         ours.append(np.sum((mean - exact) ** 2))
         normal.append(np.sum((posterior_mean(*plain)[0] - exact) ** 2))
     assert np.sum(ours) < 0.1 * np.sum(normal)
+
+
+@pytest.mark.parametrize("n_points", [1, 7, 30])
+def test_cosine_scores_are_those_of_the_standardised_curves(n_points):
+    X = np.random.default_rng(0).normal(size=(20, 3, n_points))
+    expected = (X - X.mean(axis=0)) / X.std(axis=0) @ cosines(n_points, n_points) / n_points
+    np.testing.assert_allclose(cosine_scores(Features(1e30 * X)), expected.T, atol=1e-6)

@@ -131,3 +131,9 @@ def test_newer_and_damaged_models_are_refused(folder):
         file.truncate(2000)
     with pytest.raises(ValueError, match=r"cut\.npz is damaged"):
         load_model("cut.npz")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_models_fill_gaps_as_they_did(version):
+    case, model = np.load(FIXTURES / "model-gaps-case.npz"), load_model(FIXTURES / f"model-{version}-gaps.npz")
+    np.testing.assert_allclose(model.predict(case["X"]), case[f"format_{version}"], rtol=1e-6)

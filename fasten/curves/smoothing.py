@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from fasten.curves.grid import Grid
 from fasten.curves.group import PIECE_ELEMENTS, Group
@@ -52,6 +53,23 @@ def smooth_group(group: Group) -> np.ndarray:
             group.read(piece), None
         )
     return penalties
+
+
+def filled_by_splines(curves: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """Fill (n, m) curves from their own splines, except those that lack most points: there a spline swings out.
+
+    A gap at either end repeats the nearest smoothed value.
+    """
+    values, missing = curves.copy(), np.isnan(curves)
+    counts = np.sum(~missing, axis=1)
+    gappy = np.flatnonzero((counts < len(unit)) & (counts >= max(MIN_POINTS, len(unit) / 2)))
+    patterns, which = np.unique(missing[gappy], axis=0, return_inverse=True)
+    for index, gaps in enumerate(patterns):
+        rows, seen = gappy[which.ravel() == index], unit[~gaps]
+        fitted = _Smoother(seen).apply(values[np.ix_(rows, ~gaps)][None], None)[0][0]
+        spline = CubicSpline(seen, fitted, axis=1, bc_type="natural")
+        values[np.ix_(rows, gaps)] = spline(np.clip(unit[gaps], seen[0], seen[-1]))
+    return values
 
 
 def _as_curves(curves: Any) -> np.ndarray:

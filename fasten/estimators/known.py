@@ -12,7 +12,7 @@ from fasten.curves.grid import Grid
 from fasten.curves.group import Group
 from fasten.curves.labels import are_default, is_monotone, places_among, positions_of
 from fasten.curves.observations import Observations, nearest_points
-from fasten.curves.smoothing import smooth
+from fasten.curves.smoothing import filled_by_splines, smooth
 from fasten.runtime.checks import FitWarning
 
 MARGIN = 0.05  # Times that lie outside the fitted grid by up to this share of it are left out, and others refused.
@@ -26,6 +26,7 @@ class Known:
     labels, title, default_grid : as in `Group`.
     filler : for its gaps, if the model was fitted with gaps="smooth".
     penalty : that of the smoothing spline, if its curves were smoothed before the fit.
+    by_splines : whether its gaps were filled from each curve's own spline, as in a model of format 1.
     """
 
     labels: list[str] | None = None
@@ -33,6 +34,7 @@ class Known:
     default_grid: bool = False
     filler: Filler | None = None
     penalty: float | None = None
+    by_splines: bool = False
 
     @classmethod
     def of(cls, group: Group, fills: bool) -> "Known":
@@ -50,6 +52,8 @@ class Known:
         values = self._at_points(name, group, grid)
         if values is None and not fills:
             raise self._other_grid(name, group, grid)
+        if fills and self.by_splines and values is not None and not np.isinf(values).any():
+            values = filled_by_splines(values, grid.unit)
         if values is None or (fills and np.isnan(values).any()):
             seen = self.observations(name, group, grid) if values is None else Observations.on_grid(values, grid.points)
             values = filled(_within(name, seen, grid), grid.points, name, self.filler)

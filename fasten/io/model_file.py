@@ -107,7 +107,8 @@ def load_model(path: str | Path) -> FunctionalRegressor:
         present = {name: attribute for name, attribute in _OPTIONAL.items() if name in state}
         for name, attribute in (_COMMON | _OWN[content["estimator"]] | present).items():
             setattr(model, attribute, state[name])
-        plain = Intake([Known()] * len(model.selected_), labels=model.selected_names_)
+        known = Known(by_splines=content["format_version"] == 1)
+        plain = Intake([known] * len(model.selected_), known, model.selected_names_)
         model.intake_ = _intake(state["intake"]) if "intake" in state else plain
         if isinstance(model, FAStENPlus):
             model._uncertainty, model.concurrent_ = Uncertainty(**state["uncertainty"]), dict(state["concurrent"])

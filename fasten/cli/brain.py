@@ -10,7 +10,7 @@ from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.plus import FAStENPlus
 from fasten.io.brain_maps import voxel_table, write_map
 from fasten.io.escape import write_csv
-from fasten.io.images import Space
+from fasten.io.nifti import Space
 from fasten.plot_style import save
 
 STABLE = 0.3  # The paper draws the voxels that 30 of 100 samples select.

@@ -17,8 +17,9 @@ from fasten.io.description import describe
 from fasten.io.escape import for_terminal
 from fasten.io.file_kinds import kind_of
 from fasten.io.files import files_in, read_files
-from fasten.io.images import Fitted, Images, Space
+from fasten.io.images import Fitted, Images
 from fasten.io.names import ID_NAMES, ROW_NAMES, plain
+from fasten.io.nifti import Space
 from fasten.io.reading import BY_FILE, Reading
 from fasten.io.rescaling import axis_notes, noted_axis, on_scale
 from fasten.io.variables import Contents, Variables

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fasten.io.atomic import atomic_file
-from fasten.io.images import Space, voxel_of
+from fasten.io.nifti import Space, voxel_of
 
 
 def voxel_table(results: pd.DataFrame, space: Space) -> pd.DataFrame:

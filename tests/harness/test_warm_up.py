@@ -28,3 +28,8 @@ for kind in ("function-on-scalar", "scalar-on-function", "function-on-function")
 def test_no_kernel_is_compiled_inside_the_timer():
     done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_importing_pyarrow_does_not_make_each_fit_import_and_warm_up_anew():
+    code = "from fasten.bench.run import host; before = host._native_threads(); import pyarrow; assert host._can_fork(before)"
+    subprocess.run([sys.executable, "-c", code], check=True)

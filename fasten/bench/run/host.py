@@ -6,6 +6,7 @@ host, imports the method and warms it up once. The host forks each fit.
 
 import copy
 import threading
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
@@ -73,7 +74,7 @@ class Host:
         watching.note_loaded_modules()
         reporter.stage("import", self.guard.setup_seconds, self.guard.setup_memory_mb)
         preload(specs[0].source)
-        native_threads = psutil.Process().num_threads() if specs[0].limits.threads == 1 else None
+        native_threads = _native_threads() if specs[0].limits.threads == 1 else None
         prepare = load(self.method) if shared >= Shared.IMPORT else None
         if prepare and not _can_fork(native_threads):
             reporter.tell(retreat=Shared.NOTHING)
@@ -135,7 +136,15 @@ def fit_log(scratch: Path, spec: FitSpec) -> Path:
 
 def _can_fork(native_threads: int | None) -> bool:
     """Whether this process has no helpers, and no more native threads than that number if one is given."""
-    process = psutil.Process()
-    if threading.active_count() > 1 or process.children():
+    if threading.active_count() > 1 or psutil.Process().children():
         return False
-    return native_threads is None or process.num_threads() <= native_threads
+    return native_threads is None or _native_threads() <= native_threads
+
+
+def _native_threads() -> int:
+    """Without jemalloc's, which a fork can do without. pandas starts one on import wherever pyarrow is installed."""
+    names = []
+    for file in Path("/proc/self/task").glob("*/comm"):
+        with suppress(OSError):  # The thread has just ended.
+            names.append(file.read_text().strip())
+    return psutil.Process().num_threads() - names.count("jemalloc_bg_thd")

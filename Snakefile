@@ -1,5 +1,6 @@
 # Run a study:  snakemake --cores N [--config study=NAME].  See docs/studies.md.
 
+from fasten.bench.store.folder import TABLES
 from fasten.bench.wiring.hooks import connect
 
 SESSION = connect(workflow, config)

@@ -1,5 +1,6 @@
 """FAStEN, the paper's method. Options are those of `fasten.FAStEN`."""
 
+# | title: FAStEN
 # | seconds: 0.15
 # | memory: 0.25
 # | options: [n_components, criterion, adaptive, basis, alpha, max_selected, tol, random_state, cv, gaps, max_iter,

@@ -1,5 +1,6 @@
 # Function-on-scalar regression with variable selection, fosr.vs from the package refund (Chen, Goldsmith and Ogden, 2016).
 # All is at its defaults but `method`, whose default selects nothing. This is the one of its help page's example.
+#| title: fosr.vs
 #| requires: refund, grpreg
 #| environment: fosr_vs.yaml
 #| models: function-on-scalar

@@ -1,4 +1,5 @@
 # FRegSigCom's sparse regression at its defaults: cv.hd (Qi and Luo, 2018), and cv.msof.hd for a scalar response.
+#| title: FRegSigCom
 #| requires: FRegSigCom==0.3.0
 #| install: "In R: remotes::install_version(\"FRegSigCom\", \"0.3.0\"). See docs/r.md."
 #| models: function-on-function, scalar-on-function

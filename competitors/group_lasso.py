@@ -1,5 +1,6 @@
 """skglm's group lasso on FPC scores. The extended BIC picks a support on its path, for least squares to refit."""
 
+# | title: Group lasso
 # | requires: skglm
 # | seconds: 3
 # | memory: 1

@@ -1,5 +1,6 @@
 """Least squares on FPC scores of the true support: what selection could achieve at best."""
 
+# | title: Oracle
 # | knows_truth: true
 # | seconds: 0.1
 # | memory: 0.1

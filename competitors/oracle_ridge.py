@@ -1,5 +1,6 @@
 """Ridge regression on all values of the true features: a ceiling that truncates no basis, unlike `oracle`."""
 
+# | title: Oracle ridge
 # | knows_truth: true
 # | seconds: 0.5
 # | memory: 0.2

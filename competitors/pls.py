@@ -1,5 +1,6 @@
 """Partial least squares on all values of all features, tuned by cross-validation. It predicts, and selects nothing."""
 
+# | title: PLS
 # | selects: false
 # | seconds: 1.5
 # | memory: 2

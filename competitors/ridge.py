@@ -1,5 +1,6 @@
 """Ridge regression on all values of all features, tuned by cross-validation. It predicts, and selects nothing."""
 
+# | title: Ridge
 # | selects: false
 # | seconds: 1.5
 # | memory: 2

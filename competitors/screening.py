@@ -1,5 +1,6 @@
 """Marginal screening, then least squares on as many of the top features as the extended BIC likes."""
 
+# | title: Screening
 # | seconds: 0.2
 # | memory: 0.2
 

@@ -33,6 +33,13 @@ def page(height: float) -> Figure:
     return Figure(figsize=(PAGE_INCHES, height), layout="constrained")
 
 
+def notice(text: str) -> Figure:
+    """In place of a figure that cannot be drawn."""
+    figure = page(0.6)
+    figure.suptitle(text, y=0.6)
+    return figure
+
+
 def save(figure: Figure, path: Path) -> None:
     """Write a PNG or PDF atomically."""
     with atomic_file(path) as file:

@@ -2,6 +2,7 @@
 
 # | title: Precision-recall area
 # | better: higher
+# | mc_error: 0.01
 
 import numpy as np
 

@@ -6,6 +6,7 @@ missed feature and a false one both count.
 
 # | title: Squared coefficient error
 # | better: lower
+# | mc_error: 0.01
 
 import numpy as np
 

@@ -2,6 +2,7 @@
 
 # | title: MCC
 # | better: higher
+# | mc_error: 0.01
 
 import math
 

@@ -2,6 +2,7 @@
 
 # | title: Power
 # | better: higher
+# | mc_error: 0.01
 
 from fasten.bench import Answer, Dataset
 from metrics._counts import counts

@@ -35,7 +35,9 @@ def simulate(
 
     Parameters
     ----------
-    n, p, p0 : training rows, features, and active features.
+    n : training rows.
+    p : features.
+    p0 : active features.
     snr : variance of the signal over that of the noise.
     regime : the surface family.
     model : function-on-function, scalar-on-function or function-on-scalar.

@@ -1,4 +1,4 @@
-"""The benchmark engine. These are the names that a method, design or metric needs."""
+"""The benchmark engine. These are the names that plug-ins and notebooks need."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,8 +7,11 @@ if TYPE_CHECKING:
     from fasten.bench.model.contract import Answer, Data, Fit, trapezoid_weights
     from fasten.bench.model.dataset import Dataset
     from fasten.bench.model.fpc import FPCScores
+    from fasten.bench.model.metrics import Metric
     from fasten.bench.model.seeds import Streams
     from fasten.bench.model.sources import Outline
+    from fasten.bench.report.results import Results, load_results
+    from fasten.bench.wiring.notebook import run_study
 
 # Loaded on first use, so that the engine's small processes start without numpy.
 _MODULES = {
@@ -17,11 +20,28 @@ _MODULES = {
     "Dataset": "model.dataset",
     "FPCScores": "model.fpc",
     "Fit": "model.contract",
+    "Metric": "model.metrics",
     "Outline": "model.sources",
+    "Results": "report.results",
     "Streams": "model.seeds",
+    "load_results": "report.results",
+    "run_study": "wiring.notebook",
     "trapezoid_weights": "model.contract",
 }
-__all__ = ["Answer", "Data", "Dataset", "FPCScores", "Fit", "Outline", "Streams", "trapezoid_weights"]
+__all__ = [
+    "Answer",
+    "Data",
+    "Dataset",
+    "FPCScores",
+    "Fit",
+    "Metric",
+    "Outline",
+    "Results",
+    "Streams",
+    "load_results",
+    "run_study",
+    "trapezoid_weights",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,8 +7,9 @@ from fasten.cli.curves import example, fit, inspect, predict, stability
 from fasten.cli.gate import baseline, compare
 from fasten.cli.jobs import job
 from fasten.cli.methods import check_competitor, check_design, doctor
+from fasten.cli.replay import replay
 from fasten.cli.speed import speed
-from fasten.cli.studies import bench, init, record
+from fasten.cli.studies import bench, init, merge, record
 
 COMMANDS = [
     inspect,
@@ -17,6 +18,8 @@ COMMANDS = [
     stability,
     example,
     bench,
+    replay,
+    merge,
     init,
     doctor,
     check_competitor,
@@ -36,6 +39,6 @@ def main() -> None:
 
     \b
     Your own curves:  inspect, fit, predict, stability, example
-    Studies:          bench, init, doctor, check-competitor, check-design, record, speed
+    Studies:          bench, replay, merge, init, doctor, check-competitor, check-design, record, speed
     Regression gate:  baseline, compare
     """

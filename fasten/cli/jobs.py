@@ -40,7 +40,7 @@ def tables(folder: Path) -> None:
 @click.argument("folder", type=PATH)
 @plain_errors
 def figures(folder: Path) -> None:
-    from fasten.bench.report.figures.draw import draw_figures
+    from fasten.bench.report.figures import draw_figures
 
     draw_figures(folder)
 

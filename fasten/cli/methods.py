@@ -56,7 +56,7 @@ def check_competitor(name: str, options: str) -> None:
     method = find_method(name)
     if not isinstance(parsed := json.loads(options), dict):
         raise ValueError("--options must be a JSON object.")
-    _build(method.conda, name)
+    build_environment(method.conda, name)
     installation = installation_for(method)
     if reason := why_unavailable(method, installation):
         raise ValueError(f"{name} cannot run here. {reason}\n{installation.output}".strip())
@@ -87,7 +87,7 @@ def check_design(name: str, parameters: str) -> None:
         raise ValueError("--parameters must be a JSON object.")
     broken = False
     for scenario in expand(parsed | {"design": name}, "--parameters", ""):
-        _build(scenario.environment, name)
+        build_environment(scenario.environment, name)
         if reason := why_no_data(scenario):
             raise ValueError(reason)
         description, breaches = design_check.check_design(scenario)
@@ -98,7 +98,7 @@ def check_design(name: str, parameters: str) -> None:
     sys.exit(broken)
 
 
-def _build(environment: "Environment | None", name: str) -> None:
+def build_environment(environment: "Environment | None", name: str) -> None:
     from fasten.bench.plugins import environments
 
     if environment and not environments.is_built(environment) and environments.find_tool():

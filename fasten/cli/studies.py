@@ -1,4 +1,4 @@
-"""`fasten bench`, `init` and `record`."""
+"""`fasten bench`, `init`, `merge` and `record`."""
 
 import subprocess
 import sys
@@ -11,12 +11,14 @@ from fasten.cli.errors import plain_errors
 
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+@click.option("--show-log", is_flag=True, help="Show Snakemake's log in place of the progress line.")
 @plain_errors
-def bench(arguments: tuple[str, ...]) -> None:
+def bench(arguments: tuple[str, ...], show_log: bool) -> None:
     """Run a study in the current folder. ARGUMENTS go to Snakemake.
 
     \b
-    Keys of --config: study, methods, replicates, seed, results, retry, recorded, calibrate, answers_mb.
+    Keys of --config: study, methods, replicates, first_replicate, seed, reference, results, retry, recorded,
+    calibrate, answers_mb.
     `--profile slurm` picks the built-in Slurm profile.
 
     \b
@@ -26,10 +28,12 @@ def bench(arguments: tuple[str, ...]) -> None:
     """
     from snakemake.cli import main
 
+    from fasten.bench.wiring import log
     from fasten.bench.wiring.launch import SNAKEFILE, check_writable, with_built_in_profiles
 
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
         check_writable(Path.cwd())
+    log.to_file.set(not show_log and not {"--verbose", "-p", "--printshellcmds", "--debug-dag"} & set(arguments))
     main([*SNAKEFILE, *with_built_in_profiles(arguments)])
 
 
@@ -50,6 +54,27 @@ def init(folder: Path) -> None:
         click.echo(f"Wrote {path}")
     click.echo(f"Next, in {folder.resolve()}:")
     click.echo("  fasten check-competitor my_method\n  fasten bench --cores 2 --config study=starter")
+
+
+@click.command()
+@click.argument("folders", nargs=-1, required=True, type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option(
+    "-o", "--out", required=True, type=click.Path(path_type=Path), help="A new folder for the joined results."
+)
+@plain_errors
+def merge(folders: tuple[Path, ...], out: Path) -> None:
+    """Join the results of one study from several machines, with new tables, figures and a report.
+
+    Rows that conflict are refused, and then nothing is written. Run it where the study's own files are.
+
+    \b
+    Example:
+      fasten merge laptop/results/paper server/results/paper --out results/paper
+    """
+    from fasten.bench.report.closing import closing_message
+    from fasten.bench.wiring.merge import merge as join
+
+    click.echo(closing_message(out, join(list(folders), out), is_run=False))
 
 
 @click.command()

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
+from fasten.bench.report.figures.captions import missing_fits
+from fasten.bench.report.figures.draw import FROM_RUNS
+from fasten.bench.report.figures.heatmap import cell_statistics, heatmap
+from fasten.bench.report.figures.ranks import rank_table
 from matplotlib.text import Text
 
 from fasten.bench.model.metrics import METRICS, PAPER_METRICS
 from fasten.bench.plugins.design_files import find_design
 from fasten.bench.report.display import as_latex, display_table
 from fasten.bench.report.figures import examples
-from fasten.bench.report.figures.captions import missing_fits
-from fasten.bench.report.figures.draw import FROM_RUNS
-from fasten.bench.report.figures.heatmap import cell_statistics, heatmap
-from fasten.bench.report.figures.ranks import rank_table
 from fasten.bench.report.pairing import overall, paired
 from fasten.bench.report.results import Results
 from fasten.bench.report.summary import summarise

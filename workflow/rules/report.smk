@@ -8,7 +8,7 @@ rule tables:
     input:
         lambda w: SESSION.row_folders(w.study),
     output:
-        multiext(f"{RESULTS}/{{study}}/tables/", "runs.csv", "summary.csv", "summary.tex"),
+        multiext(f"{RESULTS}/{{study}}/tables/", *TABLES),
         RESULTS / "{study}/plan.json",
     log:
         RESULTS / "{study}/logs/tables.log",

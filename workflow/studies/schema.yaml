@@ -71,16 +71,38 @@ properties:
       memory_mb: {type: number, exclusiveMinimum: 0}
       threads: {type: integer, minimum: 1}
   figures:
+    description: Further keys of a figure are the arguments of its kind, in figure_kinds/KIND.py.
     type: array
     items:
       type: object
-      additionalProperties: false
       required: [kind]
+      propertyNames: {type: string}
       properties:
-        kind: {enum: [heatmap, ranking, by_scenario, boxplots, ranks, timing, example, adaptive_path]}
+        kind: {type: string}
         name: {type: string, pattern: "^[A-Za-z0-9_-]+$"}
         methods: {$ref: "#/$defs/names"}
         metrics: {$ref: "#/$defs/names"}
+  reference:
+    description: The method that paired differences are taken from.
+    type: string
+    minLength: 1
+  rank_by:
+    description: The metric that orders the ranked table.
+    type: string
+    minLength: 1
+  mc_error:
+    description: For some metrics, the standard error that tables/replicates.csv is to reach.
+    type: object
+    propertyNames: {type: string}
+    additionalProperties: {type: number, exclusiveMinimum: 0}
+  table:
+    description: What tables/comparison.tex shows. `by` has the scenario keys that make its rows.
+    type: object
+    additionalProperties: false
+    properties:
+      metrics: {$ref: "#/$defs/names"}
+      methods: {$ref: "#/$defs/names"}
+      by: {type: array, uniqueItems: true, items: {type: string}}
   calibrate:
     description: Time a fixed workload around each fit, so that `fasten compare` can judge speed.
     type: boolean

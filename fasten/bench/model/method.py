@@ -14,6 +14,7 @@ class Method:
 
     Attributes
     ----------
+    title : its name in figures, the report and the LaTeX tables.
     requires : packages of the method's language, each `name`, `name==version` or `name>=version`.
     install : how to get them.
     models : the regression models that it can fit.
@@ -41,6 +42,7 @@ class Method:
     choices: dict[str, list[Any]] = field(default_factory=dict)
     selects: bool = True
     environment: str = ""
+    title: str = ""
 
     @property
     def conda(self) -> Environment | None:

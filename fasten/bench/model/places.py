@@ -12,6 +12,7 @@ _ANCHORS = {
     "<competitors>": SHIPPED / "competitors",
     "<simulations>": SHIPPED / "simulations",
     "<metrics>": SHIPPED / "metrics",
+    "<figure_kinds>": SHIPPED / "figure_kinds",
     "<reference>": SHIPPED / "results" / "reference",
     "<fasten>": PACKAGE,
 }

@@ -8,8 +8,6 @@ from fasten.bench.model.method import Method
 from fasten.bench.model.metrics import Metric
 from fasten.bench.model.sources import Source
 
-FITTING_FIGURES = ("example", "adaptive_path")  # These fit the first scenario themselves.
-
 
 @dataclass(frozen=True)
 class Limits:
@@ -28,6 +26,7 @@ class Entry:
     ----------
     family : the label in the study file, which the entries of one sweep share.
     max_features : the method is not run on data with more.
+    swept : the options that its sweep varies.
     """
 
     label: str
@@ -35,6 +34,7 @@ class Entry:
     options: dict[str, Any]
     family: str = ""
     max_features: int | None = None
+    swept: tuple[str, ...] = ()
 
     def why_unsuited(self, model: str | None, features: int | None, has_support: bool) -> str:
         """Why the method is not to run on such data. Empty if it is, as far as is known."""
@@ -53,6 +53,28 @@ class FigureSpec:
     name: str
     methods: list[str]
     metrics: list[str] = field(default_factory=list)  # Empty for those that the study shows everywhere.
+    options: dict[str, Any] = field(default_factory=dict)  # The keys that only its kind has.
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """How a study's rows are compared. What is empty is left to the report.
+
+    Attributes
+    ----------
+    reference : the label of the method that differences are taken from.
+    rank_by : the metric that orders the ranked table.
+    mc_error : for some metrics, the standard error that more replicates are to reach.
+    table_metrics, table_methods, table_by : the blocks, columns and rows of the LaTeX table. `table_by` has scenario
+        keys; None gives a row to each scenario if that fits a page.
+    """
+
+    reference: str = ""
+    rank_by: str = ""
+    mc_error: dict[str, float] = field(default_factory=dict)
+    table_metrics: list[str] = field(default_factory=list)
+    table_methods: list[str] = field(default_factory=list)
+    table_by: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -74,3 +96,5 @@ class Study:
     notes: list[str]
     metrics: list[Metric]  # Those in files: the built-in ones, and the study's own.
     shown_metrics: list[str]  # Those that its `metrics` key names.
+    analysis: Analysis = field(default_factory=Analysis)
+    first_replicate: int = 1

@@ -26,9 +26,8 @@ def expand_entries(item: str | dict[str, Any]) -> list[Entry]:
         swept = dict(zip(sweep, values, strict=True))
         # Without commas, which separate the labels of `--config methods=`.
         suffix = " ".join(f"{key}={as_cell(value)}" for key, value in swept.items())
-        entries.append(
-            Entry(f"{label}({suffix})" if swept else label, method, options | swept, label, given.get("max_features"))
-        )
+        own_label = f"{label}({suffix})" if swept else label
+        entries.append(Entry(own_label, method, options | swept, label, given.get("max_features"), tuple(sweep)))
     return entries
 
 

@@ -72,7 +72,7 @@ def _request(
     if not unavailable and settings.recorded == "only" and method.seconds > SLOW_SECONDS:
         unavailable = "Not run, because recorded=only was given."
     specs = []
-    for replicate in range(1, study.replicates + 1):
+    for replicate in range(study.first_replicate, study.replicates + 1):
         for source in study.sources:
             unsuited = entry.why_unsuited(source.outline.model, source.outline.features, isinstance(source, Scenario))
             skip = unsuited or no_data[source.name] or unavailable

@@ -1,23 +1,25 @@
 """A study's plan: its jobs, what its tables will be made of, and what the user must be told."""
 
 import math
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from fasten.bench.model.digest import digest
 from fasten.bench.model.environment import Environment
 from fasten.bench.model.errors import StudyError
 from fasten.bench.model.fits import Job, Task
 from fasten.bench.model.places import PACKAGE
-from fasten.bench.model.sources import Scenario, Source
-from fasten.bench.model.study import FITTING_FIGURES, Study
+from fasten.bench.model.sources import Scenario
+from fasten.bench.model.study import Study
 from fasten.bench.plan import resources
+from fasten.bench.plan.catalogue import design_notes, method_note, scenario_note
 from fasten.bench.plan.fits import SLOW_SECONDS, Request, recorded_shadows
 from fasten.bench.plan.jobs import make_jobs
 from fasten.bench.plan.settings import Settings
 from fasten.bench.plan.survey import Survey, survey
 from fasten.bench.plugins import environments
+from fasten.bench.plugins.figure_files import find_kind, kind_files
 from fasten.bench.plugins.requirements import why_unavailable
 from fasten.bench.store.answers import kept_bytes
 from fasten.bench.store.currency import Present, file_digest
@@ -26,6 +28,7 @@ from fasten.bench.store.manifest import Manifest
 
 # Within the package: the code that turns rows into tables, figures and the page.
 REPORT_CODE = ("bench/report/**/*", "bench/model/metrics.py", "bench/store/runs.py", "plot*.py", "io/escape.py")
+REPORT_SUFFIXES = (".py", ".html", ".css", ".js")
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,17 @@ def make_plan(study: Study, requests: list[Request], settings: Settings, on_clus
         figures=study.figures,
         tolerances=study.tolerances,
         seed=study.seed,
-        first_source=study.sources[0].columns,
         notes=notes,
         figure_mb=_figure_megabytes(study),
         metrics=study.metrics,
         shown_metrics=study.shown_metrics,
-        first_scenario=_drawing_keys(study.sources[0]),
-        report_code=_code_digest(("**/*.py", *REPORT_CODE) if _figures_fit(study) else REPORT_CODE),
+        report_code=_report_digest(study),
+        analysis=study.analysis,
+        methods=[method_note(entry) for entry in study.entries],
+        scenarios=[scenario_note(source) for source in study.sources],
+        designs=design_notes(study.sources),
+        root=os.path.relpath(Path.cwd().resolve(), folder.resolve()),
+        study=settings.study_argument(study.name),
     )
     messages = notes + [line for pair in zip(requests, surveys, strict=True) for line in _messages(*pair)]
     if (folder / "batches").is_dir() and not files.keys() & job_of.keys():
@@ -74,7 +81,9 @@ def make_plan(study: Study, requests: list[Request], settings: Settings, on_clus
 
 
 def _figure_megabytes(study: Study) -> int:
-    data = 1.5 * study.sources[0].outline.megabytes if _figures_fit(study) else 0
+    data = 0.0
+    if "data" in _figure_needs(study):
+        data = 1.5 * max(source.outline.megabytes for source in study.sources)
     return math.ceil(resources.INTERPRETERS_MB + data)
 
 
@@ -118,20 +127,14 @@ def unbuilt_environments(jobs: list[Job]) -> dict[Environment, str]:
     return {one: user for one, user in wanted.items() if one and not environments.is_built(one)}
 
 
-def _drawing_keys(source: Source) -> dict[str, Any]:
-    """What `Design.scenario` needs besides the parameters."""
-    if not isinstance(source, Scenario):
-        return {}
-    return {"share_draws": list(source.share_draws), "fixed_truth": source.fixed_truth}
+def _figure_needs(study: Study) -> set[str]:
+    return {need for kind in {figure.kind for figure in study.figures} for need in find_kind(kind).needs}
 
 
-def _figures_fit(study: Study) -> bool:
-    return any(figure.kind in FITTING_FIGURES for figure in study.figures)
-
-
-def _code_digest(patterns: tuple[str, ...]) -> str:
-    files = {file for pattern in patterns for file in PACKAGE.glob(pattern) if file.suffix in (".py", ".html")}
-    return digest([file_digest(file) for file in sorted(files)])
+def _report_digest(study: Study) -> str:
+    patterns = ("**/*.py", *REPORT_CODE) if "a FAStEN fit" in _figure_needs(study) else REPORT_CODE
+    files = {file for pattern in patterns for file in PACKAGE.glob(pattern) if file.suffix in REPORT_SUFFIXES}
+    return digest([file_digest(file) for file in [*sorted(files), *kind_files()]])
 
 
 def _messages(request: Request, found: Survey) -> list[str]:

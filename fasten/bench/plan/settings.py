@@ -18,6 +18,8 @@ SCHEMA = {
         "results": {"type": "string"},
         "methods": {"type": ["string", "array"], "items": {"type": "string"}},
         "replicates": {"type": "integer", "minimum": 1},
+        "first_replicate": {"type": "integer", "minimum": 1},
+        "reference": {"type": "string", "minLength": 1},
         "seed": {"type": "integer", "minimum": 0},
         "recorded": {"enum": ["auto", "prefer", "only", "never"]},
         "answers_mb": {"type": "number", "minimum": 0},
@@ -39,13 +41,15 @@ class Settings:
     recorded: str = "auto"
     calibrate: bool | None = None
     answers_mb: float | None = None
+    first_replicate: int = 1
+    reference: str | None = None
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "Settings":
         check(dict(config), SCHEMA, "--config")
         values = {**config, "study": str(config.get("study", cls.study))}
         values |= {flag: values[flag] in (True, "true") for flag in FLAGS if flag in values}
-        values |= {key: int(values[key]) for key in ("replicates", "seed") if key in values}
+        values |= {key: int(values[key]) for key in ("replicates", "first_replicate", "seed") if key in values}
         if isinstance(values.get("methods"), str):
             values["methods"] = values["methods"].split(",")
         return cls(**values)
@@ -59,9 +63,13 @@ class Settings:
             raise StudyError("results/reference holds recorded rows. Give the study another name.")
         return folder
 
+    def study_argument(self, study: str) -> str:
+        """What `study=` takes to find the study of this name again."""
+        return study if self.study == "all" else self.study
+
     def command(self, study: str) -> str:
         """The command that makes the results of the study of this name again."""
-        given = asdict(self) | {"study": study if self.study == "all" else self.study, "retry": False}
+        given = asdict(self) | {"study": self.study_argument(study), "retry": False}
         defaults = asdict(Settings()) | {"study": None}
         pairs = [
             f"{key}={','.join(value) if isinstance(value, list) else value}"

@@ -9,6 +9,7 @@ from fasten.bench.model.metrics import GATED, METRICS, Metric
 from fasten.bench.model.places import SHIPPED
 from fasten.bench.model.sources import Source, UserData
 from fasten.bench.model.study import Limits, Study
+from fasten.bench.plan.analysis import read_analysis
 from fasten.bench.plan.entries import count_entries, expand_entries, labels_named
 from fasten.bench.plan.figures import read_figures
 from fasten.bench.plan.scenarios import count_scenarios, expand
@@ -52,7 +53,7 @@ def load_study(file: Path, settings: Settings | None = None) -> Study:
     check(content, read_yaml(SCHEMA), file)
     gated = {"additionalProperties": False, "properties": {name: {} for name in GATED}}
     check(content.get("tolerances", {}), gated, file, "tolerances")
-    overrides = {key: getattr(settings, key) for key in ("replicates", "seed", "calibrate", "answers_mb")}
+    overrides = {key: getattr(settings, key) for key in ("replicates", "seed", "calibrate", "answers_mb", "reference")}
     content |= {key: value for key, value in overrides.items() if value is not None}
     replicates = int(content.get("replicates", 3))
     try:
@@ -65,6 +66,11 @@ def load_study(file: Path, settings: Settings | None = None) -> Study:
         metrics = _metrics(content.get("metrics", []), sources)
         figures = read_figures(content.get("figures"), entries, sources, [*METRICS, *(one.name for one in metrics)])
         _refuse_repeats([figure.name for figure in figures], "Give each figure of a kind its own `name`")
+        analysis = read_analysis(content, entries, sources, METRICS | {metric.name: metric for metric in metrics})
+        if settings.reference and analysis.reference not in chosen:
+            raise ValueError(f"--config reference={settings.reference} is not among --config methods.")
+        if settings.first_replicate > replicates:
+            raise ValueError(f"first_replicate={settings.first_replicate} is past the last replicate, {replicates}.")
     except StudyError:
         raise
     except ValueError as error:
@@ -86,6 +92,8 @@ def load_study(file: Path, settings: Settings | None = None) -> Study:
         notes=_notes(file, settings, sources),
         metrics=metrics,
         shown_metrics=content.get("metrics", []),
+        analysis=analysis,
+        first_replicate=settings.first_replicate,
     )
 
 
@@ -145,4 +153,5 @@ def _notes(file: Path, settings: Settings, sources: list[Source]) -> list[str]:
         *helper_clashes("competitors"),
         *helper_clashes("simulations"),
         *helper_clashes("metrics"),
+        *helper_clashes("figure_kinds"),
     ]

@@ -8,6 +8,7 @@ from typing import Any
 from fasten.bench.model.metrics import Metric
 from fasten.bench.model.places import SHIPPED, named_file, portable_name
 from fasten.bench.plugins.declarations import read_declarations
+from fasten.bench.plugins.descriptions import description_of
 from fasten.bench.plugins.finding import find_plugin, import_plugin, plugin_files
 from fasten.bench.plugins.watching import PACKAGE, is_installed
 
@@ -22,10 +23,17 @@ def find_metric(name: str) -> Metric:
     file = find_plugin("metrics", "metric", name)
     if file.suffix != ".py":
         raise ValueError(f"{file}: a metric is written in Python.")
-    declared = read_declarations(file, {"title": name, "better": "neither"})
+    declared = read_declarations(file, {"title": name, "better": "neither", "mc_error": 0.0})
     if declared["better"] not in DIRECTIONS:
         raise ValueError(f"{file}: better must be one of {', '.join(DIRECTIONS)}.")
-    return Metric(name, declared["title"], DIRECTIONS[declared["better"]], file=portable_name(file))
+    return Metric(
+        name,
+        declared["title"],
+        DIRECTIONS[declared["better"]],
+        file=portable_name(file),
+        mc_error=declared["mc_error"] or None,
+        definition=description_of(file),
+    )
 
 
 def load_metric(metric: Metric) -> Callable[..., Any]:

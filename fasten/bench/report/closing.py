@@ -1,34 +1,42 @@
-"""What a run says when it ends: where the results are, and which fits need a look."""
+"""What a run says when it ends: which fits need a look, the ranked table, and where the results are."""
 
 from collections import Counter
 from pathlib import Path
 
+from fasten.bench.report.problems import absences, failures, replay_command
 from fasten.bench.store.currency import changed_files
 from fasten.bench.store.manifest import Manifest, read_rows
 from fasten.io.escape import for_terminal
 
-MOST_LISTED = 30
+MOST_LISTED = 10
 
 
-def closing_message(folder: Path, manifest: Manifest) -> str:
+def closing_message(folder: Path, manifest: Manifest, is_run: bool = True) -> str:
+    """Unless it `is_run` that made the rows, they are not held against the files here."""
     rows = read_rows(folder, manifest)
     counts = Counter(f"{row.status} (recorded)" if row.recorded else row.status for row in rows)
     tally = ", ".join(f"{count} {status}" for status, count in counts.items())
     lines = [f"{manifest.name}: {tally}. See {folder / 'report.html'}"]
 
-    broken = [row for row in rows if row.status in ("failed", "timeout")]
-    for row in broken[:MOST_LISTED]:
-        lines.append(f"  {row.status}: {row.method} on {row.scenario}, replicate {row.replicate}: {row.reason}")
-    if broken:
-        more = f"{len(broken) - MOST_LISTED} more are in the report. " if len(broken) > MOST_LISTED else ""
-        keys = "retry=true recorded=never" if any(row.recorded for row in broken) else "retry=true"
+    causes = failures(rows)
+    for cause in causes[:MOST_LISTED]:
+        row, others = cause.first, f" and {len(cause.rows) - 1} more" if len(cause.rows) > 1 else ""
+        lines.append(f"  {row.status}: {row.method} on {row.scenario}, replicate {row.replicate}{others}: {row.reason}")
+        lines.append(f"    {replay_command(manifest, row)}")
+    if causes:
+        more = f"{len(causes) - MOST_LISTED} more causes are in the report. " if len(causes) > MOST_LISTED else ""
+        is_recorded = any(row.recorded for cause in causes for row in cause.rows)
+        keys = "retry=true recorded=never" if is_recorded else "retry=true"
         lines.append(f"  {more}Logs are in {folder / 'logs'}. To run these again, add {keys} to --config.")
-    absent = Counter((row.method, row.reason) for row in rows if row.status == "unavailable")
-    lines += [f"  unavailable: {method}, {count} fits: {reason}" for (method, reason), count in absent.items()]
+    lines += [f"  unavailable: {one.first.method}, {len(one.rows)} fits: {one.message}" for one in absences(rows)]
     warned = Counter(row.method for row in rows if row.warnings)
     lines += [f"  warnings: {method}, {count} fits; see the report." for method, count in warned.items()]
 
     if unkept := sum(row.status == "ok" and row.ran_here and not row.answer for row in rows):
         lines.append(f"  For {unkept} fits only the selection is kept: `answers_mb` had no room for the rest.")
-    lines += [f"  out of date: {change} during the run. Run the study again." for change in changed_files(rows)]
-    return "\n".join(map(for_terminal, lines + [f"  note: {note}" for note in manifest.notes]))
+    for change in changed_files(rows) if is_run else ():
+        lines.append(f"  out of date: {change} during the run. Run the study again.")
+    lines += [f"  note: {note}" for note in manifest.notes]
+    if (ranking := folder / "tables" / "ranking.txt").is_file():
+        lines += ["", *ranking.read_text(encoding="utf-8").splitlines()]
+    return "\n".join(map(for_terminal, lines))

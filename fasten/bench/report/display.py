@@ -1,13 +1,10 @@
-"""The summary as people read it: in the report, and as LaTeX."""
-
-from collections.abc import Iterable
+"""Numbers and the summary as people read them."""
 
 import pandas as pd
 
-from fasten.bench.model.metrics import METRICS
-from fasten.bench.report.labels import method_labels, scenario_labels
-from fasten.bench.report.results import Results
-from fasten.io.escape import for_latex
+from fasten.bench.model.metrics import METRICS, Metric
+from fasten.bench.report.comparison import Comparison
+from fasten.bench.report.estimates import Estimate
 
 CELL_NOTE = (
     "Mean (Monte Carlo standard error) [data sets]. Within a scenario, each metric is averaged over the data sets "
@@ -15,53 +12,51 @@ CELL_NOTE = (
 )
 
 
-def number(value: float) -> str:
-    """About three digits, without an exponent."""
+def number(value: float, metric: Metric | None = None) -> str:
+    """About three digits, and never a zero for what is not. A count has no trailing zeros."""
     if pd.isna(value):
         return "–"
     size = abs(value)
-    return f"{value:.{0 if size >= 100 or not size else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
+    if not size:
+        return "0"
+    if size >= 1e7 or size < 0.01:
+        return f"{value:.2g}"
+    if metric and metric.count:
+        return f"{value:.0f}" if size >= 100 else f"{round(value, 1 if size >= 1 else 2):g}"
+    return f"{value:.{0 if size >= 100 else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
 
 
-def display_table(results: Results, summary: pd.DataFrame, shared: bool = True) -> pd.DataFrame:
+def with_error(estimate: Estimate, metric: Metric) -> str:
+    """Such as "0.304 (0.012)"."""
+    mean = number(estimate.mean, metric)
+    return mean if pd.isna(estimate.se) else f"{mean} ({number(estimate.se, metric)})"
+
+
+def in_a_sentence(title: str) -> str:
+    return title[0].lower() + title[1:] if title[1:2].islower() else title
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def display_table(results: Comparison, summary: pd.DataFrame, shared: bool = True) -> pd.DataFrame:
     """Text cells as `CELL_NOTE` describes them. If not `shared`, each method has all its own data sets."""
-    runs = results.runs
-    order = {scenario: index for index, scenario in enumerate(runs["scenario"].unique())}
+    order = {scenario: index for index, scenario in enumerate(results.scenarios)}
     summary = summary.sort_values("scenario", key=lambda column: column.map(order), kind="stable")
     table = {
-        "Scenario": summary["scenario"].map(scenario_labels(runs)),
-        "Method": summary["method"].map(method_labels(runs)),
+        "Scenario": summary["scenario"].map(results.scenario_names),
+        "Method": summary["method"].map(results.method_names),
         "Fits": summary["n_ok"].astype(str) + "/" + summary["n_requested"].astype(str),
     }
-    coverage = [METRICS[name] for name in ("coverage_coef", "coverage_pred") if runs[name].notna().any()]
-    for metric in results.shown() + coverage:
+    coverage = [METRICS[name] for name in ("coverage_coef", "coverage_pred") if results.runs[name].notna().any()]
+    for metric in dict.fromkeys(results.shown() + coverage):
         prefix = f"{metric.name}_paired" if shared else metric.name
-        table[metric.title] = list(map(_cell, *(summary[f"{prefix}_{part}"] for part in ("mean", "se", "n"))))
+        cells = zip(*(summary[f"{prefix}_{part}"] for part in ("mean", "se", "n")), strict=True)
+        heading = f"{metric.title} ({metric.name})" if metric.title in table else metric.title
+        table[heading] = [f"{with_error(Estimate(mean, se), metric)} [{n}]" if n else "–" for mean, se, n in cells]
     return pd.DataFrame(table)
-
-
-def _cell(mean: float, error: float, count: int) -> str:
-    if not count:
-        return "–"
-    return f"{number(mean)} [{count}]" if pd.isna(error) else f"{number(mean)} ({number(error)}) [{count}]"
-
-
-def as_latex(table: pd.DataFrame, note: str) -> str:
-    """`note` goes under the table."""
-
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(for_latex(cell).replace("–", "--") for cell in cells) + r" \\"
-
-    return "\n".join(
-        [
-            r"% Needs \usepackage{booktabs,longtable}.",
-            r"\begin{longtable}{ll" + "r" * (table.shape[1] - 2) + "}",
-            r"\toprule",
-            line(table.columns),
-            r"\midrule\endhead",
-            *map(line, table.itertuples(index=False)),
-            r"\bottomrule",
-            r"\end{longtable}",
-            r"{\footnotesize " + for_latex(note) + "\\par}\n",
-        ]
-    )

@@ -1,8 +1,14 @@
-"""What tables and figures call scenarios and methods."""
+"""What tables and figures call scenarios."""
 
+import ast
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
+
+from fasten.bench.model.catalogue import ScenarioNote
+from fasten.bench.model.sources import as_cell
 
 BARE = ("design", "regime", "model")  # Their values speak for themselves.
 
@@ -22,16 +28,37 @@ def scenario_labels(runs: pd.DataFrame) -> dict[str, str]:
             varying = {key: value for key, value in own.items() if any(value != one.get(key) for one in parts.values())}
             if scenarios["design"].nunique() > 1:
                 varying = {"design": design} | varying
-            words = [value if key in BARE else f"{key}={value}" for key, value in varying.items()]
-            labels[name] = ", ".join(words) or name
+            labels[name] = key_label(varying) or name
     return labels
 
 
-def method_labels(runs: pd.DataFrame) -> dict[str, str]:
-    """Each method's label, marked if it knows the truth or has recorded rows."""
-    labels = {}
-    for method, marks in runs.groupby("method", sort=False)[["knows_truth", "recorded"]].any().iterrows():
-        truth = " (knows the truth)" if marks.knows_truth else ""
-        recorded = " (recorded)" if marks.recorded else ""
-        labels[method] = f"{method}{truth}{recorded}"
-    return labels
+def scenarios_in(runs: pd.DataFrame) -> list[ScenarioNote]:
+    """For results whose plan does not describe its scenarios: what their names tell."""
+    notes = []
+    for name, design in runs.drop_duplicates("scenario")[["scenario", "design"]].itertuples(index=False):
+        if not design:
+            notes.append(ScenarioNote(name, "", {}, name))
+            continue
+        parts = scenario_parts(name)
+        shared, is_fixed = parts.pop("share_draws", "").split("+"), bool(parts.pop("fixed_truth", ""))
+        stream = ",".join(f"{key}={value}" for key, value in parts.items() if key not in shared)
+        parameters = {key: value_of(text) for key, text in parts.items() if key != "design"}
+        notes.append(ScenarioNote(name, design, parameters, stream, list(filter(None, shared)), is_fixed))
+    return notes
+
+
+def key_label(keys: Mapping[str, Any]) -> str:
+    """Such as "easy, snr=10"."""
+    return ", ".join(str(value) if key in BARE else f"{key}={value_label(value)}" for key, value in keys.items())
+
+
+def value_label(value: Any) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else as_cell(value))
+
+
+def value_of(text: str) -> Any:
+    """A number or truth value as such, and else the text."""
+    try:
+        return ast.literal_eval(text.capitalize() if text in ("true", "false") else text)
+    except (ValueError, SyntaxError):
+        return text

@@ -1,55 +1,77 @@
 """Write a study's self-contained HTML report: a job of the Snakefile."""
 
 import base64
+import hashlib
 from pathlib import Path
 
 import jinja2
-import pandas as pd
 
-from fasten.bench.report.display import CELL_NOTE, display_table
-from fasten.bench.report.labels import scenario_labels
+from fasten.bench.report import findings, problems, sections
+from fasten.bench.report.display import CELL_NOTE, counted, display_table, in_a_sentence
 from fasten.bench.report.pairing import recorded_time_note
-from fasten.bench.report.results import read_results
-from fasten.bench.report.summary import summarise
-from fasten.bench.store.manifest import read_manifest
+from fasten.bench.report.ranking import rank
+from fasten.bench.report.results import load_results
+from fasten.bench.report.sections import Table
+from fasten.bench.store.folder import TABLES
+from fasten.bench.store.manifest import read_rows
 from fasten.io.atomic import write_text
+
+HERE = Path(__file__).parent
+MOST_EMBEDDED_BYTES = 20_000_000  # A larger table is linked to, so that the page still opens.
 
 
 def write_report(folder: Path) -> None:
-    plan, results = read_manifest(folder), read_results(folder)
-    runs, summary = results.runs, summarise(results)
-    figures = {
-        figure.name: base64.b64encode((folder / "figures" / f"{figure.name}.png").read_bytes()).decode()
-        for figure in plan.figures
-    }
-    broken = runs[runs["status"].isin(["failed", "timeout"])]
-    ran = runs[runs["status"] != "unavailable"]
+    results = load_results(folder)
+    plan, runs, ranking = results.manifest, results.runs, rank(results)
+    rows, metrics = read_rows(folder, plan), [one.metric for one in ranking.standings]
+    shared, own = (display_table(results, results.summary, is_shared) for is_shared in (True, False))
+    verdicts = {one.metric.title: findings.verdict(results, one, ranking.methods) for one in ranking.standings}
+    script = (HERE / "page.js").read_text(encoding="utf-8")
+    sizes = [counted(len(results.methods), "method"), counted(len(results.scenarios), "scenario")]
 
-    def counted(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-        return rows.groupby(columns, sort=False).size().reset_index(name="fits")
-
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(HERE), autoescape=True)
     page = environment.get_template("page.html").render(
         plan=plan,
+        sizes=[*sizes, counted(runs["replicate"].nunique(), "replicate")],
         counts=runs["status"].value_counts().to_dict(),
         n_recorded=int(runs["recorded"].sum()),
-        figures=figures,
-        summary=display_table(results, summary),
-        own=display_table(results, summary, shared=False),
+        ranked=sections.ranked(results, ranking),
+        ranked_by=in_a_sentence(ranking.by.metric.title),
+        ranking_note=f"{findings.ranking_note(results, ranking)} Bold marks {findings.TIES}.",
+        verdicts={title: text for title, text in verdicts.items() if text},
+        caveats=findings.caveats(results, ranking.methods) + plan.notes,
+        reference=results.titles[results.reference],
+        overall=sections.contrasts(results, metrics, is_overall=True),
+        by_scenario=sections.contrasts(results, metrics, is_overall=False),
+        replicates=sections.replicates(results, metrics),
+        designs=sections.designs(results),
+        methods=sections.methods(results),
+        definitions=sections.definitions([one for one in results.metrics.values() if runs[one.name].notna().any()]),
+        figures={figure.name: _figure(folder / "figures", figure.name) for figure in plan.figures},
+        summary=Table.of(shared, 2),
+        own=None if own.equals(shared) else Table.of(own, 2),
         table_note=f"{CELL_NOTE} {recorded_time_note(runs)}",
         problems={
-            "Failed fits": broken[["method", "scenario", "replicate", "status", "recorded", "reason"]],
-            "Fits that did not run": _not_run(runs),
-            "Warnings": counted(runs[runs["warnings"] != ""], ["method", "warnings"]),
+            "Failed fits": sections.causes(results, problems.failures(rows), with_replay=True),
+            "Fits that did not run": sections.causes(results, problems.absences(rows), with_replay=False),
+            "Warnings": sections.causes(results, problems.warnings_of(rows), with_replay=True),
         },
-        versions=counted(ran, ["method", "options", "threads", "recorded", "versions", "machine"]),
+        downloads={name: _address(folder / "tables" / name) for name in TABLES if not name.endswith(".txt")},
+        style=(HERE / "page.css").read_text(encoding="utf-8"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     write_text(folder / "report.html", page)
 
 
-def _not_run(runs: pd.DataFrame) -> pd.DataFrame:
-    absent = runs[runs["status"] == "unavailable"]
-    labels, everywhere = absent["scenario"].map(scenario_labels(runs)), runs["scenario"].nunique()
-    groups = labels.groupby([absent["method"], absent["reason"]], sort=False)
-    where = groups.agg(lambda names: "all" if names.nunique() == everywhere else "; ".join(names.unique()))
-    return pd.DataFrame({"fits": groups.size(), "scenarios": where}).reset_index()
+def _figure(folder: Path, name: str) -> tuple[str, str]:
+    """Its image and its caption."""
+    image = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
+    return image, (folder / f"{name}.txt").read_text(encoding="utf-8")
+
+
+def _address(file: Path) -> str:
+    if file.stat().st_size > MOST_EMBEDDED_BYTES:
+        return f"tables/{file.name}"
+    kind = "text/csv" if file.suffix == ".csv" else "text/plain"
+    return f"data:{kind};charset=utf-8;base64,{base64.b64encode(file.read_bytes()).decode()}"

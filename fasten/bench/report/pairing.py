@@ -1,9 +1,9 @@
 """The data sets on which methods may be compared. Every table and figure takes its values from `paired`."""
 
-import numpy as np
 import pandas as pd
 
 DATA_SET = ["scenario", "replicate"]
+ROUNDING = 1e-12
 
 
 def paired(runs: pd.DataFrame, methods: list[str], metric: str) -> pd.DataFrame:
@@ -11,25 +11,35 @@ def paired(runs: pd.DataFrame, methods: list[str], metric: str) -> pd.DataFrame:
 
     A method that never has the metric in a scenario is NaN there, and does not empty the others.
     """
+    return shared_rows(metric_table(runs, metric).reindex(columns=methods))
+
+
+def metric_table(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Every value of the metric: a column for each method, and a row for each (scenario, replicate)."""
     done = runs[runs["status"] == "ok"]
+    values = done[metric].astype(float)
     if metric == "cpu_seconds":
-        done = done.assign(cpu_seconds=done["cpu_seconds"] * _time_factor(done).fillna(1.0))
-    table = done.pivot(index=DATA_SET, columns="method", values=metric).reindex(columns=methods).astype(float)
+        values = values * _time_factor(done).fillna(1.0)
+    table = done[[*DATA_SET, "method"]].assign(value=values).pivot(index=DATA_SET, columns="method", values="value")
+    return table.reindex(columns=runs["method"].unique()).astype(float)
+
+
+def shared_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a `metric_table` that `paired` keeps."""
     known = table.notna()
     expected = known.groupby("scenario").transform("any")
     return table[(known == expected).all(axis=1) & known.any(axis=1)]
 
 
-def overall(values: pd.DataFrame) -> tuple[pd.Series, pd.Series, int]:
-    """From `paired`: each method's mean over the scenarios that all share, its standard error, and the data sets.
+def shared_scenarios(values: pd.DataFrame) -> pd.DataFrame:
+    """From `paired`: only the scenarios in which every method has the metric, of those that have it anywhere."""
+    return values.dropna(subset=values.columns[values.notna().any()])
 
-    The error comes from the spread within scenarios, and is NaN if there is none.
-    """
-    shared = values.dropna(subset=values.columns[values.notna().any()])
-    by_scenario = shared.groupby("scenario")
-    variances = by_scenario.var().mean()  # Stands in for scenarios with one replicate.
-    squared = (by_scenario.var().fillna(variances) / by_scenario.count()).sum(min_count=1)
-    return by_scenario.mean().mean(), np.sqrt(squared.astype(float)) / max(by_scenario.ngroups, 1), len(shared)
+
+def differences(values: pd.DataFrame, method: str, reference: str) -> pd.Series:
+    """`method` less `reference`, on the data sets where both have a value. Rounding error counts as no difference."""
+    gap = values[method] - values[reference]
+    return gap.mask(gap.abs() <= ROUNDING * values[reference].abs(), 0.0).dropna()
 
 
 def finished_methods(runs: pd.DataFrame, methods: list[str]) -> list[str]:

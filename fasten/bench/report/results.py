@@ -1,34 +1,259 @@
-"""A study's rows as a table, with what its columns mean."""
+"""A finished study, as notebooks and figures see it."""
 
-from dataclasses import dataclass, field
+import os
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from fasten.bench.model.metrics import METRICS, PAPER_METRICS, Metric
-from fasten.bench.model.sources import PAPER_DESIGN
-from fasten.bench.store.manifest import Manifest, read_manifest
+from fasten.bench.model.catalogue import one_scenario
+from fasten.bench.model.contract import Answer
+from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.errors import suggestion
+from fasten.bench.model.fingerprint import fingerprint, same_data
+from fasten.bench.model.row import Row
+from fasten.bench.report.comparison import Comparison
+from fasten.bench.report.contrasts import contrast_table
+from fasten.bench.report.findings import ranking_text
+from fasten.bench.report.ranking import rank, ranking_table
+from fasten.bench.report.replicates import replicate_table
+from fasten.bench.report.summary import summarise
+from fasten.bench.store.answers import is_kept, read_answer
+from fasten.bench.store.manifest import NAME, is_unfinished, read_manifest
+from fasten.bench.store.rows import read_row
 from fasten.bench.store.runs import read_runs
 
-WITHOUT_TRUTH = ["n_selected", "r2_test", "mse_pred", "cpu_seconds"]
+Wanted = str | dict[str, Any] | None
 
 
-@dataclass(frozen=True)
-class Results:
-    """`metrics` are all that `runs` has, by name. `named` are those that the study asks to see."""
+@dataclass(frozen=True, repr=False, eq=False)
+class Results(Comparison):
+    """The tables of a study, with its data sets and kept answers. `load_results` and `run_study` return one.
 
-    runs: pd.DataFrame
-    metrics: dict[str, Metric] = field(default_factory=METRICS.copy)
-    named: list[str] = field(default_factory=list)
+    Printing it shows the ranked table.
 
-    def shown(self, names: list[str] | None = None) -> list[Metric]:
-        """Those of `names`. By default the paper's five, or without a truth the held-out ones, and the study's own."""
-        with_truth = (self.runs["design"] == PAPER_DESIGN).any() or self.runs["false_positives"].notna().any()
-        usual = PAPER_METRICS if with_truth else WITHOUT_TRUTH
-        return [self.metrics[name] for name in dict.fromkeys(names or [*usual, *self.named])]
+    Attributes
+    ----------
+    runs : DataFrame
+        A row for each requested fit, as in `runs.csv`.
+    summary, contrasts, ranking, replicates : DataFrame
+        As in the CSV files of those names.
+    folder : Path
+        Where the results lie.
+
+    Examples
+    --------
+    >>> from fasten.bench import load_results
+    >>> results = load_results("results/tiny")
+    >>> results.paired("false_negatives").columns.tolist()
+    ['fasten', 'screening']
+    """
+
+    folder: Path = Path()
+
+    def __repr__(self) -> str:
+        return ranking_text(self, rank(self)).rstrip("\n")
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return summarise(self)
+
+    @cached_property
+    def contrasts(self) -> pd.DataFrame:
+        return self.contrasts_from(self.reference)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        return ranking_table(rank(self))
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        return replicate_table(self)
+
+    def contrasts_from(self, reference: str) -> pd.DataFrame:
+        """Paired differences from another method than the study's reference.
+
+        Parameters
+        ----------
+        reference : str
+            A method's label.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `contrasts.csv`.
+
+        Examples
+        --------
+        >>> from fasten.bench import load_results
+        >>> load_results("results/tiny").contrasts_from("screening")["method"].unique().tolist()
+        ['fasten']
+        """
+        return contrast_table(self, self._known_method(reference))
+
+    def dataset(self, scenario: Wanted = None, replicate: int = 1) -> Dataset:
+        """Make a data set again, exactly as the methods got it.
+
+        Parameters
+        ----------
+        scenario : str or dict, optional
+            Its name in `runs`, or enough of its keys to tell it from the others, such as `{"snr": 10}`.
+        replicate : int, default 1
+            Counted from 1.
+
+        Returns
+        -------
+        Dataset
+            With the truth, if it is known.
+
+        Raises
+        ------
+        ValueError
+            If the design or the files have changed, so that the data are no longer those of the fits.
+
+        Examples
+        --------
+        >>> from fasten.bench import load_results
+        >>> load_results("results/tiny").dataset({"snr": 10}, replicate=2).X.shape
+        (60, 8, 100)
+        """
+        from fasten.bench.report.datasets import make_again  # Tables and most figures need no design.
+
+        rows = self._rows_of(scenario, replicate)
+        note = self.scenarios[rows["scenario"].iloc[0]]
+        data = make_again(note, int(replicate), int(rows["seed"].iloc[0]), self.folder / self.manifest.root)
+        seen = rows.loc[rows["fingerprint"] != "", "fingerprint"]
+        if len(seen) and not same_data(seen.iloc[0], fingerprint(data)):
+            raise ValueError(f"The data of {note.name} are no longer those of the fits: its design or files changed.")
+        return data
+
+    def answer(self, method: str, scenario: Wanted = None, replicate: int = 1) -> Answer:
+        """What a method gave for one data set.
+
+        Parameters
+        ----------
+        method : str
+            Its label.
+        scenario : str or dict, optional
+            As for `dataset`.
+        replicate : int, default 1
+            Counted from 1.
+
+        Returns
+        -------
+        Answer
+            With `selected`, and where the method gave them `coef`, `predictions`, `scores` and the bands.
+
+        Raises
+        ------
+        ValueError
+            If the fit did not finish, or its answer was not kept. `row` still has the selection.
+
+        Examples
+        --------
+        >>> from fasten.bench import load_results
+        >>> results = load_results("results/tiny")
+        >>> answer, data = results.answer("fasten", {"snr": 10}), results.dataset({"snr": 10})
+        >>> answer.predictions.shape == data.Y_test.shape
+        True
+        """
+        file, row = self._find(method, scenario, replicate)
+        if row.status != "ok":
+            raise ValueError(f"{method} has no answer for {row.scenario}, replicate {replicate}: {row.reason}")
+        if not is_kept(file, row):
+            why = "its row is a recorded one" if row.recorded else "see `answers_mb`"
+            raise ValueError(f"The answer of {method} for {row.scenario}, replicate {replicate} was not kept: {why}.")
+        return read_answer(file, row)
+
+    def row(self, method: str, scenario: Wanted = None, replicate: int = 1) -> Row:
+        """The stored row of one fit.
+
+        Parameters
+        ----------
+        method : str
+            Its label.
+        scenario : str or dict, optional
+            As for `dataset`.
+        replicate : int, default 1
+            Counted from 1.
+
+        Returns
+        -------
+        Row
+            Beside the columns of `runs` it has `selected`, even where the rest of the answer was not kept.
+
+        Examples
+        --------
+        >>> from fasten.bench import load_results
+        >>> load_results("results/tiny").row("fasten", {"snr": 10}).status
+        'ok'
+        """
+        return self._find(method, scenario, replicate)[1]
+
+    def has_answer(self, method: str, scenario: Wanted = None, replicate: int = 1) -> bool:
+        """Whether `answer` would return one."""
+        file, row = self._find(method, scenario, replicate)
+        return row.status == "ok" and is_kept(file, row)
+
+    def _known_method(self, method: str) -> str:
+        if method not in self.methods:
+            hint = suggestion(method, self.methods) or f" It has: {', '.join(self.methods)}."
+            raise ValueError(f"The study has no method {method!r}.{hint}")
+        return method
+
+    def _rows_of(self, scenario: Wanted, replicate: int) -> pd.DataFrame:
+        name = one_scenario(list(self.scenarios.values()), scenario).name
+        rows = self.runs[self.runs["scenario"] == name]
+        if replicate not in set(rows["replicate"]):
+            span = f"{rows['replicate'].min()} to {rows['replicate'].max()}"
+            raise ValueError(f"{name} has no replicate {replicate!r}, but {span}.")
+        return rows[rows["replicate"] == replicate]
+
+    def _find(self, method: str, scenario: Wanted, replicate: int) -> tuple[Path, Row]:
+        key = self._known_method(method), self._rows_of(scenario, replicate)["scenario"].iloc[0], replicate
+        if key not in self._stored:
+            raise ValueError(f"{self.folder} has no row file of {method} for {key[1]}, replicate {replicate}.")
+        return self._stored[key]
+
+    @cached_property
+    def _stored(self) -> dict[tuple[str, str, int], tuple[Path, Row]]:
+        rows = {file: read_row(file) for name in self.manifest.rows if (file := self.folder / name).is_file()}
+        return {(row.method, row.scenario, row.replicate): (file, row) for file, row in rows.items()}
 
 
-def read_results(folder: Path, manifest: Manifest | None = None) -> Results:
-    manifest = manifest or read_manifest(folder)
-    metrics = METRICS | {metric.name: metric for metric in manifest.metrics}
-    return Results(read_runs(folder), metrics, manifest.shown_metrics)
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open the results of a study, of this or an earlier version.
+
+    Parameters
+    ----------
+    folder : str or path
+        The study's own, such as "results/paper".
+
+    Returns
+    -------
+    Results
+        Its tables, data sets and kept answers.
+
+    Raises
+    ------
+    ValueError
+        If the folder has no results, or its last run did not finish.
+
+    Examples
+    --------
+    >>> from fasten.bench import load_results
+    >>> results = load_results("results/tiny")
+    >>> results.contrasts.columns[:8].tolist()
+    ['scenario', 'metric', 'method', 'reference', 'difference', 'lower', 'upper', 'n_pairs']
+    """
+    place = Path(folder).expanduser().absolute()
+    if is_unfinished(place):
+        raise ValueError(f"The last run in {folder} did not finish. Run the study again: its finished fits are kept.")
+    if not any((place / name).is_file() for name in ("tables/runs.csv", "runs.csv")):
+        inside = sorted(str(Path(folder) / file.parent.name) for file in place.glob(f"*/{NAME}"))
+        raise ValueError(f"{folder} has no results of a study." + (f" Try {', '.join(inside)}." if inside else ""))
+    if not (place / NAME).is_file():
+        return Results(read_runs(place), folder=place)
+    return Results(read_runs(place), read_manifest(place), place)

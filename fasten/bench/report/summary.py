@@ -3,15 +3,14 @@
 import pandas as pd
 
 from fasten.bench.model.row import STATUSES
-from fasten.bench.report.pairing import paired
-from fasten.bench.report.results import Results
+from fasten.bench.report.comparison import Comparison
 from fasten.bench.store.rows import PAPER_PARAMETERS
 from fasten.bench.store.runs import COLUMNS
 
 KEYS = ["method", "scenario"]
 
 
-def summarise(results: Results) -> pd.DataFrame:
+def summarise(results: Comparison) -> pd.DataFrame:
     """A row for each method and scenario.
 
     Each metric has `_mean`, `_se` and `_n` over the method's own fits, and `_paired_mean`, `_paired_se` and
@@ -26,13 +25,11 @@ def summarise(results: Results) -> pd.DataFrame:
     summary = summary.join(counts.groupby(KEYS)[[*(f"n_{status}" for status in STATUSES), "n_recorded"]].sum())
     summary["n_missing"] = summary["n_requested"] - summary["n_ok"]
 
-    methods = list(runs["method"].unique())
     own: dict[str, pd.Series] = {}
     shared: dict[str, pd.Series] = {}
     for metric in results.metrics:
-        alone = pd.concat([paired(rows, [method], metric) for method, rows in runs.groupby("method")], axis=1)
-        own |= _statistics(alone, summary.index, metric)
-        shared |= _statistics(paired(runs, methods, metric), summary.index, f"{metric}_paired")
+        own |= _statistics(results.values(metric), summary.index, metric)
+        shared |= _statistics(results.paired(metric), summary.index, f"{metric}_paired")
     others = [name for name in runs if name not in (*COLUMNS, *results.metrics) and not name.startswith("info_")]
     return summary.join(pd.DataFrame(own | shared)).join(groups[["design", *others]].first()).reset_index()
 

@@ -4,12 +4,14 @@ from pathlib import Path
 
 from fasten.bench.model.fingerprint import same_data
 from fasten.bench.model.row import Row
-from fasten.bench.report.display import CELL_NOTE, as_latex, display_table
+from fasten.bench.report.display import CELL_NOTE, display_table
+from fasten.bench.report.findings import ranking_text
+from fasten.bench.report.latex import comparison_latex, summary_latex
 from fasten.bench.report.pairing import recorded_time_note
-from fasten.bench.report.results import read_results
-from fasten.bench.report.summary import summarise
+from fasten.bench.report.ranking import rank
+from fasten.bench.report.results import Results
 from fasten.bench.store.manifest import read_manifest, read_rows, write_manifest
-from fasten.bench.store.runs import write_runs
+from fasten.bench.store.runs import read_runs, write_runs
 from fasten.io.atomic import write_text
 from fasten.io.escape import write_csv
 
@@ -19,11 +21,13 @@ def write_tables(folder: Path) -> None:
     rows = read_rows(folder, manifest)
     _check_same_data(rows)
     write_runs(folder, rows, [metric.name for metric in manifest.metrics])
-    results = read_results(folder, manifest)
-    summary = summarise(results)
-    write_csv(folder / "tables" / "summary.csv", summary)
-    latex = as_latex(display_table(results, summary), f"{CELL_NOTE} {recorded_time_note(results.runs)}".strip())
-    write_text(folder / "tables" / "summary.tex", latex)
+    results = Results(read_runs(folder), manifest, folder)
+    for name in ("summary", "contrasts", "ranking", "replicates"):
+        write_csv(folder / "tables" / f"{name}.csv", getattr(results, name))
+    note = f"{CELL_NOTE} {recorded_time_note(results.runs)}".strip()
+    write_text(folder / "tables" / "summary.tex", summary_latex(display_table(results, results.summary), note))
+    write_text(folder / "tables" / "comparison.tex", comparison_latex(results))
+    write_text(folder / "tables" / "ranking.txt", ranking_text(results, rank(results)))
     write_manifest(folder, manifest)
 
 

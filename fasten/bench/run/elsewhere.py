@@ -39,6 +39,11 @@ def fit_elsewhere(reporter: Reporter, call: Call, folder: Path) -> FitResult:
     )
     if not (folder / "result.json").exists():
         raise FailureError(describe_exit(done.returncode))
+    return read_result(call, folder)
+
+
+def read_result(call: Call, folder: Path) -> FitResult:
+    """What a worker left in `folder`."""
     result = json.loads((folder / "result.json").read_text())
     if "error" in result:
         raise FailureError(result["error"])

@@ -41,24 +41,29 @@ class Outcome:
 
 
 class Reporter:
-    """The guarded process's line to its supervisor."""
+    """The guarded process's line to its supervisor. Without a connection, nobody listens."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection | None = None) -> None:
         self._connection = connection
 
     def fileno(self) -> int:
         """For a helper process that is to report on the same line."""
+        assert self._connection
         return self._connection.fileno()
 
     def tell(self, **facts: Any) -> None:
-        self._connection.send(("facts", facts))
+        self._send("facts", facts)
 
     def stage(self, name: str, seconds: float | None = math.inf, memory_mb: float = math.inf) -> None:
         """Begin a stage under these limits. With no `seconds`, it has what is left of the last stage's.
 
         A failure is reported under the stage's name.
         """
-        self._connection.send(("stage", (name, seconds, memory_mb)))
+        self._send("stage", (name, seconds, memory_mb))
+
+    def _send(self, kind: str, content: Any) -> None:
+        if self._connection:
+            self._connection.send((kind, content))
 
 
 def supervise(work: Callable[[Reporter], None]) -> Outcome:

@@ -29,6 +29,10 @@ def training_data(data: Dataset, method: Method) -> Data:
     return Data(data.X, data.Y.copy(), grid_x, grid_y, support if method.knows_truth else None, groups)
 
 
+def fit_seed(spec: FitSpec) -> int:
+    return small_seed(spec.seed, spec.source.name, spec.replicate)
+
+
 def run_trial(reporter: Reporter, spec: FitSpec, guard: Guard, prepare: Prepare | None, warm: bool, log: Path) -> None:
     """Tell `fingerprint`, `warnings`, `result`, `scores` and `plugin_scores`, each as soon as it is known.
 
@@ -48,10 +52,8 @@ def run_trial(reporter: Reporter, spec: FitSpec, guard: Guard, prepare: Prepare 
         return
     reporter.tell(fingerprint=(made := fingerprint(data)))
 
-    seed = small_seed(spec.seed, spec.source.name, spec.replicate)
-    call = Call(
-        method, spec.entry.options, seed, guard, spec.calibrate, data.model if method.warm_up and not warm else ""
-    )
+    warm_up_on = data.model if method.warm_up and not warm else ""
+    call = Call(method, spec.entry.options, fit_seed(spec), guard, spec.calibrate, warm_up_on)
     if method.conda:
         folder = hand_over(training_data(data, method), data.X_test)
         (folder / "all.pickle").write_bytes(pickle.dumps(data))

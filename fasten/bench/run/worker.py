@@ -17,14 +17,14 @@ from fasten.bench.run.fitting import Call, fit_here
 from fasten.bench.run.isolation import Reporter, become_guarded, describe_error
 
 
-def fit(request: dict[str, Any], folder: Path) -> dict[str, Any]:
+def fit(request: dict[str, Any], folder: Path, reporter: Reporter) -> dict[str, Any]:
     given = request["call"]
     given["method"]["file"] = Path(given["method"]["file"])
     call = Call(**given | {"method": Method(**given["method"]), "guard": Guard(**given["guard"])})
     with np.load(folder / "data.npz") as stored:
         arrays: dict[str, Any] = {"grid_x": None, "grid_y": None, **stored}
     X_test = arrays.pop("X_test")
-    result = fit_here(Reporter(Connection(request["line"], readable=False)), call, Data(**arrays), X_test, None)
+    result = fit_here(reporter, call, Data(**arrays), X_test, None)
     np.savez(folder / "answer.npz", **{name: part for name, part in vars(result.answer).items() if part is not None})
     return {"costs": result.costs, "info": result.info}
 
@@ -34,7 +34,7 @@ def main() -> None:
     become_guarded()
     folder = Path(request["folder"])
     try:
-        result = fit(request, folder)
+        result = fit(request, folder, Reporter(Connection(request["line"], readable=False)))
     except BaseException as error:
         traceback.print_exc()
         result = {"error": describe_error(error)}

@@ -16,6 +16,12 @@ from pathlib import Path
 from fasten.bench.model.fits import Job
 from fasten.io.atomic import atomic_file
 
+TABLES = (
+    *("runs.csv", "summary.csv", "contrasts.csv", "ranking.csv", "replicates.csv"),
+    *("summary.tex", "comparison.tex", "ranking.txt"),
+)
+FIGURE_SUFFIXES = ("png", "pdf", "txt")  # The last holds the caption.
+
 
 def output_folder(job: Job) -> Path:
     return job.folder / "rows" / job.name

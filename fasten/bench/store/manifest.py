@@ -3,11 +3,11 @@
 import json
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
+from fasten.bench.model.catalogue import DesignNote, MethodNote, ScenarioNote
 from fasten.bench.model.metrics import Metric
 from fasten.bench.model.row import Row
-from fasten.bench.model.study import FigureSpec
+from fasten.bench.model.study import Analysis, FigureSpec
 from fasten.bench.store.rows import read_row
 from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
@@ -24,9 +24,11 @@ class Manifest:
     ----------
     command : makes the results again.
     rows : the row files, relative to the study's folder.
-    first_source, first_scenario : the parameters and further keys of the first scenario, which some figures fit.
     metrics, shown_metrics : the plug-in metrics, and the metrics that the study names.
     report_code : a digest of the code that makes tables and figures, so that a change to it redraws them.
+    methods, scenarios, designs : empty in the plans of earlier versions.
+    root : the folder where the study ran, relative to its results.
+    study : its name or file, as `study=` was given it.
     """
 
     name: str
@@ -36,17 +38,30 @@ class Manifest:
     figures: list[FigureSpec]
     tolerances: dict[str, float]
     seed: int
-    first_source: dict[str, Any]
     notes: list[str] = field(default_factory=list)
     report_code: str = ""
     figure_mb: int = 0
     metrics: list[Metric] = field(default_factory=list)
     shown_metrics: list[str] = field(default_factory=list)
-    first_scenario: dict[str, Any] = field(default_factory=dict)
+    analysis: Analysis = field(default_factory=Analysis)
+    methods: list[MethodNote] = field(default_factory=list)
+    scenarios: list[ScenarioNote] = field(default_factory=list)
+    designs: list[DesignNote] = field(default_factory=list)
+    root: str = "../.."
+    study: str = ""
+
+
+LISTS = {
+    "figures": FigureSpec,
+    "metrics": Metric,
+    "methods": MethodNote,
+    "scenarios": ScenarioNote,
+    "designs": DesignNote,
+}
 
 
 def manifest_text(manifest: Manifest) -> str:
-    return json.dumps(PLAN.header() | asdict(manifest), indent=1) + "\n"
+    return json.dumps(PLAN.header() | asdict(manifest), indent=1, default=str) + "\n"
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -60,8 +75,8 @@ def read_manifest(folder: Path) -> Manifest:
         if "batches" not in content:  # Format 1 had these, and no header.
             content = PLAN.unwrap(content, file)
         known = {field.name: content[field.name] for field in fields(Manifest) if field.name in content}
-        known["figures"] = [FigureSpec(**figure) for figure in known["figures"]]
-        known["metrics"] = [Metric(**metric) for metric in known.get("metrics", [])]
+        known |= {name: [kind(**item) for item in known[name]] for name, kind in LISTS.items() if name in known}
+        known["analysis"] = Analysis(**known.get("analysis", {}))
         return Manifest(**known)
     except FormatError:
         raise

@@ -25,7 +25,7 @@ from fasten.bench.report.closing import closing_message
 from fasten.bench.store.folder import output_folder
 from fasten.bench.store.locks import run_lock
 from fasten.bench.store.manifest import NAME, holds_manifest, is_unfinished
-from fasten.bench.wiring import running
+from fasten.bench.wiring import log, progress, running
 from fasten.bench.wiring.session import Session
 from fasten.io.escape import for_terminal
 from fasten.io.formats import FormatError
@@ -80,6 +80,7 @@ def _execute(workflow: Any, session: Session, execute: Callable[..., Any], execu
         settings.lock, settings.ignore_incomplete = False, True
 
         _build_environments(session, partial(_is_forced, workflow.dag_settings), executor.dryrun_exec)
+        to_run: list[Job] = []
         for study, plan in session.plans.items():
             for message in plan.messages:
                 _say(f"{study}: {message}")
@@ -87,9 +88,15 @@ def _execute(workflow: Any, session: Session, execute: Callable[..., Any], execu
             if not holds_manifest(plan.folder, plan.manifest):
                 workflow.dag_settings.forcerun = {*workflow.dag_settings.forcerun, str(plan.folder / NAME)}
             if not executor.dryrun_exec:
-                running.begin(plan, session.studies[study].answers_mb, partial(_is_forced, workflow.dag_settings))
+                is_forced = partial(_is_forced, workflow.dag_settings)
+                to_run += running.begin(plan, session.studies[study].answers_mb, is_forced)
         try:
-            result = execute(executor_plugin=executor_plugin, **more)
+            with (
+                _on_screen(workflow, session, to_run)
+                if log.to_file.get() and not executor.dryrun_exec
+                else contextlib.nullcontext()
+            ):
+                result = execute(executor_plugin=executor_plugin, **more)
         except Exception:
             _explain_failure(session)
             raise
@@ -99,6 +106,17 @@ def _execute(workflow: Any, session: Session, execute: Callable[..., Any], execu
                 if not is_unfinished(plan.folder):  # It is if only some of the targets were asked for.
                     print(closing_message(plan.folder, plan.manifest), file=sys.stderr)
         return result
+
+
+@contextlib.contextmanager
+def _on_screen(workflow: Any, session: Session, to_run: list[Job]) -> Iterator[None]:
+    """The progress line in place of Snakemake's log, which goes to the first study's folder."""
+    resources = workflow.resource_settings
+    slots = (resources.nodes if session.on_cluster else resources.cores) or 1
+    with log.diverted(next(iter(session.folders.values())) / "logs" / "snakemake.log"), contextlib.ExitStack() as line:
+        if to_run and not workflow.output_settings.quiet:
+            line.enter_context(progress.showing(progress.Progress(to_run, slots)))
+        yield
 
 
 def _delete_output(
@@ -155,10 +173,10 @@ def _explain_failure(session: Session) -> None:
             continue
         if shutil.disk_usage(plan.folder).free < FULL_BYTES:
             _say(f"Error: the disk of {plan.folder} is full. Finished fits are kept: make room, and run again.")
-        for log in sorted(plan.folder.glob("logs/*.log")):
-            last = log.read_text(errors="replace").strip().rpartition("\n")[2]
-            if last.startswith("Error: ") and log.stat().st_mtime >= (plan.folder / "jobs" / NAME).stat().st_mtime:
-                _say(f"{study}: {last} ({log})")
+        for file in sorted(plan.folder.glob("logs/*.log")):
+            last = file.read_text(errors="replace").strip().rpartition("\n")[2]
+            if last.startswith("Error: ") and file.stat().st_mtime >= (plan.folder / "jobs" / NAME).stat().st_mtime:
+                _say(f"{study}: {last} ({file})")
 
 
 def _say(message: str) -> None:

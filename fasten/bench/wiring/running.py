@@ -10,8 +10,11 @@ from fasten.bench.store.folder import output_folder, remove_row, unfinished_row,
 from fasten.bench.store.manifest import NAME, write_manifest
 
 
-def begin(plan: Plan, answers_mb: float, is_forced: Callable[[Job], bool]) -> None:
-    """Write down what each job is to do. A forced job reuses nothing: no unfinished row, and no kept answer."""
+def begin(plan: Plan, answers_mb: float, is_forced: Callable[[Job], bool]) -> list[Job]:
+    """Write down what each job is to do, and return those that will run.
+
+    A forced job reuses nothing: no unfinished row, and no kept answer.
+    """
     running: list[Job] = []
     idle: list[Job] = []
     for job in plan.jobs.values():
@@ -26,6 +29,7 @@ def begin(plan: Plan, answers_mb: float, is_forced: Callable[[Job], bool]) -> No
     for job in share_budget(running, plan.folder, answers_mb) + idle:
         write_job(job)
     write_manifest(plan.folder / "jobs", plan.manifest)
+    return running
 
 
 def end(plan: Plan) -> None:

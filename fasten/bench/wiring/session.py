@@ -16,7 +16,7 @@ from fasten.bench.plan.plan import Plan, make_plan
 from fasten.bench.plan.settings import Settings
 from fasten.bench.plan.study import load_study, study_files
 from fasten.bench.run.threads import THREAD_VARIABLES
-from fasten.bench.store.folder import job_file, output_folder, read_job
+from fasten.bench.store.folder import FIGURE_SUFFIXES, TABLES, job_file, output_folder, read_job
 from fasten.bench.store.manifest import Manifest, read_manifest
 
 
@@ -61,13 +61,13 @@ class Session:
 
     def figure_files(self, study: str) -> list[Path]:
         figures: list[FigureSpec] = self.studies[study].figures if self.is_main else self.manifest(study).figures
-        return [self.folders[study] / "figures" / f"{one.name}.{kind}" for one in figures for kind in ("png", "pdf")]
+        return [self.folders[study] / "figures" / f"{one.name}.{kind}" for one in figures for kind in FIGURE_SUFFIXES]
 
     def targets(self) -> list[Path]:
         """Snakemake remakes a missing file only if it is asked for, so all of them are."""
         files = []
         for study, folder in self.folders.items():
-            tables = [folder / "tables" / name for name in ("runs.csv", "summary.csv", "summary.tex")]
+            tables = [folder / "tables" / name for name in TABLES]
             files += [folder / "report.html", folder / "plan.json", *tables]
             files += self.figure_files(study) + self.row_folders(study)
         return files

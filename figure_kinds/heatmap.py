@@ -1,5 +1,8 @@
 """The paper's comparison of two methods: a panel for each metric and regime, a cell for each snr and p0."""
 
+# | needs: two methods, the paper's design
+# | metrics: false_negatives, false_positives, mse_coef, mse_pred, cpu_seconds
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -9,14 +12,13 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Polygon, Rectangle
 
-from fasten.bench.model.metrics import Metric
+from fasten.bench import Metric, Results
 from fasten.bench.model.sources import PAPER_DESIGN
 from fasten.bench.report.display import number
-from fasten.bench.report.figures.captions import add_caption, missing_fits, nothing_to_draw
-from fasten.bench.report.labels import method_labels
 from fasten.bench.report.pairing import finished_methods, paired
 from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, page
+from figure_kinds._captions import missing_fits, nothing_to_draw
 
 SIGN_ONLY = 0.4  # Where on the colour scale a difference sits when it cannot be standardised.
 
@@ -34,15 +36,15 @@ def cell_statistics(runs: pd.DataFrame, pair: list[str], metric: Metric) -> pd.D
     return cells.assign(standardised=difference / sd.where(usable), rim=rim, n=groups.size())
 
 
-def heatmap(runs: pd.DataFrame, methods: list[str], metrics: list[Metric]) -> Figure:
+def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[Figure, str]:
     """The first two of `methods` that have results."""
-    runs = runs[runs["design"] == PAPER_DESIGN]
+    runs = results.runs[results.runs["design"] == PAPER_DESIGN]
     pair = finished_methods(runs, methods)[:2]
     if len(pair) < 2:
-        return nothing_to_draw(runs, methods, "fewer than two of its methods have results.")
+        return nothing_to_draw(results, methods, "fewer than two of its methods have results.")
     facets = _facets(runs)
     n_rows = [facet["snr"].nunique() for facet in facets.values()]
-    figure = page(1.3 + sum(0.8 + 0.42 * count for count in n_rows))
+    figure = page(0.8 + sum(0.8 + 0.42 * count for count in n_rows))
     axes = figure.subplots(len(facets), len(metrics), squeeze=False, height_ratios=n_rows)
     for column, metric in enumerate(metrics):
         cells = cell_statistics(runs, pair, metric)
@@ -53,17 +55,16 @@ def heatmap(runs: pd.DataFrame, methods: list[str], metrics: list[Metric]) -> Fi
                 ax.set_ylabel(for_plot(name.replace(", ", "\n")), fontweight="bold")
             else:
                 ax.set_yticks([])
-    first, second = (method_labels(runs)[method] for method in pair)
+    first, second = (results.method_names[method] for method in pair)
     figure.suptitle(for_plot(f"Upper number: {first}.   Lower number: {second}."))
-    add_caption(
-        figure,
-        "Means over the data sets that both share, counted at the foot of a cell; – if there are none. "
-        "Colour: their difference over "
-        f"the sd of {pair[1]}; blue favours {pair[0]}, and each panel has its own scale. A marked corner: that sd is "
-        "zero or there is one replicate, so the tint shows only the sign. A rim: the means differ by more than 5 "
-        f"features, 0.05 in error or 5 seconds. {missing_fits(runs, methods[: methods.index(pair[1]) + 1], metrics)}",
+    tried = methods[: methods.index(pair[1]) + 1]
+    return figure, (
+        "Means over the data sets that both share, counted at the foot of a cell; – if there are none. Colour: their "
+        f"difference over the sd of {results.titles[pair[1]]}; blue favours {results.titles[pair[0]]}, and each panel "
+        "has its own scale. A marked corner: that sd is zero or there is one replicate, so the tint shows only the "
+        "sign. A rim: the means differ by more than 5 features, 0.05 in error or 5 seconds. "
+        f"{missing_fits(results, tried, metrics)}"
     )
-    return figure
 
 
 def _facets(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -91,7 +92,7 @@ def _panel(figure: Figure, ax: Axes, cells: pd.DataFrame, metric: Metric) -> Non
                 Polygon([(x + 0.85, y + 0.02), (x + 0.98, y + 0.02), (x + 0.98, y + 0.14)], facecolor="#555555")
             )
         ink = "white" if abs(level) > 0.7 else "black"
-        text = f"{number(cell.first)}\n{number(cell.second)}"
+        text = f"{number(cell.first, metric)}\n{number(cell.second, metric)}"
         ax.text(x + 0.5, y + 0.43, text, ha="center", va="center", fontsize=6.5, color=ink)
         ax.text(x + 0.5, y + 0.89, f"[{np.nan_to_num(cell.n):.0f}]", ha="center", va="center", fontsize=4.5, color=ink)
         if cell.rim is True:

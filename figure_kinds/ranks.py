@@ -1,5 +1,7 @@
 """Every method against every scenario: a panel for each metric, and in each cell a mean and its rank."""
 
+# | metrics: f1, r2_test
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -7,10 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from fasten.bench.model.metrics import Metric
+from fasten.bench import Metric, Results
 from fasten.bench.report.display import number
-from fasten.bench.report.figures.captions import add_caption
-from fasten.bench.report.labels import method_labels, scenario_labels
 from fasten.bench.report.pairing import paired, recorded_time_note
 from fasten.io.escape import for_plot
 from fasten.plot_style import page
@@ -25,44 +25,44 @@ def rank_table(runs: pd.DataFrame, methods: list[str], metric: Metric) -> tuple[
     means = groups.mean().reindex(runs["scenario"].unique())
     informed = set(runs.loc[runs["knows_truth"], "method"])
     ranked = [method for method in methods if method not in informed and metric.better]
-    as_read = means[ranked].map(lambda value: np.nan if pd.isna(value) else float(number(value))).astype(float)
+    as_read = means[ranked].map(lambda value: np.nan if pd.isna(value) else float(number(value, metric))).astype(float)
     places = as_read.rank(axis=1, method="min", ascending=metric.better != "higher").reindex(columns=methods)
     return means, places, groups.size().reindex(means.index, fill_value=0)
 
 
-def ranks(runs: pd.DataFrame, methods: list[str], metrics: list[Metric]) -> Figure:
-    methods = [method for method in methods if method in set(runs["method"])]
-    figure = page(0.5 + len(metrics) * (0.9 + 0.135 * runs["scenario"].nunique()))
+def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[Figure, str]:
+    runs = results.runs
+    figure = page(0.2 + len(metrics) * (0.9 + 0.135 * runs["scenario"].nunique()))
     figure.set_figwidth(max(figure.get_figwidth(), 2.6 + 0.5 * len(methods)))
     for ax, metric in zip(figure.subplots(len(metrics), squeeze=False)[:, 0], metrics, strict=True):
-        _panel(ax, runs, methods, metric)
-    add_caption(
-        figure,
+        _panel(ax, results, methods, metric)
+    return figure, (
         "Each cell has a mean and, in parentheses, its rank in that row; darker is better. In brackets: the data sets "
         "that the row's methods share. Methods that know the truth are not ranked. A dot: the method did not run "
-        f"there. A dash: it has no such metric there. A cross: some of its fits failed. {recorded_time_note(runs)}",
+        f"there. A dash: it has no such metric there. A cross: some of its fits failed. {recorded_time_note(runs)}"
     )
-    return figure
 
 
-def _panel(ax: Axes, runs: pd.DataFrame, methods: list[str], metric: Metric) -> None:
+def _panel(ax: Axes, results: Results, methods: list[str], metric: Metric) -> None:
+    runs = results.runs
     means, places, counts = rank_table(runs, methods, metric)
     statuses = runs.groupby(["scenario", "method"])["status"].agg(set)
     for y, scenario in enumerate(means.index):
         for x, method in enumerate(methods):
-            mean, place, seen = means.loc[scenario, method], places.loc[scenario, method], statuses[scenario, method]
+            mean, place = means.loc[scenario, method], places.loc[scenario, method]
+            seen = statuses.get((scenario, method), {"unavailable"})
             depth = 0.0 if np.isnan(place) else 0.85 * 0.6 ** (place - 1)
             colour = colormaps["Blues"](depth) if pd.notna(place) else "#f2f2f2" if pd.notna(mean) else "white"
             ax.add_patch(Rectangle((x, y), 1, 1, facecolor=colour, edgecolor="white", linewidth=0.6))
-            text = (
-                "·" if seen == {"unavailable"} else number(mean) if np.isnan(place) else f"{number(mean)} ({place:.0f})"
-            )
+            text = number(mean, metric) if np.isnan(place) else f"{number(mean, metric)} ({place:.0f})"
+            if seen == {"unavailable"}:
+                text = "·"
             if seen & {"failed", "timeout"}:
                 text += " ×"
             ink = "white" if depth > 0.6 else "black"
             ax.text(x + 0.5, y + 0.55, text, ha="center", va="center", fontsize=5.5, color=ink)
         ax.text(len(methods) + 0.05, y + 0.55, f"[{counts[scenario]}]", va="center", fontsize=5.5, color="#555555")
-    names, labels = method_labels(runs), scenario_labels(runs)
+    names, labels = results.method_names, results.scenario_names
     ax.set(xlim=(0, len(methods)), ylim=(len(means), 0))
     columns = [for_plot(names[method].replace(" (", "(").replace("(", "\n(")) for method in methods]
     ax.set_xticks(np.arange(len(methods)) + 0.5, columns, rotation=35, ha="left", rotation_mode="anchor")

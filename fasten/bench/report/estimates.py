@@ -1,0 +1,100 @@
+"""Means over data sets, with their Monte Carlo errors and 95% t intervals.
+
+The scenarios of a study are fixed, and only its replicates are random. So a mean over scenarios weighs each alike,
+and its variance comes from within them: Σ s² / n over the square of their number, with Welch and Satterthwaite's
+degrees of freedom. Two cases need more.
+
+- Scenarios that share their random draws are not independent. Their deviations are added up for each replicate before
+  they are squared.
+- A scenario with one data set shows no spread of its own. Its distance from the mean of all scenarios stands in, as
+  for the collapsed strata of a survey. That includes real differences between scenarios, so it errs on the wide side.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+LEVEL = 0.95
+# Equal differences have no spread, and a t interval of no width. From this many on, a sign test bears them out.
+SIGN_TEST_PAIRS = 6
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean over `n` data sets in `n_scenarios` scenarios. `se` is NaN where the data show no spread at all."""
+
+    mean: float = math.nan
+    se: float = math.nan
+    df: float = math.nan
+    n: int = 0
+    n_scenarios: int = 0
+
+    @property
+    def half_width(self) -> float:
+        return self.se * float(stdtrit(self.df, (1 + LEVEL) / 2)) if self.se > 0 else self.se
+
+    @property
+    def lower(self) -> float:
+        return self.mean - self.half_width
+
+    @property
+    def upper(self) -> float:
+        return self.mean + self.half_width
+
+    @property
+    def is_clear(self) -> bool:
+        """For a difference: whether it is beyond Monte Carlo error."""
+        has_spread = self.se > 1e-9 * abs(self.mean)
+        return abs(self.mean) > self.half_width and (has_spread or self.n >= SIGN_TEST_PAIRS)
+
+    @property
+    def replicated(self) -> "Estimate":
+        """Without an error if no scenario has two data sets. For a level, unlike a difference, the stand-in would
+        measure little but how the scenarios differ."""
+        return self if self.n > self.n_scenarios else Estimate(self.mean, n=self.n, n_scenarios=self.n_scenarios)
+
+
+def by_scenario(values: pd.Series) -> dict[str, Estimate]:
+    """For values indexed by scenario and replicate."""
+    found = values.dropna().groupby("scenario", sort=False).agg(["mean", "sem", "count"])
+    return {name: Estimate(mean, se, count - 1, count, 1) for name, mean, se, count in found.itertuples()}
+
+
+def overall(values: pd.Series, streams: Mapping[str, str]) -> Estimate:
+    """The mean of the scenarios' means. Scenarios with the same entry in `streams` share their draws."""
+    scenarios: dict[str, dict[int, float]] = defaultdict(dict)
+    for (scenario, replicate), value in values.dropna().items():
+        scenarios[scenario][replicate] = value
+    if not scenarios:
+        return Estimate()
+    means = {name: float(np.mean(list(own.values()))) for name, own in scenarios.items()}
+    mean = float(np.mean(list(means.values())))
+
+    deviations: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    single: dict[str, float] = defaultdict(float)
+    for name, own in scenarios.items():
+        stream, count = streams.get(name, name), len(own)
+        if count == 1:
+            single[stream] += means[name] - mean
+            continue
+        for replicate, value in own.items():
+            deviations[stream][replicate] += (value - means[name]) / math.sqrt(count * (count - 1))
+
+    # Each part of the variance of the sum of the means, with its degrees of freedom.
+    parts = [(_squares(own), len(own) - 1) for own in deviations.values()]
+    if single:
+        n_streams = len(single.keys() | deviations.keys())
+        inflation = n_streams / (n_streams - 1) if n_streams > 1 else math.nan
+        parts.append((inflation * _squares(single), max(len(single) - 1, 1)))
+    variance = sum(part for part, _ in parts)
+    df = 1 / sum((part / variance) ** 2 / own for part, own in parts) if variance > 0 else sum(own for _, own in parts)
+    return Estimate(mean, math.sqrt(variance) / len(means), df, sum(map(len, scenarios.values())), len(means))
+
+
+def _squares(deviations: Mapping[int, float] | Mapping[str, float]) -> float:
+    return sum(value * value for value in deviations.values())

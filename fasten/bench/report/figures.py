@@ -1,0 +1,45 @@
+"""Draw a study's figures, each as PNG and PDF with its caption beside them: a job of the Snakefile."""
+
+import traceback
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from fasten.bench.model.study import FigureSpec
+from fasten.bench.plugins.figure_files import find_kind
+from fasten.bench.report.results import Results, load_results
+from fasten.io.atomic import write_text
+from fasten.plot_style import STYLE, notice, save
+
+
+def draw_figures(folder: Path) -> None:
+    results = load_results(folder)
+    for wanted in results.manifest.figures:
+        with rc_context(STYLE):
+            try:
+                figure, caption = draw_figure(results, wanted)
+                for suffix in ("png", "pdf"):
+                    save(figure, folder / "figures" / f"{wanted.name}.{suffix}")
+            except OSError:
+                raise
+            except Exception as error:
+                traceback.print_exc()
+                cause = " ".join(f"{type(error).__name__}: {error}".split())
+                raise ValueError(f"The figure {wanted.name!r}, of the kind {wanted.kind}, failed. {cause}") from None
+        write_text(folder / "figures" / f"{wanted.name}.txt", caption + "\n")
+
+
+def draw_figure(results: Results, wanted: FigureSpec) -> tuple[Figure, str]:
+    """The figure and its caption. Its kind gets those of its methods that have rows."""
+    kind, options = find_kind(wanted.kind), dict(wanted.options)
+    methods = [method for method in wanted.methods if method in results.methods]
+    if not set(methods) & set(results.finished) and "a FAStEN fit" not in kind.needs:
+        return notice("Nothing to draw: none of its methods has results."), ""
+    if "metrics" in kind.signature.names:
+        options["metrics"] = results.shown(wanted.metrics)
+    drawn = kind.load()(results, methods, **options)
+    figure, caption = drawn if isinstance(drawn, tuple) and len(drawn) == 2 else (drawn, "")
+    if not isinstance(figure, Figure) or not isinstance(caption, str):
+        raise TypeError(f"draw() must return a matplotlib Figure, or one and its caption, not {type(figure).__name__}")
+    return figure, caption

@@ -1,0 +1,105 @@
+"""What a study found, in sentences and as plain text, and what to keep in mind when reading it."""
+
+import textwrap
+
+import pandas as pd
+
+from fasten.bench.report.comparison import Comparison
+from fasten.bench.report.display import counted, in_a_sentence, listed, number, with_error
+from fasten.bench.report.estimates import Estimate
+from fasten.bench.report.pairing import differences, recorded_time_note
+from fasten.bench.report.ranking import Ranking, Standing
+from fasten.io.escape import for_terminal
+
+TIES = "the best, and those whose paired 95% interval against it includes zero"
+LINE_CHARACTERS = 120
+
+
+def verdict(results: Comparison, standing: Standing, methods: list[str]) -> str:
+    """A sentence on one metric. Empty if fewer than two methods compete on it."""
+    if len(standing.order) < 2:
+        return ""
+    metric, (best, second, *_) = standing.metric, standing.order
+    names, extreme = results.titles, "highest" if metric.better == "higher" else "lowest"
+    lead = f"{names[best]} is {extreme}, at {number(standing.means[best].mean, metric)}"
+    values = results.paired(metric.name, methods).dropna(subset=list(standing.means))
+    gap = results.overall(differences(values, second, best))
+    if pd.isna(gap.se):
+        return f"{lead}. There are too few replicates to tell any difference from chance."
+    if ties := [names[method] for method in standing.leaders if method != best]:
+        return f"{lead}, but its lead over {listed(ties)} is within Monte Carlo error."
+    low, high = sorted(map(abs, (gap.lower, gap.upper)))
+    return (
+        f"{lead}, and ahead of every other method beyond Monte Carlo error. Its lead over {names[second]} is "
+        f"{number(abs(gap.mean), metric)} (95% interval {number(low, metric)} to {number(high, metric)})."
+    )
+
+
+def ranking_note(results: Comparison, ranking: Ranking) -> str:
+    """How the table was made, and who is not in it."""
+    sentences = ["Means (Monte Carlo standard errors) over the data sets that these methods share."]
+    for method, count in ranking.left_out.items():
+        where = f"results in only {count} of {len(results.scenarios)} scenarios" if count else "no results"
+        sentences.append(f"{results.titles[method]} has {where}, and is left out.")
+    partial = [one for one in ranking.standings if one.basis.n_scenarios < len(results.scenarios)]
+    for count in dict.fromkeys(one.basis.n_scenarios for one in partial):
+        titles = [in_a_sentence(one.metric.title) for one in partial if one.basis.n_scenarios == count]
+        sentences.append(f"They share only {count} of {len(results.scenarios)} scenarios for {listed(titles)}.")
+    return " ".join(sentences)
+
+
+def caveats(results: Comparison, methods: list[str]) -> list[str]:
+    """What would mislead a reader who saw only the numbers of these methods."""
+    runs = results.runs[results.runs["method"].isin(methods)]
+    done, found = runs[runs["status"] == "ok"], []
+    broken = runs[runs["status"].isin(["failed", "timeout"])]
+    for method, count in broken["method"].value_counts(sort=False).items():
+        found.append(
+            f"{results.titles[method]} failed or timed out on {counted(count, 'data set')}. Those are left out "
+            "for all, which may flatter it."
+        )
+    fewest = done.groupby(["method", "scenario"]).size()
+    if (fewest == 1).any() and len(results.scenarios) > 1:
+        found.append(
+            "Where a scenario has one shared data set, the spread between scenarios stands in for Monte Carlo error, "
+            "which widens the intervals."
+        )
+    if any(not note.design for note in results.scenarios.values()):
+        found.append("Splits of one data set share rows, so their errors are too small, and a lead looks too sure.")
+    if done.loc[~done["recorded"], "machine"].nunique() > 1:
+        found.append("The fits ran on different machines, so their times are not comparable.")
+    if note := recorded_time_note(runs):
+        found.append(note)
+    if (named := results.manifest.analysis.reference) and named != results.reference:
+        found.append(f"The reference {named} has no results, so differences are from {results.reference}.")
+    return found
+
+
+def ranking_text(results: Comparison, ranking: Ranking) -> str:
+    """For the terminal. It has the methods' labels, which commands take."""
+    if not ranking.methods:
+        return "No method has results.\n"
+    columns = [["", "", "", *(str(ranking.place(method) or "") for method in ranking.methods), ""]]
+    columns.append(["", "", "Method", *(method + results.marks[method] for method in ranking.methods), "Data sets"])
+    for one in ranking.standings:
+        heading = textwrap.wrap(one.metric.title, max(12, len(one.metric.title) // 2), max_lines=3)
+        cells = [
+            with_error(one.means.get(method, Estimate()), one.metric) + ("*" if method in one.leaders else " ")
+            for method in ranking.methods
+        ]
+        columns.append([f"{line} " for line in ["", "", *heading][-3:]] + cells + [f"{one.basis.n} "])
+    widths = [max(map(len, column)) for column in columns]
+    lines = [
+        "  ".join(
+            cell.ljust(width) if index == 1 else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in zip(*columns, strict=True)
+    ]
+    notes = [
+        f"Ranked by {in_a_sentence(ranking.by.metric.title)}.",
+        ranking_note(results, ranking),
+        f"A star marks {TIES}.",
+    ]
+    text = textwrap.wrap(" ".join(notes + caveats(results, ranking.methods)), LINE_CHARACTERS)
+    return "".join(for_terminal(line).rstrip() + "\n" for line in [*filter(str.strip, lines), *text])

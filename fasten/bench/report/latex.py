@@ -1,0 +1,144 @@
+"""The LaTeX tables: comparison.tex for a paper's page, and summary.tex with everything."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+import pandas as pd
+
+from fasten.bench.model.digest import slug
+from fasten.bench.model.metrics import Metric
+from fasten.bench.report.comparison import Comparison
+from fasten.bench.report.display import with_error
+from fasten.bench.report.estimates import Estimate
+from fasten.bench.report.findings import TIES, caveats
+from fasten.bench.report.labels import key_label
+from fasten.bench.report.ranking import comparable_methods, standing
+from fasten.io.escape import for_latex
+
+T = TypeVar("T")
+# What fits a page of the article class in \small type, under a caption.
+PAGE_LINES = 36
+PAGE_METHODS = 6
+ALL = "All scenarios"
+
+
+def comparison_latex(results: Comparison) -> str:
+    """A block for each metric, a column for each method. What is too much for one page goes on in further tables."""
+    analysis = results.manifest.analysis
+    wanted = [method for method in analysis.table_methods or results.methods if method in results.methods]
+    methods, left_out = comparable_methods(results, wanted)
+    if analysis.table_methods:  # Those that were asked for stay, whatever that leaves to compare.
+        methods = [method for method in wanted if method in results.finished]
+        left_out = {method: 0 for method in wanted if method not in methods}
+    metrics = results.shown(analysis.table_metrics)
+    groups = _row_groups(results, len(metrics))
+    rows = [row for metric in metrics for row in _rows(results, metric, methods, groups)] if methods else []
+    if not rows:
+        return "% No method has results on these metrics.\n"
+
+    notes = ["Means, with Monte Carlo standard errors in parentheses, over the N data sets that the methods share."]
+    notes += [f"Bold marks {TIES}; where there is no interval, only the best."]
+    notes += ["Methods that know the truth do not compete."] if results.oracles & set(methods) else []
+    notes += [f"{results.titles[method]} has too few results to be shown." for method in left_out]
+    caption = for_latex(" ".join(notes + caveats(results, methods)))
+    most_rows = PAGE_LINES * len(groups) // (len(groups) + 1) if len(groups) > 1 else PAGE_LINES
+    tables: list[str] = []
+    for columns, part in itertools.product(_pieces(methods, PAGE_METHODS), _pieces(rows, most_rows)):
+        label = "tab:" + slug(results.manifest.name) + (f"-{len(tables) + 1}" if tables else "")
+        tables.append(_float(results, columns, part, "Continued." if tables else caption, label, len(groups) > 1))
+    return "\n".join([r"% Needs \usepackage{booktabs,graphicx}.", *tables])
+
+
+Row = tuple[Metric, str, dict[str, str], int]  # Its block, its name, each method's cell, and its data sets.
+
+
+def _row_groups(results: Comparison, n_metrics: int) -> dict[str, list[str]]:
+    """The scenarios of each row of a block."""
+    keys = results.manifest.analysis.table_by
+    if keys is None:
+        keys = ["scenario"] if n_metrics * (len(results.scenarios) + 2) <= PAGE_LINES else []
+    groups = defaultdict(list)
+    for name, note in results.scenarios.items() if keys else ():
+        own = key_label({key: note.keys[key] for key in keys if key in note.keys}) or "Others"
+        groups[results.scenario_names[name] if "scenario" in keys else own].append(name)
+    return (dict(groups) if len(groups) > 1 else {}) | {ALL: list(results.scenarios)}
+
+
+def _rows(results: Comparison, metric: Metric, methods: list[str], groups: dict[str, list[str]]) -> list[Row]:
+    values, rows = results.paired(metric.name, methods), []
+    for name, scenarios in groups.items() if len(values) else ():
+        own = values[values.index.get_level_values("scenario").isin(scenarios)]
+        found = standing(results, metric, own)
+        cells = {method: _cell(found.means.get(method, Estimate()), metric) for method in methods}
+        cells |= {method: rf"\textbf{{{cells[method]}}}" for method in found.leaders}
+        rows.append((metric, name, cells, found.basis.n))
+    return rows
+
+
+def _float(results: Comparison, methods: list[str], rows: list[Row], caption: str, label: str, blocks: bool) -> str:
+    names = [
+        _stacked(results.titles[method].replace("(", "\n(") + results.marks[method].replace(" (", "\n("))
+        for method in methods
+    ]
+    lines = [r"\toprule", _line(["", *names, "$N$"])]
+    previous = None
+    for metric, name, cells, count in rows:
+        if previous is None or (blocks and metric != previous):
+            lines.append(r"\midrule")
+        if blocks and metric != previous:
+            lines.append(rf"\multicolumn{{{len(methods) + 2}}}{{l}}{{\emph{{{for_latex(metric.title)}}}}} \\")
+        lines.append(_line([for_latex(name if blocks else metric.title), *(cells[m] for m in methods), str(count)]))
+        previous = metric
+    return "\n".join(
+        [
+            r"\begin{table}[tbp]",
+            r"\centering\small",
+            rf"\caption{{{caption}}}\label{{{label}}}\smallskip",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            r"\begin{tabular}{l" + "r" * (len(methods) + 1) + "}",
+            *lines,
+            r"\bottomrule",
+            r"\end{tabular}}",
+            "\\end{table}\n",
+        ]
+    )
+
+
+def summary_latex(table: pd.DataFrame, note: str) -> str:
+    """`note` goes under the table."""
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs,longtable}.",
+            r"\begin{longtable}{ll" + "r" * (table.shape[1] - 2) + "}",
+            r"\toprule",
+            _line(map(for_latex, table.columns)),
+            r"\midrule\endhead",
+            *(_line(map(for_latex, row)) for row in table.itertuples(index=False)),
+            r"\bottomrule",
+            r"\end{longtable}",
+            r"{\footnotesize " + for_latex(note) + "\\par}\n",
+        ]
+    )
+
+
+def _cell(estimate: Estimate, metric: Metric) -> str:
+    text = with_error(estimate, metric)
+    return for_latex("−" + text[1:] if text.startswith("-") else text)
+
+
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _stacked(text: str) -> str:
+    lines = [for_latex(line) for line in text.splitlines() if line]
+    return lines[0] if len(lines) == 1 else r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
+
+
+def _pieces(items: Sequence[T], most: int) -> list[list[T]]:
+    """As few as can be, of nearly equal size."""
+    size = math.ceil(len(items) / math.ceil(len(items) / most))
+    return [list(items[start : start + size]) for start in range(0, len(items), size)]

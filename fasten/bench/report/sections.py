@@ -1,0 +1,204 @@
+"""The report's tables and paragraphs, as plain values for its template."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from fasten.bench.model.catalogue import DesignNote, ScenarioNote
+from fasten.bench.model.metrics import Metric
+from fasten.bench.report.contrasts import overall_name
+from fasten.bench.report.display import counted, listed, number, with_error
+from fasten.bench.report.estimates import Estimate
+from fasten.bench.report.labels import value_label
+from fasten.bench.report.problems import Cause, replay_command
+from fasten.bench.report.ranking import Ranking
+from fasten.bench.report.replicates import DEFAULT_SHARE, target_of
+from fasten.bench.report.results import Results
+
+MOST_SCENARIOS = 6  # Named in a cell.
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`style` is a class of page.css."""
+
+    text: str
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns from `numbers_from` on are aligned as numbers. `footer` stays below however the rows are sorted."""
+
+    headings: list[str]
+    rows: list[list[Cell | str]]
+    numbers_from: int | None = None
+    footer: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, numbers_from: int | None = None) -> "Table":
+        return cls(list(frame.columns), [list(map(str, row)) for row in frame.itertuples(index=False)], numbers_from)
+
+
+@dataclass(frozen=True)
+class DesignSection:
+    title: str
+    text: str
+    parameters: Table
+
+
+def ranked(results: Results, ranking: Ranking) -> Table:
+    rows: list[list[Cell | str]] = []
+    for method in ranking.methods:
+        cells = [
+            Cell(with_error(one.means.get(method, Estimate()), one.metric), "best" if method in one.leaders else "")
+            for one in ranking.standings
+        ]
+        rows.append([str(ranking.place(method) or "–"), results.method_names[method], *cells])
+    headings = ["Rank", "Method", *(one.metric.title for one in ranking.standings)]
+    return Table(headings, rows, 2, ["", "Data sets", *(str(one.basis.n) for one in ranking.standings)])
+
+
+def contrasts(results: Results, metrics: list[Metric], is_overall: bool) -> Table:
+    """The differences from the reference: over all scenarios, or in each."""
+    table = results.contrasts[results.contrasts["metric"].isin([metric.name for metric in metrics])]
+    table = table[(table["scenario"] == overall_name(results.scenarios)) == is_overall]
+    found = {(one.scenario, one.method, one.metric): one for one in table[table["n_pairs"] > 0].itertuples()}
+    rows: list[list[Cell | str]] = []
+    for scenario, method in dict.fromkeys(key[:2] for key in found):
+        cells: list[Cell | str] = [] if is_overall else [results.scenario_names[scenario]]
+        cells.append(results.method_names[method])
+        for metric in metrics:
+            one = found.get((scenario, method, metric.name))
+            cells.append(
+                "–" if one is None else _difference(Estimate(one.difference, one.se, one.df, one.n_pairs), metric)
+            )
+        rows.append(cells)
+    leading = ["Method"] if is_overall else ["Scenario", "Method"]
+    return Table([*leading, *(metric.title for metric in metrics)], rows, len(leading))
+
+
+def _difference(gap: Estimate, metric: Metric) -> Cell:
+    text = number(gap.mean, metric)
+    if pd.notna(gap.se):
+        text += f" ± {number(gap.half_width, metric)}"
+    text += f" [{gap.n}]"
+    if not gap.is_clear:
+        return Cell(text)
+    if not metric.better:
+        return Cell(f"{text} differs", "best")
+    verdict = "better" if (gap.mean > 0) == (metric.better == "higher") else "worse"
+    return Cell(f"{text} {verdict}", verdict)
+
+
+def replicates(results: Results, metrics: list[Metric]) -> Table:
+    """For each metric, what the method and scenario with the largest spread would need."""
+    rows: list[list[Cell | str]] = []
+    for metric in metrics:
+        own = results.replicates[results.replicates["metric"] == metric.name].dropna(subset="replicates")
+        if own.empty:
+            continue
+        target, worst = target_of(results, metric.name), own.loc[own["replicates"].idxmax()]
+        paired = own["replicates_paired"].max()
+        rows.append(
+            [
+                metric.title,
+                f"{results.titles[worst['method']]} on {results.scenario_names[worst['scenario']]}",
+                f"{target:g}" if target else f"{DEFAULT_SHARE:.0%} of the mean",
+                f"{own['replicates'].median():.0f}",
+                str(worst["replicates"]),
+                "–" if pd.isna(paired) else str(paired),
+            ]
+        )
+    headings = ["Metric", "Largest need", "Standard error", "For half of the means", "For all", "For all differences"]
+    return Table(headings, rows, 2)
+
+
+def designs(results: Results) -> list[DesignSection]:
+    described = {note.name: note for note in results.manifest.designs}
+    groups: dict[tuple[str, str], list[ScenarioNote]] = {}
+    for note in results.scenarios.values():
+        groups.setdefault((note.design, "" if note.design else note.name), []).append(note)
+    return [
+        _design(described.get(design, DesignNote(design, "")), notes) if design else _data_set(notes[0])
+        for (design, _), notes in groups.items()
+    ]
+
+
+def _design(design: DesignNote, notes: list[ScenarioNote]) -> DesignSection:
+    keys = dict.fromkeys(key for note in notes for key in note.parameters)
+    values = {
+        key: list(dict.fromkeys(value_label(note.parameters.get(key, "its default")) for note in notes)) for key in keys
+    }
+    varying = [key for key in keys if len(values[key]) > 1]
+    text = f"{design.description} The study has {counted(len(notes), 'scenario')} of it"
+    text += f", which differ in {listed(varying)}." if varying else "."
+    if shared := sorted({key for note in notes for key in note.share_draws}):
+        text += f" Scenarios that differ only in {listed(shared)} may start from the same random numbers."
+    if fixed := sum(note.fixed_truth for note in notes):
+        text += f" In {counted(fixed, 'scenario')}, all replicates have the same support and coefficients."
+    rows: list[list[Cell | str]] = [
+        [Cell(key, "code"), ", ".join(values[key]), design.meanings.get(key, "")] for key in keys
+    ]
+    return DesignSection(f"The design {design.name}", text.strip(), Table(["Parameter", "Values", "Meaning"], rows))
+
+
+def _data_set(note: ScenarioNote) -> DesignSection:
+    given = note.data_files
+    text = f"Replicate r holds out fold r of {given['folds']} shuffled folds." if given else ""
+    keys = (
+        note.parameters
+        | given.get("reading", {})
+        | {k: v for k, v in given.items() if v and k not in ("name", "reading")}
+    )
+    rows: list[list[Cell | str]] = [
+        [Cell(key, "code"), ", ".join(map(str, value)) if isinstance(value, list) else str(value)]
+        for key, value in keys.items()
+    ]
+    return DesignSection(f"The data set {note.name}", text, Table(["Key", "Value"], rows))
+
+
+def methods(results: Results) -> Table:
+    rows: list[list[Cell | str]] = []
+    for label, own in results.runs.groupby("method", sort=False):
+        note, ran = results.methods[label], own[own["status"] != "unavailable"]
+        options = ", ".join(f"{key}={value_label(value)}" for key, value in note.options.items()) or "Its defaults"
+        software = ran.groupby(["versions", "machine", "threads", "recorded"], sort=False).size()
+        lines = [
+            f"{counted(count, 'recorded fit' if recorded else 'fit')}: {versions}. "
+            f"{machine}; {counted(threads, 'thread')}."
+            for (versions, machine, threads, recorded), count in software.items()
+        ]
+        rows.append(
+            [
+                results.method_names[label],
+                Cell(label, "code"),
+                note.description,
+                options,
+                Cell("\n".join(lines) or "Not run", "lines"),
+            ]
+        )
+    return Table(["Method", "Label", "What it is", "Options", "Versions and machines"], rows)
+
+
+def definitions(metrics: list[Metric]) -> Table:
+    rows: list[list[Cell | str]] = [
+        [metric.title, Cell(metric.name, "code"), metric.better.capitalize() or "Neither", metric.definition]
+        for metric in metrics
+    ]
+    return Table(["Metric", "Column", "Better", "Definition"], rows)
+
+
+def causes(results: Results, found: list[Cause], with_replay: bool) -> Table:
+    rows: list[list[Cell | str]] = []
+    for cause in found:
+        names = list(dict.fromkeys(results.scenario_names[row.scenario] for row in cause.rows))
+        more = [f"and {len(names) - MOST_SCENARIOS} more"] if len(names) > MOST_SCENARIOS else []
+        where = "All" if len(names) == len(results.scenarios) else "; ".join(names[:MOST_SCENARIOS] + more)
+        rows.append(
+            [results.method_names[cause.first.method], str(len(cause.rows)), cause.first.status, cause.message, where]
+        )
+        rows[-1] += [Cell(replay_command(results.manifest, cause.first), "code")] if with_replay else []
+    return Table(
+        ["Method", "Fits", "Status", "Cause", "Scenarios", *(["To rerun the first"] if with_replay else [])], rows
+    )

@@ -59,7 +59,7 @@ def _panel(ax: Axes, results: Results, scenario: str, methods: list[str], replic
             [[row[name] for name in ("n_selected", "false_positives", "false_negatives")] for row in rows]
         ).T
         active, look = chosen - false + missed, marks.look_of(results, method)
-        look["markersize"] = 5
+        look.update(markersize=6, markerfacecolor="none", zorder=3)
         if not active.all():
             ax.text(0.5, 0.5, "no active feature", ha="center", transform=ax.transAxes)
             return set()

@@ -88,6 +88,7 @@ def _images(data: Dataset, rows: dict[str, Coefficients], features: list[int]) -
             else:
                 _write(ax, "not active" if name == "Truth" else "not selected")
             ax.set(xlabel="s", ylabel=for_plot(textwrap.fill(name, 20)) + "\nt")
+            ax.locator_params(nbins=2)
             ax.label_outer()
         column[0].set_title(f"Feature {feature}")
         if image is not None:

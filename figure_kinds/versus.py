@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from fasten.bench import Metric, Results
 from fasten.bench.report.estimates import Estimate
@@ -24,6 +25,7 @@ from figure_kinds import _marks as marks
 from figure_kinds._captions import missing_fits, nothing_to_draw
 
 Keys = dict[str, Any]
+DODGE_INCHES = 0.025
 
 
 @dataclass(frozen=True)
@@ -80,12 +82,11 @@ def draw(
         _panel(ax, study, metric, x, place, lines, looks)
         ax.set_title(for_plot(textwrap.fill(key_label(place), max(100 // len(metrics), 20))))
     for column, metric in enumerate(metrics):
-        own = axes[column :: len(metrics)]
-        if metric.cost and 0 < 20 * min(ax.dataLim.y0 for ax in own) < max(ax.dataLim.y1 for ax in own):
-            own[0].set_yscale("log")
+        _scale_y(axes[column], metric, results.values(metric.name)[list(study.methods)], study)
     marks.legend(figure, {name: looks[name] for name in lines.values()})
     return figure, (
-        "Means over the data sets that the methods share, with 95% t intervals if there are replicates. "
+        "Means over the data sets that the methods share, with 95% t intervals if there are replicates. An axis "
+        "spans the single values, and cuts off an interval that reaches further. "
         f"{_averaging_note(study, x, places)}{missing_fits(results, methods, metrics)}"
     )
 
@@ -99,6 +100,16 @@ def _study(results: Results, methods: list[str], scenario: str | Keys | None) ->
         options[method] = {key: value for key, value in own.items() if key not in taken}
         options[method] |= {f"options.{key}": value for key, value in own.items()}
     return Study(results, scenarios, options)
+
+
+def _scale_y(ax: Axes, metric: Metric, values: pd.DataFrame, study: Study) -> None:
+    """To the range of the single values: with few replicates, an interval can reach far beyond what is possible."""
+    values = values[values.index.get_level_values("scenario").isin(study.scenarios)]
+    low, high = values.min(axis=None), values.max(axis=None)
+    if metric.cost and 0 < 20 * low < high:
+        ax.set(yscale="log", ylim=(low / 1.3, high * 1.3))
+    elif low < high:
+        ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
 def _line_name(study: Study, method: str, used: list[str]) -> str:
@@ -125,7 +136,7 @@ def _panel(
             points.setdefault(lines[method], []).append((position, study.results.overall(own[method]).replicated))
 
     constant = {lines[method] for method, own in study.methods.items() if study.is_option(x) and x not in own}
-    for name, found in points.items():
+    for index, (name, found) in enumerate(points.items()):
         table = pd.DataFrame([(at, one.mean, one.half_width) for at, one in found], columns=["x", "y", "error"])
         if name in constant:
             ax.plot(table["x"], table["y"], color=looks[name]["color"], linestyle="--")
@@ -133,7 +144,11 @@ def _panel(
             ax.fill_between(table["x"], low, high, color=looks[name]["color"], alpha=0.12, linewidth=0)
         else:
             line: Keys = {"linestyle": "-" if _are_numbers(levels) else ":", "elinewidth": 0.7, "capsize": 1.5}
-            ax.errorbar(table["x"], table["y"], table["error"], **looks[name] | line)
+            ax.update_datalim(table[["x", "y"]].dropna().to_numpy())
+            # The lines stand a little apart, so that their intervals do not hide each other.
+            apart = ScaledTranslation(DODGE_INCHES * (index - (len(points) - 1) / 2), 0, ax.figure.dpi_scale_trans)
+            ax.errorbar(table["x"], table["y"], table["error"], transform=ax.transData + apart, **looks[name] | line)
+    ax.margins(x=0.08)
     if _are_numbers(levels) and 0 < 20 * levels[0] <= levels[-1]:
         ax.set_xscale("log")
         ax.minorticks_off()

@@ -33,7 +33,8 @@ def bench(arguments: tuple[str, ...], show_log: bool) -> None:
 
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
         check_writable(Path.cwd())
-    log.to_file.set(not show_log and not {"--verbose", "-p", "--printshellcmds", "--debug-dag"} & set(arguments))
+    if not show_log and not {"--verbose", "-p", "--printshellcmds", "--debug-dag"} & set(arguments):
+        log.keep_off_screen()
     main([*SNAKEFILE, *with_built_in_profiles(arguments)])
 
 

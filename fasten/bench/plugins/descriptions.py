@@ -16,7 +16,7 @@ def description_of(file: Path) -> str:
     else:
         opening = itertools.takewhile(lambda line: line.startswith("#"), read_text(file).splitlines())
         text = "\n".join(line.lstrip("#' ") for line in opening if not DECLARATION.match(line))
-    return " ".join(text.partition("\n\n")[0].split())
+    return _as_prose(text.partition("\n\n")[0])
 
 
 def parameter_meanings(file: Path, function: str) -> dict[str, str]:
@@ -24,7 +24,7 @@ def parameter_meanings(file: Path, function: str) -> dict[str, str]:
     found = function_named(file, function) if file.suffix == ".py" else None
     text = (ast.get_docstring(found) or "") if found else ""
     entries = re.findall(r"^(\w+(?:, \w+)*) : (.*(?:\n +.*)*)", text, re.MULTILINE)
-    return {name: " ".join(meaning.split()) for names, meaning in entries for name in names.split(", ")}
+    return {name: _as_prose(meaning) for names, meaning in entries for name in names.split(", ")}
 
 
 def function_named(file: Path, name: str) -> ast.FunctionDef | None:
@@ -38,3 +38,7 @@ def parsed(file: Path) -> ast.Module:
         return ast.parse(file.read_bytes())
     except (SyntaxError, ValueError):
         return ast.Module([], [])
+
+
+def _as_prose(text: str) -> str:
+    return " ".join(text.replace("`", "").split())

@@ -7,31 +7,31 @@ import pandas as pd
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.display import counted, in_a_sentence, listed, number, with_error
 from fasten.bench.report.estimates import Estimate
-from fasten.bench.report.pairing import differences, recorded_time_note
+from fasten.bench.report.pairing import recorded_time_note
 from fasten.bench.report.ranking import Ranking, Standing
 from fasten.io.escape import for_terminal
 
-TIES = "the best, and those whose paired 95% interval against it includes zero"
+TIES = "the best, and those that a paired 95% interval does not put behind it"
 LINE_CHARACTERS = 120
 
 
-def verdict(results: Comparison, standing: Standing, methods: list[str]) -> str:
+def verdict(results: Comparison, standing: Standing) -> str:
     """A sentence on one metric. Empty if fewer than two methods compete on it."""
     if len(standing.order) < 2:
         return ""
     metric, (best, second, *_) = standing.metric, standing.order
     names, extreme = results.titles, "highest" if metric.better == "higher" else "lowest"
     lead = f"{names[best]} is {extreme}, at {number(standing.means[best].mean, metric)}"
-    values = results.paired(metric.name, methods).dropna(subset=list(standing.means))
-    gap = results.overall(differences(values, second, best))
+    gap = standing.gaps[second]
     if pd.isna(gap.se):
         return f"{lead}. There are too few replicates to tell any difference from chance."
     if ties := [names[method] for method in standing.leaders if method != best]:
-        return f"{lead}, but its lead over {listed(ties)} is within Monte Carlo error."
+        return f"{lead}, but it is not ahead of {listed(ties)} beyond Monte Carlo error."
     low, high = sorted(map(abs, (gap.lower, gap.upper)))
     return (
-        f"{lead}, and ahead of every other method beyond Monte Carlo error. Its lead over {names[second]} is "
-        f"{number(abs(gap.mean), metric)} (95% interval {number(low, metric)} to {number(high, metric)})."
+        f"{lead}, and ahead of the others beyond Monte Carlo error. On the {gap.n} data sets that it shares with "
+        f"{names[second]}, its lead is {number(abs(gap.mean), metric)} "
+        f"(95% interval {number(low, metric)} to {number(high, metric)})."
     )
 
 
@@ -58,8 +58,8 @@ def caveats(results: Comparison, methods: list[str]) -> list[str]:
             f"{results.titles[method]} failed or timed out on {counted(count, 'data set')}. Those are left out "
             "for all, which may flatter it."
         )
-    fewest = done.groupby(["method", "scenario"]).size()
-    if (fewest == 1).any() and len(results.scenarios) > 1:
+    counts = [results.paired(metric.name, methods).groupby("scenario").size() for metric in results.shown()]
+    if any((own == 1).any() for own in counts) and len(results.scenarios) > 1:
         found.append(
             "Where a scenario has one shared data set, the spread between scenarios stands in for Monte Carlo error, "
             "which widens the intervals."

@@ -25,7 +25,7 @@ def write_report(folder: Path) -> None:
     plan, runs, ranking = results.manifest, results.runs, rank(results)
     rows, metrics = read_rows(folder, plan), [one.metric for one in ranking.standings]
     shared, own = (display_table(results, results.summary, is_shared) for is_shared in (True, False))
-    verdicts = {one.metric.title: findings.verdict(results, one, ranking.methods) for one in ranking.standings}
+    verdicts = {one.metric.title: findings.verdict(results, one) for one in ranking.standings}
     script = (HERE / "page.js").read_text(encoding="utf-8")
     sizes = [counted(len(results.methods), "method"), counted(len(results.scenarios), "scenario")]
 

@@ -20,13 +20,15 @@ class Standing:
     ----------
     means : of the methods that have the metric there.
     order : the methods that compete, best first. Oracles do not.
-    leaders : the best, and those whose paired difference from it is within Monte Carlo error. Where the data allow no
-        interval, only those with the very same mean.
+    gaps : each of those less the best, on all data sets of these scenarios that the two share.
+    leaders : the best, and those that are not behind it beyond Monte Carlo error. Where the data allow no interval,
+        only those that are not behind it at all.
     """
 
     metric: Metric
     means: dict[str, Estimate]
     order: list[str]
+    gaps: dict[str, Estimate]
     leaders: list[str]
 
     @property
@@ -59,9 +61,12 @@ def standing(results: Comparison, metric: Metric, values: pd.DataFrame) -> Stand
     sign = -1 if metric.better == "higher" else 1
     rivals = [method for method in means if method not in results.oracles] if metric.better else []
     order = sorted(rivals, key=lambda method: sign * means[method].mean)
-    gaps = {method: results.overall(differences(values, method, order[0])) for method in order}
-    leaders = [method for method, gap in gaps.items() if gap.mean == 0 or not (gap.is_clear or pd.isna(gap.se))]
-    return Standing(metric, means, order, leaders if len(order) > 1 else [])
+    every = results.values(metric.name)
+    every = every[every.index.get_level_values("scenario").isin(values.index.get_level_values("scenario"))]
+    gaps = {method: results.overall(differences(every, method, order[0])) for method in order}
+    behind = [method for method, gap in gaps.items() if sign * gap.mean > 0 and (gap.is_clear or pd.isna(gap.se))]
+    leaders = [method for method in order if method not in behind and len(order) > 1]
+    return Standing(metric, means, order, gaps, leaders)
 
 
 def comparable_methods(results: Comparison, methods: list[str]) -> tuple[list[str], dict[str, int]]:

@@ -79,7 +79,7 @@ def contrasts(results: Results, metrics: list[Metric], is_overall: bool) -> Tabl
 
 
 def _difference(gap: Estimate, metric: Metric) -> Cell:
-    text = number(gap.mean, metric)
+    text = ("+" if gap.mean > 0 else "") + number(gap.mean, metric)
     if pd.notna(gap.se):
         text += f" ± {number(gap.half_width, metric)}"
     text += f" [{gap.n}]"

@@ -9,12 +9,18 @@ from pathlib import Path
 
 # Set by `fasten bench`, unless the log is asked for. Plain `snakemake` keeps its log on the terminal.
 to_file: ContextVar[bool] = ContextVar("to_file", default=False)
+logger = logging.getLogger("snakemake.logging")
+
+
+def keep_off_screen() -> None:
+    """For the run that is about to start. Snakemake says one thing before it even reads the Snakefile."""
+    to_file.set(True)
+    logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted shared filesystem"))
 
 
 @contextlib.contextmanager
 def diverted(file: Path) -> Iterator[None]:
     """Write the log to `file`. The terminal gets only its warnings and errors, and that there was nothing to do."""
-    logger = logging.getLogger("snakemake.logging")
     screens = [handler for handler in logger.handlers if handler.name == "DefaultStreamHandler"]
     file.parent.mkdir(parents=True, exist_ok=True)
     writer = logging.FileHandler(file, "w", encoding="utf-8")

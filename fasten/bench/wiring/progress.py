@@ -16,6 +16,7 @@ from fasten.bench.store.rows import read_row
 from fasten.io.formats import FormatError
 
 POLL_SECONDS = 0.5
+START_SECONDS = 4  # Of a job, for its imports and warm-up.
 LOG_SECONDS = 30  # Where the line cannot be redrawn, as in a CI log, a new one is printed no more often.
 REDRAW_VARIABLE = "FASTEN_REDRAW"  # Set by a caller that shows our output as a terminal would.
 
@@ -58,7 +59,8 @@ class Progress:
             expected, real = self._timed.get(job.entry.label, (0.0, 0.0))
             seconds = task.seconds * (real / expected if expected else 1.0)
             left[job.folder, job.name] = left.get((job.folder, job.name), 0.0) + seconds * job.threads
-        return sum(left.values()) / max(min(self._cores, len(left)), 1)
+        starting = START_SECONDS * len(left.keys() - self._latest.keys())
+        return (sum(left.values()) + starting) / max(min(self._cores, len(left)), 1)
 
     def _new_rows(self) -> Iterator[tuple[Job, Task, Path]]:
         folders = {unfinished_row(job.folder, "").parent for job in self._jobs}

@@ -25,17 +25,62 @@ def selection_frequencies(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.Series:
-    """The share of samples that select each feature, indexed by name or else by number.
+    """The share of samples of the subjects that select each feature.
 
     Parameters
     ----------
-    groups : each row's subject. Subjects are drawn whole; without `groups` each row is one.
-    scheme : "subsample" splits the subjects into two halves again and again, which gives a `false_selection_bound`.
+    estimator : FAStEN or FAStENPlus
+        It is cloned for each fit, and is itself left as it is.
+    X : array of shape (n, p, m_s) or (n, p), or Features
+        The features, in any form that `FAStEN.fit` takes.
+    Y : array of shape (n, m_t) or (n,)
+        The response, as in `FAStEN.fit`.
+    grid_x : array of shape (m_s,), list or dict, optional
+        The points of the features, as in `FAStEN.fit`.
+    grid_y : array of shape (m_t,), optional
+        The points of the response, as in `FAStEN.fit`.
+    groups : array of shape (n,), optional
+        Each row's subject. Subjects are drawn whole. Without `groups` each row is one.
+    scheme : {"auto", "subsample", "bootstrap"}, default "auto"
+        "subsample" splits the subjects into two halves again and again, which gives a `false_selection_bound`.
         "bootstrap" draws them with replacement, as the paper does. All copies of a subject stay in one cv fold, and
         FAStENPlus sees each subject once, because a Bayes factor would take copies for evidence. "auto" is
-        "subsample" for FAStENPlus, and "bootstrap" otherwise. The result names it in `attrs["scheme"]`.
-    n_bootstrap : the number of samples, under either scheme.
-    n_jobs : fits at a time; −1 uses every core. The result does not depend on it.
+        "subsample" for FAStENPlus, and "bootstrap" otherwise.
+    n_bootstrap : int, default 100
+        The number of samples, under either scheme.
+    random_state : int or None, default 0
+        Seeds the samples. With None they differ from call to call.
+    n_jobs : int, optional
+        Fits at a time: by default one, and with −1 one for each core. The result does not depend on it.
+    progress : bool, optional
+        Whether to show bars. By default they appear only for long work on a terminal.
+
+    Returns
+    -------
+    Series of shape (p,)
+        Indexed by the features' names, or else by their numbers. Its `attrs` hold the `scheme` that was used,
+        `n_features` and `mean_selected`.
+
+    Raises
+    ------
+    ValueError
+        If there are too few subjects to resample, or the estimator has `goal="predict"`.
+
+    Warns
+    -----
+    FitWarning, ConvergenceWarning
+        Once for each kind of warning that the fits gave, with their number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN, selection_frequencies
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> frequencies = selection_frequencies(FAStEN(n_components=3), X, Y, n_bootstrap=4)
+    >>> float(frequencies[3]), frequencies.attrs["scheme"]
+    (1.0, 'bootstrap')
     """
     check_count("n_bootstrap", n_bootstrap)
     check_choice("scheme", scheme, ("auto", "subsample", "bootstrap"))
@@ -62,11 +107,43 @@ def selection_frequencies(
 
 
 def false_selection_bound(frequencies: pd.Series, threshold: float = 0.6) -> float:
-    """At most this many idle features are expected to reach `threshold`, which must be over 0.5.
+    """A bound on the expected number of idle features that reach a selection frequency.
 
-    It is q² / (p (2 · threshold − 1)), where a half of the subjects selects q of the p features on average
-    (Meinshausen and Bühlmann, 2010; Shah and Samworth, 2013). A feature counts as idle if a half selects it no more
-    often than a random pick would, so a close neighbour of a true feature does not.
+    It is q² / (p (2 · threshold − 1)), where a half of the subjects selects q of the p features on average. A feature
+    counts as idle if a half selects it no more often than a random pick would, so a close neighbour of a true feature
+    does not.
+
+    Parameters
+    ----------
+    frequencies : Series of shape (p,)
+        The result of `selection_frequencies` under the scheme "subsample".
+    threshold : float, default 0.6
+        The frequency, in (0.5, 1].
+
+    Returns
+    -------
+    float
+        At most this many idle features are expected to reach `threshold`.
+
+    Raises
+    ------
+    ValueError
+        If `threshold` is out of range, or the frequencies are not those of halves.
+
+    References
+    ----------
+    Meinshausen and Bühlmann (2010); Shah and Samworth (2013).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN, false_selection_bound, selection_frequencies
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> frequencies = selection_frequencies(FAStEN(n_components=3), X, Y, scheme="subsample", n_bootstrap=4)
+    >>> false_selection_bound(frequencies, threshold=0.9) < 1
+    True
     """
     check_fraction("threshold", threshold, one_allowed=True)
     if threshold <= 0.5:

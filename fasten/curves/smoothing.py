@@ -16,18 +16,43 @@ MIN_POINTS = 4
 
 
 def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.ndarray | None = None) -> np.ndarray:
-    """Minimise Σ_t (y_t − f(t))² + penalty · ∫ f″² for each curve, on the domain mapped to [0, 1].
+    """Smooth curves with cubic splines.
+
+    For each curve it minimises Σ_t (y_t − f(t))² + penalty · ∫ f″², on the domain mapped to [0, 1].
 
     Parameters
     ----------
-    curves : (n, m) for one variable, or (n, p, m).
-    grid : (m,) points; by default even steps.
-    penalty : by default each variable gets the one with the least gcv, averaged over its n curves.
-    out : where to write the result, such as a memory-mapped file.
+    curves : array of shape (n, m) or (n, p, m)
+        One variable, or p of them, with m ≥ 4 points.
+    grid : array of shape (m,), optional
+        Increasing points. By default they lie in even steps.
+    penalty : float, optional
+        Zero or more. By default each variable gets the one with the least gcv, averaged over its n curves.
+    out : ndarray, optional
+        Where to write the result, such as a memory-mapped file. It has the shape of `curves`.
+
+    Returns
+    -------
+    ndarray
+        The smoothed curves, shaped like `curves`. It is `out` if that was given. Otherwise float32 stays float32.
+
+    Raises
+    ------
+    ValueError
+        If `curves` holds NaN or infinity. `fill_gaps` fills NaN.
 
     References
     ----------
     Green and Silverman (1994), Nonparametric Regression and Generalized Linear Models, chapter 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import smooth
+    >>> truth = np.sin(np.linspace(0, 6, 50))
+    >>> noisy = truth + np.random.default_rng(0).normal(scale=0.3, size=(10, 50))
+    >>> bool(np.std(smooth(noisy) - truth) < 0.6 * np.std(noisy - truth))
+    True
     """
     values = _as_curves(curves)
     if penalty is not None and not 0 <= penalty < np.inf:

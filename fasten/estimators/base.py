@@ -29,20 +29,40 @@ MeanOf = Callable[[np.ndarray], np.ndarray]  # From (n, m) values to their (m,) 
 class FunctionalRegressor(RegressorMixin, BaseEstimator):
     """The model Y(t) = intercept(t) + Σ_j ∫ X_j(s) B_j(s, t) ds, with few nonzero B_j.
 
+    `FAStEN` and `FAStENPlus` inherit these fitted attributes and methods. Integrals follow the trapezoid rule.
+
     Attributes
     ----------
-    selected_ : (r,) sorted feature indices.
-    selected_names_ : their names, or None if the features have none.
-    coef_ : (r, m_s, m_t) in the user's units; an axis drops for a scalar side. A list of r
-        arrays if the features differ in their number of points.
-    feature_importances_ : (p,) the sd of each feature's term over that of the response; zero if it is not selected.
-    intercept_ : (m_t,), or a number for a scalar response.
-    n_components_ : (K, L), the components used for the response and for a feature.
-    path_ : data frame with a row for each λ that was solved.
-    response_sd_ : the root of the training response's mean variance.
-    grids_x_ : the grid of each selected feature, None for a scalar.
-    grid_y_ : the grid of the response, None for a scalar.
-    intake_ : what is needed to read new data as the training data were read.
+    selected_ : ndarray of shape (r,)
+        The sorted indices of the selected features.
+    selected_names_ : list of str, or None
+        Their names, or None if the features have none.
+    coef_ : ndarray of shape (r, m_s, m_t), or list of ndarray
+        Their surfaces, in the user's units. An axis drops for a scalar side. It is a list of r arrays if the features
+        differ in their number of points.
+    feature_importances_ : ndarray of shape (p,)
+        The sd of each feature's term over that of the response. It is zero if the feature is not selected.
+    intercept_ : ndarray of shape (m_t,), or float
+        A number for a scalar response.
+    n_components_ : (int, int)
+        (K, L), the components used for the response and for a feature.
+    path_ : DataFrame
+        A row for each λ that was solved, with the columns `stage`, `K`, `L`, `c_lambda`, `lambda1`, `n_selected`,
+        `criterion`, `chosen`, `converged`, `kkt_violation` and `n_iter`.
+    n_iter_ : int
+        The solver's Newton steps, over all of `path_`.
+    response_sd_ : float
+        The root of the training response's mean variance.
+    grids_x_ : list of ndarray or None
+        The grid of each selected feature, None for a scalar.
+    grid_y_ : ndarray of shape (m_t,), or None
+        The grid of the response, None for a scalar.
+    n_features_in_ : int
+        The number of features, p.
+    feature_names_in_ : ndarray of shape (p,)
+        Their names. It is set only if they have any.
+    intake_ : Intake
+        What is needed to read new data as the training data were read.
     """
 
     n_components: Any
@@ -74,19 +94,50 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : (n, p, m_s) curves, (n, p) scalars, a list of such rows, or any other form that `Features` takes.
-        Y : (n, m_t) curves, (n,) scalars, or one of scikit-fda's objects. `y` is another name for it. Where X, Y and
-            `groups` have an index, rows are matched by it.
-        grid_x, grid_y : increasing points. By default they lie on [0, 1], in even steps or spaced as the column labels
-            of a data frame.
-        feature_names : one for each feature.
-        groups : (n,) each row's subject, where subjects have several rows. Cross-validation keeps a subject's rows in
-            one fold, and FAStENPlus lets them share part of their noise.
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Curves or scalars, a list of such rows, or any other form that `Features` takes.
+        Y : array of shape (n, m_t) or (n,)
+            Curves or scalars, or one of scikit-fda's objects. Where X, Y and `groups` have an index, rows are matched
+            by it.
+        grid_x : array of shape (m_s,), list or dict, optional
+            Increasing points: one grid for all curves, or one for each feature. By default they lie on [0, 1], in even
+            steps or spaced as the column labels of a data frame.
+        grid_y : array of shape (m_t,), optional
+            Increasing points of the response, with the same default.
+        feature_names : sequence of str, optional
+            One for each feature.
+        groups : array of shape (n,), optional
+            Each row's subject, where subjects have several rows. Cross-validation keeps a subject's rows in one fold,
+            and FAStENPlus lets them share part of their noise.
+        y : array, optional
+            Another name for `Y`. Pass one of the two.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        ValueError
+            If an option or a shape is wrong, there are fewer than 5 rows, or the data have gaps that are not filled.
 
         Warns
         -----
-        FitWarning : if the answer may mislead.
-        ConvergenceWarning : if the solver or the search did not finish.
+        FitWarning
+            If the answer may mislead.
+        ConvergenceWarning
+            If the solver or the search did not finish.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStEN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> FAStEN().fit(X, Y, grid_x=np.linspace(0, 24, 20), feature_names=list("abcdefgh")).selected_names_
+        ['d']
         """
         self._check_options()
         data, fills = Paired.of(X, _either(Y, y), grid_x, grid_y, groups, feature_names), self.gaps == "smooth"
@@ -103,7 +154,28 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """Predicted responses, (n, m_t) or (n,), for features in the form that `fit` was given."""
+        """Predict the responses of new rows.
+
+        Parameters
+        ----------
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Features in the form that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (n, m_t) or (n,)
+            The predictions, on the fitted grid.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStEN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> FAStEN().fit(X[:50], Y[:50]).predict(X[50:]).shape
+        (10, 20)
+        """
         return self._predict(*self._selected_curves(X))
 
     @property
@@ -113,16 +185,86 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         return int(self.path_["n_iter"].sum())
 
     def get_support(self, indices: bool = False) -> np.ndarray:
-        """A (p,) mask of the selected features, or with `indices` their numbers, as in scikit-learn's selectors."""
+        """The selected features, as scikit-learn's selectors give them.
+
+        Parameters
+        ----------
+        indices : bool, default False
+            Whether to give their numbers in place of a mask.
+
+        Returns
+        -------
+        ndarray of shape (p,) or (r,)
+            A mask over all features, or the sorted numbers of the selected ones.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStEN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> FAStEN().fit(X, Y).get_support().astype(int)
+        array([0, 0, 0, 1, 0, 0, 0, 0])
+        """
         check_is_fitted(self, "selected_")
         return self.selected_.copy() if indices else np.isin(np.arange(self.n_features_in_), self.selected_)
 
     def terms(self, X: Any) -> list[np.ndarray]:
-        """Each selected feature's part of the prediction, measured from that feature's training mean."""
+        """Each selected feature's part of the prediction, measured from that feature's training mean.
+
+        Parameters
+        ----------
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Features in the form that `fit` was given.
+
+        Returns
+        -------
+        list of ndarray of shape (n, m_t) or (n,)
+            One for each of `selected_`. With the training response's mean they add up to the prediction.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStEN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> model = FAStEN().fit(X, Y)
+        >>> np.allclose(Y.mean(axis=0) + sum(model.terms(X)), model.predict(X))
+        True
+        """
         return list(self._terms(self._selected_curves(X)[0]))
 
     def score(self, X: Any, Y: Any = None, sample_weight: Any = None, *, y: Any = None) -> float:
-        """R² over all points of the fitted grid, against the mean curve of `Y`."""
+        """R² over all points of the fitted grid, against the mean curve of `Y`.
+
+        Parameters
+        ----------
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Features in the form that `fit` was given.
+        Y : array of shape (n, m_t) or (n,)
+            The observed responses.
+        sample_weight : array of shape (n,), optional
+            How much each row counts. By default all count alike.
+        y : array, optional
+            Another name for `Y`. Pass one of the two.
+
+        Returns
+        -------
+        float
+            At most 1. It is negative if the mean curve predicts better than the model.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStEN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> FAStEN().fit(X[:40], Y[:40]).score(X[40:], Y[40:]) > 0.7
+        True
+        """
         check_is_fitted(self, "selected_")
         Y, features = _either(Y, y), self.intake_.read(X, self.n_features_in_)
         predicted, response = self.predict(features), matched(features, variable_of("Y", Y, None, "Y's grid"), Y)

@@ -27,28 +27,59 @@ FLATTERED = 4.0  # Or if it is large, and the best held-out error is this many t
 class FAStEN(FunctionalRegressor):
     """Functional Adaptive Feature Selection with Elastic Net (Algorithm E.1).
 
-    The fitted attributes are those of `FunctionalRegressor`.
+    It is a scikit-learn regressor. Its other fitted attributes are those of `FunctionalRegressor`.
 
     Parameters
     ----------
-    n_components : "auto" raises K = L from 3 while the criterion falls. Or K, or (K, L).
-    criterion : "gcv" or "cv".
-    adaptive : "full" runs a second, weighted path; "soft" solves one weighted problem; or "none".
-    basis : "supervised" represents the features by the response's FPCs, "unsupervised" by their
-        own. "auto" is supervised. A scalar response has no FPCs, so there each feature uses its own.
-    alpha : in (0, 1], the share of the penalty that selects.
-    max_selected : the most features to select; None for no limit.
-    tol : bound on every block's KKT violation, in units of ω_j λ₁.
-    random_state : seeds the cv folds. None acts as 0, so that a fit repeats.
-    cv : a number of folds, a scikit-learn splitter, or (train, test) pairs.
-    gaps : "refuse" NaN in curves, or fill them: "smooth".
-    max_iter : Newton steps for each λ.
-    n_threads : by default as many as BLAS may use.
-    progress : show bars; by default only for long work on a terminal.
+    n_components : "auto", int or (int, int), default "auto"
+        K = L, or (K, L): the components of the response and of a feature. "auto" raises K = L from 3 while the
+        criterion falls.
+    criterion : {"gcv", "cv"}, default "gcv"
+        What chooses λ, and with "auto" the components.
+    adaptive : {"full", "soft", "none"}, default "full"
+        "full" runs a second, weighted path. "soft" solves one weighted problem. "none" keeps the first path's choice.
+    basis : {"auto", "supervised", "unsupervised"}, default "auto"
+        "supervised" represents the features by the response's FPCs, and "unsupervised" by their own. "auto" is
+        supervised. A scalar response has no FPCs, so there each feature uses its own.
+    alpha : float, default 0.2
+        The share of the penalty that selects, in (0, 1].
+    max_selected : int or None, default 50
+        The most features to select. None sets no limit.
+    tol : float, default 1e-6
+        A bound on every block's KKT violation, in units of ω_j λ₁.
+    random_state : int, RandomState or Generator, optional
+        Seeds the cv folds. None acts as 0, so that a fit repeats.
+    cv : int, splitter or list of pairs, default 5
+        A number of folds, a scikit-learn splitter, or (train, test) pairs of indices or masks. Only
+        `criterion="cv"` uses it.
+    gaps : {"refuse", "smooth"}, default "refuse"
+        Whether to refuse NaN in curves, or to fill them. "smooth" also takes irregular times.
+    max_iter : int, default 500
+        The most Newton steps for each λ. A λ that needs more gives a `ConvergenceWarning`.
+    n_threads : int, optional
+        By default as many as BLAS may use.
+    progress : bool, optional
+        Whether to show bars. By default they appear only for long work on a terminal.
+
+    Attributes
+    ----------
+    path_features_ : ndarray of int
+        The features of `coef_at`: `selected_`, and then the others that are active anywhere on the last path.
 
     References
     ----------
     Boschi, Testa, Chiaromonte and Reimherr, FAStEN, arXiv:2303.14801.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> model = FAStEN().fit(X, Y)
+    >>> model.selected_, model.coef_.shape
+    (array([3]), (1, 20, 20))
     """
 
     def __init__(
@@ -88,10 +119,33 @@ class FAStEN(FunctionalRegressor):
         return np.concatenate([self.selected_, self._other_features])
 
     def coef_at(self, step: int) -> Any:
-        """The surfaces at another `step` of the last path: the adaptive one, if there was any.
+        """The surfaces at another step of the last path: the adaptive one, if there was any.
 
-        They are laid out as in `coef_`, for the first of `path_features_`: the selected features, and as many others
-        as it takes to include all that are active at this step. Those that are not active there are zero.
+        Parameters
+        ----------
+        step : int
+            A point of that path, counted from 0 at the largest λ. A negative one counts from the end.
+
+        Returns
+        -------
+        ndarray or list of ndarray
+            Laid out as `coef_`, for the first of `path_features_`: the selected features, and as many others as it
+            takes to include all that are active at this step. Those that are not active there are zero.
+
+        Warns
+        -----
+        FitWarning
+            If the model comes from a file of format 1, which lacks some of this step's surfaces.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStEN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> FAStEN().fit(X, Y).coef_at(-1).shape
+        (1, 20, 20)
         """
         check_is_fitted(self, "selected_")
         blocks, chosen = self._path_blocks[step], self.path_[self.path_["chosen"]].iloc[0]

@@ -31,25 +31,62 @@ def solve_path(
     n_threads: int | None = None,
     progress: bool | None = None,
 ) -> Path:
-    """Minimise ½‖Y − XB‖² + Σ_j ω_j (λ₁‖B_j‖ + λ₂‖B_j‖² / 2) along a path, by the DAL method.
+    """Solve the group elastic net along a path, by the DAL method.
+
+    It minimises ½‖Y − XB‖² + Σ_j ω_j (λ₁‖B_j‖ + λ₂‖B_j‖² / 2). Nothing is centred or scaled.
 
     Parameters
     ----------
-    X_scores : (n, pL), with the L columns of each feature side by side. Nothing is centred or scaled.
-    Y_scores : (n, K) or (n,).
-    block_size : L.
-    c_lambdas : positive, decreasing multiples of λ_max; by default 100 log-spaced from 1 to 0.01.
-    alpha : in (0, 1]; λ₁ = α c λ_max and λ₂ = (1 − α) c λ_max.
-    weights : (p,) positive ω_j; by default ones.
-    tol : bound on every block's KKT violation, in units of ω_j λ₁.
-    max_selected : stop at the first point with this many features; by default solve the whole grid.
-    max_iter : Newton steps for each λ. A λ that needs more warns, and is marked in `converged`.
-    n_threads : by default as many as BLAS may use.
-    progress : show a bar; by default only for long work on a terminal.
+    X_scores : array of shape (n, pL)
+        X, with the L columns of each feature side by side.
+    Y_scores : array of shape (n, K) or (n,)
+        Y.
+    block_size : int
+        L.
+    c_lambdas : array of shape (points,), optional
+        Positive, decreasing multiples c of λ_max. By default 100 log-spaced ones from 1 to 0.01.
+    alpha : float, default 0.2
+        α in (0, 1], with λ₁ = α c λ_max and λ₂ = (1 − α) c λ_max.
+    weights : array of shape (p,), optional
+        The positive ω_j. By default ones.
+    tol : float, default 1e-6
+        A bound on every block's KKT violation, in units of ω_j λ₁.
+    max_selected : int, optional
+        Stop at the first point with this many features or more. By default the whole grid is solved.
+    max_iter : int, default 500
+        The most Newton steps for each λ.
+    n_threads : int, optional
+        By default as many as BLAS may use.
+    progress : bool, optional
+        Whether to show a bar. By default it appears only for long work on a terminal.
+
+    Returns
+    -------
+    Path
+        The solution at each point, with its diagnostics.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not agree, a value is not finite, or an option is out of range.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a λ needs more than `max_iter` steps. It is marked in `converged`.
 
     References
     ----------
     Boschi, Testa, Chiaromonte and Reimherr, FAStEN, arXiv:2303.14801, section 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import solve_path
+    >>> X = np.random.default_rng(0).normal(size=(50, 12))
+    >>> path = solve_path(X, X[:, 3:6], block_size=3, c_lambdas=[1, 0.5])
+    >>> path.support(1), path.coef(1).shape
+    (array([1]), (12, 3))
     """
     check_solver_options(alpha, tol, max_iter, max_selected, n_threads)
     check_count("block_size", block_size)

@@ -119,7 +119,7 @@ def _line_name(study: Study, method: str, used: list[str]) -> str:
     if not on_axes & set(note.swept):
         return results.method_names[method]
     rest = key_label({key: note.options[key] for key in note.swept if key not in on_axes})
-    family = results.titles[method].removesuffix(method.removeprefix(note.family))
+    family = results.titles[method].removesuffix(method.removeprefix(note.family)).rstrip()
     return family + (f" ({rest})" if rest else "") + results.marks[method]
 
 

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -85,3 +86,9 @@ def need(name):
     """Skip without the method, unless FASTEN_REQUIRE names it."""
     if reason := _reason(name):
         (pytest.fail if name in _REQUIRED else pytest.skip)(reason)
+
+
+def need_programs(*names):
+    """Skip without them, unless FASTEN_REQUIRE names the first."""
+    if missing := [name for name in names if not shutil.which(name)]:
+        (pytest.fail if names[0] in _REQUIRED else pytest.skip)(f"{missing[0]} is not installed.")

@@ -8,16 +8,19 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from PIL import Image
 
 from fasten.bench.model.places import SHIPPED as ROOT
-from tests.helpers import need, write
+from tests.helpers import need, need_programs, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- (file|not run): ([^\n]*) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(r"(?:<!-- (file|not run|needs|output):? ?([^\n]*) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+PICTURE = re.compile(r"<!-- picture: (\S+) -->\n!\[.*\]\((\S+)\)")
 
 
 def blocks(page):
-    return [block for block in BLOCK.findall(page.read_text()) if block[0] != "not run"]
+    """Those in `pycon` come from docstrings, and run in test_api.py."""
+    return [block for block in BLOCK.findall(page.read_text()) if block[0] != "not run" and block[2] != "pycon"]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
@@ -25,18 +28,27 @@ def test_commands_and_snippets_run(page, folder):
     if any(language == "r" for _, _, language, _ in blocks(page)):
         need("glmnet")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    namespace = {}
-    for marker, path, language, code in blocks(page):
+    namespace, printed = {}, ""
+    for marker, argument, language, code in blocks(page):
+        if marker == "needs":
+            need_programs(*argument.split())
         if marker == "file":
-            write(path, code)
+            write(argument, code)
+        elif marker == "output":
+            assert set(code.splitlines()) <= set(printed.splitlines()), printed
         elif language == "python":
             exec(code, namespace)
         else:
             assert language == "sh", "a block that is neither run nor saved needs a `not run` comment"
             done = subprocess.run(["bash", "-ec", code], env=environment, capture_output=True, text=True)
-            assert done.returncode == 0, done.stdout + done.stderr
+            printed = done.stdout + done.stderr
+            assert done.returncode == 0, printed
     for runs in folder.glob("results/*/tables/runs.csv"):
         assert (pd.read_csv(runs)["status"] == "ok").all()
+    for made, shown in PICTURE.findall(page.read_text()):
+        if os.environ.get("FASTEN_NEW_PICTURES"):
+            Image.open(made).convert("RGB").quantize(256).save(page.parent / shown, optimize=True)
+        assert Image.open(made).size == Image.open(page.parent / shown).size
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,7 +1,9 @@
+from fasten.bench import Results
 from fasten.bench.model.metrics import COSTS, METRICS
 from fasten.bench.model.row import Row
 from fasten.bench.plugins.design_files import find_design
 from fasten.bench.store import runs
+from fasten.bench.store.manifest import Manifest
 
 PAPER = find_design("matern")
 
@@ -40,3 +42,15 @@ def as_row(columns):
 
 def write_runs(folder, rows):
     runs.write_runs(folder, list(map(as_row, rows)))
+
+
+def series(method, values, **columns):
+    """Replicates with these coefficient errors. None is a failed fit."""
+    rows = [row(method, replicate, mse_coef=value, **columns) for replicate, value in enumerate(values, start=1)]
+    return [one | {"status": "failed"} if one["mse_coef"] is None else one for one in rows]
+
+
+def results_of(folder, rows, **manifest):
+    """Through the file."""
+    write_runs(folder, rows)
+    return Results(runs.read_runs(folder), Manifest("s", "", "", [], [], {}, 0, **manifest), folder)

@@ -244,7 +244,7 @@ def test_a_disk_that_fails_gives_a_plain_message_and_no_failed_row(study):
 
 def test_report_code_redraws_and_scoring_code_rescores(folder):
     """In a copy of the project, whose code can be edited."""
-    for name in ("fasten", "competitors", "simulations", "workflow"):
+    for name in ("fasten", "competitors", "simulations", "figure_kinds", "workflow"):
         shutil.copytree(SHIPPED / name, Path("copy") / name)
     for name in ("Snakefile", "environment.yml"):
         shutil.copy(SHIPPED / name, "copy")

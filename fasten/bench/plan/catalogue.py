@@ -13,7 +13,7 @@ def method_note(entry: Entry) -> MethodNote:
     """A label that the study gives is the display name. Otherwise the method's own title stands for its file's name."""
     method, title = entry.method, entry.label
     if method.title and entry.family == method.name:
-        title = method.title + entry.label.removeprefix(method.name)
+        title = f"{method.title} {entry.label.removeprefix(method.name)}".rstrip()
     return MethodNote(entry.label, title, entry.family, description_of(method.file), entry.options, list(entry.swept))
 
 

@@ -81,7 +81,7 @@ class Comparison:
     @cached_property
     def scenario_names(self) -> dict[str, str]:
         """A short name for each scenario."""
-        return scenario_labels(self.runs)
+        return scenario_labels(list(self.scenarios.values()))
 
     def shown(self, names: list[str] | None = None) -> list[Metric]:
         """Those of `names`. By default the paper's five, or without a truth the held-out ones, and the study's own."""

@@ -11,6 +11,7 @@ from fasten.bench.model.catalogue import ScenarioNote
 from fasten.bench.model.sources import as_cell
 
 BARE = ("design", "regime", "model")  # Their values speak for themselves.
+MOST_DEFAULTS = 2
 
 
 def scenario_parts(name: str) -> dict[str, str]:
@@ -18,17 +19,19 @@ def scenario_parts(name: str) -> dict[str, str]:
     return dict(part.split("=", 1) for part in re.split(r",(?=[\w.]+=)", name))
 
 
-def scenario_labels(runs: pd.DataFrame) -> dict[str, str]:
+def scenario_labels(notes: list[ScenarioNote]) -> dict[str, str]:
     """A short label for each scenario: its design if there are several, and how it differs from that one's others."""
-    scenarios = runs.drop_duplicates("scenario")
-    labels = {name: name for name in scenarios["scenario"]}
-    for design, names in scenarios[scenarios["design"] != ""].groupby("design")["scenario"]:
-        parts = {name: scenario_parts(name) for name in names}
-        for name, own in parts.items():
-            varying = {key: value for key, value in own.items() if any(value != one.get(key) for one in parts.values())}
-            if scenarios["design"].nunique() > 1:
-                varying = {"design": design} | varying
-            labels[name] = key_label(varying) or name
+    labels, designs = {note.name: note.name for note in notes}, {note.design for note in notes}
+    for design in designs - {""}:
+        parts = {note.name: scenario_parts(note.name) for note in notes if note.design == design}
+        keys = dict.fromkeys(key for own in parts.values() for key in own)
+        varying = [key for key in keys if len({own.get(key) for own in parts.values()}) > 1]
+        # A name leaves out what is at its default. A label does so only where that would be much.
+        spells_defaults = sum(any(key not in own for own in parts.values()) for key in varying) <= MOST_DEFAULTS
+        for note in (note for note in notes if note.design == design):
+            own = (note.parameters if spells_defaults else {}) | parts[note.name]
+            shown = ({"design": design} if len(designs) > 1 else {}) | {key: own[key] for key in varying if key in own}
+            labels[note.name] = key_label(shown) or ("defaults" if varying else note.name)
     return labels
 
 

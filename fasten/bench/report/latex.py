@@ -134,7 +134,7 @@ def _line(cells: Iterable[str]) -> str:
 
 
 def _stacked(text: str) -> str:
-    lines = [for_latex(line) for line in text.splitlines() if line]
+    lines = [for_latex(line.strip()) for line in text.splitlines() if line]
     return lines[0] if len(lines) == 1 else r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
 
 

@@ -90,7 +90,11 @@ def holds_manifest(folder: Path, manifest: Manifest) -> bool:
 
 def is_unfinished(folder: Path) -> bool:
     """Whether a run has started here whose tables are not yet written."""
-    return (folder / "jobs" / NAME).is_file() and not holds_manifest(folder, read_manifest(folder / "jobs"))
+    if not (folder / "jobs" / NAME).is_file():
+        return False
+    # Both are read, since an earlier version wrote them with other keys.
+    started = manifest_text(read_manifest(folder / "jobs"))
+    return not (folder / NAME).is_file() or manifest_text(read_manifest(folder)) != started
 
 
 def read_rows(folder: Path, manifest: Manifest) -> list[Row]:

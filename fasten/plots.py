@@ -28,7 +28,30 @@ TICKS = 4
 
 @rc_context(STYLE)
 def plot_path(model: FunctionalRegressor) -> Figure:
-    """The criterion and the number of features along each path, for the K and L that were chosen."""
+    """The criterion and the number of features along each path, for the K and L that were chosen.
+
+    Parameters
+    ----------
+    model : FAStEN or FAStENPlus
+        A fitted one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A column for each path. It marks the least criterion, and any λ that did not converge.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN
+    >>> from fasten.plots import plot_path
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> figure = plot_path(FAStEN(n_components=3, adaptive="none").fit(X, Y))
+    >>> figure.axes[0].get_title()
+    'First path, K = 3, L = 3'
+    """
     check_is_fitted(model, "path_")
     K, L = model.n_components_
     stages = model.path_[(model.path_["K"] == K) & (model.path_["L"] == L)].groupby("stage", sort=False)
@@ -49,7 +72,31 @@ def plot_path(model: FunctionalRegressor) -> Figure:
 
 @rc_context(STYLE)
 def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
-    """The `most` important selected features' coefficients: surfaces, or curves with bands if the model has them."""
+    """The selected features' coefficients: surfaces, or curves with 95% bands if the model has them.
+
+    Parameters
+    ----------
+    model : FAStEN or FAStENPlus
+        A fitted one.
+    most : int, default 24
+        The most features to show. Those with the largest `feature_importances_` are taken.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each feature, in the order of `selected_`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN
+    >>> from fasten.plots import plot_surfaces
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> plot_surfaces(FAStEN().fit(X, Y)).axes[0].get_title()
+    'Feature 3'
+    """
     check_is_fitted(model, "coef_")
     names = model.selected_names_ or [f"Feature {j}" for j in model.selected_]
     figure, axes = _panels(min(len(names), most))
@@ -83,7 +130,38 @@ def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
 def plot_predictions(
     model: FunctionalRegressor, X: Any, Y: Any, ids: Sequence[str] | None = None, most: int = 8
 ) -> Figure:
-    """Observed against predicted: `most` evenly spread rows of a curve response, or all rows of a scalar one."""
+    """Observed against predicted responses.
+
+    Parameters
+    ----------
+    model : FAStEN or FAStENPlus
+        A fitted one.
+    X : array of shape (n, p, m_s) or (n, p), or Features
+        Features in the form that `fit` was given.
+    Y : array of shape (n, m_t) or (n,)
+        The observed responses.
+    ids : sequence of str, optional
+        A title for each of the n rows of a curve response. By default their numbers.
+    most : int, default 8
+        The most rows of a curve response to show. They are evenly spread.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each shown row of a curve response, or one with all rows of a scalar response.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN
+    >>> from fasten.plots import plot_predictions
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> figure = plot_predictions(FAStEN().fit(X[:50], Y[:50]), X[50:], Y[50:], most=2)
+    >>> [panel.get_title() for panel in figure.axes]
+    ['Row 0', 'Row 9']
+    """
     check_is_fitted(model, "coef_")
     features, known = model.intake_.read(X, model.n_features_in_), model.intake_.response
     predicted, response = model.predict(features), matched(features, variable_of("Y", Y, None, "grid_y"), Y)
@@ -115,7 +193,28 @@ def plot_predictions(
 
 @rc_context(STYLE)
 def plot_frequencies(frequencies: pd.Series, most: int = 30) -> Figure:
-    """The `most` often selected features, from `selection_frequencies`."""
+    """The features that are selected most often.
+
+    Parameters
+    ----------
+    frequencies : Series of shape (p,)
+        The result of `selection_frequencies`.
+    most : int, default 30
+        The most features to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A bar for each feature, with the most frequent on top.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from fasten.plots import plot_frequencies
+    >>> figure = plot_frequencies(pd.Series({"age": 0.1, "pulse": 0.9, "dose": 0.6}), most=2)
+    >>> [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    ['pulse', 'dose']
+    """
     top = frequencies.sort_values(ascending=False, kind="stable").head(most)
     figure = page(0.6 + 0.13 * len(top))
     ax = figure.subplots()
@@ -126,7 +225,30 @@ def plot_frequencies(frequencies: pd.Series, most: int = 30) -> Figure:
 
 @rc_context(STYLE)
 def plot_errors(errors: pd.DataFrame) -> Figure:
-    """In-sample and held-out error against K, mean ± 1 sd over the splits of `error_by_components`."""
+    """In-sample and held-out error against K.
+
+    Parameters
+    ----------
+    errors : DataFrame
+        The result of `error_by_components`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A line for each of the two errors: the mean ± 1 sd over the splits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN, error_by_components
+    >>> from fasten.plots import plot_errors
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> errors = error_by_components(FAStEN(), X, Y, components=[2, 3], n_splits=2)
+    >>> [line.get_label() for line in plot_errors(errors).axes[0].lines]
+    ['In sample', 'Held out']
+    """
     figure = page(2.8)
     ax = figure.subplots()
     for index, (column, label) in enumerate((("in_sample", "In sample"), ("held_out", "Held out"))):

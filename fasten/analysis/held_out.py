@@ -30,10 +30,54 @@ def held_out_r2(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> float:
-    """1 − the squared error over that of the training mean, pooled over the folds of `cv`.
+    """R² on held-out subjects. The whole fit, with its selection, is repeated in each fold.
 
-    The whole fit, with its selection, is repeated in each fold. So is `screening`, which takes a fold's training X and
-    Y and gives the indices of the features to fit on. A group is never split.
+    Parameters
+    ----------
+    estimator : FAStEN or FAStENPlus
+        It is cloned for each fit, and is itself left as it is.
+    X : array of shape (n, p, m_s) or (n, p), or Features
+        The features, in any form that `FAStEN.fit` takes.
+    Y : array of shape (n, m_t) or (n,)
+        The response, as in `FAStEN.fit`.
+    grid_x : array of shape (m_s,), list or dict, optional
+        The points of the features, as in `FAStEN.fit`.
+    grid_y : array of shape (m_t,), optional
+        The points of the response, as in `FAStEN.fit`.
+    groups : array of shape (n,), optional
+        Each row's subject. If `cv` is a number, a group is never split.
+    cv : int, splitter or list of pairs, default 5
+        A number of shuffled folds, a scikit-learn splitter, or (train, test) pairs of indices or masks. A splitter or
+        pairs must themselves keep groups whole.
+    screening : callable, optional
+        Takes a fold's training X, as `Features`, and Y, and gives the indices of the features to fit on. It too is
+        repeated in each fold. `screen` is such a function.
+    random_state : int or None, default 0
+        Seeds the folds if `cv` is a number. None acts as 0.
+    n_jobs : int, optional
+        Fits at a time: by default one, and with −1 one for each core. The result does not depend on it.
+    progress : bool, optional
+        Whether to show bars. By default they appear only for long work on a terminal.
+
+    Returns
+    -------
+    float
+        1 − the squared error over that of the training mean, pooled over the folds.
+
+    Warns
+    -----
+    FitWarning, ConvergenceWarning
+        Once for each kind of warning that the fits gave, with their number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN, held_out_r2, screen
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> held_out_r2(FAStEN(n_components=3), X, Y, cv=3, screening=screen) > 0.7
+    True
     """
     data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups)
     folds = make_folds(cv, len(data.Y), data.units if data.grouped else None, random_state)
@@ -65,10 +109,59 @@ def error_by_components(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """A row for each K and random split: `K`, `split`, `n_selected`, `in_sample` and `held_out`.
+    """In-sample and held-out error against the number of components, over random splits.
 
-    Errors are squared errors over those of the training mean, 1 − R². A group is never split.
-    With FAStEN, prefer cv here: gcv charges K·ν degrees of freedom, and drops every feature once K is large.
+    With FAStEN, prefer `criterion="cv"` here: gcv charges K·ν degrees of freedom, and drops every feature once K is
+    large.
+
+    Parameters
+    ----------
+    estimator : FAStEN or FAStENPlus
+        It is cloned for each fit, and is itself left as it is.
+    X : array of shape (n, p, m_s) or (n, p), or Features
+        The features, in any form that `FAStEN.fit` takes.
+    Y : array of shape (n, m_t) or (n,)
+        The response, as in `FAStEN.fit`.
+    grid_x : array of shape (m_s,), list or dict, optional
+        The points of the features, as in `FAStEN.fit`.
+    grid_y : array of shape (m_t,), optional
+        The points of the response, as in `FAStEN.fit`.
+    components : sequence of int, default (2, 3, 4, 5, 6)
+        The values of `n_components` to try, K = L.
+    groups : array of shape (n,), optional
+        Each row's subject. A group is never split.
+    n_splits : int, default 30
+        The number of random splits. Every K gets the same ones.
+    test_size : float, default 0.2
+        The share of the subjects that a split holds out, in (0, 1).
+    random_state : int or None, default 0
+        Seeds the splits. With None they differ from call to call.
+    n_jobs : int, optional
+        Fits at a time: by default one, and with −1 one for each core. The result does not depend on it.
+    progress : bool, optional
+        Whether to show bars. By default they appear only for long work on a terminal.
+
+    Returns
+    -------
+    DataFrame
+        A row for each K and split: `K`, `split`, `n_selected`, `in_sample` and `held_out`. Errors are squared errors
+        over those of the training mean, 1 − R².
+
+    Warns
+    -----
+    FitWarning, ConvergenceWarning
+        Once for each kind of warning that the fits gave, with their number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN, error_by_components
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> errors = error_by_components(FAStEN(criterion="cv", cv=3), X, Y, components=[1, 3], n_splits=2)
+    >>> int(errors.groupby("K")["held_out"].mean().idxmin())
+    3
     """
     check_count("n_splits", n_splits)
     check_fraction("test_size", test_size)

@@ -13,9 +13,42 @@ from fasten.runtime.threads import using_threads
 
 
 def marginal_r2(X: Any, Y: Any, grid_x: Any = None, grid_y: Any = None, n_components: int = 3) -> np.ndarray:
-    """(p,) shares of the standardised response's variance that each feature explains alone, with K = L components.
+    """The share of the standardised response's variance that each feature explains alone.
 
-    An unrelated curve explains about n_components / n by chance. Arguments are as in `FAStEN.fit`.
+    An unrelated curve explains about n_components / n by chance.
+
+    Parameters
+    ----------
+    X : array of shape (n, p, m_s) or (n, p), or Features
+        The features, in any form that `FAStEN.fit` takes.
+    Y : array of shape (n, m_t) or (n,)
+        The response, as in `FAStEN.fit`.
+    grid_x : array of shape (m_s,), list or dict, optional
+        The points of the features, as in `FAStEN.fit`.
+    grid_y : array of shape (m_t,), optional
+        The points of the response, as in `FAStEN.fit`.
+    n_components : int, default 3
+        K = L, the components of the response and of a feature.
+
+    Returns
+    -------
+    ndarray of shape (p,)
+        Each feature's R².
+
+    Raises
+    ------
+    ValueError
+        If `Y` is constant, or the data have gaps.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import marginal_r2
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> int(marginal_r2(X, Y).argmax())
+    3
     """
     check_count("n_components", n_components)
     data = Paired.of(X, Y, grid_x, grid_y)
@@ -35,6 +68,42 @@ def marginal_r2(X: Any, Y: Any, grid_x: Any = None, grid_y: Any = None, n_compon
 def screen(
     X: Any, Y: Any, grid_x: Any = None, grid_y: Any = None, n_components: int = 3, threshold: float = 0.02
 ) -> np.ndarray:
-    """Indices of the features whose `marginal_r2` exceeds `threshold`. `Features.subset` takes them without a copy."""
+    """The features whose `marginal_r2` exceeds a threshold.
+
+    Parameters
+    ----------
+    X : array of shape (n, p, m_s) or (n, p), or Features
+        The features, in any form that `FAStEN.fit` takes.
+    Y : array of shape (n, m_t) or (n,)
+        The response, as in `FAStEN.fit`.
+    grid_x : array of shape (m_s,), list or dict, optional
+        The points of the features, as in `FAStEN.fit`.
+    grid_y : array of shape (m_t,), optional
+        The points of the response, as in `FAStEN.fit`.
+    n_components : int, default 3
+        K = L, the components of the response and of a feature.
+    threshold : float, default 0.02
+        The R² to exceed, in (0, 1).
+
+    Returns
+    -------
+    ndarray of int
+        Their sorted indices. `Features.subset` takes them without a copy.
+
+    Raises
+    ------
+    ValueError
+        If `Y` is constant, or the data have gaps.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import screen
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> screen(X, Y, threshold=0.3)
+    array([3])
+    """
     check_fraction("threshold", threshold)
     return np.flatnonzero(marginal_r2(X, Y, grid_x, grid_y, n_components) > threshold)

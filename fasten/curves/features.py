@@ -19,19 +19,48 @@ class Features:
 
     Parameters
     ----------
-    X : an (n, p, m) array of curves; an (n, p) array or data frame of scalars; a scikit-fda `FDataGrid`,
+    X : array, DataFrame, list, dict or scikit-fda object
+        An (n, p, m) array of curves; an (n, p) array or data frame of scalars; a scikit-fda `FDataGrid`,
         `FDataBasis` or `FDataIrregular`; or a list or dict of features, each (n, m_j), (n,) or one of those objects.
         Data frames are aligned by their index, in the order of the first. Categories become indicators.
-    grids : one grid for all curves, or a list or dict with one for each feature.
-    names : one for each feature. A dict or a data frame brings its own.
-    levels : the `levels` of other features, to code categories alike.
+    grids : array of shape (m,), list or dict, optional
+        One grid for all curves, or a list or dict with one for each feature. The default is that of `FAStEN.fit`.
+    names : sequence of str, optional
+        One for each feature. A dict or a data frame brings its own.
+    levels : dict of str to list of str, optional
+        The `levels` of other features, to code categories alike.
 
     Attributes
     ----------
-    levels : the values of each categorical variable. Its indicators are named `variable=value`.
-    labels : the names, or else the column labels of a data frame as text.
-    index : the labels of the rows, if any feature had them.
-    was_aligned : whether some feature came in another order of rows.
+    n_features : int
+        The number of features, p. Each indicator counts as one.
+    shape : (int, int)
+        (n, p).
+    names : list of str, or None
+        The names of the features, if they have any.
+    levels : dict of str to list of str
+        The values of each categorical variable. Its indicators are named `variable=value`.
+    labels : list of str, or None
+        The names, or else the column labels of a data frame as text.
+    index : pandas.Index or None
+        The labels of the rows, if any feature had them.
+    was_aligned : bool
+        Whether some feature came in another order of rows.
+
+    Raises
+    ------
+    ValueError
+        If the features differ in their rows, or the grids or names do not fit them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import Features
+    >>> rng = np.random.default_rng(0)
+    >>> variables = {"pulse": rng.normal(size=(6, 24)), "age": rng.uniform(20, 80, size=6)}
+    >>> features = Features(variables, grids={"pulse": np.arange(24)})
+    >>> features.names, features[:4].shape
+    (['pulse', 'age'], (4, 2))
     """
 
     groups: list[Group]
@@ -87,7 +116,30 @@ class Features:
         return result
 
     def subset(self, features: Sequence[int] | np.ndarray) -> "Features":
-        """The given features, in that order."""
+        """The given features, in that order. Their values are not copied.
+
+        Parameters
+        ----------
+        features : sequence of int
+            Their indices.
+
+        Returns
+        -------
+        Features
+            With the same rows. Its features are numbered anew from 0, and keep their names.
+
+        Raises
+        ------
+        ValueError
+            If `features` is empty.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import Features
+        >>> Features(np.zeros((6, 3, 10)), names=["a", "b", "c"]).subset([2, 0]).names
+        ['c', 'a']
+        """
         indices = np.arange(self.n_features)[features]
         if not len(indices):
             raise ValueError("A subset needs at least one feature.")

@@ -16,18 +16,33 @@ from fasten.runtime.progress import track
 
 
 def fill_gaps(curves: Any, grid: Any = None, name: str = "curves") -> np.ndarray:
-    """Replace each NaN by its expected value, given the curve's observations. Observed values stay as they are.
+    """Replace each NaN by its expected value, given the curve's observations.
 
     Each variable's mean and covariance are estimated from all its rows, so a few points of each curve are enough.
 
     Parameters
     ----------
-    curves : (n, m) for one variable, or (n, p, m).
-    grid : (m,) points; by default even steps, or those of a data frame's column labels.
-    name : what errors call the array.
+    curves : array of shape (n, m) or (n, p, m)
+        One variable, or p of them, with m ≥ 2 points.
+    grid : array of shape (m,), optional
+        Increasing points. By default they lie in even steps, or as a data frame's column labels do.
+    name : str, default "curves"
+        What errors call the array.
+
+    Returns
+    -------
+    ndarray
+        A float64 copy of `curves` without gaps. Observed values stay as they are.
+
+    Raises
+    ------
+    ValueError
+        If a curve has no observed point, or holds infinity.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from fasten import fill_gaps
     >>> curves = np.outer(np.arange(20), np.linspace(0, 1, 11) ** 2)
     >>> curves[10, 4:] = np.nan
     >>> round(float(fill_gaps(curves)[10, -1]))

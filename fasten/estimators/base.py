@@ -221,7 +221,8 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         Returns
         -------
         list of ndarray of shape (n, m_t) or (n,)
-            One for each of `selected_`. With the training response's mean they add up to the prediction.
+            One for each of `selected_`. With the training response's mean they add up to the prediction. FAStENPlus
+            weighs the rows in these means.
 
         Examples
         --------

@@ -26,37 +26,65 @@ from fasten.runtime.checks import check_choice, check_fraction
 class FAStENPlus(FunctionalRegressor):
     """Select features by Bayes factors, and estimate their surfaces under a smoothness prior.
 
+    It is a scikit-learn regressor. Its other fitted attributes are those of `FunctionalRegressor`. The options that
+    it shares with `FAStEN` bind the sparse model.
+
     Parameters
     ----------
-    n_components : K or (K, L), the leading components from which selection starts. "auto" is 4, or what the data can
-        carry if that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
-    goal : "select" gives a sparse model. "predict" averages that with models in which every feature has an effect.
-    keep : names or indices of features that stay in the model whatever their evidence, such as age and sex. The name
-        of a categorical stands for all its indicators.
-    weigh_rows : whether rows with large residuals count for less. Without it, outliers and uneven noise give false
-        features. With it, a skewed response is predicted at its typical level, and not at its mean.
-    basis, alpha, max_selected, tol, gaps, max_iter, n_threads, progress : as in `FAStEN`. They bind the sparse model.
-    random_state : seeds the folds in which sparse and dense models are compared; None acts as 0. The sparse model
-        does not depend on it.
+    n_components : "auto", int or (int, int), default "auto"
+        K or (K, L), the leading components from which selection starts. "auto" is 4, or what the data can carry if
+        that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
+    goal : {"select", "predict"}, default "select"
+        "select" gives a sparse model. "predict" averages that with models in which every feature has an effect.
+    keep : str, int or a sequence of them, optional
+        Names or indices of features that stay in the model whatever their evidence, such as age and sex. The name of
+        a categorical stands for all its indicators.
+    weigh_rows : bool, default True
+        Whether rows with large residuals count for less. Without it, outliers and uneven noise give false features.
+        With it, a skewed response is predicted at its typical level, and not at its mean.
+    basis : {"auto", "supervised", "unsupervised"}, default "auto"
+        Whose FPCs represent the features, as in `FAStEN`.
+    alpha : float, default 0.2
+        The share of the penalty that selects, in (0, 1].
+    max_selected : int or None, default 50
+        The most features to select. None sets no limit.
+    tol : float, default 1e-6
+        A bound on every block's KKT violation, in units of ω_j λ₁.
+    random_state : int, RandomState or Generator, optional
+        Seeds the folds in which sparse and dense models are compared. None acts as 0. The sparse model does not
+        depend on it.
+    gaps : {"refuse", "smooth"}, default "refuse"
+        Whether to refuse NaN in curves, or to fill them. "smooth" also takes irregular times.
+    max_iter : int, default 500
+        The most Newton steps for each λ. A λ that needs more gives a `ConvergenceWarning`.
+    n_threads : int, optional
+        By default as many as BLAS may use.
+    progress : bool, optional
+        Whether to show bars. By default they appear only for long work on a terminal.
 
     Attributes
     ----------
-    inclusion_ : (p,) the probability that each feature belongs to the sparse model.
-    row_weights_ : (n,) how much each row counts in the estimates: 1, or less for an outlying one.
-    concurrent_ : for each feature with a term β(t) X_j(t − lag), its lag in grid points. Its surface has that term on
-        a diagonal.
-    stack_weights_ : the weight of each model in the result. What they lack to 1 is on the mean.
-
-    The other attributes are those of `FunctionalRegressor`.
+    inclusion_ : ndarray of shape (p,)
+        The probability that each feature belongs to the sparse model.
+    row_weights_ : ndarray of shape (n,)
+        How much each row counts in the estimates: 1, or less for an outlying one.
+    concurrent_ : dict of int to int
+        For each feature with a term β(t) X_j(t − lag), its lag in grid points. Its surface has that term on a diagonal.
+    stack_weights_ : dict of str to float
+        The weight of each model in the result. What they lack to 1 is on the mean.
+    has_coef_interval : bool
+        Whether the result is the sparse model alone, so that `coef_interval` has bounds to give.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from fasten import FAStENPlus
     >>> rng = np.random.default_rng(0)
-    >>> X = rng.normal(size=(100, 20, 30)).cumsum(axis=2)
-    >>> X[:, 4] = X[:, 3]
-    >>> model = FAStENPlus().fit(X, X[:, 3].mean(axis=1) + rng.normal(size=100))
-    >>> model.credible_sets()
-    [array([3, 4])]
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> model = FAStENPlus().fit(X, Y.mean(axis=1))
+    >>> model.selected_, model.coef_.shape
+    (array([3]), (1, 20))
     """
 
     _effects: list[Effect] | None
@@ -96,6 +124,31 @@ class FAStENPlus(FunctionalRegressor):
         """For each effect of the sparse model, the fewest features of which one carries it with probability `level`.
 
         An effect that is itself less sure than `level` has no set, and nor has a feature of `keep`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability, in (0, 1).
+
+        Returns
+        -------
+        list of ndarray
+            The feature indices of each set.
+
+        Raises
+        ------
+        ValueError
+            If the model comes from a file of format 1, which holds no sets.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8, 20)).cumsum(axis=2)
+        >>> X[:, 4] = X[:, 3]
+        >>> FAStENPlus().fit(X, X[:, 3].mean(axis=1) + rng.normal(size=100)).credible_sets()
+        [array([3, 4])]
         """
         check_is_fitted(self, "selected_")
         check_fraction("level", level)
@@ -105,7 +158,35 @@ class FAStENPlus(FunctionalRegressor):
         return sorted((found for found in sets if found is not None), key=lambda found: found[0])
 
     def coef_interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """Pointwise (lower, upper) bounds, each like `coef_`. They are conditional on the selected features."""
+        """Pointwise bounds for the surfaces. They are conditional on the selected features.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability, in (0, 1).
+
+        Returns
+        -------
+        lower, upper : ndarray or list of ndarray
+            Each is laid out as `coef_`.
+
+        Raises
+        ------
+        ValueError
+            If the surfaces are those of `goal="predict"`, which are shrunk to predict. See `has_coef_interval`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> model = FAStENPlus().fit(X, Y.mean(axis=1))
+        >>> lower, upper = model.coef_interval(0.9)
+        >>> bool(np.all((lower < model.coef_) & (model.coef_ < upper)))
+        True
+        """
         check_is_fitted(self, "selected_")
         if not self.has_coef_interval:
             raise ValueError("The surfaces of goal='predict' are shrunk to predict, and have no intervals.")
@@ -122,10 +203,33 @@ class FAStENPlus(FunctionalRegressor):
         return list(self.stack_weights_) == ["sparse"]
 
     def predict_interval(self, X: Any, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """Pointwise (lower, upper) bounds for a new subject's response, noise included.
+        """Pointwise bounds for a new subject's response, noise included.
 
-        They are conditional on the selected features, and take all subjects as equally noisy. With goal="predict"
+        They are conditional on the selected features, and take all subjects as equally noisy. With `goal="predict"`
         they come from held-out errors.
+
+        Parameters
+        ----------
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Features in the form that `fit` was given.
+        level : float, default 0.95
+            The probability, in (0, 1).
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n, m_t) or (n,)
+            The bounds, at equal distances from the prediction.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> lower, upper = FAStENPlus().fit(X[:50], Y[:50, -1]).predict_interval(X[50:], level=0.9)
+        >>> lower.shape, bool(np.all(lower < upper))
+        ((10,), True)
         """
         curves, n_rows = self._selected_curves(X)
         centre = self._predict(curves, n_rows)

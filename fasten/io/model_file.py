@@ -56,9 +56,34 @@ _OPTIONAL = {"importances": "feature_importances_", "inclusion": "inclusion_", "
 
 
 def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str, Any] | None = None) -> None:
-    """Write `model` atomically. `notes` is any JSON that should come back as `notes_` when it is loaded.
+    """Write a fitted model atomically, as an archive of plain arrays that holds no pickle.
 
     A `cv` splitter or a random generator among the parameters is an object, and is not stored.
+
+    Parameters
+    ----------
+    model : FAStEN or FAStENPlus
+        A fitted one.
+    path : str or path
+        The file, such as "model.npz". No suffix is added.
+    notes : dict, optional
+        Any JSON that should come back as `notes_` when the model is loaded. By default the model's own `notes_`.
+
+    Raises
+    ------
+    TypeError
+        If the model is of another class, or `notes` is not JSON.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN, load_model, save_model
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> save_model(FAStEN().fit(X, Y), "model.npz", notes={"cohort": "A"})
+    >>> load_model("model.npz").notes_
+    {'cohort': 'A'}
     """
     check_is_fitted(model, "selected_")
     kind = next((name for name, estimator in ESTIMATORS.items() if isinstance(model, estimator)), None)
@@ -95,7 +120,36 @@ def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str,
 
 
 def load_model(path: str | Path) -> FunctionalRegressor:
-    """Read what `save_model` wrote, in this release or an earlier one."""
+    """Read what `save_model` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The model's file.
+
+    Returns
+    -------
+    FAStEN or FAStENPlus
+        The fitted model, with its `notes_`. One of format 1 has no `feature_importances_`, `inclusion_`,
+        `row_weights_` or credible sets.
+
+    Raises
+    ------
+    ValueError
+        If the file holds no model, is damaged, or has a later format.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN, load_model, save_model
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> model = FAStEN().fit(X, Y)
+    >>> save_model(model, "model.npz")
+    >>> np.allclose(load_model("model.npz").predict(X), model.predict(X))
+    True
+    """
     arrays = read_archive(Path(path))
     try:
         text = arrays["description"].tobytes() if "description" in arrays else b"null"

@@ -8,7 +8,22 @@ import numpy as np
 
 
 class FitWarning(UserWarning):
-    """The fit ended as it should, but its answer may mislead. The message says why, and what to do."""
+    """The fit ended as it should, but its answer may mislead. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> from fasten import FAStEN, FitWarning
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> with warnings.catch_warnings(record=True) as seen:
+    ...     warnings.simplefilter("always", FitWarning)
+    ...     model = FAStEN().fit(X, np.sign(Y))
+    >>> any("Y has only two values" in str(warning.message) for warning in seen)
+    True
+    """
 
 
 def real_array(name: str, values: Any) -> np.ndarray:

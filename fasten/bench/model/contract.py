@@ -16,15 +16,29 @@ class ContractError(ValueError):
 
 @dataclass(frozen=True)
 class Data:
-    """The training set.
+    """The training set, as a method gets it.
 
     Attributes
     ----------
-    X : (n, p, m_s) curves, or (n, p) scalars.
-    Y : (n, m_t) curves, or (n,) scalars.
-    grid_x, grid_y : (m_s,) and (m_t,) increasing points, or None for a scalar side.
-    true_support : the active features if the method declares `knows_truth`, else None.
-    groups : (n,) the subject of each row, as whole numbers. None if each row is a subject of its own.
+    X : ndarray of shape (n, p, m_s) or (n, p)
+        The features: curves or scalars.
+    Y : ndarray of shape (n, m_t) or (n,)
+        The response: curves or scalars.
+    grid_x, grid_y : ndarray of shape (m_s,) and (m_t,), or None
+        Increasing points, or None for a scalar side.
+    true_support : ndarray of shape (p0,), optional
+        The active features if the method declares `knows_truth`, else None.
+    groups : ndarray of shape (n,), optional
+        The subject of each row, as whole numbers. None if each row is a subject of its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten.bench import Data
+    >>> X = np.random.default_rng(0).normal(size=(30, 4, 10))
+    >>> data = Data(X, X[:, 1].mean(axis=1), grid_x=np.linspace(0, 1, 10), grid_y=None)
+    >>> data.Y.shape, data.true_support
+    ((30,), None)
     """
 
     X: np.ndarray
@@ -41,15 +55,32 @@ class Fit:
 
     Attributes
     ----------
-    selected : (r,) feature indices from 0, in any order.
-    coef : (r, m_s, m_t) surfaces in the order of `selected`. An axis drops for a scalar side.
-    intercept : (m_t,), or a number. With `coef`, it gives predictions if `predict` is absent.
-    predict : maps new X to predicted Y.
-    quadrature : (m_s,) weights of the method's own ∫ ds, if that is not the trapezoid rule.
-    coef_interval : returns pointwise 95% (lower, upper) bounds, each shaped like `coef`.
-    predict_interval : maps new X to pointwise 95% (lower, upper) bounds for new responses.
-    info : numbers or text to keep; each becomes a column `info_<key>` of runs.csv.
-    scores : (p,) how strongly each feature seems to belong. Only their order counts.
+    selected : array of shape (r,)
+        Feature indices from 0, in any order.
+    coef : ndarray of shape (r, m_s, m_t), optional
+        The surfaces, in the order of `selected`. An axis drops for a scalar side.
+    intercept : ndarray of shape (m_t,) or float, optional
+        With `coef`, it gives predictions if `predict` is absent.
+    predict : callable, optional
+        Maps new X to predicted Y.
+    quadrature : ndarray of shape (m_s,), optional
+        The weights of the method's own ∫ ds, if that is not the trapezoid rule.
+    coef_interval : callable, optional
+        Takes no arguments, and returns pointwise 95% (lower, upper) bounds, each shaped like `coef`.
+    predict_interval : callable, optional
+        Maps new X to pointwise 95% (lower, upper) bounds for new responses.
+    info : dict, optional
+        Numbers or text to keep. Each becomes a column `info_<key>` of runs.csv.
+    scores : array of shape (p,), optional
+        How strongly each feature seems to belong. Only their order counts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten.bench import Fit
+    >>> fit = Fit([4, 1], coef=np.ones((2, 10, 15)), intercept=np.zeros(15), info={"steps": 12})
+    >>> fit.selected, fit.predict
+    ([4, 1], None)
     """
 
     selected: ArrayLike
@@ -67,8 +98,36 @@ class Fit:
 class Answer:
     """A `Fit` evaluated on the test features, with every shape and value checked.
 
-    `terms` is Σ_j ∫ X_j B_j ds from the surfaces, and `rebuilt_predictions` adds the intercept to it. These two
-    are not kept. `selects` is False for a method that only predicts; its `selected` is empty.
+    Metrics get one, and `Results.answer` returns one. What the method did not give is None.
+
+    Attributes
+    ----------
+    selected : ndarray of shape (r,)
+        Feature indices from 0, in the method's order.
+    coef : ndarray of shape (r, m_s, m_t), optional
+        Their surfaces. An axis drops for a scalar side.
+    predictions : ndarray of shape (n_test, m_t) or (n_test,), optional
+        Those of the fit's `predict`, or else `rebuilt_predictions`.
+    terms : ndarray, optional
+        Σ_j ∫ X_j B_j ds from the surfaces, shaped like `predictions`. It is not kept.
+    rebuilt_predictions : ndarray, optional
+        `terms` plus the intercept. It is not kept.
+    coef_band : (ndarray, ndarray), optional
+        Pointwise 95% (lower, upper) bounds, each shaped like `coef`.
+    prediction_band : (ndarray, ndarray), optional
+        The same for the test responses, each shaped like `predictions`.
+    scores : ndarray of shape (p,), optional
+        How strongly each feature seems to belong.
+    selects : bool, default True
+        False for a method that only predicts. Its `selected` is empty.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten.bench import Answer
+    >>> answer = Answer(selected=np.array([4, 1]))
+    >>> np.setdiff1d(answer.selected, [1, 2]), answer.predictions
+    (array([4]), None)
     """
 
     selected: np.ndarray
@@ -115,7 +174,25 @@ def evaluate(fit: Fit, data: Data, X_test: np.ndarray, selects: bool = True) -> 
 
 
 def trapezoid_weights(grid: np.ndarray) -> np.ndarray:
-    """w such that ∫ f ds = w @ f."""
+    """The weights of the trapezoid rule.
+
+    Parameters
+    ----------
+    grid : array of shape (m,)
+        Increasing points.
+
+    Returns
+    -------
+    ndarray of shape (m,)
+        The w such that ∫ f ds = w @ f.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten.bench import trapezoid_weights
+    >>> trapezoid_weights(np.array([0, 1, 3])).tolist()
+    [0.5, 1.5, 1.0]
+    """
     steps = np.diff(grid)
     return (np.append(steps, 0) + np.append(0, steps)) / 2
 

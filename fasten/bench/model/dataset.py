@@ -11,13 +11,31 @@ class Dataset:
 
     Attributes
     ----------
-    X, X_test : (n, p, m_s) curves, or (n, p) scalars.
-    Y, Y_test : (n, m_t) curves, or (n,) scalars.
-    grid_x, grid_y : (m_s,) and (m_t,) increasing points. By default even on [0, 1]. A scalar side has none.
-    support : (p0,) the active features, counting from 0. None if they are not known.
-    coef : (p0, m_s, m_t) their surfaces, in the order of `support`. An axis drops for a scalar side.
-    groups : (n,) the subject of each training row, if rows share subjects.
-    signal, signal_test : the responses before noise.
+    X, X_test : ndarray of shape (n, p, m_s) or (n, p)
+        The features of the training rows and of the test rows: curves or scalars. The two may differ in n.
+    Y, Y_test : ndarray of shape (n, m_t) or (n,)
+        Their responses: curves or scalars.
+    grid_x, grid_y : ndarray of shape (m_s,) and (m_t,), optional
+        Increasing points. Where a design gives none, a study takes even ones on [0, 1]. A scalar side has none.
+    support : ndarray of shape (p0,), optional
+        The active features, counting from 0. None if they are not known.
+    coef : ndarray of shape (p0, m_s, m_t), optional
+        Their surfaces, in the order of `support`. An axis drops for a scalar side.
+    groups : ndarray of shape (n,), optional
+        The subject of each training row, if rows share subjects.
+    signal, signal_test : ndarray, optional
+        The responses before noise, shaped like `Y` and `Y_test`.
+    model : str
+        Such as "scalar-on-function". It follows from the shapes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten.bench import Dataset
+    >>> X = np.random.default_rng(0).normal(size=(40, 4, 10))
+    >>> Y = X[:, 1].mean(axis=1)
+    >>> Dataset(X[:30], Y[:30], X[30:], Y[30:], support=np.array([1])).model
+    'scalar-on-function'
     """
 
     X: np.ndarray

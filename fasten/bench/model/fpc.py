@@ -26,28 +26,34 @@ class FPCScores:
     """The scores of each variable on its own functional principal components.
 
     Each variable is centred and scaled to a total variance of 1, so its units do not matter. A scalar is its own
-    only component. A variable with fewer components than were asked for has scores of zero on the rest.
+    only component. K and L are cut to the number of rows and of points. Below that, a variable with fewer components
+    than were asked for has scores of zero on the rest.
 
     Parameters
     ----------
-    data : the training set.
-    n_components : K = L, or (K, L): components of the response and of each feature.
+    data : Data
+        The training set.
+    n_components : int or (int, int), default 5
+        K = L, or (K, L): the components of the response and of each feature.
 
     Attributes
     ----------
-    X : (n, p·L), the L scores of the first feature, then those of the second, and so on.
-    Y : (n, K).
-    feature : (p·L,) the feature of each column of X.
+    X : ndarray of shape (n, p·L)
+        The L scores of the first feature, then those of the second, and so on.
+    Y : ndarray of shape (n, K)
+        The scores of the response.
+    feature : ndarray of shape (p·L,)
+        The feature of each column of `X`.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from fasten.bench import Data, FPCScores
     >>> rng = np.random.default_rng(0)
     >>> X, grid = rng.normal(size=(60, 2, 20)).cumsum(axis=2), np.linspace(0, 1, 20)
     >>> scores = FPCScores(Data(X, X[:, 1], grid, grid), n_components=3)
-    >>> B = np.linalg.lstsq(scores.X, scores.Y, rcond=None)[0].round(9)
-    >>> fit = scores.fit(B)
-    >>> fit.selected, fit.coef.shape
-    (array([1]), (1, 20, 20))
+    >>> scores.X.shape, scores.feature
+    ((60, 6), array([0, 0, 0, 1, 1, 1]))
     """
 
     def __init__(self, data: Data, n_components: int | tuple[int, int] = 5) -> None:
@@ -68,9 +74,39 @@ class FPCScores:
         scores: ArrayLike | None = None,
         info: Mapping[str, Any] | None = None,
     ) -> Fit:
-        """The answer for the model Y = offset + X B on the scores. A feature is selected if its rows of B are not zero.
+        """The answer for the model Y = offset + X B on the scores.
 
-        B is (p·L, K), and offset is (K,). `scores` and `info` are passed on.
+        Parameters
+        ----------
+        B : array of shape (p·L, K)
+            The coefficients. A feature is selected if its rows of B are not zero.
+        offset : float or array of shape (K,), default 0.0
+            The intercept on the scores.
+        scores : array of shape (p,), optional
+            Passed on to the `Fit`.
+        info : dict, optional
+            Passed on to the `Fit`.
+
+        Returns
+        -------
+        Fit
+            With the selected features, and their surfaces and the intercept in the units of the data.
+
+        Raises
+        ------
+        ValueError
+            If `B` has another shape.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten.bench import Data, FPCScores
+        >>> rng = np.random.default_rng(0)
+        >>> X, grid = rng.normal(size=(60, 2, 20)).cumsum(axis=2), np.linspace(0, 1, 20)
+        >>> scores = FPCScores(Data(X, X[:, 1], grid, grid), n_components=3)
+        >>> fit = scores.fit(np.linalg.lstsq(scores.X, scores.Y, rcond=None)[0].round(9))
+        >>> fit.selected, fit.coef.shape
+        (array([1]), (1, 20, 20))
         """
         data, response = self._data, self._response
         B = np.asarray(B, dtype=float)

@@ -7,20 +7,41 @@ NOMINAL_COVERAGE = 0.95
 
 @dataclass(frozen=True)
 class Metric:
-    """A numeric column of runs.csv. `scoring.py` computes those of the table below that are not costs.
+    """A numeric column of runs.csv. `scoring.py` computes the built-in ones that are not costs.
 
     Attributes
     ----------
-    title : its name in tables and figures.
-    better : "lower", "higher", or "" if neither is.
-    count : whether it is a number of features.
-    cost : whether it measures the work and not the answer.
-    tolerance : how far the gate lets its mean worsen. None if the gate does not judge it.
-    relative : whether that tolerance is a share.
-    enough : beyond this value, the gate sees no further gain.
-    rim : the paper's heatmap marks a difference larger than this. None for a metric that is not in it.
-    file : for a metric that is a plug-in, its portable name.
-    mc_error : the standard error that is small enough by default. None stands for a share of the mean.
+    name : str
+        The name of its column.
+    title : str
+        Its name in tables and figures.
+    better : {"lower", "higher", ""}, default "lower"
+        Which way is better. "" if neither is.
+    count : bool, default False
+        Whether it is a number of features.
+    cost : bool, default False
+        Whether it measures the work and not the answer.
+    tolerance : float, optional
+        How far the gate lets its mean worsen. None if the gate does not judge it.
+    relative : bool, default False
+        Whether that tolerance is a share.
+    enough : float, optional
+        Beyond this value, the gate sees no further gain.
+    rim : float, optional
+        The paper's heatmap marks a difference larger than this. None for a metric that is not in it.
+    file : str, default ""
+        For a metric that is a plug-in, its portable name.
+    mc_error : float, optional
+        The standard error that is small enough by default. None stands for a share of the mean.
+    definition : str, default ""
+        What it measures, in words.
+
+    Examples
+    --------
+    >>> from fasten.bench import Metric
+    >>> metric = Metric("auc", "Area under the ROC curve", better="higher")
+    >>> metric.better, metric.cost
+    ('higher', False)
     """
 
     name: str

@@ -28,10 +28,22 @@ class Outline:
 
     Attributes
     ----------
-    model : such as "function-on-function". None if only the data can tell.
-    megabytes : the size of the training features, for batching and for the memory guard.
-    files : files that the parameters name, such as a surface family.
-    features : their number. None if only the data can tell.
+    model : str, optional
+        Such as "function-on-function". None if only the data can tell.
+    megabytes : float, default 30.0
+        The size of the training features, for batching and for the memory guard.
+    files : tuple of pathlib.Path, default ()
+        Files that the parameters name, such as a surface family.
+    features : int, optional
+        The number of features. None if only the data can tell.
+
+    Examples
+    --------
+    >>> from fasten.bench import Outline
+    >>> def outline(n, p, **more):
+    ...     return Outline("function-on-function", megabytes=n * p * 100 * 8 / 1e6, features=p)
+    >>> outline(n=300, p=500).megabytes
+    120.0
     """
 
     model: str | None = None

@@ -9,10 +9,11 @@ from scipy.linalg import lapack
 from fasten.paths.folds import Fold
 from fasten.paths.path import Path
 from fasten.paths.tracing import trace_path
-from fasten.runtime.threads import map_threads
+from fasten.runtime.threads import map_threads, slices
 from fasten.solver.design import Design
 from fasten.solver.working_set import block_rows
 
+FOLDS_AT_ONCE = 10  # Each holds an XᵀY.
 JITTER = 1e-11  # Lets a Cholesky factor exist for twin columns and for zero padding.
 
 
@@ -56,9 +57,8 @@ class PathSearch:
     def _cross_validate(
         self, design: Design, path: Path, weights: np.ndarray, relax: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        def held_out_errors(fold: Fold) -> tuple[np.ndarray, np.ndarray]:
-            train, test = fold
-            training = design.on_rows(train)
+        def held_out_errors(fold: tuple[Fold, Design]) -> tuple[np.ndarray, np.ndarray]:
+            (train, test), training = fold
             own = self.trace(training, path.c_lambdas, weights)
             blocks = design.gather(own.features)
             X_test = (blocks[:, test] - blocks[:, train].mean(axis=1, keepdims=True)).T
@@ -66,7 +66,12 @@ class PathSearch:
             points = Estimates(training, own).along(relax)
             return np.array([np.sum((Y_test - X_test[:, rows] @ coef) ** 2) for rows, _, coef in points]), own.converged
 
-        errors, converged = zip(*map_threads(held_out_errors, self.folds, "Cross-validation"), strict=True)
+        found = []
+        for piece in slices(len(self.folds), FOLDS_AT_ONCE):
+            folds = self.folds[piece]
+            trainings = design.on_folds([train for train, _ in folds])
+            found += map_threads(held_out_errors, list(zip(folds, trainings, strict=True)), "Cross-validation")
+        errors, converged = zip(*found, strict=True)
         held_out = sum(len(test) for _, test in self.folds)
         return np.sum(errors, axis=0) / held_out, path.converged & np.all(converged, axis=0)
 

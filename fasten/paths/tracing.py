@@ -7,14 +7,23 @@ from fasten.runtime.progress import track
 from fasten.runtime.threads import slices
 from fasten.solver.certificate import Certificate
 from fasten.solver.design import Design
-from fasten.solver.sequence import solve_sequence
+from fasten.solver.sequence import extrapolations, solve_sequence
+from fasten.solver.wide import WideSolver, solve_wide_sequence
 from fasten.solver.working_set import WorkingSet, block_rows
 
 FIRST_SET = 80  # At least. It grows as √p, because a violator costs a pass over X.
+CLOSE = 0.95  # A feature whose gradient is this share of its threshold joins along with the violators.
 FULL_SHARE = 0.7  # A working set grows once this share of it is active.
 CALL_ELEMENTS = 2e7  # Bounds the work of one compiled call, which Ctrl-C cannot interrupt.
 EXACT_FEATURES = 512  # Checked exactly at a time.
+# The dual variable's own space takes over once the active columns are as many as the rows, and at least this many.
+WIDE_COLUMNS = 256
+WIDE_RIDGE = 2e-3  # With a smaller ω_j λ₂ over a column's squared norm, its Newton system is too ill-conditioned.
+WIDE_POINTS = 8  # Solved there before they are verified.
+WIDE_GROWTH = 2
 VIOLATION, INFEASIBILITY, STEPS, ACTIVE = range(4)
+# For some points: Y − XB and V − (XB − Y), each (points, K, n), and Σ_j ‖X_jᵀR‖ if the working set has all features.
+Solved = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def find_lambda_max(design: Design, weights: np.ndarray, alpha: float) -> float:
@@ -47,6 +56,14 @@ def _entry_levels(design: Design, weights: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("jlk,jlk->j", design.moment, design.moment)) / weights
 
 
+def _wide_from(design: Design, least_ridge: np.ndarray) -> int:
+    """The number of active features from which `WideSolver` is the faster. More than there are, if it never is."""
+    n_features, block = design.columns.shape
+    if np.any(least_ridge * block < WIDE_RIDGE * design.norms**2):
+        return n_features + 1
+    return -(-max(len(design.response), WIDE_COLUMNS) // block)
+
+
 class _Tracer:
     """The state of a path under way: solutions on the working set, and which features should join it next."""
 
@@ -58,6 +75,9 @@ class _Tracer:
         self.joining = self.working.best_outside(_entry_levels(design, weights), size)
         self.coef = np.zeros((len(lambda1), 0, design.moment[0].size))
         self.diagnostics = np.zeros((len(lambda1), 4))
+        self.stretches = extrapolations(lambda1)
+        self.wide: WideSolver | None = None
+        self.wide_from = _wide_from(design, weights * lambda2[-1])
         self.kkt1, self.kkt3 = np.zeros((2, len(lambda1)))
 
     def advance(self, first: int, limit: int, tol: float, max_iter: int) -> int:
@@ -66,32 +86,20 @@ class _Tracer:
         if len(self.joining):
             working.add(self.joining)
             self.coef = np.pad(self.coef, [(0, 0), (0, len(self.joining)), (0, 0)])
-            self.joining = self.joining[:0]
+            self.joining, self.wide = self.joining[:0], None
         size, incomplete = len(working.features), working.outside.any()
         crowded = max(int(FULL_SHARE * size), 1) if incomplete else size + 1
-        gap = np.zeros(self.coef.shape)
-        last = solve_sequence(
-            working.gram,
-            np.ascontiguousarray(self.design.moment[working.features].reshape(size, -1)),
-            self.weights[working.features],
-            self.lambda1,
-            self.lambda2,
-            first,
-            min(first + 1 + int(CALL_ELEMENTS / working.gram.size), len(self.lambda1)),
-            min(limit, crowded),
-            float(tol),
-            int(max_iter),
-            self.coef,
-            gap,
-            self.diagnostics,
-        )
+        is_wide = first > 0 and self.diagnostics[first - 1, ACTIVE] >= self.wide_from
+        if is_wide:
+            residuals, slack, totals = self._solve_wide(first, min(limit, crowded), tol, max_iter)
+        else:
+            residuals, slack, totals = self._solve_in_gram_space(first, min(limit, crowded), tol, max_iter)
+        last = first + len(residuals)
         points = slice(first, last)
-        fitted, slack = self._times_design(self.coef[points], gap[points])
-        residuals = self.design.response.T - fitted
+        if last == first:
+            return last
         if not incomplete:
-            gradients = (residuals.reshape(-1, residuals.shape[2]) @ working.blocks.T) ** 2
-            totals = np.sqrt(gradients.reshape(last - first, -1, size, len(working.gram) // size).sum(axis=(1, 3)))
-            self._record_residuals(points, residuals, slack, totals.sum(axis=1))
+            self._record_residuals(points, residuals, slack, totals)
             return last
 
         self.certificate = self.certificate or Certificate(self.design, self.weights)
@@ -106,11 +114,62 @@ class _Tracer:
         np.maximum(violation, excess, out=violation)
 
         # Violators join with the features close behind them, and more if the path goes on past here.
-        count = min(int(np.sum(estimate[working.outside] > 0.95)), size) if len(failed) else 0
+        count = min(int(np.sum(estimate[working.outside] > CLOSE)), size) if len(failed) else 0
         if crowded <= self.diagnostics[last - 1, ACTIVE] < limit and last < len(self.lambda1):
             count = max(count, size // 2, 1)
+        if count and self.diagnostics[last - 1, ACTIVE] >= self.wide_from:
+            count = WIDE_GROWTH * size  # Without a Gram matrix, a spare feature costs little.
         self.joining = working.best_outside(estimate, count)
         return first + int(failed[0]) if len(failed) else last
+
+    def _solve_in_gram_space(self, first: int, max_active: int, tol: float, max_iter: int) -> Solved:
+        working, gap = self.working, np.zeros(self.coef.shape)
+        gram, size = working.gram(), len(working.features)
+        last = solve_sequence(
+            gram,
+            np.ascontiguousarray(self.design.moment[working.features].reshape(size, -1)),
+            self.weights[working.features],
+            self.lambda1,
+            self.lambda2,
+            self.stretches,
+            first,
+            min(first + 1 + int(CALL_ELEMENTS / gram.size), len(self.lambda1)),
+            min(max_active, self.wide_from),
+            float(tol),
+            int(max_iter),
+            self.coef,
+            gap,
+            self.diagnostics,
+        )
+        fitted, slack = self._times_design(self.coef[first:last], gap[first:last])
+        residuals = self.design.response.T - fitted
+        if working.outside.any():
+            return residuals, slack, np.empty(0)
+        squares = (residuals.reshape(-1, residuals.shape[2]) @ working.blocks.T) ** 2
+        by_block = squares.reshape(last - first, -1, size, len(gram) // size).sum(axis=(1, 3))
+        return residuals, slack, np.sqrt(by_block).sum(axis=1)
+
+    def _solve_wide(self, first: int, max_active: int, tol: float, max_iter: int) -> Solved:
+        """The points so far solved, if the solver stalls. The rest of the path is then left to the Gram space."""
+        working, found = self.working, []
+        self.wide = self.wide or WideSolver(working.blocks, self.design.columns.shape[1], self.design.response)
+        points = slice(first, first + WIDE_POINTS)
+        l1, l2 = (np.outer(lambdas[points], self.weights[working.features]) for lambdas in (self.lambda1, self.lambda2))
+        before = self.coef[[max(first - 2, 0), first - 1]]
+        # Half the tolerance leaves room for rounding when a user recomputes the conditions.
+        solutions = solve_wide_sequence(self.wide, l1, l2, before, self.stretches[points], tol / 2, max_iter)
+        for index, solution in enumerate(solutions, start=first):
+            active = np.count_nonzero(solution.coef.any(axis=1))
+            self.coef[index] = solution.coef
+            self.diagnostics[index] = solution.violation, solution.infeasibility, solution.steps, active
+            found.append(solution)
+            if active >= max_active:
+                break
+        else:
+            if len(found) < len(l1):
+                self.wide_from = len(self.weights) + 1
+        totals = [np.sqrt(np.einsum("ji,ji->j", one.gradient, one.gradient)).sum() for one in found]
+        return np.array([one.residual for one in found]), np.array([one.slack for one in found]), np.array(totals)
 
     def result(self, c_lambdas: np.ndarray, lambda_max: float, tol: float) -> Path:
         count = len(c_lambdas)

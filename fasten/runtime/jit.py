@@ -11,12 +11,17 @@ from numba import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
 def compiled(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return njit(**OPTIONS)(function)
+    return njit(no_cpython_wrapper=True, **OPTIONS)(function)
+
+
+def inlined(function: F) -> F:
+    """For a large function with one caller. numba optimises a callee's code once more for each level above it."""
+    return njit(inline="always", **OPTIONS)(function)
 
 
 def cached(function: F) -> F:
@@ -24,7 +29,7 @@ def cached(function: F) -> F:
     try:
         return njit(cache=True, **OPTIONS)(function)
     except RuntimeError:
-        return compiled(function)
+        return njit(**OPTIONS)(function)
 
 
 def source_digest(*kernels: Any) -> str:

@@ -16,8 +16,7 @@ from fasten.solver.design import Design
 
 # Q grows until the second term is at most this share of ω_j λ₁ for a typical feature.
 SLACK = 0.1
-CHUNK = 64
-PIECE_FEATURES = 1024
+PIECE_FEATURES = 256
 
 
 class Certificate:
@@ -63,7 +62,9 @@ class Certificate:
 
         def ratios(piece: slice) -> tuple[np.ndarray, ...]:
             products, weights, reach = self._products[piece], self._weights[piece], self._reach[piece]
-            return _largest_ratios(products, by_output, errors, 1 / lambda1, 1 / weights, reach)
+            gradients = products.reshape(len(weights) * products.shape[1], len(by_output)) @ by_output
+            by_feature = gradients.reshape(len(weights), -1, len(errors))
+            return _largest_ratios(by_feature, errors, 1 / lambda1, 1 / weights, reach)
 
         upper, estimate, totals = zip(*map_threads(ratios, slices(len(self._weights), PIECE_FEATURES)), strict=True)
         return np.concatenate(upper), np.concatenate(estimate), np.sum(totals, axis=0)
@@ -95,35 +96,25 @@ def _pivoted_basis(vectors: np.ndarray, allowed: np.ndarray, max_rank: int) -> n
 
 @cached
 def _largest_ratios(
-    products: np.ndarray,
-    coordinates: np.ndarray,
-    errors: np.ndarray,
-    per_lambda: np.ndarray,
-    per_weight: np.ndarray,
-    reach: np.ndarray,
+    gradients: np.ndarray, errors: np.ndarray, per_lambda: np.ndarray, per_weight: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    n_features, block, rank = products.shape
-    n_points = len(errors)
+    """`gradients` are (X_jᵀQ) S: (features, L · K, points)."""
+    n_features, size, n_points = gradients.shape
     upper, estimate, totals = np.zeros(n_features), np.zeros(n_features), np.zeros(n_points)
     norms = np.empty(n_points)
-    for start in range(0, n_features, CHUNK):
-        count = min(CHUNK, n_features - start)
-        gradients = np.dot(products[start : start + count].reshape(count * block, rank), coordinates)
-        gradients = gradients.reshape(count, -1, n_points)
-        for k in range(count):
-            j = start + k
+    for j in range(n_features):
+        for point in range(n_points):
+            norms[point] = 0.0
+        for entry in range(size):
             for point in range(n_points):
-                norms[point] = 0.0
-            for entry in range(gradients.shape[1]):
-                for point in range(n_points):
-                    norms[point] += gradients[k, entry, point] ** 2
-            for point in range(n_points):
-                norms[point] = np.sqrt(norms[point])
-                totals[point] += norms[point]
-                norms[point] *= per_weight[j] * per_lambda[point]
-            high = middle = 0.0
-            for point in range(n_points):
-                middle = max(middle, norms[point])
-                high = max(high, norms[point] + reach[j] * errors[point] * per_lambda[point])
-            upper[j], estimate[j] = high, middle
+                norms[point] += gradients[j, entry, point] ** 2
+        for point in range(n_points):
+            norms[point] = np.sqrt(norms[point])
+            totals[point] += norms[point]
+            norms[point] *= per_weight[j] * per_lambda[point]
+        high = middle = 0.0
+        for point in range(n_points):
+            middle = max(middle, norms[point])
+            high = max(high, norms[point] + reach[j] * errors[point] * per_lambda[point])
+        upper[j], estimate[j] = high, middle
     return upper, estimate, totals

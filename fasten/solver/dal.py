@@ -7,7 +7,7 @@ with g_j the mean diagonal of its Gram block: Algorithm 1 on blocks rescaled to 
 
 import numpy as np
 
-from fasten.runtime.jit import compiled
+from fasten.runtime.jit import cached, inlined
 from fasten.solver.newton import add_curvature, combine, conjugate_gradients, inner, times, woodbury
 
 # Newton steps need damping when σ is large and the ridge term small. A firm ridge allows a large start.
@@ -19,7 +19,7 @@ MAX_HALVINGS = 40
 ROUNDING = 1e-15
 
 
-@compiled
+@cached
 def proximal_point(
     primal: np.ndarray, correlation: np.ndarray, sigma: np.ndarray, l1: np.ndarray, l2: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
@@ -39,7 +39,7 @@ def proximal_point(
     return point, norms, value
 
 
-@compiled
+@cached
 def kkt_violation(coef: np.ndarray, gradient: np.ndarray, l1: np.ndarray, l2: np.ndarray) -> float:
     """The largest distance of a block from optimality, in units of its ω_j λ₁."""
     worst = 0.0
@@ -56,7 +56,7 @@ def kkt_violation(coef: np.ndarray, gradient: np.ndarray, l1: np.ndarray, l2: np
     return worst
 
 
-@compiled
+@inlined
 def newton_direction(
     gram: np.ndarray,
     dual: np.ndarray,
@@ -95,7 +95,7 @@ def newton_direction(
     return combine(direction, direction, 1.0, woodbury(gram, unit, across, along, right))
 
 
-@compiled
+@inlined
 def dal(
     gram: np.ndarray, moment: np.ndarray, l1: np.ndarray, l2: np.ndarray, start: np.ndarray, tol: float, max_iter: int
 ) -> tuple[np.ndarray, np.ndarray, float, int]:

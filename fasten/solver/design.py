@@ -1,5 +1,6 @@
 """The score matrix X as blocks of columns, and the passes over it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from fasten.runtime.thin import row_products
 from fasten.runtime.threads import map_threads, slices
 
 PIECE_ELEMENTS = 2**20
+CACHED_ELEMENTS = 2**18
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,11 @@ class Design:
             if matrix.dtype == np.float64 and matrix.flags.c_contiguous:
                 _scan_rows(read_only(matrix), piece.start, piece.stop, transposed, sums)
             else:
-                part = np.ascontiguousarray(matrix[:, piece].T, dtype=float)
-                _scan_columns(read_only(part), piece.start, transposed, sums)
+                part = np.require(matrix[:, piece].T, float, ["C", "A"])
+                for few in slices(len(part), CACHED_ELEMENTS / len(matrix)):
+                    own = sums[:, piece][:, few]
+                    own[:-1] = row_products(transposed, part[few], np.empty((len(transposed), len(part[few]))))
+                    own[-1] = np.vecdot(part[few], part[few])
 
         map_threads(scan, _pieces(matrix))
         norms = np.sqrt(sums[-1][columns].sum(axis=1))
@@ -69,24 +74,35 @@ class Design:
 
     def correlate(self, vectors: np.ndarray) -> np.ndarray:
         """X_jᵀ v for each block and each of the q rows of `vectors`: (p, L, q)."""
-        if self.rows is not None:
-            spread = np.zeros((len(vectors), len(self.matrix)))
-            spread[:, self.rows] = vectors - vectors.mean(axis=1, keepdims=True)
-            vectors = spread
-        product, vectors = np.empty((self.matrix.shape[1], len(vectors))), np.ascontiguousarray(vectors)
+        vectors = self._on_all_rows(vectors)
+        product = np.empty((self.matrix.shape[1], len(vectors)))
 
         def multiply(piece: slice) -> None:
             if self.matrix.flags.f_contiguous:
-                row_products(read_only(np.require(self.matrix.T[piece], float, ["C", "A"])), vectors, product[piece])
+                row_products(np.require(self.matrix.T[piece], float, ["C", "A"]), vectors, product[piece])
             else:
                 product[piece] = (vectors @ self.matrix[:, piece]).T
 
         map_threads(multiply, _pieces(self.matrix))
         return product.take(self.columns, axis=0)
 
-    def on_rows(self, rows: np.ndarray) -> "Design":
-        fold = replace(self, rows=rows, response=self.response[rows] - self.response[rows].mean(axis=0))
-        return replace(fold, moment=fold.correlate(fold.response.T))
+    def on_folds(self, folds: Sequence[np.ndarray]) -> list["Design"]:
+        """The regression on each of these sets of rows. One pass over X serves all."""
+        own = [
+            replace(self, rows=rows, response=self.response[rows] - self.response[rows].mean(axis=0)) for rows in folds
+        ]
+        moments = self.correlate(np.concatenate([fold._on_all_rows(fold.response.T) for fold in own]))
+        return [
+            replace(fold, moment=moment) for fold, moment in zip(own, np.split(moments, len(own), axis=2), strict=True)
+        ]
+
+    def _on_all_rows(self, vectors: np.ndarray) -> np.ndarray:
+        """For a fold, centred and with zeros on the other rows."""
+        if self.rows is None:
+            return np.ascontiguousarray(vectors)
+        spread = np.zeros((len(vectors), len(self.matrix)))
+        spread[:, self.rows] = vectors - vectors.mean(axis=1, keepdims=True)
+        return spread
 
     def on_features(self, features: np.ndarray) -> "Design":
         columns = self.columns[features]
@@ -117,14 +133,3 @@ def _scan_rows(matrix: np.ndarray, start: int, stop: int, response: np.ndarray, 
             y0, y1, y2, y3 = response[k, i], w1 * response[k, i1], w2 * response[k, i2], w3 * response[k, i3]
             for j in range(len(out)):
                 out[j] += y0 * a[j] + y1 * b[j] + y2 * c[j] + y3 * d[j]
-
-
-@cached
-def _scan_columns(columns: np.ndarray, start: int, response: np.ndarray, sums: np.ndarray) -> None:
-    """The same sums, for columns that are contiguous."""
-    for j in range(len(columns)):
-        for k in range(len(sums)):
-            other, total = response[k] if k < len(response) else columns[j], 0.0
-            for i in range(columns.shape[1]):
-                total += columns[j, i] * other[i]
-            sums[k, start + j] = total

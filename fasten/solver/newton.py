@@ -23,24 +23,29 @@ def times(gram: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     for k in range(len(by_output)):
         for a in range(len(gram)):
             by_output[k, a] = by_row[a, k]
-    return row_products(gram, by_output, np.empty(by_row.shape)).reshape(blocks.shape)
+    if len(by_output) % 4:
+        return row_products(gram, by_output, np.empty(by_row.shape)).reshape(blocks.shape)
+    # The tiles of `row_products` are four wide on its other side.
+    product, out = row_products(by_output, gram, np.empty(by_output.shape)), np.empty(by_row.shape)
+    for k in range(len(by_output)):
+        for a in range(len(gram)):
+            out[a, k] = product[k, a]
+    return out.reshape(blocks.shape)
 
 
 @compiled
 def inner(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
-    for j in range(a.shape[0]):
-        for i in range(a.shape[1]):
-            total += a[j, i] * b[j, i]
+    for i in range(a.size):
+        total += a.flat[i] * b.flat[i]
     return total
 
 
 @compiled
 def combine(out: np.ndarray, a: np.ndarray, factor: float, b: np.ndarray) -> np.ndarray:
     """out = a + factor · b"""
-    for j in range(a.shape[0]):
-        for i in range(a.shape[1]):
-            out[j, i] = a[j, i] + factor * b[j, i]
+    for i in range(a.size):
+        out.flat[i] = a.flat[i] + factor * b.flat[i]
     return out
 
 
@@ -126,8 +131,8 @@ def woodbury(
     solution = times(inverse, right)
 
     flat_unit = unit.reshape(len(gram), n_outputs)
-    overlap = np.dot(flat_unit, flat_unit.T)
-    capacitance, components = np.zeros((n_blocks, n_blocks)), np.zeros(n_blocks)
+    overlap = row_products(flat_unit, flat_unit, np.empty(gram.shape))
+    capacitance, components = np.zeros((n_blocks, n_blocks)), np.zeros((n_blocks, 1))
     for j in range(n_blocks):
         rank_one = across[j] - along[j]
         capacitance[j, j] = 1.0
@@ -135,10 +140,10 @@ def woodbury(
             for b in range(len(gram)):
                 capacitance[j, b // block] -= rank_one * inverse[a, b] * overlap[a, b]
         for i in range(size):
-            components[j] += rank_one * unit[j, i] * solution[j, i]
-    components = np.dot(np.linalg.inv(capacitance), components)
+            components[j, 0] += rank_one * unit[j, i] * solution[j, i]
+    components = times(np.linalg.inv(capacitance), components)
     correction = np.empty(right.shape)
     for j in range(n_blocks):
         for i in range(size):
-            correction[j, i] = components[j] * unit[j, i]
+            correction[j, i] = components[j, 0] * unit[j, i]
     return combine(solution, solution, 1.0, times(inverse, correction))

@@ -4,14 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fasten.runtime.jit import cached, compiled, source_digest
+from fasten.runtime.jit import cached, compiled, inlined, source_digest
 from fasten.runtime.thin import row_products
 from fasten.solver.dal import dal, kkt_violation
-from fasten.solver.newton import combine, times
+from fasten.solver.newton import combine
 
 # A block joins the Newton system when its predicted gradient reaches this share of ω_j λ₁.
 NEARLY_ACTIVE = 0.97
 MAX_EXTRAPOLATION = 2.0
+
+
+def extrapolations(lambda1: np.ndarray) -> np.ndarray:
+    """For each λ, its step from the last over the step before, in logarithms. Zero where that cannot be trusted."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps = np.diff(np.log(lambda1))
+        ratios = steps[1:] / steps[:-1]
+    return np.concatenate([[0.0, 0.0], np.where((ratios >= 0) & (ratios <= MAX_EXTRAPOLATION), ratios, 0.0)])
 
 
 @compiled
@@ -29,6 +37,22 @@ def _admit(inside: np.ndarray, gradient: np.ndarray, l1: np.ndarray, share: floa
 
 
 @compiled
+def _gradient(gram: np.ndarray, moment: np.ndarray, coef: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Xᵀ(XB − Y) for all blocks, from the rows of `gram` of those inside. Most of a working set is not."""
+    block = len(gram) // len(coef)
+    n_outputs = coef.shape[1] // block
+    sums, gradient = np.zeros((n_outputs, len(gram))), np.empty(coef.shape)
+    for a in range(len(gram)):
+        for k in range(n_outputs if inside[a // block] else 0):
+            factor = coef.flat[a * n_outputs + k]
+            for b in range(len(gram)):
+                sums[k, b] += factor * gram[a, b]
+    for i in range(coef.size):
+        gradient.flat[i] = sums[i % n_outputs, i // n_outputs] - moment.flat[i]
+    return gradient
+
+
+@inlined
 def _solve_inside(
     gram: np.ndarray,
     moment: np.ndarray,
@@ -64,7 +88,7 @@ def _solve_inside(
         for k in range(count):
             for i in range(size):
                 coef[members[k], i], gap[members[k], i] = solution[k, i], dual[k, i] - solution[k, i]
-    return combine(np.empty(coef.shape), times(gram, coef), -1.0, moment), infeasibility, steps
+    return _gradient(gram, moment, coef, inside), infeasibility, steps
 
 
 def _compile(callees: str) -> Callable[..., int]:
@@ -75,6 +99,7 @@ def _compile(callees: str) -> Callable[..., int]:
         weights: np.ndarray,
         lambda1: np.ndarray,
         lambda2: np.ndarray,
+        stretches: np.ndarray,
         first: int,
         last: int,
         max_active: int,
@@ -95,11 +120,7 @@ def _compile(callees: str) -> Callable[..., int]:
         l1, l2 = np.empty(len(weights)), np.empty(len(weights))
         for index in range(first, last):
             inside, current = np.zeros(len(weights), np.bool_), coef[index]
-            stretch = 0.0
-            if index >= 2 and lambda1[index - 1] < lambda1[index - 2]:
-                stretch = np.log(lambda1[index] / lambda1[index - 1]) / np.log(lambda1[index - 1] / lambda1[index - 2])
-            if stretch > MAX_EXTRAPOLATION:
-                stretch = 0.0
+            stretch = stretches[index]
             for j in range(len(weights)):
                 l1[j], l2[j] = weights[j] * lambda1[index], weights[j] * lambda2[index]
                 for i in range(shape[1]):

@@ -42,7 +42,7 @@ _prefetch: Any = (lambda address: None) if config.DISABLE_JIT else _prefetch_ins
 
 
 @compiled
-def _shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.ndarray, moments: np.ndarray) -> bool:
+def shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.ndarray, moments: np.ndarray) -> bool:
     """Copy feature j, less its first row, and leave that copy's mean and 1/sd in `moments`. False if not finite."""
     n_rows, n_points = buffer.shape
     total, squares, first = np.zeros(n_points), np.zeros(n_points), np.empty(n_points)
@@ -95,20 +95,20 @@ def _compile_project(callees: str) -> Callable[..., int]:
         """
         assert len(callees)  # Puts the digest into the closure: see `source_digest`.
         buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
-        folded, product = np.empty(basis.T.shape), np.empty((len(rows), basis.shape[1]))
+        folded, product = np.empty(basis.T.shape), np.empty((basis.shape[1], len(rows)))
         for k in range(len(columns)):
-            if not _shift(X, rows, columns[k], rounding, buffer, moments):
+            if not shift(X, rows, columns[k], rounding, buffer, moments):
                 return k
             for t in range(len(basis)):
                 for component in range(basis.shape[1]):
                     folded[component, t] = basis[t, component] * moments[1, t]
-            row_products(buffer, folded, product)
+            row_products(folded, buffer, product)  # Its tiles are four wide on this side, as most bases are.
             for component in range(basis.shape[1]):
                 mean = 0.0
                 for t in range(len(basis)):
                     mean += moments[0, t] * folded[component, t]
                 for i in range(len(rows)):
-                    scores[component, start + k, i] = product[i, component] - mean
+                    scores[component, start + k, i] = product[component, i] - mean
         return -1
 
     return project
@@ -124,7 +124,7 @@ def standardise(
     """Write the standardised features, times `weights`, to `out` (count, n, m). Returns as `project` does."""
     buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
     for k in range(len(columns)):
-        if not _shift(X, rows, columns[k], rounding, buffer, moments):
+        if not shift(X, rows, columns[k], rounding, buffer, moments):
             return k
         for t in range(X.shape[2]):
             moments[1, t] *= weights[t]

@@ -11,6 +11,7 @@ from fasten.curves.components import eigenpairs
 from fasten.curves.features import Features
 from fasten.curves.grid import Grid
 from fasten.curves.group import Group
+from fasten.curves.lanczos import decompose
 from fasten.curves.variable import Variable, rounding_of
 from fasten.runtime.jit import read_only
 from fasten.runtime.threads import map_threads, slices
@@ -102,12 +103,16 @@ def _multiply(features: Features, start: int, group: Group, piece: slice, basis:
 
 def _decompose(features: Features, start: int, group: Group, piece: slice, bases: np.ndarray, out: np.ndarray) -> None:
     """Fill a piece of `bases` with each feature's own FPCs, and project on them."""
-    curves = np.empty((len(group.columns[piece]), len(group.rows), group.grid.size))
-    _run(kernels.standardise, features, start, group, piece, np.sqrt(group.grid.weights), curves)
-    vectors = eigenpairs(curves, len(out))[1]
-    bases[piece, :, : vectors.shape[2]] = vectors
-    out[:, start + piece.start : start + piece.stop] = (curves @ bases[piece]).transpose(2, 0, 1)
-    bases[piece] /= np.sqrt(group.grid.weights)[:, None]
+    roots, doubtful = np.sqrt(group.grid.weights), np.zeros(len(group.columns[piece]), bool)
+    starts = np.random.default_rng(0).standard_normal((2, group.grid.size))
+    _run(decompose, features, start, group, piece, roots, starts, bases[piece], out, start + piece.start, doubtful)
+    for j in piece.start + np.flatnonzero(doubtful):
+        curves = np.empty((1, len(group.rows), group.grid.size))
+        _run(kernels.standardise, features, start, group, slice(j, j + 1), roots, curves)
+        vectors = eigenpairs(curves[0], len(out))[1]
+        bases[j, :, : vectors.shape[1]] = vectors
+        out[:, start + j] = (curves[0] @ bases[j]).T
+    bases[piece] /= roots[:, None]
 
 
 def _run(kernel: Callable[..., int], features: Features, start: int, group: Group, piece: slice, *rest: object) -> None:

@@ -172,8 +172,8 @@ class FAStEN(FunctionalRegressor):
         best, scores, bases = sizes[0], None, {}
         for K, L in sizes:
             if scores is None or len(scores.values) < L:
-                # The search rarely goes past K = 4, so one pass over the curves serves it. Own FPCs cost more to redo.
-                count = min(sizes[-1][1], max(2 * L - 2, L) if representation.supervised else 2 * L)
+                # The search rarely goes past K = 4, so one pass over the curves serves it.
+                count = min(sizes[-1][1], max(2 * L - 2, L))
                 scores = None  # Frees the old scores before the new ones are made.
                 scores = representation.scores(count)
             rounds[K, L] = run_round(Design.of_components(scores.values[:L], response.scores(K)), search, self.adaptive)

@@ -6,7 +6,8 @@ from sklearn.model_selection import GroupKFold
 
 from fasten import FAStEN, solve_path
 from fasten.bench.plugins.designs import paper_data
-from fasten.curves.components import eigenpairs
+from fasten.curves.features import Features
+from fasten.curves.scores import compute_scores
 from fasten.paths.folds import make_folds
 
 WEIGHTS = np.trapezoid(np.eye(100), np.linspace(0, 1, 100))
@@ -85,11 +86,34 @@ def test_coef_at_the_chosen_step_is_coef(data):
     assert not model.coef_at(0).any()
 
 
-@pytest.mark.parametrize("shape", ["smooth", "rough", "wide"])
-def test_batched_components_equal_the_svd(data, shape):
-    curves = data.X.transpose(1, 0, 2)[:5, : 60 if shape == "wide" else None]
-    curves = np.random.default_rng(0).normal(size=curves.shape) if shape == "rough" else curves
-    values, vectors = eigenpairs(curves, 4)
-    _, singular, expected = np.linalg.svd(curves)
-    np.testing.assert_allclose(values, singular[:, :4] ** 2)
-    np.testing.assert_allclose(np.abs(expected[:, :4] @ vectors), np.tile(np.eye(4), (5, 1, 1)), atol=1e-6)
+def curves_of(kind, data):
+    """(n, 5, 100)."""
+    rng, smooth, t = np.random.default_rng(0), data.X[:, :5], np.arange(100) / 99
+    # A whole turn of phases, at each of three frequencies: every eigenvalue comes twice.
+    phases = 2 * np.pi * np.arange(150)[:, None] / 150
+    waves = sum(np.cos(k * (2 * np.pi * t + phases)) / k for k in (1, 2, 3))
+    return {
+        "smooth": smooth,
+        "rough": rng.normal(size=smooth.shape),
+        "wide": smooth[:61],
+        "three rows": smooth[:3],
+        "rank two": rng.normal(size=(150, 5, 2)) @ np.array([1 + t, t * t]),
+        "repeated eigenvalues": np.stack([waves] * 5, axis=1),
+        "far from zero": 1e6 + smooth,
+        "single precision": smooth.astype(np.float32),
+    }[kind]
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["smooth", "rough", "wide", "three rows", "rank two", "repeated eigenvalues", "far from zero", "single precision"],
+)
+def test_own_components_equal_the_svd(data, kind):
+    X = curves_of(kind, data)
+    scores = compute_scores(Features(X), 4, None)
+    for j in range(5):
+        Z = standardised(X[:, j].astype(float))
+        left, singular, _ = np.linalg.svd(Z * np.sqrt(WEIGHTS), full_matrices=False)
+        expected, found = left[:, :4] * singular[:4], scores.values[:, j].T
+        np.testing.assert_allclose(found @ found.T, expected @ expected.T, atol=1e-5)
+        np.testing.assert_allclose(found, Z * WEIGHTS @ scores.basis(j), atol=1e-7)

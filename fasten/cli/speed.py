@@ -8,19 +8,29 @@ import click
 
 from fasten.cli.errors import plain_errors
 
-HEADER = "| Work | Measured | Must | Aim | Verdict | Detail |\n|---|---|---|---|---|---|"
+PARTS = ("solver", "fits", "fmri", "start", "study")
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command()
-@click.option(
-    "--adelie", type=click.Path(exists=True, path_type=Path), help="The Python of an environment with adelie."
-)
+@click.option("--adelie", type=FILE, help="The Python of an environment with adelie.")
+@click.option("--against", type=FILE, help="The Python of an environment with another version of this package.")
+@click.option("--scores", type=FILE, multiple=True, help="A further problem for the solver: an .npz with X and Y.")
+@click.option("--only", type=click.Choice(PARTS), multiple=True, help="Measure only this part. May be repeated.")
 @click.option("-o", "--out", type=click.Path(path_type=Path), default="results/speed.md", show_default=True)
 @click.option("--scratch", type=click.Path(exists=True, file_okay=False), help="A folder with room for an 8.4 GB file.")
 @click.option("--skip-fmri", is_flag=True, help="Leave out the fit that needs that file.")
 @plain_errors
-def speed(adelie: Path | None, out: Path, scratch: str | None, skip_fmri: bool) -> None:
-    """Measure the speed targets, and write them as a Markdown table. Needs 10 GB of memory and two idle cores.
+def speed(
+    adelie: Path | None,
+    against: Path | None,
+    scores: tuple[Path, ...],
+    only: tuple[str, ...],
+    out: Path,
+    scratch: str | None,
+    skip_fmri: bool,
+) -> None:
+    """Time this package beside its peers, and write a Markdown table. Needs 10 GB of memory and two idle cores.
 
     \b
     Example:
@@ -29,15 +39,24 @@ def speed(adelie: Path | None, out: Path, scratch: str | None, skip_fmri: bool) 
     """
     from fasten.bench.run.measure import machine
     from fasten.bench.run.threads import set_threads
-    from fasten.bench.speed.suite import measure_all
+    from fasten.bench.speed.problems import read_problem
+    from fasten.bench.speed.suite import Suite
+    from fasten.bench.speed.timing import HEADER
     from fasten.io.atomic import write_text
 
+    parts = [part for part in PARTS if part in (only or PARTS) and not (part == "fmri" and skip_fmri)]
+    if (adelie or scores) and "solver" not in parts:
+        raise ValueError("--adelie and --scores are for the part `solver`, which --only leaves out.")
+    if against and not {"start", "study"} & set(parts):
+        raise ValueError("--against is for the parts `start` and `study`, which --only leaves out.")
     set_threads(1)
-    lines = [HEADER]
+    problems, lines = list(map(read_problem, scores)), [HEADER]
     click.echo(HEADER)
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
-        for result in measure_all(adelie, Path(folder), skip_fmri):
-            lines.append(result.as_row())
-            click.echo(lines[-1])
+        suite = Suite(Path(folder).absolute(), adelie, against, problems)
+        for part in parts:
+            for result in getattr(suite, part)():
+                lines.append(result.as_row())
+                click.echo(lines[-1])
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     write_text(out, "\n".join([*lines, "", f"Measured on {machine()}, with {packages}.", ""]))

@@ -1,10 +1,10 @@
-"""Whole fits from raw curves: time, memory, threads, growth and start-up."""
+"""Whole fits from raw curves: time, memory, threads and growth."""
 
 import shutil
-import subprocess
-import sys
 import tracemalloc
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +14,14 @@ from fasten.bench.model.dataset import Dataset
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.run.measure import measured
 from fasten.bench.speed.timing import Result, Timed, in_turns, stopwatch
+from fasten.curves.smoothing import smooth
 from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
+from fasten.runtime.checks import FitWarning
 
 ROUNDS = 5
 FMRI_SHAPE = (188, 55_551, 200)
-FIRST_FIT = """
-import numpy as np
-from fasten import FAStEN
-X = np.random.default_rng(0).normal(size=(50, 200, 20))
-FAStEN().fit(X[:, 1:], X[:, 0] + X[:, 1])
-"""
+READ = "`X.sum()`"
 
 
 def data_of(n: int, p: int) -> Dataset:
@@ -32,46 +29,48 @@ def data_of(n: int, p: int) -> Dataset:
 
 
 def paper_size(data: Dataset) -> Iterator[Result]:
-    paper, plus = in_turns(3 * ROUNDS, _fit(data), stopwatch(lambda: FAStENPlus().fit(data.X, data.Y)))
-    yield Result("Whole fit, n = 300, p = 500", paper, " s", 0.5, None, "")
-    yield Result("`FAStENPlus` against `FAStEN`, same data", plus / paper, "×", 3, 1.5, f"{plus:.3f} s")
+    read, paper, plus = in_turns(3 * ROUNDS, stopwatch(data.X.sum), _fit(data), _fit_plus(data))
+    yield Result("`FAStEN.fit`, n = 300, p = 500", paper, READ, read)
+    yield Result("`FAStENPlus.fit` on the same", plus, "`FAStEN.fit`", paper)
 
 
 def large_size(data: Dataset) -> Iterator[Result]:
-    with measured() as cost:
-        _fit(data)()
-    gigabytes = data.X.nbytes / 1e9
-    one_pass, gcv, cv, two = in_turns(
-        3 * ROUNDS, stopwatch(data.X.sum), _fit(data), _fit(data, criterion="cv"), _fit(data, n_threads=2)
-    )
-    work = "Whole fit against `X.sum()`, n = 600, p = 8000"
-    yield Result(work, gcv / one_pass, "×", 6, 3, f"{gcv:.2f} s against {one_pass:.2f} s")
-    detail = f"{cost['extra_mb']:.0f} MB; X is {gigabytes:.1f} GB"
-    yield Result("Its extra memory, as a share of X", cost["extra_mb"] / gigabytes / 10, "%", 25, 10, detail)
-    yield Result("That fit with `cv` against `gcv`", cv / gcv, "×", 4, 2, f"{cv:.2f} s")
-    yield Result("That fit faster on two threads", gcv / two, "×", 1.4, 1.8, f"{two:.2f} s", higher=True)
+    times = in_turns(3 * ROUNDS, stopwatch(data.X.sum), _fit(data), _fit(data, n_threads=2), _fit_plus(data))
+    read, gcv, two, plus = times
+    yield Result("`FAStEN.fit`, n = 600, p = 8000", gcv, READ, read)
+    yield Result("That on two threads", two, "One thread", gcv, faster=True)
+    yield Result("`FAStENPlus.fit` on the same", plus, "`FAStEN.fit`", gcv)
 
-    fit_plus = stopwatch(lambda: FAStENPlus().fit(data.X, data.Y))
-    paper, plus = in_turns(3 * ROUNDS, _fit(data), fit_plus)
-    yield Result("`FAStENPlus` against `FAStEN`, n = 600, p = 8000", plus / paper, "×", 3, 1.5, f"{plus:.2f} s")
-    with measured() as cost:
-        fit_plus()
-    share, detail = cost["extra_mb"] / gigabytes / 10, f"{cost['extra_mb']:.0f} MB"
-    yield Result("`FAStENPlus`'s extra memory, as a share of X", share, "%", 25, 10, detail)
+    model, scalar = FAStEN().fit(data.X, data.Y), data.Y[:, data.Y.shape[1] // 2]
+    others = {
+        'With `criterion="cv"`': _fit(data, criterion="cv"),
+        'With `basis="unsupervised"`': _fit(data, basis="unsupervised"),
+        "With a scalar response": _fit(replace(data, Y=scalar)),
+        "`predict` on the same rows": stopwatch(lambda: model.predict(data.X)),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # gcv overfits a scalar response. Finding that out is timed too.
+        read, *spent = in_turns(ROUNDS, stopwatch(data.X.sum), *others.values())
+    for work, seconds in zip(others, spent, strict=True):
+        yield Result(work, seconds, READ, read)
+
+    for name, fit in (("FAStEN", _fit(data)), ("FAStENPlus", _fit_plus(data))):
+        with measured() as cost:
+            fit()
+        yield Result(f"Extra memory of `{name}.fit`", cost["extra_mb"], "X", data.X.nbytes / 1e6, "MB")
+
+
+def smoothing() -> Result:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((188, 2000, 100)).cumsum(axis=2) + rng.standard_normal((188, 2000, 100))
+    read, seconds = in_turns(2 * ROUNDS, stopwatch(X.sum), stopwatch(lambda: smooth(X)))
+    return Result("`smooth`, 188 × 2000 × 100", seconds, READ, read)
 
 
 def growth(what: str, small: Dataset, large: Dataset) -> Iterator[Result]:
-    times, factor = in_turns(ROUNDS, _fit(small), _fit(large)), large.X.size / small.X.size
-    yield Result(
-        f"Growth of time, {what}", times[1] / times[0], "×", factor, None, f"{times[0]:.2f} s to {times[1]:.2f} s"
-    )
-    low, high = map(_allocated_mb, (small, large))
-    yield Result(f"Growth of memory, {what}", high / low, "×", factor, None, f"{low:.0f} MB to {high:.0f} MB of arrays")
-
-
-def start_up() -> Result:
-    (seconds,) = in_turns(ROUNDS, stopwatch(lambda: subprocess.run([sys.executable, "-c", FIRST_FIT], check=True)))
-    return Result("Import and a first small fit, cache warm", seconds, " s", 3, None, "")
+    before, after = in_turns(ROUNDS, _fit(small), _fit(large))
+    yield Result(f"Time, {what}", after, "A tenth of that", before)
+    yield Result("Memory of its arrays", _allocated_mb(large), "A tenth of that", _allocated_mb(small), "MB")
 
 
 def fmri_size(scratch: Path) -> Iterator[Result]:
@@ -94,14 +93,17 @@ def fmri_size(scratch: Path) -> Iterator[Result]:
     with measured() as cost:
         selected = FAStEN().fit(X, Y).selected_
     found = np.count_nonzero(np.isin(selected, active))
-    detail = f"finds {found} of 5 features, and {len(selected) - found} others"
-    yield Result("Whole fit, 188 × 55,551 × 200, float32, memory-mapped", cost["wall_seconds"], " s", 60, 15, detail)
-    beyond = (cost["extra_mb"] - X.nbytes / 1e6) / 1000
-    yield Result("Its memory beyond the mapped file", beyond, " GB", 2, None, f"the file is {X.nbytes / 1e9:.1f} GB")
+    detail = f"It finds {found} of 5 features, and {len(selected) - found} others"
+    yield Result("`FAStEN.fit`, 188 × 55,551 × 200, float32, memory-mapped", cost["wall_seconds"], note=detail)
+    yield Result("Its memory beyond the file", cost["extra_mb"] - X.nbytes / 1e6, "The file", X.nbytes / 1e6, "MB")
 
 
 def _fit(data: Dataset, **options: Any) -> Timed:
     return stopwatch(lambda: FAStEN(**options).fit(data.X, data.Y))
+
+
+def _fit_plus(data: Dataset) -> Timed:
+    return stopwatch(lambda: FAStENPlus().fit(data.X, data.Y))
 
 
 def _allocated_mb(data: Dataset) -> float:

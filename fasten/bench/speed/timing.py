@@ -9,28 +9,35 @@ import numpy as np
 Timed = Callable[[], float]
 
 
+HEADER = "| Work | Ours | Beside | Its cost | Ratio | Note |\n|---|---|---|---|---|---|"
+
+
 @dataclass(frozen=True)
 class Result:
-    """A line of the table. `must` and `aim` bound `value` from below if `higher` is better, and else from above."""
+    """A line of the table: our cost in `unit` beside that of a peer or a yardstick.
+
+    The ratio is ours over theirs, unless we are to be `faster`.
+    """
 
     work: str
-    value: float
-    unit: str
-    must: float
-    aim: float | None
-    detail: str
-    higher: bool = False
-
-    def reaches(self, target: float | None) -> bool:
-        return target is not None and (self.value >= target if self.higher else self.value <= target)
+    ours: float
+    peer: str = ""
+    theirs: float = np.nan
+    unit: str = "s"
+    faster: bool = False
+    note: str = ""
 
     def as_row(self) -> str:
-        verdict = "aim met" if self.reaches(self.aim) else "met" if self.reaches(self.must) else "**missed**"
-        must, aim = (
-            "" if x is None else f"{'≥' if self.higher else '≤'} {x:g}{self.unit}" for x in (self.must, self.aim)
-        )
-        value = "not measured" if np.isnan(self.value) else f"**{self.value:.3g}{self.unit}**"
-        return f"| {self.work} | {value} | {must} | {aim} | {'' if np.isnan(self.value) else verdict} | {self.detail} |"
+        ratio = f"{self.theirs / self.ours:.3g}× as fast" if self.faster else f"{self.ours / self.theirs:.3g}×"
+        cells = [self.work, self._cost(self.ours), self.peer, self._cost(self.theirs)]
+        return "| " + " | ".join([*cells, "" if np.isnan(self.theirs) else f"**{ratio}**", self.note]) + " |"
+
+    def _cost(self, value: float) -> str:
+        if np.isnan(value):
+            return ""
+        if self.unit == "s" and value < 1:
+            return f"{1000 * value:.3g} ms"
+        return f"{value:,.0f} {self.unit}" if value >= 100 else f"{value:.3g} {self.unit}"
 
 
 def stopwatch(work: Callable[[], object]) -> Timed:

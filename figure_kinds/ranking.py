@@ -22,7 +22,13 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
         order = list(by_mean.index) if metric.better else shown
         for y, method in enumerate(order):
             ax.errorbar(means[method].mean, y, xerr=means[method].se, **marks.look_of(results, method))
-            ax.text(1.02, y, number(means[method].mean, metric), transform=ax.get_yaxis_transform(), va="center")
+            ax.text(
+                1.02,
+                y,
+                number(means[method].mean, metric, means[method].se),
+                transform=ax.get_yaxis_transform(),
+                va="center",
+            )
         marks.label_rows(ax, [results.method_names[method] for method in order])
         marks.scale_x(ax, metric)
         ax.set_title(f"{for_plot(metric.title)} ({len(values)} data sets)", loc="left")

@@ -11,6 +11,7 @@ from matplotlib.patches import Rectangle
 
 from fasten.bench import Metric, Results
 from fasten.bench.report.display import number
+from fasten.bench.report.estimates import ROUNDING
 from fasten.bench.report.pairing import paired, recorded_time_note
 from fasten.io.escape import for_plot
 from fasten.plot_style import page
@@ -25,9 +26,16 @@ def rank_table(runs: pd.DataFrame, methods: list[str], metric: Metric) -> tuple[
     means = groups.mean().reindex(runs["scenario"].unique())
     informed = set(runs.loc[runs["knows_truth"], "method"])
     ranked = [method for method in methods if method not in informed and metric.better]
-    as_read = means[ranked].map(lambda value: np.nan if pd.isna(value) else float(number(value, metric))).astype(float)
+    as_read = _as_text(means, metric)[ranked].where(means[ranked].notna()).astype(float)
     places = as_read.rank(axis=1, method="min", ascending=metric.better != "higher").reindex(columns=methods)
     return means, places, groups.size().reindex(means.index, fill_value=0)
+
+
+def _as_text(means: pd.DataFrame, metric: Metric) -> pd.DataFrame:
+    """With enough digits for a tenth of each row's range."""
+    ranges = means.max(axis=1) - means.min(axis=1)
+    steps = ranges.where(ranges > ROUNDING * means.abs().max(axis=1)) / 10
+    return means.apply(lambda row: row.map(lambda value: number(value, metric, steps[row.name])), axis=1)
 
 
 def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[Figure, str]:
@@ -37,15 +45,17 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
     for ax, metric in zip(figure.subplots(len(metrics), squeeze=False)[:, 0], metrics, strict=True):
         _panel(ax, results, methods, metric)
     return figure, (
-        "Each cell has a mean and, in parentheses, its rank in that row; darker is better. In brackets: the data sets "
-        "that the row's methods share. Methods that know the truth are not ranked. A dot: the method did not run "
-        f"there. A dash: it has no such metric there. A cross: some of its fits failed. {recorded_time_note(runs)}"
+        "Each cell has a mean and, in parentheses, its rank in that row; darker is better, and means that read the "
+        "same share a rank. In brackets: the data sets that the row's methods share. Methods that know the truth "
+        "are not ranked. A dot: the method did not run there. A dash: it has no such metric there. A cross: some of "
+        f"its fits failed. {recorded_time_note(runs)}"
     )
 
 
 def _panel(ax: Axes, results: Results, methods: list[str], metric: Metric) -> None:
     runs = results.runs
     means, places, counts = rank_table(runs, methods, metric)
+    texts = _as_text(means, metric)
     statuses = runs.groupby(["scenario", "method"])["status"].agg(set)
     for y, scenario in enumerate(means.index):
         for x, method in enumerate(methods):
@@ -54,7 +64,7 @@ def _panel(ax: Axes, results: Results, methods: list[str], metric: Metric) -> No
             depth = 0.0 if np.isnan(place) else 0.85 * 0.6 ** (place - 1)
             colour = colormaps["Blues"](depth) if pd.notna(place) else "#f2f2f2" if pd.notna(mean) else "white"
             ax.add_patch(Rectangle((x, y), 1, 1, facecolor=colour, edgecolor="white", linewidth=0.6))
-            text = number(mean, metric) if np.isnan(place) else f"{number(mean, metric)} ({place:.0f})"
+            text = texts.loc[scenario, method] + ("" if np.isnan(place) else f" ({place:.0f})")
             if seen == {"unavailable"}:
                 text = "·"
             if seen & {"failed", "timeout"}:

@@ -76,10 +76,11 @@ def draw(
     else:
         figure = page(0.5 + 1.7 * len(places))
         axes = list(figure.subplots(len(places), len(metrics), squeeze=False).ravel())
+    drawn = []
     for index, (ax, (place, metric)) in enumerate(zip(axes, itertools.product(places, metrics), strict=True)):
         if index >= len(metrics):
             ax.sharey(axes[index % len(metrics)])
-        _panel(ax, study, metric, x, place, lines, looks)
+        drawn.append(_panel(ax, study, metric, x, place, lines, looks))
         ax.set_title(for_plot(textwrap.fill(key_label(place), max(100 // len(metrics), 20))))
     for column, metric in enumerate(metrics):
         _scale_y(axes[column], metric, results.values(metric.name)[list(study.methods)], study)
@@ -87,7 +88,7 @@ def draw(
     return figure, (
         "Means over the data sets that the methods share, with 95% t intervals if there are replicates. An axis "
         "spans the single values, and cuts off an interval that reaches further. "
-        f"{_averaging_note(study, x, places)}{missing_fits(results, methods, metrics)}"
+        f"{_averaging_note(study, x, places, drawn)}{missing_fits(results, methods, metrics)}"
     )
 
 
@@ -125,13 +126,16 @@ def _line_name(study: Study, method: str, used: list[str]) -> str:
 
 def _panel(
     ax: Axes, study: Study, metric: Metric, x: str, place: Keys, lines: dict[str, str], looks: dict[str, Keys]
-) -> None:
+) -> list[list[str]]:
+    """Returns the scenarios behind each point."""
+    behind = []
     levels, values = study.levels(x), study.results.paired(metric.name, study.methods_at(place))
     positions = levels if _are_numbers(levels) else list(range(len(levels)))
     points: dict[str, list[tuple[float, Estimate]]] = {}
     for position, level in zip(positions, levels, strict=True):
         here = place | {x: level}
         own = shared_scenarios(values[values.index.get_level_values("scenario").isin(study.scenarios_at(here))])
+        behind.append(list(own.index.get_level_values("scenario").unique()))
         for method in study.methods_at(here):
             points.setdefault(lines[method], []).append((position, study.results.overall(own[method]).replicated))
 
@@ -158,25 +162,29 @@ def _panel(
         ax.tick_params(axis="x", rotation=60)
     ax.set(xlabel=for_plot(x.removeprefix("options.")), ylabel=for_plot(metric.title))
     ax.grid(axis="y", color="#eeeeee", linewidth=0.5)
+    return behind
 
 
-def _averaging_note(study: Study, x: str, places: list[Keys]) -> str:
+def _averaging_note(study: Study, x: str, places: list[Keys], drawn: list[list[list[str]]]) -> str:
     """Which keys a point averages over, and whether the points of a line differ in more than `x`."""
-    averaged, is_confounded, shown = set(), False, set()
-    for place in places:
+    averaged, is_confounded = set(), False
+    for panel in drawn:
         mixes = set()
-        for level in study.levels(x):
-            names = study.scenarios_at(place | {x: level})
+        for names in filter(None, panel):
             others = [{k: value_label(v) for k, v in study.scenarios[name].items() if k != x} for name in names]
-            averaged |= {key for one in others for key in one if any(one[key] != two.get(key) for two in others)}
-            mixes |= {frozenset(frozenset(one.items()) for one in others)} if others else set()
-            shown |= set(names)
+            averaged |= {
+                key for one in others for key in one if any(two.get(key, one[key]) != one[key] for two in others)
+            }
+            mixes.add(frozenset(frozenset(one.items()) for one in others))
         is_confounded |= len(mixes) > 1
+    shown = {name for place in places for level in study.levels(x) for name in study.scenarios_at(place | {x: level})}
     sentences = [f"Each point averages over {', '.join(sorted(averaged))}. "] if averaged else []
     if is_confounded:
         sentences.append(f"The scenarios along a line differ in more than {x}, so it shows more than that effect. ")
     if lacking := len(study.scenarios) - len(shown):
         sentences.append(f"Scenarios without these keys are left out: {lacking}. ")
+    if unshared := shown - {name for panel in drawn for names in panel for name in names}:
+        sentences.append(f"Scenarios that the methods do not share are left out: {len(unshared)}. ")
     if study.is_option(x) and any(x not in own for own in study.methods.values()):
         sentences.append(f"A method for which the study sets no {x.removeprefix('options.')} is a dashed line. ")
     return "".join(sentences)

@@ -9,8 +9,11 @@ import pytest
 from scipy import stats
 
 from fasten.bench.model.study import Analysis
+from fasten.bench.report.display import CELL_NOTE, display_table
 from fasten.bench.report.estimates import overall
-from fasten.bench.report.latex import comparison_latex
+from fasten.bench.report.findings import verdict
+from fasten.bench.report.latex import comparison_latex, summary_latex
+from fasten.bench.report.ranking import rank
 from tests.harness.rows import results_of, row, series
 from tests.helpers import need_programs, write
 
@@ -107,10 +110,52 @@ def test_a_large_latex_table_with_odd_labels_compiles_and_fits_its_pages(folder,
     labels = [f"method_{number} & 50% λ={number} #{{$~^\\" for number in range(8)]
     scenarios = [{"snr": snr, "regime": regime} for snr in range(1, 7) for regime in ("easy", "difficult")]
     rows = [row(name, r, mse_coef=-0.1 * r, **keys) for name in labels for keys in scenarios for r in (1, 2)]
-    write("table.tex", comparison_latex(results_of(folder, rows, analysis=Analysis(table_by=by))))
-    write(
-        "main.tex", r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{table}\end{document}"
-    )
+    results = results_of(folder, rows, analysis=Analysis(table_by=by))
+    write("table.tex", comparison_latex(results) + summary_latex(display_table(results, results.summary), CELL_NOTE))
+    packages = r"\usepackage{booktabs,graphicx,longtable}"
+    write("main.tex", r"\documentclass{article}" + packages + r"\begin{document}\input{table}\end{document}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "main"], capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
     assert not re.findall("Overfull.*|Float too large.*", done.stdout)
+
+
+def told(results):
+    return " ".join(repr(results).split())
+
+
+def test_pairs_that_are_equal_or_share_their_draws_do_not_count_for_the_sign_test():
+    assert not overall(as_series([[1, 1], [0, 0], [0, 0], [0, 0]]), {}).is_clear
+    assert overall(as_series(np.ones((3, 2))), {}).is_clear
+    assert not overall(as_series(np.ones((3, 2))), dict.fromkeys("012", "one")).is_clear
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_errors_hold_at_any_scale(tmp_path, unit):
+    results = results_of(tmp_path, series("a", [0, 0, 0]) + series("b", unit * np.array([1, 2, 3])))
+    errors = [contrast(results).se, contrast(results, "snr").se, results.summary["mse_coef_se"][1]]
+    assert np.array(errors) / unit == pytest.approx([3**-0.5] * 3)
+
+
+def test_a_mean_has_the_digits_of_its_error_and_rounding_is_no_error(tmp_path):
+    text = told(results_of(tmp_path, series("a", [-1001.1, -1001.26]) + series("b", [0.1 + 0.2, 0.3])))
+    assert "-1001.18 (0.080)" in text and "0.300 (0)" in text
+
+
+def test_a_value_that_a_finished_fit_lacks_is_told(tmp_path):
+    rows = series("a", [1, 2, 3]) + series("b", [1, 1]) + [row("b", 3, mse_coef=None)]
+    results = results_of(tmp_path, rows)
+    for text in (told(results), comparison_latex(results)):
+        assert "lack the coefficient error on some data sets: b on 1." in text
+
+
+def test_the_latex_table_says_where_scenarios_are_not_shared(tmp_path):
+    rows = [one for snr in (1, 2, 3) for method in "ab"[: 1 + (snr < 3)] for one in series(method, [1, 2], snr=snr)]
+    text = comparison_latex(results_of(tmp_path, rows, analysis=Analysis(table_methods=["a", "b"])))
+    assert "They share only 2 of 3 scenarios" in text
+    assert "Shared scenarios &" in text and "All scenarios" not in text
+
+
+def test_a_lead_without_an_interval_is_not_called_clear(tmp_path):
+    rows = series("a", [1, 2, 3]) + series("b", [2, 3.1, 4]) + series("c", [9, None, None])
+    results = results_of(tmp_path, rows, analysis=Analysis(rank_by="mse_coef"))
+    assert "too few replicates to tell its lead over c" in verdict(results, rank(results).by)

@@ -80,3 +80,15 @@ def test_a_fit_takes_the_place_of_an_unavailable_row():
     change(2, status="unavailable")
     run("merge", "two/s", "one/s", "--out", "results/s")
     assert set(load_results("results/s").runs["status"]) == {"ok"}
+
+
+def test_a_conflict_is_seen_in_a_metric_of_any_size():
+    for place, value in (("one", 1e-12), ("two", 2e-12)):
+        for file in Path(place).rglob("rows/*/*.json"):
+            file.write_text(json.dumps(json.loads(file.read_text()) | {"mse_pred": value}))
+    assert "mse_pred is 1e-12 and 2e-12" in run(*MERGE, code=2)
+
+
+def test_runs_that_cover_different_ground_say_so():
+    change(3, method="other")
+    assert "there are rows for 3 of those 6 fits" in run(*MERGE)

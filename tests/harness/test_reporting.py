@@ -119,6 +119,11 @@ def test_labels_stay_text_in_tables(table, tmp_path):
     assert r"=1+1 \& 50\%" in summary_latex(display_table(Results(runs), Results(runs).summary), "")
 
 
+def test_ranks_tell_apart_means_that_differ_only_in_later_digits(table):
+    runs = table([row("a", r2_test=-1001.2), row("b", r2_test=-1001.4)])
+    assert rank_table(runs, ["a", "b"], METRICS["r2_test"])[1].iloc[0].tolist() == [1, 2]
+
+
 def test_ranks_follow_the_metrics_direction_and_leave_out_oracles(table):
     values = {"a": 0.5, "b": 0.9, "c": 0.9001, "oracle": 0.99}
     runs = table([row(name, r2_test=value, knows_truth=name == "oracle") for name, value in values.items()])

@@ -1,34 +1,46 @@
 """Numbers and the summary as people read them."""
 
+import math
+
 import pandas as pd
 
 from fasten.bench.model.metrics import METRICS, Metric
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.estimates import Estimate
 
+MOST_DIGITS = 9
 CELL_NOTE = (
     "Mean (Monte Carlo standard error) [data sets]. Within a scenario, each metric is averaged over the data sets "
     "that the methods share."
 )
 
 
-def number(value: float, metric: Metric | None = None) -> str:
-    """About three digits, and never a zero for what is not. A count has no trailing zeros."""
+def number(value: float, metric: Metric | None = None, resolution: float = math.nan) -> str:
+    """About three digits, or down to the first digit of `resolution`. Never a zero for what is not.
+
+    A count has no trailing zeros.
+    """
     if pd.isna(value):
         return "–"
-    size = abs(value)
-    if not size:
-        return "0"
+    size = abs(float(value))
+    if not size or math.isinf(size):
+        return f"{value:g}" if size else "0"
+    wanted = min(_order(size) - _order(resolution) + 1, MOST_DIGITS) if 0 < resolution < math.inf else 0
     if size >= 1e7 or size < 0.01:
-        return f"{value:.2g}"
-    if metric and metric.count:
-        return f"{value:.0f}" if size >= 100 else f"{round(value, 1 if size >= 1 else 2):g}"
-    return f"{value:.{0 if size >= 100 else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
+        return f"{value:.{max(wanted, 2)}g}"
+    is_count = metric is not None and metric.count
+    usual = (size < 100) + (size < 1) + (size < 10 and not is_count)
+    text = f"{value:.{max(usual, wanted - _order(size) - 1)}f}"
+    return text.rstrip("0").rstrip(".") if is_count and "." in text else text
+
+
+def _order(size: float) -> int:
+    return math.floor(math.log10(size))
 
 
 def with_error(estimate: Estimate, metric: Metric) -> str:
     """Such as "0.304 (0.012)"."""
-    mean = number(estimate.mean, metric)
+    mean = number(estimate.mean, metric, estimate.se)
     return mean if pd.isna(estimate.se) else f"{mean} ({number(estimate.se, metric)})"
 
 

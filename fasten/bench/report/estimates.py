@@ -22,17 +22,22 @@ from scipy.special import stdtrit
 LEVEL = 0.95
 # Equal differences have no spread, and a t interval of no width. From this many on, a sign test bears them out.
 SIGN_TEST_PAIRS = 6
+ROUNDING = 1e-12  # A difference or a spread below this share of the values is none.
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean over `n` data sets in `n_scenarios` scenarios. `se` is NaN where the data show no spread at all."""
+    """A mean over `n` data sets in `n_scenarios` scenarios. `se` is NaN where the data are too few to show a spread.
+
+    `n_agreeing` counts the independent draws whose values have the sign of the mean.
+    """
 
     mean: float = math.nan
     se: float = math.nan
     df: float = math.nan
     n: int = 0
     n_scenarios: int = 0
+    n_agreeing: int = 0
 
     @property
     def half_width(self) -> float:
@@ -50,7 +55,7 @@ class Estimate:
     def is_clear(self) -> bool:
         """For a difference: whether it is beyond Monte Carlo error."""
         has_spread = self.se > 1e-9 * abs(self.mean)
-        return abs(self.mean) > self.half_width and (has_spread or self.n >= SIGN_TEST_PAIRS)
+        return abs(self.mean) > self.half_width and (has_spread or self.n_agreeing >= SIGN_TEST_PAIRS)
 
     @property
     def replicated(self) -> "Estimate":
@@ -59,31 +64,42 @@ class Estimate:
         return self if self.n > self.n_scenarios else Estimate(self.mean, n=self.n, n_scenarios=self.n_scenarios)
 
 
+def spread(values: pd.Series, by: str | list[str] = "scenario") -> pd.DataFrame:
+    """The `mean`, `std`, `sem` and `count` of each group, at any scale: the squares neither overflow nor vanish."""
+    sizes = values.abs().groupby(by, sort=False)
+    found = (values / sizes.transform("max").replace(0, 1)).groupby(by, sort=False).agg(["std", "count"])
+    found["std"] = found["std"].mask(found["std"] <= ROUNDING, 0) * sizes.max()
+    return found.assign(mean=values.groupby(by, sort=False).mean(), sem=found["std"] / np.sqrt(found["count"]))
+
+
 def by_scenario(values: pd.Series) -> dict[str, Estimate]:
     """For values indexed by scenario and replicate."""
-    found = values.dropna().groupby("scenario", sort=False).agg(["mean", "sem", "count"])
-    return {name: Estimate(mean, se, count - 1, count, 1) for name, mean, se, count in found.itertuples()}
+    found = spread(values.dropna())[["mean", "sem", "count"]]
+    # The count of those that agree only matters where all are equal.
+    return {name: Estimate(mean, se, n - 1, n, 1, n if mean else 0) for name, mean, se, n in found.itertuples()}
 
 
 def overall(values: pd.Series, streams: Mapping[str, str]) -> Estimate:
     """The mean of the scenarios' means. Scenarios with the same entry in `streams` share their draws."""
     scenarios: dict[str, dict[int, float]] = defaultdict(dict)
+    draws: dict[tuple[str, int], float] = defaultdict(float)
     for (scenario, replicate), value in values.dropna().items():
         scenarios[scenario][replicate] = value
+        draws[streams.get(scenario, scenario), replicate] += value
     if not scenarios:
         return Estimate()
     means = {name: float(np.mean(list(own.values()))) for name, own in scenarios.items()}
-    mean = float(np.mean(list(means.values())))
+    mean, unit = float(np.mean(list(means.values()))), float(values.abs().max()) or 1.0
 
     deviations: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     single: dict[str, float] = defaultdict(float)
     for name, own in scenarios.items():
         stream, count = streams.get(name, name), len(own)
         if count == 1:
-            single[stream] += means[name] - mean
+            single[stream] += (means[name] - mean) / unit
             continue
         for replicate, value in own.items():
-            deviations[stream][replicate] += (value - means[name]) / math.sqrt(count * (count - 1))
+            deviations[stream][replicate] += (value - means[name]) / unit / math.sqrt(count * (count - 1))
 
     # Each part of the variance of the sum of the means, with its degrees of freedom.
     parts = [(_squares(own), len(own) - 1) for own in deviations.values()]
@@ -93,7 +109,9 @@ def overall(values: pd.Series, streams: Mapping[str, str]) -> Estimate:
         parts.append((inflation * _squares(single), max(len(single) - 1, 1)))
     variance = sum(part for part, _ in parts)
     df = 1 / sum((part / variance) ** 2 / own for part, own in parts) if variance > 0 else sum(own for _, own in parts)
-    return Estimate(mean, math.sqrt(variance) / len(means), df, sum(map(len, scenarios.values())), len(means))
+    se, n_agreeing = math.sqrt(variance) / len(means), sum(np.sign(value) * mean > 0 for value in draws.values())
+    n = sum(map(len, scenarios.values()))
+    return Estimate(mean, 0.0 if se <= ROUNDING else se * unit, df, n, len(means), int(n_agreeing))
 
 
 def _squares(deviations: Mapping[int, float] | Mapping[str, float]) -> float:

@@ -1,9 +1,11 @@
 """What a study found, in sentences and as plain text, and what to keep in mind when reading it."""
 
 import textwrap
+from collections.abc import Iterator
 
 import pandas as pd
 
+from fasten.bench.model.metrics import Metric
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.display import counted, in_a_sentence, listed, number, with_error
 from fasten.bench.report.estimates import Estimate
@@ -11,7 +13,7 @@ from fasten.bench.report.pairing import recorded_time_note
 from fasten.bench.report.ranking import Ranking, Standing
 from fasten.io.escape import for_terminal
 
-TIES = "the best, and those that a paired 95% interval does not put behind it"
+TIES = "the best, and those that a paired 95% interval does not put behind it (without an interval, only the best)"
 LINE_CHARACTERS = 120
 
 
@@ -21,17 +23,20 @@ def verdict(results: Comparison, standing: Standing) -> str:
         return ""
     metric, (best, second, *_) = standing.metric, standing.order
     names, extreme = results.titles, "highest" if metric.better == "higher" else "lowest"
-    lead = f"{names[best]} is {extreme}, at {number(standing.means[best].mean, metric)}"
-    gap = standing.gaps[second]
-    if pd.isna(gap.se):
+    lead = f"{names[best]} is {extreme}, at {number(standing.means[best].mean, metric, standing.means[best].se)}"
+    gap, untested = standing.gaps[second], [names[m] for m in standing.order[1:] if pd.isna(standing.gaps[m].se)]
+    if len(untested) == len(standing.order) - 1:
         return f"{lead}. There are too few replicates to tell any difference from chance."
-    if ties := [names[method] for method in standing.leaders if method != best]:
-        return f"{lead}, but it is not ahead of {listed(ties)} beyond Monte Carlo error."
+    rest = f" There are too few replicates to tell its lead over {listed(untested)} from chance." if untested else ""
+    if ties := [names[m] for m in standing.leaders if m != best and names[m] not in untested]:
+        return f"{lead}, but it is not ahead of {listed(ties)} beyond Monte Carlo error.{rest}"
+    if untested:
+        return f"{lead}.{rest} It is ahead of the others beyond Monte Carlo error."
     low, high = sorted(map(abs, (gap.lower, gap.upper)))
+    size, low_end, high_end = (number(value, metric, gap.se) for value in (abs(gap.mean), low, high))
     return (
         f"{lead}, and ahead of the others beyond Monte Carlo error. On the {gap.n} data sets that it shares with "
-        f"{names[second]}, its lead is {number(abs(gap.mean), metric)} "
-        f"(95% interval {number(low, metric)} to {number(high, metric)})."
+        f"{names[second]}, its lead is {size} (95% interval {low_end} to {high_end})."
     )
 
 
@@ -41,15 +46,20 @@ def ranking_note(results: Comparison, ranking: Ranking) -> str:
     for method, count in ranking.left_out.items():
         where = f"results in only {count} of {len(results.scenarios)} scenarios" if count else "no results"
         sentences.append(f"{results.titles[method]} has {where}, and is left out.")
-    partial = [one for one in ranking.standings if one.basis.n_scenarios < len(results.scenarios)]
-    for count in dict.fromkeys(one.basis.n_scenarios for one in partial):
-        titles = [in_a_sentence(one.metric.title) for one in partial if one.basis.n_scenarios == count]
-        sentences.append(f"They share only {count} of {len(results.scenarios)} scenarios for {listed(titles)}.")
-    return " ".join(sentences)
+    return " ".join(sentences + sharing_notes(results, ranking.standings))
 
 
-def caveats(results: Comparison, methods: list[str]) -> list[str]:
-    """What would mislead a reader who saw only the numbers of these methods."""
+def sharing_notes(results: Comparison, standings: list[Standing]) -> list[str]:
+    """For the metrics whose means are not over all scenarios."""
+    sentences, total = [], len(results.scenarios)
+    for count in dict.fromkeys(one.basis.n_scenarios for one in standings if one.basis.n_scenarios < total):
+        titles = [in_a_sentence(one.metric.title) for one in standings if one.basis.n_scenarios == count]
+        sentences.append(f"They share only {count} of {total} scenarios for {listed(titles)}.")
+    return sentences
+
+
+def caveats(results: Comparison, methods: list[str], metrics: list[Metric]) -> list[str]:
+    """What would mislead a reader who saw only the numbers of these methods on these metrics."""
     runs = results.runs[results.runs["method"].isin(methods)]
     done, found = runs[runs["status"] == "ok"], []
     broken = runs[runs["status"].isin(["failed", "timeout"])]
@@ -58,8 +68,9 @@ def caveats(results: Comparison, methods: list[str]) -> list[str]:
             f"{results.titles[method]} failed or timed out on {counted(count, 'data set')}. Those are left out "
             "for all, which may flatter it."
         )
-    counts = [results.paired(metric.name, methods).groupby("scenario").size() for metric in results.shown()]
-    if any((own == 1).any() for own in counts) and len(results.scenarios) > 1:
+    found += _lacking_values(results, done, metrics)
+    counts = [results.paired(metric.name, methods).groupby("scenario").size() for metric in metrics]
+    if any((own == 1).any() for own in counts) and len({note.stream for note in results.scenarios.values()}) > 1:
         found.append(
             "Where a scenario has one shared data set, the spread between scenarios stands in for Monte Carlo error, "
             "which widens the intervals."
@@ -73,6 +84,20 @@ def caveats(results: Comparison, methods: list[str]) -> list[str]:
     if (named := results.manifest.analysis.reference) and named != results.reference:
         found.append(f"The reference {named} has no results, so differences are from {results.reference}.")
     return found
+
+
+def _lacking_values(results: Comparison, done: pd.DataFrame, metrics: list[Metric]) -> Iterator[str]:
+    """A finished fit can lack a metric, such as an infinite error, just where its method did worst."""
+    for metric in metrics:
+        has = done[metric.name].notna()
+        is_defined = has.groupby([done["scenario"], done["replicate"]]).transform("any")
+        lacking = done.loc[~has & is_defined & has.groupby(done["method"]).transform("any"), "method"]
+        counts = [f"{results.titles[method]} on {count}" for method, count in lacking.value_counts(sort=False).items()]
+        if counts:
+            yield (
+                f"Finished fits lack the {in_a_sentence(metric.title)} on some data sets: {listed(counts)}. "
+                "Those are left out for all, which may flatter the method that lacks it."
+            )
 
 
 def ranking_text(results: Comparison, ranking: Ranking) -> str:
@@ -101,5 +126,5 @@ def ranking_text(results: Comparison, ranking: Ranking) -> str:
         ranking_note(results, ranking),
         f"A star marks {TIES}.",
     ]
-    text = textwrap.wrap(" ".join(notes + caveats(results, ranking.methods)), LINE_CHARACTERS)
+    text = textwrap.wrap(" ".join(notes + caveats(results, ranking.methods, ranking.metrics)), LINE_CHARACTERS)
     return "".join(for_terminal(line).rstrip() + "\n" for line in [*filter(str.strip, lines), *text])

@@ -13,7 +13,7 @@ from fasten.bench.model.metrics import Metric
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.display import with_error
 from fasten.bench.report.estimates import Estimate
-from fasten.bench.report.findings import TIES, caveats
+from fasten.bench.report.findings import TIES, caveats, sharing_notes
 from fasten.bench.report.labels import key_label
 from fasten.bench.report.ranking import comparable_methods, standing
 from fasten.io.escape import for_latex
@@ -22,6 +22,7 @@ T = TypeVar("T")
 # What fits a page of the article class in \small type, under a caption.
 PAGE_LINES = 36
 PAGE_METHODS = 6
+SUMMARY_METRICS = 3
 ALL = "All scenarios"
 
 
@@ -35,18 +36,18 @@ def comparison_latex(results: Comparison) -> str:
         left_out = {method: 0 for method in wanted if method not in methods}
     metrics = results.shown(analysis.table_metrics)
     groups = _row_groups(results, len(metrics))
-    rows = [row for metric in metrics for row in _rows(results, metric, methods, groups)] if methods else []
-    if not rows:
+    blocks = [rows for metric in metrics if methods and (rows := _rows(results, metric, methods, groups))]
+    if not blocks:
         return "% No method has results on these metrics.\n"
 
     notes = ["Means, with Monte Carlo standard errors in parentheses, over the N data sets that the methods share."]
-    notes += [f"Bold marks {TIES}; where there is no interval, only the best."]
+    standings = [standing(results, metric, results.paired(metric.name, methods)) for metric in metrics]
+    notes += [*sharing_notes(results, standings), f"Bold marks {TIES}."]
     notes += ["Methods that know the truth do not compete."] if results.oracles & set(methods) else []
     notes += [f"{results.titles[method]} has too few results to be shown." for method in left_out]
-    caption = for_latex(" ".join(notes + caveats(results, methods)))
-    most_rows = PAGE_LINES * len(groups) // (len(groups) + 1) if len(groups) > 1 else PAGE_LINES
+    caption = for_latex(" ".join(notes + caveats(results, methods, metrics)))
     tables: list[str] = []
-    for columns, part in itertools.product(_pieces(methods, PAGE_METHODS), _pieces(rows, most_rows)):
+    for columns, part in itertools.product(_pieces(methods, PAGE_METHODS), _pages(blocks, len(groups) > 1)):
         label = "tab:" + slug(results.manifest.name) + (f"-{len(tables) + 1}" if tables else "")
         tables.append(_float(results, columns, part, "Continued." if tables else caption, label, len(groups) > 1))
     return "\n".join([r"% Needs \usepackage{booktabs,graphicx}.", *tables])
@@ -62,8 +63,8 @@ def _row_groups(results: Comparison, n_metrics: int) -> dict[str, list[str]]:
         keys = ["scenario"] if n_metrics * (len(results.scenarios) + 2) <= PAGE_LINES else []
     groups = defaultdict(list)
     for name, note in results.scenarios.items() if keys else ():
-        own = key_label({key: note.keys[key] for key in keys if key in note.keys}) or "Others"
-        groups[results.scenario_names[name] if "scenario" in keys else own].append(name)
+        own = "" if "scenario" in keys else key_label({key: note.keys[key] for key in keys if key in note.keys})
+        groups[own or (note.design if "scenario" not in keys else "") or results.scenario_names[name]].append(name)
     return (dict(groups) if len(groups) > 1 else {}) | {ALL: list(results.scenarios)}
 
 
@@ -74,8 +75,22 @@ def _rows(results: Comparison, metric: Metric, methods: list[str], groups: dict[
         found = standing(results, metric, own)
         cells = {method: _cell(found.means.get(method, Estimate()), metric) for method in methods}
         cells |= {method: rf"\textbf{{{cells[method]}}}" for method in found.leaders}
-        rows.append((metric, name, cells, found.basis.n))
-    return rows
+        is_partial = name == ALL and found.basis.n_scenarios < len(scenarios)
+        rows.append((metric, "Shared scenarios" if is_partial else name, cells, found.basis.n))
+    return [row for row in rows if row[-1]]
+
+
+def _pages(blocks: list[list[Row]], with_headings: bool) -> list[list[Row]]:
+    """A block is only split if it is too long for a page of its own."""
+    pages: list[list[Row]] = []
+    room = 0
+    for block in (piece for whole in blocks for piece in _pieces(whole, PAGE_LINES - 1)):
+        if len(block) + with_headings > room:
+            pages.append([])
+            room = PAGE_LINES
+        pages[-1] += block
+        room -= len(block) + with_headings
+    return pages
 
 
 def _float(results: Comparison, methods: list[str], rows: list[Row], caption: str, label: str, blocks: bool) -> str:
@@ -108,20 +123,19 @@ def _float(results: Comparison, methods: list[str], rows: list[Row], caption: st
 
 
 def summary_latex(table: pd.DataFrame, note: str) -> str:
-    """`note` goes under the table."""
-    return "\n".join(
-        [
-            r"% Needs \usepackage{booktabs,longtable}.",
-            r"\begin{longtable}{ll" + "r" * (table.shape[1] - 2) + "}",
-            r"\toprule",
-            _line(map(for_latex, table.columns)),
-            r"\midrule\endhead",
-            *(_line(map(for_latex, row)) for row in table.itertuples(index=False)),
-            r"\bottomrule",
-            r"\end{longtable}",
-            r"{\footnotesize " + for_latex(note) + "\\par}\n",
-        ]
-    )
+    """A `longtable` for every few metrics of a `display_table`, with a block for each scenario. `note` goes below."""
+    lines = [r"% Needs \usepackage{booktabs,longtable}.", r"{\footnotesize\setlength{\tabcolsep}{3pt}"]
+    for metrics in _pieces(list(table.columns[3:]), SUMMARY_METRICS):
+        headings = [rf"\parbox[b]{{0.18\linewidth}}{{\raggedleft {for_latex(name)}}}" for name in metrics]
+        lines += [r"\begin{longtable}{p{0.22\linewidth}r" + "r" * len(metrics) + "}", r"\toprule"]
+        lines += [_line(["Method", "Fits", *headings]), r"\midrule\endhead"]
+        for scenario, rows in table.groupby("Scenario", sort=False):
+            heading = rf"\raggedright\emph{{{for_latex(str(scenario))}}}"
+            lines.append(rf"\addlinespace\multicolumn{{{len(metrics) + 2}}}{{p{{0.8\linewidth}}}}{{{heading}}} \\*")
+            for method, *cells in rows[["Method", "Fits", *metrics]].itertuples(index=False):
+                lines.append(_line([r"\raggedright " + for_latex(method), *map(for_latex, cells)]))
+        lines += [r"\bottomrule", r"\end{longtable}"]
+    return "\n".join([*lines, r"\noindent " + for_latex(note) + "\\par}\n"])
 
 
 def _cell(estimate: Estimate, metric: Metric) -> str:

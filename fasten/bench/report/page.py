@@ -39,7 +39,7 @@ def write_report(folder: Path) -> None:
         ranked_by=in_a_sentence(ranking.by.metric.title),
         ranking_note=f"{findings.ranking_note(results, ranking)} Bold marks {findings.TIES}.",
         verdicts={title: text for title, text in verdicts.items() if text},
-        caveats=findings.caveats(results, ranking.methods) + plan.notes,
+        caveats=findings.caveats(results, ranking.methods, ranking.metrics) + plan.notes,
         reference=results.titles[results.reference],
         overall=sections.contrasts(results, metrics, is_overall=True),
         by_scenario=sections.contrasts(results, metrics, is_overall=False),

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from fasten.bench.report.estimates import ROUNDING
+
 DATA_SET = ["scenario", "replicate"]
-ROUNDING = 1e-12
 
 
 def paired(runs: pd.DataFrame, methods: list[str], metric: str) -> pd.DataFrame:

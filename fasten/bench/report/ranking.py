@@ -46,6 +46,10 @@ class Ranking:
     standings: list[Standing]
     left_out: dict[str, int]
 
+    @property
+    def metrics(self) -> list[Metric]:
+        return [one.metric for one in self.standings]
+
     def place(self, method: str) -> int | None:
         """Equal means share the better place."""
         if method not in self.by.order:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fasten.bench.report.comparison import Comparison
+from fasten.bench.report.estimates import spread
 from fasten.bench.report.pairing import differences
 
 DEFAULT_SHARE = 0.05  # Of the mean: the target of a metric whose scale is not known, such as a time.
@@ -26,19 +27,19 @@ def replicate_table(results: Comparison) -> pd.DataFrame:
     for metric in results.metrics:
         values = results.values(metric)
         for method in values.columns[values.notna().any()]:
-            own = values[method].dropna().groupby("scenario").agg(["count", "std", "sem", "mean"])
+            own = spread(values[method].dropna())[["count", "std", "sem", "mean"]]
             target = target_of(results, metric) or DEFAULT_SHARE * own["mean"].abs()
             table = own.set_axis(["n", "sd", "se", "mean"], axis=1).assign(metric=metric, method=method, target=target)
             table["replicates"] = _needed(own, target, requested[method])
             if method != results.reference:
-                gaps = differences(values, method, results.reference).groupby("scenario").agg(["count", "std"])
+                gaps = spread(differences(values, method, results.reference))
                 table["replicates_paired"] = _needed(gaps, target, requested[method])
             tables.append(table.reindex([name for name in results.scenarios if name in table.index]).reset_index())
     whole = pd.concat(tables[1:] or tables, ignore_index=True).reindex(columns=COLUMNS)
     return whole.astype({"replicates": "Int64", "replicates_paired": "Int64"})
 
 
-def _needed(spread: pd.DataFrame, target: float | pd.Series, requested: pd.Series) -> pd.Series:
-    with_value = (spread["std"] / target) ** 2
-    needed = np.ceil(with_value * requested / spread["count"] - 1e-9).clip(lower=2)
+def _needed(found: pd.DataFrame, target: float | pd.Series, requested: pd.Series) -> pd.Series:
+    with_value = (found["std"] / target) ** 2
+    needed = np.ceil(with_value * requested / found["count"] - 1e-9).clip(lower=2)
     return needed.where(needed < 1e15)

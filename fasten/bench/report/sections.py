@@ -69,21 +69,21 @@ def contrasts(results: Results, metrics: list[Metric], is_overall: bool) -> Tabl
         cells: list[Cell | str] = [] if is_overall else [results.scenario_names[scenario]]
         cells.append(results.method_names[method])
         for metric in metrics:
-            one = found.get((scenario, method, metric.name))
-            cells.append(
-                "–" if one is None else _difference(Estimate(one.difference, one.se, one.df, one.n_pairs), metric)
-            )
+            if one := found.get((scenario, method, metric.name)):
+                cells.append(_difference(Estimate(one.difference, one.se, one.df, one.n_pairs), one.clear, metric))
+            else:
+                cells.append("–")
         rows.append(cells)
     leading = ["Method"] if is_overall else ["Scenario", "Method"]
     return Table([*leading, *(metric.title for metric in metrics)], rows, len(leading))
 
 
-def _difference(gap: Estimate, metric: Metric) -> Cell:
-    text = ("+" if gap.mean > 0 else "") + number(gap.mean, metric)
+def _difference(gap: Estimate, is_clear: bool, metric: Metric) -> Cell:
+    text = ("+" if gap.mean > 0 else "") + number(gap.mean, metric, gap.se)
     if pd.notna(gap.se):
         text += f" ± {number(gap.half_width, metric)}"
     text += f" [{gap.n}]"
-    if not gap.is_clear:
+    if not is_clear:
         return Cell(text)
     if not metric.better:
         return Cell(f"{text} differs", "best")

@@ -4,6 +4,7 @@ import pandas as pd
 
 from fasten.bench.model.row import STATUSES
 from fasten.bench.report.comparison import Comparison
+from fasten.bench.report.estimates import spread
 from fasten.bench.store.rows import PAPER_PARAMETERS
 from fasten.bench.store.runs import COLUMNS
 
@@ -35,9 +36,9 @@ def summarise(results: Comparison) -> pd.DataFrame:
 
 
 def _statistics(values: pd.DataFrame, index: pd.MultiIndex, prefix: str) -> dict[str, pd.Series]:
-    groups = values.rename_axis(columns="method").stack(future_stack=True).groupby(KEYS)
+    found = spread(values.rename_axis(columns="method").stack(future_stack=True), KEYS)
     return {
-        f"{prefix}_mean": groups.mean().reindex(index),
-        f"{prefix}_se": groups.sem().reindex(index),
-        f"{prefix}_n": groups.count().reindex(index, fill_value=0),
+        f"{prefix}_mean": found["mean"].reindex(index),
+        f"{prefix}_se": found["sem"].reindex(index),
+        f"{prefix}_n": found["count"].reindex(index, fill_value=0),
     }

@@ -12,6 +12,7 @@ from fasten.bench.store.currency import scoring_of
 
 # Scores of one fit may differ by this share: machines round differently, and iterative solvers magnify that.
 TOLERANCE = 1e-4
+NEARLY_ZERO = 1e-9  # Of a metric's largest value in the study.
 MOST_LISTED = 10
 BINARIES = (".so", ".dylib", ".o")  # Each machine compiles its own.
 
@@ -82,19 +83,22 @@ def _inputs(row: Row) -> Iterator[tuple[str, str, object]]:
 
 def _other_results(found: list[Found]) -> Iterator[str]:
     first: dict[tuple[str, str, int], Found] = {}
+    largest: dict[str, float] = {}
+    for name, value in (score for one in found for score in one.row.scores.items()):
+        largest[name] = max(largest.get(name, 0.0), abs(value) if math.isfinite(value) else 0.0)
     for one in found:
         other = first.setdefault(one.fit, one)
-        if why := _disagreement(other.row, one.row):
+        if why := _disagreement(other.row, one.row, largest):
             method, scenario, replicate = one.fit
             yield f"{method} on {scenario}, replicate {replicate}: {why} in {other.file} and {one.file}."
 
 
-def _disagreement(a: Row, b: Row) -> str:
+def _disagreement(a: Row, b: Row, largest: dict[str, float]) -> str:
     if a.status != b.status:
         return f"its status is {a.status} and {b.status}"
     if a.selected is not None and b.selected is not None and sorted(a.selected) != sorted(b.selected):
         return "it selects different features"
     for name in a.scores.keys() & b.scores.keys():
-        if not math.isclose(a.scores[name], b.scores[name], rel_tol=TOLERANCE, abs_tol=1e-9):
+        if not math.isclose(a.scores[name], b.scores[name], rel_tol=TOLERANCE, abs_tol=NEARLY_ZERO * largest[name]):
             return f"{name} is {a.scores[name]:.6g} and {b.scores[name]:.6g}"
     return ""

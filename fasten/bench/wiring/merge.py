@@ -1,5 +1,6 @@
 """Make one results folder of several: its rows and plan, and then its tables, figures and report."""
 
+import math
 import os
 import shlex
 import shutil
@@ -51,6 +52,12 @@ def merge(folders: list[Path], out: Path) -> Manifest:
     planned = {key for own in jobs for key in own}
     if lacking := len(planned - {file.stem for own in rows for file in own}):
         notes.append(f"{lacking} fits that these runs planned have no row, and are not counted anywhere.")
+    fits = {one.fit for one in joined}
+    if (whole := math.prod(len(set(part)) for part in zip(*fits, strict=True))) > len(fits):
+        notes.append(
+            f"Not every method has every replicate of every scenario: there are rows for {len(fits)} of those "
+            f"{whole} fits. Each mean shows how many data sets it rests on."
+        )
     with_rows = {one.row.scenario for one in joined}
     manifest = replace(
         plans[0],

@@ -74,16 +74,24 @@ def test_only_what_changed_runs_again(study):
     assert runs().query("method == 'oracle'")["cpu_seconds"].tolist() == oracle
 
 
-def test_a_killed_run_resumes_and_loses_no_fit(study):
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_and_loses_no_fit(study, how):
     study("[counting]", replicates=5)
     for name in ("hold", "calls"):
         Path(name).touch()
     with subprocess.Popen(
-        [*FASTEN, "bench", "--cores", "1", "--config", "study=s.yaml"], start_new_session=True
+        [*FASTEN, "bench", "--cores", "1", "--config", "study=s.yaml"],
+        start_new_session=True,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job inherits "ignore".
     ) as run:
         while run.poll() is None and len(Path("calls").read_text().split()) < 3:
             time.sleep(0.05)
-        os.killpg(run.pid, signal.SIGKILL)
+        os.killpg(run.pid, how)
+        if how == signal.SIGINT:
+            output = run.communicate()[1]
+            assert (run.returncode, "Interrupted" in output, "Error" in output) == (130, True, False), output
     Path("hold").unlink()
     assert calls_of() == ["plain"] * 3
     assert runs()["status"].tolist() == ["ok"] * 5

@@ -66,9 +66,9 @@ class Estimate:
 
 def spread(values: pd.Series, by: str | list[str] = "scenario") -> pd.DataFrame:
     """The `mean`, `std`, `sem` and `count` of each group, at any scale: the squares neither overflow nor vanish."""
-    sizes = values.abs().groupby(by, sort=False)
-    found = (values / sizes.transform("max").replace(0, 1)).groupby(by, sort=False).agg(["std", "count"])
-    found["std"] = found["std"].mask(found["std"] <= ROUNDING, 0) * sizes.max()
+    sizes = (2.0 ** np.floor(np.log2(values.abs().replace(0, np.nan)))).groupby(by, sort=False)  # They divide exactly.
+    found = (values / sizes.transform("max").fillna(1)).groupby(by, sort=False).agg(["std", "count"])
+    found["std"] = found["std"].mask(found["std"] <= ROUNDING, 0) * sizes.max().fillna(1)
     return found.assign(mean=values.groupby(by, sort=False).mean(), sem=found["std"] / np.sqrt(found["count"]))
 
 

@@ -25,7 +25,7 @@ from fasten.bench.report.closing import closing_message
 from fasten.bench.store.folder import output_folder
 from fasten.bench.store.locks import run_lock
 from fasten.bench.store.manifest import NAME, holds_manifest, is_unfinished
-from fasten.bench.wiring import log, progress, running
+from fasten.bench.wiring import interruption, log, progress, running
 from fasten.bench.wiring.session import Session
 from fasten.io.escape import for_terminal
 from fasten.io.formats import FormatError
@@ -94,9 +94,13 @@ def _execute(workflow: Any, session: Session, execute: Callable[..., Any], execu
             with (
                 _on_screen(workflow, session, to_run)
                 if log.to_file.get() and not executor.dryrun_exec
-                else contextlib.nullcontext()
+                else contextlib.nullcontext(),
+                interruption.noticed(),
             ):
                 result = execute(executor_plugin=executor_plugin, **more)
+        except KeyboardInterrupt:
+            _say("Interrupted. Finished fits are kept, and the same command goes on from there.")
+            sys.exit(interruption.EXIT_CODE)
         except Exception:
             _explain_failure(session)
             raise

@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from fasten.io.atomic import atomic_file
 
 PAGE_INCHES = 7.2
+DPI = 200
 # Okabe and Ito's palette, without its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP<X>*"
@@ -40,7 +42,16 @@ def notice(text: str) -> Figure:
     return figure
 
 
+def freeze_layout(figure: Figure) -> None:
+    """Lay the figure out now. Otherwise each `save` does that anew, and draws it twice."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(DPI)
+        FigureCanvasAgg(figure)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def save(figure: Figure, path: Path) -> None:
     """Write a PNG or PDF atomically."""
     with atomic_file(path) as file:
-        figure.savefig(file, format=path.suffix[1:], dpi=200)
+        figure.savefig(file, format=path.suffix[1:], dpi=DPI)

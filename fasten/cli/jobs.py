@@ -1,5 +1,6 @@
 """`fasten job`: what the Snakefile's rules run."""
 
+import os
 import signal
 import sys
 from pathlib import Path
@@ -42,7 +43,7 @@ def tables(folder: Path) -> None:
 def figures(folder: Path) -> None:
     from fasten.bench.report.figures import draw_figures
 
-    draw_figures(folder)
+    draw_figures(folder, int(os.environ.get("FASTEN_FIGURE_PROCESSES", 1)))
 
 
 @job.command()

@@ -6,13 +6,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from fasten.curves.grid import Grid
-from fasten.curves.group import PIECE_ELEMENTS, Group
+from fasten.curves.group import Group
 from fasten.runtime.checks import check_finite, real_array
 from fasten.runtime.progress import track
 from fasten.runtime.threads import slices
 
 N_PENALTIES = 60
 MIN_POINTS = 4
+CACHED_ELEMENTS = 2**16
 
 
 def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.ndarray | None = None) -> np.ndarray:
@@ -63,10 +64,11 @@ def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.
         raise ValueError(f"out has shape {out.shape}, but curves has {values.shape}.")
     source, target = (array if array.ndim == 3 else array[:, None] for array in (values, out))
     smoother = _Smoother(Grid.checked("grid", grid, values.shape[-1:]).unit)
-    for piece in slices(source.shape[1], PIECE_ELEMENTS / source[:, 0].size):
-        if not np.isfinite(source[:, piece]).all():
+    for piece in slices(source.shape[1], CACHED_ELEMENTS / source[:, 0].size):
+        part = np.ascontiguousarray(source[:, piece], dtype=float)
+        if not np.isfinite(part).all():
             check_finite("curves", values)
-        target[:, piece] = smoother.apply(source[:, piece], penalty)[0]
+        target[:, piece] = smoother.apply(part, penalty)[0]
     return out
 
 
@@ -116,14 +118,23 @@ class _Smoother:
         _, singular, self.vectors = np.linalg.svd(root, full_matrices=False)
         self.roughness = singular**2
         self.penalties = np.geomspace(0.01 / self.roughness[0], 100 / self.roughness[-1], N_PENALTIES)
+        removed = self._removed(self.penalties)
+        self._gcv_weights = (removed / removed.sum(axis=1, keepdims=True)).T ** 2
 
     def apply(self, values: np.ndarray, penalty: float | None) -> tuple[np.ndarray, np.ndarray]:
         """Smooth (n, p, m) values, with one penalty for each of the p variables. Returns those too."""
-        coordinates = values @ self.vectors.T
-        penalties = self.penalties if penalty is None else np.array([penalty])
-        damping = np.outer(penalties, self.roughness)
-        removed, best = damping / (1 + damping), np.zeros(1, np.intp)
+        flat = values.reshape(-1, values.shape[2])
+        coordinates = (flat @ self.vectors.T).reshape(*values.shape[:2], -1)
         if penalty is None:
-            gcv = (coordinates**2).mean(axis=0) @ (removed**2).T / removed.sum(axis=1) ** 2
-            best = gcv.argmin(axis=1)
-        return values - (coordinates * removed[best]) @ self.vectors, penalties[best]
+            gcv = np.einsum("ijk,ijk->jk", coordinates, coordinates) @ self._gcv_weights
+            penalties = self.penalties[gcv.argmin(axis=1)]
+        else:
+            penalties = np.array([penalty])
+        coordinates *= self._removed(penalties)
+        rough = coordinates.reshape(len(flat), -1) @ self.vectors
+        return np.subtract(flat, rough, out=rough).reshape(values.shape), penalties
+
+    def _removed(self, penalties: np.ndarray) -> np.ndarray:
+        """The share of each coordinate that each penalty takes away."""
+        damping = np.outer(penalties, self.roughness)
+        return damping / (1 + damping)

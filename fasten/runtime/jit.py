@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit
+from numba import config, njit
+
+from fasten.runtime.compiling import guard
 
 F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
@@ -27,9 +29,12 @@ def inlined(function: F) -> F:
 def cached(function: F) -> F:
     """Compile an entry point, and keep the result on disk if any cache folder is writable."""
     try:
-        return njit(cache=True, **OPTIONS)(function)
+        kernel = njit(cache=True, **OPTIONS)(function)
     except RuntimeError:
-        return njit(**OPTIONS)(function)
+        kernel = njit(**OPTIONS)(function)
+    if not config.DISABLE_JIT:
+        guard(kernel)
+    return kernel
 
 
 def source_digest(*kernels: Any) -> str:

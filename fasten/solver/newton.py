@@ -18,19 +18,18 @@ from fasten.runtime.thin import row_products
 @compiled
 def times(gram: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """(G ⊗ I_K) applied to blocks."""
-    by_row = blocks.reshape(len(gram), -1)
-    by_output = np.empty((by_row.shape[1], len(gram)))
-    for k in range(len(by_output)):
+    n_outputs = blocks.size // len(gram)
+    by_output, out = np.empty((n_outputs, len(gram))), np.empty(blocks.shape)
+    for k in range(n_outputs):
         for a in range(len(gram)):
-            by_output[k, a] = by_row[a, k]
-    if len(by_output) % 4:
-        return row_products(gram, by_output, np.empty(by_row.shape)).reshape(blocks.shape)
-    # The tiles of `row_products` are four wide on its other side.
-    product, out = row_products(by_output, gram, np.empty(by_output.shape)), np.empty(by_row.shape)
-    for k in range(len(by_output)):
+            by_output[k, a] = blocks.flat[a * n_outputs + k]
+    is_turned = n_outputs % 4 == 0  # The tiles of `row_products` are four wide on its other side.
+    tall, thin = (by_output, gram) if is_turned else (gram, by_output)
+    product = row_products(tall, thin, np.empty((len(tall), len(thin))))
+    for k in range(n_outputs):
         for a in range(len(gram)):
-            out[a, k] = product[k, a]
-    return out.reshape(blocks.shape)
+            out.flat[a * n_outputs + k] = product[k, a] if is_turned else product[a, k]
+    return out
 
 
 @compiled
@@ -111,6 +110,19 @@ def conjugate_gradients(
 
 
 @compiled
+def _plain_times(matrix: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """As `times`. Beside an inversion its speed does not matter, and it compiles in a fraction of the time."""
+    out, n_outputs = np.empty(blocks.shape), blocks.size // len(matrix)
+    for a in range(len(matrix)):
+        for k in range(n_outputs):
+            total = 0.0
+            for b in range(len(matrix)):
+                total += matrix[a, b] * blocks.flat[b * n_outputs + k]
+            out.flat[a * n_outputs + k] = total
+    return out
+
+
+@compiled
 def woodbury(
     gram: np.ndarray, unit: np.ndarray, across: np.ndarray, along: np.ndarray, right: np.ndarray
 ) -> np.ndarray:
@@ -128,22 +140,23 @@ def woodbury(
                         matrix[a, b] = gram[a, b]
         matrix[a, a] += across[a // block] if across[a // block] > 0 else 1.0
     inverse = np.linalg.inv(matrix)
-    solution = times(inverse, right)
+    solution = _plain_times(inverse, right)
 
-    flat_unit = unit.reshape(len(gram), n_outputs)
-    overlap = row_products(flat_unit, flat_unit, np.empty(gram.shape))
     capacitance, components = np.zeros((n_blocks, n_blocks)), np.zeros((n_blocks, 1))
     for j in range(n_blocks):
         rank_one = across[j] - along[j]
         capacitance[j, j] = 1.0
         for a in range(j * block, (j + 1) * block):
             for b in range(len(gram)):
-                capacitance[j, b // block] -= rank_one * inverse[a, b] * overlap[a, b]
+                overlap = 0.0
+                for k in range(n_outputs):
+                    overlap += unit.flat[a * n_outputs + k] * unit.flat[b * n_outputs + k]
+                capacitance[j, b // block] -= rank_one * inverse[a, b] * overlap
         for i in range(size):
             components[j, 0] += rank_one * unit[j, i] * solution[j, i]
-    components = times(np.linalg.inv(capacitance), components)
+    components = _plain_times(np.linalg.inv(capacitance), components)
     correction = np.empty(right.shape)
     for j in range(n_blocks):
         for i in range(size):
             correction[j, i] = components[j, 0] * unit[j, i]
-    return combine(solution, solution, 1.0, times(inverse, correction))
+    return combine(solution, solution, 1.0, _plain_times(inverse, correction))

@@ -6,7 +6,7 @@ rule fit:
         RESULTS / "{study}/logs/{job}.log",
     wildcard_constraints:
         job="[^/]+",
-    priority: lambda w: 0 if SESSION.job(w.study, w.job).slow else 10
+    priority: lambda w: SESSION.priority(w.study, w.job)
     conda:
         ENVIRONMENT
     threads: lambda w: SESSION.job(w.study, w.job).threads

@@ -35,16 +35,17 @@ for number, study in enumerate(SESSION.folders):
                 SESSION.figure_files(study),
             log:
                 RESULTS / study / "logs/figures.log",
-            priority: 20
+            priority: 1000
             conda:
                 ENVIRONMENT
+            threads: lambda w, study=study: SESSION.figure_processes(study)
             resources:
-                mem_mb=lambda w, study=study: SESSION.manifest(study).figure_mb,
+                mem_mb=lambda w, threads, study=study: threads * SESSION.manifest(study).figure_mb,
                 runtime=15,
             params:
                 run=lambda w, output, study=study: SESSION.command("figures", study),
             shell:
-                "{params.run} > {log:q} 2>&1"
+                "FASTEN_FIGURE_PROCESSES={threads} {params.run} > {log:q} 2>&1"
 
 
 rule report:

@@ -66,10 +66,18 @@ class Estimate:
 
 def spread(values: pd.Series, by: str | list[str] = "scenario") -> pd.DataFrame:
     """The `mean`, `std`, `sem` and `count` of each group, at any scale: the squares neither overflow nor vanish."""
-    sizes = (2.0 ** np.floor(np.log2(values.abs().replace(0, np.nan)))).groupby(by, sort=False)  # They divide exactly.
-    found = (values / sizes.transform("max").fillna(1)).groupby(by, sort=False).agg(["std", "count"])
-    found["std"] = found["std"].mask(found["std"] <= ROUNDING, 0) * sizes.max().fillna(1)
-    return found.assign(mean=values.groupby(by, sort=False).mean(), sem=found["std"] / np.sqrt(found["count"]))
+    groups = values.groupby(by, sort=False)
+    count, which, numbers = groups.count(), groups.ngroup().to_numpy(), values.to_numpy()
+    known = ~np.isnan(numbers)
+    which, numbers, n, largest = which[known], numbers[known], count.to_numpy(), np.zeros(len(count))
+    np.maximum.at(largest, which, np.abs(numbers))
+    unit = np.ldexp(0.5, np.frexp(largest)[1])  # A power of two divides exactly.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.bincount(which, numbers / unit[which], len(n)) / n
+        squares = np.bincount(which, (numbers / unit[which] - mean[which]) ** 2, len(n))
+        std = np.where(n > 1, np.sqrt(squares / (n - 1)), np.nan)
+        std = np.where(std <= ROUNDING, 0, std) * unit
+        return pd.DataFrame({"count": n, "std": std, "sem": std / np.sqrt(n), "mean": mean * unit}, count.index)
 
 
 def by_scenario(values: pd.Series) -> dict[str, Estimate]:

@@ -1,6 +1,9 @@
 """Draw a study's figures, each as PNG and PDF with its caption beside them: a job of the Snakefile."""
 
+import multiprocessing
 import traceback
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 
 from matplotlib import rc_context
@@ -10,24 +13,44 @@ from fasten.bench.model.study import FigureSpec
 from fasten.bench.plugins.figure_files import find_kind
 from fasten.bench.report.results import Results, load_results
 from fasten.io.atomic import write_text
-from fasten.plot_style import STYLE, notice, save
+from fasten.plot_style import STYLE, freeze_layout, notice, save
 
 
-def draw_figures(folder: Path) -> None:
-    results = load_results(folder)
-    for wanted in results.manifest.figures:
-        with rc_context(STYLE):
-            try:
-                figure, caption = draw_figure(results, wanted)
-                for suffix in ("png", "pdf"):
-                    save(figure, folder / "figures" / f"{wanted.name}.{suffix}")
-            except OSError:
-                raise
-            except Exception as error:
-                traceback.print_exc()
-                cause = " ".join(f"{type(error).__name__}: {error}".split())
-                raise ValueError(f"The figure {wanted.name!r}, of the kind {wanted.kind}, failed. {cause}") from None
-        write_text(folder / "figures" / f"{wanted.name}.txt", caption + "\n")
+def draw_figures(folder: Path, processes: int = 1) -> None:
+    """Several `processes` are forked, so that they share the imports and the results."""
+    count = len(_results_in(folder).manifest.figures)
+    try:
+        if min(processes, count) <= 1:
+            for index in range(count):
+                _write_figure(folder, index)
+            return
+        with ProcessPoolExecutor(min(processes, count), multiprocessing.get_context("fork")) as pool:
+            list(pool.map(partial(_write_figure, folder), range(count)))
+    finally:
+        _results_in.cache_clear()
+
+
+@cache
+def _results_in(folder: Path) -> Results:
+    return load_results(folder)
+
+
+def _write_figure(folder: Path, index: int) -> None:
+    results = _results_in(folder)
+    wanted = results.manifest.figures[index]
+    with rc_context(STYLE):
+        try:
+            figure, caption = draw_figure(results, wanted)
+            freeze_layout(figure)
+            for suffix in ("png", "pdf"):
+                save(figure, folder / "figures" / f"{wanted.name}.{suffix}")
+        except OSError:
+            raise
+        except Exception as error:
+            traceback.print_exc()
+            cause = " ".join(f"{type(error).__name__}: {error}".split())
+            raise ValueError(f"The figure {wanted.name!r}, of the kind {wanted.kind}, failed. {cause}") from None
+    write_text(folder / "figures" / f"{wanted.name}.txt", caption + "\n")
 
 
 def draw_figure(results: Results, wanted: FigureSpec) -> tuple[Figure, str]:

@@ -8,6 +8,7 @@ from fasten.bench.report.estimates import spread
 from fasten.bench.report.pairing import differences
 
 DEFAULT_SHARE = 0.05  # Of the mean: the target of a metric whose scale is not known, such as a time.
+NAMES = {"count": "n", "std": "sd", "sem": "se"}
 COLUMNS = ["scenario", "metric", "method", "n", "sd", "se", "target", "replicates", "replicates_paired"]
 
 
@@ -27,9 +28,9 @@ def replicate_table(results: Comparison) -> pd.DataFrame:
     for metric in results.metrics:
         values = results.values(metric)
         for method in values.columns[values.notna().any()]:
-            own = spread(values[method].dropna())[["count", "std", "sem", "mean"]]
+            own = spread(values[method].dropna())
             target = target_of(results, metric) or DEFAULT_SHARE * own["mean"].abs()
-            table = own.set_axis(["n", "sd", "se", "mean"], axis=1).assign(metric=metric, method=method, target=target)
+            table = own.rename(columns=NAMES).assign(metric=metric, method=method, target=target)
             table["replicates"] = _needed(own, target, requested[method])
             if method != results.reference:
                 gaps = spread(differences(values, method, results.reference))

@@ -13,11 +13,14 @@ from fasten.bench.model.places import child_environment
 from fasten.bench.model.study import FigureSpec
 from fasten.bench.plan.fits import list_requests
 from fasten.bench.plan.plan import Plan, make_plan
+from fasten.bench.plan.resources import INTERPRETERS_MB
 from fasten.bench.plan.settings import Settings
 from fasten.bench.plan.study import load_study, study_files
 from fasten.bench.run.threads import THREAD_VARIABLES
 from fasten.bench.store.folder import FIGURE_SUFFIXES, TABLES, job_file, output_folder, read_job
 from fasten.bench.store.manifest import Manifest, read_manifest
+
+FIGURE_PROCESSES = 3
 
 
 class Session:
@@ -62,6 +65,16 @@ class Session:
     def figure_files(self, study: str) -> list[Path]:
         figures: list[FigureSpec] = self.studies[study].figures if self.is_main else self.manifest(study).figures
         return [self.folders[study] / "figures" / f"{one.name}.{kind}" for one in figures for kind in FIGURE_SUFFIXES]
+
+    def figure_processes(self, study: str) -> int:
+        """One, where figures need a data set: it may fill the memory."""
+        manifest = self.manifest(study)
+        return min(len(manifest.figures), FIGURE_PROCESSES) if manifest.figure_mb <= INTERPRETERS_MB else 1
+
+    def priority(self, study: str, name: str) -> int:
+        """Fast jobs come first, and of those the longest, so that no core idles at the end."""
+        job = self.job(study, name)
+        return 0 if job.slow else 10 + round(sum(task.seconds for task in job.tasks))
 
     def targets(self) -> list[Path]:
         """Snakemake remakes a missing file only if it is asked for, so all of them are."""

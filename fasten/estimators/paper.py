@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from fasten.paths.folds import make_folds
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
 from fasten.runtime.checks import FitWarning, check_choice
+from fasten.runtime.threads import map_threads
 from fasten.solver.design import Design
 
 FIRST_K = 3
@@ -163,6 +165,10 @@ class FAStEN(FunctionalRegressor):
         check_choice("criterion", self.criterion, ("gcv", "cv"))
         check_choice("adaptive", self.adaptive, ("full", "soft", "none"))
 
+    def _round(self, search: PathSearch, scores: np.ndarray, response: Variable, size: tuple[int, int]) -> Round:
+        K, L = size
+        return run_round(Design.of_components(scores[:L], response.scores(K)), search, self.adaptive)
+
     def _fit(self, features: Features, response: Variable, groups: Any) -> list[str]:
         folds = make_folds(self.cv, len(features), groups, self.random_state) if self.criterion == "cv" else []
         search = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected, folds)
@@ -176,7 +182,11 @@ class FAStEN(FunctionalRegressor):
                 count = min(sizes[-1][1], max(2 * L - 2, L))
                 scores = None  # Frees the old scores before the new ones are made.
                 scores = representation.scores(count)
-            rounds[K, L] = run_round(Design.of_components(scores.values[:L], response.scores(K)), search, self.adaptive)
+            if (K, L) not in rounds:
+                # The first two sizes are both needed, so threads take one each. With cv they take a fold each.
+                due = [size for size in sizes[:2] if size[1] <= count] if not rounds and not folds else [(K, L)]
+                found = map_threads(partial(self._round, search, scores.values, response), due)
+                rounds |= zip(due, found, strict=True)
             if best != (K, L) and rounds[K, L].criterion >= rounds[best].criterion:
                 break
             best, final = (K, L), rounds[K, L].final

@@ -88,13 +88,19 @@ class Estimates:
         """The active rows of `gram`, its part on them, and the (rL, K) estimate. Relaxes only where rL < n."""
         positions, (block, n_outputs) = self._path.positions(index), self._path.blocks.shape[2:]
         rows = block_rows(positions, block)
-        gram = self.gram[rows][:, rows]
+        gram = self.gram.take(rows, axis=0).take(rows, axis=1)
         if relax and 0 < np.count_nonzero(gram.diagonal()) < self._n_rows:
             return rows, gram, lapack.dpotrs(cholesky(gram, 0.0), self.moment[rows], lower=True)[0]
         return rows, gram, self._path.blocks[index, positions].reshape(-1, n_outputs)
 
     def along(self, relax: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        return (self.at(index, relax) for index in range(len(self._path)))
+        """`at` for each point. A relaxed estimate stays the same for as long as its features do."""
+        is_active = np.asarray(self._path.blocks.any(axis=(2, 3)))
+        yield (found := self.at(0, relax))
+        for index in range(1, len(self._path)):
+            if not relax or len(found[0]) >= self._n_rows or np.any(is_active[index] != is_active[index - 1]):
+                found = self.at(index, relax)
+            yield found
 
 
 def gcv(design: Design, path: Path, weights: np.ndarray, relax: bool) -> np.ndarray:

@@ -12,7 +12,7 @@ from fasten.solver.wide import WideSolver, solve_wide_sequence
 from fasten.solver.working_set import WorkingSet, block_rows
 
 FIRST_SET = 80  # At least. It grows as √p, because a violator costs a pass over X.
-CLOSE = 0.95  # A feature whose gradient is this share of its threshold joins along with the violators.
+CLOSE = 0.99  # A feature whose gradient is this share of its threshold joins along with the violators.
 FULL_SHARE = 0.7  # A working set grows once this share of it is active.
 CALL_ELEMENTS = 2e7  # Bounds the work of one compiled call, which Ctrl-C cannot interrupt.
 EXACT_FEATURES = 512  # Checked exactly at a time.

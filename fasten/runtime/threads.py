@@ -78,10 +78,15 @@ def using_threads(n_threads: int | None) -> Iterator[None]:
 
 
 def map_threads(function: Callable[[T], R], pieces: Sequence[T], label: str | None = None) -> list[R]:
-    """Apply `function` to each piece. Ctrl-C waits only for the pieces under way."""
+    """Apply `function` to each piece. Ctrl-C waits only for the pieces under way.
+
+    Where there are more threads than pieces, each piece may use its share of them.
+    """
     if min(_threads.get(), len(pieces)) <= 1:
         return list(track(map(function, pieces), len(pieces), label))
-    pool = ThreadPoolExecutor(_threads.get())
+    pool = ThreadPoolExecutor(
+        _threads.get(), initializer=_threads.set, initargs=(max(_threads.get() // len(pieces), 1),)
+    )
     try:
         return list(track(pool.map(function, pieces), len(pieces), label))
     finally:

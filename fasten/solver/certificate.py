@@ -28,7 +28,7 @@ class Certificate:
         self._reach = design.norms / weights
         self._typical = float(np.median(self._reach[self._reach > 0]))
         self._basis = np.empty((0, len(design.response)))
-        self._products = np.empty((*design.columns.shape, 0))
+        self._products = np.empty((*design.columns.shape, 0), float if design.single is None else np.float32)
 
     def estimate(self, residuals: np.ndarray, lambda1: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, ...]:
         """Bound the ratios ‖X_jᵀR‖ / (ω_j λ₁) for residuals of shape (points, K, n).
@@ -43,7 +43,7 @@ class Certificate:
             new = _pivoted_basis(leftover, allowed, residuals.shape[2] - len(self._basis))
             if len(new):
                 self._basis = np.concatenate([self._basis, new])
-                self._products = np.concatenate([self._products, self._design.correlate(new)], axis=2)
+                self._products = np.concatenate([self._products, self._design.correlate_roughly(new)], axis=2)
             bounds = self._bound(residuals, lambda1)
         return bounds
 
@@ -57,8 +57,11 @@ class Certificate:
         coordinates, leftover = self._split(residuals)
         leftover = leftover.reshape(len(residuals), -1)
         errors = np.sqrt(np.einsum("ij,ij->i", leftover, leftover))
+        # Rounding acts like a further part of E: once in XᵀQ, and no more than that in its product with S.
+        sizes = np.linalg.norm(coordinates.reshape(len(residuals), -1), axis=1)
+        errors += 2 * self._design.roughness * np.sqrt(len(self._basis)) * sizes
         by_output = coordinates.reshape(*residuals.shape[:2], -1).transpose(2, 1, 0)
-        by_output = np.ascontiguousarray(by_output.reshape(len(self._basis), len(coordinates)))
+        by_output = np.ascontiguousarray(by_output.reshape(len(self._basis), len(coordinates)), self._products.dtype)
 
         def ratios(piece: slice) -> tuple[np.ndarray, ...]:
             products, weights, reach = self._products[piece], self._weights[piece], self._reach[piece]

@@ -8,9 +8,12 @@ import numpy as np
 from fasten.runtime.jit import cached, read_only
 from fasten.runtime.thin import row_products
 from fasten.runtime.threads import map_threads, slices
+from fasten.solver.rows import products_with
 
 PIECE_ELEMENTS = 2**20
 CACHED_ELEMENTS = 2**18
+# Single precision serves up to this many rows, and norms this far from 1.
+SINGLE_ROWS, SINGLE_RANGE = 4000, 1e10
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Design:
     moment : (p, L, K), the blocks of XᵀY.
     norms : (p,), ‖X_j‖, or an upper bound on it if `rows` is given.
     rows : the training rows of a cv fold, on which X and Y are centred anew; None for all.
+    single : (pL, n), Xᵀ in single precision, which several folds share for the passes that only give bounds.
     """
 
     matrix: np.ndarray
@@ -33,6 +37,7 @@ class Design:
     moment: np.ndarray
     norms: np.ndarray
     rows: np.ndarray | None = None
+    single: np.ndarray | None = None
 
     @classmethod
     def of(cls, matrix: np.ndarray, columns: np.ndarray, response: np.ndarray) -> "Design":
@@ -68,7 +73,7 @@ class Design:
         else:
             blocks = self.matrix.T[columns].astype(float, copy=False)
         if self.rows is not None:
-            blocks = blocks[:, self.rows]
+            blocks = blocks.take(self.rows, axis=1)
             blocks -= blocks.mean(axis=1, keepdims=True)
         return blocks
 
@@ -86,10 +91,28 @@ class Design:
         map_threads(multiply, _pieces(self.matrix))
         return product.take(self.columns, axis=0)
 
+    @property
+    def roughness(self) -> float:
+        """A bound on the error of `correlate_roughly`, in units of ‖X_j‖ ‖v‖."""
+        return 0.0 if self.single is None else (len(self.matrix) + 2) * float(np.finfo(np.float32).eps)
+
+    def correlate_roughly(self, vectors: np.ndarray) -> np.ndarray:
+        """As `correlate`, but in single precision if there is such a copy."""
+        if (single := self.single) is None:
+            return self.correlate(vectors)
+        thin = np.zeros((3 * -(-len(vectors) // 3), len(self.matrix)), np.float32)
+        thin[: len(vectors)] = self._on_all_rows(vectors)
+        product, every = np.empty((len(single), len(thin)), np.float32), np.arange(len(single))
+        map_threads(lambda piece: products_with(single, every[piece], thin, product[piece]), _pieces(self.matrix))
+        return product.take(self.columns, axis=0)[:, :, : len(vectors)]
+
     def on_folds(self, folds: Sequence[np.ndarray]) -> list["Design"]:
         """The regression on each of these sets of rows. One pass over X serves all."""
+        is_tame = len(self.matrix) <= SINGLE_ROWS and 1 / SINGLE_RANGE < self.norms.max() < SINGLE_RANGE
+        shared = replace(self, single=np.ascontiguousarray(self.matrix.T, np.float32) if is_tame else None)
         own = [
-            replace(self, rows=rows, response=self.response[rows] - self.response[rows].mean(axis=0)) for rows in folds
+            replace(shared, rows=rows, response=self.response[rows] - self.response[rows].mean(axis=0))
+            for rows in folds
         ]
         moments = self.correlate(np.concatenate([fold._on_all_rows(fold.response.T) for fold in own]))
         return [
@@ -109,7 +132,12 @@ class Design:
         matrix = self.matrix.T[columns.ravel()].T
         renumbered = np.arange(columns.size).reshape(columns.shape)
         return replace(
-            self, matrix=matrix, columns=renumbered, moment=self.moment[features], norms=self.norms[features]
+            self,
+            matrix=matrix,
+            columns=renumbered,
+            moment=self.moment[features],
+            norms=self.norms[features],
+            single=None,
         )
 
 

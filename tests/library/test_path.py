@@ -179,3 +179,13 @@ def test_bad_arguments_are_named(change, message):
     X, Y = problem()
     with pytest.raises(ValueError, match=message):
         solve_path(**{"X_scores": X, "Y_scores": Y, "block_size": 2} | change)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e-8, 1, 1e30])
+def test_a_folds_path_is_optimal_though_its_bounds_are_in_single_precision(scale):
+    X, Y = problem(n=60, p=400)
+    X, Y, rows = scale * (X + 5), scale * Y, np.arange(10, 60)
+    (fold,) = Design.of(X, np.arange(800).reshape(-1, 2), Y).on_folds([rows])
+    path = PathSearch(0.2, 1e-6, 100, None).trace(fold, np.geomspace(1, 0.1, 15), np.ones(400))
+    assert path.n_selected[-1] > 20
+    assert violation(X[rows] - X[rows].mean(axis=0), Y[rows] - Y[rows].mean(axis=0), path, np.ones(400)) <= 1e-6

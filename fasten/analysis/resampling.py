@@ -1,12 +1,13 @@
 """Fit an estimator on many sets of rows, in parallel."""
 
+import copy
 import itertools
 import re
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -20,6 +21,7 @@ from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
 from fasten.paths.folds import make_folds
 from fasten.runtime.checks import FitWarning
+from fasten.runtime.mapped import by_name
 from fasten.runtime.progress import showing_progress, track
 
 T = TypeVar("T")
@@ -49,6 +51,12 @@ class Resampler:
         units = np.arange(len(features)) if groups is None else np.unique(data.groups, return_inverse=True)[1]
         own = clone(estimator).set_params(gaps="refuse", n_threads=1, progress=False)
         return cls(own, features, values, data.response.grid.points, units, groups is not None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers map a file for themselves. joblib arranges that for its own processes, but not for Dask's."""
+        features = copy.copy(self.features)
+        features.groups = [replace(group, values=cast(np.ndarray, by_name(group.values))) for group in features.groups]
+        return vars(self) | {"features": features}
 
     def fit(self, rows: np.ndarray, **parameters: Any) -> FunctionalRegressor:
         """Folds are cut among the distinct rows, so that the copies of a row, and the rows of a group, share one."""

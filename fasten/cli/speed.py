@@ -19,7 +19,7 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option("--only", type=click.Choice(PARTS), multiple=True, help="Measure only this part. May be repeated.")
 @click.option("-o", "--out", type=click.Path(path_type=Path), default="results/speed.md", show_default=True)
 @click.option("--scratch", type=click.Path(exists=True, file_okay=False), help="A folder with room for an 8.4 GB file.")
-@click.option("--skip-fmri", is_flag=True, help="Leave out the fit that needs that file.")
+@click.option("--skip-fmri", is_flag=True, help="Leave out the analysis that needs that file.")
 @plain_errors
 def speed(
     adelie: Path | None,

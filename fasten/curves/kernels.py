@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from fasten.runtime.jit import cached, compiled, source_digest
 from fasten.runtime.thin import row_products
 
-ROWS_AHEAD = 12
+BYTES_AHEAD = 4096  # Rows are asked for this long before they are read.
 CACHE_LINE = 64
 # No point is divided by less than this share of its curve's root mean variance. Where a curve hardly varies, as in the
 # tails of a peak, a new subject can lie thousands of sds out, and a coefficient there would be scaled up as much.
@@ -49,10 +49,11 @@ def shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.n
     for t in range(n_points):
         first[t] = X[rows[0], j, t]
     base = np.intp(X.ctypes.data) + j * X.strides[1]
+    ahead = min(max(BYTES_AHEAD // (n_points * X.itemsize), 4), 16)
     for start in range(0, n_rows, 4):
         for i in range(start, min(start + 4, n_rows)):
-            if i + ROWS_AHEAD < n_rows:
-                address = base + rows[i + ROWS_AHEAD] * X.strides[0]
+            if i + ahead < n_rows:
+                address = base + rows[i + ahead] * X.strides[0]
                 for offset in range(0, X.strides[1] + CACHE_LINE - 1, CACHE_LINE):
                     _prefetch(address + offset)
             source, target = X[rows[i], j], buffer[i]

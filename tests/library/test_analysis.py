@@ -1,10 +1,15 @@
+import os
+import pickle
+
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
+from joblib import parallel_config
 from scipy.interpolate import make_smoothing_spline
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 
-from fasten import FAStEN, error_by_components, fill_gaps, marginal_r2, screen, selection_frequencies, smooth
+from fasten import FAStEN, Features, error_by_components, fill_gaps, marginal_r2, screen, selection_frequencies, smooth
 from fasten.analysis.resampling import Resampler
 
 GRID = np.linspace(0, 1, 60) ** 1.3
@@ -73,3 +78,33 @@ def test_resampled_fits_do_not_hide_non_convergence(data):
 def test_error_by_components(data):
     errors = error_by_components(FAStEN(), data.X, data.Y, components=[1, 3], n_splits=4).groupby("K").mean()
     assert errors.loc[3, "in_sample"] < errors.loc[3, "held_out"] < errors.loc[1, "held_out"] < 1
+
+
+@pytest.fixture
+def mapped(data, tmp_path):
+    np.save(tmp_path / "X.npy", data.X)
+    return np.load(tmp_path / "X.npy", mmap_mode="r")
+
+
+def test_workers_get_a_mapped_file_by_its_name(mapped, data):
+    view = mapped[::-1, 3:20:2]
+    sent = pickle.dumps(Resampler.of(FAStEN(), view, data.Y, None, None, None))
+    assert len(sent) < 2 * data.Y.nbytes
+    np.testing.assert_array_equal(pickle.loads(sent).features.groups[0].values, view)
+    os.unlink(mapped.filename)
+    np.save(mapped.filename, -data.X)
+    with pytest.raises(ValueError, match="They must share it"):
+        pickle.loads(sent)
+
+
+def test_dask_gives_the_same_frequencies(mapped, data):
+    X, model = Features(mapped).subset(np.arange(1, 30)), FAStEN(n_components=3)
+    Y = data.Y + data.X[:, 1:9].mean(axis=1) * data.Y.std()
+    expected = selection_frequencies(model, X, Y, n_bootstrap=6)
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster),
+        parallel_config(backend="dask"),
+    ):
+        found = selection_frequencies(model, X, Y, n_bootstrap=6, n_jobs=-1)
+    assert found.equals(expected) and found.nunique() > 2

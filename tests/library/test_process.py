@@ -9,6 +9,7 @@ import pytest
 from threadpoolctl import ThreadpoolController
 
 from fasten.runtime import threads
+from fasten.runtime.compiling import COMPILING
 
 LONG_FIT = """
 import signal
@@ -66,3 +67,19 @@ def test_a_thread_limit_holds_where_no_blas_is_seen(variable, count, monkeypatch
     monkeypatch.setenv(variable, str(count))
     with threads.using_threads(None):
         assert threads._threads.get() == count
+
+
+def test_of_two_processes_one_compiles_and_says_so(tmp_path):
+    (tmp_path / "kernel.py").write_text("""
+import pathlib, sys, time
+from fasten.runtime.jit import cached
+double = cached(lambda x: 2 * x)
+pathlib.Path(f"ready-{sys.argv[1]}").touch()
+while len(list(pathlib.Path().glob("ready-*"))) < 2:
+    time.sleep(0.001)
+assert double(2) == 4
+""")
+    options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True}
+    both = [subprocess.Popen([sys.executable, "kernel.py", name], **options) for name in "ab"]
+    said = sorted(process.communicate()[1].strip() for process in both)
+    assert said == ["", COMPILING]

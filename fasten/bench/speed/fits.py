@@ -1,11 +1,9 @@
 """Whole fits from raw curves: time, memory, threads and growth."""
 
-import shutil
 import tracemalloc
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +18,6 @@ from fasten.estimators.plus import FAStENPlus
 from fasten.runtime.checks import FitWarning
 
 ROUNDS = 5
-FMRI_SHAPE = (188, 55_551, 200)
 READ = "`X.sum()`"
 
 
@@ -71,31 +68,6 @@ def growth(what: str, small: Dataset, large: Dataset) -> Iterator[Result]:
     before, after = in_turns(ROUNDS, _fit(small), _fit(large))
     yield Result(f"Time, {what}", after, "A tenth of that", before)
     yield Result("Memory of its arrays", _allocated_mb(large), "A tenth of that", _allocated_mb(small), "MB")
-
-
-def fmri_size(scratch: Path) -> Iterator[Result]:
-    """Simulated curves in a float32 file. It was just written, so it is in the page cache if memory allows."""
-    (n, p, m), rng, file = FMRI_SHAPE, np.random.default_rng(0), scratch / "fmri.npy"
-    if shutil.disk_usage(scratch).free < 4.4 * n * p * m:
-        raise ValueError(f"{scratch} has no room for the 8.4 GB file. Pass another --scratch, or --skip-fmri.")
-    waves = (np.cos(np.pi * np.outer(np.arange(16), np.linspace(0, 1, m))) / (1 + np.arange(16))[:, None]).astype(
-        np.float32
-    )
-    X = np.lib.format.open_memmap(file, "w+", np.float32, FMRI_SHAPE)
-    for subject in X:
-        np.matmul(rng.standard_normal((p, len(waves)), dtype=np.float32), waves, out=subject)
-    active = np.sort(rng.choice(p, 5, replace=False))
-    Y = X[:, active].sum(axis=1) + 0.7 * rng.standard_normal((n, len(waves))) @ waves
-    FAStEN().fit(np.array(X[:, :100]), Y)  # Compiles for float32.
-    X.flush()
-    del X, subject
-    X = np.load(file, mmap_mode="r")
-    with measured() as cost:
-        selected = FAStEN().fit(X, Y).selected_
-    found = np.count_nonzero(np.isin(selected, active))
-    detail = f"It finds {found} of 5 features, and {len(selected) - found} others"
-    yield Result("`FAStEN.fit`, 188 × 55,551 × 200, float32, memory-mapped", cost["wall_seconds"], note=detail)
-    yield Result("Its memory beyond the file", cost["extra_mb"] - X.nbytes / 1e6, "The file", X.nbytes / 1e6, "MB")
 
 
 def _fit(data: Dataset, **options: Any) -> Timed:

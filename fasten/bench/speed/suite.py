@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from fasten.bench.speed import fits, waiting
+from fasten.bench.speed import brain, fits, waiting
 from fasten.bench.speed.problems import Problem, normal_problem, papers_problem
 from fasten.bench.speed.solver import against_adelie
 from fasten.bench.speed.timing import Result
@@ -35,7 +35,7 @@ class Suite:
         yield fits.smoothing()
 
     def fmri(self) -> Iterator[Result]:
-        yield from fits.fmri_size(self.scratch)
+        yield from brain.analysis(self.scratch)
 
     def start(self) -> Iterator[Result]:
         yield waiting.warm_start(self.against)

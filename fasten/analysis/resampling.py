@@ -7,10 +7,10 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
@@ -21,7 +21,7 @@ from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
 from fasten.paths.folds import make_folds
 from fasten.runtime.checks import FitWarning
-from fasten.runtime.mapped import by_name
+from fasten.runtime.mapped import by_name, shareable
 from fasten.runtime.progress import showing_progress, track
 
 T = TypeVar("T")
@@ -54,9 +54,12 @@ class Resampler:
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers map a file for themselves. joblib arranges that for its own processes, but not for Dask's."""
+        return vars(self) | {"features": self._features_through(by_name)}
+
+    def _features_through(self, change: Callable[[np.ndarray], Any]) -> Features:
         features = copy.copy(self.features)
-        features.groups = [replace(group, values=cast(np.ndarray, by_name(group.values))) for group in features.groups]
-        return vars(self) | {"features": features}
+        features.groups = [replace(group, values=change(group.values)) for group in features.groups]
+        return features
 
     def fit(self, rows: np.ndarray, **parameters: Any) -> FunctionalRegressor:
         """Folds are cut among the distinct rows, so that the copies of a row, and the rows of a group, share one."""
@@ -76,7 +79,8 @@ class Resampler:
         self, work: Callable[..., T], jobs: Sequence[tuple[Any, ...]], n_jobs: int | None, progress: bool | None
     ) -> list[T]:
         """work(self, *job) for each job, in order. Workers' warnings are raised again here."""
-        results = Parallel(n_jobs, return_as="generator")(delayed(_watched)(work, self, *job) for job in jobs)
+        sent = self if effective_n_jobs(n_jobs) == 1 else replace(self, features=self._features_through(shareable))
+        results = Parallel(n_jobs, return_as="generator")(delayed(_watched)(work, sent, *job) for job in jobs)
         with showing_progress(progress):
             values, messages = zip(*track(results, len(jobs), "Fits"), strict=True)
         # Messages of one kind differ only in their numbers.

@@ -14,7 +14,9 @@ from fasten.runtime.jit import cached, compiled, source_digest
 
 ACCURACY = 1e-8  # Of an eigenvector's residual, over the geometric mean of its eigenvalue and the first.
 SPARE_STEPS = 5  # Beyond the components that are wanted, before convergence is first tested.
-PROBE_STEPS = 4
+MOST_STEPS = 20  # Beyond twice the components. A flat spectrum needs more, and there LAPACK is faster.
+PROBE_STEPS = 24
+UNSEEN = 1e-6  # An eigenvector is missed only if the second start has less than this along it.
 
 
 @compiled
@@ -102,16 +104,33 @@ def _lanczos(
 
 
 @compiled
-def _largest_outside(
-    buffer: np.ndarray, mean: np.ndarray, factor: np.ndarray, start: np.ndarray, basis: np.ndarray, size: int
-) -> float:
-    """A lower bound on the largest eigenvalue of ZᵀZ outside basis[:size], by the power method."""
-    vector, image, largest = start.copy(), np.empty(len(buffer)), 0.0
-    _orthonormalise(vector, basis, size)
-    for _ in range(PROBE_STEPS):
+def _may_exceed(
+    buffer: np.ndarray, mean: np.ndarray, factor: np.ndarray, start: np.ndarray, found: np.ndarray, least: float
+) -> bool:
+    """Whether ZᵀZ may have an eigenvalue above `least` outside the columns of `found`, by a second Lanczos run there.
+
+    While the pivots of least − T are positive, for its tridiagonal T, no Ritz value is above `least`. The product of
+    T's off-diagonal over those pivots then bounds the start's part along any eigenvector that is.
+    """
+    count = found.shape[1]
+    basis, vector, image = np.empty((count + PROBE_STEPS, len(start))), start.copy(), np.empty(len(buffer))
+    for k in range(count):
+        for t in range(len(start)):
+            basis[k, t] = found[t, k]
+    _orthonormalise(vector, basis, count)
+    bound, pivot, beside = 1.0, 1.0, 0.0
+    for size in range(count, len(basis)):
+        for t in range(len(start)):
+            basis[size, t] = vector[t]
         vector = _multiply(buffer, mean, factor, vector, image)
-        largest = _orthonormalise(vector, basis, size)[1]
-    return largest
+        diagonal, onward = _orthonormalise(vector, basis, size + 1)
+        pivot, beside = least - diagonal - beside**2 / pivot, onward
+        if pivot <= 0:
+            return True
+        bound *= beside / pivot
+        if bound < UNSEEN:
+            return False
+    return True
 
 
 def _compile_decompose(callees: str) -> Callable[..., int]:
@@ -131,13 +150,16 @@ def _compile_decompose(callees: str) -> Callable[..., int]:
         """Write each feature's (m, L) components to `bases`, and its scores to scores[:, first:].
 
         `roots` are those of the quadrature weights, and `starts` two vectors in no special direction. From one start
-        the method finds a repeated eigenvalue only once. A feature where that may have happened is `doubtful`.
+        the method finds a repeated eigenvalue only once. A feature where that may have happened is `doubtful`, and so
+        is one that needs too many steps.
         Returns the position of the first feature that is not finite, or −1.
         """
         assert len(callees)  # Puts the digest into the closure: see `source_digest`.
         n_rows, n_points, count = len(rows), X.shape[2], bases.shape[2]
         buffer, moments, factor = np.empty((n_rows, n_points)), np.empty((2, n_points)), np.empty(n_points)
-        basis, images = np.empty((min(n_points, n_rows + 1), n_points)), np.empty((min(n_points, n_rows + 1), n_rows))
+        whole = min(n_points, n_rows + 1)
+        room = min(whole, 2 * count + MOST_STEPS)
+        basis, images = np.empty((room, n_points)), np.empty((room, n_rows))
         for j in range(len(columns)):
             if not shift(X, rows, columns[j], rounding, buffer, moments):
                 return j
@@ -147,12 +169,9 @@ def _compile_decompose(callees: str) -> Callable[..., int]:
                 unexplained += n_rows * roots[t] ** 2 if factor[t] > 0 else 0.0
             values, vectors = _lanczos(buffer, moments[0], factor, starts[0], count, basis, images)
             size = len(values)
-            for k in range(size):
-                unexplained -= values[k]
-            least = max(values[size - count] if size >= count else 0.0, NEGLIGIBLE * values[size - 1])
-            if size < n_points and unexplained > least:
-                doubtful[j] = _largest_outside(buffer, moments[0], factor, starts[1], basis, size) > least
-
+            if size == room < whole:
+                doubtful[j] = True
+                continue
             for component in range(count):
                 own, k = scores[component, first + j], size - 1 - component
                 for i in range(n_rows):
@@ -163,6 +182,13 @@ def _compile_decompose(callees: str) -> Callable[..., int]:
                         own[i] += weight * images[step, i]
                     for t in range(n_points):
                         bases[j, t, component] += weight * basis[step, t]
+
+            # Nothing outside those components exceeds the next Ritz value by more than the unexplained trace.
+            for k in range(size):
+                unexplained -= values[k] if k != size - 1 - count else 0.0
+            least = max(values[size - count] if size >= count else 0.0, NEGLIGIBLE * values[size - 1])
+            if size < n_points and unexplained > least:
+                doubtful[j] = _may_exceed(buffer, moments[0], factor, starts[1], bases[j], least)
         return -1
 
     return decompose

@@ -30,7 +30,8 @@ def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.
     penalty : float, optional
         Zero or more. By default each variable gets the one with the least gcv, averaged over its n curves.
     out : ndarray, optional
-        Where to write the result, such as a memory-mapped file. It has the shape of `curves`.
+        Where to write the result, such as a memory-mapped file or `curves` itself. It holds floats, in the shape of
+        `curves`.
 
     Returns
     -------
@@ -60,8 +61,8 @@ def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.
         raise ValueError(f"penalty must be a non-negative number; got {penalty!r}.")
     if out is None:
         out = np.empty(values.shape, np.float32 if values.dtype == np.float32 else float)
-    if out.shape != values.shape:
-        raise ValueError(f"out has shape {out.shape}, but curves has {values.shape}.")
+    else:
+        _check_out(out, values)
     source, target = (array if array.ndim == 3 else array[:, None] for array in (values, out))
     smoother = _Smoother(Grid.checked("grid", grid, values.shape[-1:]).unit)
     for piece in slices(source.shape[1], CACHED_ELEMENTS / source[:, 0].size):
@@ -104,6 +105,18 @@ def _as_curves(curves: Any) -> np.ndarray:
     if values.ndim not in (2, 3) or values.shape[-1] < MIN_POINTS or not values.size:
         raise ValueError(f"curves must be (n, m) or (n, p, m) with m ≥ {MIN_POINTS}; got {values.shape}.")
     return values
+
+
+def _check_out(out: np.ndarray, values: np.ndarray) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype.kind != "f":
+        raise ValueError(f"out must be an array of floats; got {getattr(out, 'dtype', type(out).__name__)}.")
+    if out.shape != values.shape:
+        raise ValueError(f"out has shape {out.shape}, but curves has {values.shape}.")
+    if np.shares_memory(out, values):
+        if (out.ctypes.data, out.strides) != (values.ctypes.data, values.strides):
+            raise ValueError("out overlaps curves in another order, so curves would be overwritten before it is read.")
+        if not all(np.isfinite(subject).all() for subject in values):  # Before any of it is overwritten.
+            check_finite("curves", values)
 
 
 class _Smoother:

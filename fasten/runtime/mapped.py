@@ -25,16 +25,28 @@ class MappedFile:
 
 
 def by_name(array: np.ndarray) -> np.ndarray | MappedFile:
-    """The array itself, unless a file has its values."""
+    """The array itself, unless it is mapped from a file. Pass it through `shareable` first."""
     root = array
     while isinstance(root.base, np.ndarray):
         root = root.base
-    if not isinstance(root, np.memmap) or not isinstance(root.base, mmap.mmap) or root.mode == "c":
-        return array
-    if root.filename is None or not os.path.isfile(path := os.fspath(root.filename)):
+    if not isinstance(root, np.memmap) or not isinstance(root.base, mmap.mmap) or root.filename is None:
         return array
     offset = root.offset + array.ctypes.data - root.ctypes.data
-    return MappedFile(path, _sample(array), offset, array.shape, array.strides, array.dtype)
+    return MappedFile(os.fspath(root.filename), _sample(array), offset, array.shape, array.strides, array.dtype)
+
+
+def shareable(array: np.ndarray) -> np.ndarray:
+    """The array, or a copy if the file that it is mapped from has other values by now.
+
+    That is so after an edit in copy-on-write mode, or if the file was deleted or replaced.
+    """
+    if not isinstance(named := by_name(array), MappedFile):
+        return array
+    with suppress(ValueError):
+        reopen, arguments = named.__reduce__()
+        if all(ours.tobytes() == stored.tobytes() for ours, stored in zip(array, reopen(*arguments), strict=True)):
+            return array
+    return np.array(array)
 
 
 def _sample(array: np.ndarray) -> bytes:

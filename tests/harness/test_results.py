@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -13,7 +14,8 @@ from playwright.sync_api import sync_playwright
 
 from fasten.bench import load_results, run_study
 from fasten.bench.model.study import FigureSpec
-from fasten.bench.report.figures import draw_figure
+from fasten.bench.report.figures import draw_figure, draw_figures
+from fasten.bench.store.manifest import NAME
 from tests.helpers import FASTEN, FIXTURES, TINY, need, need_programs, run, write
 
 MOODY = """
@@ -107,6 +109,24 @@ def test_figures_of_data_and_answers(results):
     errors = [float(ax.get_title().split()[-1]) for ax in figure("adaptive_path")[0].axes[:3]]
     assert errors == sorted(errors, reverse=True)
     assert sum(ax.get_title() == "Truth" for ax in figure("example")[0].axes) == 3
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("open('absent.csv')", "'mine', of the kind broken, failed. FileNotFoundError"),
+        ("sys.exit()", "'mine', of the kind broken, failed. SystemExit"),
+        ("os._exit(1)", "died while it drew one of these figures: mine"),
+    ],
+)
+def test_a_figure_that_fails_is_named(results, folder, fault, message):
+    copy = shutil.copytree(results.folder, folder / "copy", ignore=shutil.ignore_patterns("jobs"))
+    write(folder / "figure_kinds/broken.py", f"import os, sys\ndef draw(results, methods):\n    {fault}")
+    manifest = json.loads((copy / NAME).read_text())
+    manifest["figures"].insert(0, manifest["figures"][0] | {"kind": "broken", "name": "mine"})
+    write(copy / NAME, json.dumps(manifest))
+    with pytest.raises(ValueError, match=message):
+        draw_figures(copy, 2)
 
 
 def test_the_report_works_alone_in_a_browser(results, tmp_path):

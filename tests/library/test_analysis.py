@@ -22,6 +22,21 @@ def test_smoother_equals_scipys():
     np.testing.assert_allclose(smooth(NOISY, 50 * GRID, penalty=1e-3), expected, atol=1e-7)
 
 
+def test_smoothing_into_an_array_loses_nothing():
+    X = np.repeat(NOISY[:, None], 200, axis=1)
+    with pytest.raises(ValueError, match="array of floats; got int"):
+        smooth(X, out=np.zeros(X.shape, int))
+    with pytest.raises(ValueError, match="overlaps"):
+        smooth(X, out=X[:, ::-1])
+    X[0, -1, 0] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        smooth(X, out=X)
+    np.testing.assert_array_equal(X[:, 0], NOISY)
+    X[0, -1, 0] = 0
+    expected = smooth(X)
+    np.testing.assert_array_equal(smooth(X, out=X), expected)
+
+
 def test_each_variable_gets_the_penalty_with_least_average_gcv():
     def gcv(fitted, penalty):
         return np.mean((NOISY - fitted) ** 2) / (1 - np.trace(smooth(np.eye(60), GRID, penalty)) / 60) ** 2
@@ -95,6 +110,22 @@ def test_workers_get_a_mapped_file_by_its_name(mapped, data):
     np.save(mapped.filename, -data.X)
     with pytest.raises(ValueError, match="They must share it"):
         pickle.loads(sent)
+
+
+@pytest.mark.parametrize("change", ["edited in memory", "deleted", "replaced"])
+def test_workers_see_the_values_of_a_map_whose_file_has_others(data, tmp_path, change):
+    file, noise = tmp_path / "X.npy", np.random.default_rng(0).normal(size=data.X[:, :30].shape)
+    X = noise.copy()
+    X[:, 1] = data.Y
+    np.save(file, noise if change == "edited in memory" else X)
+    mapped = np.load(file, mmap_mode="c" if change == "edited in memory" else "r")
+    if change == "edited in memory":
+        mapped[:, 1] = data.Y
+    else:
+        file.unlink()
+    if change == "replaced":
+        np.save(file, noise)
+    assert selection_frequencies(FAStEN(n_components=3), mapped, data.Y, n_bootstrap=2, n_jobs=2)[1] == 1
 
 
 def test_dask_gives_the_same_frequencies(mapped, data):

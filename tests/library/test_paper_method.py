@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag, circulant
 from sklearn.model_selection import GroupKFold
 
 from fasten import FAStEN, solve_path
@@ -84,6 +85,21 @@ def test_coef_at_the_chosen_step_is_coef(data):
     last = model.path_[(model.path_["stage"] == "adaptive") & (model.path_["K"] == model.n_components_[0])]
     np.testing.assert_allclose(model.coef_at(last["chosen"].argmax()), model.coef_)
     assert not model.coef_at(0).any()
+
+
+@pytest.mark.parametrize("kind", ["rolled", "spikes", "blocks"])
+def test_own_components_keep_repeated_eigenvalues_of_a_flat_spectrum(kind):
+    rng = np.random.default_rng(5)
+    make = {
+        "rolled": lambda: circulant(rng.normal(size=100)),
+        "spikes": lambda: np.eye(100)[np.r_[:100, rng.integers(100, size=50)]],
+        "blocks": lambda: block_diag(*[rng.normal(size=(30, 20))] * 5),
+    }[kind]
+    X = np.stack([make() for _ in range(30)], axis=1)
+    found = compute_scores(Features(X), 4, None).values
+    for j in range(30):
+        singular = np.linalg.svd(standardised(X[:, j]) * np.sqrt(WEIGHTS), compute_uv=False)
+        np.testing.assert_allclose(np.linalg.norm(found[:, j], axis=1), singular[:4], rtol=1e-6)
 
 
 def curves_of(kind, data):

@@ -2,8 +2,8 @@
 
 import multiprocessing
 import traceback
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 from matplotlib import rc_context
@@ -18,14 +18,19 @@ from fasten.plot_style import STYLE, freeze_layout, notice, save
 
 def draw_figures(folder: Path, processes: int = 1) -> None:
     """Several `processes` are forked, so that they share the imports and the results."""
-    count = len(_results_in(folder).manifest.figures)
+    figures = _results_in(folder).manifest.figures
     try:
-        if min(processes, count) <= 1:
-            for index in range(count):
+        if min(processes, len(figures)) <= 1:
+            for index in range(len(figures)):
                 _write_figure(folder, index)
             return
-        with ProcessPoolExecutor(min(processes, count), multiprocessing.get_context("fork")) as pool:
-            list(pool.map(partial(_write_figure, folder), range(count)))
+        with ProcessPoolExecutor(min(processes, len(figures)), multiprocessing.get_context("fork")) as pool:
+            jobs = [pool.submit(_write_figure, folder, index) for index in range(len(figures))]
+        lost = [one.name for one, job in zip(figures, jobs, strict=True) if isinstance(job.exception(), BrokenExecutor)]
+        if lost:
+            raise ValueError(f"A process died while it drew one of these figures: {', '.join(lost[:processes])}.")
+        for job in jobs:
+            job.result()
     finally:
         _results_in.cache_clear()
 
@@ -44,9 +49,7 @@ def _write_figure(folder: Path, index: int) -> None:
             freeze_layout(figure)
             for suffix in ("png", "pdf"):
                 save(figure, folder / "figures" / f"{wanted.name}.{suffix}")
-        except OSError:
-            raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             traceback.print_exc()
             cause = " ".join(f"{type(error).__name__}: {error}".split())
             raise ValueError(f"The figure {wanted.name!r}, of the kind {wanted.kind}, failed. {cause}") from None

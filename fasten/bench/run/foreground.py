@@ -7,6 +7,7 @@ import json
 import os
 import pdb
 import traceback
+from bdb import BdbQuit
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -22,6 +23,8 @@ def debugged(work: Callable[[], T], post_mortem: bool) -> T:
     """An error shows its traceback, opens the debugger there if asked to, and is raised as a `FailureError`."""
     try:
         return work()
+    except BdbQuit:
+        raise FailureError("It was ended in the debugger.") from None
     except Exception as error:
         traceback.print_exc()
         if post_mortem:

@@ -14,7 +14,7 @@ import pandas as pd
 from fasten.bench.model.places import child_environment
 from fasten.bench.speed.timing import Result, in_turns, stopwatch
 
-ROUNDS = 2
+ROUNDS = 3
 FIRST_FIT = """
 import numpy as np
 from fasten import FAStEN

@@ -10,7 +10,10 @@
 from typing import Any
 
 from competitors import Data, Fit
+from competitors._kernels import load_rare_kernels
 from fasten.estimators.plus import FAStENPlus
+
+load_rare_kernels()
 
 
 def fit(data: Data, seed: int, **options: Any) -> Fit:

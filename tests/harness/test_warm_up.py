@@ -6,6 +6,9 @@ from fasten.bench.model.places import SHIPPED as ROOT
 # In a new process, since other tests have loaded every kernel into this one.
 SCRIPT = """
 import gc
+from dataclasses import replace
+import numpy as np
+import competitors.fasten
 from numba.core.dispatcher import Dispatcher
 from fasten import FAStEN, FAStENPlus
 from fasten.bench.plugins.designs import paper_data
@@ -22,6 +25,8 @@ for kind in ("function-on-scalar", "scalar-on-function", "function-on-function")
         warm = loaded_after(model, warm_up_data(kind))
         late = loaded_after(model, real) - warm
         assert warm and not late, (kind, model, late)
+rough = replace(real, X=np.random.default_rng(0).normal(size=real.X.shape))
+assert loaded_after(FAStEN(basis="unsupervised", max_selected=None, n_components=3), rough) == warm
 """
 
 

@@ -1,0 +1,14 @@
+"""Load the kernels of FAStEN that only some data reach. The warm-up's do not, so a timed fit would compile them."""
+
+import numpy as np
+
+from fasten.curves.kernels import standardise
+from fasten.runtime.jit import read_only
+from fasten.solver.wide import WideSolver
+
+
+def load_rare_kernels() -> None:
+    """Those for more active columns than rows, and for curves with a flat spectrum."""
+    X, one = np.eye(3), np.ones(1)
+    WideSolver(X, 3, X).solve(np.zeros((1, 9)), np.ones(1, bool), one, one, tol=1e-6, max_iter=10)
+    standardise(read_only(X[:, None].copy()), np.arange(3), np.arange(1), 0.0, np.ones(3), np.empty((1, 3, 3)))

@@ -6,6 +6,7 @@ host, imports the method and warms it up once. The host forks each fit.
 
 import copy
 import threading
+import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -25,6 +26,8 @@ from fasten.bench.run.provenance import Witness
 from fasten.bench.run.scorer import Scores
 from fasten.bench.run.trial import run_trial
 from fasten.bench.run.warm_up import warm_up
+
+NAMING_TRIES = 25  # jemalloc's thread is known by its name, which it takes only once it gets to run.
 
 
 class Shared(IntEnum):
@@ -138,7 +141,11 @@ def _can_fork(native_threads: int | None) -> bool:
     """Whether this process has no helpers, and no more native threads than that number if one is given."""
     if threading.active_count() > 1 or psutil.Process().children():
         return False
-    return native_threads is None or _native_threads() <= native_threads
+    for _ in range(NAMING_TRIES):
+        if native_threads is None or _native_threads() <= native_threads:
+            return True
+        time.sleep(0.02)
+    return False
 
 
 def _native_threads() -> int:

@@ -183,7 +183,9 @@ def test_looking_and_refused_runs_change_nothing(study):
                 fasten("bench", flag, "--cores", 1, *other)
             for flag in ("--forceall", "--delete-all-output"):
                 assert "Another run is using" in fasten("bench", flag, "--cores", 1, *other, code=1)
-            assert snapshot("results") == before
+            after, log = snapshot("results"), Path("results/s/logs/snakemake.log")
+            assert after.pop(log)[1].startswith(before.pop(log)[1])  # The run under way adds to it.
+            assert after == before
         finally:
             Path("hold").unlink()
     assert run.returncode == 0

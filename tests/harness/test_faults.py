@@ -1,6 +1,7 @@
 """Whatever a method does, its row says so, the other rows are whole, and no process is left."""
 
 import contextlib
+import textwrap
 from pathlib import Path
 
 import psutil
@@ -148,3 +149,43 @@ def test_a_method_with_a_pool_of_workers_finishes(pool, at_import, folder):
     )
     write("s.yaml", TINY + "methods: [pooled]\nlimits: {seconds: 60}")
     assert [(row.reason, row.info) for row in run_jobs(replicates=2)] == [("", {"sum": 5})] * 2
+
+
+INTERRUPTED = {
+    "own_handler.py": """
+        import os, signal, time
+        from competitors import Fit
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        def fit(data, seed):
+            for pid in (os.getppid(), os.getpid()):
+                os.kill(pid, signal.SIGINT)
+            time.sleep(0.2)
+            return Fit([0])
+    """,
+    "helper.py": """
+        import subprocess, sys
+        from competitors import Fit
+
+        def fit(data, seed):
+            subprocess.run([sys.executable, "-c", "import signal; signal.raise_signal(signal.SIGINT)"], check=True)
+            return Fit([0])
+    """,
+    "in_r.R": """
+        fit <- function(data) {
+          parent <- as.integer(scan("/proc/self/stat", "", quiet = TRUE)[4])
+          tools::pskill(c(parent, Sys.getpid()), tools::SIGINT)
+          Sys.sleep(0.2)
+          list(selected = 1)
+        }
+    """,
+}
+
+
+@pytest.mark.parametrize("file", INTERRUPTED)
+def test_ctrl_c_is_no_failed_fit_whoever_would_handle_it(file, folder):
+    if file.endswith(".R"):
+        need("glmnet")
+    write(f"competitors/{file}", "#| warm_up: false" + textwrap.dedent(INTERRUPTED[file]))
+    write("s.yaml", f"{TINY}methods: [{Path(file).stem}]")
+    assert [(row.status, row.reason) for row in run_jobs()] == [("ok", "")]

@@ -98,7 +98,8 @@ def become_guarded() -> None:
     _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
     _prctl(PR_SET_CHILD_SUBREAPER, 1)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the supervisor, and is no failed fit.
+    # Ctrl-C is for the supervisor, and is no failed fit. R and others set handlers of their own, but leave the mask.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
 

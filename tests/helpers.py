@@ -46,16 +46,17 @@ def bench(*config, **options):
     return fasten("bench", "--cores", 2, "--config", *config, **options)
 
 
-def plan_of(study="s.yaml", on_cluster=False, **config):
+def plan_of(study="s.yaml", on_cluster=False, machine=None, **config):
     session = Session({"study": study, **config}, is_main=True)
-    session.on_cluster = on_cluster
+    session.on_cluster, session.machine = on_cluster, machine
     (plan,) = session.plans.values()
     return plan
 
 
-def run_jobs(study="s.yaml", between=lambda: None, **config):
+def run_jobs(study="s.yaml", between=lambda: None, machine=None, **config):
     """Run a study's new fit jobs as Snakemake would, but sooner. Returns the study's rows."""
     session = Session({"study": study, **config}, is_main=True)
+    session.machine = machine
     ((name, plan),) = session.plans.items()
     running.begin(plan, session.studies[name].answers_mb, lambda job: False)
     between()
@@ -68,7 +69,8 @@ def run_jobs(study="s.yaml", between=lambda: None, **config):
 
 def pending(study="s.yaml", **config):
     """The labels that have a fit to run."""
-    return sorted({job.entry.label for job in plan_of(study, **config).jobs.values() if not job.finished})
+    jobs = plan_of(study, **config).jobs.values()
+    return sorted({task.spec.entry.label for job in jobs if not job.finished for task in job.tasks})
 
 
 _REQUIRED = os.environ.get("FASTEN_REQUIRE", "").split(",")

@@ -11,6 +11,8 @@ from fasten.bench.model.places import portable_name
 from fasten.bench.model.sources import Source
 from fasten.bench.model.study import Entry, Limits
 
+SHARED_MEGABYTES = 500.0  # Larger features are made by each fit, since a second copy might not fit into memory.
+
 
 @dataclass(frozen=True)
 class FitSpec:
@@ -98,7 +100,7 @@ class Guard:
 
 @dataclass(frozen=True)
 class Job:
-    """Some fits of one entry. Its Snakemake output is the folder `rows/<name>`.
+    """Some fits of one design. Its Snakemake output is the folder `rows/<name>`.
 
     Attributes
     ----------
@@ -119,9 +121,24 @@ class Job:
     answers_bytes: int = 0
 
     @property
-    def entry(self) -> Entry:
-        return self.tasks[0].spec.entry
-
-    @property
     def threads(self) -> int:
         return self.tasks[0].spec.limits.threads
+
+
+def by_entry(tasks: list[Task]) -> dict[str, list[Task]]:
+    groups: dict[str, list[Task]] = {}
+    for task in tasks:
+        groups.setdefault(task.spec.entry.label, []).append(task)
+    return groups
+
+
+def by_data_set(tasks: list[Task]) -> list[list[Task]]:
+    groups: dict[tuple[str, int], list[Task]] = {}
+    for task in tasks:
+        groups.setdefault((task.spec.source.name, task.spec.replicate), []).append(task)
+    return list(groups.values())
+
+
+def is_shared(tasks: list[Task]) -> bool:
+    """Whether a job makes the data set of these tasks once for all of them."""
+    return len(tasks) > 1 and tasks[0].spec.source.outline.megabytes <= SHARED_MEGABYTES

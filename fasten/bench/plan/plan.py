@@ -13,6 +13,7 @@ from fasten.bench.model.places import PACKAGE
 from fasten.bench.model.sources import Scenario
 from fasten.bench.model.study import Study
 from fasten.bench.plan import resources
+from fasten.bench.plan.batches import Machine
 from fasten.bench.plan.catalogue import design_notes, method_note, scenario_note
 from fasten.bench.plan.fits import SLOW_SECONDS, Request, recorded_shadows
 from fasten.bench.plan.jobs import make_jobs
@@ -39,11 +40,13 @@ class Plan:
     messages: list[str]
 
 
-def make_plan(study: Study, requests: list[Request], settings: Settings, on_cluster: bool = False) -> Plan:
+def make_plan(
+    study: Study, requests: list[Request], settings: Settings, on_cluster: bool = False, machine: Machine | None = None
+) -> Plan:
     folder, present = settings.folder(study.name), Present()
     files = row_files(folder)
     surveys = [survey(request, files, present, settings.retry) for request in requests]
-    jobs = make_jobs(folder, surveys, on_cluster)
+    jobs = make_jobs(folder, surveys, on_cluster, machine)
     job_of = {task.spec.key: job.name for job in jobs for task in job.tasks}
     notes = study.notes + recorded_shadows(requests)
     notes += [

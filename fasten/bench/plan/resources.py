@@ -5,14 +5,17 @@ from pathlib import Path
 
 import psutil
 
-from fasten.bench.model.fits import Guard, Task
+from fasten.bench.model.fits import Guard, Task, by_data_set, by_entry, is_shared
 from fasten.bench.model.method import Method
 from fasten.bench.model.sources import MODELS, Source
 from fasten.bench.model.study import Limits
 
 PAPER_MEGABYTES = 120.0  # X at n = 300, p = 500: the size that `Method.seconds` refers to.
+TRAINING_AND_TEST = 4 / 3
 INTERPRETERS_MB = 500.0
-DATA_SECONDS = 0.2  # To simulate that size.
+DATA_SECONDS = 0.3  # To simulate and fingerprint that size.
+COPY_SECONDS = 0.05  # To write or read it.
+START_SECONDS = 2.0  # To import and warm up a method.
 PROCESS_SECONDS = 0.08  # To fork, score and store a fit, however small.
 DEFAULT_SECONDS = 3600.0
 SETUP_SECONDS = 300.0  # At least; a warm-up includes compilation.
@@ -26,8 +29,27 @@ def fit_seconds(method: Method | None, source: Source) -> float:
 
 
 def fit_megabytes(method: Method | None, source: Source) -> float:
-    training_and_test = 4 / 3
-    return INTERPRETERS_MB + source.outline.megabytes * (training_and_test + (method.memory if method else 0))
+    return INTERPRETERS_MB + source.outline.megabytes * (TRAINING_AND_TEST + (method.memory if method else 0))
+
+
+def work_seconds(tasks: list[Task]) -> float:
+    """Of these fits in one job, where those on the same data set share it."""
+    seconds = sum(task.seconds for task in tasks)
+    for group in filter(is_shared, by_data_set([task for task in tasks if task.seconds])):
+        size = group[0].spec.source.outline.megabytes / PAPER_MEGABYTES
+        seconds += PROCESS_SECONDS + size * ((len(group) + 1) * COPY_SECONDS - (len(group) - 1) * DATA_SECONDS)
+    return seconds
+
+
+def job_seconds(tasks: list[Task]) -> float:
+    return work_seconds(tasks) + START_SECONDS * len(by_entry([task for task in tasks if task.seconds]))
+
+
+def job_megabytes(tasks: list[Task]) -> float:
+    """Beside the largest fit, the other methods stay loaded, and the shared data set may be in memory too."""
+    others = len(by_entry(tasks)) - 1
+    shared = TRAINING_AND_TEST * max(task.spec.source.outline.megabytes for task in tasks) if others else 0.0
+    return max(task.megabytes for task in tasks) + others * INTERPRETERS_MB + shared
 
 
 def guard_for(tasks: list[Task], limits: Limits, on_cluster: bool) -> Guard:

@@ -1,4 +1,4 @@
-"""Run a job's live fits.
+"""Run one method's live fits.
 
 Three levels of process keep a method's faults away from the study. The job's own runs no method code. Its child, the
 host, imports the method and warms it up once. The host forks each fit.
@@ -8,29 +8,25 @@ import copy
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
 
 import psutil
 
 from fasten.bench.model.fits import FitSpec, Guard
-from fasten.bench.model.method import Method
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.designs import preload
 from fasten.bench.plugins.loading import Prepare, load
-from fasten.bench.run.fitting import FitResult
-from fasten.bench.run.isolation import Outcome, Reporter, supervise
-from fasten.bench.run.ledger import Ledger, blank_row
-from fasten.bench.run.provenance import Witness
-from fasten.bench.run.scorer import Scores
+from fasten.bench.run.isolation import Guarded, Outcome, Reporter, supervise
+from fasten.bench.run.processes import descendants
+from fasten.bench.run.shared_data import SharedData
 from fasten.bench.run.trial import run_trial
 from fasten.bench.run.warm_up import warm_up
 
 NAMING_TRIES = 25  # jemalloc's thread is known by its name, which it takes only once it gets to run.
 
 
-class Shared(IntEnum):
+class Once(IntEnum):
     """How much the host does once for all fits. Threads and worker pools do not survive a fork, so whichever step
     leaves one behind is left to each fit's own process."""
 
@@ -39,98 +35,73 @@ class Shared(IntEnum):
     WARM_UP = 2
 
 
-@dataclass(frozen=True)
 class Host:
-    """What the fits of one job have in common. `scratch` is a folder for the logs of what they load."""
+    """For any of `specs`, which are of one entry. It starts at the first fit, and `log` has what it loads then."""
 
-    method: Method
-    versions: dict[str, str]
-    guard: Guard
-    scoring: str
-    ledger: Ledger
-    witness: Witness
-    scratch: Path
-
-    def run(self, specs: list[FitSpec]) -> None:
-        """Write a row for each."""
+    def __init__(self, specs: list[FitSpec], guard: Guard, scratch: Path) -> None:
+        self._specs, self._guard, self._scratch = specs, guard, scratch
+        self._method, self._threads = specs[0].entry.method, specs[0].limits.threads
+        self.log = scratch / f"{specs[0].key}-host.log"
         # OpenMP's threads cannot be told from those of BLAS, which do survive a fork.
-        shared = Shared.WARM_UP if specs[0].limits.threads == 1 else Shared.IMPORT
-        if self.method.conda:
-            shared = Shared.NOTHING  # Each fit starts the Python of that environment.
-        while specs:
-            outcome = supervise(lambda reporter: self._serve(reporter, specs, shared))  # noqa: B023 (called at once)
-            if "disk_error" in outcome.facts:
-                raise outcome.facts["disk_error"]
-            if "retreat" in outcome.facts:
-                shared = outcome.facts["retreat"]
-            elif outcome.status == "ok":
-                return
-            else:
-                # Before the first fit, the cause holds for all of them. Later, only for the one under way.
-                started = outcome.facts.get("started")
-                for spec in specs if started is None else [specs[started]]:
-                    self._save(spec, outcome)
-                specs = [] if started is None else specs[started + 1 :]
+        self._once = Once.WARM_UP if self._threads == 1 else Once.IMPORT
+        if self._method.conda:
+            self._once = Once.NOTHING  # Each fit starts the Python of that environment.
+        self._process: Guarded | None = None
+        self._failure: Outcome | None = None
 
-    def _serve(self, reporter: Reporter, specs: list[FitSpec], shared: Shared) -> None:
-        watching.start(str(self.scratch / "host.log"))
+    def fit(self, spec: FitSpec, shared: SharedData | None) -> Outcome:
+        """A failure to start holds for all fits. A later one, only for the fit under way."""
+        while self._failure is None:
+            if self._process and self._process.is_waiting:
+                outcome = self._process.resume((spec, shared))
+                outcome = outcome.facts.get("fit", outcome)  # Or else the host's own end.
+                return outcome
+            self._start()
+        return self._failure
+
+    def close(self) -> None:
+        if self._process:
+            self._process.close()
+
+    def _start(self) -> None:
+        self.close()
+        self._process = Guarded(self._serve)
+        outcome = self._process.watch()
+        if "retreat" in outcome.facts:
+            self._once = outcome.facts["retreat"]
+        elif outcome.status != "ok":
+            self._failure = outcome
+
+    def _serve(self, reporter: Reporter) -> None:
+        guard, method, specs = self._guard, self._method, self._specs
+        watching.start(str(self.log))
         watching.note_loaded_modules()
-        reporter.stage("import", self.guard.setup_seconds, self.guard.setup_memory_mb)
+        reporter.stage("import", guard.setup_seconds, guard.setup_memory_mb)
         preload(specs[0].source)
-        native_threads = _native_threads() if specs[0].limits.threads == 1 else None
-        prepare = load(self.method) if shared >= Shared.IMPORT else None
+        native_threads = _native_threads() if self._threads == 1 else None
+        prepare = load(method) if self._once >= Once.IMPORT else None
         if prepare and not _can_fork(native_threads):
-            reporter.tell(retreat=Shared.NOTHING)
+            reporter.tell(retreat=Once.NOTHING)
             return
-        if prepare and shared is Shared.WARM_UP and self.method.warm_up:
-            models = {spec.source.outline.model for spec in specs}
-            for model in [model for model in self.method.models if model in models or None in models]:
-                reporter.stage("warm-up", self.guard.setup_seconds, self.guard.setup_memory_mb)
-                warm_up(self.method, prepare, model, copy.deepcopy(specs[0].entry.options))
+        if prepare and self._once is Once.WARM_UP and method.warm_up:
+            models = {spec.source.outline.model for spec in specs if not spec.skip}
+            for model in [model for model in method.models if model in models or None in models]:
+                reporter.stage("warm-up", guard.setup_seconds, guard.setup_memory_mb)
+                warm_up(method, prepare, model, copy.deepcopy(specs[0].entry.options))
             if not _can_fork(native_threads):
-                reporter.tell(retreat=Shared.IMPORT)
+                reporter.tell(retreat=Once.IMPORT)
                 return
         watching.note_mapped_files()
         watching.stop()
 
-        reporter.stage("the fits")
-        for index, spec in enumerate(specs):
-            reporter.tell(started=index)
-            print(f"--- {spec.source.name}, replicate {spec.replicate}", flush=True)
-            outcome = self._fork_fit(spec, prepare, warm=shared is Shared.WARM_UP)
-            try:
-                self._save(spec, outcome)
-            except OSError as error:  # No fault of the method's.
-                reporter.tell(disk_error=error)
-                return
+        while True:
+            spec, shared = reporter.next_order()
+            reporter.stage("the fits")
+            reporter.tell(fit=self._fork_fit(spec, shared, prepare))
 
-    def _fork_fit(self, spec: FitSpec, prepare: Prepare | None, warm: bool) -> Outcome:
-        log = fit_log(self.scratch, spec)
-        return supervise(lambda reporter: run_trial(reporter, spec, self.guard, prepare, warm, log))
-
-    def _save(self, spec: FitSpec, outcome: Outcome) -> None:
-        facts, log = outcome.facts, fit_log(self.scratch, spec)
-        result: FitResult | None = facts.get("result")
-        made_with = self.witness.provenance(spec, [self.scratch / "host.log", log], self.scoring if result else "")
-        if reason := facts.get("unsuited") or facts.get("missing"):
-            # What is missing may come unnoticed, so that row is never current.
-            made_with = replace(made_with, stand_in=spec.stand_in if "unsuited" in facts else "")
-            self.ledger.save(spec, replace(blank_row(spec, "unavailable", reason, {}), made_with=made_with))
-            return
-        costs = dict(result.costs) if result else {}
-        if peak_mb := max(costs.get("peak_mb", 0.0), outcome.peak_mb):
-            costs["peak_mb"] = peak_mb
-        more: Scores = facts.get("plugin_scores", Scores())
-        row = replace(
-            blank_row(spec, outcome.status, outcome.reason, self.versions),
-            fingerprint=facts.get("fingerprint", ""),
-            warnings=" | ".join(filter(None, [facts.get("warnings"), *more.problems])),
-            scores=facts.get("scores", {}) | more.values,
-            costs=costs,
-            info=result.info if result else {},
-            made_with=replace(made_with, metrics=self.witness.metric_files(spec.metrics, log)),
-        )
-        self.ledger.save(spec, row, result.answer if result else None)
+    def _fork_fit(self, spec: FitSpec, shared: SharedData | None, prepare: Prepare | None) -> Outcome:
+        log, warm = fit_log(self._scratch, spec), self._once is Once.WARM_UP
+        return supervise(lambda reporter: run_trial(reporter, spec, shared, self._guard, prepare, warm, log))
 
 
 def fit_log(scratch: Path, spec: FitSpec) -> Path:
@@ -139,7 +110,7 @@ def fit_log(scratch: Path, spec: FitSpec) -> Path:
 
 def _can_fork(native_threads: int | None) -> bool:
     """Whether this process has no helpers, and no more native threads than that number if one is given."""
-    if threading.active_count() > 1 or psutil.Process().children():
+    if threading.active_count() > 1 or descendants():
         return False
     for _ in range(NAMING_TRIES):
         if native_threads is None or _native_threads() <= native_threads:

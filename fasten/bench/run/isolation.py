@@ -1,7 +1,6 @@
 """Run a function in a forked process under limits on time and memory, and leave nothing behind."""
 
 import contextlib
-import ctypes
 import fcntl
 import math
 import os
@@ -18,11 +17,12 @@ from typing import Any, NoReturn
 
 import psutil
 
+from fasten.bench.run import processes
+
 POLL_SECONDS = 0.02
 RESCAN_SECONDS = 0.25  # Listing descendants reads the whole process table.
 MAX_REASON = 2000
 MEASURED_STAGE = "the fit"  # `Outcome.peak_mb` covers the stage of this name.
-PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 
 
 class FailureError(RuntimeError):
@@ -61,42 +61,133 @@ class Reporter:
         """
         self._send("stage", (name, seconds, memory_mb))
 
+    def next_order(self) -> Any:
+        """End the supervisor's `watch`, and wait until it resumes this process."""
+        assert self._connection
+        _flush()
+        self._send("waiting", None)
+        return self._connection.recv()
+
     def _send(self, kind: str, content: Any) -> None:
         if self._connection:
             self._connection.send((kind, content))
 
 
+class Guarded:
+    """A child that runs `work`. When it ends or is closed, all that it started is gone too.
+
+    Several can live side by side, if all but the one that is watched wait for their next order.
+    """
+
+    def __init__(self, work: Callable[[Reporter], None]) -> None:
+        self._bystanders = processes.descendants()
+        self._line, their_line = Pipe()
+        _flush()
+        processes.adopt_orphans(True)
+        if (pid := os.fork()) == 0:
+            self._line.close()
+            _run_child(work, their_line)
+        their_line.close()
+        self._child = psutil.Process(pid)
+        self._family, self._waits = {self._child}, False
+
+    @property
+    def is_waiting(self) -> bool:
+        return self._waits and self._child.status() != psutil.STATUS_ZOMBIE
+
+    def watch(self) -> Outcome:
+        """Until it ends, or waits for an order. It must have no children of its own then."""
+        try:
+            return self._watch()
+        finally:
+            if not self._waits:
+                self._end_family()
+            processes.adopt_orphans(False)
+
+    def resume(self, order: Any) -> Outcome:
+        """Send the order that it waits for, and `watch` it again."""
+        self._bystanders, self._waits = processes.descendants() - self._family, False
+        processes.adopt_orphans(True)
+        with contextlib.suppress(ConnectionError):  # It has just died, and `watch` says how.
+            self._line.send(order)
+        return self.watch()
+
+    def close(self) -> None:
+        """End it, if it waits."""
+        if self._waits:
+            self._waits = False
+            self._line.close()
+            processes.kill({self._child})
+
+    def _end_family(self) -> None:
+        self._line.close()
+        processes.kill(self._family if processes.ADOPTS_ORPHANS else self._rescan())
+        while processes.kill(processes.descendants() - self._bystanders):
+            pass
+
+    def _rescan(self) -> set[psutil.Process]:
+        self._family |= processes.descendants() - self._bystanders
+        return self._family
+
+    def _watch(self) -> Outcome:
+        outcome = Outcome()
+        stage, seconds, memory_mb = "start-up", math.inf, math.inf
+        started = scanned = time.monotonic()
+
+        def stop(status: str, reason: str) -> Outcome:
+            outcome.status, outcome.reason, outcome.stage = status, f"{reason} (during {stage})", stage
+            return outcome
+
+        while True:
+            kind, content = self._receive()
+            now = time.monotonic()
+            if kind == "facts":
+                outcome.facts.update(content)
+            elif kind == "stage":
+                stage, new_seconds, memory_mb = content
+                if new_seconds is not None:
+                    seconds, started = new_seconds, now
+            elif kind == "waiting":
+                self._waits = True
+                return outcome
+            elif kind == "end":
+                return stop("failed", content) if content else outcome
+            elif self._child.status() == psutil.STATUS_ZOMBIE and not _has_message(self._line):
+                return stop("failed", describe_exit(os.waitstatus_to_exitcode(os.waitpid(self._child.pid, 0)[1])))
+
+            used, is_weighed = 0.0, memory_mb < math.inf or stage == MEASURED_STAGE
+            is_due = now - scanned > RESCAN_SECONDS and (is_weighed or not processes.ADOPTS_ORPHANS)
+            if is_due:
+                self._rescan()
+            if is_weighed and (is_due or len(self._family) == 1):
+                used = processes.resident_mb(self._family)
+            if is_due:
+                scanned = time.monotonic()
+            if stage == MEASURED_STAGE:
+                outcome.peak_mb = max(outcome.peak_mb, used)
+            if used > memory_mb:
+                return stop("failed", f"Out of memory: used {used:.0f} MB, over the limit of {memory_mb:.0f} MB")
+            if now - started > seconds:
+                return stop("timeout", f"No result within the limit of {seconds:g} s")
+
+    def _receive(self) -> tuple[str | None, Any]:
+        """The next message, if one comes soon."""
+        try:
+            return self._line.recv() if self._line.poll(POLL_SECONDS) else (None, None)
+        except (EOFError, OSError):  # The other end was closed, perhaps within a message.
+            time.sleep(POLL_SECONDS)
+            return None, None
+
+
 def supervise(work: Callable[[Reporter], None]) -> Outcome:
     """Run `work` in a child. When this returns, the child and all that it started are gone."""
-    bystanders = set(psutil.Process().children(recursive=True))
-    family: set[psutil.Process] = set()
-
-    def rescan() -> set[psutil.Process]:
-        family.update(set(psutil.Process().children(recursive=True)) - bystanders)
-        return family
-
-    receiver, sender = Pipe(duplex=False)
-    sys.stdout.flush()
-    sys.stderr.flush()
-    _prctl(PR_SET_CHILD_SUBREAPER, 1)  # Orphans, daemons too, come to us and not to init.
-    if (pid := os.fork()) == 0:
-        receiver.close()
-        _run_child(work, sender)
-    sender.close()
-    try:
-        family.add(child := psutil.Process(pid))
-        return _watch(child, receiver, family, rescan)
-    finally:
-        receiver.close()
-        while _kill(rescan()):
-            family.clear()
-        _prctl(PR_SET_CHILD_SUBREAPER, 0)
+    return Guarded(work).watch()
 
 
 def become_guarded() -> None:
     """Die with the parent, adopt orphans, and take no input."""
-    _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-    _prctl(PR_SET_CHILD_SUBREAPER, 1)
+    processes.signal_at_parents_death(signal.SIGKILL)
+    processes.adopt_orphans(True)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     # Ctrl-C is for the supervisor, and is no failed fit. R and others set handlers of their own, but leave the mask.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -117,57 +208,14 @@ def _run_child(work: Callable[[Reporter], None], sender: Connection) -> NoReturn
         reason = describe_error(error)
     finally:
         with contextlib.suppress(Exception):
-            sys.stdout.flush()
-            sys.stderr.flush()
+            _flush()
             sender.send(("end", reason))
         os._exit(0)
 
 
-def _watch(
-    child: psutil.Process,
-    receiver: Connection,
-    family: set[psutil.Process],
-    rescan: Callable[[], object],
-) -> Outcome:
-    outcome = Outcome()
-    stage, seconds, memory_mb = "start-up", math.inf, math.inf
-    started = scanned = time.monotonic()
-
-    def stop(status: str, reason: str) -> Outcome:
-        outcome.status, outcome.reason, outcome.stage = status, f"{reason} (during {stage})", stage
-        return outcome
-
-    content: Any
-    while True:
-        try:
-            kind, content = receiver.recv() if receiver.poll(POLL_SECONDS) else (None, None)
-        except EOFError:
-            kind = None
-            time.sleep(POLL_SECONDS)
-        now = time.monotonic()
-        if kind == "facts":
-            outcome.facts.update(content)
-        elif kind == "stage":
-            stage, new_seconds, memory_mb = content
-            if new_seconds is not None:
-                seconds, started = new_seconds, now
-        elif kind == "end":
-            return stop("failed", content) if content else outcome
-        elif child.status() == psutil.STATUS_ZOMBIE and not _has_message(receiver):
-            return stop("failed", describe_exit(os.waitstatus_to_exitcode(os.waitpid(child.pid, 0)[1])))
-
-        used = 0.0
-        if now - scanned > RESCAN_SECONDS:
-            rescan()
-            used, scanned = _resident_mb(family) if memory_mb < math.inf else 0.0, time.monotonic()
-        elif len(family) == 1:
-            used = _resident_mb(family)
-        if stage == MEASURED_STAGE:
-            outcome.peak_mb = max(outcome.peak_mb, used)
-        if used > memory_mb:
-            return stop("failed", f"Out of memory: used {used:.0f} MB, over the limit of {memory_mb:.0f} MB")
-        if now - started > seconds:
-            return stop("timeout", f"No result within the limit of {seconds:g} s")
+def _flush() -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
 
 
 def _has_message(receiver: Connection) -> bool:
@@ -180,38 +228,3 @@ def describe_exit(code: int) -> str:
     if code >= 0:
         return f"The process exited with code {code} and no result"
     return f"The process was killed by signal {-code}: {signal.strsignal(-code)}"
-
-
-def _resident_mb(processes: set[psutil.Process]) -> float:
-    """Forked helpers share pages with their parent, so several processes are measured by proportional size.
-
-    That walks their page tables, which is too slow to do at every poll.
-    """
-    sizes = []
-    for process in list(processes):
-        try:
-            shared = len(processes) > 1 and sys.platform == "linux"
-            sizes.append(process.memory_full_info().pss if shared else process.memory_info().rss)
-        except psutil.ZombieProcess:
-            continue
-        except psutil.Error:
-            processes.discard(process)
-    return sum(sizes) / 1e6
-
-
-def _kill(processes: set[psutil.Process]) -> bool:
-    """Kill and reap, and say whether there was anything to kill."""
-    killed = []
-    for process in processes:
-        with contextlib.suppress(psutil.Error):
-            process.kill()
-            killed.append(process)
-    for process in killed:
-        with contextlib.suppress(ChildProcessError):
-            os.waitpid(process.pid, 0)
-    return bool(killed)
-
-
-def _prctl(option: int, value: int) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)

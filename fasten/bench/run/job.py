@@ -5,18 +5,18 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from fasten.bench.model.fits import FitSpec, Job, Task
+from fasten.bench.model.fits import FitSpec, Job, Task, by_data_set, by_entry, is_shared
 from fasten.bench.model.method import Installation
-from fasten.bench.model.row import Provenance
 from fasten.bench.plugins import environments, watching
 from fasten.bench.plugins.designs import preload
 from fasten.bench.plugins.installation import installation_for
 from fasten.bench.plugins.methods import read_method
 from fasten.bench.plugins.requirements import versions_of, why_unavailable
 from fasten.bench.run.host import Host, fit_log
-from fasten.bench.run.ledger import Ledger, blank_row
+from fasten.bench.run.ledger import Ledger
 from fasten.bench.run.provenance import Witness
-from fasten.bench.run.reuse import adopt_recorded, rescored
+from fasten.bench.run.runner import DESIGN_LOG, Runner
+from fasten.bench.run.shared_data import share
 from fasten.bench.run.threads import set_threads
 from fasten.bench.store.currency import Present, State
 from fasten.bench.store.folder import output_folder, publish, remove_row, unfinished_row
@@ -35,35 +35,60 @@ def run_job(job: Job) -> None:
 
 
 def _write_rows(job: Job, scratch: Path) -> None:
+    """Data set by data set, and one fit at a time."""
+    ledger, runners, tasks = Ledger(job), {}, []
+    for label, own in by_entry(job.tasks).items():
+        runners[label], due = _prepare(job, own, ledger, scratch)
+        tasks += due
+    ledger.deduct_kept()
+    groups = by_data_set(tasks)
+    if any(task.rescore or task.spec.recorded for task in tasks) or any(map(is_shared, groups)):
+        watching.start(str(scratch / DESIGN_LOG))
+        preload(tasks[0].spec.source)
+        watching.stop()
+
+    unshared: set[str] = set()  # The sources for which sharing has failed.
+    try:
+        for group in groups:
+            spec, shared = group[0].spec, None
+            users = [task for task in group if runners[task.spec.entry.label].needs_data(task)]
+            if is_shared(users) and spec.source.name not in unshared:
+                shared = share(spec, job.guard, scratch)
+                if shared is None:
+                    unshared.add(spec.source.name)
+            for task in group:
+                runners[task.spec.entry.label].write_row(task, shared)
+    finally:
+        for runner in runners.values():
+            runner.host.close()
+
+
+def _prepare(job: Job, tasks: list[Task], ledger: Ledger, scratch: Path) -> tuple[Runner, list[Task]]:
+    """The runner of one entry's tasks, and those of them that are still to do."""
     # The method is read again, since it may have been edited while the job waited. Its files are logged before that.
-    for task in job.tasks:
+    for task in tasks:
         watching.start(str(fit_log(scratch, task.spec)))
         for file in task.spec.files:
             watching.note("declared", file)
     watching.stop()
-    entry = replace(job.entry, method=read_method(job.entry.method.file))
-    tasks = [replace(task, spec=replace(task.spec, entry=entry)) for task in job.tasks]
+    method = read_method(tasks[0].spec.entry.method.file)
+    entry = replace(tasks[0].spec.entry, method=method)
+    tasks = [replace(task, spec=replace(task.spec, entry=entry)) for task in tasks]
 
-    installation, present = installation_for(entry.method), Present()
+    installation, present = installation_for(method), Present()
     if installation.output:
         print(installation.output, flush=True)
-    tasks = [task for task in tasks if not _is_done(job, task.spec, present, installation)]
-    host = Host(
-        method=entry.method,
-        versions=versions_of(entry.method, installation),
+    runner = Runner(
+        host=Host([task.spec for task in tasks], job.guard, scratch),
+        missing="Its environment is not built." if installation.unbuilt else why_unavailable(method, installation),
+        versions=versions_of(method, installation),
         guard=job.guard,
         scoring=present.scoring,
-        ledger=Ledger(job),
+        ledger=ledger,
         witness=Witness(installation, ignored=[scratch, job.folder, environments.folder()]),
         scratch=scratch,
     )
-    if any(task.rescore or task.spec.recorded for task in tasks):
-        watching.start(str(scratch / "host.log"))
-        preload(tasks[0].spec.source)
-        watching.stop()
-    missing = "Its environment is not built." if installation.unbuilt else why_unavailable(entry.method, installation)
-    if live := [task.spec for task in tasks if not _settle_without_fit(host, task, missing)]:
-        host.run(live)
+    return runner, [task for task in tasks if not _is_done(job, task.spec, present, installation)]
 
 
 def _is_done(job: Job, spec: FitSpec, present: Present, installation: Installation) -> bool:
@@ -73,36 +98,6 @@ def _is_done(job: Job, spec: FitSpec, present: Present, installation: Installati
         return True
     remove_row(file)
     return False
-
-
-def _settle_without_fit(host: Host, task: Task, missing: str) -> bool:
-    """Write a rescored, recorded or `unavailable` row if one is due. `missing` says why the method cannot run now."""
-    spec = task.spec
-    if task.rescore and (
-        row := rescored(task.rescore, spec, host.guard, host.witness, host.scratch / f"{spec.key}-again.log")
-    ):
-        host.ledger.save_rescored(spec, row, task.rescore)
-        return True
-
-    reason, made_with = spec.skip or missing, Provenance(data=spec.source.content)
-    if spec.recorded:
-        log = host.scratch / f"{spec.key}-recorded.log"
-        outcome = adopt_recorded(spec.recorded, spec, host.guard, host.witness, log)
-        made_with = replace(host.witness.provenance(spec, [host.scratch / "host.log", log], host.scoring), packages={})
-        if "row" in outcome.facts:
-            row = outcome.facts["row"]
-            made_with = replace(made_with, stand_in=spec.stand_in, metrics=row.made_with.metrics)
-            host.ledger.save(spec, replace(row, made_with=made_with))
-            return True
-        note = f"The recorded row was not used: {outcome.facts.get('unusable', outcome.reason)}."
-        print(note, flush=True)
-        reason = f"{reason} {note}" if reason else ""
-    if not reason:
-        return False
-    # If the planner expected the method to run, it is to try again next time.
-    made_with = replace(made_with, stand_in=spec.stand_in if spec.skip else "")
-    host.ledger.save(spec, replace(blank_row(spec, "unavailable", reason, {}), made_with=made_with))
-    return True
 
 
 def _remove_earlier(job: Job, task: Task) -> None:

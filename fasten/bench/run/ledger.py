@@ -40,8 +40,11 @@ class Ledger:
     """Writes a job's unfinished rows, and keeps their answers while its share of the budget lasts."""
 
     def __init__(self, job: Job) -> None:
-        self._folder = job.folder
-        self._room = job.answers_bytes - sum(kept_bytes(self.file(task.spec)) for task in job.tasks)
+        self._folder, self._tasks, self._room = job.folder, job.tasks, job.answers_bytes
+
+    def deduct_kept(self) -> None:
+        """Count the answers that remain of an earlier attempt."""
+        self._room -= sum(kept_bytes(self.file(task.spec)) for task in self._tasks)
 
     def file(self, spec: FitSpec) -> Path:
         return unfinished_row(self._folder, spec.key)

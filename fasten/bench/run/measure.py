@@ -12,6 +12,8 @@ from pathlib import Path
 
 import psutil
 
+from fasten.bench.run.processes import descendants
+
 
 @contextlib.contextmanager
 def measured() -> Iterator[dict[str, float]]:
@@ -48,7 +50,7 @@ def _children_seconds() -> float:
     """CPU time of finished children, and of live ones such as the workers of a pool."""
     finished = resource.getrusage(resource.RUSAGE_CHILDREN)
     total = finished.ru_utime + finished.ru_stime
-    for child in psutil.Process().children(recursive=True):
+    for child in descendants():
         with contextlib.suppress(psutil.Error):
             times = child.cpu_times()
             total += times.user + times.system + times.children_user + times.children_system

@@ -4,29 +4,31 @@ from dataclasses import replace
 from pathlib import Path
 
 from fasten.bench.model.dataset import Dataset
-from fasten.bench.model.fingerprint import fingerprint, same_data
+from fasten.bench.model.fingerprint import same_data
 from fasten.bench.model.fits import FitSpec, Guard
 from fasten.bench.model.metrics import METRICS
 from fasten.bench.model.row import Provenance, Row
 from fasten.bench.plugins import watching
-from fasten.bench.plugins.designs import make_data
 from fasten.bench.run.calibration import calibration_seconds
 from fasten.bench.run.isolation import Outcome, Reporter, supervise
 from fasten.bench.run.provenance import Witness
 from fasten.bench.run.scorer import plugin_scores, problem_prefix, table_scores
+from fasten.bench.run.shared_data import SharedData, data_of
 from fasten.bench.store.answers import is_kept, read_answer
 from fasten.bench.store.currency import Present, scoring_of
 from fasten.bench.store.recorded import why_unusable
 from fasten.bench.store.rows import read_row
 
 
-def rescored(file: Path, spec: FitSpec, guard: Guard, witness: Witness, log: Path) -> Row | None:
+def rescored(
+    file: Path, spec: FitSpec, shared: SharedData | None, guard: Guard, witness: Witness, log: Path
+) -> Row | None:
     """The row in `file` under today's scoring. None if the fit has to run for that."""
 
     def work(reporter: Reporter) -> None:
         reporter.stage("scoring again", guard.setup_seconds, guard.setup_memory_mb)
-        row, data = read_row(file), make_data(spec.source, spec.replicate, spec.seed)
-        if not same_data(row.fingerprint, fingerprint(data)):
+        row, (data, made) = read_row(file), data_of(spec, shared)
+        if not same_data(row.fingerprint, made):
             raise ValueError("the data are not those of the fit")
         row, unkept = _scored_again(file, row, data, spec, witness, log)
         if unkept and not spec.skip:
@@ -41,16 +43,18 @@ def rescored(file: Path, spec: FitSpec, guard: Guard, witness: Witness, log: Pat
     return outcome.facts.get("row")
 
 
-def adopt_recorded(file: Path, spec: FitSpec, guard: Guard, witness: Witness, log: Path) -> Outcome:
+def adopt_recorded(
+    file: Path, spec: FitSpec, shared: SharedData | None, guard: Guard, witness: Witness, log: Path
+) -> Outcome:
     """Tells `row`, the recorded row under this study's label, or else why it is `unusable`."""
 
     def work(reporter: Reporter) -> None:
         watching.start(str(log))
         watching.note("read", file)
         reporter.stage("data generation", guard.setup_seconds, guard.setup_memory_mb)
-        row, data = read_row(file), make_data(spec.source, spec.replicate, spec.seed)
+        row, (data, made) = read_row(file), data_of(spec, shared)
         watching.stop()
-        if why := why_unusable(file, row, spec, fingerprint(data), Present().scoring):
+        if why := why_unusable(file, row, spec, made, Present().scoring):
             reporter.tell(unusable=why)
             return
         row = _scored_again(file, row, data, spec, witness, log)[0]

@@ -1,4 +1,4 @@
-"""Inside a fit's own process: make the data, have the method fit them, and score its answer."""
+"""Inside a fit's own process: get the data, have the method fit them, and score its answer."""
 
 import pickle
 import shutil
@@ -12,13 +12,13 @@ from fasten.bench.model.fits import FitSpec, Guard
 from fasten.bench.model.method import Method
 from fasten.bench.model.seeds import small_seed
 from fasten.bench.plugins import watching
-from fasten.bench.plugins.designs import make_data
 from fasten.bench.plugins.loading import Prepare
 from fasten.bench.plugins.r_design import MissingPackageError
 from fasten.bench.run.elsewhere import fit_elsewhere, hand_over
 from fasten.bench.run.fitting import Call, fit_here
 from fasten.bench.run.isolation import Reporter
 from fasten.bench.run.scorer import plugin_scores, table_scores
+from fasten.bench.run.shared_data import SharedData, data_of
 
 
 def training_data(data: Dataset, method: Method) -> Data:
@@ -33,7 +33,15 @@ def fit_seed(spec: FitSpec) -> int:
     return small_seed(spec.seed, spec.source.name, spec.replicate)
 
 
-def run_trial(reporter: Reporter, spec: FitSpec, guard: Guard, prepare: Prepare | None, warm: bool, log: Path) -> None:
+def run_trial(
+    reporter: Reporter,
+    spec: FitSpec,
+    shared: SharedData | None,
+    guard: Guard,
+    prepare: Prepare | None,
+    warm: bool,
+    log: Path,
+) -> None:
     """Tell `fingerprint`, `warnings`, `result`, `scores` and `plugin_scores`, each as soon as it is known.
 
     If the method is not to run, tell why the data are `unsuited`, or what is `missing` to make them.
@@ -43,14 +51,14 @@ def run_trial(reporter: Reporter, spec: FitSpec, guard: Guard, prepare: Prepare 
     watching.start(str(log))
     reporter.stage("data generation", guard.setup_seconds, guard.memory_mb)
     try:
-        data = make_data(spec.source, spec.replicate, spec.seed)
+        data, made = data_of(spec, shared)
     except MissingPackageError as error:
         reporter.tell(missing=str(error))
         return
     if why := spec.entry.why_unsuited(data.model, data.X.shape[1], data.support is not None):
         reporter.tell(unsuited=why)
         return
-    reporter.tell(fingerprint=(made := fingerprint(data)))
+    reporter.tell(fingerprint=made)
 
     warm_up_on = data.model if method.warm_up and not warm else ""
     call = Call(method, spec.entry.options, fit_seed(spec), guard, spec.calibrate, warm_up_on)
@@ -70,5 +78,5 @@ def run_trial(reporter: Reporter, spec: FitSpec, guard: Guard, prepare: Prepare 
     reporter.tell(scores=table_scores(data, answer))
     # The method may have changed X in place. No built-in metric looks at it.
     if any(not metric.file.startswith("<metrics>") for metric in spec.metrics) and fingerprint(data) != made:
-        data = make_data(spec.source, spec.replicate, spec.seed)
+        data = data_of(spec, shared)[0]
     reporter.tell(plugin_scores=plugin_scores(data, answer, spec.metrics, log))

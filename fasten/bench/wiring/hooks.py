@@ -18,6 +18,7 @@ from typing import Any
 
 from fasten.bench.model.errors import StudyError
 from fasten.bench.model.fits import Job
+from fasten.bench.plan.batches import Machine
 from fasten.bench.plan.plan import refuse_oversize, unbuilt_environments
 from fasten.bench.plan.resources import machine_megabytes
 from fasten.bench.plugins import environments
@@ -148,6 +149,8 @@ def _guard_resources(workflow: Any, session: Session, dry: bool) -> None:
             _say(f"{name}: each fit uses {study.limits.threads} threads, which is more than --cores.")
     if budget:
         workflow.register_resource("mem_mb", int(budget))
+        if not session.on_cluster and not dry_cluster:
+            session.machine = Machine(workflow.resource_settings.cores or 1, int(budget))
 
 
 def _build_environments(session: Session, is_forced: Callable[[Job], bool], dry: bool) -> None:

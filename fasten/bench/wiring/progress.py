@@ -16,7 +16,7 @@ from fasten.bench.store.rows import read_row
 from fasten.io.formats import FormatError
 
 POLL_SECONDS = 0.5
-START_SECONDS = 4  # Of a job, for its imports and warm-up.
+START_SECONDS = 4  # Of a method in a job, for its imports and warm-up.
 LOG_SECONDS = 30  # Where the line cannot be redrawn, as in a CI log, a new one is printed no more often.
 REDRAW_VARIABLE = "FASTEN_REDRAW"  # Set by a caller that shows our output as a terminal would.
 
@@ -30,9 +30,10 @@ class Progress:
         self.total, self.failed = len(self._waiting), 0
         # The outputs of forced jobs are still there when the run starts, and must not count.
         self._old = {file: _written(file) for job in to_run for file in output_folder(job).glob("*.json")}
-        # For each label: the expected and the real seconds of its finished fits, each but the first of its job.
+        # For each label: the expected and the real seconds of its finished fits, but for its first in each job.
         self._timed: dict[str, tuple[float, float]] = {}
         self._latest: dict[tuple[Path, str], float] = {}
+        self._started: set[tuple[Path, str, str]] = set()
 
     @property
     def done(self) -> int:
@@ -55,11 +56,14 @@ class Progress:
     def seconds_left(self) -> float:
         """Each method's declared times, scaled by how long its fits have really taken so far."""
         left: dict[tuple[Path, str], float] = {}
+        methods = set()
         for job, task in self._waiting.values():
-            expected, real = self._timed.get(job.entry.label, (0.0, 0.0))
+            label = task.spec.entry.label
+            expected, real = self._timed.get(label, (0.0, 0.0))
             seconds = task.seconds * (real / expected if expected else 1.0)
             left[job.folder, job.name] = left.get((job.folder, job.name), 0.0) + seconds * job.threads
-        starting = START_SECONDS * len(left.keys() - self._latest.keys())
+            methods.add((job.folder, job.name, label))
+        starting = START_SECONDS * len(methods - self._started)
         return (sum(left.values()) + starting) / max(min(self._cores, len(left)), 1)
 
     def _new_rows(self) -> Iterator[tuple[Job, Task, Path]]:
@@ -76,13 +80,16 @@ class Progress:
                     yield job, task, file
 
     def _time(self, job: Job, task: Task, row: Row, written: float) -> None:
-        """A fit lasted from the row before it to its own. A job's first has none, so its own clock stands in."""
-        before = self._latest.get((job.folder, job.name))
+        """A fit lasted from the row before it to its own. A method's first also had to start it, so its own clock
+        stands in."""
+        label = task.spec.entry.label
+        before = self._latest[job.folder, job.name] if (job.folder, job.name, label) in self._started else None
         self._latest[job.folder, job.name] = written
+        self._started.add((job.folder, job.name, label))
         if row.ran_here and (before or job.slow):
-            expected, real = self._timed.get(job.entry.label, (0.0, 0.0))
+            expected, real = self._timed.get(label, (0.0, 0.0))
             seconds = written - before if before else row.costs.get("wall_seconds", task.seconds)
-            self._timed[job.entry.label] = expected + task.seconds, real + seconds
+            self._timed[label] = expected + task.seconds, real + seconds
 
 
 def duration(seconds: float) -> str:

@@ -11,6 +11,7 @@ from fasten.bench.model.environment import Environment
 from fasten.bench.model.fits import Job
 from fasten.bench.model.places import child_environment
 from fasten.bench.model.study import FigureSpec
+from fasten.bench.plan.batches import Machine
 from fasten.bench.plan.fits import list_requests
 from fasten.bench.plan.plan import Plan, make_plan
 from fasten.bench.plan.resources import INTERPRETERS_MB
@@ -32,6 +33,7 @@ class Session:
 
     def __init__(self, config: Mapping[str, Any], is_main: bool) -> None:
         self.settings, self.is_main, self.on_cluster = Settings.from_config(config), is_main, False
+        self.machine: Machine | None = None
         self.results = Path(self.settings.results)
         files = study_files(self.settings)
         self.folders = {file.stem: self.settings.folder(file.stem) for file in files}
@@ -47,7 +49,7 @@ class Session:
     def plans(self) -> dict[str, Plan]:
         """Made on first use, which in a real run is after its lock is taken."""
         return {
-            name: make_plan(study, self.requests[name], self.settings, self.on_cluster)
+            name: make_plan(study, self.requests[name], self.settings, self.on_cluster, self.machine)
             for name, study in self.studies.items()
         }
 

@@ -1,0 +1,135 @@
+"""A job of several methods makes each data set once, and its rows are those that separate jobs would give."""
+
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from fasten.bench.plan.batches import Machine
+from fasten.bench.plan.resources import job_seconds
+from fasten.bench.report.tables import write_tables
+from tests.helpers import TINY, pending, plan_of, run_jobs, write
+
+MACHINE = Machine(2, 16_000)
+# It claims a size that is worth sharing.
+DESIGN = """
+import numpy as np
+from pathlib import Path
+from fasten.bench import Dataset, Outline
+
+def outline(**more):
+    return Outline("function-on-function", megabytes=480)
+
+def simulate(rng, kind="plain"):
+    with open("made", "a") as file:
+        print(kind, file=file)
+    assert kind != "broken", "no data today"
+    X = (np.random if kind == "unseeded" else rng).normal(size=(40, 6, 10)) * float(Path("scale.txt").read_text())
+    X = X[:, ::2] if kind == "strided" else X
+    Y = X[:, 1] + 0.1 * rng.normal(size=(40, 10))
+    return Dataset(X[:30], Y[:30], X[30:], Y[30:], support=np.array([1]), groups=np.arange(30) // 2)
+"""
+METHOD = """
+#| warm_up: false
+#| seconds: 0.01
+import os, signal, time
+from pathlib import Path
+from competitors import Fit
+
+def fit(data, seed, act="look"):
+    seen = {"sum": float(data.X.sum() + data.Y.sum() + data.groups.sum()), "strides": str(data.X.strides)}
+    if act == "look":
+        Path("host").write_text(str(os.getppid()))
+    elif act == "scribble":
+        data.X[:] = data.Y[:] = 0
+    elif act == "end_own_host" and not os.access("struck", os.F_OK):
+        Path("struck").touch()
+        os.kill(os.getppid(), signal.SIGKILL)
+        time.sleep(60)
+    elif act == "end_idle_host" and os.access("host", os.F_OK):
+        os.kill(int(Path("host").read_text()), signal.SIGKILL)
+        os.remove("host")
+    return Fit([1], info=seen)
+"""
+
+
+@pytest.fixture
+def study(folder):
+    write("simulations/own.py", DESIGN)
+    write("scale.txt", "1")
+    write("competitors/m.py", METHOD)
+    write("competitors/other.py", METHOD)
+
+    def made(kinds="plain", acts=("scribble", "rest"), replicates=10):
+        entries = [f"{{name: other, label: {act}, options: {{act: {act}}}}}" for act in acts]
+        scenarios = f"scenarios: [{{design: own, kind: [{kinds}]}}]"
+        write("s.yaml", f"replicates: {replicates}\nfigures: []\n{scenarios}\nmethods: [{', '.join(entries)}, m]")
+        assert all(name.startswith("shared") for name in plan_of(machine=MACHINE).jobs)
+
+    return made
+
+
+def times_made():
+    counts = Counter(Path("made").read_text().split())
+    Path("made").unlink()
+    return counts
+
+
+def test_rows_are_those_of_separate_jobs_whatever_another_method_does_to_its_data(study):
+    study("plain, strided", replicates=5)
+    shared = run_jobs(machine=MACHINE)
+    counts = times_made()
+    apart = run_jobs(results="apart")
+    assert [(row.status, row.fingerprint, row.scores, row.info) for row in shared] == [
+        ("ok", row.fingerprint, row.scores, row.info) for row in apart
+    ]
+    assert counts["plain"] == 5 + 1  # One is made twice, to see that it is seeded.
+    assert counts["strided"] >= times_made()["strided"] == 15
+
+
+def test_a_row_rests_on_what_the_design_read_and_not_on_the_other_methods(study):
+    study()
+    rows = run_jobs(machine=MACHINE)
+    assert pending() == []
+    assert all({"scale.txt", "simulations/own.py"} <= row.made_with.files.keys() for row in rows)
+    write("competitors/other.py", METHOD + "EDITED = True")
+    assert pending() == ["rest", "scribble"]
+    run_jobs(machine=MACHINE)
+    assert pending() == []
+    write("scale.txt", "2.0")
+    assert sum(len(job.tasks) for job in plan_of().jobs.values() if not job.finished) == 30
+
+
+def test_a_host_that_dies_costs_only_the_fit_under_way(study):
+    study(acts=("end_own_host", "end_idle_host"))
+    failed = [(row.method, row.reason) for row in run_jobs(machine=MACHINE) if row.status != "ok"]
+    assert failed == [("end_own_host", "The process was killed by signal 9: Killed (during the fits)")]
+
+
+def test_a_design_that_fails_says_so_in_each_row(study):
+    study("broken, plain", replicates=5)
+    reasons = Counter(row.reason for row in run_jobs(machine=MACHINE))
+    assert reasons == {"": 15, "AssertionError: no data today (during data generation)": 15}
+
+
+def test_a_design_that_is_unseeded_in_one_scenario_is_still_noticed(study):
+    study("plain, unseeded", replicates=5)
+    run_jobs(machine=MACHINE)
+    with pytest.raises(ValueError, match=r"got different data for .*unseeded"):
+        write_tables(Path("results/s"))
+
+
+@pytest.mark.parametrize("cores", [1, 2, 7])
+def test_the_papers_quick_fits_are_shared_out_evenly(cores, folder):
+    jobs = plan_of("paper", machine=Machine(cores, 64_000), recorded="only").jobs.values()
+    assert sorted(Counter(task.spec.key for job in jobs for task in job.tasks).values()) == [1] * 216
+    seconds = [job_seconds(job.tasks) for job in jobs]
+    assert len(seconds) == max(cores, 2)
+    assert max(seconds) < 1.15 * min(seconds)
+
+
+def test_nothing_is_shared_where_it_gains_nothing_or_needs_too_much_memory(folder):
+    write("s.yaml", f"{TINY}methods: [fasten, oracle]")
+    assert list(plan_of(machine=MACHINE).jobs) == ["fast-fasten-1", "fast-oracle-1"]
+    jobs = plan_of("paper", machine=Machine(2, 1500), recorded="only").jobs
+    assert all(name.startswith("fast") and job.mem_mb <= 1500 for name, job in jobs.items())

@@ -1,5 +1,7 @@
 """`fasten job`: what the Snakefile's rules run."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -10,6 +12,9 @@ import click
 from fasten.cli.errors import plain_errors
 
 PATH = click.Path(exists=True, path_type=Path)
+# New objects between two runs of the cyclic garbage collector. At Python's 700, it walks all that pandas and
+# matplotlib have imported again and again, and finds next to nothing.
+COLLECT_EVERY = 100_000
 
 
 @click.group(hidden=True)
@@ -32,6 +37,7 @@ def fit(file: Path) -> None:
 @click.argument("folder", type=PATH)
 @plain_errors
 def tables(folder: Path) -> None:
+    _collect_seldom()
     from fasten.bench.report.tables import write_tables
 
     write_tables(folder)
@@ -41,6 +47,7 @@ def tables(folder: Path) -> None:
 @click.argument("folder", type=PATH)
 @plain_errors
 def figures(folder: Path) -> None:
+    _collect_seldom()
     from fasten.bench.report.figures import draw_figures
 
     draw_figures(folder, int(os.environ.get("FASTEN_FIGURE_PROCESSES", 1)))
@@ -50,6 +57,13 @@ def figures(folder: Path) -> None:
 @click.argument("folder", type=PATH)
 @plain_errors
 def report(folder: Path) -> None:
+    _collect_seldom()
     from fasten.bench.report.page import write_report
 
     write_report(folder)
+
+
+def _collect_seldom() -> None:
+    """For a short job. Call it before the job's imports."""
+    gc.set_threshold(COLLECT_EVERY)
+    atexit.register(gc.freeze)  # The collections at exit then have nothing to walk.

@@ -3,7 +3,6 @@
 import multiprocessing
 import traceback
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from functools import cache
 from pathlib import Path
 
 from matplotlib import rc_context
@@ -15,34 +14,38 @@ from fasten.bench.report.results import Results, load_results
 from fasten.io.atomic import write_text
 from fasten.plot_style import STYLE, freeze_layout, notice, save
 
+_worker_results: Results  # In a process of the pool, from `_start_worker`.
+
 
 def draw_figures(folder: Path, processes: int = 1) -> None:
     """Several `processes` are forked, so that they share the imports and the results."""
-    figures = _results_in(folder).manifest.figures
-    try:
-        if min(processes, len(figures)) <= 1:
-            for index in range(len(figures)):
-                _write_figure(folder, index)
-            return
-        with ProcessPoolExecutor(min(processes, len(figures)), multiprocessing.get_context("fork")) as pool:
-            jobs = [pool.submit(_write_figure, folder, index) for index in range(len(figures))]
-        lost = [one.name for one, job in zip(figures, jobs, strict=True) if isinstance(job.exception(), BrokenExecutor)]
-        if lost:
-            raise ValueError(f"A process died while it drew one of these figures: {', '.join(lost[:processes])}.")
-        for job in jobs:
-            job.result()
-    finally:
-        _results_in.cache_clear()
+    results = load_results(folder)
+    figures = results.manifest.figures
+    processes = min(processes, len(figures))
+    if processes <= 1:
+        for wanted in figures:
+            _write_figure(results, wanted)
+        return
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start_worker, (results,)) as pool:
+        jobs = [pool.submit(_write_in_worker, wanted) for wanted in figures]
+    lost = [one.name for one, job in zip(figures, jobs, strict=True) if isinstance(job.exception(), BrokenExecutor)]
+    if lost:
+        raise ValueError(f"A process died while it drew one of these figures: {', '.join(lost[:processes])}.")
+    for job in jobs:
+        job.result()
 
 
-@cache
-def _results_in(folder: Path) -> Results:
-    return load_results(folder)
+def _start_worker(results: Results) -> None:
+    global _worker_results
+    _worker_results = results
 
 
-def _write_figure(folder: Path, index: int) -> None:
-    results = _results_in(folder)
-    wanted = results.manifest.figures[index]
+def _write_in_worker(wanted: FigureSpec) -> None:
+    _write_figure(_worker_results, wanted)
+
+
+def _write_figure(results: Results, wanted: FigureSpec) -> None:
+    folder = results.folder
     with rc_context(STYLE):
         try:
             figure, caption = draw_figure(results, wanted)

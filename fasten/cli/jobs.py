@@ -50,6 +50,7 @@ def figures(folder: Path) -> None:
     _collect_seldom()
     from fasten.bench.report.figures import draw_figures
 
+    gc.freeze()  # The collection before each figure need not walk the imports.
     draw_figures(folder, int(os.environ.get("FASTEN_FIGURE_PROCESSES", 1)))
 
 

@@ -1,5 +1,6 @@
 """Draw a study's figures, each as PNG and PDF with its caption beside them: a job of the Snakefile."""
 
+import gc
 import multiprocessing
 import traceback
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -46,6 +47,7 @@ def _write_in_worker(wanted: FigureSpec) -> None:
 
 def _write_figure(results: Results, wanted: FigureSpec) -> None:
     folder = results.folder
+    gc.collect()  # The figure before this one is full of cycles, and holds its pixels.
     with rc_context(STYLE):
         try:
             figure, caption = draw_figure(results, wanted)

@@ -8,9 +8,10 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyBboxPatch, Polygon, Rectangle
+from matplotlib.patches import FancyBboxPatch, Patch, Polygon, Rectangle
 
 from fasten.bench import Metric, Results
 from fasten.bench.model.sources import PAPER_DESIGN
@@ -48,13 +49,15 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
     axes = figure.subplots(len(facets), len(metrics), squeeze=False, height_ratios=n_rows)
     for column, metric in enumerate(metrics):
         cells = cell_statistics(runs, pair, metric)
-        axes[0, column].set_title(for_plot(metric.title))
+        axes[0, column].set_title(for_plot(metric.title), y=1)
         for ax, (name, facet) in zip(axes[:, column], facets.items(), strict=True):
             _panel(figure, ax, facet.join(cells, on="scenario"), metric)
             if column == 0:
+                snrs = sorted(facet["snr"].unique())
+                ax.set_yticks(np.arange(len(snrs)) + 0.5, [f"snr {snr:g}" for snr in snrs])
                 ax.set_ylabel(for_plot(name.replace(", ", "\n")), fontweight="bold")
             else:
-                ax.set_yticks([])
+                ax.yaxis.set_visible(False)
     first, second = (results.method_names[method] for method in pair)
     figure.suptitle(for_plot(f"Upper number: {first}.   Lower number: {second}."))
     tried = methods[: methods.index(pair[1]) + 1]
@@ -81,29 +84,28 @@ def _panel(figure: Figure, ax: Axes, cells: pd.DataFrame, metric: Metric) -> Non
     largest = cells["standardised"].abs().max()
     limit = largest if largest > 0 else 1.0
     colours = colormaps[DIVERGING].reversed() if metric.better == "higher" else colormaps[DIVERGING]
+    patches: list[Patch] = []
     for cell in cells.itertuples():
         x, y = p0s.index(cell.p0), snrs.index(cell.snr)
         difference = cell.first - cell.second
         sign_only = np.isnan(cell.standardised)
         level = np.nan_to_num(SIGN_ONLY * np.sign(difference) if sign_only else cell.standardised / limit)
-        ax.add_patch(Rectangle((x, y), 1, 1, facecolor=colours(0.5 + 0.45 * level), edgecolor="white", linewidth=0.8))
+        patches.append(Rectangle((x, y), 1, 1, facecolor=colours(0.5 + 0.45 * level), edgecolor="white", linewidth=0.8))
         if sign_only and not np.isnan(difference):
-            ax.add_patch(
-                Polygon([(x + 0.85, y + 0.02), (x + 0.98, y + 0.02), (x + 0.98, y + 0.14)], facecolor="#555555")
-            )
+            corner = [(x + 0.85, y + 0.02), (x + 0.98, y + 0.02), (x + 0.98, y + 0.14)]
+            patches.append(Polygon(corner, facecolor="#555555", linewidth=0))
         ink = "white" if abs(level) > 0.7 else "black"
-        text = f"{number(cell.first, metric)}\n{number(cell.second, metric)}"
-        ax.text(x + 0.5, y + 0.43, text, ha="center", va="center", fontsize=6.5, color=ink)
-        ax.text(x + 0.5, y + 0.89, f"[{np.nan_to_num(cell.n):.0f}]", ha="center", va="center", fontsize=4.5, color=ink)
+        _write(ax, x + 0.5, y + 0.43, f"{number(cell.first, metric)}\n{number(cell.second, metric)}", 6.5, ink)
+        _write(ax, x + 0.5, y + 0.89, f"[{np.nan_to_num(cell.n):.0f}]", 4.5, ink)
         if cell.rim is True:
             rim = FancyBboxPatch(
                 (x + 0.15, y + 0.16), 0.7, 0.52, "round,pad=0.07", fill=False, edgecolor=ink, linewidth=0.7
             )
-            ax.add_patch(rim)
+            patches.append(rim)
+    ax.add_collection(PatchCollection(patches, match_original=True, joinstyle="miter"), autolim=False)
     ax.set(xlim=(0, len(p0s)), ylim=(len(snrs), 0))
-    ax.set_xticks(np.arange(len(p0s)) + 0.5, [f"p₀ {p0:g}" for p0 in p0s])
-    ax.set_yticks(np.arange(len(snrs)) + 0.5, [f"snr {snr:g}" for snr in snrs])
     ax.tick_params(length=0, labelsize=6.5)
+    ax.set_xticks(np.arange(len(p0s)) + 0.5, [f"p₀ {p0:g}" for p0 in p0s])
     ax.spines[:].set_visible(False)
 
     scale = ScalarMappable(Normalize(-limit / 0.9, limit / 0.9), colours)
@@ -112,3 +114,11 @@ def _panel(figure: Figure, ax: Axes, cells: pd.DataFrame, metric: Metric) -> Non
     bar.set_ticks([-limit, 0, limit], labels=labels)
     bar.ax.tick_params(labelsize=6, length=1.5, pad=1)
     bar.ax.spines[:].set_visible(False)
+    bar.ax.yaxis.set_visible(False)
+    for axis in (ax.xaxis, bar.ax.xaxis):
+        axis.set_label_coords(0.5, 0)  # Or each draw measures the ticks to place a label that is empty.
+
+
+def _write(ax: Axes, x: float, y: float, text: str, size: float, ink: str) -> None:
+    """Inside a cell, so the layout need not measure it."""
+    ax.text(x, y, text, ha="center", va="center", fontsize=size, color=ink, in_layout=False)

@@ -82,22 +82,26 @@ def spread(values: pd.Series, by: str | list[str] = "scenario") -> pd.DataFrame:
 
 def by_scenario(values: pd.Series) -> dict[str, Estimate]:
     """For values indexed by scenario and replicate."""
-    found = spread(values.dropna())[["mean", "sem", "count"]]
+    found = spread(values.dropna())
+    rows = zip(found.index, found["mean"], found["sem"], found["count"], strict=True)
     # The count of those that agree only matters where all are equal.
-    return {name: Estimate(mean, se, n - 1, n, 1, n if mean else 0) for name, mean, se, n in found.itertuples()}
+    return {name: Estimate(mean, se, n - 1, n, 1, n if mean else 0) for name, mean, se, n in rows}
 
 
 def overall(values: pd.Series, streams: Mapping[str, str]) -> Estimate:
     """The mean of the scenarios' means. Scenarios with the same entry in `streams` share their draws."""
     scenarios: dict[str, dict[int, float]] = defaultdict(dict)
     draws: dict[tuple[str, int], float] = defaultdict(float)
-    for (scenario, replicate), value in values.dropna().items():
+    for (scenario, replicate), value in values.items():
+        if math.isnan(value):
+            continue
         scenarios[scenario][replicate] = value
         draws[streams.get(scenario, scenario), replicate] += value
     if not scenarios:
         return Estimate()
     means = {name: float(np.mean(list(own.values()))) for name, own in scenarios.items()}
-    mean, unit = float(np.mean(list(means.values()))), float(values.abs().max()) or 1.0
+    mean = float(np.mean(list(means.values())))
+    unit = max(abs(value) for own in scenarios.values() for value in own.values()) or 1.0
 
     deviations: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     single: dict[str, float] = defaultdict(float)

@@ -1,5 +1,6 @@
 """The data sets on which methods may be compared. Every table and figure takes its values from `paired`."""
 
+import numpy as np
 import pandas as pd
 
 from fasten.bench.report.estimates import ROUNDING
@@ -17,19 +18,21 @@ def paired(runs: pd.DataFrame, methods: list[str], metric: str) -> pd.DataFrame:
 
 def metric_table(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
     """Every value of the metric: a column for each method, and a row for each (scenario, replicate)."""
-    done = runs[runs["status"] == "ok"]
-    values = done[metric].astype(float)
+    values = runs[metric].astype(float)
     if metric == "cpu_seconds":
-        values = values * _time_factor(done).fillna(1.0)
-    table = done[[*DATA_SET, "method"]].assign(value=values).pivot(index=DATA_SET, columns="method", values="value")
+        values = values * _time_factor(runs).fillna(1.0)
+    done = runs[[*DATA_SET, "method"]].assign(value=values)[runs["status"] == "ok"]
+    table = done.pivot(index=DATA_SET, columns="method", values="value")
     return table.reindex(columns=runs["method"].unique()).astype(float)
 
 
 def shared_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The rows of a `metric_table` that `paired` keeps."""
-    known = table.notna()
-    expected = known.groupby("scenario").transform("any")
-    return table[(known == expected).all(axis=1) & known.any(axis=1)]
+    known = table.notna().to_numpy(bool)
+    which, scenarios = pd.factorize(table.index.get_level_values("scenario"))
+    expected = np.zeros((len(scenarios), table.shape[1]), bool)
+    np.logical_or.at(expected, which, known)
+    return table[(known == expected[which]).all(axis=1) & known.any(axis=1)]
 
 
 def shared_scenarios(values: pd.DataFrame) -> pd.DataFrame:
@@ -39,8 +42,12 @@ def shared_scenarios(values: pd.DataFrame) -> pd.DataFrame:
 
 def differences(values: pd.DataFrame, method: str, reference: str) -> pd.Series:
     """`method` less `reference`, on the data sets where both have a value. Rounding error counts as no difference."""
-    gap = values[method] - values[reference]
-    return gap.mask(gap.abs() <= ROUNDING * values[reference].abs(), 0.0).dropna()
+    own, other = values.to_numpy(float).T[[values.columns.get_loc(name) for name in (method, reference)]]
+    with np.errstate(invalid="ignore", over="ignore"):
+        gap = own - other
+    gap[np.abs(gap) <= ROUNDING * np.abs(other)] = 0.0
+    known = ~np.isnan(gap)
+    return pd.Series(gap[known], values.index[known])
 
 
 def finished_methods(runs: pd.DataFrame, methods: list[str]) -> list[str]:

@@ -26,19 +26,21 @@ def summarise(results: Comparison) -> pd.DataFrame:
     summary = summary.join(counts.groupby(KEYS)[[*(f"n_{status}" for status in STATUSES), "n_recorded"]].sum())
     summary["n_missing"] = summary["n_requested"] - summary["n_ok"]
 
-    own: dict[str, pd.Series] = {}
-    shared: dict[str, pd.Series] = {}
-    for metric in results.metrics:
-        own |= _statistics(results.values(metric), summary.index, metric)
-        shared |= _statistics(results.paired(metric), summary.index, f"{metric}_paired")
+    own = _statistics({metric: results.values(metric) for metric in results.metrics}, summary.index)
+    shared = _statistics({f"{metric}_paired": results.paired(metric) for metric in results.metrics}, summary.index)
     others = [name for name in runs if name not in (*COLUMNS, *results.metrics) and not name.startswith("info_")]
     return summary.join(pd.DataFrame(own | shared)).join(groups[["design", *others]].first()).reset_index()
 
 
-def _statistics(values: pd.DataFrame, index: pd.MultiIndex, prefix: str) -> dict[str, pd.Series]:
-    found = spread(values.rename_axis(columns="method").stack(future_stack=True), KEYS)
+def _statistics(tables: dict[str, pd.DataFrame], index: pd.MultiIndex) -> dict[str, pd.Series]:
+    """Three columns for each table, whose names start with its key."""
+    values = pd.concat(tables, names=["prefix"]).rename_axis(columns="method").stack(future_stack=True)
+    wanted = pd.MultiIndex.from_tuples([(prefix, *key) for prefix in tables for key in index])
+    found = spread(values, ["prefix", *KEYS]).reindex(wanted)
+    parts = {"mean": found["mean"], "se": found["sem"], "n": found["count"].fillna(0).astype(int)}
+    by_table = {part: column.to_numpy().reshape(len(tables), len(index)) for part, column in parts.items()}
     return {
-        f"{prefix}_mean": found["mean"].reindex(index),
-        f"{prefix}_se": found["sem"].reindex(index),
-        f"{prefix}_n": found["count"].reindex(index, fill_value=0),
+        f"{prefix}_{part}": pd.Series(by_table[part][position], index)
+        for position, prefix in enumerate(tables)
+        for part in parts
     }

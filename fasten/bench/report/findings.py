@@ -24,11 +24,12 @@ def verdict(results: Comparison, standing: Standing) -> str:
     metric, (best, second, *_) = standing.metric, standing.order
     names, extreme = results.titles, "highest" if metric.better == "higher" else "lowest"
     lead = f"{names[best]} is {extreme}, at {number(standing.means[best].mean, metric, standing.means[best].se)}"
-    gap, untested = standing.gaps[second], [names[m] for m in standing.order[1:] if pd.isna(standing.gaps[m].se)]
+    gap, untested = standing.gaps[second], [m for m in standing.order[1:] if pd.isna(standing.gaps[m].se)]
     if len(untested) == len(standing.order) - 1:
         return f"{lead}. There are too few replicates to tell any difference from chance."
-    rest = f" There are too few replicates to tell its lead over {listed(untested)} from chance." if untested else ""
-    if ties := [names[m] for m in standing.leaders if m != best and names[m] not in untested]:
+    others = listed([names[m] for m in untested])
+    rest = f" There are too few replicates to tell its lead over {others} from chance." if untested else ""
+    if ties := [names[m] for m in standing.leaders if m != best and m not in untested]:
         return f"{lead}, but it is not ahead of {listed(ties)} beyond Monte Carlo error.{rest}"
     if untested:
         return f"{lead}.{rest} It is ahead of the others beyond Monte Carlo error."

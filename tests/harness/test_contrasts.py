@@ -104,6 +104,12 @@ def test_the_latex_table_has_methods_as_columns_and_the_leaders_in_bold(tmp_path
     assert r"Coefficient error & 4.62 (1.59) & \textbf{3.66 (1.52)} & \textbf{3.60 (1.60)} & 2.60 (1.60) & 5 \\" in text
 
 
+@pytest.mark.parametrize(("values", "has_errors"), [([1], False), ([1, 2], True)])
+def test_the_latex_caption_speaks_of_standard_errors_only_if_there_are_any(tmp_path, values, has_errors):
+    text = comparison_latex(results_of(tmp_path, series("a", values) + series("b", values)))
+    assert ("standard errors in parentheses" in text) == has_errors
+
+
 @pytest.mark.parametrize("by", [None, ["scenario"]])
 def test_a_large_latex_table_with_odd_labels_compiles_and_fits_its_pages(folder, by):
     need_programs("pdflatex")

@@ -15,7 +15,7 @@ from fasten.bench.report.display import with_error
 from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.findings import TIES, caveats, sharing_notes
 from fasten.bench.report.labels import key_label
-from fasten.bench.report.ranking import comparable_methods, standing
+from fasten.bench.report.ranking import Standing, comparable_methods, standing
 from fasten.io.escape import for_latex
 
 T = TypeVar("T")
@@ -36,13 +36,15 @@ def comparison_latex(results: Comparison) -> str:
         left_out = {method: 0 for method in wanted if method not in methods}
     metrics = results.shown(analysis.table_metrics)
     groups = _row_groups(results, len(metrics))
-    blocks = [rows for metric in metrics if methods and (rows := _rows(results, metric, methods, groups))]
+    standings = [_standings(results, metric, methods, groups) for metric in metrics if methods]
+    blocks = [rows for own in standings if (rows := _rows(own, methods, groups))]
     if not blocks:
         return "% No method has results on these metrics.\n"
 
-    notes = ["Means, with Monte Carlo standard errors in parentheses, over the N data sets that the methods share."]
-    standings = [standing(results, metric, results.paired(metric.name, methods)) for metric in metrics]
-    notes += [*sharing_notes(results, standings), f"Bold marks {TIES}."]
+    has_errors = any(one.has_errors for own in standings for one in own.values())
+    errors = ", with Monte Carlo standard errors in parentheses," if has_errors else ""
+    notes = [f"Means{errors} over the N data sets that the methods share."]
+    notes += [*sharing_notes(results, [own[ALL] for own in standings]), f"Bold marks {TIES}."]
     notes += ["Methods that know the truth do not compete."] if results.oracles & set(methods) else []
     notes += [f"{results.titles[method]} has too few results to be shown." for method in left_out]
     caption = for_latex(" ".join(notes + caveats(results, methods, metrics)))
@@ -68,14 +70,22 @@ def _row_groups(results: Comparison, n_metrics: int) -> dict[str, list[str]]:
     return (dict(groups) if len(groups) > 1 else {}) | {ALL: list(results.scenarios)}
 
 
-def _rows(results: Comparison, metric: Metric, methods: list[str], groups: dict[str, list[str]]) -> list[Row]:
-    values, rows = results.paired(metric.name, methods), []
-    for name, scenarios in groups.items() if len(values) else ():
-        own = values[values.index.get_level_values("scenario").isin(scenarios)]
-        found = standing(results, metric, own)
+def _standings(
+    results: Comparison, metric: Metric, methods: list[str], groups: dict[str, list[str]]
+) -> dict[str, Standing]:
+    """One for each row of the metric's block."""
+    values = results.paired(metric.name, methods)
+    scenarios = values.index.get_level_values("scenario")
+    return {name: standing(results, metric, values[scenarios.isin(own)]) for name, own in groups.items()}
+
+
+def _rows(standings: dict[str, Standing], methods: list[str], groups: dict[str, list[str]]) -> list[Row]:
+    rows = []
+    for name, found in standings.items():
+        metric = found.metric
         cells = {method: _cell(found.means.get(method, Estimate()), metric) for method in methods}
         cells |= {method: rf"\textbf{{{cells[method]}}}" for method in found.leaders}
-        is_partial = name == ALL and found.basis.n_scenarios < len(scenarios)
+        is_partial = name == ALL and found.basis.n_scenarios < len(groups[name])
         rows.append((metric, "Shared scenarios" if is_partial else name, cells, found.basis.n))
     return [row for row in rows if row[-1]]
 

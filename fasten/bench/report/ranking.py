@@ -1,6 +1,7 @@
 """The ranked table: each method's means over the scenarios, and who is best beyond Monte Carlo error."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import pandas as pd
 
@@ -35,6 +36,11 @@ class Standing:
     def basis(self) -> Estimate:
         """Any of the means, for the counts that they share."""
         return next(iter(self.means.values()), Estimate())
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether any of the means has a standard error."""
+        return any(pd.notna(one.se) for one in self.means.values())
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,7 @@ def comparable_methods(results: Comparison, methods: list[str]) -> tuple[list[st
 def rank(results: Comparison) -> Ranking:
     methods, left_out = comparable_methods(results, list(results.methods))
 
+    @cache
     def of(metric: Metric) -> Standing:
         return standing(results, metric, results.paired(metric.name, methods))
 

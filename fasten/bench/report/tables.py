@@ -8,7 +8,7 @@ from fasten.bench.report.display import CELL_NOTE, display_table
 from fasten.bench.report.findings import ranking_text
 from fasten.bench.report.latex import comparison_latex, summary_latex
 from fasten.bench.report.pairing import recorded_time_note
-from fasten.bench.report.ranking import rank
+from fasten.bench.report.ranking import rank, ranking_table
 from fasten.bench.report.results import Results
 from fasten.bench.store.manifest import read_manifest, read_rows, write_manifest
 from fasten.bench.store.runs import read_runs, write_runs
@@ -22,12 +22,14 @@ def write_tables(folder: Path) -> None:
     _check_same_data(rows)
     write_runs(folder, rows, [metric.name for metric in manifest.metrics])
     results = Results(read_runs(folder), manifest, folder)
-    for name in ("summary", "contrasts", "ranking", "replicates"):
+    for name in ("summary", "contrasts", "replicates"):
         write_csv(folder / "tables" / f"{name}.csv", getattr(results, name))
+    ranking = rank(results)
+    write_csv(folder / "tables" / "ranking.csv", ranking_table(ranking))
     note = f"{CELL_NOTE} {recorded_time_note(results.runs)}".strip()
     write_text(folder / "tables" / "summary.tex", summary_latex(display_table(results, results.summary), note))
     write_text(folder / "tables" / "comparison.tex", comparison_latex(results))
-    write_text(folder / "tables" / "ranking.txt", ranking_text(results, rank(results)))
+    write_text(folder / "tables" / "ranking.txt", ranking_text(results, ranking))
     write_manifest(folder, manifest)
 
 

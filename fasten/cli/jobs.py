@@ -1,6 +1,5 @@
 """`fasten job`: what the Snakefile's rules run."""
 
-import atexit
 import gc
 import os
 import signal
@@ -9,12 +8,10 @@ from pathlib import Path
 
 import click
 
+from fasten.cli.collecting import collect_seldom
 from fasten.cli.errors import plain_errors
 
 PATH = click.Path(exists=True, path_type=Path)
-# New objects between two runs of the cyclic garbage collector. At Python's 700, it walks all that pandas and
-# matplotlib have imported again and again, and finds next to nothing.
-COLLECT_EVERY = 100_000
 
 
 @click.group(hidden=True)
@@ -37,7 +34,7 @@ def fit(file: Path) -> None:
 @click.argument("folder", type=PATH)
 @plain_errors
 def tables(folder: Path) -> None:
-    _collect_seldom()
+    collect_seldom()
     from fasten.bench.report.tables import write_tables
 
     write_tables(folder)
@@ -47,7 +44,7 @@ def tables(folder: Path) -> None:
 @click.argument("folder", type=PATH)
 @plain_errors
 def figures(folder: Path) -> None:
-    _collect_seldom()
+    collect_seldom()
     from fasten.bench.report.figures import draw_figures
 
     gc.freeze()  # The collection before each figure need not walk the imports.
@@ -58,13 +55,7 @@ def figures(folder: Path) -> None:
 @click.argument("folder", type=PATH)
 @plain_errors
 def report(folder: Path) -> None:
-    _collect_seldom()
+    collect_seldom()
     from fasten.bench.report.page import write_report
 
     write_report(folder)
-
-
-def _collect_seldom() -> None:
-    """For a short job. Call it before the job's imports."""
-    gc.set_threshold(COLLECT_EVERY)
-    atexit.register(gc.freeze)  # The collections at exit then have nothing to walk.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from fasten.cli.collecting import collect_seldom
 from fasten.cli.errors import plain_errors
 
 
@@ -26,6 +27,7 @@ def bench(arguments: tuple[str, ...], show_log: bool) -> None:
       fasten bench --cores 2 --config study=smoke
       fasten bench --cores 8 --config study=studies/mine.yaml retry=true
     """
+    collect_seldom()
     from snakemake.cli import main
 
     from fasten.bench.wiring import log

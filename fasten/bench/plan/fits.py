@@ -1,8 +1,8 @@
 """Every fit that a study asks for, and whether its method can run."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache
 
 from fasten.bench.model.environment import Environment
 from fasten.bench.model.errors import StudyError
@@ -38,16 +38,19 @@ def list_requests(
     failed = unbuildable or {}
     r_files = [entry.method.file for entry in study.entries if entry.method.in_r]
 
-    @cache
-    def installation(in_r: bool, environment: Environment | None) -> Installation:
+    def installation(kind: tuple[bool, Environment | None]) -> Installation:
+        in_r, environment = kind
         if environment and environment in failed:
             return Installation(problem=failed[environment])
         return probe(in_r, r_files, environment)
 
+    kinds = list({(entry.method.in_r, entry.method.conda) for entry in study.entries})
     try:
+        with ThreadPoolExecutor() as pool:  # Each waits for a process.
+            found = dict(zip(kinds, pool.map(installation, kinds), strict=True))
         no_data = {source.name: _why_no_data(source, failed) for source in study.sources}
         return [
-            _request(study, entry, installation(entry.method.in_r, entry.method.conda), settings, no_data)
+            _request(study, entry, found[entry.method.in_r, entry.method.conda], settings, no_data)
             for entry in study.entries
         ]
     except ValueError as error:

@@ -5,6 +5,7 @@ host, imports the method and warms it up once. The host forks each fit.
 """
 
 import copy
+import gc
 import threading
 import time
 from contextlib import suppress
@@ -14,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from fasten.bench.model.fits import FitSpec, Guard
+from fasten.bench.model.method import Method
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.designs import preload
 from fasten.bench.plugins.loading import Prepare, load
@@ -79,7 +81,7 @@ class Host:
         reporter.stage("import", guard.setup_seconds, guard.setup_memory_mb)
         preload(specs[0].source)
         native_threads = _native_threads() if self._threads == 1 else None
-        prepare = load(method) if self._once >= Once.IMPORT else None
+        prepare = _load_for_good(method) if self._once >= Once.IMPORT else None
         if prepare and not _can_fork(native_threads):
             reporter.tell(retreat=Once.NOTHING)
             return
@@ -106,6 +108,15 @@ class Host:
 
 def fit_log(scratch: Path, spec: FitSpec) -> Path:
     return scratch / f"{spec.key}.log"
+
+
+def _load_for_good(method: Method) -> Prepare:
+    """What is imported stays, so the garbage collector need not walk it, now or within a timed fit."""
+    gc.disable()
+    prepare = load(method)
+    gc.freeze()
+    gc.enable()
+    return prepare
 
 
 def _can_fork(native_threads: int | None) -> bool:

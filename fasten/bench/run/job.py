@@ -3,13 +3,14 @@
 import os
 import tempfile
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from fasten.bench.model.fits import FitSpec, Job, Task, by_data_set, by_entry, is_shared
 from fasten.bench.model.method import Installation
 from fasten.bench.plugins import environments, watching
 from fasten.bench.plugins.designs import preload
-from fasten.bench.plugins.installation import installation_for
+from fasten.bench.plugins.installation import probe
 from fasten.bench.plugins.methods import read_method
 from fasten.bench.plugins.requirements import versions_of, why_unavailable
 from fasten.bench.run.host import Host, fit_log
@@ -22,6 +23,8 @@ from fasten.bench.store.currency import Present, State
 from fasten.bench.store.folder import output_folder, publish, remove_row, unfinished_row
 from fasten.bench.store.locks import job_lock
 from fasten.bench.store.rows import read_row
+
+_probe = cache(probe)  # A job's Python methods have one installation.
 
 
 def run_job(job: Job) -> None:
@@ -75,7 +78,7 @@ def _prepare(job: Job, tasks: list[Task], ledger: Ledger, scratch: Path) -> tupl
     entry = replace(tasks[0].spec.entry, method=method)
     tasks = [replace(task, spec=replace(task.spec, entry=entry)) for task in tasks]
 
-    installation, present = installation_for(method), Present()
+    installation, present = _probe(method.in_r, (method.file,) if method.in_r else (), method.conda), Present()
     if installation.output:
         print(installation.output, flush=True)
     runner = Runner(

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,6 +56,7 @@ class Witness:
             os.path.join(spelling, "") for name in folders for spelling in (name, os.path.realpath(name))
         )
         self._bystanders = tuple(f"{PACKAGE / name}{os.sep}" for name in BYSTANDERS)
+        self._name = cache(lambda name: portable_name(Path(name)))
         self._digests: dict[str, tuple[list[int] | None, str]] = {}
 
     def provenance(self, spec: FitSpec, logs: list[Path], scoring: str = "") -> Provenance:
@@ -81,7 +83,7 @@ class Witness:
         for kind, name, state in events:
             if kind == "listed" and self._is_local(name) and not any(os.path.dirname(one) == name for one in written):
                 unchanged = file_state(name) == state
-                files[portable_name(Path(name)) + "/"] = listing_digest(Path(name)) if unchanged else EDITED
+                files[self._name(name) + "/"] = listing_digest(Path(name)) if unchanged else EDITED
             loaded = kind in ("read", "named") and self._is_local(name) and not os.path.isdir(name)
             if not loaded and kind != "declared":
                 continue
@@ -91,7 +93,7 @@ class Witness:
                 continue  # A log or a cache of the fit's own.
             if state is None and name in written:
                 continue  # Looked for, and then made.
-            if files.get(key := portable_name(Path(name))) != EDITED:
+            if files.get(key := self._name(name)) != EDITED:
                 files[key] = content if now == state else EDITED
         return dict(sorted(files.items()))
 

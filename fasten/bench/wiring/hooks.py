@@ -12,6 +12,7 @@ import errno
 import os
 import shutil
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -97,6 +98,7 @@ def _execute(workflow: Any, session: Session, execute: Callable[..., Any], execu
                 if log.to_file.get() and not executor.dryrun_exec
                 else contextlib.nullcontext(),
                 interruption.noticed(),
+                _no_timer_left(),
             ):
                 result = execute(executor_plugin=executor_plugin, **more)
         except KeyboardInterrupt:
@@ -122,6 +124,16 @@ def _on_screen(workflow: Any, session: Session, to_run: list[Job]) -> Iterator[N
         if to_run and not workflow.output_settings.quiet:
             line.enter_context(progress.showing(progress.Progress(to_run, slots)))
         yield
+
+
+@contextlib.contextmanager
+def _no_timer_left() -> Iterator[None]:
+    """Snakemake's scheduler leaves a timer to wake it in a second, and Python would wait for that before it exits."""
+    before = set(threading.enumerate())
+    yield
+    for thread in set(threading.enumerate()) - before:
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
 
 
 def _delete_output(

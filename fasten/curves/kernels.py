@@ -1,11 +1,9 @@
-"""Standardise and project raw curves, reading them from memory once.
+"""Standardise raw curves, reading them from memory once.
 
-One feature at a time is copied into a buffer that stays in cache, while its moments are summed.
-The projection then reads the buffer, with 1/sd folded into the basis. The curves are shifted by
-their first row on the way, so a large offset costs no accuracy.
+One feature at a time is copied into a buffer that stays in cache, while its moments are summed. The curves are shifted
+by their first row on the way, so a large offset costs no accuracy.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,7 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fasten.runtime.jit import cached, compiled, source_digest
-from fasten.runtime.thin import row_products
+from fasten.runtime.jit import cached, compiled
 
 BYTES_AHEAD = 4096  # Rows are asked for this long before they are read.
 CACHE_LINE = 64
@@ -38,16 +35,32 @@ def _prefetch_instruction(typing_context: Any, address: Any) -> Any:
 
 
 # With NUMBA_DISABLE_JIT the kernels run as plain Python, which has no such instruction.
-_prefetch: Any = (lambda address: None) if config.DISABLE_JIT else _prefetch_instruction
+prefetch: Any = (lambda address: None) if config.DISABLE_JIT else _prefetch_instruction
+
+
+@compiled
+def settle(first: np.ndarray, total: np.ndarray, squares: np.ndarray, n_rows: int, rounding: float) -> bool:
+    """Turn the sums of a feature's curves, less the `first`, into their mean and 1/sd. False if not finite."""
+    least = 0.0
+    for t in range(len(first)):
+        if not np.isfinite(squares[t]):
+            return False
+        total[t] /= n_rows
+        variance = squares[t] / n_rows - total[t] ** 2
+        squares[t] = variance if variance > (rounding * first[t]) ** 2 else 0.0
+        least += squares[t] * (SD_FLOOR**2 / len(first))
+    for t in range(len(first)):
+        squares[t] = 1 / np.sqrt(max(squares[t], least)) if squares[t] > 0 else 0.0
+    return True
 
 
 @compiled
 def shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.ndarray, moments: np.ndarray) -> bool:
     """Copy feature j, less its first row, and leave that copy's mean and 1/sd in `moments`. False if not finite."""
     n_rows, n_points = buffer.shape
-    total, squares, first = np.zeros(n_points), np.zeros(n_points), np.empty(n_points)
+    total, squares, first = moments[0], moments[1], np.empty(n_points)
     for t in range(n_points):
-        first[t] = X[rows[0], j, t]
+        first[t], total[t], squares[t] = X[rows[0], j, t], 0.0, 0.0
     base = np.intp(X.ctypes.data) + j * X.strides[1]
     ahead = min(max(BYTES_AHEAD // (n_points * X.itemsize), 4), 16)
     for start in range(0, n_rows, 4):
@@ -55,7 +68,7 @@ def shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.n
             if i + ahead < n_rows:
                 address = base + rows[i + ahead] * X.strides[0]
                 for offset in range(0, X.strides[1] + CACHE_LINE - 1, CACHE_LINE):
-                    _prefetch(address + offset)
+                    prefetch(address + offset)
             source, target = X[rows[i], j], buffer[i]
             for t in range(n_points):
                 target[t] = source[t] - first[t]
@@ -67,62 +80,17 @@ def shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.n
             w, x, y, z = a[t], b[t], c[t], d[t]
             total[t] += w + x + y + z
             squares[t] += w * w + x * x + y * y + z * z
-    finite, least = True, 0.0
-    for t in range(n_points):
-        finite &= np.isfinite(squares[t])
-        moments[0, t] = total[t] / n_rows
-        variance = squares[t] / n_rows - moments[0, t] ** 2
-        squares[t] = variance if variance > (rounding * first[t]) ** 2 else 0.0
-        least += squares[t] * (SD_FLOOR**2 / n_points)
-    for t in range(n_points):
-        moments[1, t] = 1 / np.sqrt(max(squares[t], least)) if squares[t] > 0 else 0.0
-    return finite
-
-
-def _compile_project(callees: str) -> Callable[..., int]:
-    @cached
-    def project(
-        X: np.ndarray,
-        rows: np.ndarray,
-        columns: np.ndarray,
-        rounding: float,
-        basis: np.ndarray,
-        scores: np.ndarray,
-        start: int,
-    ) -> int:
-        """Write the centred scores of X[rows, columns] on the weighted (m, L) `basis` to scores[:, start:].
-
-        Returns the position of the first feature that is not finite, or −1.
-        """
-        assert len(callees)  # Puts the digest into the closure: see `source_digest`.
-        buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
-        folded, product = np.empty(basis.T.shape), np.empty((basis.shape[1], len(rows)))
-        for k in range(len(columns)):
-            if not shift(X, rows, columns[k], rounding, buffer, moments):
-                return k
-            for t in range(len(basis)):
-                for component in range(basis.shape[1]):
-                    folded[component, t] = basis[t, component] * moments[1, t]
-            row_products(folded, buffer, product)  # Its tiles are four wide on this side, as most bases are.
-            for component in range(basis.shape[1]):
-                mean = 0.0
-                for t in range(len(basis)):
-                    mean += moments[0, t] * folded[component, t]
-                for i in range(len(rows)):
-                    scores[component, start + k, i] = product[component, i] - mean
-        return -1
-
-    return project
-
-
-project = _compile_project(source_digest(row_products))
+    return settle(first, total, squares, n_rows, rounding)
 
 
 @cached
 def standardise(
     X: np.ndarray, rows: np.ndarray, columns: np.ndarray, rounding: float, weights: np.ndarray, out: np.ndarray
 ) -> int:
-    """Write the standardised features, times `weights`, to `out` (count, n, m). Returns as `project` does."""
+    """Write the standardised features, times `weights`, to `out` (count, n, m).
+
+    Returns the position of the first feature that is not finite, or −1.
+    """
     buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
     for k in range(len(columns)):
         if not shift(X, rows, columns[k], rounding, buffer, moments):

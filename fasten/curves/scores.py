@@ -12,6 +12,7 @@ from fasten.curves.features import Features
 from fasten.curves.grid import Grid
 from fasten.curves.group import Group
 from fasten.curves.lanczos import decompose
+from fasten.curves.projection import project
 from fasten.curves.variable import Variable, rounding_of
 from fasten.runtime.jit import read_only
 from fasten.runtime.threads import map_threads, slices
@@ -88,7 +89,7 @@ def transfer_basis(basis: np.ndarray, source: Grid, target: Grid, count: int) ->
 
 def _project(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:
     weighted = basis * group.grid.weights[:, None]
-    _run(kernels.project, features, start, group, piece, weighted, out, start + piece.start)
+    _run(project, features, start, group, piece, weighted, out, start + piece.start)
 
 
 def _multiply(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:

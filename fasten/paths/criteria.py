@@ -46,6 +46,7 @@ class PathSearch:
 
     def run(self, design: Design, c_lambdas: np.ndarray, weights: np.ndarray, first: bool) -> ScoredPath:
         """The `first` path stops at `max_selected` and is judged by relaxed estimates. An adaptive one is not."""
+        design = design.with_single() if self.folds else design
         path = self.trace(design, c_lambdas, weights, stop=first)
         if self.folds:
             criterion, converged = self._cross_validate(design, path, weights, relax=first)

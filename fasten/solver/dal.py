@@ -8,7 +8,8 @@ with g_j the mean diagonal of its Gram block: Algorithm 1 on blocks rescaled to 
 import numpy as np
 
 from fasten.runtime.jit import cached, inlined
-from fasten.solver.newton import add_curvature, combine, conjugate_gradients, inner, times, woodbury
+from fasten.solver.newton import add_curvature, combine, conjugate_gradients, inner, times
+from fasten.solver.woodbury import woodbury
 
 # Newton steps need damping when σ is large and the ridge term small. A firm ridge allows a large start.
 SIGMA_START, SIGMA_START_FIRM, FIRM_RIDGE = 30.0, 1e5, 0.01

@@ -28,7 +28,7 @@ class Design:
     moment : (p, L, K), the blocks of XᵀY.
     norms : (p,), ‖X_j‖, or an upper bound on it if `rows` is given.
     rows : the training rows of a cv fold, on which X and Y are centred anew; None for all.
-    single : (pL, n), Xᵀ in single precision, which several folds share for the passes that only give bounds.
+    single : (pL, n), Xᵀ in single precision, which the paths of cv share for the passes that only give bounds.
     """
 
     matrix: np.ndarray
@@ -106,13 +106,15 @@ class Design:
         map_threads(lambda piece: products_with(single, every[piece], thin, product[piece]), _pieces(self.matrix))
         return product.take(self.columns, axis=0)[:, :, : len(vectors)]
 
+    def with_single(self) -> "Design":
+        """With that copy, where it is safe. It pays only over several paths."""
+        is_tame = len(self.matrix) <= SINGLE_ROWS and 1 / SINGLE_RANGE < self.norms.max() < SINGLE_RANGE
+        return replace(self, single=np.ascontiguousarray(self.matrix.T, np.float32)) if is_tame else self
+
     def on_folds(self, folds: Sequence[np.ndarray]) -> list["Design"]:
         """The regression on each of these sets of rows. One pass over X serves all."""
-        is_tame = len(self.matrix) <= SINGLE_ROWS and 1 / SINGLE_RANGE < self.norms.max() < SINGLE_RANGE
-        shared = replace(self, single=np.ascontiguousarray(self.matrix.T, np.float32) if is_tame else None)
         own = [
-            replace(shared, rows=rows, response=self.response[rows] - self.response[rows].mean(axis=0))
-            for rows in folds
+            replace(self, rows=rows, response=self.response[rows] - self.response[rows].mean(axis=0)) for rows in folds
         ]
         moments = self.correlate(np.concatenate([fold._on_all_rows(fold.response.T) for fold in own]))
         return [

@@ -8,6 +8,7 @@ from fasten.runtime.jit import cached, compiled, inlined, source_digest
 from fasten.runtime.thin import row_products
 from fasten.solver.dal import dal, kkt_violation
 from fasten.solver.newton import combine
+from fasten.solver.woodbury import woodbury
 
 # A block joins the Newton system when its predicted gradient reaches this share of ω_j λ₁.
 NEARLY_ACTIVE = 0.97
@@ -156,4 +157,4 @@ def _compile(callees: str) -> Callable[..., int]:
     return solve_sequence
 
 
-solve_sequence = _compile(source_digest(dal, combine, row_products))
+solve_sequence = _compile(source_digest(dal, combine, row_products, woodbury))

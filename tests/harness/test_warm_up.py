@@ -9,10 +9,13 @@ import gc
 from dataclasses import replace
 import numpy as np
 import competitors.fasten
-from numba.core.dispatcher import Dispatcher
+from numba.core.dispatcher import Dispatcher, ObjModeLiftedWith
 from fasten import FAStEN, FAStENPlus
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.run.warm_up import warm_up_data
+
+# The solver's call of woodbury.py is compiled at its first use in each process.
+assert any(one.overloads for one in gc.get_objects() if type(one) is ObjModeLiftedWith)
 
 def loaded_after(model, data):
     model.fit(data.X, data.Y, data.grid_x, data.grid_y)

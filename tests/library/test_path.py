@@ -185,7 +185,7 @@ def test_bad_arguments_are_named(change, message):
 def test_a_folds_path_is_optimal_though_its_bounds_are_in_single_precision(scale):
     X, Y = problem(n=60, p=400)
     X, Y, rows = scale * (X + 5), scale * Y, np.arange(10, 60)
-    (fold,) = Design.of(X, np.arange(800).reshape(-1, 2), Y).on_folds([rows])
+    (fold,) = Design.of(X, np.arange(800).reshape(-1, 2), Y).with_single().on_folds([rows])
     path = PathSearch(0.2, 1e-6, 100, None).trace(fold, np.geomspace(1, 0.1, 15), np.ones(400))
     assert path.n_selected[-1] > 20
     assert violation(X[rows] - X[rows].mean(axis=0), Y[rows] - Y[rows].mean(axis=0), path, np.ones(400)) <= 1e-6

@@ -45,6 +45,8 @@ def speed(
     from fasten.io.atomic import write_text
 
     parts = [part for part in PARTS if part in (only or PARTS) and not (part == "fmri" and skip_fmri)]
+    if skip_fmri and "fmri" in only:
+        raise ValueError("--only fmri asks for the part that --skip-fmri leaves out.")
     if (adelie or scores) and "solver" not in parts:
         raise ValueError("--adelie and --scores are for the part `solver`, which --only leaves out.")
     if against and not {"start", "study"} & set(parts):

@@ -4,13 +4,16 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 import sysconfig
 from dataclasses import replace
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from fasten.bench.plugins import watching
 from fasten.bench.report.closing import closing_message
 from fasten.bench.store.answers import read_answer
 from fasten.bench.store.recorded import record
@@ -312,3 +315,14 @@ def test_the_gate_knows_when_tables_are_behind(folder):
     assert "Out of date" not in fasten("compare", "baseline.json", "results/s")
     write("competitors/value.py", PYTHON.format("", 2))
     assert "competitors/value.py changed since the run" in fasten("compare", "baseline.json", "results/s")
+
+
+def test_the_packages_kept_bytecode_follows_an_edit_that_leaves_size_and_date(folder, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    loader, values = SourceFileLoader("m", str(folder / "m.py")), []
+    for text in ("x = 1", "x = 1", "x = 2"):
+        os.utime(write("m.py", text), (0, 0))
+        exec(watching._code_by_content(loader), found := {})
+        values.append(found["x"])
+    assert values == [1, 1, 2]
+    assert len(list(folder.glob("__pycache__/*"))) == 1

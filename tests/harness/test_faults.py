@@ -189,3 +189,21 @@ def test_ctrl_c_is_no_failed_fit_whoever_would_handle_it(file, folder):
     write(f"competitors/{file}", "#| warm_up: false" + textwrap.dedent(INTERRUPTED[file]))
     write("s.yaml", f"{TINY}methods: [{Path(file).stem}]")
     assert [(row.status, row.reason) for row in run_jobs()] == [("ok", "")]
+
+
+JITTED = """
+import numba
+from competitors import Fit
+double = numba.njit(lambda x: 2 * x)
+
+def fit(data, seed, late):
+    double(1.0 if late and len(data.X) == 30 else 1)
+    return Fit([0])
+"""
+
+
+def test_compilation_that_the_warm_up_missed_is_told(folder):
+    write("competitors/m.py", JITTED)
+    entries = "{name: m, label: late, options: {late: true}}, {name: m, options: {late: false}}"
+    write("s.yaml", f"{TINY}methods: [{entries}]")
+    assert ["compiled code inside the timer" in row.warnings for row in run_jobs()] == [True, False]

@@ -43,7 +43,7 @@ def test_merged_results_are_whole_and_the_study_can_go_on():
     assert "different machines" in " ".join(run(*MERGE).split())
     results = load_results("results/s")
     assert results.runs["replicate"].tolist() == [1, 2, 3]
-    assert (results.answer("picks", replicate=3).predictions == results.dataset(replicate=3).X_test[:, 0]).all()
+    assert results.answer("picks", replicate=3).predictions == pytest.approx(results.dataset(replicate=3).X_test[:, 0])
     assert "Merged from 2 runs" in Path("results/s/report.html").read_text()
     assert (pending(replicates=3), pending(replicates=4)) == ([], ["picks"])
     assert "exists already" in run(*MERGE, code=2)

@@ -152,3 +152,7 @@ def test_new_files_are_read_on_the_scale_of_the_fit(times, axis, new, folder):
     table.iloc[[*new, *(6 + np.array(new))]].to_csv("new.csv", index=False)
     run("predict", "fit/model.npz", "new.csv")
     np.testing.assert_allclose(pd.read_csv("predictions.csv")["y"], slope[:2, 0], atol=0.1)
+
+
+def test_speed_refuses_to_skip_the_part_that_is_asked_for():
+    assert "--skip-fmri leaves out" in run("speed", "--only", "fmri", "--skip-fmri", code=2)

@@ -14,7 +14,8 @@ from fasten.bench.model.dataset import Dataset
 TOLERANCE = 1e-5
 PLAIN = 4  # How many of the numbers are plain projections.
 CONTRASTS = 4  # With fewer, a column's measured spread would now and then be near zero, and magnify rounding.
-BLOCK_VALUES = 100_000  # A block of this size stays in cache.
+LARGE_OFFSET = 1e3  # Over a column's contrasts.
+BLOCK_VALUES = 400_000  # A block of this size stays in cache.
 
 
 def fingerprint(data: Dataset) -> str:
@@ -67,13 +68,21 @@ def _unit_free_projection(array: np.ndarray) -> float:
     numbers of order one: its first contrast over the spread, the spread's logarithm, and its offset.
     """
     matrix = array.reshape(len(array), -1)
+    first_row, contrasts = matrix[0], _contrasts(matrix)
+    spread = np.abs(contrasts).mean(axis=0) / np.sqrt(len(matrix))
+    spread = np.where(spread > 0, spread, np.where(first_row != 0, np.abs(first_row), 1.0))  # A constant column.
+    columns = contrasts[0] / spread + np.log(spread) + np.arcsinh(first_row / spread)
+    return float(_weights(len(columns)) @ columns / len(columns) ** 0.25)
+
+
+def _contrasts(matrix: np.ndarray) -> np.ndarray:
+    """Random sums of the rows less the first. That row is taken off beforehand only where its rounding would tell."""
     first_row, left = matrix[0], _weights(len(matrix), CONTRASTS)
     contrasts = np.empty((CONTRASTS, matrix.shape[1]))
     width = max(BLOCK_VALUES // len(matrix), 1)
     for start in range(0, matrix.shape[1], width):
         block = slice(start, start + width)
-        contrasts[:, block] = left @ (matrix[:, block] - first_row[block])
-    spread = np.abs(contrasts).mean(axis=0) / np.sqrt(len(matrix))
-    spread = np.where(spread > 0, spread, np.where(first_row != 0, np.abs(first_row), 1.0))  # A constant column.
-    columns = contrasts[0] / spread + np.log(spread) + np.arcsinh(first_row / spread)
-    return float(_weights(len(columns)) @ columns / len(columns) ** 0.25)
+        found = left @ matrix[:, block] - np.outer(left.sum(axis=1), first_row[block])
+        is_exact = np.all(np.abs(first_row[block]) <= LARGE_OFFSET * np.abs(found).max(axis=0))
+        contrasts[:, block] = found if is_exact else left @ (matrix[:, block] - first_row[block])
+    return contrasts

@@ -17,9 +17,12 @@ Only the standard library may be imported here: see child_site/sitecustomize.py.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib.machinery
+import importlib.util
 import json
+import marshal
 import os
 import pathlib
 import re
@@ -222,6 +225,22 @@ def _ignore_local_bytecode() -> None:
     def get_code(loader: Any, name: str) -> CodeType | None:
         if is_installed(loader.path):
             return from_cache(loader, name)
+        if loader.path.startswith(PACKAGE) and not sys.pycache_prefix:
+            return _code_by_content(loader)
         return loader.source_to_code(loader.get_data(loader.path), loader.path)
 
     importlib.machinery.SourceFileLoader.get_code = get_code  # type: ignore[assignment]
+
+
+def _code_by_content(loader: Any) -> CodeType:
+    """Every job imports much of this package, so its bytecode is kept, under a hash of the source and its place."""
+    source = loader.get_data(loader.path)
+    stamp = importlib.util.source_hash(os.fsencode(loader.path) + source)
+    file = importlib.util.cache_from_source(loader.path, optimization=f"watched{sys.flags.optimize}")
+    with contextlib.suppress(OSError, EOFError, ValueError):
+        if (kept := loader.get_data(file)).startswith(stamp):
+            return marshal.loads(kept[len(stamp) :])
+    code = loader.source_to_code(source, loader.path)
+    if not sys.dont_write_bytecode:
+        loader.set_data(file, stamp + marshal.dumps(code))  # Whole or not at all, and never an error.
+    return code

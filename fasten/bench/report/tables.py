@@ -34,7 +34,7 @@ def write_tables(folder: Path) -> None:
 
 
 def _check_same_data(rows: list[Row]) -> None:
-    """Each fit makes its data anew, and a comparison is worth nothing unless they came out the same."""
+    """Each job makes its data anew, and a comparison is worth nothing unless they came out the same."""
     first: dict[tuple[str, int], Row] = {}
     for row in (row for row in rows if row.fingerprint):
         other = first.setdefault((row.scenario, row.replicate), row)

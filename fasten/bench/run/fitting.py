@@ -3,6 +3,7 @@
 This also runs in methods' own environments, so it may import only numpy (1 or 2), psutil and threadpoolctl.
 """
 
+import contextlib
 import copy
 import math
 import sys
@@ -62,7 +63,7 @@ def fit_here(reporter: Reporter, call: Call, shown: Data, X_test: np.ndarray, pr
     before = calibration_seconds() if call.calibrate else None
     reporter.stage(MEASURED_STAGE, guard.seconds, guard.memory_mb)
     try:
-        with measured() as costs:
+        with _compilation_noticed(), measured() as costs:
             finish = run()
         reporter.stage("prediction and checks", guard.seconds, guard.memory_mb)
         if before is not None:
@@ -74,6 +75,17 @@ def fit_here(reporter: Reporter, call: Call, shown: Data, X_test: np.ndarray, pr
     finally:
         watching.note_mapped_files()
     return FitResult(answer, costs, {str(key): _plain(value) for key, value in fit.info.items()})
+
+
+def _compilation_noticed() -> contextlib.AbstractContextManager[object]:
+    """Warn afterwards if numba compiled anything meanwhile."""
+
+    def warn(seconds: float) -> None:
+        message = "numba compiled code inside the timer, so the times are too long. Call that code on import."
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+    events = sys.modules.get("numba.core.event")
+    return events.install_timer("numba:compile", warn) if events else contextlib.nullcontext()
 
 
 def _forward_warnings(reporter: Reporter) -> None:

@@ -67,15 +67,14 @@ class Progress:
         return (sum(left.values()) + starting) / max(min(self._cores, len(left)), 1)
 
     def _new_rows(self) -> Iterator[tuple[Job, Task, Path]]:
-        folders = {unfinished_row(job.folder, "").parent for job in self._jobs}
-        unfinished = {folder / name for folder in folders if folder.is_dir() for name in os.listdir(folder)}
+        folders = {folder: unfinished_row(folder, "").parent for folder in {job.folder for job in self._jobs}}
+        names = {folder: set(os.listdir(own)) if own.is_dir() else set() for folder, own in folders.items()}
         ended = {(job.folder, job.name) for job in self._jobs if output_folder(job).is_dir()}
         for job, task in list(self._waiting.values()):
-            file = unfinished_row(job.folder, task.spec.key)
-            if file in unfinished:
-                yield job, task, file
+            if (name := f"{task.spec.key}.json") in names[job.folder]:
+                yield job, task, folders[job.folder] / name
             elif (job.folder, job.name) in ended:
-                file = output_folder(job) / file.name
+                file = output_folder(job) / name
                 if _written(file) not in (0, self._old.get(file)):
                     yield job, task, file
 

@@ -8,7 +8,7 @@ import pytest
 from fasten.bench.plan.batches import Machine
 from fasten.bench.plan.resources import job_seconds
 from fasten.bench.report.tables import write_tables
-from tests.helpers import TINY, pending, plan_of, run_jobs, write
+from tests.helpers import TINY, fasten, pending, plan_of, run_jobs, write
 
 MACHINE = Machine(2, 16_000)
 # It claims a size that is worth sharing.
@@ -21,6 +21,7 @@ def outline(**more):
     return Outline("function-on-function", megabytes=480)
 
 def simulate(rng, kind="plain"):
+    import colorsys
     with open("made", "a") as file:
         print(kind, file=file)
     assert kind != "broken", "no data today"
@@ -32,12 +33,14 @@ def simulate(rng, kind="plain"):
 METHOD = """
 #| warm_up: false
 #| seconds: 0.01
-import os, signal, time
+import os, signal, sys, tempfile, time
 from pathlib import Path
 from competitors import Fit
 
 def fit(data, seed, act="look"):
     seen = {"sum": float(data.X.sum() + data.Y.sum() + data.groups.sum()), "strides": str(data.X.strides)}
+    Path(tempfile.gettempdir(), act).touch()
+    seen |= {"leftover": "colorsys" in sys.modules, "files": len(os.listdir(tempfile.gettempdir()))}
     if act == "look":
         Path("host").write_text(str(os.getppid()))
     elif act == "scribble":
@@ -83,8 +86,9 @@ def test_rows_are_those_of_separate_jobs_whatever_another_method_does_to_its_dat
     assert [(row.status, row.fingerprint, row.scores, row.info) for row in shared] == [
         ("ok", row.fingerprint, row.scores, row.info) for row in apart
     ]
-    assert counts["plain"] == 5 + 1  # One is made twice, to see that it is seeded.
-    assert counts["strided"] >= times_made()["strided"] == 15
+    assert counts == {"plain": 5 + 1, "strided": 5 + 1}  # One is made twice, to see that it is seeded.
+    assert times_made() == {"plain": 15, "strided": 15}
+    assert {(row.info["leftover"], row.info["files"]) for row in shared + apart} == {(False, 1)}
 
 
 def test_a_row_rests_on_what_the_design_read_and_not_on_the_other_methods(study):
@@ -98,6 +102,16 @@ def test_a_row_rests_on_what_the_design_read_and_not_on_the_other_methods(study)
     assert pending() == []
     write("scale.txt", "2.0")
     assert sum(len(job.tasks) for job in plan_of().jobs.values() if not job.finished) == 30
+
+
+def test_forcing_one_method_keeps_the_rows_of_the_others(study):
+    study()
+    before = run_jobs(machine=MACHINE)
+    fasten("bench", "-R", "fit", "--cores", 2, "--config", "study=s.yaml", "methods=m")
+    assert pending() == []
+    assert [one == other for one, other in zip(before, run_jobs(), strict=True)] == [True] * 20 + [False] * 10
+    fasten("bench", "--delete-all-output", "--cores", 1, "--config", "study=s.yaml", "methods=rest")
+    assert pending() == ["rest"]
 
 
 def test_a_host_that_dies_costs_only_the_fit_under_way(study):

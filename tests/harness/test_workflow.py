@@ -97,6 +97,13 @@ def test_a_stopped_run_resumes_and_loses_no_fit(study, how):
     assert runs()["status"].tolist() == ["ok"] * 5
 
 
+def test_a_job_that_fails_after_it_has_written_its_rows_loses_none(study):
+    study("[counting]")
+    write("site/sitecustomize.py", "import atexit, os, sys\nif 'fit' in sys.orig_argv: atexit.register(os._exit, 1)")
+    assert "keep-incomplete" not in bench("study=s.yaml", code=1, env={"PYTHONPATH": "site"})
+    assert calls_of() == []
+
+
 def test_failed_fits_run_again_only_when_asked(study):
     study("[counting]")
     Path("broken").touch()

@@ -139,6 +139,6 @@ def by_data_set(tasks: list[Task]) -> list[list[Task]]:
     return list(groups.values())
 
 
-def is_shared(tasks: list[Task]) -> bool:
-    """Whether a job makes the data set of these tasks once for all of them."""
-    return len(tasks) > 1 and tasks[0].spec.source.outline.megabytes <= SHARED_MEGABYTES
+def is_shareable(source: Source) -> bool:
+    """Whether a job makes each of its data sets once, and hands copies to the fits."""
+    return source.outline.megabytes <= SHARED_MEGABYTES

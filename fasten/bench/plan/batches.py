@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fasten.bench.model.fits import SHARED_MEGABYTES, Task, by_data_set, by_entry
+from fasten.bench.model.fits import Task, by_data_set, by_entry, is_shareable
 from fasten.bench.model.sources import Scenario, Value
 from fasten.bench.plan import resources
 
@@ -48,7 +48,7 @@ def make_batches(tasks: list[Task], machine: Machine | None, too_long: Callable[
 
 
 def _is_quick(task: Task) -> bool:
-    return task.seconds <= QUICK_SECONDS and task.spec.source.outline.megabytes <= SHARED_MEGABYTES
+    return task.seconds <= QUICK_SECONDS and is_shareable(task.spec.source)
 
 
 def _apart(tasks: list[Task], too_long: Callable[[Batch], bool]) -> Iterator[Batch]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-from fasten.bench.model.fits import Guard, Task, by_data_set, by_entry, is_shared
+from fasten.bench.model.fits import Guard, Task, by_data_set, by_entry, is_shareable
 from fasten.bench.model.method import Method
 from fasten.bench.model.sources import MODELS, Source
 from fasten.bench.model.study import Limits
@@ -35,7 +35,7 @@ def fit_megabytes(method: Method | None, source: Source) -> float:
 def work_seconds(tasks: list[Task]) -> float:
     """Of these fits in one job, where those on the same data set share it."""
     seconds = sum(task.seconds for task in tasks)
-    for group in filter(is_shared, by_data_set([task for task in tasks if task.seconds])):
+    for group in by_data_set([task for task in tasks if task.seconds and is_shareable(task.spec.source)]):
         size = group[0].spec.source.outline.megabytes / PAPER_MEGABYTES
         seconds += PROCESS_SECONDS + size * ((len(group) + 1) * COPY_SECONDS - (len(group) - 1) * DATA_SECONDS)
     return seconds

@@ -1,5 +1,6 @@
 """Read a design's file: its parameters and declarations. With values for those parameters it makes a scenario."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -91,7 +92,8 @@ def design_module(file: Path) -> ModuleType:
 @cache
 def _imported(file: Path, content: bytes) -> ModuleType:
     """Imported again whenever the file's content changes."""
-    return import_plugin("simulations", file)
+    with contextlib.chdir(Path.cwd()):  # If it changes folder, the study must not.
+        return import_plugin("simulations", file)
 
 
 def _joined(parts: Mapping[str, Any]) -> str:

@@ -6,6 +6,8 @@ host, imports the method and warms it up once. The host forks each fit.
 
 import copy
 import gc
+import os
+import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -17,7 +19,6 @@ import psutil
 from fasten.bench.model.fits import FitSpec, Guard
 from fasten.bench.model.method import Method
 from fasten.bench.plugins import watching
-from fasten.bench.plugins.designs import preload
 from fasten.bench.plugins.loading import Prepare, load
 from fasten.bench.run.isolation import Guarded, Outcome, Reporter, supervise
 from fasten.bench.run.processes import descendants
@@ -76,10 +77,10 @@ class Host:
 
     def _serve(self, reporter: Reporter) -> None:
         guard, method, specs = self._guard, self._method, self._specs
+        use_temporary_folder(self._scratch / specs[0].key)
         watching.start(str(self.log))
         watching.note_loaded_modules()
         reporter.stage("import", guard.setup_seconds, guard.setup_memory_mb)
-        preload(specs[0].source)
         native_threads = _native_threads() if self._threads == 1 else None
         prepare = _load_for_good(method) if self._once >= Once.IMPORT else None
         if prepare and not _can_fork(native_threads):
@@ -104,6 +105,12 @@ class Host:
     def _fork_fit(self, spec: FitSpec, shared: SharedData | None, prepare: Prepare | None) -> Outcome:
         log, warm = fit_log(self._scratch, spec), self._once is Once.WARM_UP
         return supervise(lambda reporter: run_trial(reporter, spec, shared, self._guard, prepare, warm, log))
+
+
+def use_temporary_folder(folder: Path) -> None:
+    """The design and each entry have their own, so that none finds another's files, or the job's."""
+    folder.mkdir(exist_ok=True)
+    os.environ["TMPDIR"] = tempfile.tempdir = str(folder)
 
 
 def fit_log(scratch: Path, spec: FitSpec) -> Path:

@@ -1,19 +1,18 @@
 """Carry out one job: give each of its fits a row, and make those rows the job's output."""
 
-import os
 import tempfile
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from fasten.bench.model.fits import FitSpec, Job, Task, by_data_set, by_entry, is_shared
+from fasten.bench.model.fits import FitSpec, Job, Task, by_data_set, by_entry, is_shareable
 from fasten.bench.model.method import Installation
 from fasten.bench.plugins import environments, watching
 from fasten.bench.plugins.designs import preload
 from fasten.bench.plugins.installation import probe
 from fasten.bench.plugins.methods import read_method
 from fasten.bench.plugins.requirements import versions_of, why_unavailable
-from fasten.bench.run.host import Host, fit_log
+from fasten.bench.run.host import Host, fit_log, use_temporary_folder
 from fasten.bench.run.ledger import Ledger
 from fasten.bench.run.provenance import Witness
 from fasten.bench.run.runner import DESIGN_LOG, Runner
@@ -30,7 +29,7 @@ _probe = cache(probe)  # A job's Python methods have one installation.
 def run_job(job: Job) -> None:
     set_threads(job.threads)
     with job_lock(job.folder), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        os.environ["TMPDIR"] = tempfile.tempdir = scratch
+        use_temporary_folder(Path(scratch) / "design")
         _write_rows(job, Path(scratch))
         publish(job)
         for task in job.tasks:
@@ -44,18 +43,20 @@ def _write_rows(job: Job, scratch: Path) -> None:
         runners[label], due = _prepare(job, own, ledger, scratch)
         tasks += due
     ledger.deduct_kept()
-    groups = by_data_set(tasks)
-    if any(task.rescore or task.spec.recorded for task in tasks) or any(map(is_shared, groups)):
+
+    def needs_data(task: Task) -> bool:
+        return runners[task.spec.entry.label].needs_data(task)
+
+    if any(map(needs_data, tasks)):
         watching.start(str(scratch / DESIGN_LOG))
         preload(tasks[0].spec.source)
         watching.stop()
 
-    unshared: set[str] = set()  # The sources for which sharing has failed.
+    unshared: set[str] = set()  # The sources whose data could not be written.
     try:
-        for group in groups:
+        for group in by_data_set(tasks):
             spec, shared = group[0].spec, None
-            users = [task for task in group if runners[task.spec.entry.label].needs_data(task)]
-            if is_shared(users) and spec.source.name not in unshared:
+            if any(map(needs_data, group)) and is_shareable(spec.source) and spec.source.name not in unshared:
                 shared = share(spec, job.guard, scratch)
                 if shared is None:
                     unshared.add(spec.source.name)

@@ -66,7 +66,7 @@ class Runner:
 
     def _fit(self, spec: FitSpec, shared: SharedData | None) -> None:
         print(f"--- {spec.entry.label} on {spec.source.name}, replicate {spec.replicate}", flush=True)
-        outcome = self.host.fit(spec, shared)
+        outcome = shared.failure if shared and shared.failure else self.host.fit(spec, shared)
         facts, log = outcome.facts, fit_log(self.scratch, spec)
         result: FitResult | None = facts.get("result")
         logs = [*self._data_logs(shared), self.host.log, log]

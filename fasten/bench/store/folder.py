@@ -10,6 +10,7 @@ plan.json                      the plan behind tables/, figures/ and report.html
 import os
 import pickle
 import shutil
+import tempfile
 from collections import defaultdict
 from pathlib import Path
 
@@ -69,6 +70,18 @@ def publish(job: Job) -> None:
     staging.rename(output)
     for file in rows:
         remove_row(file)
+
+
+def move_others_out(job: Job, planned: set[str]) -> None:
+    """Before a job's output is removed: its rows of fits that are not `planned` now get a folder of their own."""
+    others = [file for file in output_folder(job).glob("*.json") if file.stem not in planned]
+    if others:
+        folder = Path(tempfile.mkdtemp(prefix="kept-", dir=output_folder(job).parent))
+        shutil.copymode(output_folder(job), folder)
+        for file in others:
+            for part in filter(Path.exists, (answer_file(file), file)):
+                link_or_copy(part, folder / part.name)
+            remove_row(file)
 
 
 def remove_row(file: Path) -> None:

@@ -4,7 +4,8 @@ While a Snakefile is read, Snakemake has not yet said whether this is a dry run,
 `onstart` comes only after it has taken its lock. So `connect` wraps the two methods of the workflow that change files.
 
 Snakemake's own lock and its marks of unfinished jobs are turned off. They outlive a killed run, and all workflows in
-a folder share them. A study has a lock of its own, and every output is written whole or not at all.
+a folder share them. A study has a lock of its own, and every output is written whole or not at all. So the
+output of a job that is killed at its very end is kept, too.
 """
 
 import contextlib
@@ -79,7 +80,8 @@ def _execute(workflow: Any, session: Session, execute: Callable[..., Any], execu
         if settings.lock and not executor.dryrun_exec:
             for folder in session.folders.values():
                 locks.enter_context(run_lock(folder))
-        settings.lock, settings.ignore_incomplete = False, True
+        settings.lock, settings.ignore_incomplete, settings.keep_incomplete = False, True, True
+        log.drop("--keep-incomplete mode is set")
 
         _build_environments(session, partial(_is_forced, workflow.dag_settings), executor.dryrun_exec)
         to_run: list[Job] = []

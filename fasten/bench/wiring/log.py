@@ -15,7 +15,12 @@ logger = logging.getLogger("snakemake.logging")
 def keep_off_screen() -> None:
     """For the run that is about to start. Snakemake says one thing before it even reads the Snakefile."""
     to_file.set(True)
-    logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted shared filesystem"))
+    drop("Assuming unrestricted shared filesystem")
+
+
+def drop(start: str) -> None:
+    """Leave out the messages that begin so."""
+    logger.addFilter(lambda record: not str(record.msg).startswith(start))
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from fasten.bench.model.fits import Job
 from fasten.bench.plan.plan import Plan, share_budget
-from fasten.bench.store.folder import output_folder, remove_row, unfinished_row, write_job
+from fasten.bench.store.folder import move_others_out, output_folder, remove_row, unfinished_row, write_job
 from fasten.bench.store.manifest import NAME, write_manifest
 
 
@@ -17,8 +17,11 @@ def begin(plan: Plan, answers_mb: float, is_forced: Callable[[Job], bool]) -> li
     """
     running: list[Job] = []
     idle: list[Job] = []
+    planned = _planned(plan)
     for job in plan.jobs.values():
         forced = is_forced(job)
+        if forced:
+            move_others_out(job, planned)
         if forced or job.finished:
             for task in job.tasks:
                 remove_row(unfinished_row(job.folder, task.spec.key))
@@ -40,7 +43,12 @@ def end(plan: Plan) -> None:
 def forget(plan: Plan) -> None:
     """Remove what a later run could reuse besides the jobs' outputs, which Snakemake removes itself."""
     shutil.rmtree(plan.folder / "jobs", ignore_errors=True)
-    outputs = {output_folder(job) for job in plan.jobs.values()}
+    outputs, planned = {output_folder(job) for job in plan.jobs.values()}, _planned(plan)
     for job in plan.jobs.values():
+        move_others_out(job, planned)
         for file in (file for task in job.tasks for file in task.earlier if file.parent not in outputs):
             remove_row(file)
+
+
+def _planned(plan: Plan) -> set[str]:
+    return {task.spec.key for job in plan.jobs.values() for task in job.tasks}

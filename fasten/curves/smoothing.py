@@ -7,13 +7,13 @@ from scipy.interpolate import CubicSpline
 
 from fasten.curves.grid import Grid
 from fasten.curves.group import Group
+from fasten.curves.smoother import Smoother
 from fasten.runtime.checks import check_finite, real_array
 from fasten.runtime.progress import track
 from fasten.runtime.threads import slices
 
-N_PENALTIES = 60
 MIN_POINTS = 4
-CACHED_ELEMENTS = 2**16
+CACHED_ELEMENTS = 2**17
 
 
 def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.ndarray | None = None) -> np.ndarray:
@@ -64,22 +64,21 @@ def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.
     else:
         _check_out(out, values)
     source, target = (array if array.ndim == 3 else array[:, None] for array in (values, out))
-    smoother = _Smoother(Grid.checked("grid", grid, values.shape[-1:]).unit)
+    smoother = Smoother(Grid.checked("grid", grid, values.shape[-1:]).unit)
     for piece in slices(source.shape[1], CACHED_ELEMENTS / source[:, 0].size):
-        part = np.ascontiguousarray(source[:, piece], dtype=float)
-        if not np.isfinite(part).all():
+        if not np.isfinite(source[:, piece]).all():
             check_finite("curves", values)
-        target[:, piece] = smoother.apply(part, penalty)[0]
+        smoother.apply(source[:, piece], penalty, target[:, piece])
     return out
 
 
 def smooth_group(group: Group) -> np.ndarray:
     """Smooth its variables where they lie. Returns the penalty that gcv chose for each."""
-    smoother, pieces, penalties = _Smoother(group.grid.unit), group.pieces(), np.empty(len(group.columns))
+    smoother, pieces, penalties = Smoother(group.grid.unit), group.pieces(), np.empty(len(group.columns))
     for piece in track(pieces, len(pieces), "Smoothing"):
-        group.values[np.ix_(group.rows, group.columns[piece])], penalties[piece] = smoother.apply(
-            group.read(piece), None
-        )
+        part = group.read(piece)
+        penalties[piece] = smoother.apply(part, None, part)
+        group.values[np.ix_(group.rows, group.columns[piece])] = part
     return penalties
 
 
@@ -94,7 +93,8 @@ def filled_by_splines(curves: np.ndarray, unit: np.ndarray) -> np.ndarray:
     patterns, which = np.unique(missing[gappy], axis=0, return_inverse=True)
     for index, gaps in enumerate(patterns):
         rows, seen = gappy[which.ravel() == index], unit[~gaps]
-        fitted = _Smoother(seen).apply(values[np.ix_(rows, ~gaps)][None], None)[0][0]
+        fitted = values[np.ix_(rows, ~gaps)]
+        Smoother(seen).apply(fitted[None], None, fitted[None])
         spline = CubicSpline(seen, fitted, axis=1, bc_type="natural")
         values[np.ix_(rows, gaps)] = spline(np.clip(unit[gaps], seen[0], seen[-1]))
     return values
@@ -117,37 +117,3 @@ def _check_out(out: np.ndarray, values: np.ndarray) -> None:
             raise ValueError("out overlaps curves in another order, so curves would be overwritten before it is read.")
         if not all(np.isfinite(subject).all() for subject in values):  # Before any of it is overwritten.
             check_finite("curves", values)
-
-
-class _Smoother:
-    """The Demmler–Reinsch basis, in which every penalty is a shrinkage of coordinates."""
-
-    def __init__(self, points: np.ndarray) -> None:
-        steps = np.diff(points)
-        slopes = np.diff(np.eye(len(points)), axis=0) / steps[:, None]
-        overlap = np.diag((steps[:-1] + steps[1:]) / 3) + np.diag(steps[1:-1] / 6, 1) + np.diag(steps[1:-1] / 6, -1)
-        # The SVD of the penalty's square root keeps the small eigenvalues accurate.
-        root = np.linalg.solve(np.linalg.cholesky(overlap), np.diff(slopes, axis=0))
-        _, singular, self.vectors = np.linalg.svd(root, full_matrices=False)
-        self.roughness = singular**2
-        self.penalties = np.geomspace(0.01 / self.roughness[0], 100 / self.roughness[-1], N_PENALTIES)
-        removed = self._removed(self.penalties)
-        self._gcv_weights = (removed / removed.sum(axis=1, keepdims=True)).T ** 2
-
-    def apply(self, values: np.ndarray, penalty: float | None) -> tuple[np.ndarray, np.ndarray]:
-        """Smooth (n, p, m) values, with one penalty for each of the p variables. Returns those too."""
-        flat = values.reshape(-1, values.shape[2])
-        coordinates = (flat @ self.vectors.T).reshape(*values.shape[:2], -1)
-        if penalty is None:
-            gcv = np.einsum("ijk,ijk->jk", coordinates, coordinates) @ self._gcv_weights
-            penalties = self.penalties[gcv.argmin(axis=1)]
-        else:
-            penalties = np.array([penalty])
-        coordinates *= self._removed(penalties)
-        rough = coordinates.reshape(len(flat), -1) @ self.vectors
-        return np.subtract(flat, rough, out=rough).reshape(values.shape), penalties
-
-    def _removed(self, penalties: np.ndarray) -> np.ndarray:
-        """The share of each coordinate that each penalty takes away."""
-        damping = np.outer(penalties, self.roughness)
-        return damping / (1 + damping)

@@ -22,6 +22,16 @@ def test_smoother_equals_scipys():
     np.testing.assert_allclose(smooth(NOISY, 50 * GRID, penalty=1e-3), expected, atol=1e-7)
 
 
+@pytest.mark.parametrize("size", [5, 6, 31, 60])
+@pytest.mark.parametrize("spacing", [lambda t: t, lambda t: (1 - np.cos(np.pi * t)) / 2], ids=["even", "chebyshev"])
+def test_smoother_equals_scipys_on_a_grid_that_is_its_own_mirror_image(size, spacing):
+    grid, curves = spacing(np.linspace(0, 1, size)), NOISY[:, :size]
+    expected = [make_smoothing_spline(grid, curve, lam=1e-3)(grid) for curve in curves]
+    np.testing.assert_allclose(smooth(curves, grid, penalty=1e-3), expected, atol=1e-7)
+    nudged = grid + 1e-9 * (np.arange(size) == 1)
+    np.testing.assert_allclose(smooth(curves, grid), smooth(curves, nudged), atol=1e-5)
+
+
 def test_smoothing_into_an_array_loses_nothing():
     X = np.repeat(NOISY[:, None], 200, axis=1)
     with pytest.raises(ValueError, match="array of floats; got int"):

@@ -21,6 +21,7 @@ from fasten.runtime.progress import track
 T = TypeVar("T")
 R = TypeVar("R")
 _threads: ContextVar[int] = ContextVar("threads", default=1)
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)  # The one that this thread works for.
 
 
 class _BlasLimit:
@@ -80,17 +81,24 @@ def using_threads(n_threads: int | None) -> Iterator[None]:
 def map_threads(function: Callable[[T], R], pieces: Sequence[T], label: str | None = None) -> list[R]:
     """Apply `function` to each piece. Ctrl-C waits only for the pieces under way.
 
-    Where there are more threads than pieces, each piece may use its share of them.
+    A call from within a piece gets help from the threads that have run out of pieces.
     """
+    if (shared := _pool.get()) and len(pieces) > 1:
+        return _with_help(shared, function, pieces)
     if min(_threads.get(), len(pieces)) <= 1:
         return list(track(map(function, pieces), len(pieces), label))
-    pool = ThreadPoolExecutor(
-        _threads.get(), initializer=_threads.set, initargs=(max(_threads.get() // len(pieces), 1),)
-    )
+    pool: ThreadPoolExecutor = ThreadPoolExecutor(_threads.get(), initializer=lambda: _pool.set(pool))
     try:
         return list(track(pool.map(function, pieces), len(pieces), label))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _with_help(pool: ThreadPoolExecutor, function: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
+    """Offer all pieces, and take back each that no thread has begun. So this waits only for work under way."""
+    offers = [pool.submit(function, piece) for piece in pieces]
+    own = {index: function(piece) for index, piece in enumerate(pieces) if offers[index].cancel()}
+    return [own[index] if index in own else offer.result() for index, offer in enumerate(offers)]
 
 
 def slices(total: int, size: float) -> list[slice]:

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 from threadpoolctl import ThreadpoolController
@@ -83,3 +84,25 @@ assert double(2) == 4
     both = [subprocess.Popen([sys.executable, "kernel.py", name], **options) for name in "ab"]
     said = sorted(process.communicate()[1].strip() for process in both)
     assert said == ["", COMPILING]
+
+
+def test_a_thread_without_work_helps_within_anothers_piece():
+    both, seen = threading.Barrier(2, timeout=60), set()
+
+    def inner(number):
+        seen.add(threading.get_ident())
+        both.wait()
+        return 10 * number
+
+    with threads.using_threads(2):
+        found = threads.map_threads(lambda numbers: threads.map_threads(inner, numbers), [[], [1, 2, 3, 4], []])
+    assert found == [[], [10, 20, 30, 40], []]
+    assert len(seen) == 2
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_an_error_within_a_piece_is_raised_and_leaves_no_thread(count):
+    before = threading.active_count()
+    with threads.using_threads(count), pytest.raises(ZeroDivisionError):
+        threads.map_threads(lambda start: threads.map_threads(lambda x: 1 / x, range(start, 50)), [3, 0, 1, 2])
+    assert threading.active_count() == before

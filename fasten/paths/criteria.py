@@ -48,19 +48,25 @@ class PathSearch:
         """The `first` path stops at `max_selected` and is judged by relaxed estimates. An adaptive one is not."""
         design = design.with_single() if self.folds else design
         path = self.trace(design, c_lambdas, weights, stop=first)
+        allowed = path.n_selected <= (self.max_selected or np.inf)
+        criterion, converged = np.full(len(path), np.inf), path.converged.copy()
         if self.folds:
-            criterion, converged = self._cross_validate(design, path, weights, relax=first)
+            # The last point, which is the dearest, is mostly past `max_selected`. The folds are spared it.
+            points = slice(np.flatnonzero(allowed).max(initial=0) + 1)
+            criterion[points], settled = self._cross_validate(design, path.c_lambdas[points], weights, relax=first)
+            converged[points] &= settled
         else:
-            criterion, converged = gcv(design, path, weights, relax=first), path.converged
-        criterion[path.n_selected > (self.max_selected or np.inf)] = np.inf
-        return ScoredPath(path, criterion, converged)
+            criterion = gcv(design, path, weights, relax=first)
+        return ScoredPath(path, np.where(allowed, criterion, np.inf), converged)
 
     def _cross_validate(
-        self, design: Design, path: Path, weights: np.ndarray, relax: bool
+        self, design: Design, c_lambdas: np.ndarray, weights: np.ndarray, relax: bool
     ) -> tuple[np.ndarray, np.ndarray]:
+        """At each point, the mean squared error on held-out rows, and whether every fold converged."""
+
         def held_out_errors(fold: tuple[Fold, Design]) -> tuple[np.ndarray, np.ndarray]:
             (train, test), training = fold
-            own = self.trace(training, path.c_lambdas, weights)
+            own = self.trace(training, c_lambdas, weights)
             blocks = design.gather(own.features)
             X_test = (blocks[:, test] - blocks[:, train].mean(axis=1, keepdims=True)).T
             Y_test = design.response[test] - design.response[train].mean(axis=0)
@@ -74,7 +80,7 @@ class PathSearch:
             found += map_threads(held_out_errors, list(zip(folds, trainings, strict=True)), "Cross-validation")
         errors, converged = zip(*found, strict=True)
         held_out = sum(len(test) for _, test in self.folds)
-        return np.sum(errors, axis=0) / held_out, path.converged & np.all(converged, axis=0)
+        return np.sum(errors, axis=0) / held_out, np.all(converged, axis=0)
 
 
 class Estimates:

@@ -101,7 +101,7 @@ def test_a_cluster_job_asks_for_more_than_its_own_limits_allow(limits, seconds, 
     assert sum(len(job.tasks) for job in jobs) == 600
     for job in jobs:
         assert (job.guard.seconds, job.guard.memory_mb) == (seconds, memory_mb)
-        assert 2 * seconds * len(job.tasks) < 60 * job.minutes <= 24 * 3600
+        assert 2 * (job.guard.setup_seconds + seconds) * len(job.tasks) < 60 * job.minutes <= 24 * 3600
         assert job.mem_mb > memory_mb + resources.INTERPRETERS_MB
 
 

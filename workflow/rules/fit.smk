@@ -1,5 +1,5 @@
 rule fit:
-    """Run some fits of one method. The output has a row for each, and its kept answer."""
+    """Run some fits. The output has a row for each, and its kept answer."""
     output:
         directory(RESULTS / "{study}/rows/{job}"),
     log:

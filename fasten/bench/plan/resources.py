@@ -63,11 +63,12 @@ def guard_for(tasks: list[Task], limits: Limits, on_cluster: bool) -> Guard:
 def worst_seconds(n_fits: int, guard: Guard) -> float:
     """The longest that a job can take before its own limits have ended every fit.
 
-    Each fit has one setup for its import, warm-up and data, and then the fit and its predictions. Before the fits,
-    the job lists the packages, and may import and warm up the method twice, and once for each model.
+    Each fit has one setup for making its data, one for reading them and its own import and warm-up, and then the fit
+    and its predictions. Before the fits, the job lists the packages, and may import and warm up the method twice, and
+    once for each model.
     """
     start = SETUP_SECONDS + (2 + len(MODELS)) * guard.setup_seconds
-    return start + n_fits * (guard.setup_seconds + 2 * guard.seconds + SPARE_SECONDS)
+    return start + n_fits * (2 * guard.setup_seconds + 2 * guard.seconds + SPARE_SECONDS)
 
 
 def cluster_megabytes(guard: Guard) -> int:

@@ -3,6 +3,7 @@
 import tracemalloc
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -32,10 +33,12 @@ def paper_size(data: Dataset) -> Iterator[Result]:
 
 
 def large_size(data: Dataset) -> Iterator[Result]:
-    times = in_turns(3 * ROUNDS, stopwatch(data.X.sum), _fit(data), _fit(data, n_threads=2), _fit_plus(data))
-    read, gcv, two, plus = times
+    reads = stopwatch(data.X.sum), stopwatch(lambda: _sum_on_two_threads(data.X))
+    times = in_turns(3 * ROUNDS, *reads, _fit(data), _fit(data, n_threads=2), _fit_plus(data))
+    read, read_by_two, gcv, two, plus = times
     yield Result("`FAStEN.fit`, n = 600, p = 8000", gcv, READ, read)
     yield Result("That on two threads", two, "One thread", gcv, faster=True)
+    yield Result(f"{READ} on two threads", read_by_two, "One thread", read, faster=True)
     yield Result("`FAStENPlus.fit` on the same", plus, "`FAStEN.fit`", gcv)
 
     model, scalar = FAStEN().fit(data.X, data.Y), data.Y[:, data.Y.shape[1] // 2]
@@ -68,6 +71,12 @@ def growth(what: str, small: Dataset, large: Dataset) -> Iterator[Result]:
     before, after = in_turns(ROUNDS, _fit(small), _fit(large))
     yield Result(f"Time, {what}", after, "A tenth of that", before)
     yield Result("Memory of its arrays", _allocated_mb(large), "A tenth of that", _allocated_mb(small), "MB")
+
+
+def _sum_on_two_threads(X: np.ndarray) -> float:
+    """Shows how much a second thread can give on this machine."""
+    with ThreadPoolExecutor(2) as pool:
+        return sum(pool.map(np.sum, np.array_split(X, 2)))
 
 
 def _fit(data: Dataset, **options: Any) -> Timed:

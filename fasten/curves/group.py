@@ -10,6 +10,7 @@ from fasten.curves.observations import Observations, fits_a_table
 from fasten.runtime.threads import slices
 
 PIECE_ELEMENTS = 2**21
+LONG_PIECE_ELEMENTS, FEWEST_LONG_PIECES = 2**23, 32
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,18 @@ class Group:
 
     def pieces(self) -> list[slice]:
         return slices(len(self.columns), PIECE_ELEMENTS / (len(self.rows) * self.grid.size))
+
+    @property
+    def is_native(self) -> bool:
+        """Whether kernels can read `values` where it lies."""
+        values = self.values
+        return values.flags.c_contiguous and values.flags.aligned and values.dtype in (np.float32, np.float64)
+
+    def kernel_pieces(self) -> list[slice]:
+        """Longer ones where nothing is copied. Threads then seldom write to the same fresh page, and wait for it."""
+        size = len(self.rows) * self.grid.size
+        elements = np.clip(len(self.columns) * size / FEWEST_LONG_PIECES, PIECE_ELEMENTS, LONG_PIECE_ELEMENTS)
+        return slices(len(self.columns), elements / size) if self.is_native else self.pieces()
 
     def read(self, piece: slice) -> np.ndarray:
         """A C-ordered float64 copy of a few features: (n, count, m)."""

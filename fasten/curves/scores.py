@@ -55,7 +55,7 @@ def compute_scores(features: Features, count: int, response: Variable | None) ->
             basis = np.zeros((len(group.columns), group.grid.size, count))
         work = _project if basis.ndim == 2 else _decompose
         bases.append(basis)
-        jobs += [partial(work, features, start, group, piece, basis, values) for piece in group.pieces()]
+        jobs += [partial(work, features, start, group, piece, basis, values) for piece in group.kernel_pieces()]
     map_threads(lambda job: job(), jobs, "Projecting curves")
     return Scores(features, values, bases)
 
@@ -69,7 +69,7 @@ def single_precision_scores(features: Features, bases: list[np.ndarray]) -> np.n
     jobs = [
         partial(_multiply, features, start, group, piece, basis.T.astype(np.float32), values)
         for (start, group), basis in zip(features.located(), bases, strict=True)
-        for piece in group.pieces()
+        for piece in group.kernel_pieces()
     ]
     map_threads(lambda job: job(), jobs, "Projecting curves")
     return values
@@ -119,7 +119,7 @@ def _decompose(features: Features, start: int, group: Group, piece: slice, bases
 def _run(kernel: Callable[..., int], features: Features, start: int, group: Group, piece: slice, *rest: object) -> None:
     """Run a kernel on the user's array if it can read that, and on a copy of the piece otherwise."""
     values, rows, columns = group.values, group.rows, group.columns[piece]
-    if not (values.flags.c_contiguous and values.flags.aligned and values.dtype in (np.float32, np.float64)):
+    if not group.is_native:
         values, rows, columns = group.read(piece), np.arange(len(rows)), np.arange(len(columns))
     rows, columns = np.ascontiguousarray(rows), np.ascontiguousarray(columns)
     bad = kernel(read_only(values), rows, columns, rounding_of(group.values.dtype), *rest)

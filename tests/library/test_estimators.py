@@ -137,6 +137,13 @@ def test_threads_change_nothing(Estimator):
     np.testing.assert_array_equal(one.coef_, two.coef_)
 
 
+@pytest.mark.parametrize("basis", ["supervised", "unsupervised"])
+def test_the_length_of_a_kernels_pieces_changes_nothing(Estimator, data, basis, monkeypatch):
+    whole = Estimator(basis=basis).fit(data.X, data.Y)
+    monkeypatch.setattr("fasten.curves.group.LONG_PIECE_ELEMENTS", 3 * data.X[:, 0].size)
+    np.testing.assert_array_equal(Estimator(basis=basis).fit(data.X, data.Y).coef_, whole.coef_)
+
+
 def test_works_with_scikit_learn(Estimator, data):
     model = clone(Estimator(alpha=0.3)).fit(data.X, data.Y)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(data.X), model.predict(data.X))

@@ -1,7 +1,7 @@
 """Share passes over large arrays between threads, while BLAS stays on one.
 
 Most products here are tiny, and BLAS threads would slow them down. Work is cut into the same
-pieces for any number of threads, so results do not depend on it.
+pieces for any number of threads, so results do not depend on it beyond rounding.
 """
 
 import os
@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401 (loads scipy's own BLAS, which the controller must see)
@@ -96,8 +96,10 @@ def map_threads(function: Callable[[T], R], pieces: Sequence[T], label: str | No
 
 def _with_help(pool: ThreadPoolExecutor, function: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
     """Offer all pieces, and take back each that no thread has begun. So this waits only for work under way."""
-    offers = [pool.submit(function, piece) for piece in pieces]
-    own = {index: function(piece) for index, piece in enumerate(pieces) if offers[index].cancel()}
+    # An offer that is taken back stays in the pool's queue, so it must not keep the function's arrays alive.
+    work = {index: partial(function, piece) for index, piece in enumerate(pieces)}
+    offers = [pool.submit(lambda index: work.pop(index)(), index) for index in range(len(pieces))]
+    own = {index: work.pop(index)() for index, offer in enumerate(offers) if offer.cancel()}
     return [own[index] if index in own else offer.result() for index, offer in enumerate(offers)]
 
 

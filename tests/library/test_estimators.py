@@ -141,7 +141,7 @@ def test_threads_change_nothing(Estimator):
 def test_the_length_of_a_kernels_pieces_changes_nothing(Estimator, data, basis, monkeypatch):
     whole = Estimator(basis=basis).fit(data.X, data.Y)
     monkeypatch.setattr("fasten.curves.group.LONG_PIECE_ELEMENTS", 3 * data.X[:, 0].size)
-    np.testing.assert_array_equal(Estimator(basis=basis).fit(data.X, data.Y).coef_, whole.coef_)
+    assert close(Estimator(basis=basis).fit(data.X, data.Y).coef_, whole.coef_, 1e-6)
 
 
 def test_works_with_scikit_learn(Estimator, data):

@@ -5,7 +5,9 @@ import signal
 import subprocess
 import sys
 import threading
+import weakref
 
+import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController
 
@@ -106,3 +108,20 @@ def test_an_error_within_a_piece_is_raised_and_leaves_no_thread(count):
     with threads.using_threads(count), pytest.raises(ZeroDivisionError):
         threads.map_threads(lambda start: threads.map_threads(lambda x: 1 / x, range(start, 50)), [3, 0, 1, 2])
     assert threading.active_count() == before
+
+
+def test_pieces_that_nobody_helped_with_hold_no_memory():
+    both = threading.Barrier(2, timeout=60)
+
+    def is_freed(_):
+        both.wait()
+        array = np.arange(3)
+        reference = weakref.ref(array)
+        threads.map_threads(array.take, [0, 1, 2])
+        del array
+        freed = reference() is None
+        both.wait()
+        return freed
+
+    with threads.using_threads(2):
+        assert threads.map_threads(is_freed, [0, 1]) == [True, True]

@@ -7,6 +7,7 @@ the odd part of a curve are then smoothed apart, on half the points, which halve
 import numpy as np
 
 N_PENALTIES = 60
+LARGEST_PENALTY = 1e100  # It leaves a straight line. A larger one could overflow.
 MIRROR_TOLERANCE = 1e-11  # Steps that differ by this share differ by rounding.
 
 
@@ -44,7 +45,7 @@ class Smoother:
             gcv = np.einsum("hijk,hijk->hjk", coordinates, coordinates) @ self._gcv_weights
             penalties = self._penalties[gcv.sum(axis=0).argmin(axis=1)]
         else:
-            penalties = np.full(values.shape[1], penalty)
+            penalties = np.full(values.shape[1], min(penalty, LARGEST_PENALTY))
         coordinates *= self._removed(penalties)[:, None]
         sides -= self._mixed(np.matmul(room, self._functions, out=parts), spare)
         for target, side in zip(self._sides(out), sides.reshape(by_variable), strict=True):

@@ -32,6 +32,12 @@ def test_smoother_equals_scipys_on_a_grid_that_is_its_own_mirror_image(size, spa
     np.testing.assert_allclose(smooth(curves, grid), smooth(curves, nudged), atol=1e-5)
 
 
+@pytest.mark.parametrize("penalty", [1e12, 1e308])
+def test_a_huge_penalty_leaves_the_least_squares_line(penalty):
+    lines = [np.polyval(np.polyfit(GRID, curve, 1), GRID) for curve in NOISY]
+    np.testing.assert_allclose(smooth(NOISY, GRID, penalty=penalty), lines, atol=1e-9)
+
+
 def test_smoothing_into_an_array_loses_nothing():
     X = np.repeat(NOISY[:, None], 200, axis=1)
     with pytest.raises(ValueError, match="array of floats; got int"):

@@ -104,6 +104,14 @@ def test_a_row_rests_on_what_the_design_read_and_not_on_the_other_methods(study)
     assert sum(len(job.tasks) for job in plan_of().jobs.values() if not job.finished) == 30
 
 
+def test_a_design_that_changes_folder_on_import_does_not_move_the_study(study, folder):
+    write("simulations/own.py", f"{DESIGN}\nimport os\nos.chdir(Path(__file__).parent)")
+    study()
+    assert {row.status for row in run_jobs(machine=MACHINE)} == {"ok"}
+    assert Path.cwd() == folder
+    assert pending() == []
+
+
 def test_forcing_one_method_keeps_the_rows_of_the_others(study):
     study()
     before = run_jobs(machine=MACHINE)

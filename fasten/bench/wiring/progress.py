@@ -11,12 +11,12 @@ from pathlib import Path
 
 from fasten.bench.model.fits import Job, Task
 from fasten.bench.model.row import Row
+from fasten.bench.plan.resources import START_SECONDS
 from fasten.bench.store.folder import output_folder, unfinished_row
 from fasten.bench.store.rows import read_row
 from fasten.io.formats import FormatError
 
 POLL_SECONDS = 0.5
-START_SECONDS = 4  # Of a method in a job, for its imports and warm-up.
 LOG_SECONDS = 30  # Where the line cannot be redrawn, as in a CI log, a new one is printed no more often.
 REDRAW_VARIABLE = "FASTEN_REDRAW"  # Set by a caller that shows our output as a terminal would.
 

@@ -1,6 +1,7 @@
 """FAStEN, the paper's method. Options are those of `fasten.FAStEN`."""
 
 # | title: FAStEN
+# | read_only: true
 # | seconds: 0.15
 # | memory: 0.25
 # | options: [n_components, criterion, adaptive, basis, alpha, max_selected, tol, random_state, cv, gaps, max_iter,

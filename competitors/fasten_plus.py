@@ -1,6 +1,7 @@
 """FAStENPlus: selection by Bayes factors, and smooth surfaces. Options are those of `fasten.FAStENPlus`."""
 
 # | title: FAStENPlus
+# | read_only: true
 # | seconds: 0.4
 # | memory: 0.25
 # | options: [n_components, goal, keep, weigh_rows, basis, alpha, max_selected, tol, gaps, max_iter, n_threads,

@@ -2,6 +2,7 @@
 
 # | title: Group lasso
 # | requires: skglm
+# | read_only: true
 # | seconds: 3
 # | memory: 1
 

@@ -2,6 +2,7 @@
 
 # | title: Oracle
 # | knows_truth: true
+# | read_only: true
 # | seconds: 0.1
 # | memory: 0.1
 

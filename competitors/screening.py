@@ -1,6 +1,7 @@
 """Marginal screening, then least squares on as many of the top features as the extended BIC likes."""
 
 # | title: Screening
+# | read_only: true
 # | seconds: 0.2
 # | memory: 0.2
 

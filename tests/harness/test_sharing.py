@@ -1,5 +1,6 @@
 """A job of several methods makes each data set once, and its rows are those that separate jobs would give."""
 
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -28,7 +29,8 @@ def simulate(rng, kind="plain"):
     X = (np.random if kind == "unseeded" else rng).normal(size=(40, 6, 10)) * float(Path("scale.txt").read_text())
     X = X[:, ::2] if kind == "strided" else X
     Y = X[:, 1] + 0.1 * rng.normal(size=(40, 10))
-    return Dataset(X[:30], Y[:30], X[30:], Y[30:], support=np.array([1]), groups=np.arange(30) // 2)
+    train = np.asfortranarray(X[:30]) if kind == "fortran" else X[:30]
+    return Dataset(train, Y[:30], X[30:], Y[30:], support=np.array([1]), groups=np.arange(30) // 2)
 """
 METHOD = """
 #| warm_up: false
@@ -89,6 +91,41 @@ def test_rows_are_those_of_separate_jobs_whatever_another_method_does_to_its_dat
     assert counts == {"plain": 5 + 1, "strided": 5 + 1}  # One is made twice, to see that it is seeded.
     assert times_made() == {"plain": 15, "strided": 15}
     assert {(row.info["leftover"], row.info["files"]) for row in shared + apart} == {(False, 1)}
+
+
+READER = """
+#| read_only: true
+#| seconds: 0.01
+import numpy as np
+from pathlib import Path
+from competitors import Fit
+
+def fit(data, seed, act="look"):
+    if act == "scribble":
+        data.X[:] = 0
+    def predict(X):
+        means = X[:, 1].copy()
+        X[:] = 0
+        return means
+    is_mapped = "X.npy" in Path("/proc/self/maps").read_text()
+    seen = {"sum": float(data.X.sum()), "strides": str(data.X.strides), "type": type(data.X).__name__}
+    return Fit([1], predict=predict, info=seen | {"mapped": is_mapped})
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_read_only_method_maps_the_data_that_others_copy_and_cannot_change_them(study):
+    write("competitors/other.py", READER)
+    write("competitors/m.py", READER.replace("#| read_only: true", ""))
+    study("plain, strided, fortran", replicates=5)
+    rows = run_jobs(machine=MACHINE)
+    scribblers, mappers, copiers = ([row for row in rows if row.method == name] for name in ("scribble", "rest", "m"))
+    assert {row.reason for row in scribblers} == {"ValueError: assignment destination is read-only (during the fit)"}
+    assert len(mappers) == 15
+    for mapper, copier in zip(mappers, copiers, strict=True):
+        assert (mapper.info.pop("mapped"), copier.info.pop("mapped")) == (True, False)
+        assert (mapper.info, mapper.scores) == (copier.info, copier.scores)
+        assert copier.scores["r2_test"] > 0.9
 
 
 def test_a_row_rests_on_what_the_design_read_and_not_on_the_other_methods(study):

@@ -20,6 +20,7 @@ class Method:
     models : the regression models that it can fit.
     knows_truth : whether it is shown the true support.
     warm_up : whether a tiny fit runs first, outside the timer.
+    read_only : whether it does without writing to X. It then needs no copy of a shared data set.
     seconds : rough time of a fit at n = 300, p = 500, for batching.
     memory : rough peak memory of a fit, in multiples of the size of X.
     files : patterns, relative to the method's folder, of further files that its results depend on.
@@ -43,6 +44,7 @@ class Method:
     selects: bool = True
     environment: str = ""
     title: str = ""
+    read_only: bool = False
 
     @property
     def conda(self) -> Environment | None:

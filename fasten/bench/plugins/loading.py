@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from fasten.bench.model.contract import Data, Fit
@@ -30,6 +31,10 @@ def load(method: Method) -> Prepare:
         raise TypeError(f"{method.file.name} must define fit(data, seed)")
 
     def prepare(data: Data, seed: int, options: Mapping[str, Any]) -> Callable[[], Callable[[], Fit]]:
+        if method.read_only:
+            data = replace(data, X=data.X.view())
+            data.X.flags.writeable = False
+
         def run() -> Callable[[], Fit]:
             fit = module.fit(data, seed, **options)
             return lambda: fit

@@ -51,7 +51,7 @@ def run_trial(
     watching.start(str(log))
     reporter.stage("data generation", guard.setup_seconds, guard.memory_mb)
     try:
-        data, made = data_of(spec, shared)
+        data, made = data_of(spec, shared, may_map=method.read_only)
     except MissingPackageError as error:
         reporter.tell(missing=str(error))
         return

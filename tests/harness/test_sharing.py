@@ -182,6 +182,10 @@ def test_a_design_that_is_unseeded_in_one_scenario_is_still_noticed(study):
 def test_the_papers_quick_fits_are_shared_out_evenly(cores, folder):
     jobs = plan_of("paper", machine=Machine(cores, 64_000), recorded="only").jobs.values()
     assert sorted(Counter(task.spec.key for job in jobs for task in job.tasks).values()) == [1] * 216
+    made = Counter(one for job in jobs for one in {(task.spec.source.name, task.spec.replicate) for task in job.tasks})
+    twice = [name for (name, _), count in made.items() if count > 1]
+    assert len(twice) == 3  # No fewer have all three values of snr.
+    assert set(",".join(twice).split(",")) == {part for name, _ in made for part in name.split(",")}
     seconds = [job_seconds(job.tasks) for job in jobs]
     assert len(seconds) == max(cores, 2)
     assert max(seconds) < 1.15 * min(seconds)

@@ -83,15 +83,31 @@ def _parts(tasks: list[Task]) -> Iterator[list[Batch]]:
     The tables notice an unseeded design only where two jobs have made the same data set. So that happens once for
     each value of each parameter.
     """
-    seen: set[tuple[str, Value]] = set()
-    for group in by_data_set(tasks):
-        live = [task for task in group if task.seconds and not task.spec.recorded and not task.rescore]
-        values = set(group[0].spec.source.columns.items())
-        if len(live) > 1 and not values <= seen:
-            seen |= values
-            yield [[task for task in group if task is not live[-1]], [live[-1]]]
+    groups = by_data_set(tasks)
+    divisible = {index: group[0].spec.source.columns for index, group in enumerate(groups) if len(_live(group)) > 1}
+    divided = _covering(divisible)
+    for index, group in enumerate(groups):
+        if index in divided:
+            last = _live(group)[-1]
+            yield [[task for task in group if task is not last], [last]]
         else:
             yield [group]
+
+
+def _live(group: Batch) -> Batch:
+    return [task for task in group if task.seconds and not task.spec.recorded and not task.rescore]
+
+
+def _covering(parameters: dict[int, dict[str, Value]]) -> set[int]:
+    """The keys of a few scenarios that between them have every value. Those with most new values are taken first."""
+    seen: set[tuple[str, Value]] = set()
+    chosen = set()
+    for least in range(max(map(len, parameters.values()), default=0), 0, -1):
+        for key, values in parameters.items():
+            if len(values.items() - seen) >= least:
+                seen.update(values.items())
+                chosen.add(key)
+    return chosen
 
 
 def _slots(batch: Batch, machine: Machine) -> int:

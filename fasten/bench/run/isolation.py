@@ -139,7 +139,8 @@ class Guarded:
             return outcome
 
         while True:
-            kind, content = self._receive()
+            # A stage without limits needs few looks, and each takes time from the fits.
+            kind, content = self._receive(POLL_SECONDS if min(seconds, memory_mb) < math.inf else RESCAN_SECONDS)
             now = time.monotonic()
             if kind == "facts":
                 outcome.facts.update(content)
@@ -170,10 +171,10 @@ class Guarded:
             if now - started > seconds:
                 return stop("timeout", f"No result within the limit of {seconds:g} s")
 
-    def _receive(self) -> tuple[str | None, Any]:
-        """The next message, if one comes soon."""
+    def _receive(self, seconds: float) -> tuple[str | None, Any]:
+        """The next message, if one comes within that time."""
         try:
-            return self._line.recv() if self._line.poll(POLL_SECONDS) else (None, None)
+            return self._line.recv() if self._line.poll(seconds) else (None, None)
         except (EOFError, OSError):  # The other end was closed, perhaps within a message.
             time.sleep(POLL_SECONDS)
             return None, None

@@ -13,7 +13,7 @@ import pytest
 
 from fasten.bench.model.places import SHIPPED
 from fasten.bench.store.runs import read_runs
-from tests.helpers import FASTEN, bench, fasten, run_jobs, write
+from tests.helpers import FASTEN, TINY, bench, fasten, run_jobs, write
 
 # Notes each fit in a file. It waits at its third while `hold` exists, and fails while `broken` does.
 # It asks by os.access, which the harness does not watch: otherwise their coming and going would refit it.
@@ -285,3 +285,21 @@ def test_report_code_redraws_and_scoring_code_rescores(folder):
     assert runs().iloc[0]["cpu_seconds"] == before["cpu_seconds"]
     next(Path("results/s/rows").rglob("*.npz")).unlink()
     assert calls_after(scoring, "return 2 * float", "return 3 * float") == 1
+
+
+ORDERED = """
+#| warm_up: false
+#| seconds: 1000000
+import time
+from competitors import Fit
+
+def fit(data, seed):
+    return Fit([0], info={"began": time.time()})
+"""
+
+
+def test_slow_fits_run_one_replicate_after_another(folder):
+    write("competitors/slow.py", ORDERED)
+    write("s.yaml", TINY.replace("replicates: 1", "replicates: 3").replace("p0: 2", "p0: [1, 2]") + "methods: [slow]")
+    fasten("bench", "--cores", 1, "--config", "study=s.yaml")
+    assert read_runs(Path("results/s")).sort_values("info_began")["replicate"].tolist() == [1, 1, 2, 2, 3, 3]

@@ -22,6 +22,7 @@ from fasten.bench.store.folder import FIGURE_SUFFIXES, TABLES, job_file, output_
 from fasten.bench.store.manifest import Manifest, read_manifest
 
 FIGURE_PROCESSES = 3
+FAST_PRIORITY = 100
 
 
 class Session:
@@ -74,9 +75,14 @@ class Session:
         return min(len(manifest.figures), FIGURE_PROCESSES) if manifest.figure_mb <= INTERPRETERS_MB else 1
 
     def priority(self, study: str, name: str) -> int:
-        """Fast jobs come first, and of those the longest, so that no core idles at the end."""
+        """Fast jobs come first, and of those the longest, so that no core idles at the end.
+
+        Slow ones go by replicate, so that a run that is cut short has whole replicates.
+        """
         job = self.job(study, name)
-        return 0 if job.slow else 10 + round(sum(task.seconds for task in job.tasks))
+        if job.slow:
+            return max(FAST_PRIORITY - min(task.spec.replicate for task in job.tasks), 0)
+        return FAST_PRIORITY + round(sum(task.seconds for task in job.tasks))
 
     def targets(self) -> list[Path]:
         """Snakemake remakes a missing file only if it is asked for, so all of them are."""

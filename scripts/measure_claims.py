@@ -20,13 +20,17 @@ CLAIMS = [
     ("false_positives", "snr == 1"),
     ("false_negatives", f"not ({HARDEST})"),
     ("false_negatives", HARDEST),
+    ("mse_coef", ALL),
     ("mse_coef", "snr == 1 and regime == 'easy'"),
     ("mse_coef", "snr == 1 and regime == 'difficult'"),
     ("mse_coef", "snr == 10"),
-    ("mse_coef", "snr == 100"),
-    ("mse_pred", HARDEST),
+    ("mse_coef", "snr == 100 and regime == 'easy'"),
+    ("mse_coef", "snr == 100 and regime == 'difficult'"),
+    ("mse_pred", ALL),
     ("mse_pred", f"snr < 100 and not ({HARDEST})"),
-    ("mse_pred", "snr == 100"),
+    ("mse_pred", HARDEST),
+    ("mse_pred", "snr == 100 and regime == 'easy'"),
+    ("mse_pred", "snr == 100 and regime == 'difficult'"),
 ]
 
 

@@ -26,7 +26,7 @@ def test_the_paper_study_is_the_papers_grid():
     assert {(source.columns["n"], source.columns["p"]) for source in study.sources} == {(300, 500)}
 
 
-@pytest.mark.parametrize("replicate", [1, 2])
+@pytest.mark.parametrize("replicate", [1, 2, 3])
 def test_every_scenario_of_the_paper_has_a_recorded_fregsigcom_row(replicate):
     rows = [read_row(file) for file in (recorded.BUILT_IN / "fregsigcom").glob("*.json")]
     assert {row.scenario for row in rows if row.replicate == replicate} == {

@@ -1,10 +1,10 @@
 # Run a study:  snakemake --cores N [--config study=NAME].  See docs/studies.md.
 
 from fasten.bench.store.folder import TABLES
-from fasten.bench.wiring.hooks import connect
+from fasten.bench.workflow.hooks import connect
 
-SESSION = connect(workflow, config)
-RESULTS = SESSION.results
+STUDIES = connect(workflow, config)
+RESULTS = STUDIES.results
 # What the rules need. They run in the environment that runs Snakemake, so activate it.
 ENVIRONMENT = f"{workflow.basedir}/environment.yml"
 
@@ -16,4 +16,12 @@ include: "workflow/rules/report.smk"
 rule all:
     default_target: True
     input:
-        lambda wildcards: SESSION.targets(),
+        lambda wildcards: STUDIES.targets(),
+
+
+onsuccess:
+    STUDIES.keep_log(log)
+
+
+onerror:
+    STUDIES.keep_log(log)

@@ -2,7 +2,7 @@
 # conda brings Python, the compiled libraries and the R side; pip brings the project.
 # FRegSigCom is added from R: see docs/r.md.
 name: fasten-bench
-channels: [conda-forge]
+channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11
   - pip
@@ -16,7 +16,7 @@ dependencies:
   - scipy
   - r-base>=4.5
   - r-glmnet
-  - rpy2>=3.6
+  - rpy2>=3.6.7
   # For FRegSigCom 0.3.0.
   - r-remotes
   - r-fda

@@ -1,4 +1,4 @@
-channels: [conda-forge]
+channels: [conda-forge, nodefaults]
 dependencies:
   - python=3.11
   - numpy<2

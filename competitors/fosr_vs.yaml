@@ -1,2 +1,2 @@
-channels: [conda-forge]
+channels: [conda-forge, nodefaults]
 dependencies: [r-refund, r-grpreg]

@@ -8,8 +8,7 @@ import numpy as np
 
 from fasten import FAStENPlus, FitWarning
 from fasten.bench import Dataset
-from fasten.bench.plugins.design_files import find_design
-from fasten.bench.plugins.designs import make_data
+from fasten.bench.plugins.designs import find_design, make_data
 from fasten.plus import constants
 
 SEED, REPLICATES = 314159, 5

@@ -11,18 +11,17 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import yaml
 
 from fasten.bench.gate.baseline import Run, read_run
 from fasten.bench.gate.judge import ALL, judge
-from fasten.bench.plan.study import study_file
-from fasten.bench.report.tables import write_tables
-from fasten.bench.run.threads import THREAD_VARIABLES
-from fasten.bench.wiring import running
-from fasten.bench.wiring.session import Session
+from fasten.bench.report.writing import write_tables
+from fasten.bench.run.measure import THREAD_VARIABLES
+from fasten.bench.study.load import study_file
+from fasten.bench.workflow.studies import Studies, begin
 
 TRIES = 10
 FAULTS = {"slower": "time", "less accurate": "mse_coef", "false positive": "false_positives", "crash": "fits"}
@@ -35,16 +34,16 @@ from dataclasses import replace
 import numpy as np
 from competitors import fasten
 
-def fit(data, seed, fault):
+def fit(data, seed, fault, doomed):
     started = time.process_time()
     fit = fasten.fit(data, seed)
     until = started + 1.3 * (time.process_time() - started)
     while fault == "slower" and time.process_time() < until:
         pass
-    frames = [frame for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == "run_trial"]
-    trial = frames[0].f_locals if frames else None
-    truth = trial["data"] if trial and trial["data"].X.shape == data.X.shape else None  # Not while warming up.
-    if truth and fault == "crash" and trial["spec"].source.name.endswith("snr=2,regime=easy"):
+    frames = [frame for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == "measure"]
+    stored = frames[0].f_locals["request"].data if frames else None  # None while warming up.
+    truth = frames[0].f_locals["self"].data_file.dataset(stored) if stored else None
+    if truth and fault == "crash" and stored.fingerprint in doomed:
         raise RuntimeError("planted")
     if truth and fault == "less accurate":
         _, mine, true = np.intersect1d(fit.selected, truth.support, return_indices=True)
@@ -56,17 +55,20 @@ def fit(data, seed, fault):
 """
 
 
-def run(seed: int, fault: str = "none") -> Run:
-    """The jobs of `fasten bench --cores 1`, without starting Snakemake seventy times."""
+def run(seed: int, fault: str = "none", doomed: Sequence[str] = ()) -> Run:
+    """The jobs of `fasten bench --cores 1`, without starting Snakemake seventy times.
+
+    A crash strikes the data sets with the `doomed` fingerprints.
+    """
     study = yaml.safe_load(study_file("ci").read_text())
-    study |= {"seed": seed, "methods": [{"name": "planted", "options": {"fault": fault}}]}
+    study |= {"seed": seed, "methods": [{"name": "planted", "options": {"fault": fault, "doomed": list(doomed)}}]}
     Path("try.yaml").write_text(yaml.safe_dump(study))
     shutil.rmtree("results", ignore_errors=True)
-    session = Session({"study": "try.yaml"}, is_main=True)
-    plan = session.plans["try"]
-    running.begin(plan, 0, lambda job: True)
+    studies = Studies({"study": "try.yaml"}, is_main=True)
+    plan = studies.plans["try"]
+    begin(plan, 0, lambda job: True)
     for job in plan.jobs:
-        subprocess.run(session.command("fit", "try", job), shell=True, check=True, capture_output=True)
+        subprocess.run(studies.fit_command("try", job), shell=True, check=True, capture_output=True)
     write_tables(plan.folder)
     return read_run(plan.folder)
 
@@ -87,9 +89,10 @@ def main() -> None:
     alarms: Counter[str] = Counter()
     for seed in range(TRIES):
         baseline, runs = run(seed), {"unchanged": run(seed)}
+        doomed = baseline.fits.loc[baseline.fits["scenario"].str.endswith("snr=2,regime=easy"), "fingerprint"]
         with other_core_busy():
             runs["unchanged, other core busy"] = run(seed)
-        for name, result in (runs | {fault: run(seed, fault) for fault in FAULTS}).items():
+        for name, result in (runs | {fault: run(seed, fault, doomed) for fault in FAULTS}).items():
             findings = judge(baseline, result)
             flagged = {finding.metric for finding in findings if finding.verdict == "regression"}
             alarms[name] += FAULTS[name] in flagged if name in FAULTS else bool(flagged)

@@ -9,12 +9,10 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from fasten.bench.plugins.installation import probe
+from fasten.bench.plugins.installation import probe, why_unavailable
 from fasten.bench.plugins.methods import find_method
-from fasten.bench.plugins.requirements import why_unavailable
-from fasten.bench.store.manifest import read_rows
-from fasten.bench.wiring import running
-from fasten.bench.wiring.session import Session
+from fasten.bench.store.manifest import read_results
+from fasten.bench.workflow.studies import Studies, begin
 from fasten.cli import main
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -47,24 +45,24 @@ def bench(*config, **options):
 
 
 def plan_of(study="s.yaml", on_cluster=False, machine=None, **config):
-    session = Session({"study": study, **config}, is_main=True)
-    session.on_cluster, session.machine = on_cluster, machine
-    (plan,) = session.plans.values()
+    studies = Studies({"study": study, **config}, is_main=True)
+    studies.on_cluster, studies.machine = on_cluster, machine
+    (plan,) = studies.plans.values()
     return plan
 
 
 def run_jobs(study="s.yaml", between=lambda: None, machine=None, **config):
     """Run a study's new fit jobs as Snakemake would, but sooner. Returns the study's rows."""
-    session = Session({"study": study, **config}, is_main=True)
-    session.machine = machine
-    ((name, plan),) = session.plans.items()
-    running.begin(plan, session.studies[name].answers_mb, lambda job: False)
+    studies = Studies({"study": study, **config}, is_main=True)
+    studies.machine = machine
+    ((name, plan),) = studies.plans.items()
+    begin(plan, studies.by_name[name].given.answers_mb, lambda job: False)
     between()
     for job in plan.jobs.values():
         if not job.finished:
             with open(plan.folder / f"{job.name}.log", "w") as log:
-                subprocess.run(session.command("fit", name, job.name), shell=True, check=True, stdout=log, stderr=log)
-    return read_rows(plan.folder, plan.manifest)
+                subprocess.run(studies.fit_command(name, job.name), shell=True, check=True, stdout=log, stderr=log)
+    return read_results(plan.folder, plan.manifest)
 
 
 def pending(study="s.yaml", **config):

@@ -11,20 +11,20 @@ from fasten import FAStEN, FAStENPlus, load_model, save_model
 from fasten.bench.gate.baseline import read_run
 from fasten.bench.gate.judge import judge
 from fasten.bench.store.answers import read_answer
-from fasten.bench.store.rows import read_row
+from fasten.bench.store.result import read_result
 from fasten.bench.store.runs import read_runs, runs_table
 from fasten.io.formats import FormatError
 from tests.helpers import FIXTURES
 
 
 def test_row_format_1():
-    (row,) = runs_table([read_row(FIXTURES / "row-1.json")]).to_dict("records")
+    (row,) = runs_table([read_result(FIXTURES / "row-1.json")]).to_dict("records")
     assert (row["method"], row["p0"], row["false_positives"], row["recorded"]) == ("fregsigcom", 10, 157, True)
     assert row["mse_coef"] == 0.1824560599257486
 
 
 def test_row_format_2_with_its_answer():
-    row = read_row(FIXTURES / "row-2.json")
+    row = read_result(FIXTURES / "row-2.json")
     (columns,) = runs_table([row], ["f1"]).to_dict("records")
     assert (columns["method"], columns["design"], columns["f1"]) == ("fasten_plus", "matern", 1)
     answer = read_answer(FIXTURES / "row-2.json", row)
@@ -99,7 +99,7 @@ def test_a_saved_model_comes_back_whole(Estimator, case, data, folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "read"), [("row-1.json", read_row), ("baseline-1.json", read_run), ("runs-1.csv", read_runs)]
+    ("name", "read"), [("row-1.json", read_result), ("baseline-1.json", read_run), ("runs-1.csv", read_runs)]
 )
 def test_newer_formats_are_refused(name, read, folder):
     text = (FIXTURES / name).read_text().replace('"format_version": 1', '"format_version": 9')
@@ -111,7 +111,7 @@ def test_newer_formats_are_refused(name, read, folder):
 @pytest.mark.parametrize(
     ("name", "read", "old", "new", "message"),
     [
-        ("row-1.json", read_row, '"status": "ok",', "", "damaged .it lacks 'status'"),
+        ("row-1.json", read_result, '"status": "ok",', "", "damaged .it lacks 'status'"),
         ("baseline-1.json", read_run, '"method": "fasten"', '"method": null', "a fit without a method"),
         ("baseline-1.json", read_run, '"false_positives": 0.0', '"false_positives": Infinity', "infinite"),
     ],

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from fasten.bench.model.seeds import Streams
     from fasten.bench.model.sources import Outline
     from fasten.bench.report.results import Results, load_results
-    from fasten.bench.wiring.notebook import run_study
+    from fasten.bench.workflow.notebook import run_study
 
 # Loaded on first use, so that the engine's small processes start without numpy.
 _MODULES = {
@@ -25,7 +25,7 @@ _MODULES = {
     "Results": "report.results",
     "Streams": "model.seeds",
     "load_results": "report.results",
-    "run_study": "wiring.notebook",
+    "run_study": "workflow.notebook",
     "trapezoid_weights": "model.contract",
 }
 __all__ = [

@@ -22,7 +22,7 @@ def baseline(results: Path, out: Path, force: bool) -> None:
     Example:
       fasten baseline results/ci --out baseline.json
     """
-    from fasten.bench.gate.baseline import doubts, read_run, write_baseline
+    from fasten.bench.gate.baseline import read_run, warnings_about, write_baseline
 
     if out.exists() and not force:
         raise ValueError(f"{out} exists. Pass --force to replace it.")
@@ -30,8 +30,8 @@ def baseline(results: Path, out: Path, force: bool) -> None:
     if not (finished := int((run.fits["status"] == "ok").sum())):
         raise ValueError(f"{results} holds no finished fit.")
     write_baseline(out, run)
-    for doubt in doubts(results):
-        click.echo(doubt, err=True)
+    for warning in warnings_about(results):
+        click.echo(warning, err=True)
     click.echo(f"Wrote {out}: {finished} of its {len(run.fits)} fits finished, and are guarded.")
 
 
@@ -53,7 +53,7 @@ def compare(baseline: Path, results: Path, time: str, markdown: Path | None, jun
     Example:
       fasten compare baseline.json results/ci --markdown gate.md --junit gate.xml
     """
-    from fasten.bench.gate.baseline import doubts, read_run
+    from fasten.bench.gate.baseline import read_run, warnings_about
     from fasten.bench.gate.judge import blind_spots, judge
     from fasten.bench.gate.render import Outcome, as_junit, as_markdown, as_text
     from fasten.io.atomic import write_text
@@ -62,7 +62,7 @@ def compare(baseline: Path, results: Path, time: str, markdown: Path | None, jun
         raise ValueError("--markdown and --junit must not name BASELINE or RESULTS.")
     try:
         old, new = read_run(baseline), read_run(results)
-        outcome = Outcome(judge(old, new), time == "gate", notes=(*blind_spots(old, new), *doubts(results)))
+        outcome = Outcome(judge(old, new), time == "gate", notes=(*blind_spots(old, new), *warnings_about(results)))
     except (ValueError, OSError) as error:
         outcome = Outcome([], time == "gate", str(error))
     for path, render in ((markdown, as_markdown), (junit, as_junit)):

@@ -10,7 +10,7 @@ import click
 from fasten.cli.errors import plain_errors
 
 if TYPE_CHECKING:
-    from fasten.bench.model.environment import Environment
+    from fasten.bench.model.places import Environment
 
 
 @click.command()
@@ -18,9 +18,8 @@ if TYPE_CHECKING:
 def doctor() -> None:
     """Say which methods can run here, and what to install for the rest."""
     from fasten.bench.plugins.finding import plugin_files
-    from fasten.bench.plugins.installation import probe
+    from fasten.bench.plugins.installation import probe, versions_of, why_unavailable
     from fasten.bench.plugins.methods import read_method
-    from fasten.bench.plugins.requirements import versions_of, why_unavailable
 
     files, installed = plugin_files("competitors"), functools.cache(probe)
     width = max(map(len, files))
@@ -47,10 +46,8 @@ def check_competitor(name: str, options: str) -> None:
 
     Exits with 0 if it keeps the contract, 1 if it breaks it, and 2 if it cannot run here.
     """
-    from fasten.bench.plugins.installation import installation_for
-    from fasten.bench.plugins.methods import find_method
-    from fasten.bench.plugins.options import check_options
-    from fasten.bench.plugins.requirements import why_unavailable
+    from fasten.bench.plugins.installation import installation_for, why_unavailable
+    from fasten.bench.plugins.methods import check_options, find_method
     from fasten.bench.run.contract_check import check_method
 
     method = find_method(name)
@@ -79,14 +76,16 @@ def check_design(name: str, parameters: str) -> None:
 
     Exits with 0 if it keeps the contract, 1 if it breaks it, and 2 if it cannot run here.
     """
-    from fasten.bench.plan.scenarios import expand
     from fasten.bench.plugins.designs import why_no_data
     from fasten.bench.run import design_check
+    from fasten.bench.study.load import scenarios_of
+    from fasten.bench.study.schema import ScenarioGrid, validated
 
     if not isinstance(parsed := json.loads(parameters), dict):
         raise ValueError("--parameters must be a JSON object.")
     broken = False
-    for scenario in expand(parsed | {"design": name}, "--parameters", ""):
+    grid = validated(ScenarioGrid, parsed | {"design": name}, "--parameters")
+    for scenario in scenarios_of(grid, "--parameters"):
         build_environment(scenario.environment, name)
         if reason := why_no_data(scenario):
             raise ValueError(reason)

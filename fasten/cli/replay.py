@@ -12,8 +12,8 @@ from fasten.cli.methods import build_environment
 
 if TYPE_CHECKING:
     from fasten.bench.model.fits import FitSpec
-    from fasten.bench.model.row import Row
     from fasten.bench.run.replay import Replay
+    from fasten.bench.store.result import FitResult
 
 
 @click.command()
@@ -37,11 +37,11 @@ def replay(
     Example:
       fasten replay fasten_plus --study paper --scenario snr=1,p0=20,regime=easy --replicate 2
     """
-    from fasten.bench.plan.settings import Settings
-    from fasten.bench.plan.study import study_file
-    from fasten.bench.run.isolation import FailureError
+    from fasten.bench.run.messages import FailureError
     from fasten.bench.run.replay import replay as run_again
     from fasten.bench.store.manifest import NAME, read_manifest
+    from fasten.bench.study.load import study_file
+    from fasten.bench.study.schema import Settings
     from fasten.io.escape import for_terminal
 
     folder = Settings(results=results).folder(study_file(study).stem)
@@ -55,19 +55,18 @@ def replay(
     except FailureError as error:
         click.echo(f"The fit failed. {for_terminal(error)}", err=True)
         sys.exit(1)
-    _print_scores(again, _stored_row(folder, spec))
+    _print_scores(again, _stored_result(folder, spec))
 
 
 def _find_fit(method: str, study: str, scenario: str | None, replicate: int, seed: int | None) -> "FitSpec":
     from dataclasses import replace
 
-    from fasten.bench.model.catalogue import one_scenario
+    from fasten.bench.model.catalogue import one_scenario, scenario_note
     from fasten.bench.model.sources import Scenario
-    from fasten.bench.plan.catalogue import scenario_note
-    from fasten.bench.plan.entries import labels_named
     from fasten.bench.plan.fits import list_requests
-    from fasten.bench.plan.settings import Settings
-    from fasten.bench.plan.study import load_study, study_file
+    from fasten.bench.study.load import load_study, study_file
+    from fasten.bench.study.reporting import labels_named
+    from fasten.bench.study.schema import Settings
 
     settings = Settings(study=study, seed=seed, replicates=1, recorded="never")
     loaded = load_study(study_file(study), settings)
@@ -95,20 +94,20 @@ def _keys_of(text: str) -> str | dict[str, Any]:
         return text
 
 
-def _stored_row(folder: Path, spec: "FitSpec") -> "Row | None":
-    from fasten.bench.store.folder import row_files, unfinished_row
-    from fasten.bench.store.rows import read_row
+def _stored_result(folder: Path, spec: "FitSpec") -> "FitResult | None":
+    from fasten.bench.store.folder import result_files, unfinished_result
+    from fasten.bench.store.result import read_result
 
-    files = [*row_files(folder).get(spec.key, []), unfinished_row(folder, spec.key)]
-    rows = [read_row(file) for file in files if file.exists()]
+    files = [*result_files(folder).get(spec.key, []), unfinished_result(folder, spec.key)]
+    rows = [read_result(file) for file in files if file.exists()]
     return max((row for row in rows if row.status != "unavailable"), key=lambda row: row.finished, default=None)
 
 
-def _print_scores(again: "Replay", stored: "Row | None") -> None:
+def _print_scores(again: "Replay", stored: "FitResult | None") -> None:
     from fasten.bench.model.fingerprint import same_data
     from fasten.io.escape import for_terminal
 
-    answer = again.result.answer
+    answer = again.measured.answer
     if answer.selects:
         click.echo(f"Selected, counting from 0: {sorted(answer.selected.tolist())}")
     before = stored.scores if stored and stored.status == "ok" else {}
@@ -118,7 +117,7 @@ def _print_scores(again: "Replay", stored: "Row | None") -> None:
         differs = name in before and not math.isclose(now, then, rel_tol=1e-6, abs_tol=1e-12)
         click.echo(f"  {name:16} {now:.6g}" + (f"   (its row has {then:.6g})" if differs else ""))
         changed |= differs
-    click.echo(f"  {'cpu_seconds':16} {again.result.costs['cpu_seconds']:.3g}   (with any compilation and debugging)")
+    click.echo(f"  {'cpu_seconds':16} {again.measured.costs.cpu_seconds:.3g}   (with any compilation and debugging)")
     if stored is None:
         click.echo("The study has no row of this fit to compare with.")
     elif stored.fingerprint and not same_data(stored.fingerprint, again.fingerprint):

@@ -37,12 +37,11 @@ def speed(
       python3 -m venv .venv-adelie && .venv-adelie/bin/pip install adelie
       fasten speed --adelie .venv-adelie/bin/python
     """
-    from fasten.bench.run.measure import machine
-    from fasten.bench.run.threads import set_threads
-    from fasten.bench.speed.problems import read_problem
-    from fasten.bench.speed.suite import Suite
-    from fasten.bench.speed.timing import HEADER
+    from fasten.bench.run.measure import machine, set_threads
     from fasten.io.atomic import write_text
+    from fasten.speed.problems import read_problem
+    from fasten.speed.suite import Suite
+    from fasten.speed.timing import HEADER
 
     parts = [part for part in PARTS if part in (only or PARTS) and not (part == "fmri" and skip_fmri)]
     if skip_fmri and "fmri" in only:

@@ -30,14 +30,12 @@ def bench(arguments: tuple[str, ...], show_log: bool) -> None:
     collect_seldom()
     from snakemake.cli import main
 
-    from fasten.bench.wiring import log
-    from fasten.bench.wiring.launch import SNAKEFILE, check_writable, with_built_in_profiles
+    from fasten.bench.workflow.launch import SNAKEFILE, check_writable, with_built_in_profiles
 
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
         check_writable(Path.cwd())
-    if not show_log and not {"--verbose", "-p", "--printshellcmds", "--debug-dag"} & set(arguments):
-        log.keep_off_screen()
-    main([*SNAKEFILE, *with_built_in_profiles(arguments)])
+    logger = ["--logger", "fasten", *(["--logger-fasten-show-log"] if show_log else [])]
+    main([*logger, *SNAKEFILE, *with_built_in_profiles(arguments)])
 
 
 @click.command()
@@ -74,8 +72,8 @@ def merge(folders: tuple[Path, ...], out: Path) -> None:
     Example:
       fasten merge laptop/results/paper server/results/paper --out results/paper
     """
-    from fasten.bench.report.closing import closing_message
-    from fasten.bench.wiring.merge import merge as join
+    from fasten.bench.report.problems import closing_message
+    from fasten.bench.workflow.merge import merge as join
 
     click.echo(closing_message(out, join(list(folders), out), is_run=False))
 
@@ -103,10 +101,9 @@ def record(method: str, study: str, replicates: int, cores: int, run: bool, answ
     Example:
       fasten record fregsigcom --study paper --replicates 1 --cores 2
     """
-    from fasten.bench.plan.study import load_study, study_file
-    from fasten.bench.store.recorded import finished_rows, with_partners
-    from fasten.bench.store.recorded import record as record_row
-    from fasten.bench.wiring.launch import SNAKEMAKE
+    from fasten.bench.store.recorded import finished_results, with_partners
+    from fasten.bench.store.recorded import record as record_result
+    from fasten.bench.study.load import load_study, study_file
 
     loaded = load_study(study_file(study))
     partner = next((e.label for e in loaded.entries if e.method.name == "fasten" and not e.options), None)
@@ -117,13 +114,14 @@ def record(method: str, study: str, replicates: int, cores: int, run: bool, answ
     results = Path("results/recording")
     config = [f"study={study}", f"methods={partner},{method}", f"replicates={replicates}", f"results={results}"]
     config += ["recorded=prefer", "calibrate=true", f"answers_mb={answers_mb}"]
-    code = subprocess.call([*SNAKEMAKE, "--cores", str(cores), "--config", *config]) if run else 0
+    command = [sys.executable, "-P", "-m", "fasten", "bench", "--cores", str(cores), "--config", *config]
+    code = subprocess.call(command) if run else 0
 
-    rows = finished_rows(results / loaded.name)
+    rows = finished_results(results / loaded.name)
     own = {file: row for file, row in rows.items() if row.method == method and not row.recorded}
     ready = with_partners(own, [row for row in rows.values() if row.method == partner])
-    for file, fasten_row in ready.items():
-        click.echo(f"{own[file].status}: {record_row(file, own[file], fasten_row)}")
+    for file, fasten_result in ready.items():
+        click.echo(f"{own[file].status}: {record_result(file, own[file], fasten_result)}")
     click.echo(f"Recorded {len(ready)} new rows.")
     if absent := [row for row in own.values() if row.status == "unavailable"]:
         raise ValueError(f"{len(absent)} fits could not run. {absent[0].reason}")

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA = re.compile(r"^\s*[=+\-@]|^[\t\r]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 # pdfLaTeX reads accented Latin letters, but no Greek ones.
 _GREEK = (
@@ -26,7 +27,6 @@ _LATEX = {
     "|": r"\textbar{}",
     "[": "{[}",
     "*": "{*}",
-    "\n": " ",
     "–": "--",
     "−": "$-$",
     "≤": r"$\le$",
@@ -37,9 +37,14 @@ _LATEX = {
 
 
 def for_spreadsheet(value: object) -> object:
-    """A leading apostrophe stops a spreadsheet from running text as a formula."""
-    risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-    return f"'{value}" if risky else value
+    """A leading apostrophe stops a spreadsheet from running text as a formula.
+
+    Control characters, which end a line or a file for some readers, are spelt out, such as \\r.
+    """
+    if not isinstance(value, str):
+        return value
+    text = _CONTROL.sub(lambda found: repr(found[0])[1:-1], value)
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
 def from_spreadsheet(value: object) -> object:
@@ -48,7 +53,7 @@ def from_spreadsheet(value: object) -> object:
 
 
 def for_latex(text: object) -> str:
-    return "".join(_LATEX.get(character, character) for character in str(text))
+    return "".join(_LATEX.get(character, character) for character in for_terminal(text))
 
 
 def for_plot(text: object) -> str:

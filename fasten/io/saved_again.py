@@ -16,13 +16,18 @@ _TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), False)
 
 
 def read_saved_again(path: Path, text_columns: Sequence[str]) -> pd.DataFrame:
-    """With any delimiter, encoding, decimal mark and words for true and false. Only an empty cell is missing."""
+    """With any delimiter, encoding, decimal mark and words for true and false. Only an empty cell is missing.
+
+    The first of `text_columns` is the first of the table.
+    """
     origin, raw = Origin(path, path.stem), read_utf8(path, None)
-    delimiter = delimiter_of(origin, raw, Reading())
-    head = head_of(origin, text_lines(origin, raw, delimiter), Reading())
-    content = io.BytesIO(raw.split(b"\n", head.line - 1)[-1])
+    delimiter = ","
+    if not raw.startswith(f"{text_columns[0]},".encode()):  # As we wrote it, nothing in its cells needs guessing at.
+        delimiter = delimiter_of(origin, raw, Reading())
+        head = head_of(origin, text_lines(origin, raw, delimiter), Reading())
+        raw = raw.split(b"\n", head.line - 1)[-1]
     options = {"sep": delimiter, "keep_default_na": False, "na_values": [""], "skipinitialspace": True}
-    table = pd.read_csv(content, dtype=str, **options).dropna(how="all").reset_index(drop=True)
+    table = pd.read_csv(io.BytesIO(raw), dtype=str, **options).dropna(how="all").reset_index(drop=True)
     table = table.rename(columns=str.strip).loc[:, lambda own: ~own.columns.str.startswith("Unnamed: ")]
     others = [name for name in table.columns if name not in text_columns]
     usual = usual_mark(delimiter)

@@ -1,9 +1,9 @@
 from fasten.bench import Results
 from fasten.bench.model.metrics import COSTS, METRICS
-from fasten.bench.model.row import Row
-from fasten.bench.plugins.design_files import find_design
+from fasten.bench.plugins.designs import find_design
 from fasten.bench.store import runs
 from fasten.bench.store.manifest import Manifest
+from fasten.bench.store.result import FitResult
 
 PAPER = find_design("matern")
 
@@ -37,7 +37,7 @@ def as_row(columns):
     costs = {name: columns.pop(name) for name in COSTS if name in columns}
     scores = {name: columns.pop(name) for name in METRICS if name in columns}
     fixed = {"competitor": columns["method"], "options": "{}", "seed": 0, "threads": 1, "versions": {}}
-    return Row(**fixed | columns, scenario=scenario.name, parameters=scenario.columns, scores=scores, costs=costs)
+    return FitResult(**fixed | columns, scenario=scenario.name, parameters=scenario.columns, scores=scores, costs=costs)
 
 
 def write_runs(folder, rows):

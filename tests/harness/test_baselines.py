@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fasten.bench.run.isolation import supervise
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
@@ -17,7 +18,6 @@ from fasten.bench.model.sources import MODELS
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import read_method
-from fasten.bench.run.isolation import supervise
 from tests.helpers import need, write
 
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fasten.bench.run.isolation import supervise
 
 from fasten import FAStEN, FAStENPlus
 from fasten.bench.model.contract import Data, evaluate
@@ -9,7 +10,6 @@ from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.finding import plugin_files
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import find_method
-from fasten.bench.run.isolation import supervise
 from tests.helpers import fasten, need, run_jobs, write
 
 # A correct method, with one place for each fault to go in.

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fasten.bench.model.study import Analysis
+from fasten.bench.model.catalogue import Analysis
 from fasten.bench.report.display import CELL_NOTE, display_table
 from fasten.bench.report.estimates import overall
 from fasten.bench.report.findings import verdict

@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 from fasten.bench.plugins import watching
-from fasten.bench.report.closing import closing_message
+from fasten.bench.report.problems import closing_message
 from fasten.bench.store.answers import read_answer
 from fasten.bench.store.recorded import record
-from fasten.bench.store.rows import read_row
+from fasten.bench.store.result import read_result
 from tests.helpers import TINY, bench, fasten, need, pending, plan_of, run_jobs, write
 
 PYTHON = (
@@ -269,7 +269,7 @@ def test_answers_are_kept_within_the_budget(folder):
     run_jobs(replicates=5)
     files = list(Path("results/s/rows").rglob("*.npz"))
     assert sum(file.stat().st_size for file in files) <= 400_000
-    answer = read_answer(files[0].with_suffix(".json"), read_row(files[0].with_suffix(".json")))
+    answer = read_answer(files[0].with_suffix(".json"), read_result(files[0].with_suffix(".json")))
     np.testing.assert_array_equal(answer.coef, np.full((1, 100, 100), 0.1))
     assert answer.predictions.shape == (10, 100)
     plan = plan_of(replicates=5)
@@ -296,7 +296,7 @@ def test_a_recorded_timeout_holds_only_under_its_own_limit(folder):
     study(["m"], "limits: {seconds: 0.2}")
     run_jobs()
     (file,) = Path("results/s/rows").rglob("*.json")
-    record(file, read_row(file), replace(read_row(file), status="ok", costs={"cpu_seconds": 1.0}))
+    record(file, read_result(file), replace(read_result(file), status="ok", costs={"cpu_seconds": 1.0}))
     shutil.rmtree("results/s")
     assert [(row.status, row.recorded) for row in run_jobs(recorded="prefer")] == [("timeout", True)]
     study(["m"], "limits: {seconds: 60}")

@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fasten.bench.model.errors import StudyError
-from fasten.bench.plan.study import load_study, study_file
-from fasten.bench.plugins.dataset_check import DesignError
-from fasten.bench.plugins.design_files import find_design
-from fasten.bench.plugins.designs import make_data
+from fasten.bench.model.dataset import DesignError
+from fasten.bench.model.names import StudyError
+from fasten.bench.plugins.designs import find_design, make_data
 from fasten.bench.run.design_check import check_design
 from fasten.bench.store.runs import read_runs
+from fasten.bench.study.load import load_study, study_file
 from tests.helpers import bench, fasten, pending, plan_of, run_jobs, write
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")

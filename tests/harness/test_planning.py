@@ -1,13 +1,13 @@
 import pytest
 
-from fasten.bench.model.errors import StudyError
+from fasten.bench.model.names import StudyError
 from fasten.bench.plan import resources
 from fasten.bench.plan.fits import list_requests
 from fasten.bench.plan.plan import refuse_oversize
-from fasten.bench.plan.settings import Settings
-from fasten.bench.plan.study import built_in_studies, load_study, study_file
 from fasten.bench.store import recorded
-from fasten.bench.store.rows import read_row
+from fasten.bench.store.result import read_result
+from fasten.bench.study.load import built_in_studies, load_study, study_file
+from fasten.bench.study.schema import Settings
 from tests.helpers import need, plan_of, write
 
 ALIASES = "a0: &a0 [1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(10))
@@ -22,13 +22,13 @@ def test_built_in_studies_load(name):
 
 def test_the_paper_study_is_the_papers_grid():
     study = load_study(study_file("paper"))
-    assert (len(study.sources), study.replicates) == (18, 3)
+    assert (len(study.sources), study.given.replicates) == (18, 3)
     assert {(source.columns["n"], source.columns["p"]) for source in study.sources} == {(300, 500)}
 
 
 @pytest.mark.parametrize("replicate", [1, 2, 3])
 def test_every_scenario_of_the_paper_has_a_recorded_fregsigcom_row(replicate):
-    rows = [read_row(file) for file in (recorded.BUILT_IN / "fregsigcom").glob("*.json")]
+    rows = [read_result(file) for file in (recorded.BUILT_IN / "fregsigcom").glob("*.json")]
     assert {row.scenario for row in rows if row.replicate == replicate} == {
         source.name for source in load_study(study_file("paper")).sources
     }

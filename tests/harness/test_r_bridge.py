@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from fasten.bench.run.isolation import supervise
 
 from fasten.bench.model.contract import Data, evaluate
 from fasten.bench.model.method import Installation, Method
+from fasten.bench.plugins.installation import why_unavailable
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import read_method
-from fasten.bench.plugins.requirements import why_unavailable
-from fasten.bench.run.isolation import supervise
 from tests.helpers import TINY, need, run_jobs, write
 
 X, GRID = np.random.default_rng(0).normal(size=(8, 3, 4)), np.linspace(0, 1, 4)

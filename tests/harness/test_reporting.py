@@ -5,9 +5,8 @@ from scipy import stats
 from sklearn.metrics import average_precision_score
 
 from fasten.bench import Results
-from fasten.bench.model.catalogue import MethodNote
+from fasten.bench.model.catalogue import FigureSpec, MethodNote
 from fasten.bench.model.metrics import METRICS, PAPER_METRICS
-from fasten.bench.model.study import FigureSpec
 from fasten.bench.report.display import display_table, number
 from fasten.bench.report.figures import draw_figure
 from fasten.bench.report.latex import summary_latex

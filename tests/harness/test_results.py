@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from fasten.bench import load_results, run_study
-from fasten.bench.model.study import FigureSpec
+from fasten.bench.model.catalogue import FigureSpec
 from fasten.bench.report.figures import draw_figure, draw_figures
 from fasten.bench.store.manifest import NAME
 from tests.helpers import FASTEN, FIXTURES, TINY, need, need_programs, run, write

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from fasten.bench.plan.batches import Machine
+from fasten.bench.plan.jobs import Machine
 from fasten.bench.plan.resources import job_seconds
-from fasten.bench.report.tables import write_tables
+from fasten.bench.report.writing import write_tables
 from tests.helpers import TINY, fasten, pending, plan_of, run_jobs, write
 
 MACHINE = Machine(2, 16_000)

@@ -10,8 +10,8 @@ from fasten.bench.model.scoring import score
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.surfaces import draw_surfaces
 from fasten.bench.store import recorded
-from fasten.bench.store.currency import FORMAT_1_SCORING, scoring_digest, scoring_of
-from fasten.bench.store.rows import read_row
+from fasten.bench.store.cache import FORMAT_1_SCORING, scoring_digest, scoring_of
+from fasten.bench.store.result import read_result
 from tests.helpers import write
 
 GRID = np.linspace(0, 1, 100)
@@ -43,7 +43,7 @@ def test_pinned_values():
 def test_shipped_rows_match_todays_data():
     files = sorted(recorded.BUILT_IN.glob("*/*.json"))
     assert files
-    for row in map(read_row, files):
+    for row in map(read_result, files):
         assert same_data(fingerprint(paper_data(row.replicate, row.seed, **row.parameters)), row.fingerprint)
         assert scoring_of(row) == scoring_digest() == FORMAT_1_SCORING
 

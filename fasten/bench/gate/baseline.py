@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fasten.bench.model.metrics import GATED, TIME
-from fasten.bench.model.row import STATUSES
-from fasten.bench.store.currency import changed_files
+from fasten.bench.store.cache import changed_files
 from fasten.bench.store.manifest import NAME, is_unfinished, read_manifest
-from fasten.bench.store.rows import read_row
+from fasten.bench.store.result import STATUSES, read_result
 from fasten.bench.store.runs import read_runs
 from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
@@ -69,13 +68,13 @@ def study_folder(path: Path) -> Path | None:
     return next((one for one in folders if (one / NAME).is_file() or (one / "jobs" / NAME).is_file()), None)
 
 
-def doubts(path: Path) -> list[str]:
+def warnings_about(path: Path) -> list[str]:
     """Why the results at `path` may not speak for the code in the current folder."""
     folder = study_folder(path) if path.suffix.lower() != ".json" else None
     if folder is None:
         return []
     manifest = read_manifest(folder)
-    rows = [read_row(folder / name) for name in manifest.rows if (folder / name).is_file()]
+    rows = [read_result(folder / name) for name in manifest.rows if (folder / name).is_file()]
     return manifest.notes + [f"Out of date: {change} since the run." for change in changed_files(rows)]
 
 

@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass, fields
 from xml.etree import ElementTree
 
 from fasten.bench.gate.judge import ALL, Finding
+from fasten.bench.report.display import terminal_table
 from fasten.io.escape import for_markdown, for_terminal
 
 HEADER = [field.name.capitalize() for field in fields(Finding)]
@@ -56,10 +57,8 @@ class Outcome:
 
 
 def as_text(outcome: Outcome) -> str:
-    rows = [HEADER, *outcome.rows()] if outcome.rows() else []
-    widths = [min(max(map(len, column)), 60) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
-    return "\n".join([*lines, for_terminal(outcome.headline)])
+    table = terminal_table([[name] for name in HEADER], outcome.rows()) if outcome.rows() else ""
+    return table + for_terminal(outcome.headline)
 
 
 def as_markdown(outcome: Outcome) -> str:

@@ -1,7 +1,10 @@
 """What a study's results say of its methods and scenarios, so that they can be read without the study's files."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
+
+from fasten.bench.model.places import portable_name
+from fasten.bench.model.sources import Scenario, Source
 
 
 @dataclass(frozen=True)
@@ -69,3 +72,49 @@ def one_scenario(scenarios: list[ScenarioNote], wanted: str | dict[str, Any] | N
         raise ValueError(f"The study has {len(found)} scenarios. Name one:\n  {listed}")
     problem = f"{len(found)} scenarios match {wanted!r}" if found else f"No scenario matches {wanted!r}. The study has"
     raise ValueError(f"{problem}:\n  {listed}")
+
+
+@dataclass(frozen=True)
+class FigureSpec:
+    kind: str
+    name: str
+    methods: list[str]
+    metrics: list[str] = field(default_factory=list)  # Empty for those that the study shows everywhere.
+    options: dict[str, Any] = field(default_factory=dict)  # The keys that only its kind has.
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """How a study's rows are compared. What is empty is left to the report.
+
+    Attributes
+    ----------
+    reference : the label of the method that differences are taken from.
+    rank_by : the metric that orders the ranked table.
+    mc_error : for some metrics, the standard error that more replicates are to reach.
+    table_metrics, table_methods, table_by : the blocks, columns and rows of the LaTeX table. `table_by` has scenario
+        keys; None gives a row to each scenario if that fits a page.
+    """
+
+    reference: str = ""
+    rank_by: str = ""
+    mc_error: dict[str, float] = field(default_factory=dict)
+    table_metrics: list[str] = field(default_factory=list)
+    table_methods: list[str] = field(default_factory=list)
+    table_by: list[str] | None = None
+
+
+def scenario_note(source: Source) -> ScenarioNote:
+    files = [portable_name(file) for file in source.files]
+    if not isinstance(source, Scenario):
+        given = asdict(source.given) | {"files": [portable_name(file) for file in source.given.files]}
+        return ScenarioNote(source.name, "", source.columns, source.name, files=files, data_files=given)
+    return ScenarioNote(
+        name=source.name,
+        design=source.design.stem,
+        parameters=source.parameters,
+        stream=source.stream,
+        share_draws=list(source.share_draws),
+        fixed_truth=source.fixed_truth,
+        files=files,
+    )

@@ -1,6 +1,7 @@
-"""A data set: training rows, test rows, and whatever is known of the truth."""
+"""A data set: training rows, test rows, and whatever is known of the truth. Designs are held to this."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -55,3 +56,89 @@ class Dataset:
         response = "function" if self.Y.ndim == 2 else "scalar"
         features = "function" if self.X.ndim == 3 else "scalar"
         return f"{response}-on-{features}"
+
+
+class DesignError(ValueError):
+    """A design's data break the contract."""
+
+
+def checked_dataset(data: object) -> Dataset:
+    """With float arrays, grids for the curves, and groups numbered from 0. Raises at the first breach."""
+    if not isinstance(data, Dataset):
+        raise DesignError(f"simulate() must return a fasten.bench.Dataset, not {type(data).__name__}")
+    X, Y = _numbers("X", data.X), _numbers("Y", data.Y)
+    if X.ndim not in (2, 3) or Y.ndim not in (1, 2) or len(X) != len(Y) or not X.size:
+        raise DesignError(
+            f"X is {X.shape} and Y is {Y.shape}. They must be (n, p, m_s) or (n, p), and (n, m_t) or (n,)"
+        )
+    if X.ndim == 2 and Y.ndim == 1:
+        raise DesignError("X or Y must hold curves. X is (n, p, m_s) if it does, and Y is (n, m_t)")
+    X_test = _numbers("X_test", data.X_test)
+    if not X_test.size or X_test.shape[1:] != X.shape[1:]:
+        raise DesignError(f"X_test has shape {X_test.shape}, expected some rows of shape {X.shape[1:]}")
+    Y_test = _numbers("Y_test", data.Y_test, (len(X_test), *Y.shape[1:]))
+    support = None if data.support is None else _support(data.support, X.shape[1])
+    coef = None
+    if data.coef is not None:
+        if support is None:
+            raise DesignError("coef needs `support`, to say whose surfaces it holds")
+        coef = _numbers("coef", data.coef, (len(support), *X.shape[2:], *Y.shape[1:]))
+        if len(coef) and not coef.reshape(len(coef), -1).any(axis=1).all():
+            raise DesignError("coef is zero for a feature in `support`")
+    return Dataset(
+        *(X, Y, X_test, Y_test),
+        grid_x=_grid("grid_x", data.grid_x, X.shape[2:]),
+        grid_y=_grid("grid_y", data.grid_y, Y.shape[1:]),
+        support=support,
+        coef=coef,
+        groups=None if data.groups is None else _groups(data.groups, len(X)),
+        signal=None if data.signal is None else _numbers("signal", data.signal, Y.shape),
+        signal_test=None if data.signal_test is None else _numbers("signal_test", data.signal_test, Y_test.shape),
+    )
+
+
+def _numbers(name: str, values: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DesignError(f"{name} is no array of numbers: {error}") from None
+    if shape is not None and array.shape != shape:
+        if array.size != np.prod(shape) or (array.size and array.squeeze().shape != np.empty(shape).squeeze().shape):
+            raise DesignError(f"{name} has shape {array.shape}, expected {shape}")
+        array = array.reshape(shape)
+    # A sum takes one pass and no memory, and any NaN or infinity spoils it.
+    if not np.isfinite(array.sum()) and not np.isfinite(array).all():
+        raise DesignError(f"{name} holds NaN or infinity")
+    return array
+
+
+def _grid(name: str, points: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    if not shape:
+        if points is not None:
+            raise DesignError(f"{name} is given, but that side is scalar")
+        return None
+    if shape[0] < 2:
+        raise DesignError(f"the curves on {name} have one point. Drop that axis for a scalar side")
+    grid = np.linspace(0, 1, shape[0]) if points is None else _numbers(name, points, shape)
+    if not (np.diff(grid) > 0).all():
+        raise DesignError(f"{name} must increase")
+    return grid
+
+
+def _support(values: Any, n_features: int) -> np.ndarray:
+    indices = np.asarray(values)
+    if indices.ndim != 1 or indices.dtype.kind not in "iuf" or np.any(indices != np.round(indices)):
+        raise DesignError("support must be a list of whole indices, not a mask")
+    if np.any((indices < 0) | (indices >= n_features)) or len(np.unique(indices)) != len(indices):
+        raise DesignError(
+            f"support must name distinct features among the {n_features}. Indices start at 0 in Python and at 1 in R"
+        )
+    return indices.astype(np.intp)
+
+
+def _groups(labels: Any, n_rows: int) -> np.ndarray:
+    if np.shape(labels) != (n_rows,):
+        raise DesignError(
+            f"groups has shape {np.shape(labels)}, expected a label for each of the {n_rows} training rows"
+        )
+    return np.unique(labels, return_inverse=True)[1]

@@ -1,17 +1,26 @@
 """A requested fit, and the jobs that carry fits out."""
 
 import json
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from fasten.bench.model.digest import digest
+from fasten.bench.model.method import Entry
 from fasten.bench.model.metrics import Metric
+from fasten.bench.model.names import digest
 from fasten.bench.model.places import portable_name
+from fasten.bench.model.seeds import small_seed
 from fasten.bench.model.sources import Source
-from fasten.bench.model.study import Entry, Limits
 
-SHARED_MEGABYTES = 500.0  # Larger features are made by each fit, since a second copy might not fit into memory.
+
+@dataclass(frozen=True)
+class Limits:
+    """What a study allows each fit. None leaves the choice to the planner. pydantic checks the `metadata`."""
+
+    seconds: float | None = field(default=None, metadata={"gt": 0, "strict": True})
+    memory_mb: float | None = field(default=None, metadata={"gt": 0, "strict": True})
+    threads: int = field(default=1, metadata={"ge": 1})
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,10 @@ class FitSpec:
         return digest(method, self.source.name, self.seed, self.replicate)
 
     @property
+    def method_seed(self) -> int:
+        return small_seed(self.seed, self.source.name, self.replicate)
+
+    @property
     def stand_in(self) -> str:
         """Identifies the reason for a recorded or `unavailable` row."""
         return digest(
@@ -78,19 +91,19 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Guard:
+class JobLimits:
     """The limits that a job enforces.
 
     Attributes
     ----------
-    seconds : for a fit, and again for its predictions and scoring.
+    seconds : for a fit, again for its predictions, and again for their scoring.
     setup_seconds : for each import, warm-up and making of data.
     memory_mb : for a fit's processes.
     """
 
-    seconds: float
-    setup_seconds: float
-    memory_mb: float
+    seconds: float = math.inf
+    setup_seconds: float = math.inf
+    memory_mb: float = math.inf
 
     @property
     def setup_memory_mb(self) -> float:
@@ -115,7 +128,7 @@ class Job:
     tasks: list[Task]
     finished: bool
     slow: bool
-    guard: Guard
+    limits: JobLimits
     mem_mb: int
     minutes: int
     answers_bytes: int = 0
@@ -137,8 +150,3 @@ def by_data_set(tasks: list[Task]) -> list[list[Task]]:
     for task in tasks:
         groups.setdefault((task.spec.source.name, task.spec.replicate), []).append(task)
     return list(groups.values())
-
-
-def is_shareable(source: Source) -> bool:
-    """Whether a job makes each of its data sets once, and hands copies to the fits."""
-    return source.outline.megabytes <= SHARED_MEGABYTES

@@ -1,10 +1,11 @@
 """A method as its file declares it, and the software that is installed for it."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from fasten.bench.model.environment import PYTHON_NEEDS, R_NEEDS, Environment
+from fasten.bench.model.places import PYTHON_NEEDS, R_NEEDS, Environment
 from fasten.bench.model.sources import MODELS
 
 
@@ -93,3 +94,55 @@ class Installation:
     problem: str = ""
     output: str = ""
     unbuilt: bool = False
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A method with its options, under the label that tables and figures show.
+
+    Attributes
+    ----------
+    family : the label in the study file, which the entries of one sweep share.
+    max_features : the method is not run on data with more.
+    swept : the options that its sweep varies.
+    """
+
+    label: str
+    method: Method
+    options: dict[str, Any]
+    family: str = ""
+    max_features: int | None = None
+    swept: tuple[str, ...] = ()
+
+    def why_unsuited(self, model: str | None, features: int | None, has_support: bool) -> str:
+        """Why the method is not to run on such data. Empty if it is, as far as is known."""
+        if model is not None and model not in self.method.models:
+            return f"{self.method.name} does not fit {model} models."
+        if self.method.knows_truth and not has_support:
+            return f"{self.method.name} needs the true support, which these data do not have."
+        if self.max_features is not None and (features or 0) > self.max_features:
+            return f"Not run: the data have more features than its max_features, {self.max_features}."
+        return ""
+
+
+REQUIREMENT = re.compile(r"([\w.-]+) *(?:(==|>=) *([\w.+!-]+))?")
+
+
+class Requirement(NamedTuple):
+    name: str
+    relation: str | None
+    version: str | None
+
+
+def parse_requirement(text: str) -> Requirement | None:
+    match = REQUIREMENT.fullmatch(text)
+    return Requirement(*match.groups()) if match else None
+
+
+def requirements(method: Method) -> list[Requirement]:
+    return [found for text in method.requires if (found := parse_requirement(text))]
+
+
+def distribution_key(name: str) -> str:
+    """pip takes scikit_learn and Scikit-Learn for one name."""
+    return re.sub(r"[-_.]+", "-", name).lower()

@@ -1,6 +1,7 @@
-"""Where the package and the files that ship with it lie, and names for files that survive a move."""
+"""Where the package and its files lie, where a plug-in runs, and names for files that survive a move."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[2]
@@ -16,6 +17,16 @@ _ANCHORS = {
     "<reference>": SHIPPED / "results" / "reference",
     "<fasten>": PACKAGE,
 }
+PYTHON_NEEDS = ("python>=3.11", "numpy", "psutil", "threadpoolctl")
+R_NEEDS = ("r-base",)
+
+
+@dataclass(frozen=True)
+class Interpreter:
+    """The Python of an environment that is built, and the variables to start it with."""
+
+    program: str
+    variables: dict[str, str]
 
 
 def portable_name(file: Path) -> str:
@@ -39,3 +50,11 @@ def child_environment() -> dict[str, str]:
         return {}
     others = [entry for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry and entry != str(SHIPPED)]
     return {"PYTHONPATH": os.pathsep.join([str(SHIPPED), *others])}
+
+
+@dataclass(frozen=True)
+class Environment:
+    """The plug-in's file of conda dependencies, and the packages that the engine `needs` there besides."""
+
+    file: Path
+    needs: tuple[str, ...]

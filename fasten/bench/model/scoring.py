@@ -1,6 +1,7 @@
 """Score an answer against the truth and the test rows (section 5.1).
 
-A change to this file's code rescores every row, and ends the use of the recorded rows: see `store/currency.py`.
+After any edit here, live results are scored again. Recorded ones stay valid unless a value changes: see
+store/signatures.py.
 """
 
 import numpy as np

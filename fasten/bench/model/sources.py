@@ -3,13 +3,15 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from fasten.bench.model.environment import Environment
+from fasten.bench.model.places import Environment
 
 Value = bool | int | float | str | None
 MODELS = ("function-on-function", "scalar-on-function", "function-on-scalar")
 PAPER_DESIGN = "matern"
+# The options of `fasten inspect` that a data set of a study may have, each with one value or several.
+READING_KEYS = ("layout", "id", "time", "axis", "delimiter", "header", "missing", "text", "sheets")
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,10 @@ class Scenario:
     requires: tuple[str, ...] = ()
 
     @property
+    def in_r(self) -> bool:
+        return self.design.suffix != ".py"
+
+    @property
     def columns(self) -> dict[str, Value]:
         return {"design": self.design.stem} | {name: as_cell(value) for name, value in self.parameters.items()}
 
@@ -97,24 +103,24 @@ def as_cell(value: Any) -> Value:
 
 @dataclass(frozen=True)
 class DataFiles:
-    """An entry of a study's `datasets`.
+    """An entry of a study's `datasets`. pydantic checks the `metadata`.
 
     Replicate r holds out fold r of a shuffled split. After `folds` replicates the rows are shuffled anew.
     """
 
-    name: str
-    files: tuple[Path, ...]
+    name: str = field(metadata={"min_length": 1})
+    files: tuple[Path, ...] = field(metadata={"min_length": 1})
     response: str
-    use: list[str] | None = None
+    use: list[str] | None = field(default=None, metadata={"min_length": 1})
     groups: str | None = None
-    folds: int = 4
+    folds: int = field(default=4, metadata={"ge": 2})
     fill_gaps: bool = False
     drop_incomplete: bool = False
     encoding: str | None = None
-    decimal: str | None = None
+    decimal: Literal[".", ","] | None = None
     by_order: bool = False
     ignore: list[str] | None = None
-    reading: dict[str, list[str]] = field(default_factory=dict)  # The further options of `fasten inspect`.
+    reading: dict[str, list[str]] = field(default_factory=dict)  # Those of `READING_KEYS` that are given.
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,27 @@
-"""Every fit that a study asks for, and whether its method can run."""
+"""The fits that a study asks for: whether their methods can run, and which have a current result."""
 
+from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
-from fasten.bench.model.environment import Environment
-from fasten.bench.model.errors import StudyError
-from fasten.bench.model.fits import FitSpec
-from fasten.bench.model.method import Installation
+from fasten.bench.model.fits import FitSpec, Task
+from fasten.bench.model.method import Entry, Installation
+from fasten.bench.model.names import StudyError
+from fasten.bench.model.places import Environment
 from fasten.bench.model.sources import Scenario, Source
-from fasten.bench.model.study import Entry, Study
-from fasten.bench.plan.settings import Settings
+from fasten.bench.plan import resources
 from fasten.bench.plugins.designs import why_no_data
 from fasten.bench.plugins.finding import shadow_notes
-from fasten.bench.plugins.installation import probe
-from fasten.bench.plugins.methods import own_files
-from fasten.bench.plugins.options import check_options
-from fasten.bench.plugins.requirements import why_unavailable
+from fasten.bench.plugins.installation import probe, why_unavailable
+from fasten.bench.plugins.methods import check_options, own_files
 from fasten.bench.store import recorded
+from fasten.bench.store.answers import is_kept
+from fasten.bench.store.cache import FileHashes, State
+from fasten.bench.store.result import read_result
+from fasten.bench.study.load import Study
+from fasten.bench.study.schema import Settings
 
 SLOW_SECONDS = 60.0
 
@@ -75,12 +79,20 @@ def _request(
     if not unavailable and settings.recorded == "only" and method.seconds > SLOW_SECONDS:
         unavailable = "Not run, because recorded=only was given."
     specs = []
-    for replicate in range(study.first_replicate, study.replicates + 1):
+    for replicate in range(settings.first_replicate, study.given.replicates + 1):
         for source in study.sources:
             unsuited = entry.why_unsuited(source.outline.model, source.outline.features, isinstance(source, Scenario))
             skip = unsuited or no_data[source.name] or unavailable
             spec = FitSpec(
-                entry, source, replicate, study.seed, study.limits, study.calibrate, files + source.files, metrics, skip
+                entry,
+                source,
+                replicate,
+                study.given.seed,
+                study.given.limits,
+                study.given.calibrate,
+                files + source.files,
+                metrics,
+                skip,
             )
             if settings.recorded != "never" and (skip or settings.recorded == "prefer") and not no_data[source.name]:
                 spec = replace(spec, recorded=recorded.find_recorded(spec))
@@ -92,3 +104,58 @@ def _why_no_data(source: Source, failed: Mapping[Environment, str]) -> str:
     if isinstance(source, Scenario) and source.environment and source.environment in failed:
         return f"The design {source.design.stem} cannot run here. {failed[source.environment]}"
     return why_no_data(source)
+
+
+@dataclass
+class CacheStatus:
+    """The fits of one entry.
+
+    Attributes
+    ----------
+    finished : those with a current row, by the name of the job that made it.
+    pending : the others.
+    causes : why pending fits that have a row need another, with counts.
+    outlived : how many current rows are of fits that could not run today.
+    """
+
+    finished: dict[str, list[Task]] = field(default_factory=dict)
+    pending: list[Task] = field(default_factory=list)
+    causes: Counter[str] = field(default_factory=Counter)
+    outlived: int = 0
+
+
+def cache_status(request: Request, files: dict[str, list[Path]], hashes: FileHashes, retry: bool) -> CacheStatus:
+    """`files` are the study's rows, by key."""
+    found = CacheStatus()
+    for spec in request.specs:
+        judged = []
+        for file in files.get(spec.key, []):
+            row = read_result(file)
+            judged.append((hashes.judge(file, row, spec, request.installation, retry), row, file))
+        if not judged:
+            found.pending.append(_task(spec))
+            continue
+        verdict, row, file = max(judged, key=lambda one: (one[0].state, one[1].ran_here, one[1].finished))
+        earlier = tuple(file for _, _, file in judged)
+        if verdict.state is State.CURRENT:
+            found.finished.setdefault(file.parent.name, []).append(_task(spec, earlier))
+            found.outlived += bool(spec.skip) and row.ran_here
+        else:
+            rescore = file if verdict.state is State.RESCORE else None
+            found.pending.append(_task(spec, earlier, rescore, whole=is_kept(file, row)))
+            action = "scored again" if rescore else "made again"
+            if rescore and not is_kept(file, row):
+                action += ", or refitted if that takes more than their selection"
+            found.causes[f"{action}, because {verdict.why}"] += 1
+    return found
+
+
+def _task(spec: FitSpec, earlier: tuple[Path, ...] = (), rescore: Path | None = None, whole: bool = False) -> Task:
+    """Unless the answer to `rescore` was kept `whole`, a metric may turn out to need a new fit."""
+    method = None if spec.skip else spec.entry.method
+    megabytes = resources.fit_megabytes(method, spec.source)
+    if spec.recorded or (rescore and whole):
+        seconds = resources.fit_seconds(None, spec.source)
+    else:
+        seconds = resources.fit_seconds(method, spec.source) if method else 0.0
+    return Task(spec, seconds, megabytes, earlier, rescore)

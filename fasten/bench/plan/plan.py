@@ -5,31 +5,29 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from fasten.bench.model.digest import digest
-from fasten.bench.model.environment import Environment
-from fasten.bench.model.errors import StudyError
+from fasten.bench.model.catalogue import DesignNote, MethodNote, scenario_note
 from fasten.bench.model.fits import Job, Task
-from fasten.bench.model.places import PACKAGE
-from fasten.bench.model.sources import Scenario
-from fasten.bench.model.study import Study
+from fasten.bench.model.method import Entry
+from fasten.bench.model.names import StudyError, digest
+from fasten.bench.model.places import PACKAGE, Environment
+from fasten.bench.model.sources import Scenario, Source
 from fasten.bench.plan import resources
-from fasten.bench.plan.batches import Machine
-from fasten.bench.plan.catalogue import design_notes, method_note, scenario_note
-from fasten.bench.plan.fits import SLOW_SECONDS, Request, recorded_shadows
-from fasten.bench.plan.jobs import make_jobs
-from fasten.bench.plan.settings import Settings
-from fasten.bench.plan.survey import Survey, survey
+from fasten.bench.plan.fits import SLOW_SECONDS, CacheStatus, Request, cache_status, recorded_shadows
+from fasten.bench.plan.jobs import Machine, make_jobs
 from fasten.bench.plugins import environments
+from fasten.bench.plugins.declarations import description_of, parameter_meanings
 from fasten.bench.plugins.figure_files import find_kind, kind_files
-from fasten.bench.plugins.requirements import why_unavailable
+from fasten.bench.plugins.installation import why_unavailable
 from fasten.bench.store.answers import kept_bytes
-from fasten.bench.store.currency import Present, file_digest
-from fasten.bench.store.folder import row_files
+from fasten.bench.store.cache import FileHashes, file_digest
+from fasten.bench.store.folder import result_files
 from fasten.bench.store.manifest import Manifest
+from fasten.bench.study.load import Study
+from fasten.bench.study.schema import Settings
 
 # Within the package: the code that turns rows into tables, figures and the page.
 REPORT_CODE = ("bench/report/**/*", "bench/model/metrics.py", "bench/store/runs.py", "plot*.py", "io/escape.py")
-REPORT_SUFFIXES = (".py", ".html", ".css", ".js")
+REPORT_SUFFIXES = (".py", ".html", ".css", ".js", ".tex")
 
 
 @dataclass(frozen=True)
@@ -43,29 +41,29 @@ class Plan:
 def make_plan(
     study: Study, requests: list[Request], settings: Settings, on_cluster: bool = False, machine: Machine | None = None
 ) -> Plan:
-    folder, present = settings.folder(study.name), Present()
-    files = row_files(folder)
-    surveys = [survey(request, files, present, settings.retry) for request in requests]
-    jobs = make_jobs(folder, surveys, on_cluster, machine)
+    folder, hashes = settings.folder(study.name), FileHashes()
+    files = result_files(folder)
+    statuses = [cache_status(request, files, hashes, settings.retry) for request in requests]
+    jobs = make_jobs(folder, statuses, on_cluster, machine)
     job_of = {task.spec.key: job.name for job in jobs for task in job.tasks}
     notes = study.notes + recorded_shadows(requests)
     notes += [
         f"{request.entry.label} cannot run here, so {found.outlived} of its rows are those of an earlier run."
-        for request, found in zip(requests, surveys, strict=True)
+        for request, found in zip(requests, statuses, strict=True)
         if found.outlived and why_unavailable(request.entry.method, request.installation)
     ]
     manifest = Manifest(
         name=study.name,
         command=settings.command(study.name),
-        description=study.description,
+        description=study.given.description,
         rows=[f"rows/{job_of[spec.key]}/{spec.key}.json" for request in requests for spec in request.specs],
         figures=study.figures,
-        tolerances=study.tolerances,
-        seed=study.seed,
+        tolerances=study.given.tolerances,
+        seed=study.given.seed,
         notes=notes,
         figure_mb=_figure_megabytes(study),
         metrics=study.metrics,
-        shown_metrics=study.shown_metrics,
+        shown_metrics=study.given.metrics,
         report_code=_report_digest(study),
         analysis=study.analysis,
         methods=[method_note(entry) for entry in study.entries],
@@ -74,7 +72,7 @@ def make_plan(
         root=os.path.relpath(Path.cwd().resolve(), folder.resolve()),
         study=settings.study_argument(study.name),
     )
-    messages = notes + [line for pair in zip(requests, surveys, strict=True) for line in _messages(*pair)]
+    messages = notes + [line for pair in zip(requests, statuses, strict=True) for line in _messages(*pair)]
     if (folder / "batches").is_dir() and not files.keys() & job_of.keys():
         messages.append(
             f"The rows in {folder} are of format 1, which does not say what they were made with. "
@@ -140,7 +138,7 @@ def _report_digest(study: Study) -> str:
     return digest([file_digest(file) for file in [*sorted(files), *kind_files()]])
 
 
-def _messages(request: Request, found: Survey) -> list[str]:
+def _messages(request: Request, found: CacheStatus) -> list[str]:
     label, method, messages = request.entry.label, request.entry.method, []
     if reason := why_unavailable(method, request.installation):
         recorded = sum(spec.recorded is not None for spec in request.specs)
@@ -156,3 +154,16 @@ def _messages(request: Request, found: Survey) -> list[str]:
             f"{max(task.megabytes for task in slow) / 1000:.1f} GB each.{advice}"
         )
     return messages
+
+
+def method_note(entry: Entry) -> MethodNote:
+    """A label that the study gives is the display name. Otherwise the method's own title stands for its file's name."""
+    method, title = entry.method, entry.label
+    if method.title and entry.family == method.name:
+        title = f"{method.title} {entry.label.removeprefix(method.name)}".rstrip()
+    return MethodNote(entry.label, title, entry.family, description_of(method.file), entry.options, list(entry.swept))
+
+
+def design_notes(sources: list[Source]) -> list[DesignNote]:
+    files = dict.fromkeys(source.design for source in sources if isinstance(source, Scenario))
+    return [DesignNote(file.stem, description_of(file), parameter_meanings(file, "simulate")) for file in files]

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import psutil
 
-from fasten.bench.model.fits import Guard, Task, by_data_set, by_entry, is_shareable
+from fasten.bench.model.fits import JobLimits, Task, by_data_set, by_entry
 from fasten.bench.model.method import Method
 from fasten.bench.model.sources import MODELS, Source
-from fasten.bench.model.study import Limits
 
 PAPER_MEGABYTES = 120.0  # X at n = 300, p = 500: the size that `Method.seconds` refers to.
 TRAINING_AND_TEST = 4 / 3
@@ -35,7 +34,7 @@ def fit_megabytes(method: Method | None, source: Source) -> float:
 def work_seconds(tasks: list[Task]) -> float:
     """Of these fits in one job, where those on the same data set share it."""
     seconds = sum(task.seconds for task in tasks)
-    for group in by_data_set([task for task in tasks if task.seconds and is_shareable(task.spec.source)]):
+    for group in by_data_set([task for task in tasks if task.seconds]):
         size = group[0].spec.source.outline.megabytes / PAPER_MEGABYTES
         seconds += PROCESS_SECONDS + size * ((len(group) + 1) * COPY_SECONDS - (len(group) - 1) * DATA_SECONDS)
     return seconds
@@ -46,34 +45,34 @@ def job_seconds(tasks: list[Task]) -> float:
 
 
 def job_megabytes(tasks: list[Task]) -> float:
-    """Beside the largest fit, the other methods stay loaded, and the shared data set may be in memory too."""
-    others = len(by_entry(tasks)) - 1
-    shared = TRAINING_AND_TEST * max(task.spec.source.outline.megabytes for task in tasks) if others else 0.0
-    return max(task.megabytes for task in tasks) + others * INTERPRETERS_MB + shared
+    """Beside the largest fit, the other methods stay loaded, and the file with the data set is best in memory too."""
+    data = TRAINING_AND_TEST * max(task.spec.source.outline.megabytes for task in tasks)
+    return max(task.megabytes for task in tasks) + (len(by_entry(tasks)) - 1) * INTERPRETERS_MB + data
 
 
-def guard_for(tasks: list[Task], limits: Limits, on_cluster: bool) -> Guard:
+def job_limits(tasks: list[Task], on_cluster: bool) -> JobLimits:
     """The study's limits, and the defaults for those that it leaves open."""
+    limits = tasks[0].spec.limits
     seconds = limits.seconds or max(DEFAULT_SECONDS, 10 * max(task.seconds for task in tasks))
     # A cluster's nodes may differ from this machine, and a job there gets only what it asks for.
     default_mb = max(2000, 2 * max(task.megabytes for task in tasks)) if on_cluster else machine_megabytes()
-    return Guard(seconds, max(seconds, SETUP_SECONDS), limits.memory_mb or default_mb)
+    return JobLimits(seconds, max(seconds, SETUP_SECONDS), limits.memory_mb or default_mb)
 
 
-def worst_seconds(n_fits: int, guard: Guard) -> float:
+def worst_seconds(n_fits: int, limits: JobLimits) -> float:
     """The longest that a job can take before its own limits have ended every fit.
 
-    Each fit has one setup for making its data, one for reading them and its own import and warm-up, and then the fit
-    and its predictions. Before the fits, the job lists the packages, and may import and warm up the method twice, and
-    once for each model.
+    Each fit has one setup for making its data and one for its own import and warm-up, and then the fit, its
+    predictions and their scoring. Before the fits, the job lists the packages and loads the design and the metrics.
+    It may import the method three times, and warm it up once for each model.
     """
-    start = SETUP_SECONDS + (2 + len(MODELS)) * guard.setup_seconds
-    return start + n_fits * (2 * guard.setup_seconds + 2 * guard.seconds + SPARE_SECONDS)
+    start = SETUP_SECONDS + (2 + 3 + len(MODELS)) * limits.setup_seconds
+    return start + n_fits * (2 * limits.setup_seconds + 3 * limits.seconds + SPARE_SECONDS)
 
 
-def cluster_megabytes(guard: Guard) -> int:
+def cluster_megabytes(limits: JobLimits) -> int:
     """Above the job's own limit, by what a fit can allocate between two looks and by the supervising processes."""
-    return math.ceil(1.2 * guard.setup_memory_mb + INTERPRETERS_MB)
+    return math.ceil(1.2 * limits.setup_memory_mb + INTERPRETERS_MB)
 
 
 def machine_megabytes() -> float:

@@ -56,13 +56,60 @@ source_helpers <- function(file) {
   helpers
 }
 
+# What a plug-in may call without loading it: the functions in `fpc_file`, and a `source` that also looks beside it.
+plugin_helpers <- function(fpc_file, plugin_file) {
+  helpers <- source_helpers(fpc_file)
+  helpers$source <- function(file, local = FALSE, ...) {
+    if (isTRUE(local)) local <- parent.frame()
+    if (missing(file)) return(base::source(local = local, ...))
+    beside <- if (is.character(file) && !file.exists(file)) file.path(dirname(plugin_file), file)
+    base::source(if (length(beside) && file.exists(beside)) beside else file, local, ...)
+  }
+  helpers
+}
+
 # Run a plug-in's file, which sees the environment `helpers`, and return a caller for the function that it must define.
 load_function <- function(file, name, packages, helpers) {
   for (package in packages) suppressPackageStartupMessages(library(package, character.only = TRUE))
   plugin <- new.env(parent = helpers)
+  share(helpers)
   source(file, local = plugin, encoding = "UTF-8")
   if (!is.function(plugin[[name]])) stop(basename(file), " must define a function named ", name)
+  share(plugin)
   function(leading, options) call_exactly(plugin, name, leading, options)
+}
+
+# A plain source() runs its file in the global environment. This lets that code see what is in `from` too.
+share <- function(from) {
+  shared <- attach(NULL, name = "fasten", warn.conflicts = FALSE)
+  lapply(ls(from), function(name) {
+    makeActiveBinding(name, function(value) if (missing(value)) from[[name]] else assign(name, value, from), shared)
+  })
+}
+
+# R compiles a function at its first or second call. In a fork that would happen anew for each fit, inside the timer.
+# So this compiles every function in these environments, in their lists, and in the environments that those lead to.
+compile_functions <- function(...) {
+  seen <- list()
+  visit <- function(value) {
+    if (typeof(value) == "closure" && !isS4(value)) {
+      visit(environment(value))
+      if (typeof(.Internal(bodyCode(value))) != "bytecode") value <- compiler::cmpfun(value)
+    } else if (typeof(value) == "list" && !is.object(value)) {
+      for (k in which(vapply(value, is.recursive, NA))) value[[k]] <- visit(value[[k]])
+    } else if (typeof(value) == "environment" && is_own(value) && !any(vapply(seen, identical, NA, value))) {
+      seen[[length(seen) + 1]] <<- value
+      for (name in ls(value, all.names = TRUE)) {
+        if (bindingIsActive(name, value) || bindingIsLocked(name, value)) next
+        # Unlike get(), substitute() does not run the code of an argument that has not been used yet.
+        found <- if (identical(value, globalenv())) list(value[[name]]) else list(eval(call("substitute", as.name(name)), value))
+        if (typeof(found[[1]]) %in% c("closure", "list", "environment")) assign(name, visit(found[[1]]), value)
+      }
+    }
+    value
+  }
+  is_own <- function(where) identical(where, globalenv()) || !nzchar(environmentName(where))
+  if (compiler::enableJIT(-1) > 0) for (start in list(...)) visit(start)
 }
 
 # Call with the `leading` arguments by position, and the options by their exact names.

@@ -1,6 +1,8 @@
-"""The `#| key: value` lines in which a plug-in says what must be known without running it."""
+"""What a plug-in's file says of itself without being run: its `#| key: value` lines, its prose and its signature."""
 
+import ast
 import glob
+import itertools
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,7 +10,8 @@ from typing import Any
 
 import yaml
 
-from fasten.bench.model.errors import suggestion
+from fasten.bench.model.method import Signature
+from fasten.bench.model.names import suggestion
 from fasten.io.text import read_text
 
 # Formatters put a space into `#|`, so both spellings count.
@@ -54,3 +57,54 @@ def _like(default: Any, value: Any, file: Path, key: str) -> Any:
     if isinstance(default, dict) and isinstance(value, dict) and all(isinstance(v, list) for v in value.values()):
         return value
     raise ValueError(f"{file}: {value!r} is not a valid value for {key!r}.")
+
+
+def description_of(file: Path) -> str:
+    """The first paragraph of its docstring, or in R of its opening comment."""
+    if file.suffix == ".py":
+        text = ast.get_docstring(parsed(file)) or ""
+    else:
+        opening = itertools.takewhile(lambda line: line.startswith("#"), read_text(file).splitlines())
+        text = "\n".join(line.lstrip("#' ") for line in opening if not DECLARATION.match(line))
+    return _as_prose(text.partition("\n\n")[0])
+
+
+def parameter_meanings(file: Path, function: str) -> dict[str, str]:
+    """From the lines `name : meaning` in the docstring of a Python function. Indented lines continue a meaning."""
+    found = function_named(file, function) if file.suffix == ".py" else None
+    text = (ast.get_docstring(found) or "") if found else ""
+    entries = re.findall(r"^(\w+(?:, \w+)*) : (.*(?:\n +.*)*)", text, re.MULTILINE)
+    return {name: _as_prose(meaning) for names, meaning in entries for name in names.split(", ")}
+
+
+def function_named(file: Path, name: str) -> ast.FunctionDef | None:
+    """None too if the file goes on to assign something else to that name."""
+    found = None
+    for statement in parsed(file).body:
+        if isinstance(statement, ast.FunctionDef) and statement.name == name:
+            found = statement
+        elif isinstance(statement, ast.Assign) and name in map(ast.unparse, statement.targets):
+            found = None
+    return found
+
+
+def options_of(function: ast.FunctionDef) -> Signature:
+    """Its arguments after the first two, which the engine passes."""
+    given = function.args
+    positional = [argument.arg for argument in given.posonlyargs + given.args]
+    keywords = {argument.arg: default for argument, default in zip(given.kwonlyargs, given.kw_defaults, strict=True)}
+    required = positional[2 : len(positional) - len(given.defaults)]
+    required += [name for name, default in keywords.items() if default is None]
+    return Signature([*positional[2:], *keywords], required, takes_more=given.kwarg is not None)
+
+
+def parsed(file: Path) -> ast.Module:
+    """Empty if the file has a syntax error, which is reported where the file is run."""
+    try:
+        return ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError):
+        return ast.Module([], [])
+
+
+def _as_prose(text: str) -> str:
+    return " ".join(text.replace("`", "").split())

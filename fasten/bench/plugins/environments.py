@@ -15,12 +15,13 @@ from typing import Any
 
 import yaml
 
-from fasten.bench.model.digest import digest, slug
-from fasten.bench.model.environment import Environment
+from fasten.bench.model.names import digest, slug
+from fasten.bench.model.places import Environment, Interpreter
 from fasten.io.atomic import write_text
 from fasten.io.text import read_text
 
 FOLDER_VARIABLE = "FASTEN_ENVIRONMENTS"
+CHANNELS = ["conda-forge", "nodefaults"]  # For a file that names none. conda would add those of its own settings.
 TOOLS = {"micromamba": ["create", "--yes"], "mamba": ["env", "create", "--yes"], "conda": ["env", "create"]}
 READY = "fasten-bench-activation.json"  # Written last, so a build that was cut short is done again.
 # These would let another installation's packages in.
@@ -86,6 +87,10 @@ def program(environment: Environment, name: str) -> str:
     return str(prefix(environment) / "bin" / name)
 
 
+def interpreter(environment: Environment | None) -> Interpreter | None:
+    return Interpreter(program(environment, "python"), variables(environment)) if environment else None
+
+
 def variables(environment: Environment) -> dict[str, str]:
     """For a process in the environment. It sees that one's packages and `fasten`, and no others."""
     place, here = prefix(environment), Path(__file__).parent
@@ -129,7 +134,7 @@ def _specification(environment: Environment) -> dict[str, Any]:
     ]
     if for_pip:
         packages.append({"pip": [_absolute(str(line), file.parent) for line in for_pip]})
-    return {"channels": content.get("channels") or ["conda-forge"], "dependencies": packages}
+    return {"channels": content.get("channels") or CHANNELS, "dependencies": packages}
 
 
 def _package_name(specification: str) -> str:

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fasten.bench.model.method import Signature
-from fasten.bench.plugins.declarations import read_declarations
-from fasten.bench.plugins.descriptions import function_named
+from fasten.bench.plugins.declarations import function_named, options_of, read_declarations
 from fasten.bench.plugins.finding import find_plugin, folders, import_plugin
 
 FOLDER = "figure_kinds"
@@ -45,11 +44,7 @@ def find_kind(name: str) -> FigureKind:
     declared = read_declarations(file, {"needs": (), "keys": (), "metrics": ()})
     if unknown := set(declared["needs"]) - set(NEEDS):
         raise ValueError(f"{file}: it cannot need {min(unknown)!r}, but: {', '.join(NEEDS)}.")
-    given = draw.args
-    plain, named = [one.arg for one in given.args], [one.arg for one in given.kwonlyargs]
-    required = plain[2 : len(plain) - len(given.defaults)]
-    required += [one for one, default in zip(named, given.kw_defaults, strict=True) if default is None]
-    return FigureKind(file, Signature(plain[2:] + named, required, given.kwarg is not None), **declared)
+    return FigureKind(file, options_of(draw), **declared)
 
 
 def kind_files() -> list[Path]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
-from fasten.bench.model.errors import suggestion
+from fasten.bench.model.names import suggestion
 from fasten.bench.model.places import SHIPPED
 
 SUFFIXES = (".py", ".R", ".r")

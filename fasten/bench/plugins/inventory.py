@@ -11,11 +11,9 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from fasten.bench.model.digest import digest
-from fasten.bench.model.method import Installation, Signature
+from fasten.bench.model.method import Installation, Signature, distribution_key
+from fasten.bench.model.names import digest
 from fasten.bench.model.places import SHIPPED, portable_name
-from fasten.bench.plugins import r_session
-from fasten.bench.plugins.requirements import distribution_key
 from fasten.bench.plugins.watching import is_installed
 
 
@@ -55,6 +53,8 @@ def python_installation() -> Installation:
 
 
 def r_installation(files: list[str]) -> Installation:
+    from fasten.bench.plugins import r_session  # It needs numpy, which takes longer to import than all the rest.
+
     language = {"R": r_session.call("version")[0], "rpy2": importlib.metadata.version("rpy2")}
     names, versions, builds, libraries = map(list, r_session.call("packages"))
     signatures = {}

@@ -7,10 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from fasten.bench.model.contract import Data, Fit
-from fasten.bench.model.method import Method
+from fasten.bench.model.method import Method, requirements
 from fasten.bench.plugins.finding import import_plugin
 from fasten.bench.plugins.r_method import load_r_method
-from fasten.bench.plugins.requirements import requirements
 
 # A fit in three stages, of which only the second is timed:
 # prepare(data, seed, options) -> run;  run() -> finish;  finish() -> Fit.

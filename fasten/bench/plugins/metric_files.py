@@ -7,8 +7,7 @@ from typing import Any
 
 from fasten.bench.model.metrics import Metric
 from fasten.bench.model.places import SHIPPED, named_file, portable_name
-from fasten.bench.plugins.declarations import read_declarations
-from fasten.bench.plugins.descriptions import description_of
+from fasten.bench.plugins.declarations import description_of, read_declarations
 from fasten.bench.plugins.finding import find_plugin, import_plugin, plugin_files
 from fasten.bench.plugins.watching import PACKAGE, is_installed
 

@@ -1,24 +1,24 @@
 """Run a design that is written in R. It runs under Rscript, so it needs no rpy2, and any R will do."""
 
+import contextlib
 import json
+import math
+import os
 import re
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.dataset import Dataset, DesignError
 from fasten.bench.model.seeds import Streams
 from fasten.bench.model.sources import Parameter, Scenario
-from fasten.bench.plugins import environments
-from fasten.bench.plugins.dataset_check import DesignError
+from fasten.bench.plugins import environments, watching
 from fasten.io.text import read_text
 
-SCRIPTS = [Path(__file__).with_name(name) for name in ("run_design.R", "bridge.R", "fpc.R")]
-MISSING_PACKAGE = 3  # The exit code of run_design.R then.
+SERVER, BRIDGE, FPC = (str(Path(__file__).with_name(name)) for name in ("run_design.R", "bridge.R", "fpc.R"))
 DEFINITION = re.compile(r"^simulate\s*(?:<-|=)\s*function\s*\(", re.MULTILINE)
 TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|#[^\n]*|.""", re.DOTALL)
 NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?L?")
@@ -53,41 +53,64 @@ def r_parameters(file: Path) -> list[Parameter]:
     return parameters
 
 
-def simulate_in_r(scenario: Scenario, rng: Streams) -> Dataset:
-    environment = scenario.environment
-    if environment and not environments.is_built(environment):
-        raise MissingPackageError(f"The environment of the design {scenario.design.stem} is not built.")
-    request = {
-        "file": str(scenario.design),
-        "scripts": list(map(str, SCRIPTS)),
-        "packages": list(scenario.requires),
-        "parameters": scenario.parameters,
-        "seed": int(rng.integers(2**31)),
-        "truth_seed": int(rng.truth().integers(2**31)),
-    }
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        (folder / "request.R").write_text(_as_r(request), encoding="utf-8")
-        done = subprocess.run(
-            [environments.program(environment, "Rscript") if environment else "Rscript", SCRIPTS[0], folder],
-            env=environments.variables(environment) if environment else None,
-            stderr=subprocess.PIPE,
-            text=True,
-            errors="replace",
-        )
-        print(done.stderr, end="", file=sys.stderr, flush=True)
-        message = " ".join(_lines(folder / "error")) or f"Rscript ended with code {done.returncode}"
-        if done.returncode == MISSING_PACKAGE:
-            raise MissingPackageError(message)
-        if done.returncode:
-            raise DesignError(message)
+class RDesign:
+    """An R process that makes the data sets of one design. It starts at the first. See run_design.R."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._scratch = scenario, tempfile.TemporaryDirectory()
+        self._folder = Path(self._scratch.name)
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def simulate(self, scenario: Scenario, rng: Streams) -> Dataset:
+        request = {
+            "parameters": scenario.parameters,
+            "seed": int(rng.integers(2**31)),
+            "truth_seed": int(rng.truth().integers(2**31)),
+            "log": os.environ.get(watching.LOG_VARIABLE, ""),
+        }
+        (self._folder / "request.R").write_text(_as_r(request), encoding="utf-8")
+        process = self._process or self.start()
+        with contextlib.suppress(BrokenPipeError):
+            os.write(self._requests, b"\n")
+        if not os.read(self._replies, 1):
+            self._process = None
+            raise DesignError(f"Rscript ended with code {process.wait()}")
+        status, *lines = (self._folder / "reply").read_text(errors="replace").splitlines()
+        if status != "ok":
+            raise (MissingPackageError if status == "missing" else DesignError)(" ".join(lines))
+
         arrays: dict[str, Any] = {}
-        for line in _lines(folder / "shapes"):
-            name, *shape = line.split()
-            arrays[name] = np.fromfile(folder / name).reshape(tuple(map(int, shape)), order="F").copy()
-    if "support" in arrays:
-        arrays["support"] -= 1
-    return Dataset(**arrays)
+        with (self._folder / "values").open("rb") as values:
+            for name, *sizes in map(str.split, lines):
+                shape = tuple(map(int, sizes))
+                arrays[name] = np.fromfile(values, count=math.prod(shape)).reshape(shape, order="F").copy()
+        if "support" in arrays:
+            arrays["support"] -= 1
+        return Dataset(**arrays)
+
+    def start(self) -> "subprocess.Popen[bytes]":
+        scenario, environment = self._scenario, self._scenario.environment
+        if environment and not environments.is_built(environment):
+            raise MissingPackageError(f"The environment of the design {scenario.design.stem} is not built.")
+        design = {"file": str(scenario.design), "packages": list(scenario.requires), "bridge": BRIDGE, "fpc": FPC}
+        (self._folder / "design.R").write_text(_as_r(design), encoding="utf-8")
+        (requests, self._requests), (self._replies, replies) = os.pipe(), os.pipe()
+        rscript = environments.program(environment, "Rscript") if environment else "Rscript"
+        self._process = subprocess.Popen(
+            [rscript, SERVER, self._folder, f"/dev/fd/{requests}", f"/dev/fd/{replies}"],
+            env=environments.variables(environment) if environment else None,
+            pass_fds=(requests, replies),
+        )
+        os.close(requests)
+        os.close(replies)
+        return self._process
+
+    def close(self) -> None:
+        if self._process:
+            os.close(self._requests)  # R then ends by itself.
+            os.close(self._replies)
+            self._process.wait()
+        self._scratch.cleanup()
 
 
 def _literal(code: str) -> Any:
@@ -100,7 +123,7 @@ def _literal(code: str) -> Any:
 
 
 def _as_r(value: Any) -> str:
-    """R code for a value, with the conventions of `r_values.to_r`."""
+    """R code for a value, with the conventions of `r_session.to_r`."""
     if isinstance(value, dict):
         return f"setNames(list({', '.join(map(_as_r, value.values()))}), as.character({_as_r(list(map(str, value)))}))"
     if isinstance(value, list):
@@ -111,7 +134,3 @@ def _as_r(value: Any) -> str:
     if isinstance(value, int | float):
         return json.dumps(value).replace("Infinity", "Inf")
     return json.dumps(str(value), ensure_ascii=False)
-
-
-def _lines(file: Path) -> list[str]:
-    return file.read_text(errors="replace").splitlines() if file.exists() else []

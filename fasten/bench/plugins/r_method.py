@@ -9,16 +9,15 @@ import numpy as np
 
 from fasten.bench.model.contract import Band, ContractError, Data, Fit
 from fasten.bench.plugins import watching
-from fasten.bench.plugins.r_session import BRIDGE, call, helper
-from fasten.bench.plugins.r_values import is_null, to_array, to_entries, to_info, to_r
+from fasten.bench.plugins.r_session import BRIDGE, call, helper, is_null, to_array, to_entries, to_info, to_r
 
 
 def load_r_method(file: Path, packages: list[str]) -> Callable[..., Callable[[], Callable[[], Fit]]]:
     """Return the stages that `loading.Prepare` describes."""
     _watch_r()
-    fit = call(
-        "load_function", str(file), "fit", to_r(packages), call("source_helpers", str(BRIDGE.with_name("fpc.R")))
-    )
+    helpers = call("plugin_helpers", str(BRIDGE.with_name("fpc.R")), str(file))
+    fit = call("load_function", str(file), "fit", to_r(packages), helpers)
+    call("compile_functions", fit, helper("globalenv")())
 
     def prepare(data: Data, seed: int, options: Mapping[str, Any]) -> Callable[[], Callable[[], Fit]]:
         from_one = {

@@ -6,7 +6,6 @@ import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,23 +14,20 @@ from fasten.bench.model.seeds import seed_sequence
 from fasten.bench.model.sources import DataFiles, Outline, UserData
 from fasten.bench.plugins.user_arrays import read_user_arrays
 from fasten.io.files import files_in
-from fasten.io.reading import BY_FILE
 from fasten.io.text import InputError, InputNote
 
-READING = (*BY_FILE, "missing", "text", "sheets")
 
+def describe_files(entry: DataFiles, folder: Path) -> UserData:
+    """Read an entry of `datasets` once, so that its faults are named before any job starts.
 
-def describe_files(entry: dict[str, Any], folder: Path) -> UserData:
-    """Read an entry of `datasets` once, so that its faults are named before any job starts."""
+    Its `files` are patterns, relative to `folder`.
+    """
     files = []
-    for pattern in [entry["files"]] if isinstance(entry["files"], str) else entry["files"]:
+    for pattern in map(str, entry.files):
         if not (found := sorted(glob.glob(pattern, root_dir=folder))):
-            raise ValueError(f"Data set {entry['name']!r}: no file matches {pattern!r} in {folder}.")
+            raise ValueError(f"Data set {entry.name!r}: no file matches {pattern!r} in {folder}.")
         files += [folder / name for name in found]
-    listed = {key: value if isinstance(value, list) else [value] for key, value in entry.items() if key in READING}
-    others = {key: value for key, value in entry.items() if key not in READING}
-    reading = {key: list(map(str, values)) for key, values in listed.items()}
-    given = replace(DataFiles(**others), files=tuple(files), reading=reading)
+    given = replace(entry, files=tuple(files))
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", InputNote)
         try:

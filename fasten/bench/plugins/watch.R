@@ -16,7 +16,8 @@ watch <- function(note) {
   listed <- function(folders, recursive = FALSE) tell("listed", if (isTRUE(recursive)) list.dirs(folders) else folders)
   run_first <- function(name, code, where = baseenv()) {
     f <- get(name, where)
-    body(f) <- call("{", code, body(f))
+    # The old body stays as bytecode. Otherwise R would compile it again, perhaps inside a fit's timer.
+    f <- as.function(c(formals(f), call("{", code, .Internal(bodyCode(f)))), environment(f))
     unlockBinding(name, where)
     assign(name, f, where)
     lockBinding(name, where)

@@ -37,9 +37,14 @@ HERE = os.path.dirname(os.path.abspath(__file__))
 PACKAGE = os.path.dirname(os.path.dirname(HERE)) + os.sep
 STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
 C_SUFFIXES = (".c", ".cc", ".cpp", ".cxx", ".h", ".hpp")
+PYCACHE = f"{os.sep}__pycache__{os.sep}"
+NUMBA_SUFFIXES = (".nbi", ".nbc")  # Of its cache: an index, and compiled code.
+EXECUTABLE_MAP = re.compile(rb" r.xp [^/\n]*(/.*)")
 INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"]+)"', re.MULTILINE)
 
-_log: int | None = None
+_log: str | None = None
+_descriptor: int | None = None  # Opened at the first line, since most logs stay empty.
+_mapped: set[str] = set()
 _seen: set[tuple[str, str]] = set()
 _hooked = False
 
@@ -48,7 +53,7 @@ def start(log: str) -> None:
     """From now on, append to the file `log`. New Python and R processes do so too."""
     global _log, _hooked
     stop()
-    _log = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+    _log = log
     _seen.clear()
     os.environ[LOG_VARIABLE] = log
     if not _hooked:
@@ -69,26 +74,34 @@ def start(log: str) -> None:
 
 
 def stop() -> None:
-    global _log
-    if _log is not None:
-        os.close(_log)
-    _log = None
+    global _log, _descriptor
+    if _descriptor is not None:
+        os.close(_descriptor)
+    _log = _descriptor = None
     os.environ.pop(LOG_VARIABLE, None)
 
 
+def current_log() -> pathlib.Path:
+    assert _log is not None
+    return pathlib.Path(_log)
+
+
 def note(kind: str, name: Any) -> None:
-    if _log is None or not isinstance(name, (str, bytes, os.PathLike)):
+    global _descriptor
+    if _log is None or name is _log or not isinstance(name, (str, bytes, os.PathLike)):
         return
     name, state = os.fsdecode(name), None
     if kind not in ("module", "library"):
         name = os.path.abspath(name)
-        if kind != "declared" and (is_installed(name) or f"{os.sep}__pycache__{os.sep}" in name):
+        if kind != "declared" and (is_installed(name) or PYCACHE in name or name.endswith(NUMBA_SUFFIXES)):
             return
         state = file_state(name)
     if (kind, name) in _seen or (kind == "named" and state is None):
         return
     _seen.add((kind, name))
-    os.write(_log, (json.dumps([kind, name, state]) + "\n").encode())
+    if _descriptor is None:
+        _descriptor = os.open(_log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+    os.write(_descriptor, (json.dumps([kind, name, state]) + "\n").encode())
     for header in included_files(name) if kind != "write" else ():
         note("named", header)
 
@@ -100,13 +113,11 @@ def note_loaded_modules() -> None:
 
 
 def note_mapped_files() -> None:
-    """Compiled libraries that C code loaded by itself. Only Linux lists them."""
-    if _log is not None and os.path.exists("/proc/self/maps"):
-        with open("/proc/self/maps", errors="surrogateescape") as maps:
-            for name in {
-                line[line.find("/") :].rstrip("\n") for line in maps if "/" in line and "x" in line.split()[1]
-            }:
-                note("read", name.removesuffix(" (deleted)"))
+    """Compiled libraries that C code loaded by itself, since this was last called. Only Linux lists them."""
+    with contextlib.suppress(OSError), open("/proc/self/maps", "rb") as maps:
+        for name in set(map(os.fsdecode, EXECUTABLE_MAP.findall(maps.read()))) - _mapped:
+            _mapped.add(name)
+            note("read", name.removesuffix(" (deleted)"))
 
 
 def file_state(name: str) -> list[int] | None:
@@ -171,10 +182,18 @@ def _is_asked_by_local_code() -> bool:
 def _refuse_numba_cache(name: Any) -> None:
     """numba's cache outlives a change to a function or constant from another file, so local code is compiled anew.
 
-    Our own kernels are safe: see runtime/jit.py.
+    The cache may lie anywhere, so the function that it is for is looked up among the callers. Our own kernels are
+    safe: see runtime/jit.py.
     """
-    is_index = _log is not None and isinstance(name, str) and name.endswith(".nbi")
-    if is_index and f"{os.sep}__pycache__{os.sep}" in name and not is_installed(name) and not name.startswith(PACKAGE):
+    if _log is None or not isinstance(name, str) or not name.endswith(NUMBA_SUFFIXES[0]):
+        return
+    frame, function = sys._getframe(2), None
+    while frame.f_back and function is None:
+        if frame.f_globals.get("__name__") == "numba.core.caching":
+            function = getattr(frame.f_locals.get("self"), "_py_func", None)
+        frame = frame.f_back
+    source = function.__code__.co_filename if function else name
+    if not is_installed(source) and not source.startswith(PACKAGE):
         raise FileNotFoundError(name)
 
 

@@ -5,12 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from fasten.bench.model.catalogue import ScenarioNote
-from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.dataset import Dataset, checked_dataset
 from fasten.bench.model.places import named_file
 from fasten.bench.model.sources import DataFiles
-from fasten.bench.plugins.dataset_check import checked_dataset
-from fasten.bench.plugins.design_files import find_design
-from fasten.bench.plugins.designs import make_data
+from fasten.bench.plugins.designs import find_design, make_data
 
 
 def make_again(note: ScenarioNote, replicate: int, seed: int, root: Path) -> Dataset:

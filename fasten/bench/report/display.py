@@ -1,12 +1,17 @@
 """Numbers and the summary as people read them."""
 
+import io
 import math
 
 import pandas as pd
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
 from fasten.bench.model.metrics import METRICS, Metric
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.estimates import Estimate
+from fasten.io.escape import for_terminal
 
 MOST_DIGITS = 9
 CELL_NOTE = (
@@ -54,6 +59,20 @@ def counted(count: int, noun: str) -> str:
 
 def listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def terminal_table(headings: list[list[str]], rows: list[list[str]], numbers_from: int | None = None) -> str:
+    """Plain text, as wide as it needs to be. Each heading is given as its lines."""
+    table = Table(box=None, pad_edge=False)
+    for index, lines in enumerate(headings):
+        is_number = numbers_from is not None and index >= numbers_from
+        table.add_column(Text("\n".join(map(for_terminal, lines))), justify="right" if is_number else "left")
+    for row in rows:
+        # As `Text`, so that rich sees no markup in a label. It would drop a space at the end, which aligns numbers.
+        table.add_row(*(Text(for_terminal(cell).replace(" ", "\N{NO-BREAK SPACE}")) for cell in row))
+    page = io.StringIO()
+    Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(table)
+    return "".join(line.rstrip() + "\n" for line in page.getvalue().replace("\N{NO-BREAK SPACE}", " ").splitlines())
 
 
 def display_table(results: Comparison, summary: pd.DataFrame, shared: bool = True) -> pd.DataFrame:

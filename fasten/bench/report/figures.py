@@ -1,26 +1,24 @@
-"""Draw a study's figures, each as PNG and PDF with its caption beside them: a job of the Snakefile."""
+"""Draw a study's figures, each as PNG and PDF with its caption beside them."""
 
 import gc
 import multiprocessing
 import traceback
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from pathlib import Path
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from fasten.bench.model.study import FigureSpec
+from fasten.bench.model.catalogue import FigureSpec
 from fasten.bench.plugins.figure_files import find_kind
-from fasten.bench.report.results import Results, load_results
+from fasten.bench.report.results import Results
 from fasten.io.atomic import write_text
 from fasten.plot_style import STYLE, freeze_layout, notice, save
 
 _worker_results: Results  # In a process of the pool, from `_start_worker`.
 
 
-def draw_figures(folder: Path, processes: int = 1) -> None:
+def draw_figures(results: Results, processes: int = 1) -> None:
     """Several `processes` are forked, so that they share the imports and the results."""
-    results = load_results(folder)
     figures = results.manifest.figures
     processes = min(processes, len(figures))
     if processes <= 1:

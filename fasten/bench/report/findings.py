@@ -7,29 +7,29 @@ import pandas as pd
 
 from fasten.bench.model.metrics import Metric
 from fasten.bench.report.comparison import Comparison
-from fasten.bench.report.display import counted, in_a_sentence, listed, number, with_error
+from fasten.bench.report.display import counted, in_a_sentence, listed, number, terminal_table, with_error
 from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.pairing import recorded_time_note
-from fasten.bench.report.ranking import Ranking, Standing
+from fasten.bench.report.ranking import MetricSummary, Ranking
 from fasten.io.escape import for_terminal
 
 TIES = "the best, and those that a paired 95% interval does not put behind it (without an interval, only the best)"
 LINE_CHARACTERS = 120
 
 
-def verdict(results: Comparison, standing: Standing) -> str:
+def verdict(results: Comparison, summary: MetricSummary) -> str:
     """A sentence on one metric. Empty if fewer than two methods compete on it."""
-    if len(standing.order) < 2:
+    if len(summary.order) < 2:
         return ""
-    metric, (best, second, *_) = standing.metric, standing.order
+    metric, (best, second, *_) = summary.metric, summary.order
     names, extreme = results.titles, "highest" if metric.better == "higher" else "lowest"
-    lead = f"{names[best]} is {extreme}, at {number(standing.means[best].mean, metric, standing.means[best].se)}"
-    gap, untested = standing.gaps[second], [m for m in standing.order[1:] if pd.isna(standing.gaps[m].se)]
-    if len(untested) == len(standing.order) - 1:
+    lead = f"{names[best]} is {extreme}, at {number(summary.means[best].mean, metric, summary.means[best].se)}"
+    gap, untested = summary.gaps[second], [m for m in summary.order[1:] if pd.isna(summary.gaps[m].se)]
+    if len(untested) == len(summary.order) - 1:
         return f"{lead}. There are too few replicates to tell any difference from chance."
     others = listed([names[m] for m in untested])
     rest = f" There are too few replicates to tell its lead over {others} from chance." if untested else ""
-    if ties := [names[m] for m in standing.leaders if m != best and m not in untested]:
+    if ties := [names[m] for m in summary.leaders if m != best and m not in untested]:
         return f"{lead}, but it is not ahead of {listed(ties)} beyond Monte Carlo error.{rest}"
     if untested:
         return f"{lead}.{rest} It is ahead of the others beyond Monte Carlo error."
@@ -47,14 +47,14 @@ def ranking_note(results: Comparison, ranking: Ranking) -> str:
     for method, count in ranking.left_out.items():
         where = f"results in only {count} of {len(results.scenarios)} scenarios" if count else "no results"
         sentences.append(f"{results.titles[method]} has {where}, and is left out.")
-    return " ".join(sentences + sharing_notes(results, ranking.standings))
+    return " ".join(sentences + sharing_notes(results, ranking.summaries))
 
 
-def sharing_notes(results: Comparison, standings: list[Standing]) -> list[str]:
+def sharing_notes(results: Comparison, summaries: list[MetricSummary]) -> list[str]:
     """For the metrics whose means are not over all scenarios."""
     sentences, total = [], len(results.scenarios)
-    for count in dict.fromkeys(one.basis.n_scenarios for one in standings if one.basis.n_scenarios < total):
-        titles = [in_a_sentence(one.metric.title) for one in standings if one.basis.n_scenarios == count]
+    for count in dict.fromkeys(one.basis.n_scenarios for one in summaries if one.basis.n_scenarios < total):
+        titles = [in_a_sentence(one.metric.title) for one in summaries if one.basis.n_scenarios == count]
         sentences.append(f"They share only {count} of {total} scenarios for {listed(titles)}.")
     return sentences
 
@@ -105,27 +105,24 @@ def ranking_text(results: Comparison, ranking: Ranking) -> str:
     """For the terminal. It has the methods' labels, which commands take."""
     if not ranking.methods:
         return "No method has results.\n"
-    columns = [["", "", "", *(str(ranking.place(method) or "") for method in ranking.methods), ""]]
-    columns.append(["", "", "Method", *(method + results.marks[method] for method in ranking.methods), "Data sets"])
-    for one in ranking.standings:
-        heading = textwrap.wrap(one.metric.title, max(12, len(one.metric.title) // 2), max_lines=3)
-        cells = [
-            with_error(one.means.get(method, Estimate()), one.metric) + ("*" if method in one.leaders else " ")
-            for method in ranking.methods
+    rows = [
+        [
+            str(ranking.place(method) or ""),
+            method + results.marks[method],
+            *(
+                with_error(one.means.get(method, Estimate()), one.metric) + ("*" if method in one.leaders else " ")
+                for one in ranking.summaries
+            ),
         ]
-        columns.append([f"{line} " for line in ["", "", *heading][-3:]] + cells + [f"{one.basis.n} "])
-    widths = [max(map(len, column)) for column in columns]
-    lines = [
-        "  ".join(
-            cell.ljust(width) if index == 1 else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in zip(*columns, strict=True)
+        for method in ranking.methods
     ]
+    rows.append(["", "Data sets", *(f"{one.basis.n} " for one in ranking.summaries)])
+    headings = [textwrap.wrap(one.title, max(12, len(one.title) // 2), max_lines=3) for one in ranking.metrics]
+    table = terminal_table([[""], ["Method"], *headings], rows, numbers_from=2)
     notes = [
         f"Ranked by {in_a_sentence(ranking.by.metric.title)}.",
         ranking_note(results, ranking),
         f"A star marks {TIES}.",
     ]
     text = textwrap.wrap(" ".join(notes + caveats(results, ranking.methods, ranking.metrics)), LINE_CHARACTERS)
-    return "".join(for_terminal(line).rstrip() + "\n" for line in [*filter(str.strip, lines), *text])
+    return table + "".join(for_terminal(line) + "\n" for line in text)

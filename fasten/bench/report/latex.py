@@ -3,19 +3,23 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
+import jinja2
 import pandas as pd
+from markupsafe import Markup
 
-from fasten.bench.model.digest import slug
 from fasten.bench.model.metrics import Metric
+from fasten.bench.model.names import slug
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.display import with_error
 from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.findings import TIES, caveats, sharing_notes
 from fasten.bench.report.labels import key_label
-from fasten.bench.report.ranking import Standing, comparable_methods, standing
+from fasten.bench.report.ranking import MetricSummary, comparable_methods, summarise_metric
 from fasten.io.escape import for_latex
 
 T = TypeVar("T")
@@ -24,6 +28,31 @@ PAGE_LINES = 36
 PAGE_METHODS = 6
 SUMMARY_METRICS = 3
 ALL = "All scenarios"
+# Braces and percent signs belong to TeX, so the templates have <<values>>, and statements on lines that start with %%.
+# Every value is escaped on its way in.
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    variable_start_string="<<",
+    variable_end_string=">>",
+    block_start_string="<%",
+    block_end_string="%>",
+    comment_start_string="<#",
+    comment_end_string="#>",
+    line_statement_prefix="%%",
+    keep_trailing_newline=True,
+    finalize=lambda value: value if isinstance(value, Markup) else for_latex(value),
+)
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line of comparison.tex: one metric on a group of scenarios, with a cell for each method."""
+
+    metric: Metric
+    name: str
+    cells: dict[str, str]
+    leaders: list[str]
+    n_data_sets: int
 
 
 def comparison_latex(results: Comparison) -> str:
@@ -36,26 +65,31 @@ def comparison_latex(results: Comparison) -> str:
         left_out = {method: 0 for method in wanted if method not in methods}
     metrics = results.shown(analysis.table_metrics)
     groups = _row_groups(results, len(metrics))
-    standings = [_standings(results, metric, methods, groups) for metric in metrics if methods]
-    blocks = [rows for own in standings if (rows := _rows(own, methods, groups))]
+    summaries = [_summaries(results, metric, methods, groups) for metric in metrics if methods]
+    blocks = [lines for own in summaries if (lines := _lines(own, methods, groups))]
     if not blocks:
         return "% No method has results on these metrics.\n"
 
-    has_errors = any(one.has_errors for own in standings for one in own.values())
+    has_errors = any(one.has_errors for own in summaries for one in own.values())
     errors = ", with Monte Carlo standard errors in parentheses," if has_errors else ""
     notes = [f"Means{errors} over the N data sets that the methods share."]
-    notes += [*sharing_notes(results, [own[ALL] for own in standings]), f"Bold marks {TIES}."]
+    notes += [*sharing_notes(results, [own[ALL] for own in summaries]), f"Bold marks {TIES}."]
     notes += ["Methods that know the truth do not compete."] if results.oracles & set(methods) else []
     notes += [f"{results.titles[method]} has too few results to be shown." for method in left_out]
-    caption = for_latex(" ".join(notes + caveats(results, methods, metrics)))
-    tables: list[str] = []
-    for columns, part in itertools.product(_pieces(methods, PAGE_METHODS), _pages(blocks, len(groups) > 1)):
-        label = "tab:" + slug(results.manifest.name) + (f"-{len(tables) + 1}" if tables else "")
-        tables.append(_float(results, columns, part, "Continued." if tables else caption, label, len(groups) > 1))
-    return "\n".join([r"% Needs \usepackage{booktabs,graphicx}.", *tables])
+    return TEMPLATES.get_template("comparison.tex").render(
+        tables=list(itertools.product(_pieces(methods, PAGE_METHODS), _pages(blocks, len(groups) > 1))),
+        caption=" ".join(notes + caveats(results, methods, metrics)),
+        label=Markup(slug(results.manifest.name)),  # A key, not text.
+        headings={method: _heading(results, method) for method in methods},
+        has_blocks=len(groups) > 1,
+    )
 
 
-Row = tuple[Metric, str, dict[str, str], int]  # Its block, its name, each method's cell, and its data sets.
+def summary_latex(table: pd.DataFrame, note: str) -> str:
+    """A `longtable` for every few metrics of a `display_table`, with a block for each scenario. `note` goes below."""
+    scenarios = {name: rows.to_dict("records") for name, rows in table.groupby("Scenario", sort=False)}
+    parts = _pieces(list(table.columns[3:]), SUMMARY_METRICS)
+    return TEMPLATES.get_template("summary.tex").render(parts=parts, scenarios=scenarios, note=note)
 
 
 def _row_groups(results: Comparison, n_metrics: int) -> dict[str, list[str]]:
@@ -70,29 +104,29 @@ def _row_groups(results: Comparison, n_metrics: int) -> dict[str, list[str]]:
     return (dict(groups) if len(groups) > 1 else {}) | {ALL: list(results.scenarios)}
 
 
-def _standings(
+def _summaries(
     results: Comparison, metric: Metric, methods: list[str], groups: dict[str, list[str]]
-) -> dict[str, Standing]:
+) -> dict[str, MetricSummary]:
     """One for each row of the metric's block."""
     values = results.paired(metric.name, methods)
     scenarios = values.index.get_level_values("scenario")
-    return {name: standing(results, metric, values[scenarios.isin(own)]) for name, own in groups.items()}
+    return {name: summarise_metric(results, metric, values[scenarios.isin(own)]) for name, own in groups.items()}
 
 
-def _rows(standings: dict[str, Standing], methods: list[str], groups: dict[str, list[str]]) -> list[Row]:
-    rows = []
-    for name, found in standings.items():
-        metric = found.metric
-        cells = {method: _cell(found.means.get(method, Estimate()), metric) for method in methods}
-        cells |= {method: rf"\textbf{{{cells[method]}}}" for method in found.leaders}
+def _lines(summaries: dict[str, MetricSummary], methods: list[str], groups: dict[str, list[str]]) -> list[Line]:
+    lines = []
+    for name, found in summaries.items():
+        cells = {method: _cell(found.means.get(method, Estimate()), found.metric) for method in methods}
         is_partial = name == ALL and found.basis.n_scenarios < len(groups[name])
-        rows.append((metric, "Shared scenarios" if is_partial else name, cells, found.basis.n))
-    return [row for row in rows if row[-1]]
+        lines.append(
+            Line(found.metric, "Shared scenarios" if is_partial else name, cells, found.leaders, found.basis.n)
+        )
+    return [line for line in lines if line.n_data_sets]
 
 
-def _pages(blocks: list[list[Row]], with_headings: bool) -> list[list[Row]]:
+def _pages(blocks: list[list[Line]], with_headings: bool) -> list[list[Line]]:
     """A block is only split if it is too long for a page of its own."""
-    pages: list[list[Row]] = []
+    pages: list[list[Line]] = []
     room = 0
     for block in (piece for whole in blocks for piece in _pieces(whole, PAGE_LINES - 1)):
         if len(block) + with_headings > room:
@@ -103,63 +137,15 @@ def _pages(blocks: list[list[Row]], with_headings: bool) -> list[list[Row]]:
     return pages
 
 
-def _float(results: Comparison, methods: list[str], rows: list[Row], caption: str, label: str, blocks: bool) -> str:
-    names = [
-        _stacked(results.titles[method].replace("(", "\n(") + results.marks[method].replace(" (", "\n("))
-        for method in methods
-    ]
-    lines = [r"\toprule", _line(["", *names, "$N$"])]
-    previous = None
-    for metric, name, cells, count in rows:
-        if previous is None or (blocks and metric != previous):
-            lines.append(r"\midrule")
-        if blocks and metric != previous:
-            lines.append(rf"\multicolumn{{{len(methods) + 2}}}{{l}}{{\emph{{{for_latex(metric.title)}}}}} \\")
-        lines.append(_line([for_latex(name if blocks else metric.title), *(cells[m] for m in methods), str(count)]))
-        previous = metric
-    return "\n".join(
-        [
-            r"\begin{table}[tbp]",
-            r"\centering\small",
-            rf"\caption{{{caption}}}\label{{{label}}}\smallskip",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            r"\begin{tabular}{l" + "r" * (len(methods) + 1) + "}",
-            *lines,
-            r"\bottomrule",
-            r"\end{tabular}}",
-            "\\end{table}\n",
-        ]
-    )
-
-
-def summary_latex(table: pd.DataFrame, note: str) -> str:
-    """A `longtable` for every few metrics of a `display_table`, with a block for each scenario. `note` goes below."""
-    lines = [r"% Needs \usepackage{booktabs,longtable}.", r"{\footnotesize\setlength{\tabcolsep}{3pt}"]
-    for metrics in _pieces(list(table.columns[3:]), SUMMARY_METRICS):
-        headings = [rf"\parbox[b]{{0.18\linewidth}}{{\raggedleft {for_latex(name)}}}" for name in metrics]
-        lines += [r"\begin{longtable}{p{0.22\linewidth}r" + "r" * len(metrics) + "}", r"\toprule"]
-        lines += [_line(["Method", "Fits", *headings]), r"\midrule\endhead"]
-        for scenario, rows in table.groupby("Scenario", sort=False):
-            heading = rf"\raggedright\emph{{{for_latex(str(scenario))}}}"
-            lines.append(rf"\addlinespace\multicolumn{{{len(metrics) + 2}}}{{p{{0.8\linewidth}}}}{{{heading}}} \\*")
-            for method, *cells in rows[["Method", "Fits", *metrics]].itertuples(index=False):
-                lines.append(_line([r"\raggedright " + for_latex(method), *map(for_latex, cells)]))
-        lines += [r"\bottomrule", r"\end{longtable}"]
-    return "\n".join([*lines, r"\noindent " + for_latex(note) + "\\par}\n"])
-
-
 def _cell(estimate: Estimate, metric: Metric) -> str:
     text = with_error(estimate, metric)
-    return for_latex("−" + text[1:] if text.startswith("-") else text)
+    return "−" + text[1:] if text.startswith("-") else text
 
 
-def _line(cells: Iterable[str]) -> str:
-    return " & ".join(cells) + r" \\"
-
-
-def _stacked(text: str) -> str:
-    lines = [for_latex(line.strip()) for line in text.splitlines() if line]
-    return lines[0] if len(lines) == 1 else r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
+def _heading(results: Comparison, method: str) -> list[str]:
+    """Its lines. Each part in parentheses starts one."""
+    text = results.titles[method].replace("(", "\n(") + results.marks[method].replace(" (", "\n(")
+    return [line.strip() for line in text.splitlines() if line]
 
 
 def _pieces(items: Sequence[T], most: int) -> list[list[T]]:

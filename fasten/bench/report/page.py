@@ -1,4 +1,4 @@
-"""Write a study's self-contained HTML report: a job of the Snakefile."""
+"""Write a study's self-contained HTML report, and the figures that go into it."""
 
 import base64
 import hashlib
@@ -13,23 +13,27 @@ from fasten.bench.report.ranking import rank
 from fasten.bench.report.results import load_results
 from fasten.bench.report.sections import Table
 from fasten.bench.store.folder import TABLES
-from fasten.bench.store.manifest import read_rows
+from fasten.bench.store.manifest import read_results
 from fasten.io.atomic import write_text
 
-HERE = Path(__file__).parent
+TEMPLATES = Path(__file__).with_name("templates")
 MOST_EMBEDDED_BYTES = 20_000_000  # A larger table is linked to, so that the page still opens.
 
 
-def write_report(folder: Path) -> None:
+def write_report(folder: Path, processes: int = 1) -> None:
     results = load_results(folder)
+    if results.manifest.figures:
+        from fasten.bench.report.figures import draw_figures  # matplotlib is slow to import.
+
+        draw_figures(results, processes)
     plan, runs, ranking = results.manifest, results.runs, rank(results)
-    rows, metrics = read_rows(folder, plan), [one.metric for one in ranking.standings]
+    rows, metrics = read_results(folder, plan), [one.metric for one in ranking.summaries]
     shared, own = (display_table(results, results.summary, is_shared) for is_shared in (True, False))
-    verdicts = {one.metric.title: findings.verdict(results, one) for one in ranking.standings}
-    script = (HERE / "page.js").read_text(encoding="utf-8")
+    verdicts = {one.metric.title: findings.verdict(results, one) for one in ranking.summaries}
+    script = (TEMPLATES / "page.js").read_text(encoding="utf-8")
     sizes = [counted(len(results.methods), "method"), counted(len(results.scenarios), "scenario")]
 
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(HERE), autoescape=True)
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True)
     page = environment.get_template("page.html").render(
         plan=plan,
         sizes=[*sizes, counted(runs["replicate"].nunique(), "replicate")],
@@ -57,7 +61,7 @@ def write_report(folder: Path) -> None:
             "Warnings": sections.causes(results, problems.warnings_of(rows), with_replay=True),
         },
         downloads={name: _address(folder / "tables" / name) for name in TABLES if not name.endswith(".txt")},
-        style=(HERE / "page.css").read_text(encoding="utf-8"),
+        style=(TEMPLATES / "page.css").read_text(encoding="utf-8"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -14,7 +14,7 @@ RANK_BY = ("mse_pred", "f1", "false_negatives", "cpu_seconds")  # After the stud
 
 
 @dataclass(frozen=True)
-class Standing:
+class MetricSummary:
     """Some methods on one metric, over the data sets that they share.
 
     Attributes
@@ -47,14 +47,14 @@ class Standing:
 class Ranking:
     """`methods` are in the order of `by`. `left_out` has those with too few results, and their count of scenarios."""
 
-    by: Standing
+    by: MetricSummary
     methods: list[str]
-    standings: list[Standing]
+    summaries: list[MetricSummary]
     left_out: dict[str, int]
 
     @property
     def metrics(self) -> list[Metric]:
-        return [one.metric for one in self.standings]
+        return [one.metric for one in self.summaries]
 
     def place(self, method: str) -> int | None:
         """Equal means share the better place."""
@@ -64,7 +64,7 @@ class Ranking:
         return 1 + means.index(self.by.means[method].mean)
 
 
-def standing(results: Comparison, metric: Metric, values: pd.DataFrame) -> Standing:
+def summarise_metric(results: Comparison, metric: Metric, values: pd.DataFrame) -> MetricSummary:
     """`values` are rows of `Comparison.paired`."""
     values = shared_scenarios(values)
     means = {method: results.overall(values[method]).replicated for method in values if values[method].notna().any()}
@@ -76,7 +76,7 @@ def standing(results: Comparison, metric: Metric, values: pd.DataFrame) -> Stand
     gaps = {method: results.overall(differences(every, method, order[0])) for method in order}
     behind = [method for method, gap in gaps.items() if sign * gap.mean > 0 and (gap.is_clear or pd.isna(gap.se))]
     leaders = [method for method in order if method not in behind and len(order) > 1]
-    return Standing(metric, means, order, gaps, leaders)
+    return MetricSummary(metric, means, order, gaps, leaders)
 
 
 def comparable_methods(results: Comparison, methods: list[str]) -> tuple[list[str], dict[str, int]]:
@@ -97,8 +97,8 @@ def rank(results: Comparison) -> Ranking:
     methods, left_out = comparable_methods(results, list(results.methods))
 
     @cache
-    def of(metric: Metric) -> Standing:
-        return standing(results, metric, results.paired(metric.name, methods))
+    def of(metric: Metric) -> MetricSummary:
+        return summarise_metric(results, metric, results.paired(metric.name, methods))
 
     named = results.manifest.analysis.rank_by
     names = [named] if named else [*results.manifest.shown_metrics, *RANK_BY]
@@ -106,16 +106,16 @@ def rank(results: Comparison) -> Ranking:
     # Time orders the table only if the methods share nothing else.
     of_answers = [one for one in candidates if len(one.order) > 1 and not one.metric.cost]
     by = max(of_answers or candidates, key=lambda one: len(one.order))
-    standings = [by] + [of(metric) for metric in results.shown() if metric != by.metric]
+    summaries = [by] + [of(metric) for metric in results.shown() if metric != by.metric]
     order = by.order + [method for method in methods if method not in by.order]
-    return Ranking(by, order, [one for one in standings if one.means], left_out)
+    return Ranking(by, order, [one for one in summaries if one.means], left_out)
 
 
 def ranking_table(ranking: Ranking) -> pd.DataFrame:
     """ranking.csv. Each metric has `_mean`, `_se`, `_n`, and `_best` for the best and its ties."""
     places = pd.array([ranking.place(method) for method in ranking.methods], dtype="Int64")
     table = {"rank": places, "method": ranking.methods}
-    for one in ranking.standings:
+    for one in ranking.summaries:
         means = [one.means.get(method, Estimate()) for method in ranking.methods]
         table |= {f"{one.metric.name}_{part}": [getattr(mean, part) for mean in means] for part in ("mean", "se", "n")}
         table[f"{one.metric.name}_best"] = [method in one.leaders for method in ranking.methods]

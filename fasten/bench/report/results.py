@@ -11,18 +11,16 @@ import pandas as pd
 from fasten.bench.model.catalogue import one_scenario
 from fasten.bench.model.contract import Answer
 from fasten.bench.model.dataset import Dataset
-from fasten.bench.model.errors import suggestion
 from fasten.bench.model.fingerprint import fingerprint, same_data
-from fasten.bench.model.row import Row
+from fasten.bench.model.names import suggestion
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.contrasts import contrast_table
 from fasten.bench.report.findings import ranking_text
 from fasten.bench.report.ranking import rank, ranking_table
-from fasten.bench.report.replicates import replicate_table
-from fasten.bench.report.summary import summarise
+from fasten.bench.report.tables import replicate_table, summarise
 from fasten.bench.store.answers import is_kept, read_answer
 from fasten.bench.store.manifest import NAME, is_unfinished, read_manifest
-from fasten.bench.store.rows import read_row
+from fasten.bench.store.result import FitResult, read_result
 from fasten.bench.store.runs import read_runs
 
 Wanted = str | dict[str, Any] | None
@@ -167,7 +165,7 @@ class Results(Comparison):
             raise ValueError(f"The answer of {method} for {row.scenario}, replicate {replicate} was not kept: {why}.")
         return read_answer(file, row)
 
-    def row(self, method: str, scenario: Wanted = None, replicate: int = 1) -> Row:
+    def row(self, method: str, scenario: Wanted = None, replicate: int = 1) -> FitResult:
         """The stored row of one fit.
 
         Parameters
@@ -181,7 +179,7 @@ class Results(Comparison):
 
         Returns
         -------
-        Row
+        FitResult
             Beside the columns of `runs` it has `selected`, even where the rest of the answer was not kept.
 
         Examples
@@ -211,15 +209,15 @@ class Results(Comparison):
             raise ValueError(f"{name} has no replicate {replicate!r}, but {span}.")
         return rows[rows["replicate"] == replicate]
 
-    def _find(self, method: str, scenario: Wanted, replicate: int) -> tuple[Path, Row]:
+    def _find(self, method: str, scenario: Wanted, replicate: int) -> tuple[Path, FitResult]:
         key = self._known_method(method), self._rows_of(scenario, replicate)["scenario"].iloc[0], replicate
         if key not in self._stored:
             raise ValueError(f"{self.folder} has no row file of {method} for {key[1]}, replicate {replicate}.")
         return self._stored[key]
 
     @cached_property
-    def _stored(self) -> dict[tuple[str, str, int], tuple[Path, Row]]:
-        rows = {file: read_row(file) for name in self.manifest.rows if (file := self.folder / name).is_file()}
+    def _stored(self) -> dict[tuple[str, str, int], tuple[Path, FitResult]]:
+        rows = {file: read_result(file) for name in self.manifest.rows if (file := self.folder / name).is_file()}
         return {(row.method, row.scenario, row.replicate): (file, row) for file, row in rows.items()}
 
 

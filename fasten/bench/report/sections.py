@@ -12,8 +12,8 @@ from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.labels import value_label
 from fasten.bench.report.problems import Cause, replay_command
 from fasten.bench.report.ranking import Ranking
-from fasten.bench.report.replicates import DEFAULT_SHARE, target_of
 from fasten.bench.report.results import Results
+from fasten.bench.report.tables import DEFAULT_SHARE, target_of
 
 MOST_SCENARIOS = 6  # Named in a cell.
 
@@ -52,11 +52,11 @@ def ranked(results: Results, ranking: Ranking) -> Table:
     for method in ranking.methods:
         cells = [
             Cell(with_error(one.means.get(method, Estimate()), one.metric), "best" if method in one.leaders else "")
-            for one in ranking.standings
+            for one in ranking.summaries
         ]
         rows.append([str(ranking.place(method) or "–"), results.method_names[method], *cells])
-    headings = ["Rank", "Method", *(one.metric.title for one in ranking.standings)]
-    return Table(headings, rows, 2, ["", "Data sets", *(str(one.basis.n) for one in ranking.standings)])
+    headings = ["Rank", "Method", *(one.metric.title for one in ranking.summaries)]
+    return Table(headings, rows, 2, ["", "Data sets", *(str(one.basis.n) for one in ranking.summaries)])
 
 
 def contrasts(results: Results, metrics: list[Metric], is_overall: bool) -> Table:

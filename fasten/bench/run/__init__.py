@@ -1,1 +1,1 @@
-"""Run fits, each in a guarded process of its own, and store one row for each."""
+"""Run fits, and store a result for each. Start with job.py, which explains the whole life of a fit."""

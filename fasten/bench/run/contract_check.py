@@ -1,8 +1,6 @@
 """Try a method on tiny problems with a known answer, and explain each breach of the contract."""
 
-import math
-import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,48 +8,41 @@ import numpy as np
 
 from fasten.bench.model.contract import Answer
 from fasten.bench.model.dataset import Dataset
-from fasten.bench.model.fits import Guard
-from fasten.bench.model.method import Method
+from fasten.bench.model.fits import JobLimits
+from fasten.bench.model.method import Entry, Method
+from fasten.bench.plugins import environments
 from fasten.bench.plugins.designs import paper_data
-from fasten.bench.plugins.loading import load
-from fasten.bench.run.elsewhere import fit_elsewhere, hand_over
-from fasten.bench.run.fitting import Call, fit_here
-from fasten.bench.run.isolation import Reporter, supervise
-from fasten.bench.run.threads import set_threads
-from fasten.bench.run.trial import training_data
+from fasten.bench.run.data import DataFile
+from fasten.bench.run.fit import FitRequest, Measured, MethodPlugin, MethodServer
+from fasten.bench.run.fork_server import Workspace
+from fasten.bench.run.messages import FailureError
 
 ACTIVE = np.array([1, 4])  # Apart and inside, so that an index off by one is still a feature.
-TIME_LIMIT = 600.0
+LIMITS = JobLimits(seconds=600, setup_seconds=600)
 AGREEMENT = 0.02  # Between predictions and surfaces. It leaves room for another quadrature rule.
 FAR = 0.8  # A relative error beyond this is no estimate of the surface.
 
 
 def check_method(method: Method, options: Mapping[str, Any]) -> list[str]:
     """The breaches in words, for each model that the method declares."""
-    return [f"{model}: {breach}" for model in method.models for breach in _check_model(method, model, options)]
+    entry = Entry(method.name, replace(method, warm_up=False), dict(options))
+    with Workspace() as workspace, DataFile.create() as data_file:
+        # Without forks, in each of which a generator that ignores the seed would start from the same state.
+        plugin = MethodPlugin(entry, data_file, LIMITS, models=frozenset(method.models), forks=False)
+        server = MethodServer(workspace, plugin, environments.interpreter(method.conda))
+
+        def answer(data: Dataset, what: str) -> Answer:
+            outcome = server.fit(FitRequest(data_file.write(data), seed=1))
+            if (measured := outcome.last(Measured)) is None:
+                raise FailureError(f"{outcome.reason}, trying {what}")
+            return measured.answer
+
+        return [f"{model}: {breach}" for model in method.models for breach in _check_model(model, answer)]
 
 
-def _check_model(method: Method, model: str, options: Mapping[str, Any]) -> list[str]:
-    """The method runs in a guarded process."""
-
-    def work(reporter: Reporter) -> None:
-        set_threads(1)
-        reporter.stage("import", TIME_LIMIT)
-        prepare = None if method.conda else load(method)
-        call = Call(method, dict(options), 1, Guard(TIME_LIMIT, TIME_LIMIT, math.inf))
-        found: list[str] = []
-
-        def answer(data: Dataset, stage: str) -> Answer:
-            reporter.tell(breaches=found, trying=stage)
-            reporter.stage(stage, TIME_LIMIT)
-            shown = training_data(replace(data, X=data.X.copy()), method)
-            if prepare:
-                return fit_here(reporter, call, shown, data.X_test, prepare).answer
-            result = fit_elsewhere(reporter, call, folder := hand_over(shown, data.X_test))
-            shutil.rmtree(folder)
-            return result.answer
-
-        data = _problem(model)
+def _check_model(model: str, answer: Callable[[Dataset, str], Answer]) -> list[str]:
+    data, found = _problem(model), list[str]()
+    try:
         first = answer(data, "a fit on 80 rows and 6 features")
         found += _selection_breaches(first) or [*_surface_breaches(data, first), *_prediction_breaches(data, first)]
         if not _same(first, answer(data, "the same fit again")):
@@ -60,15 +51,9 @@ def _check_model(method: Method, model: str, options: Mapping[str, Any]) -> list
             data = _on_other_grids(data)
             last = answer(data, "a fit with 100 points in s on [0, 10] and 34 points in t")
             found += [f"With s on [0, 10]: {text}" for text in _prediction_breaches(data, last)]
-        reporter.tell(breaches=found)
-
-    outcome = supervise(work)
-    breaches = list(outcome.facts.get("breaches", []))
-    return (
-        breaches
-        if outcome.status == "ok"
-        else [*breaches, f"{outcome.reason}, trying {outcome.facts.get('trying', 'to load it')}"]
-    )
+    except FailureError as error:
+        found.append(str(error))
+    return found
 
 
 def _problem(model: str) -> Dataset:

@@ -1,50 +1,42 @@
 """Try a design, and explain each way in which its data would mislead a study."""
 
-import random
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from fasten.bench.model.contract import trapezoid_weights
 from fasten.bench.model.dataset import Dataset
-from fasten.bench.model.fingerprint import fingerprint, same_data
+from fasten.bench.model.fingerprint import same_data
+from fasten.bench.model.fits import JobLimits
 from fasten.bench.model.sources import Scenario
-from fasten.bench.plugins.designs import make_data
-from fasten.bench.run.isolation import Outcome, Reporter, supervise
+from fasten.bench.run.data import DataFile
+from fasten.bench.run.design import DesignServer
+from fasten.bench.run.fork_server import Workspace
 
-TIME_LIMIT = 600.0
+LIMITS = JobLimits(setup_seconds=600)
 SURE = 5.0  # In standard errors. A weak signal must not raise an alarm by chance.
 
 
 def check_design(scenario: Scenario) -> tuple[str, list[str]]:
-    """A description of its first data set, and the breaches in words. Each draw has a process of its own."""
-    first = _draw(scenario, replicate=1, look=True)
-    if first.status != "ok":
-        return "", [first.reason]
-    breaches = list(first.facts["breaches"])
-    again, second = _draw(scenario, replicate=1), _draw(scenario, replicate=2)
-    breaches += [outcome.reason for outcome in (again, second) if outcome.status != "ok"]
-    if again.status == "ok" and not same_data(first.facts["fingerprint"], again.facts["fingerprint"]):
-        how = "Draw every random number from `rng`." if scenario.design.suffix == ".py" else "Do not reseed R."
+    """A description of its first data set, and the breaches in words."""
+    with Workspace() as workspace, DataFile.create(scenario.outline.megabytes, Path.cwd()) as data_file:
+        one, another = (DesignServer(workspace, data_file, LIMITS, scenario) for _ in range(2))
+        first = one.draw(scenario, replicate=1, seed=0)
+        if first.data is None:
+            return "", [first.reason]
+        data = data_file.dataset(first.data)
+        description, breaches = _describe(data), [*_leaks(data), *_truth_breaches(data)]
+        again, second = another.draw(scenario, replicate=1, seed=0), one.draw(scenario, replicate=2, seed=0)
+    breaches += [drawn.reason for drawn in (again, second) if drawn.data is None]
+    if again.data and not same_data(first.data.fingerprint, again.data.fingerprint):
+        how = "Do not reseed R." if scenario.in_r else "Draw every random number from `rng`."
         breaches.append(
             f"It is not seeded: two draws of one replicate differ, so methods would get different data. {how}"
         )
-    elif second.status == "ok" and same_data(first.facts["fingerprint"], second.facts["fingerprint"]):
+    elif second.data and same_data(first.data.fingerprint, second.data.fingerprint):
         breaches.append("Its replicates are all the same, so standard errors would be zero. Set no seed of your own.")
-    return first.facts["description"], breaches
-
-
-def _draw(scenario: Scenario, replicate: int, look: bool = False) -> Outcome:
-    def work(reporter: Reporter) -> None:
-        reporter.stage(f"replicate {replicate}", TIME_LIMIT)
-        random.seed()  # A fork inherits the global generators, which would hide their use.
-        np.random.seed()  # noqa: NPY002
-        data = make_data(scenario, replicate, 0)
-        reporter.tell(fingerprint=fingerprint(data))
-        if look:
-            reporter.tell(description=_describe(data), breaches=[*_leaks(data), *_truth_breaches(data)])
-
-    return supervise(work)
+    return description, breaches
 
 
 def _describe(data: Dataset) -> str:

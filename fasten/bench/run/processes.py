@@ -3,63 +3,104 @@
 import contextlib
 import ctypes
 import os
+import signal
 import sys
+import time
 
 import psutil
 
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
-ADOPTS_ORPHANS = sys.platform == "linux"  # Elsewhere, a process can be found only while its parent lives.
+LOOK_SECONDS = 0.02
+LOOK_SHARE = 0.01  # Of the time, at most, goes into looking for helpers: that reads the whole process table.
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
-def descendants() -> set[psutil.Process]:
-    """Listing them reads the whole process table, so the kernel is first asked whether there are any."""
+class MemoryGauge:
+    """The memory of a process with its helpers. It may be asked at any rate, and looks only as often as is cheap."""
+
+    def __init__(self, process: psutil.Process) -> None:
+        self._process, self._helpers = process, set[psutil.Process]()
+        self._next_look = self._next_search = time.monotonic() + LOOK_SECONDS
+
+    def megabytes(self) -> float:
+        """Zero between two looks."""
+        if (now := time.monotonic()) < self._next_look:
+            return 0.0
+        self._next_look = now + LOOK_SECONDS
+        try:
+            size = self._process.memory_info().rss
+            if now >= self._next_search:
+                started = time.process_time()
+                size = max(size, self._with_helpers())
+                self._next_search = now + min((time.process_time() - started) / LOOK_SHARE, 0.25)
+        except psutil.Error:
+            return 0.0
+        return size / 1e6
+
+    def _with_helpers(self) -> int:
+        """Forked helpers share pages with their parent and with each other, and those must count once.
+
+        Two sums fall short of that in different ways, so the larger is taken: the parent and what each helper has to
+        itself, or every process's proportional share.
+        """
+        sizes = []
+        for helper in self._process.children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                sizes.append(helper.memory_full_info())
+        if not sizes:
+            return 0
+        own = self._process.memory_full_info()
+        return max(own.rss + sum(size.uss for size in sizes), sum(getattr(size, "pss", 0) for size in [own, *sizes]))
+
+
+def children(recursive: bool = False) -> set[psutil.Process]:
+    """Of this process. Listing them reads the whole process table, so the kernel is first asked if there are any."""
     if hasattr(os, "waitid"):
         try:
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
         except ChildProcessError:
             return set()
-    return set(psutil.Process().children(recursive=True))
+    return set(psutil.Process().children(recursive))
 
 
-def resident_mb(processes: set[psutil.Process]) -> float:
-    """Forked helpers share pages with their parent, so several processes are measured by proportional size.
-
-    That walks their page tables, which is too slow to do at every poll.
-    """
-    sizes = []
-    for process in list(processes):
-        try:
-            shared = len(processes) > 1 and sys.platform == "linux"
-            sizes.append(process.memory_full_info().pss if shared else process.memory_info().rss)
-        except psutil.ZombieProcess:
-            continue
-        except psutil.Error:
-            processes.discard(process)
-    return sum(sizes) / 1e6
+def family(process: psutil.Process) -> set[psutil.Process]:
+    try:
+        return {process, *process.children(recursive=True)}
+    except psutil.Error:
+        return set()
 
 
-def kill(processes: set[psutil.Process]) -> bool:
-    """Kill and reap, and say whether there was anything to kill."""
+def kill(processes: set[psutil.Process], reap: bool = True) -> bool:
+    """Kill them, reap those that are our children, and say whether there was anything to kill."""
     killed = []
     for process in processes:
         with contextlib.suppress(psutil.Error):
             process.kill()
             killed.append(process)
-    for process in killed:
+    for process in killed if reap else ():
         with contextlib.suppress(ChildProcessError):
             os.waitpid(process.pid, 0)
     return bool(killed)
 
 
 def adopt_orphans(adopt: bool) -> None:
-    """Have orphans, daemons too, come to this process and not to init."""
-    _prctl(PR_SET_CHILD_SUBREAPER, adopt)
+    """Have orphans, daemons too, come to this process and not to init. Only Linux can."""
+    if _prctl:
+        _prctl(PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(adopt), 0, 0, 0)
 
 
-def signal_at_parents_death(number: int) -> None:
-    _prctl(PR_SET_PDEATHSIG, number)
+def become_guarded() -> None:
+    """Die with the parent, adopt orphans, and take no input."""
+    if _prctl:
+        _prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL), 0, 0, 0)
+    adopt_orphans(True)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    # Ctrl-C is for the job, and is no failed fit. R and others set handlers of their own, but leave the mask.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
 
-def _prctl(option: int, value: int) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)
+def describe_exit(code: int) -> str:
+    if code >= 0:
+        return f"The process exited with code {code} and no result"
+    return f"The process was killed by signal {-code}: {signal.strsignal(-code)}"

@@ -1,18 +1,27 @@
-"""Fit a tiny problem before the timed one, so that compilation and lazy imports are not timed."""
+"""Bring a server into the state of a warm loop, so that no fit is charged for a first use of anything."""
 
+import contextlib
+import copy
+import gc
 import sys
+import threading
+import time
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from fasten.bench.model.contract import Data
 from fasten.bench.model.method import Method
 from fasten.bench.plugins.loading import Prepare
+from fasten.bench.run.processes import children
 
 # More features than rows, and than a first working set: a solver's screening code has to run too.
 N_ROWS, N_FEATURES, N_POINTS, N_WAVES = 40, 120, 100, 12
+NAMING_TRIES = 25  # jemalloc's thread is known by its name, which it takes only once it gets to run.
 
 
 def warm_up_data(model: str, knows_truth: bool = False) -> Data:
@@ -32,7 +41,36 @@ def warm_up_data(model: str, knows_truth: bool = False) -> Data:
 
 def warm_up(method: Method, prepare: Prepare, model: str, options: Mapping[str, Any]) -> None:
     try:
-        prepare(warm_up_data(model, method.knows_truth), 0, options)()
+        prepare(warm_up_data(model, method.knows_truth), 0, copy.deepcopy(options))()
     except Exception:
         print("The warm-up fit failed, so the times below may include compilation:", file=sys.stderr)
         traceback.print_exc()
+
+
+@contextlib.contextmanager
+def loading_for_good() -> Iterator[None]:
+    """What is imported stays, so the garbage collector need not walk it, now or within a timed fit."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
+
+
+def can_fork(threads_before: int | None) -> bool:
+    """Whether this process has no helpers, and no more native threads than that number if one is given."""
+    if threading.active_count() > 1 or children():
+        return False
+    for _ in range(NAMING_TRIES):
+        if threads_before is None or native_threads() <= threads_before:
+            return True
+        time.sleep(0.02)
+    return False
+
+
+def native_threads() -> int:
+    """Without jemalloc's, which a fork can do without. pandas starts one on import wherever pyarrow is installed."""
+    names = []
+    for file in Path("/proc/self/task").glob("*/comm"):
+        with contextlib.suppress(OSError):  # The thread has just ended.
+            names.append(file.read_text().strip())
+    return psutil.Process().num_threads() - names.count("jemalloc_bg_thd")

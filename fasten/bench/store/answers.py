@@ -7,8 +7,8 @@ from typing import Any, cast
 import numpy as np
 
 from fasten.bench.model.contract import Answer
-from fasten.bench.model.row import Row
 from fasten.bench.store.folder import answer_file
+from fasten.bench.store.result import FitResult
 from fasten.io.atomic import atomic_file
 from fasten.io.formats import Format, FormatError
 
@@ -39,23 +39,23 @@ def answer_bytes(answer: Answer) -> int:
     return OVERHEAD_BYTES + sum(array.nbytes for array in arrays.values()) if arrays else 0
 
 
-def write_answer(row_file: Path, answer: Answer) -> None:
-    with atomic_file(answer_file(row_file)) as file:
+def write_answer(result_file: Path, answer: Answer) -> None:
+    with atomic_file(answer_file(result_file)) as file:
         np.savez(file, **ANSWER.header(), **_arrays(answer))  # type: ignore[arg-type]
 
 
-def is_kept(row_file: Path, row: Row) -> bool:
-    return row.answer == "row" or (row.answer == "file" and answer_file(row_file).is_file())
+def is_kept(result_file: Path, row: FitResult) -> bool:
+    return row.answer == "row" or (row.answer == "file" and answer_file(result_file).is_file())
 
 
-def read_answer(row_file: Path, row: Row) -> Answer:
+def read_answer(result_file: Path, row: FitResult) -> Answer:
     """The answer of a finished fit. If it `is_kept` only in part, asking for the rest raises `NotKeptError`."""
     selected, selects = np.array(row.selected or [], dtype=np.intp), row.selected is not None
-    if not is_kept(row_file, row):
+    if not is_kept(result_file, row):
         return cast(Answer, _PartAnswer(selected if selects or row.made_with else None, selects))
     if row.answer == "row":
         return Answer(selected, selects=selects)
-    file = answer_file(row_file)
+    file = answer_file(result_file)
     try:
         with np.load(file) as stored:
             content = {name: stored[name] if stored[name].ndim else stored[name].item() for name in stored}
@@ -66,8 +66,8 @@ def read_answer(row_file: Path, row: Row) -> Answer:
     return Answer(selected, selects=selects, **arrays)
 
 
-def kept_bytes(row_file: Path) -> int:
-    file = answer_file(row_file)
+def kept_bytes(result_file: Path) -> int:
+    file = answer_file(result_file)
     return file.stat().st_size if file.exists() else 0
 
 

@@ -7,14 +7,20 @@ jobs/plan.json                 the plan of the last run that started
 plan.json                      the plan behind tables/, figures/ and report.html
 """
 
+import contextlib
+import errno
+import fcntl
 import os
 import pickle
 import shutil
+import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 from fasten.bench.model.fits import Job
+from fasten.bench.model.names import StudyError
 from fasten.io.atomic import atomic_file
 
 TABLES = (
@@ -22,6 +28,8 @@ TABLES = (
     *("summary.tex", "comparison.tex", "ranking.txt"),
 )
 FIGURE_SUFFIXES = ("png", "pdf", "txt")  # The last holds the caption.
+# Two bytes of one file: a run holds the first alone, and its jobs share the second.
+RUN, JOBS = 0, 1
 
 
 def output_folder(job: Job) -> Path:
@@ -32,15 +40,15 @@ def job_file(folder: Path, name: str) -> Path:
     return folder / "jobs" / f"{name}.pickle"
 
 
-def unfinished_row(folder: Path, key: str) -> Path:
+def unfinished_result(folder: Path, key: str) -> Path:
     return folder / "jobs" / "unfinished" / f"{key}.json"
 
 
-def answer_file(row_file: Path) -> Path:
-    return row_file.with_suffix(".npz")
+def answer_file(result_file: Path) -> Path:
+    return result_file.with_suffix(".npz")
 
 
-def row_files(folder: Path) -> dict[str, list[Path]]:
+def result_files(folder: Path) -> dict[str, list[Path]]:
     """The finished rows, by the key of their fit."""
     found = defaultdict(list)
     for file in sorted(folder.glob("rows/*/*.json")):
@@ -58,20 +66,6 @@ def read_job(file: Path) -> Job:
     return job
 
 
-def publish(job: Job) -> None:
-    """Make the job's unfinished rows its output, all at once. Killed at any point, this loses none of them."""
-    rows = [unfinished_row(job.folder, task.spec.key) for task in job.tasks]
-    staging, output = job.folder / "jobs" / f"{job.name}.part", output_folder(job)
-    shutil.rmtree(staging, ignore_errors=True)
-    staging.mkdir()
-    for file in [*rows, *filter(Path.exists, map(answer_file, rows))]:
-        link_or_copy(file, staging / file.name)
-    output.parent.mkdir(exist_ok=True)
-    staging.rename(output)
-    for file in rows:
-        remove_row(file)
-
-
 def move_others_out(job: Job, planned: set[str]) -> None:
     """Before a job's output is removed: its rows of fits that are not `planned` now get a folder of their own."""
     others = [file for file in output_folder(job).glob("*.json") if file.stem not in planned]
@@ -81,10 +75,10 @@ def move_others_out(job: Job, planned: set[str]) -> None:
         for file in others:
             for part in filter(Path.exists, (answer_file(file), file)):
                 link_or_copy(part, folder / part.name)
-            remove_row(file)
+            remove_result(file)
 
 
-def remove_row(file: Path) -> None:
+def remove_result(file: Path) -> None:
     """Remove a row and its answer, and a job's output folder once that holds no row."""
     file.unlink(missing_ok=True)
     answer_file(file).unlink(missing_ok=True)
@@ -98,3 +92,38 @@ def link_or_copy(source: Path, target: Path) -> None:
         os.link(source, target)
     except OSError:  # Not every file system has links.
         shutil.copyfile(source, target)
+
+
+@contextlib.contextmanager
+def run_lock(folder: Path) -> Iterator[None]:
+    """Refuse if another run is alive, and wait for jobs that outlived a killed one."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / ".lock").open("a+") as file:
+        try:
+            if not _try_lock(file.fileno(), RUN):
+                raise StudyError(f"Another run is using {folder}. Wait for it, or add results=FOLDER to --config.")
+            if not _try_lock(file.fileno(), JOBS):
+                print(f"Waiting for the jobs of an earlier run in {folder} to end.", file=sys.stderr, flush=True)
+                fcntl.lockf(file, fcntl.LOCK_EX, 1, JOBS)
+            fcntl.lockf(file, fcntl.LOCK_UN, 1, JOBS)
+        except OSError as error:
+            print(f"{folder} cannot be locked ({error.strerror}). Start no second run in it.", file=sys.stderr)
+        yield
+
+
+@contextlib.contextmanager
+def job_lock(folder: Path) -> Iterator[None]:
+    with (folder / ".lock").open("a+") as file:
+        with contextlib.suppress(OSError):  # The run has said so if there are no locks here.
+            fcntl.lockf(file, fcntl.LOCK_SH, 1, JOBS)
+        yield
+
+
+def _try_lock(descriptor: int, byte: int) -> bool:
+    try:
+        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, byte)
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EAGAIN):
+            raise
+        return False
+    return True

@@ -4,11 +4,9 @@ import json
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
-from fasten.bench.model.catalogue import DesignNote, MethodNote, ScenarioNote
+from fasten.bench.model.catalogue import Analysis, DesignNote, FigureSpec, MethodNote, ScenarioNote
 from fasten.bench.model.metrics import Metric
-from fasten.bench.model.row import Row
-from fasten.bench.model.study import Analysis, FigureSpec
-from fasten.bench.store.rows import read_row
+from fasten.bench.store.result import FitResult, read_result
 from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
 
@@ -97,5 +95,5 @@ def is_unfinished(folder: Path) -> bool:
     return not (folder / NAME).is_file() or manifest_text(read_manifest(folder)) != started
 
 
-def read_rows(folder: Path, manifest: Manifest) -> list[Row]:
-    return [read_row(folder / name) for name in manifest.rows]
+def read_results(folder: Path, manifest: Manifest) -> list[FitResult]:
+    return [read_result(folder / name) for name in manifest.rows]

@@ -4,16 +4,14 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from fasten.bench.model.digest import digest
 from fasten.bench.model.fingerprint import is_blind, same_data
 from fasten.bench.model.fits import FitSpec
+from fasten.bench.model.names import digest
 from fasten.bench.model.places import SHIPPED
-from fasten.bench.model.row import Row
-from fasten.bench.store.answers import is_kept
-from fasten.bench.store.currency import has_limits, scoring_of
-from fasten.bench.store.folder import answer_file, link_or_copy, unfinished_row
+from fasten.bench.store.cache import has_limits
+from fasten.bench.store.folder import answer_file, link_or_copy, unfinished_result
 from fasten.bench.store.manifest import read_manifest
-from fasten.bench.store.rows import read_row, write_row
+from fasten.bench.store.result import FitResult, read_result, write_result
 
 LOCAL = Path("results/reference")
 BUILT_IN = SHIPPED / LOCAL
@@ -25,8 +23,8 @@ def find_recorded(spec: FitSpec) -> Path | None:
     return next((folder / name for folder in (LOCAL, BUILT_IN) if (folder / name).is_file()), None)
 
 
-def why_unusable(file: Path, row: Row, spec: FitSpec, fingerprint: str, scoring: str) -> str:
-    """Empty if the recorded row was made on these data with these options, and has or can get today's scoring."""
+def why_unusable(row: FitResult, spec: FitSpec, fingerprint: str) -> str:
+    """Empty if the recorded row was made on these data with these options."""
     same_call = (row.competitor, row.options, row.threads) == (
         spec.entry.method.name,
         spec.options,
@@ -38,42 +36,40 @@ def why_unusable(file: Path, row: Row, spec: FitSpec, fingerprint: str, scoring:
         return "its fingerprint cannot tell such small data apart"
     if row.status != "ok" and row.made_with and not has_limits(row.made_with, spec):
         return "it did not finish, but under other limits than this study's"
-    if row.status == "ok" and scoring_of(row) != scoring and not is_kept(file, row):
-        return "it was made with another scoring, and its answer was not kept"
     return ""
 
 
-def finished_rows(folder: Path) -> dict[Path, Row]:
+def finished_results(folder: Path) -> dict[Path, FitResult]:
     """The rows that the last run in a study's folder has, those of its unfinished jobs too."""
     manifest = read_manifest(folder / "jobs" if (folder / "jobs").is_dir() else folder)
     rows = {}
     for file in (folder / name for name in manifest.rows):
-        if found := next(filter(Path.exists, (file, unfinished_row(folder, file.stem))), None):
-            rows[found] = read_row(found)
+        if found := next(filter(Path.exists, (file, unfinished_result(folder, file.stem))), None):
+            rows[found] = read_result(found)
     return rows
 
 
-def with_partners(rows: dict[Path, Row], fasten_rows: list[Row]) -> dict[Path, Row]:
+def with_partners(rows: dict[Path, FitResult], fasten_results: list[FitResult]) -> dict[Path, FitResult]:
     """For each of `rows` that ran, FAStEN's row on the same data set, if it has one yet."""
-    partners = {(row.scenario, row.replicate): row for row in fasten_rows}
+    partners = {(row.scenario, row.replicate): row for row in fasten_results}
     found = {file: partners.get((row.scenario, row.replicate)) for file, row in rows.items() if row.ran_here}
     return {file: partner for file, partner in found.items() if partner}
 
 
-def record(file: Path, row: Row, fasten_row: Row, folder: Path = LOCAL) -> Path:
+def record(file: Path, row: FitResult, fasten_result: FitResult, folder: Path = LOCAL) -> Path:
     """Store the live row from `file`, with its kept answer and with FAStEN's time on the same data and machine."""
-    if fasten_row.status != "ok" or not same_data(row.fingerprint, fasten_row.fingerprint):
+    if fasten_result.status != "ok" or not same_data(row.fingerprint, fasten_result.fingerprint):
         raise ValueError(f"FAStEN has no finished fit on the data of {row.scenario}.")
-    if row.machine != fasten_row.machine:
-        raise ValueError(f"{row.method} ran on {row.machine}, but FAStEN on {fasten_row.machine}.")
+    if row.machine != fasten_result.machine:
+        raise ValueError(f"{row.method} ran on {row.machine}, but FAStEN on {fasten_result.machine}.")
     path = folder / _name(row.competitor, row.options, row.threads, row.scenario, row.seed, row.replicate)
     path.parent.mkdir(parents=True, exist_ok=True)
     if answer_file(file).exists():
         link_or_copy(answer_file(file), answer_file(path))
-    costs = row.costs | {"fasten_cpu_seconds": fasten_row.costs["cpu_seconds"]}
+    costs = row.costs | {"fasten_cpu_seconds": fasten_result.costs["cpu_seconds"]}
     # The files that it loaded are of no use on another machine.
     made_with = replace(row.made_with, files={}, packages={}, data="") if row.made_with else None
-    write_row(path, replace(row, recorded=True, costs=costs, made_with=made_with))
+    write_result(path, replace(row, recorded=True, costs=costs, made_with=made_with))
     return path
 
 

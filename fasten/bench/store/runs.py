@@ -6,9 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from fasten.bench.model.metrics import METRICS, OTHER_COSTS
-from fasten.bench.model.row import Row
 from fasten.bench.model.sources import PAPER_DESIGN
-from fasten.bench.store.rows import PAPER_PARAMETERS, ROW, columns
+from fasten.bench.store.result import PAPER_PARAMETERS, RESULT, FitResult, columns
 from fasten.io.escape import from_spreadsheet, write_csv
 from fasten.io.formats import FormatError
 from fasten.io.saved_again import read_saved_again
@@ -26,11 +25,11 @@ COLUMNS = [
 _TEXT_COLUMNS = ["method", "regime", "model", "status", "reason", "scenario", "design", "answer", *TEXTS]
 
 
-def runs_table(rows: list[Row], metrics: Sequence[str] = ()) -> pd.DataFrame:
+def runs_table(rows: list[FitResult], metrics: Sequence[str] = ()) -> pd.DataFrame:
     """`metrics` are the plug-in metrics to list. After them come further designs' parameters, and then `info_*`."""
     flat = [columns(row) | {"versions": "; ".join(f"{k} {v}" for k, v in row.versions.items())} for row in rows]
     parameters = {name: None for row in rows for name in row.parameters if name not in COLUMNS}
-    table = pd.DataFrame(flat).assign(format_version=ROW.version)
+    table = pd.DataFrame(flat).assign(format_version=RESULT.version)
     table = table.reindex(
         columns=[*COLUMNS, *metrics, *parameters, *sorted(name for name in table if name.startswith("info_"))]
     )
@@ -41,7 +40,7 @@ def runs_table(rows: list[Row], metrics: Sequence[str] = ()) -> pd.DataFrame:
     return table.astype(dict.fromkeys(counts, "Int64"))
 
 
-def write_runs(folder: Path, rows: list[Row], metrics: Sequence[str] = ()) -> None:
+def write_runs(folder: Path, rows: list[FitResult], metrics: Sequence[str] = ()) -> None:
     write_csv(folder / "tables" / "runs.csv", runs_table(rows, metrics))
 
 
@@ -54,12 +53,12 @@ def read_runs(path: Path) -> pd.DataFrame:
         if version == 1 and "regime" in runs:
             design = runs["regime"].mask(runs["regime"].notna(), PAPER_DESIGN)
             runs = runs.assign(design=design, answer="", calibration_here_seconds=float("nan"))
-        if version <= ROW.version:
+        if version <= RESULT.version:
             if missing := [name for name in COLUMNS if name not in runs]:
                 raise ValueError(f"it lacks the column {missing[0]!r}")
             runs[_TEXT_COLUMNS] = runs[_TEXT_COLUMNS].fillna("").map(from_spreadsheet)
             runs = runs.astype(dict.fromkeys(NUMBERS, float) | {"replicate": int, "format_version": int})
     except (OSError, ValueError) as error:
         raise FormatError(f"Cannot read {file} as a study's runs.csv: {error}") from None
-    ROW.unwrap(ROW.header() | {"format_version": version}, file)
+    RESULT.unwrap(RESULT.header() | {"format_version": version}, file)
     return runs

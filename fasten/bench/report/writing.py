@@ -1,0 +1,45 @@
+"""Write a study's tables from its results."""
+
+from pathlib import Path
+
+from fasten.bench.model.fingerprint import same_data
+from fasten.bench.report.display import CELL_NOTE, display_table
+from fasten.bench.report.findings import ranking_text
+from fasten.bench.report.latex import comparison_latex, summary_latex
+from fasten.bench.report.pairing import recorded_time_note
+from fasten.bench.report.ranking import rank, ranking_table
+from fasten.bench.report.results import Results
+from fasten.bench.store.manifest import read_manifest, read_results, write_manifest
+from fasten.bench.store.result import FitResult
+from fasten.bench.store.runs import read_runs, write_runs
+from fasten.io.atomic import write_text
+from fasten.io.escape import write_csv
+
+
+def write_tables(folder: Path) -> None:
+    manifest = read_manifest(folder / "jobs")
+    rows = read_results(folder, manifest)
+    _check_same_data(rows)
+    write_runs(folder, rows, [metric.name for metric in manifest.metrics])
+    results = Results(read_runs(folder), manifest, folder)
+    for name in ("summary", "contrasts", "replicates"):
+        write_csv(folder / "tables" / f"{name}.csv", getattr(results, name))
+    ranking = rank(results)
+    write_csv(folder / "tables" / "ranking.csv", ranking_table(ranking))
+    note = f"{CELL_NOTE} {recorded_time_note(results.runs)}".strip()
+    write_text(folder / "tables" / "summary.tex", summary_latex(display_table(results, results.summary), note))
+    write_text(folder / "tables" / "comparison.tex", comparison_latex(results))
+    write_text(folder / "tables" / "ranking.txt", ranking_text(results, ranking))
+    write_manifest(folder, manifest)
+
+
+def _check_same_data(rows: list[FitResult]) -> None:
+    """Each job makes its data anew, and a comparison is worth nothing unless they came out the same."""
+    first: dict[tuple[str, int], FitResult] = {}
+    for row in (row for row in rows if row.fingerprint):
+        other = first.setdefault((row.scenario, row.replicate), row)
+        if not same_data(row.fingerprint, other.fingerprint):
+            raise ValueError(
+                f"{other.method} and {row.method} got different data for {row.scenario}, replicate {row.replicate}. "
+                "Is the design seeded? `fasten check-design` tells. If it is, run with --forceall."
+            )

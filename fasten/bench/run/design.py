@@ -1,0 +1,76 @@
+"""Make the data sets of a job, in a server that runs no method's code."""
+
+import contextlib
+import importlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from fasten.bench.model.fits import JobLimits
+from fasten.bench.model.sources import Scenario, Source
+from fasten.bench.plugins import watching
+from fasten.bench.plugins.designs import design_module, make_data
+from fasten.bench.plugins.r_design import MissingPackageError, RDesign
+from fasten.bench.run.data import DataFile, StoredData
+from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
+from fasten.bench.run.messages import Reporter
+from fasten.bench.run.warm_up import loading_for_good
+
+STAGE = "data generation"
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A data set, or else the `status` and `reason` that its fits get. `logs` have what was loaded for it."""
+
+    data: StoredData | None
+    status: str = "ok"
+    reason: str = ""
+    logs: list[Path] = field(default_factory=list)
+
+
+class DesignServer:
+    """A job has the scenarios of one design, or else data sets from files."""
+
+    def __init__(self, workspace: Workspace, data_file: DataFile, limits: JobLimits, source: Source) -> None:
+        self._server = ForkServer(workspace, _Design(source, data_file, limits))
+        self._latest: tuple[tuple[str, int], Drawn] | None = None
+
+    def draw(self, source: Source, replicate: int, seed: int) -> Drawn:
+        """The data set is made only if it is not the one in the file already."""
+        key = source.name, replicate
+        if self._latest is None or self._latest[0] != key:
+            outcome = self._server.call((source, replicate, seed))
+            if missing := outcome.last(MissingPackageError):
+                outcome.status, outcome.reason = "unavailable", str(missing)
+            self._latest = key, Drawn(outcome.last(StoredData), outcome.status, outcome.reason, outcome.logs)
+        return self._latest[1]
+
+
+class _Design(Plugin):
+    def __init__(self, source: Source, data_file: DataFile, limits: JobLimits) -> None:
+        self.source, self.data_file, self.limits = source, data_file, limits
+        self.forks = not (isinstance(source, Scenario) and source.in_r)  # R forks by itself.
+        self.r_design: RDesign | None = None
+
+    def load(self, reporter: Reporter) -> None:
+        reporter.stage(STAGE, self.limits.setup_seconds, self.limits.setup_memory_mb)
+        watching.note_loaded_modules()
+        np.random.seed()  # noqa: NPY002 (so that two servers disagree if the design uses the global generator)
+        with loading_for_good():
+            if not isinstance(self.source, Scenario):
+                importlib.import_module("fasten.bench.plugins.user_data")
+            elif self.source.in_r:
+                self.r_design = RDesign(self.source)
+                with contextlib.suppress(MissingPackageError):  # Each request reports that.
+                    self.r_design.start()
+            else:
+                design_module(self.source.design)
+
+    def run(self, request: tuple[Source, int, int], reporter: Reporter) -> None:
+        reporter.stage(STAGE, self.limits.setup_seconds, self.limits.memory_mb)
+        try:
+            reporter.send(self.data_file.write(make_data(*request, self.r_design)))
+        except MissingPackageError as error:
+            reporter.send(error)

@@ -1,0 +1,152 @@
+"""The result of one fit, what it was made with, and its JSON file."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from fasten.bench.model.metrics import COSTS, METRICS
+from fasten.bench.model.sources import PAPER_DESIGN, Value
+from fasten.io.atomic import write_text
+from fasten.io.formats import Format, FormatError
+
+STATUSES = ("ok", "failed", "timeout", "unavailable")
+RESULT = Format("row", 2)
+PAPER_PARAMETERS = (
+    *("n", "p", "p0", "snr", "regime"),
+    *("model", "correlation", "measurement_noise", "smoothness", "noise_df", "strength_ratio"),
+)
+REQUIRED = (
+    *("method", "competitor", "options", "threads", "scenario", "replicate", "seed"),
+    *("status", "reason", "recorded", "fingerprint", "versions", "machine"),
+)
+_NESTED = ("parameters", "scores", "costs", "info", "selected", "made_with")
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a result was made with. store/cache.py compares it with what is there now.
+
+    Attributes
+    ----------
+    files : a digest of each local file that the fit loaded, by portable name.
+    packages : the build of the language, and of each package that the fit loaded or looked for.
+    data : the source's `content`.
+    seconds, memory_mb : the limits that the study stated.
+    scoring : a `signatures.Scoring` as text. Empty if the fit never got that far.
+    metrics : for each plug-in metric, the digests of its files.
+    stand_in : for a recorded or `unavailable` row, `FitSpec.stand_in`.
+    """
+
+    files: dict[str, str] = field(default_factory=dict)
+    packages: dict[str, str] = field(default_factory=dict)
+    data: str = ""
+    seconds: float | None = None
+    memory_mb: float | None = None
+    scoring: str = ""
+    stand_in: str = ""
+    metrics: dict[str, dict[str, str]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """docs/studies.md explains each column.
+
+    Attributes
+    ----------
+    method : the label; `competitor` is the method's own name.
+    parameters : the scenario's columns.
+    scores, costs : metrics of the answer, and of the work. One that does not exist is left out.
+    selected : the selected features, counting from 0. None for a method that only predicts, and in format 1.
+    answer : where the rest of the answer is: "row" if there is no more, "file" if beside the row, else "".
+    """
+
+    method: str
+    competitor: str
+    options: str
+    scenario: str
+    replicate: int
+    seed: int
+    threads: int
+    status: str
+    reason: str
+    versions: dict[str, str]
+    machine: str
+    finished: str = ""
+    knows_truth: bool = False
+    recorded: bool = False
+    fingerprint: str = ""
+    warnings: str = ""
+    parameters: dict[str, Value] = field(default_factory=dict)
+    scores: dict[str, float] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
+    info: dict[str, Value] = field(default_factory=dict)
+    selected: list[int] | None = None
+    answer: str = ""
+    made_with: Provenance | None = None
+
+    @property
+    def ran_here(self) -> bool:
+        return self.status != "unavailable" and not self.recorded
+
+
+# No parameter of a design, and no metric, may have one of these names.
+RESERVED = {
+    *(field.name for field in fields(FitResult)),
+    *(*METRICS, *COSTS, "format", "format_version", "time"),
+    *(f"n_{word}" for word in (*STATUSES, "requested", "recorded", "missing")),
+}
+PLAIN_FIELDS = [field.name for field in fields(FitResult) if field.name not in _NESTED]
+
+
+def columns(row: FitResult) -> dict[str, Any]:
+    plain = {name: getattr(row, name) for name in PLAIN_FIELDS}
+    return plain | row.parameters | row.scores | row.costs | {f"info_{key}": value for key, value in row.info.items()}
+
+
+def write_result(path: Path, row: FitResult) -> None:
+    content = RESULT.header() | columns(row) | {"parameters": list(row.parameters), "selected": row.selected}
+    content["made_with"] = row.made_with and asdict(row.made_with)
+    # One entry to a line, however long.
+    lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items()]
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_result(path: Path) -> FitResult:
+    try:
+        content = RESULT.unwrap(json.loads(path.read_bytes()), path)
+        if missing := [key for key in REQUIRED if content.get(key) is None]:
+            raise ValueError(f"it lacks {missing[0]!r}")
+        if content["status"] not in STATUSES:
+            raise ValueError(f"its status is {content['status']!r}")
+        return _from_columns(content if "parameters" in content else _from_format_1(content))
+    except FormatError:
+        raise
+    except (ValueError, TypeError, KeyError) as error:
+        raise FormatError(f"{path} is damaged ({error}). Delete it, and its fit runs again.") from None
+
+
+def _from_columns(content: dict[str, Any]) -> FitResult:
+    parameters = {name: content.pop(name) for name in content.pop("parameters")}
+    selected, made_with = content.pop("selected"), content.pop("made_with")
+    plain = {name: content.pop(name) for name in PLAIN_FIELDS if name in content}
+    info = {key.removeprefix("info_"): content.pop(key) for key in list(content) if key.startswith("info_")}
+    numbers = {name: value + 0 for name, value in content.items() if value is not None}  # Text is a TypeError.
+    return FitResult(
+        **plain,
+        parameters=parameters,
+        scores={name: value for name, value in numbers.items() if name not in COSTS},
+        costs={name: value for name, value in numbers.items() if name in COSTS},
+        info=info,
+        selected=selected,
+        made_with=made_with and Provenance(**made_with),
+    )
+
+
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 knew one design, and kept neither the selection nor what a row was made with."""
+    content.pop("stamp", None)
+    if "regime" in content:
+        content["design"] = PAPER_DESIGN
+    parameters = [name for name in ("design", *PAPER_PARAMETERS) if name in content]
+    return content | {"parameters": parameters, "selected": None, "made_with": None}

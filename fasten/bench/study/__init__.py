@@ -1,0 +1,1 @@
+"""Read a study file, and refuse anything in it that would fail later."""

@@ -56,7 +56,7 @@ def cost(path: Path, is_ours: bool) -> dict[str, float]:
             catalogue.sample(catalogue.names)
         else:
             pd.read_csv(path)
-    return result
+    return result.columns()
 
 
 def fresh_cost(path: Path, is_ours: bool) -> dict[str, float]:

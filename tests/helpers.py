@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 from fasten.bench.plugins.installation import probe, why_unavailable
 from fasten.bench.plugins.methods import find_method
+from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
 from fasten.bench.store.manifest import read_results
 from fasten.bench.workflow.studies import Studies, begin
 from fasten.cli import main
@@ -63,6 +64,23 @@ def run_jobs(study="s.yaml", between=lambda: None, machine=None, **config):
             with open(plan.folder / f"{job.name}.log", "w") as log:
                 subprocess.run(studies.fit_command(name, job.name), shell=True, check=True, stdout=log, stderr=log)
     return read_results(plan.folder, plan.manifest)
+
+
+class _Call(Plugin):
+    def run(self, request, reporter):
+        reporter.send([_WORK[-1]()])
+
+
+_WORK = []
+
+
+def in_child(work):
+    """R is started in a child, so that the test process stays free of it."""
+    _WORK.append(work)
+    with Workspace() as workspace:
+        outcome = ForkServer(workspace, _Call()).call(None)
+    assert outcome.status == "ok", outcome.reason
+    return outcome.last(list)[0]
 
 
 def pending(study="s.yaml", **config):

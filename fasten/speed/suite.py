@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from fasten.speed import brain, fits, waiting
+from fasten.speed import brain, fits, loops, waiting
 from fasten.speed.problems import Problem, normal_problem, papers_problem
 from fasten.speed.solver import against_adelie
 from fasten.speed.timing import Result
@@ -43,3 +43,9 @@ class Suite:
 
     def study(self) -> Iterator[Result]:
         yield waiting.study_overhead(self.against, self.scratch)
+
+    def timings(self) -> Iterator[Result]:
+        yield from loops.recorded_times(self.scratch)
+
+    def loop(self) -> Iterator[Result]:
+        yield from loops.whole_commands(self.scratch)

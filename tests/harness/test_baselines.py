@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fasten.bench.run.isolation import supervise
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
@@ -18,7 +17,7 @@ from fasten.bench.model.sources import MODELS
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import read_method
-from tests.helpers import need, write
+from tests.helpers import in_child, need, write
 
 
 def problem(model):
@@ -57,10 +56,9 @@ def test_surfaces_give_the_predictions_on_the_scores_in_python_and_r(model, fold
         fpc_fit(fpc, solve(crossprod(fpc$X) + diag(ncol(fpc$X)), crossprod(fpc$X, fpc$Y)))
     }"""
     method = read_method(write("competitors/m.R", code))
-    outcome = supervise(lambda line: line.tell(answer=evaluate(load(method)(data, 1, {})()(), data, data.X)))
-    assert outcome.status == "ok", outcome.reason
-    np.testing.assert_allclose(outcome.facts["answer"].coef, answer.coef, atol=1e-9)
-    np.testing.assert_allclose(outcome.facts["answer"].predictions, answer.predictions, atol=1e-7)
+    in_r = in_child(lambda: evaluate(load(method)(data, 1, {})()(), data, data.X))
+    np.testing.assert_allclose(in_r.coef, answer.coef, atol=1e-9)
+    np.testing.assert_allclose(in_r.predictions, answer.predictions, atol=1e-7)
 
 
 @pytest.mark.parametrize("model", MODELS)

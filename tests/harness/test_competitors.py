@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fasten.bench.run.isolation import supervise
 
 from fasten import FAStEN, FAStENPlus
 from fasten.bench.model.contract import Data, evaluate
@@ -10,7 +9,7 @@ from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.finding import plugin_files
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import find_method
-from tests.helpers import fasten, need, run_jobs, write
+from tests.helpers import fasten, in_child, need, run_jobs, write
 
 # A correct method, with one place for each fault to go in.
 TEMPLATE = """
@@ -114,13 +113,6 @@ def test_doctor_survives_a_broken_rpy2(body, folder):
     assert lines["glmnet"].startswith("unavailable")
     assert "pip install 'rpy2" in lines["glmnet"]
     assert "pip install not_a_package" in lines["mine"]
-
-
-def in_child(work):
-    """R is started in a child, so that the test process stays free of it."""
-    outcome = supervise(lambda reporter: reporter.tell(result=work()))
-    assert outcome.status == "ok", outcome.reason
-    return outcome.facts["result"]
 
 
 def answer_of(name, data, seed=1, **options):

@@ -101,8 +101,8 @@ def test_a_cluster_job_asks_for_more_than_its_own_limits_allow(limits, seconds, 
     jobs = plan_of(on_cluster=True).jobs.values()
     assert sum(len(job.tasks) for job in jobs) == 600
     for job in jobs:
-        assert (job.guard.seconds, job.guard.memory_mb) == (seconds, memory_mb)
-        assert 2 * (job.guard.setup_seconds + seconds) * len(job.tasks) < 60 * job.minutes <= 24 * 3600
+        assert (job.limits.seconds, job.limits.memory_mb) == (seconds, memory_mb)
+        assert 2 * (job.limits.setup_seconds + seconds) * len(job.tasks) < 60 * job.minutes <= 24 * 3600
         assert job.mem_mb > memory_mb + resources.INTERPRETERS_MB
 
 

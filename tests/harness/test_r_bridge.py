@@ -4,14 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fasten.bench.run.isolation import supervise
 
 from fasten.bench.model.contract import Data, evaluate
 from fasten.bench.model.method import Installation, Method
 from fasten.bench.plugins.installation import why_unavailable
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import read_method
-from tests.helpers import TINY, need, run_jobs, write
+from tests.helpers import TINY, in_child, need, run_jobs, write
 
 X, GRID = np.random.default_rng(0).normal(size=(8, 3, 4)), np.linspace(0, 1, 4)
 
@@ -31,9 +30,7 @@ def answers(folder):
 
     def run(*calls):
         calls = [(call,) if isinstance(call, str) else call for call in calls]
-        outcome = supervise(lambda reporter: reporter.tell(found=[one(*call) for call in calls]))
-        assert outcome.status == "ok", outcome.reason
-        return outcome.facts["found"]
+        return in_child(lambda: [one(*call) for call in calls])
 
     return run
 

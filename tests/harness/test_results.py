@@ -126,7 +126,7 @@ def test_a_figure_that_fails_is_named(results, folder, fault, message):
     manifest["figures"].insert(0, manifest["figures"][0] | {"kind": "broken", "name": "mine"})
     write(copy / NAME, json.dumps(manifest))
     with pytest.raises(ValueError, match=message):
-        draw_figures(copy, 2)
+        draw_figures(load_results(copy), 2)
 
 
 def test_the_report_works_alone_in_a_browser(results, tmp_path):

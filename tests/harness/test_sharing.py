@@ -1,6 +1,5 @@
 """A job of several methods makes each data set once, and its rows are those that separate jobs would give."""
 
-import sys
 from collections import Counter
 from pathlib import Path
 
@@ -100,6 +99,9 @@ import numpy as np
 from pathlib import Path
 from competitors import Fit
 
+def is_a_map(X):
+    return is_a_map(X.base) if isinstance(X.base, np.ndarray) else X.base is not None
+
 def fit(data, seed, act="look"):
     if act == "scribble":
         data.X[:] = 0
@@ -107,13 +109,12 @@ def fit(data, seed, act="look"):
         means = X[:, 1].copy()
         X[:] = 0
         return means
-    is_mapped = "X.npy" in Path("/proc/self/maps").read_text()
+    is_mapped = is_a_map(data.X)
     seen = {"sum": float(data.X.sum()), "strides": str(data.X.strides), "type": type(data.X).__name__}
     return Fit([1], predict=predict, info=seen | {"mapped": is_mapped})
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_read_only_method_maps_the_data_that_others_copy_and_cannot_change_them(study):
     write("competitors/other.py", READER)
     write("competitors/m.py", READER.replace("#| read_only: true", ""))
@@ -162,7 +163,7 @@ def test_forcing_one_method_keeps_the_rows_of_the_others(study):
 def test_a_host_that_dies_costs_only_the_fit_under_way(study):
     study(acts=("end_own_host", "end_idle_host"))
     failed = [(row.method, row.reason) for row in run_jobs(machine=MACHINE) if row.status != "ok"]
-    assert failed == [("end_own_host", "The process was killed by signal 9: Killed (during the fits)")]
+    assert failed == [("end_own_host", "The process was killed by signal 9: Killed (during the fit)")]
 
 
 def test_a_design_that_fails_says_so_in_each_row(study):

@@ -39,5 +39,5 @@ def test_no_kernel_is_compiled_inside_the_timer():
 
 
 def test_importing_pyarrow_does_not_make_each_fit_import_and_warm_up_anew():
-    code = "from fasten.bench.run import host; n = host._native_threads(); import pyarrow; assert host._can_fork(n)"
+    code = "from fasten.bench.run.warm_up import *; n = native_threads(); import pyarrow; assert can_fork(n)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -99,7 +99,10 @@ def test_a_stopped_run_resumes_and_loses_no_fit(study, how):
 
 def test_a_job_that_fails_after_it_has_written_its_rows_loses_none(study):
     study("[counting]")
-    write("site/sitecustomize.py", "import atexit, os, sys\nif 'fit' in sys.orig_argv: atexit.register(os._exit, 1)")
+    write(
+        "site/sitecustomize.py",
+        "import atexit, os, sys\nif 'fasten.bench.run.job' in sys.orig_argv: atexit.register(os._exit, 1)",
+    )
     assert "keep-incomplete" not in bench("study=s.yaml", code=1, env={"PYTHONPATH": "site"})
     assert calls_of() == []
 

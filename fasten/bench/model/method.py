@@ -22,6 +22,7 @@ class Method:
     knows_truth : whether it is shown the true support.
     warm_up : whether a tiny fit runs first, outside the timer.
     read_only : whether it does without writing to X. It then needs no copy of a shared data set.
+    stateless : whether no fit leaves anything behind that a later one could notice. Its fits then need no forks.
     seconds : rough time of a fit at n = 300, p = 500, for batching.
     memory : rough peak memory of a fit, in multiples of the size of X.
     files : patterns, relative to the method's folder, of further files that its results depend on.
@@ -46,6 +47,7 @@ class Method:
     environment: str = ""
     title: str = ""
     read_only: bool = False
+    stateless: bool = False
 
     @property
     def conda(self) -> Environment | None:

@@ -30,12 +30,22 @@ class Interpreter:
 
 
 def portable_name(file: Path) -> str:
-    """A file's name relative to the project's own folders, or else to the current folder."""
-    file = Path(os.path.abspath(file))
+    """A name that still means the right file after the project, which is the current folder, has been moved.
+
+    A file in or near the project moves with it, and gets a relative name. One that has only the root in common with
+    it belongs to the machine, and so does one in the user's hidden folders or R library. From a project that lies
+    directly in the root, any file may be a neighbour.
+    """
+    file, project = Path(os.path.abspath(file)), Path.cwd()
     for anchor, folder in _ANCHORS.items():
         if file.is_relative_to(folder):
             return f"{anchor}/{file.relative_to(folder)}"
-    return os.path.relpath(file)
+    is_far = len(project.parts) > 2 and file.parts[:2] != project.parts[:2]
+    home = os.path.expanduser("~")
+    is_users = any(
+        str(file).startswith(own) and not str(project).startswith(own) for own in (f"{home}/.", f"{home}/R/")
+    )
+    return str(file) if is_far or is_users else os.path.relpath(file)
 
 
 def named_file(name: str) -> Path:

@@ -67,6 +67,7 @@ class Scenario:
     stream : seeds the data. It is the name without the parameters in `share_draws`.
     fixed_truth : whether all replicates have the same support and surfaces.
     environment, requires : for a design in R, where it runs and the packages that it needs.
+    stateless : whether the design declares that it keeps nothing from one data set to the next.
     """
 
     design: Path
@@ -78,6 +79,7 @@ class Scenario:
     fixed_truth: bool = False
     environment: Environment | None = None
     requires: tuple[str, ...] = ()
+    stateless: bool = False
 
     @property
     def in_r(self) -> bool:

@@ -128,6 +128,15 @@ call_exactly <- function(plugin, name, leading, options) {
   eval(as.call(c(as.name(name), first, options, empty)), leading, plugin)
 }
 
+# Keep `count` objects for good: vectors of this length, or for 0 the cells that R's code and calls are made of.
+keep_objects <- function(length, count) {
+  # Made so that no small garbage arises, which would leave new free places.
+  objects <- if (length) rep(list(numeric(length)), count) else as.pairlist(vector("list", count))
+  kept <<- list(kept, if (length) unserialize(serialize(objects, NULL, xdr = FALSE)) else objects)
+  NULL
+}
+kept <- NULL
+
 named_list <- function(names, ...) stats::setNames(list(...), names)
 
 # A list of single values of one type as a vector, with NA for NULL.

@@ -22,7 +22,7 @@ from fasten.bench.plugins.declarations import declared_files, read_declarations
 from fasten.bench.plugins.finding import find_plugin, import_plugin
 from fasten.bench.plugins.r_design import RDesign, r_parameters
 
-DECLARATIONS = {"model": "", "megabytes": Outline().megabytes, "files": ()}
+DECLARATIONS = {"model": "", "megabytes": Outline().megabytes, "files": (), "stateless": False}
 R_DECLARATIONS = {"requires": (), "environment": ""}
 PLAIN = (bool, int, float, str, type(None))
 
@@ -37,6 +37,7 @@ class Design:
     outline: Callable[..., Outline] | None = None
     environment: Environment | None = None
     requires: tuple[str, ...] = ()
+    stateless: bool = False
 
     def scenario(
         self, given: Mapping[str, Any], share_draws: Iterable[str] = (), fixed_truth: bool = False
@@ -63,7 +64,16 @@ class Design:
         marks = {"share_draws": "+".join(shared), "fixed_truth": fixed_truth}
         name = _joined(parts | {key: value for key, value in marks.items() if value})
         return Scenario(
-            self.file, values, name, stream, outline, tuple(shared), fixed_truth, self.environment, self.requires
+            self.file,
+            values,
+            name,
+            stream,
+            outline,
+            tuple(shared),
+            fixed_truth,
+            self.environment,
+            self.requires,
+            self.stateless,
         )
 
 
@@ -78,7 +88,7 @@ def find_design(name: str) -> Design:
         environment = Environment(file.parent / declared["environment"], R_NEEDS) if declared["environment"] else None
         if environment and not environment.file.is_file():
             raise ValueError(f"{file}: its environment {environment.file} does not exist.")
-        return Design(file, r_parameters(file), outline, None, environment, declared["requires"])
+        return Design(file, r_parameters(file), outline, None, environment, declared["requires"], declared["stateless"])
 
     try:
         module = design_module(file)
@@ -89,7 +99,7 @@ def find_design(name: str) -> Design:
     if not parameters or any(one.kind in (one.VAR_KEYWORD, one.VAR_POSITIONAL) for one in parameters):
         raise ValueError(f"{file} must define simulate(rng, ...), with a name for each parameter.")
     named = [Parameter(one.name, one.default, one.default is one.empty, one.annotation) for one in parameters[1:]]
-    return Design(file, named, outline, getattr(module, "outline", None))
+    return Design(file, named, outline, getattr(module, "outline", None), stateless=declared["stateless"])
 
 
 def design_module(file: Path) -> ModuleType:

@@ -92,7 +92,8 @@ class RDesign:
         scenario, environment = self._scenario, self._scenario.environment
         if environment and not environments.is_built(environment):
             raise MissingPackageError(f"The environment of the design {scenario.design.stem} is not built.")
-        design = {"file": str(scenario.design), "packages": list(scenario.requires), "bridge": BRIDGE, "fpc": FPC}
+        design = {"file": str(scenario.design), "packages": list(scenario.requires), "stateless": scenario.stateless}
+        design |= {"bridge": BRIDGE, "fpc": FPC}
         (self._folder / "design.R").write_text(_as_r(design), encoding="utf-8")
         (requests, self._requests), (self._replies, replies) = os.pipe(), os.pipe()
         rscript = environments.program(environment, "Rscript") if environment else "Rscript"

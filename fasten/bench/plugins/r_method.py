@@ -17,7 +17,8 @@ def load_r_method(file: Path, packages: list[str]) -> Callable[..., Callable[[],
     _watch_r()
     helpers = call("plugin_helpers", str(BRIDGE.with_name("fpc.R")), str(file))
     fit = call("load_function", str(file), "fit", to_r(packages), helpers)
-    call("compile_functions", fit, helper("globalenv")())
+    call("compile_functions", helper("guarded"), fit, helper("globalenv")())
+    helper.cache_clear()  # It has the functions as they were before.
 
     def prepare(data: Data, seed: int, options: Mapping[str, Any]) -> Callable[[], Callable[[], Fit]]:
         from_one = {

@@ -7,7 +7,7 @@ local({
   in_folder <- function(name) file.path(arguments[1], name)
   requests <- file(arguments[2], "r", raw = TRUE)
   replies <- file(arguments[3], "w", raw = TRUE)
-  read_value <- function(name) eval(parse(in_folder(name), keep.source = FALSE, encoding = "UTF-8"), baseenv())
+  read_value <- function(name) eval(parse(in_folder(name), keep.source = FALSE, encoding = "UTF-8"), asNamespace("stats"))
   design <- read_value("design.R")
   bridge <- new.env(parent = baseenv())
   sys.source(design$bridge, bridge, keep.source = FALSE)
@@ -86,6 +86,7 @@ local({
     if (length(absent)) {
       return(c("missing", paste0("The design needs the R package ", absent[1], ", which is not installed.")))
     }
+    if (design$stateless) return(make_data(request)$reply)
     found <- suppressWarnings(parallel::mccollect(parallel::mcparallel(make_data(request), mc.set.seed = FALSE)))[[1]]
     if (!is.list(found)) return(c("error", "R ended without a result"))
     # Later forks find the packages loaded that this one had to load. If loading them takes random numbers, this data

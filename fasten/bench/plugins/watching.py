@@ -45,7 +45,7 @@ INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"]+)"', re.MULTILINE)
 _log: str | None = None
 _descriptor: int | None = None  # Opened at the first line, since most logs stay empty.
 _mapped: set[str] = set()
-_seen: set[tuple[str, str]] = set()
+_seen: set[tuple[str, str]] = set()  # Each log with its lines.
 _hooked = False
 
 
@@ -54,7 +54,6 @@ def start(log: str) -> None:
     global _log, _hooked
     stop()
     _log = log
-    _seen.clear()
     os.environ[LOG_VARIABLE] = log
     if not _hooked:
         _hooked = True
@@ -96,12 +95,13 @@ def note(kind: str, name: Any) -> None:
         if kind != "declared" and (is_installed(name) or PYCACHE in name or name.endswith(NUMBA_SUFFIXES)):
             return
         state = file_state(name)
-    if (kind, name) in _seen or (kind == "named" and state is None):
+    line = json.dumps([kind, name, None if kind == "write" else state]) + "\n"
+    if (_log, line) in _seen or (kind == "named" and state is None):
         return
-    _seen.add((kind, name))
+    _seen.add((_log, line))
     if _descriptor is None:
         _descriptor = os.open(_log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
-    os.write(_descriptor, (json.dumps([kind, name, state]) + "\n").encode())
+    os.write(_descriptor, line.encode())
     for header in included_files(name) if kind != "write" else ():
         note("named", header)
 

@@ -25,10 +25,10 @@ FAR = 0.8  # A relative error beyond this is no estimate of the surface.
 
 def check_method(method: Method, options: Mapping[str, Any]) -> list[str]:
     """The breaches in words, for each model that the method declares."""
-    entry = Entry(method.name, replace(method, warm_up=False), dict(options))
+    # All fits run in one process. In forks, a generator that ignores the seed would start from the same state.
+    entry = Entry(method.name, replace(method, warm_up=False, stateless=True), dict(options))
     with Workspace() as workspace, DataFile.create() as data_file:
-        # Without forks, in each of which a generator that ignores the seed would start from the same state.
-        plugin = MethodPlugin(entry, data_file, LIMITS, models=frozenset(method.models), forks=False)
+        plugin = MethodPlugin(entry, data_file, LIMITS, models=frozenset(method.models))
         server = MethodServer(workspace, plugin, environments.interpreter(method.conda))
 
         def answer(data: Dataset, what: str) -> Answer:

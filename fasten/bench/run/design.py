@@ -51,7 +51,8 @@ class DesignServer:
 class _Design(Plugin):
     def __init__(self, source: Source, data_file: DataFile, limits: JobLimits) -> None:
         self.source, self.data_file, self.limits = source, data_file, limits
-        self.forks = not (isinstance(source, Scenario) and source.in_r)  # R forks by itself.
+        if isinstance(source, Scenario):
+            self.stateless, self.forks_by_itself = source.stateless, source.in_r
         self.r_design: RDesign | None = None
 
     def load(self, reporter: Reporter) -> None:

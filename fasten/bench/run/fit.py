@@ -9,6 +9,7 @@ import math
 import mmap
 import sys
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
@@ -22,8 +23,10 @@ from fasten.bench.model.places import Interpreter
 from fasten.bench.model.sources import Value
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.loading import Prepare, load
+from fasten.bench.plugins.r_session import helper
 from fasten.bench.run.data import DataFile, StoredData
 from fasten.bench.run.fork_server import ForkServer, Outcome, Plugin, Workspace
+from fasten.bench.run.heap import fill_r_heap
 from fasten.bench.run.measure import Costs, calibration_seconds, measured, set_threads
 from fasten.bench.run.messages import MAX_REASON, Reporter
 from fasten.bench.run.warm_up import can_fork, loading_for_good, native_threads, warm_up
@@ -94,11 +97,13 @@ class MethodPlugin(Plugin):
     threads: int = 1
     models: frozenset[str] = frozenset()
     preload: Preload = Preload.WARM_UP
-    forks: bool = True
     prepare: Prepare | None = field(default=None, init=False)  # The method, once it is loaded.
 
     def __post_init__(self) -> None:
-        if self.threads > 1:  # OpenMP's threads cannot be told from those of BLAS, which do survive a fork.
+        self.stateless = self.entry.method.stateless
+        if (
+            self.threads > 1 and self.forks
+        ):  # OpenMP's threads cannot be told from those of BLAS, which do survive a fork.
             self.preload = min(self.preload, Preload.IMPORT)
 
     @property
@@ -115,15 +120,19 @@ class MethodPlugin(Plugin):
         threads_before = native_threads() if self.threads == 1 else None
         with loading_for_good():
             self.prepare = load(method)
-        if not can_fork(threads_before):
+        if self.forks and not can_fork(threads_before):
             return reporter.send(Preload.NOTHING)
         if self.preload is Preload.WARM_UP and method.warm_up:
+            if method.in_r and self.forks:
+                fill_r_heap()  # What the warm-up loads then lies close together.
             for model in (model for model in method.models if model in self.models):
                 reporter.stage("warm-up", limits.setup_seconds, limits.setup_memory_mb)
                 warm_up(method, self.prepare, model, self.entry.options)
-            if not can_fork(threads_before):
+            if self.forks and not can_fork(threads_before):
                 return reporter.send(Preload.IMPORT)
         watching.note_mapped_files()
+        if method.in_r and self.forks:
+            fill_r_heap()
 
     def run(self, request: FitRequest, reporter: Reporter) -> None:
         reporter.send(self.measure(request, reporter))
@@ -145,7 +154,7 @@ class MethodPlugin(Plugin):
 
         reporter.stage("the fit", limits.seconds, limits.memory_mb, is_measured=True)
         try:
-            with _compilation_noticed(), measured() as costs:
+            with _first_uses_noticed(method), measured() as costs:
                 finish = run()
             reporter.stage("prediction and checks", limits.seconds, limits.memory_mb)
             if before is not None:
@@ -171,15 +180,26 @@ def _training_data(data_file: DataFile, stored: StoredData, method: Method) -> D
     return Data(X, part("Y"), part("grid_x"), part("grid_y"), support, part("groups"))
 
 
-def _compilation_noticed() -> contextlib.AbstractContextManager[object]:
-    """Warn afterwards if numba compiled anything meanwhile."""
+@contextlib.contextmanager
+def _first_uses_noticed(method: Method) -> Iterator[None]:
+    """Warn afterwards if the warm-up has missed something that a loop would pay for only once."""
 
-    def warn(seconds: float) -> None:
-        message = "numba compiled code inside the timer, so the times are too long. Call that code on import."
-        warnings.warn(message, RuntimeWarning, stacklevel=1)
+    def warn(what: str, advice: str) -> None:
+        warnings.warn(f"{what} inside the timer, so the times are too long. {advice}", RuntimeWarning, stacklevel=1)
 
-    events = sys.modules.get("numba.core.event")
-    return events.install_timer("numba:compile", warn) if events else contextlib.nullcontext()
+    def loaded() -> set[str]:
+        return set(helper("loadedNamespaces")()) if method.in_r else set(sys.modules)
+
+    before, events = loaded(), sys.modules.get("numba.core.event")
+    with contextlib.ExitStack() as listening:
+        if events:
+            compiled = lambda seconds: warn("numba compiled code", "Call that code on import.")  # noqa: E731
+            listening.enter_context(events.install_timer("numba:compile", compiled))
+        yield
+    if method.warm_up and (
+        new := {name for name in loaded() - before if name.split(".")[0] not in sys.stdlib_module_names}
+    ):
+        warn(f"{min(new)} was loaded", "Load it at the top of the method's file.")
 
 
 def _forward_warnings(reporter: Reporter) -> None:

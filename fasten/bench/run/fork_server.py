@@ -34,7 +34,7 @@ import psutil
 
 from fasten.bench.model.places import Interpreter
 from fasten.bench.plugins import watching
-from fasten.bench.run import processes
+from fasten.bench.run import heap, processes
 from fasten.bench.run.job_log import JobLog
 from fasten.bench.run.messages import Done, Forked, Reporter, Stage, complete_messages, describe_error, encode
 
@@ -46,7 +46,12 @@ CHUNK_BYTES = 2**18
 class Plugin:
     """What a server runs. Both methods may send typed values to the job through the `reporter`."""
 
-    forks = True  # Otherwise `run` has to keep its requests apart by itself.
+    stateless = False  # If so, it needs no forks, and all requests run in the server itself.
+    forks_by_itself = False  # As R does for a design.
+
+    @property
+    def forks(self) -> bool:
+        return not self.stateless and not self.forks_by_itself
 
     @property
     def descriptors(self) -> tuple[int, ...]:
@@ -131,10 +136,14 @@ class ForkServer:
         """When this returns, the fork and all that it started are gone."""
         if (started := self.start()).status != "ok":
             return started
+        # Without forks, a request also runs on what the earlier ones have loaded. So they all share the server's log.
+        log = started.logs[0] if self._plugin.stateless else self._workspace.new_path()
         with contextlib.suppress(ConnectionError):  # It has just died, and `_watch` says how.
-            self._control.send_bytes(encode((request, log := self._workspace.new_path())))
+            self._control.send_bytes(encode((request, log)))
         outcome = self._watch()
-        outcome.logs = [*started.logs, log]
+        outcome.logs = list(dict.fromkeys([*started.logs, log]))
+        if outcome.status != "ok" and self._plugin.stateless:
+            self.stop()  # Nothing that the failure has left behind is to meet the next request.
         return outcome
 
     def stop(self) -> None:
@@ -281,6 +290,8 @@ def serve(control_line: int, reports_line: int, output_line: int) -> NoReturn:
         _attempt(lambda: plugin.load(reporter), reporter)
         watching.stop()
         own_helpers = processes.children()
+        if plugin.forks:
+            heap.prepare_for_forks()
         control.send(0)
 
         def run(order: bytes) -> None:
@@ -297,7 +308,8 @@ def serve(control_line: int, reports_line: int, output_line: int) -> NoReturn:
                 while processes.kill(processes.children() - own_helpers):
                     pass
             else:
-                processes.become_guarded()
+                processes.die_with_parent()
+                processes.adopt_orphans(True)
                 reporter.send(Forked(os.getpid()))
                 _attempt(partial(run, order), reporter)
                 processes.kill(processes.children(recursive=True))  # Without Linux, the server could not find them.

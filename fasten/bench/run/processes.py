@@ -11,7 +11,8 @@ import psutil
 
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 LOOK_SECONDS = 0.02
-LOOK_SHARE = 0.01  # Of the time, at most, goes into looking for helpers: that reads the whole process table.
+# Finding helpers reads the whole process table. It is done so often, but takes at most this share of the time.
+SEARCH_SECONDS, SEARCH_SHARE = 0.125, 0.1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
@@ -19,8 +20,8 @@ class MemoryGauge:
     """The memory of a process with its helpers. It may be asked at any rate, and looks only as often as is cheap."""
 
     def __init__(self, process: psutil.Process) -> None:
-        self._process, self._helpers = process, set[psutil.Process]()
-        self._next_look = self._next_search = time.monotonic() + LOOK_SECONDS
+        self._process, now = process, time.monotonic()
+        self._next_look, self._next_search = now + LOOK_SECONDS, now + SEARCH_SECONDS
 
     def megabytes(self) -> float:
         """Zero between two looks."""
@@ -32,7 +33,7 @@ class MemoryGauge:
             if now >= self._next_search:
                 started = time.process_time()
                 size = max(size, self._with_helpers())
-                self._next_search = now + min((time.process_time() - started) / LOOK_SHARE, 0.25)
+                self._next_search = now + max(SEARCH_SECONDS, (time.process_time() - started) / SEARCH_SHARE)
         except psutil.Error:
             return 0.0
         return size / 1e6
@@ -89,10 +90,14 @@ def adopt_orphans(adopt: bool) -> None:
         _prctl(PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(adopt), 0, 0, 0)
 
 
-def become_guarded() -> None:
-    """Die with the parent, adopt orphans, and take no input."""
+def die_with_parent() -> None:
     if _prctl:
         _prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL), 0, 0, 0)
+
+
+def become_guarded() -> None:
+    """Die with the parent, adopt orphans, and take no input."""
+    die_with_parent()
     adopt_orphans(True)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     # Ctrl-C is for the job, and is no failed fit. R and others set handlers of their own, but leave the mask.

@@ -30,6 +30,8 @@ from fasten.bench.store.result import FitResult, Provenance
 from fasten.bench.store.signatures import SIGNED, Scoring, signatures
 
 STAGE = "scoring"
+# These keep nothing from one answer to the next. A study with any other metric scores each answer in a fork.
+STATELESS = ("aupr", "f1", "fdr", "ise_coef", "mcc", "power")
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,7 @@ class Scorer(Plugin):
         self.metrics, self.data_file, self.limits = metrics, data_file, limits
         self.functions: dict[str, Callable[..., Any]] = {}
         self.problems: dict[str, str] = {}
+        self.stateless = all(metric.name in STATELESS for metric in metrics)
 
     def load(self, reporter: Reporter) -> None:
         log = watching.current_log()

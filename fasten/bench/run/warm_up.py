@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import numpy.ma  # np.unique imports it at its first call, which each fork would do again.
+import numpy.random
 import psutil
 
 from fasten.bench.model.contract import Data
@@ -21,6 +23,7 @@ from fasten.bench.run.processes import children
 
 # More features than rows, and than a first working set: a solver's screening code has to run too.
 N_ROWS, N_FEATURES, N_POINTS, N_WAVES = 40, 120, 100, 12
+ROUNDS, REPEAT_SECONDS = 3, 1.0
 NAMING_TRIES = 25  # jemalloc's thread is known by its name, which it takes only once it gets to run.
 
 
@@ -40,8 +43,14 @@ def warm_up_data(model: str, knows_truth: bool = False) -> Data:
 
 
 def warm_up(method: Method, prepare: Prepare, model: str, options: Mapping[str, Any]) -> None:
+    """A first call loads what it needs, and R compiles some code only at the second or third. A method that is too
+    slow to repeat is too slow to notice that."""
+    deadline = time.monotonic() + REPEAT_SECONDS
     try:
-        prepare(warm_up_data(model, method.knows_truth), 0, copy.deepcopy(options))()
+        for _ in range(ROUNDS):
+            prepare(warm_up_data(model, method.knows_truth), 0, copy.deepcopy(options))()
+            if time.monotonic() > deadline:
+                break
     except Exception:
         print("The warm-up fit failed, so the times below may include compilation:", file=sys.stderr)
         traceback.print_exc()

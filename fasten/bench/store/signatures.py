@@ -23,7 +23,19 @@ SIGNED = ("aupr", "ise_coef")
 # Results without signatures name their scoring by this digest of its text, or in format 1 not at all. These are the
 # signatures of that code. They describe the past, so they never change.
 UNSIGNED_CODE = "1924c290fb87eb9e"
-UNSIGNED_SIGNATURES = {'aupr': '00ff2916', 'coverage_coef': '93d33dbd', 'coverage_pred': '51252390', 'false_negatives': '4ce3d893', 'false_positives': '5ba11d1e', 'ise_coef': 'c1aaa23b', 'mse_coef': 'c9976784', 'mse_pred': 'd74bc36d', 'mse_pred_truth': '1936b415', 'n_selected': '664e359f', 'r2_test': '9db2b361'}
+UNSIGNED_SIGNATURES = {
+    "aupr": "00ff2916",
+    "coverage_coef": "93d33dbd",
+    "coverage_pred": "51252390",
+    "false_negatives": "4ce3d893",
+    "false_positives": "5ba11d1e",
+    "ise_coef": "c1aaa23b",
+    "mse_coef": "c9976784",
+    "mse_pred": "d74bc36d",
+    "mse_pred_truth": "1936b415",
+    "n_selected": "664e359f",
+    "r2_test": "9db2b361",
+}
 DIGITS = 7  # Machines agree on many more.
 
 

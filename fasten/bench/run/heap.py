@@ -1,0 +1,71 @@
+"""Make memory as cheap in a fork as it is in a warm loop.
+
+A fork shares its pages with its parent, and the first write to each copies it, which takes some microseconds. A warm
+process has free gaps all over its heap, and new objects go into those. So a fit that allocates 30 MB in small pieces,
+as R code soon does, would be charged for copying 7,000 pages. A loop pays nothing of the kind.
+
+So before a server forks, it fills those gaps, and leaves room at the top of the heap in huge pages. A fit then takes
+its memory from there, 2 MB at a time. This needs glibc, and does nothing elsewhere.
+"""
+
+import ctypes
+import mmap
+
+from fasten.bench.plugins.r_session import helper
+
+# glibc learns from the largest block that was freed, up to 32 MiB. It then takes blocks of that size from its heap, and
+# keeps twice as much free room at the top.
+LARGE_BYTES = 31 * 2**20
+R_LENGTHS = (0, 1, 2, 4, 8, 16)
+R_BATCH = 10_000
+GAP_SIZES = (2**20, 2**16, 2**12, 2**9, 2**7)
+
+
+class _Statistics(ctypes.Structure):
+    """glibc's `struct mallinfo2`."""
+
+    _fields_ = tuple(
+        (name, ctypes.c_size_t)
+        for name in "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost".split()  # noqa: SIM905
+    )
+
+
+_libc = ctypes.CDLL(None)
+IS_SUPPORTED = hasattr(_libc, "mallinfo2")
+if IS_SUPPORTED:
+    _libc.mallinfo2.restype, _libc.malloc.restype, _libc.sbrk.restype = _Statistics, ctypes.c_void_p, ctypes.c_void_p
+    _libc.malloc.argtypes, _libc.sbrk.argtypes = [ctypes.c_size_t], [ctypes.c_ssize_t]
+    _libc.free.argtypes, _libc.madvise.argtypes = [ctypes.c_void_p], [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int]
+
+
+def fill_r_heap() -> None:
+    """R keeps its small objects in pages of its own, with a list of free places for each size. Those are filled with
+    objects that stay, until R has to ask for new pages."""
+    if not IS_SUPPORTED:
+        return
+    helper("gc")(full=False)
+    for length in R_LENGTHS:
+        fill, asked = helper("keep_objects"), 0
+        while asked < 40 * R_BATCH:
+            before = _libc.mallinfo2().uordblks
+            fill(length, R_BATCH)
+            asked = _libc.mallinfo2().uordblks - before
+    helper("gc")(full=False)
+
+
+def prepare_for_forks() -> None:
+    if not IS_SUPPORTED:
+        return
+    _libc.free(_libc.malloc(LARGE_BYTES))
+    _libc.malloc_trim(0)  # The gaps then take no memory, and forks have fewer pages to share.
+    found = _libc.mallinfo2()
+    top = _libc.sbrk(0) - found.keepcost
+    for size in GAP_SIZES:
+        for _ in range(found.fordblks // size):
+            if (block := _libc.malloc(size)) >= top - 64:
+                _libc.free(block)
+                break
+    for block in [_libc.malloc(LARGE_BYTES - 2**20) for _ in range(2)]:
+        _libc.free(block)
+    start = top - top % mmap.PAGESIZE
+    _libc.madvise(start, _libc.sbrk(0) - start, mmap.MADV_HUGEPAGE)

@@ -1,0 +1,13 @@
+"""scikit-learn's cross-validated lasso on the means of the curves."""
+
+# | models: scalar-on-function
+
+import numpy as np
+from sklearn.linear_model import LassoCV
+
+from fasten.bench import Data, Fit
+
+
+def fit(data: Data, seed: int) -> Fit:
+    model = LassoCV().fit(data.X.mean(axis=2), data.Y)
+    return Fit(np.flatnonzero(model.coef_), predict=lambda X: model.predict(X.mean(axis=2)))

@@ -26,7 +26,7 @@ def missing_fits(results: Results, methods: list[str], metrics: Sequence[Metric]
             sentences.append(f"{name}: no {', no '.join(gaps)} of its {len(done)} finished fits.")
         if len(recorded := rows[rows["recorded"]]):
             replicates = counted(recorded["replicate"].nunique(), "replicate")
-            sentences.append(f"{name}: recorded rows give {len(recorded)} of its fits, from {replicates}.")
+            sentences.append(f"{name}: recorded results give {len(recorded)} of its fits, from {replicates}.")
     return " ".join([*sentences, recorded_time_note(runs)]).strip() or "No fit or value is missing."
 
 

@@ -11,6 +11,9 @@ from click.testing import CliRunner
 
 from fasten.bench.plugins.installation import probe, why_unavailable
 from fasten.bench.plugins.methods import find_method
+from fasten.bench.report.page import write_report
+from fasten.bench.report.problems import closing_message
+from fasten.bench.report.writing import write_tables
 from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
 from fasten.bench.store.manifest import read_results
 from fasten.bench.workflow.studies import Studies, begin
@@ -53,17 +56,30 @@ def plan_of(study="s.yaml", on_cluster=False, machine=None, **config):
 
 
 def run_jobs(study="s.yaml", between=lambda: None, machine=None, **config):
-    """Run a study's new fit jobs as Snakemake would, but sooner. Returns the study's rows."""
+    """Run a study's new fit jobs without Snakemake, which takes seconds to start. Returns the study's results."""
+    plan = _run_jobs(study, between, machine, config)
+    return read_results(plan.folder, plan.manifest)
+
+
+def run_and_report(study="s.yaml", **config):
+    """As `bench`, with the planning, the tables and the report in this process. Returns what the user is told."""
+    plan = _run_jobs(study, lambda: None, None, config)
+    write_tables(plan.folder)
+    write_report(plan.folder)
+    return "\n".join([*plan.messages, closing_message(plan.folder, plan.manifest)])
+
+
+def _run_jobs(study, between, machine, config):
     studies = Studies({"study": study, **config}, is_main=True)
     studies.machine = machine
     ((name, plan),) = studies.plans.items()
-    begin(plan, studies.by_name[name].given.answers_mb, lambda job: False)
+    jobs = begin(plan, studies.by_name[name].given.answers_mb, lambda job: False)
     between()
-    for job in plan.jobs.values():
-        if not job.finished:
-            with open(plan.folder / f"{job.name}.log", "w") as log:
-                subprocess.run(studies.fit_command(name, job.name), shell=True, check=True, stdout=log, stderr=log)
-    return read_results(plan.folder, plan.manifest)
+    (plan.folder / "logs").mkdir(exist_ok=True)
+    for job in jobs:
+        with open(plan.folder / "logs" / f"{job.name}.log", "w") as log:
+            subprocess.run(studies.fit_command(name, job.name), shell=True, check=True, stdout=log, stderr=log)
+    return plan
 
 
 class _Call(Plugin):

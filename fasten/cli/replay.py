@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 @click.option("--scenario", help="Its name, or enough of its keys to tell it from the others: snr=10,regime=easy.")
 @click.option("--replicate", type=click.IntRange(min=1), default=1, show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), help="By default that of the study's last run, or else its own.")
-@click.option("--results", default="results", show_default=True, help="Where to look for that run and its row.")
+@click.option("--results", default="results", show_default=True, help="Where to look for that run and its result.")
 @click.option("--pdb", "post_mortem", is_flag=True, help="Open Python's debugger where an error is raised.")
 @plain_errors
 def replay(
@@ -99,8 +99,10 @@ def _stored_result(folder: Path, spec: "FitSpec") -> "FitResult | None":
     from fasten.bench.store.result import read_result
 
     files = [*result_files(folder).get(spec.key, []), unfinished_result(folder, spec.key)]
-    rows = [read_result(file) for file in files if file.exists()]
-    return max((row for row in rows if row.status != "unavailable"), key=lambda row: row.finished, default=None)
+    found = [read_result(file) for file in files if file.exists()]
+    return max(
+        (result for result in found if result.status != "unavailable"), key=lambda result: result.finished, default=None
+    )
 
 
 def _print_scores(again: "Replay", stored: "FitResult | None") -> None:
@@ -115,14 +117,14 @@ def _print_scores(again: "Replay", stored: "FitResult | None") -> None:
     for name in {**again.scores, **before}:
         now, then = again.scores.get(name, math.nan), before.get(name, math.nan)
         differs = name in before and not math.isclose(now, then, rel_tol=1e-6, abs_tol=1e-12)
-        click.echo(f"  {name:16} {now:.6g}" + (f"   (its row has {then:.6g})" if differs else ""))
+        click.echo(f"  {name:16} {now:.6g}" + (f"   (its result has {then:.6g})" if differs else ""))
         changed |= differs
     click.echo(f"  {'cpu_seconds':16} {again.measured.costs.cpu_seconds:.3g}   (with any compilation and debugging)")
     if stored is None:
-        click.echo("The study has no row of this fit to compare with.")
+        click.echo("The study has no result of this fit to compare with.")
     elif stored.fingerprint and not same_data(stored.fingerprint, again.fingerprint):
-        click.echo("Its row was made on other data: the design has changed since.")
+        click.echo("Its result was made on other data: the design has changed since.")
     elif stored.status != "ok":
-        click.echo(for_terminal(f"Its row says {stored.status}: {stored.reason}"))
+        click.echo(for_terminal(f"Its result says {stored.status}: {stored.reason}"))
     else:
-        click.echo("This differs from its row." if changed else "This is what its row has.")
+        click.echo("This differs from its result." if changed else "This is what its result has.")

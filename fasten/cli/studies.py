@@ -66,7 +66,7 @@ def init(folder: Path) -> None:
 def merge(folders: tuple[Path, ...], out: Path) -> None:
     """Join the results of one study from several machines, with new tables, figures and a report.
 
-    Rows that conflict are refused, and then nothing is written. Run it where the study's own files are.
+    Results that conflict are refused, and then nothing is written. Run it where the study's own files are.
 
     \b
     Example:
@@ -89,13 +89,13 @@ def merge(folders: tuple[Path, ...], out: Path) -> None:
     type=click.FloatRange(min=0),
     default=0,
     show_default=True,
-    help="Room for surfaces and predictions beside the rows, with which they can be scored again.",
+    help="Room for surfaces and predictions beside the results, with which they can be scored again.",
 )
 @plain_errors
 def record(method: str, study: str, replicates: int, cores: int, run: bool, answers_mb: float) -> None:
-    """Run METHOD and FAStEN on a study, and store METHOD's rows in results/reference.
+    """Run METHOD and FAStEN on a study, and store METHOD's results in results/reference.
 
-    Fits that have a recorded row already are not run again.
+    Fits that have a recorded result already are not run again.
 
     \b
     Example:
@@ -109,7 +109,7 @@ def record(method: str, study: str, replicates: int, cores: int, run: bool, answ
     partner = next((e.label for e in loaded.entries if e.method.name == "fasten" and not e.options), None)
     if partner is None or partner == method:
         raise ValueError(
-            f"The study must list `fasten`, at its defaults, beside {method!r}: its time goes into each row."
+            f"The study must list `fasten`, at its defaults, beside {method!r}: its time goes into each result."
         )
     results = Path("results/recording")
     config = [f"study={study}", f"methods={partner},{method}", f"replicates={replicates}", f"results={results}"]
@@ -117,12 +117,12 @@ def record(method: str, study: str, replicates: int, cores: int, run: bool, answ
     command = [sys.executable, "-P", "-m", "fasten", "bench", "--cores", str(cores), "--config", *config]
     code = subprocess.call(command) if run else 0
 
-    rows = finished_results(results / loaded.name)
-    own = {file: row for file, row in rows.items() if row.method == method and not row.recorded}
-    ready = with_partners(own, [row for row in rows.values() if row.method == partner])
+    finished = finished_results(results / loaded.name)
+    own = {file: result for file, result in finished.items() if result.method == method and not result.recorded}
+    ready = with_partners(own, [result for result in finished.values() if result.method == partner])
     for file, fasten_result in ready.items():
         click.echo(f"{own[file].status}: {record_result(file, own[file], fasten_result)}")
-    click.echo(f"Recorded {len(ready)} new rows.")
-    if absent := [row for row in own.values() if row.status == "unavailable"]:
+    click.echo(f"Recorded {len(ready)} new results.")
+    if absent := [result for result in own.values() if result.status == "unavailable"]:
         raise ValueError(f"{len(absent)} fits could not run. {absent[0].reason}")
     sys.exit(code)

@@ -45,7 +45,12 @@ def test_every_declared_model_is_checked(folder):
     assert output.count("\n- ") == 1
 
 
-@pytest.mark.parametrize("name", plugin_files("competitors"))
+SLOW = ("group_lasso", "fregsigcom", "adelie", "grpreg", "fosr_vs")  # They compile, or build an environment.
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in plugin_files("competitors")]
+)
 def test_every_method_keeps_the_contract(name, folder):
     need(name)
     # On smooth noise fosr.vs drifts away from the truth as it iterates.

@@ -14,7 +14,7 @@ from fasten.bench.report.estimates import overall
 from fasten.bench.report.findings import verdict
 from fasten.bench.report.latex import comparison_latex, summary_latex
 from fasten.bench.report.ranking import rank
-from tests.harness.rows import results_of, row, series
+from tests.harness.made_up import results_of, row, series
 from tests.helpers import need_programs, write
 
 

@@ -1,18 +1,22 @@
 """Designs as plug-ins, in Python and R, and the ones that ship."""
 
+import contextlib
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from fasten.bench import Streams
 from fasten.bench.model.dataset import DesignError
 from fasten.bench.model.names import StudyError
 from fasten.bench.plugins.designs import find_design, make_data
+from fasten.bench.plugins.r_design import FPC, RDesign
 from fasten.bench.run.design_check import check_design
 from fasten.bench.store.runs import read_runs
 from fasten.bench.study.load import load_study, study_file
-from tests.helpers import bench, fasten, pending, plan_of, run_jobs, write
+from tests.helpers import pending, plan_of, run, run_and_report, run_jobs, write
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 PYTHON = """
@@ -71,11 +75,12 @@ def test_the_checker_explains_a_broken_design(old, new, message, folder):
 
 def test_a_sound_design_passes_and_an_unseeded_one_stops_the_tables(folder):
     write("simulations/mine.py", PYTHON)
-    assert "keeps the contract: function-on-function, X (200, 6, 12)" in fasten("check-design", "mine")
+    assert "keeps the contract: function-on-function, X (200, 6, 12)" in run("check-design", "mine")
     write("simulations/mine.py", PYTHON.replace("rng.normal", "np.random.default_rng().normal"))
     write("competitors/m.py", "from competitors import Fit\ndef fit(data, seed):\n    return Fit([2])")
     write("s.yaml", "replicates: 1\nscenarios: [{design: mine}]\nmethods: [m, {name: m, label: again}]")
-    assert "m and again got different data" in bench("study=s.yaml", code=1)
+    with pytest.raises(ValueError, match="m and again got different data"):
+        run_and_report()
     assert not Path("results/s/tables/runs.csv").exists()
 
 
@@ -95,7 +100,7 @@ def test_any_parameters_become_columns_and_methods_get_groups(folder):
         methods: [m, oracle_ridge, {name: m, label: small, max_features: 5}]
         """,
     )
-    bench("study=s.yaml")
+    run_and_report()
     runs = read_runs(Path("results/s")).set_index("method")
     assert runs.loc["m", "scenario"].tolist()[1:] == ["design=mine,n=20,gain=2.5,sizes=[4 9]", "design=bare"]
     assert runs.loc["m", "gain"].tolist() == [1, 2.5, 1]
@@ -165,6 +170,44 @@ def test_an_r_design_reports_its_errors_its_needs_and_its_files(folder):
     assert run_jobs()[0].status == "ok"
 
 
+LEAKY = {
+    "py": PYTHON.replace("    grid =", "    np.made = getattr(np, 'made', 0) + 1\n    n += np.made\n    grid ="),
+    "R": R.replace(
+        "  slope <-", "  made <<- get0('made', ifnotfound = 0) + 2; n <- n + made; RNGkind('Wich')\n  slope <-"
+    ),
+}
+
+
+@pytest.mark.parametrize("suffix", ["py", pytest.param("R", marks=needs_r)])
+def test_no_data_set_depends_on_those_made_before_it(suffix, folder):
+    write(f"simulations/mine.{suffix}", LEAKY[suffix])
+    write("competitors/m.py", "from competitors import Fit\ndef fit(data, seed):\n    return Fit([0])")
+    write("s.yaml", "replicates: 3\nscenarios: [{design: mine, n: 20}]\nmethods: [m]")
+    together, alone = run_jobs(), run_jobs(results="alone", first_replicate=3)
+    assert (together[2].status, together[2].fingerprint) == ("ok", alone[0].fingerprint)
+
+
+@needs_r
+@pytest.mark.parametrize("first_line", ["shift <- 1", "shift <- rnorm(1)", "shift <- truth(rnorm(1))"])
+def test_one_r_makes_the_data_that_a_new_r_would_make_for_each(first_line, folder):
+    write("simulations/_start.R", "offset <- function() shift")
+    design = R.replace("Y <- X[", "Y <- offset() + X[")
+    write("simulations/mine.R", f'{first_line}\nsource("_start.R")\n{design}')
+    scenario = find_design("mine").scenario({"n": 20})
+    with contextlib.closing(RDesign(scenario)) as one:
+        for replicate in (1, 2):
+            data, rng = make_data(scenario, replicate, 0, one), Streams(0, scenario.stream, replicate)
+            plain = f"""
+                source("{FPC}"); set.seed({rng.truth().integers(2**31)}); state <- .Random.seed
+                truth <- function(code) {{
+                  outer <- .Random.seed; .Random.seed <<- state
+                  code; state <<- .Random.seed; .Random.seed <<- outer; code
+                }}
+                setwd("simulations"); source("mine.R"); set.seed({rng.integers(2**31)}); cat(simulate(20)$Y_test)"""
+            printed = subprocess.check_output(["Rscript", write("plain.R", plain)], text=True)
+            np.testing.assert_allclose(data.Y_test, np.array(printed.split(), float), rtol=1e-6)
+
+
 FIELD = [source for source in load_study(study_file("field")).sources if source.design.suffix == ".py"]
 
 
@@ -196,7 +239,7 @@ def test_untidy_subjects_are_as_described():
 
 @pytest.mark.parametrize("scalar", [False, True])
 def test_a_signal_is_planted_in_a_users_features(scalar, folder):
-    fasten("example", "demo")
+    run("example", "demo")
     scenario = find_design("planted").scenario({"files": "demo/train/*.csv", "p0": 2, "snr": 50, "scalar": scalar})
     data = make_data(scenario, 1, 0)
     assert check_design(scenario)[1] == []

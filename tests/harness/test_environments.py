@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
+from fasten.bench.model.places import SHIPPED
 from fasten.bench.store.runs import read_runs
 from tests.helpers import TINY, bench, fasten, pending, write
 
@@ -50,6 +52,7 @@ def with_tool(script):
     return {"PATH": str(Path("bin").absolute()), "MAMBA_EXE": "", "CONDA_EXE": ""}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("environments" not in os.environ.get("FASTEN_REQUIRE", ""), reason="it downloads an environment")
 def test_two_numpys_work_in_one_study(study):
     faults = ["error", "crash", "hang", "memory"]
@@ -78,6 +81,7 @@ def test_without_a_conda_tool_the_method_is_unavailable_with_advice(study):
     assert "such as micromamba" in output
 
 
+@pytest.mark.slow
 def test_nothing_is_built_unasked_and_a_failed_build_is_a_row(study):
     broken = with_tool("echo called >> calls; echo no such package; exit 1")
     study(["here", "old"])
@@ -90,3 +94,10 @@ def test_nothing_is_built_unasked_and_a_failed_build_is_a_row(study):
     assert "could not be built" in bench("study=s.yaml", env=broken)
     assert read_runs(Path("results/s"))["status"].tolist() == ["ok", "unavailable"]
     assert "no such package" in next(Path("environments").glob("*.log")).read_text()
+
+
+@pytest.mark.parametrize(
+    "file", [SHIPPED / "environment.yml", *SHIPPED.glob("[cs]*s/*.yaml")], ids=lambda file: file.name
+)
+def test_shipped_environments_use_conda_forge_alone(file):
+    assert yaml.safe_load(file.read_text())["channels"] == ["conda-forge", "nodefaults"]

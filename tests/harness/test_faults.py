@@ -1,6 +1,7 @@
 """Whatever a method does, its row says so, the other rows are whole, and no process is left."""
 
 import contextlib
+import csv
 import textwrap
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import psutil
 import pytest
 
 from fasten.bench.store.runs import read_runs
-from tests.helpers import TINY, bench, need, run_jobs, write
+from tests.helpers import TINY, need, run_and_report, run_jobs, write
 
 # Each fault strikes in the scenario with p = 5 only. The fit after it, with p = 6, must be whole.
 FAULTY = """
@@ -55,7 +56,7 @@ fit <- function(data, fault) {
 PYTHON_FAULTS = {
     "exception": ("failed", "ZeroDivisionError"),
     "segfault": ("failed", "Segmentation fault"),
-    "hang_in_c": ("timeout", "limit of 5 s"),
+    "hang_in_c": ("timeout", "limit of 2 s"),
     "killed": ("failed", "Killed"),
     "exits": ("failed", "no result"),
     "memory": ("failed", "over the limit of 400 MB"),
@@ -67,7 +68,7 @@ PYTHON_FAULTS = {
 }
 R_FAULTS = {
     "r_error": ("failed", "no luck in R"),
-    "r_hang": ("timeout", "limit of 5 s"),
+    "r_hang": ("timeout", "limit of 2 s"),
     "r_zero": ("failed", "off by one"),
     "r_warns": ("ok", ""),
 }
@@ -80,12 +81,12 @@ def run(name, faults, others=()):
         f"""
         replicates: 1
         scenarios: [{{n: 30, p: [4, 5, 6], p0: 2, snr: 10, regime: easy}}]
-        limits: {{seconds: 5, memory_mb: 400}}
+        limits: {{seconds: 2, memory_mb: 400}}
         figures: []
         methods: {[*methods, *others]}
         """,
     )
-    output, runs = bench("study=faults.yaml"), read_runs(Path("results/faults")).set_index(["method", "p"])
+    output, runs = run_and_report("faults.yaml"), read_runs(Path("results/faults")).set_index(["method", "p"])
     for fault, (status, reason) in faults.items():
         assert runs.loc[fault, "status"].tolist() == ["ok", status, "ok"], fault
         assert reason in runs.loc[(fault, 5), "reason"]
@@ -207,3 +208,78 @@ def test_compilation_that_the_warm_up_missed_is_told(folder):
     entries = "{name: m, label: late, options: {late: true}}, {name: m, options: {late: false}}"
     write("s.yaml", f"{TINY}methods: [{entries}]")
     assert ["compiled code inside the timer" in row.warnings for row in run_jobs()] == [True, False]
+
+
+def test_a_package_that_the_warm_up_missed_is_told(folder):
+    late = "def fit(data, seed):\n    len(data.X) == 30 and __import__('tqdm')\n    return Fit([0])"
+    write("competitors/m.py", "from competitors import Fit\n" + late)
+    write("s.yaml", TINY + "methods: [m]")
+    assert "tqdm was loaded inside the timer" in run_jobs()[0].warnings
+
+
+ODD_TEXT = r"""
+#| warm_up: false
+import warnings
+from competitors import Fit
+ODD = '10%\r50%\r\n\0\x1a\x1b[2J"\u2028\udcff;|\t\n=1'
+
+def fit(data, seed):
+    if data.X.shape[1] == 4:
+        raise RuntimeError(ODD)
+    warnings.warn(ODD)
+    return Fit([0], info={"note": ODD, "bytes": b"\xff\r", ODD: 1, "huge": 10**400})
+"""
+
+
+def test_any_text_leaves_the_tables_and_the_report_whole(folder):
+    write("competitors/m.py", ODD_TEXT)
+    write("s.yaml", TINY.replace("p: 5", "p: [4, 5]") + "methods: [m]")
+    assert "\x1b" not in run_and_report()
+    with open("results/s/tables/runs.csv", newline="", encoding="utf-8") as file:
+        failed, warned = csv.DictReader(file)
+    assert failed["reason"].startswith(r"RuntimeError: 10%\r50%")
+    assert warned["info_note"] in warned["warnings"]
+    assert read_runs(Path("results/s"))["status"].tolist() == ["failed", "ok"]
+    assert "RuntimeError: 10%" in Path("results/s/report.html").read_text(encoding="utf-8")
+
+
+def test_a_flood_of_output_keeps_its_start_and_its_end(folder):
+    flood = "def fit(data, seed):\n    print('first words', 'x' * 30_000_000, flush=True)\n    1 / 0"
+    write("competitors/m.py", "#| warm_up: false\n" + flood)
+    write("s.yaml", TINY + "methods: [m]")
+    run_jobs(replicates=3)
+    log = Path("results/s/logs/fast-m-1.log").read_text()
+    assert len(log) < 3_100_000
+    assert (log.count("first words x"), log.count("bytes of output are left out"), log.count("Traceback")) == (3, 3, 3)
+
+
+def test_extra_memory_counts_a_child_process(folder):
+    child = "import time; held = b'x' * 200_000_000; time.sleep(1)"
+    body = f"def fit(data, seed):\n    subprocess.run([sys.executable, '-c', {child!r}])\n    return Fit([0])"
+    write("competitors/m.py", "#| warm_up: false\nimport subprocess, sys\nfrom competitors import Fit\n" + body)
+    write("s.yaml", TINY + "methods: [m]")
+    assert 190 < run_jobs()[0].costs["extra_mb"] < 240
+
+
+COUNTERS = {
+    "py": "import builtins\nfrom competitors import Fit\ndef fit(data, seed):\n"
+    "    builtins.calls = getattr(builtins, 'calls', 0) + 1\n    return Fit([0], info={'calls': builtins.calls})",
+    "R": "fit <- function(data) {\n  options(calls = getOption('calls', 0) + 1)\n"
+    "  list(selected = 1, info = list(calls = getOption('calls')))\n}",
+}
+
+
+@pytest.mark.parametrize("suffix", COUNTERS)
+def test_no_fit_sees_what_another_left_unless_the_method_declares_that_it_leaves_nothing(suffix, folder):
+    if suffix == "R":
+        need("glmnet")
+    write(f"competitors/forked.{suffix}", "#| warm_up: false\n" + COUNTERS[suffix])
+    write(f"competitors/looped.{suffix}", "#| warm_up: false\n#| stateless: true\n" + COUNTERS[suffix])
+    write("s.yaml", TINY + "methods: [forked, looped]")
+    assert [result.info["calls"] for result in run_jobs(replicates=3)] == [1, 1, 1, 1, 2, 3]
+
+
+def test_a_stateless_method_that_crashes_or_hangs_costs_only_that_fit(folder):
+    write("competitors/faulty.py", "#| stateless: true" + FAULTY)
+    run("faulty", {fault: PYTHON_FAULTS[fault] for fault in ("segfault", "hang_in_c", "memory")})
+    assert not any(map(psutil.pid_exists, map(int, Path("pids").read_text().split())))

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from fasten.cli.gate import baseline, compare
-from tests.harness.rows import row, write_runs
+from tests.harness.made_up import row, write_runs
 from tests.helpers import FIXTURES
 
 

@@ -91,4 +91,4 @@ def test_a_conflict_is_seen_in_a_metric_of_any_size():
 
 def test_runs_that_cover_different_ground_say_so():
     change(3, method="other")
-    assert "there are rows for 3 of those 6 fits" in run(*MERGE)
+    assert "there are results for 3 of those 6 fits" in run(*MERGE)

@@ -128,7 +128,7 @@ def test_rs_message_and_call_stack_reach_the_log(folder):
     )
     write("s.yaml", TINY + "methods: [m]")
     assert "no luck" in run_jobs()[0].reason
-    log = Path("results/s/fast-m-1.log").read_text()
+    log = Path("results/s/logs/fast-m-1.log").read_text()
     assert "trying" in log
     assert log.index("fit(data = data)") < log.index("inner(1)") < log.index('stop("no luck")')
 
@@ -141,4 +141,39 @@ def test_the_log_says_why_r_cannot_start(folder, monkeypatch):
     (row,) = run_jobs()
     assert (row.status, "cannot start R" in row.reason) == ("unavailable", True)
     assert "a broken profile" in row.reason
-    assert "a broken profile" in Path("results/s/fast-glmnet-1.log").read_text()
+    assert "a broken profile" in Path("results/s/logs/fast-glmnet-1.log").read_text()
+
+
+def test_a_helper_beside_the_method_sees_what_the_method_sees(folder):
+    need("glmnet")
+    write("competitors/_outer.R", 'source("_inner.R")\ntotal <- function(grid) sum(weights(grid)) * times')
+    write("competitors/_inner.R", "weights <- function(grid) trapezoid_weights(grid)")
+    fit = "fit <- function(data) list(selected = 1, info = list(total = total(data$grid_x)))"
+    write("competitors/m.R", f'source("_outer.R")\ntimes <- 3\n{fit}')
+    write("s.yaml", TINY + "methods: [m]")
+    assert run_jobs()[0].info == {"total": pytest.approx(3)}
+
+
+COMPILED_LATE = """
+source("_helper.R")
+steps <- list(list(function(x) { for (i in 1:3) x <- x + i; x }))
+hidden <- local({ inner <- function(x) { for (i in 1:3) x <- x * i; x }; function(x) inner(x) })
+compiled <- 0
+invisible(suppressMessages(
+  trace("tryCmpfun", function() compiled <<- compiled + 1, where = asNamespace("compiler"), print = FALSE)
+))
+
+fit <- function(data) {
+  before <- compiled
+  if (nrow(data$Y) == 30) for (k in 1:20) helper(hidden(steps[[1]][[1]](file.exists("absent"))))
+  list(selected = 1, info = list(compiled = compiled - before))
+}
+"""
+
+
+def test_r_compiles_nothing_inside_the_timer(folder):
+    need("glmnet")
+    write("competitors/_helper.R", "helper <- function(x) { for (i in 1:3) x <- x - i; x }")
+    write("competitors/m.R", COMPILED_LATE)
+    write("s.yaml", TINY + "methods: [m]")
+    assert run_jobs()[0].info == {"compiled": 0}

@@ -15,7 +15,7 @@ from figure_kinds._captions import missing_fits
 from figure_kinds.heatmap import cell_statistics
 from figure_kinds.precision_recall import precision_at
 from figure_kinds.ranks import rank_table
-from tests.harness.rows import results_of, row, series
+from tests.harness.made_up import results_of, row, series
 
 FROM_RUNS = ["heatmap", "ranking", "by_scenario", "boxplots", "timing", "ranks", "differences", "tradeoff", "versus"]
 PAPER = [METRICS[name] for name in PAPER_METRICS]

@@ -177,7 +177,7 @@ def test_replay_stops_at_a_breakpoint_and_repeats_the_row(results, monkeypatch):
     code, output = typed("p data.X.shape, k\nc\n", *REPLAY, "moody", "--scenario", "n=60", "--replicate", "2")
     assert code == 0, output
     assert "((60, 12, 100), 11)" in output
-    assert "This is what its row has." in output
+    assert "This is what its result has." in output
 
 
 def test_the_command_that_a_failure_names_replays_it(made, results):

@@ -150,6 +150,7 @@ def test_a_design_that_changes_folder_on_import_does_not_move_the_study(study, f
     assert pending() == []
 
 
+@pytest.mark.slow
 def test_forcing_one_method_keeps_the_rows_of_the_others(study):
     study()
     before = run_jobs(machine=MACHINE)

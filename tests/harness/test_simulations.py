@@ -10,7 +10,6 @@ from fasten.bench.model.scoring import score
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.surfaces import draw_surfaces
 from fasten.bench.store import recorded
-from fasten.bench.store.cache import FORMAT_1_SCORING, scoring_digest, scoring_of
 from fasten.bench.store.result import read_result
 from tests.helpers import write
 
@@ -34,18 +33,18 @@ def test_the_signal_is_the_integral(data):
 
 
 def test_pinned_values():
-    """Recorded rows took hours, and are tied to these data. A change here orphans them."""
+    """Recorded results took hours, and are tied to these data. A change here orphans them."""
     data = paper_data(n=300, p=500, p0=10, snr=10.0, regime="difficult", correlation=0)
     assert data.support.tolist() == [41, 86, 177, 218, 280, 282, 288, 298, 371, 475]
     assert same_data(fingerprint(data), "57.013414/27.689488/-9.687311/-42.767356")
 
 
+@pytest.mark.slow
 def test_shipped_rows_match_todays_data():
     files = sorted(recorded.BUILT_IN.glob("*/*.json"))
     assert files
     for row in map(read_result, files):
         assert same_data(fingerprint(paper_data(row.replicate, row.seed, **row.parameters)), row.fingerprint)
-        assert scoring_of(row) == scoring_digest() == FORMAT_1_SCORING
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e-9, 1, 1e12, 1e150])

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from fasten.bench.model.places import SHIPPED as ROOT
 
 # In a new process, since other tests have loaded every kernel into this one.
@@ -33,6 +35,7 @@ assert loaded_after(FAStEN(basis="unsupervised", max_selected=None, n_components
 """
 
 
+@pytest.mark.slow
 def test_no_kernel_is_compiled_inside_the_timer():
     done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -1,19 +1,30 @@
-"""The Snakefile, run as users run it."""
+"""Whole runs of a study. Those that are about Snakemake go through it, as users' runs do."""
 
+import importlib
+import inspect
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from snakemake.api import Workflow
 
 from fasten.bench.model.places import SHIPPED
+from fasten.bench.plan.jobs import Machine
+from fasten.bench.store.folder import unfinished_result
+from fasten.bench.store.result import write_result
 from fasten.bench.store.runs import read_runs
-from tests.helpers import FASTEN, TINY, bench, fasten, run_jobs, write
+from fasten.bench.workflow.hooks import INTERNALS
+from fasten.bench.workflow.progress import Progress
+from tests.harness.made_up import as_row, row
+from tests.helpers import FASTEN, TINY, bench, fasten, plan_of, run, run_and_report, run_jobs, write
 
 # Notes each fit in a file. It waits at its third while `hold` exists, and fails while `broken` does.
 # It asks by os.access, which the harness does not watch: otherwise their coming and going would refit it.
@@ -48,9 +59,9 @@ def study(folder):
     return lambda methods, replicates=2: write("s.yaml", STUDY.format(methods=methods, replicates=replicates))
 
 
-def calls_of(*config):
+def calls_of(**config):
     Path("calls").write_text("")
-    bench("study=s.yaml", *config)
+    run_and_report(**config)
     return sorted(Path("calls").read_text().split())
 
 
@@ -62,7 +73,7 @@ def test_only_what_changed_runs_again(study):
     study("[counting, oracle]")
     assert calls_of() == ["plain"] * 2
     oracle = runs().query("method == 'oracle'")["cpu_seconds"].tolist()
-    assert "Nothing to be done" in bench("study=s.yaml")
+    assert calls_of() == []
 
     study("[counting, oracle, {name: counting, label: other, options: {tag: new}}]", replicates=3)
     assert calls_of() == ["new"] * 3 + ["plain"]
@@ -85,13 +96,13 @@ def test_a_stopped_run_resumes_and_loses_no_fit(study, how):
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job inherits "ignore".
-    ) as run:
-        while run.poll() is None and len(Path("calls").read_text().split()) < 3:
+    ) as process:
+        while process.poll() is None and len(Path("calls").read_text().split()) < 3:
             time.sleep(0.05)
-        os.killpg(run.pid, how)
+        os.killpg(process.pid, how)
         if how == signal.SIGINT:
-            output = run.communicate()[1]
-            assert (run.returncode, "Interrupted" in output, "Error" in output) == (130, True, False), output
+            output = process.communicate()[1]
+            assert (process.returncode, "Interrupted" in output, "Error" in output) == (130, True, False), output
     Path("hold").unlink()
     assert calls_of() == ["plain"] * 3
     assert runs()["status"].tolist() == ["ok"] * 5
@@ -110,18 +121,19 @@ def test_a_job_that_fails_after_it_has_written_its_rows_loses_none(study):
 def test_failed_fits_run_again_only_when_asked(study):
     study("[counting]")
     Path("broken").touch()
-    assert "retry=true" in bench("study=s.yaml")
+    assert "retry=true" in run_and_report()
     Path("broken").unlink()
     assert calls_of() == []
-    assert calls_of("retry=true") == ["plain"] * 2
+    assert calls_of(retry=True) == ["plain"] * 2
     assert runs()["status"].tolist() == ["ok"] * 2
 
 
+@pytest.mark.slow
 def test_recorded_rows_stand_in_until_the_method_is_installed(study):
     write("competitors/counting.py", "#| requires: rare_package" + COUNTING)
     write("site/rare_package.py", "")
     study("[fasten, counting]", replicates=3)
-    assert "Recorded 2 new rows" in fasten(
+    assert "Recorded 2 new results" in fasten(
         "record", "counting", "--study", "s.yaml", "--replicates", 2, env={"PYTHONPATH": "site"}
     )
     stale = sorted(Path("results/reference/counting").iterdir())[1]
@@ -142,11 +154,11 @@ def test_recorded_rows_stand_in_until_the_method_is_installed(study):
 
 
 def test_a_users_data_set_is_compared_by_held_out_error(folder):
-    fasten("example", "demo")
+    run("example", "demo")
     pd.read_csv("demo/train/rain.csv", index_col=0).T.to_csv("demo/train/rain.csv", index_label="when")
     entry = "{name: plants, files: demo/train, response: growth, layout: rain=transposed, missing: -999}"
-    write("s.yaml", f"datasets: [{entry}]\nmethods: [screening, oracle]")
-    assert "demo/train/rain.csv: transposed table" in bench("study=s.yaml")
+    write("s.yaml", f"datasets: [{entry}]\nmethods: [screening, oracle]\nfigures: [{{kind: ranking}}]")
+    assert "demo/train/rain.csv: transposed table" in run_and_report()
     summary = pd.read_csv("results/s/tables/summary.csv", index_col="method")
     assert summary.loc["screening", "r2_test_mean"] > 0.7
     assert summary.loc["screening", "false_positives_n"] == 0
@@ -166,7 +178,13 @@ def snapshot(*folders):
     return {file: (file.stat().st_mtime_ns, file.is_file() and file.read_bytes()) for file in files}
 
 
-@pytest.mark.parametrize("flags", ["-Fp", "-R fit", "--profile forcing", "--delete-all-output"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "-Fp",
+        *(pytest.param(one, marks=pytest.mark.slow) for one in ("-R fit", "--profile forcing", "--delete-all-output")),
+    ],
+)
 def test_every_way_to_force_refits(flags, study):
     study("[counting]", replicates=1)
     run_jobs()
@@ -180,52 +198,96 @@ def test_every_way_to_force_refits(flags, study):
     assert len(list(Path("results/s/rows").rglob("*.json"))) == 2
 
 
+@pytest.mark.slow
 def test_looking_and_refused_runs_change_nothing(study):
     study("[counting, {name: counting, label: queued}]", replicates=3)
     for name in ("hold", "calls"):
         Path(name).touch()
-    with subprocess.Popen([*FASTEN, "bench", "--cores", "1", "--config", "study=s.yaml"]) as run:
+    with subprocess.Popen([*FASTEN, "bench", "--cores", "1", "--config", "study=s.yaml"]) as process:
         try:
-            while run.poll() is None and len(Path("calls").read_text().split()) < 3:
+            while process.poll() is None and len(Path("calls").read_text().split()) < 3:
                 time.sleep(0.05)
             before, other = snapshot("results"), ["--config", "study=s.yaml", "seed=7", "methods=queued"]
             for flag in ("-n", "--dag", "--summary", "--lint"):
                 fasten("bench", flag, "--cores", 1, *other)
             for flag in ("--forceall", "--delete-all-output"):
                 assert "Another run is using" in fasten("bench", flag, "--cores", 1, *other, code=1)
-            after, log = snapshot("results"), Path("results/s/logs/snakemake.log")
-            assert after.pop(log)[1].startswith(before.pop(log)[1])  # The run under way adds to it.
-            assert after == before
+            assert snapshot("results") == before
         finally:
             Path("hold").unlink()
-    assert run.returncode == 0
+    assert process.returncode == 0
     assert (runs()["seed"].tolist(), set(runs()["status"])) == ([0] * 6, {"ok"})
 
 
-def test_another_workflows_state_is_left_alone(study):
+def test_plain_snakemake_shows_progress_and_leaves_another_workflows_state_alone(study):
     study("[counting]")
+    command = [sys.executable, "-m", "snakemake", "--snakefile", SHIPPED / "Snakefile", "--cores", "2"]
+
+    def snakemake():
+        return subprocess.check_output([*command, "--config", "study=s.yaml"], stderr=subprocess.STDOUT, text=True)
+
     write(".snakemake/locks/0.output.lock", "data.csv")
     write(".snakemake/incomplete/ZGF0YS5jc3Y=", '{"external_jobid": null}')
     before = {file: content for file, content in snapshot(".snakemake").items() if file.is_file()}
-    bench("study=s.yaml")
+    output = snakemake()
     assert before.items() <= snapshot(".snakemake").items()
+    assert "2/2 fits done, 0 failed" in output
+    assert "s: 2 ok. See results/s/report.html" in output
+    assert ("rule fit" in output, "rule fit" in Path("results/s/logs/snakemake.log").read_text()) == (False, True)
+    assert "Nothing to be done" in snakemake()
+
+
+@pytest.mark.slow
+def test_the_whole_log_can_be_shown(study):
+    study("[counting]")
+    output = fasten("bench", "--show-log", "--cores", 1, "--config", "study=s.yaml")
+    assert ("rule fit" in output, "fits done" in output) == (True, False)
+
+
+@pytest.mark.parametrize("owner", INTERNALS)
+def test_snakemake_still_has_what_the_hooks_reach_for(owner):
+    module, _, name = owner.rpartition(".")
+    kind = getattr(importlib.import_module(module), name)
+    source = inspect.getsource(kind)
+    gone = [name for name in INTERNALS[owner] if not hasattr(kind, name) and not re.search(rf"\b{name}\b", source)]
+    assert not gone, f"{owner} no longer has {gone}. Adapt fasten/bench/workflow/hooks.py, or keep the upper bound."
+
+
+def test_the_hooks_get_the_arguments_that_they_expect():
+    assert list(inspect.signature(Workflow.execute).parameters)[1] == "executor_plugin"
+    assert list(inspect.signature(Workflow.delete_output).parameters) == ["self", "only_temp", "dryrun"]
+
+
+def test_the_time_left_waits_for_something_to_go_by(study):
+    study("[counting]", replicates=50)
+    (job,) = plan_of(machine=Machine(1, 16_000)).jobs.values()
+    progress, lines = Progress([job], cores=1), []
+    for index, task in enumerate(job.tasks[:5]):
+        lines.append(progress.line())
+        file = unfinished_result(job.folder, task.spec.key)
+        write_result(file, as_row(row("counting")))
+        os.utime(file, (0, 1000 + 2 * index))
+        progress.update()
+    assert lines[:4] == [f"{done}/50 fits done, 0 failed" for done in range(4)]
+    assert progress.seconds_left() == pytest.approx(2 * 45)
 
 
 def test_tables_follow_the_study_without_snakemakes_metadata(study):
     study("[counting]", replicates=3)
-    bench("study=s.yaml")
-    shutil.rmtree(".snakemake")
-    assert calls_of("replicates=1") == []
+    run_and_report()
+    Path("calls").write_text("")
+    bench("study=s.yaml", "replicates=1")
+    assert Path("calls").read_text() == ""
     assert len(runs()) == 1
 
 
 def test_the_gate_refuses_the_old_tables_of_an_unfinished_run(study):
     study("[counting]")
-    bench("study=s.yaml")
-    fasten("baseline", "results/s")
+    run_and_report()
+    run("baseline", "results/s")
     write("competitors/_shared.py", "PICK = [0, 1, 2]")
     run_jobs()
-    assert "did not finish" in fasten("compare", "baseline.json", "results/s", code=2)
+    assert "did not finish" in run("compare", "baseline.json", "results/s", code=2)
 
 
 @pytest.mark.parametrize(
@@ -262,9 +324,10 @@ def test_a_disk_that_fails_gives_a_plain_message_and_no_failed_row(study):
     assert not list(Path("results/s").glob("rows/*/*.json"))
 
 
+@pytest.mark.slow
 def test_report_code_redraws_and_scoring_code_rescores(folder):
     """In a copy of the project, whose code can be edited."""
-    for name in ("fasten", "competitors", "simulations", "figure_kinds", "workflow"):
+    for name in ("fasten", "snakemake_logger_plugin_fasten", "competitors", "simulations", "figure_kinds", "workflow"):
         shutil.copytree(SHIPPED / name, Path("copy") / name)
     for name in ("Snakefile", "environment.yml"):
         shutil.copy(SHIPPED / name, "copy")
@@ -301,6 +364,7 @@ def fit(data, seed):
 """
 
 
+@pytest.mark.slow
 def test_slow_fits_run_one_replicate_after_another(folder):
     write("competitors/slow.py", ORDERED)
     write("s.yaml", TINY.replace("replicates: 1", "replicates: 3").replace("p0: 2", "p0: [1, 2]") + "methods: [slow]")

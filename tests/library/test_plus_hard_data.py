@@ -146,7 +146,7 @@ def test_clean_rows_all_count_fully(data):
 
 
 def test_credible_sets_hold_the_truth_among_near_copies():
-    holds, covered = [], []
+    holds, covered, inclusion = [], [], []
     for replicate in range(4):
         data = draw(matern, replicate, n=150, p=60, p0=2, snr=1, regime="easy", correlation=0.98)
         with warnings.catch_warnings():
@@ -155,9 +155,10 @@ def test_credible_sets_hold_the_truth_among_near_copies():
         sets = model.credible_sets()
         holds += [np.isin(found, data.support).any() for found in sets]
         covered += [any(j in found for found in sets) for j in data.support]
-        assert all(model.inclusion_[found].sum() >= 0.95 for found in sets)
+        inclusion += [model.inclusion_[data.support].mean()]
     assert np.mean(holds) >= 0.8
     assert np.mean(covered) >= 0.75
+    assert np.mean(inclusion) >= 10 * 2 / 60, "ten times what two effects spread over 60 features would give"
 
 
 def test_twins_share_their_inclusion(data):

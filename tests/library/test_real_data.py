@@ -1,36 +1,29 @@
-"""Held-out R² on public data that may not be redistributed here. docs/contributing.md says how to supply them."""
+"""Real data that come with scikit-learn: Alpaydin and Kaynak's handwritten digits, from the UCI repository.
 
-import os
-from pathlib import Path
+Each line of an image is a curve of eight points. The middle line is predicted from the other seven.
+"""
 
 import numpy as np
-import pandas as pd
-import pytest
+from sklearn.datasets import load_digits
+from sklearn.linear_model import RidgeCV
 
-from fasten import FAStEN, FAStENPlus
+from fasten import FAStENPlus
 
-FOLDER = os.environ.get("FASTEN_REAL_DATA")
-pytestmark = pytest.mark.skipif(not FOLDER, reason="FASTEN_REAL_DATA is not set")
-
-
-def held_out(Estimator, X, Y):
-    test = np.arange(len(Y)) % 4 == 3
-    model = Estimator().fit(X[~test], Y[~test])
-    return 1 - np.sum((Y[test] - model.predict(X[test])) ** 2) / np.sum((Y[test] - Y[~test].mean(axis=0)) ** 2), model
+IMAGES = load_digits().images[:600]
+X, Y = np.delete(IMAGES, 4, axis=1), IMAGES[:, 4]
+TEST = np.arange(len(Y)) % 4 == 3
 
 
-@pytest.mark.parametrize(
-    ("name", "response", "paper", "plus"), [("ocean", "salinity", 0.970, 0.987), ("air", "NO2", 0.854, 0.916)]
-)
-def test_held_out_r2_with_and_without_decoys(name, response, paper, plus):
-    tables = {path.stem: pd.read_csv(path, index_col=0).to_numpy() for path in sorted(Path(FOLDER, name).glob("*.csv"))}
-    Y, X = tables.pop(response), np.stack(list(tables.values()), axis=1)
-    assert held_out(FAStEN, X, Y)[0] == pytest.approx(paper, abs=0.002)
-    plain = held_out(FAStENPlus, X, Y)[0]
-    assert plain >= plus
+def held_out_r2(model, X):
+    predicted = model.fit(X[~TEST], Y[~TEST]).predict(X[TEST])
+    return 1 - np.sum((Y[TEST] - predicted) ** 2) / np.sum((Y[TEST] - Y[~TEST].mean(axis=0)) ** 2)
 
-    rng, p = np.random.default_rng(0), X.shape[1]
-    decoys = np.stack([rng.permutation(X[:, j % p]) for j in range(500)], axis=1)
-    crowded, model = held_out(FAStENPlus, np.concatenate([X, decoys], axis=1), Y)
-    assert np.count_nonzero(model.selected_ >= p) <= 1
-    assert crowded >= plain - 0.01
+
+def test_among_decoys_it_predicts_as_well_as_ridge_on_the_real_lines():
+    rng = np.random.default_rng(0)
+    decoys = np.stack([rng.permutation(X[:, j % 7]) for j in range(500)], axis=1)
+    model = FAStENPlus()
+    ridge = held_out_r2(RidgeCV(np.geomspace(1, 1e5, 20)), X.reshape(len(X), -1))
+    assert held_out_r2(model, np.concatenate([X, decoys], axis=1)) >= ridge - 0.02
+    assert {3, 4} <= set(model.selected_), "the lines above and below"
+    assert np.count_nonzero(model.selected_ >= 7) <= 1

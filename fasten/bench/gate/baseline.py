@@ -74,8 +74,8 @@ def warnings_about(path: Path) -> list[str]:
     if folder is None:
         return []
     manifest = read_manifest(folder)
-    rows = [read_result(folder / name) for name in manifest.rows if (folder / name).is_file()]
-    return manifest.notes + [f"Out of date: {change} since the run." for change in changed_files(rows)]
+    results = [read_result(folder / name) for name in manifest.rows if (folder / name).is_file()]
+    return manifest.notes + [f"Out of date: {change} since the run." for change in changed_files(results)]
 
 
 def _read_results(path: Path) -> Run:
@@ -84,7 +84,7 @@ def _read_results(path: Path) -> Run:
         raise FormatError(f"The last run in {folder} did not finish, so its tables are out of date. Run it again.")
     runs = read_runs(path)
     live = ~runs["recorded"].astype(bool)
-    # A recorded row says nothing of today's code.
+    # A recorded result says nothing of today's code.
     status = runs["status"].where(live, "recorded")
     fits = runs.assign(time=runs["cpu_seconds"] / runs["calibration_seconds"], status=status)
     tolerances = read_manifest(folder).tolerances if folder else {}

@@ -85,7 +85,7 @@ class FigureSpec:
 
 @dataclass(frozen=True)
 class Analysis:
-    """How a study's rows are compared. What is empty is left to the report.
+    """How a study's results are compared. What is empty is left to the report.
 
     Attributes
     ----------

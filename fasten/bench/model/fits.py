@@ -33,7 +33,7 @@ class FitSpec:
     files : the files that the fit is known to depend on before it runs.
     metrics : the plug-in metrics to compute.
     skip : why the method is not to be run, if it is not.
-    recorded : a recorded row to use, if it proves to match.
+    recorded : a recorded result to use, if it proves to match.
     """
 
     entry: Entry
@@ -63,7 +63,7 @@ class FitSpec:
 
     @property
     def stand_in(self) -> str:
-        """Identifies the reason for a recorded or `unavailable` row."""
+        """Identifies the reason for a recorded or `unavailable` result."""
         return digest(
             self.skip,
             self.recorded and portable_name(self.recorded),
@@ -79,7 +79,7 @@ class Task:
     Attributes
     ----------
     seconds, megabytes : the expected cost.
-    earlier : files with older rows of this fit, which the new row replaces.
+    earlier : files with older results of this fit, which the new result replaces.
     rescore : one of them whose kept answer needs only scoring again.
     """
 
@@ -118,7 +118,7 @@ class Job:
     Attributes
     ----------
     folder : the study's results.
-    finished : whether its rows are all current, so that it runs only when forced.
+    finished : whether its results are all current, so that it runs only when forced.
     mem_mb, minutes : what it asks of Snakemake.
     answers_bytes : its share of the study's budget for kept answers.
     """

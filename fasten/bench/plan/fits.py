@@ -62,7 +62,7 @@ def list_requests(
 
 
 def recorded_shadows(requests: list[Request]) -> list[str]:
-    """A sentence for each recorded row of the user's that takes the place of one that ships."""
+    """A sentence for each recorded result of the user's that takes the place of one that ships."""
     notes = []
     for request in requests:
         files = [spec.recorded for spec in request.specs if spec.recorded]
@@ -112,10 +112,10 @@ class CacheStatus:
 
     Attributes
     ----------
-    finished : those with a current row, by the name of the job that made it.
+    finished : those with a current result, by the name of the job that made it.
     pending : the others.
-    causes : why pending fits that have a row need another, with counts.
-    outlived : how many current rows are of fits that could not run today.
+    causes : why pending fits that have a result need another, with counts.
+    outlived : how many current results are of fits that could not run today.
     """
 
     finished: dict[str, list[Task]] = field(default_factory=dict)
@@ -125,26 +125,26 @@ class CacheStatus:
 
 
 def cache_status(request: Request, files: dict[str, list[Path]], hashes: FileHashes, retry: bool) -> CacheStatus:
-    """`files` are the study's rows, by key."""
+    """`files` are the study's results, by key."""
     found = CacheStatus()
     for spec in request.specs:
         judged = []
         for file in files.get(spec.key, []):
-            row = read_result(file)
-            judged.append((hashes.judge(file, row, spec, request.installation, retry), row, file))
+            result = read_result(file)
+            judged.append((hashes.judge(file, result, spec, request.installation, retry), result, file))
         if not judged:
             found.pending.append(_task(spec))
             continue
-        verdict, row, file = max(judged, key=lambda one: (one[0].state, one[1].ran_here, one[1].finished))
+        verdict, result, file = max(judged, key=lambda one: (one[0].state, one[1].ran_here, one[1].finished))
         earlier = tuple(file for _, _, file in judged)
         if verdict.state is State.CURRENT:
             found.finished.setdefault(file.parent.name, []).append(_task(spec, earlier))
-            found.outlived += bool(spec.skip) and row.ran_here
+            found.outlived += bool(spec.skip) and result.ran_here
         else:
             rescore = file if verdict.state is State.RESCORE else None
-            found.pending.append(_task(spec, earlier, rescore, whole=is_kept(file, row)))
+            found.pending.append(_task(spec, earlier, rescore, whole=is_kept(file, result)))
             action = "scored again" if rescore else "made again"
-            if rescore and not is_kept(file, row):
+            if rescore and not is_kept(file, result):
                 action += ", or refitted if that takes more than their selection"
             found.causes[f"{action}, because {verdict.why}"] += 1
     return found

@@ -25,7 +25,7 @@ from fasten.bench.store.manifest import Manifest
 from fasten.bench.study.load import Study
 from fasten.bench.study.schema import Settings
 
-# Within the package: the code that turns rows into tables, figures and the page.
+# Within the package: the code that turns results into tables, figures and the page.
 REPORT_CODE = ("bench/report/**/*", "bench/model/metrics.py", "bench/store/runs.py", "plot*.py", "io/escape.py")
 REPORT_SUFFIXES = (".py", ".html", ".css", ".js", ".tex")
 
@@ -48,7 +48,7 @@ def make_plan(
     job_of = {task.spec.key: job.name for job in jobs for task in job.tasks}
     notes = study.notes + recorded_shadows(requests)
     notes += [
-        f"{request.entry.label} cannot run here, so {found.outlived} of its rows are those of an earlier run."
+        f"{request.entry.label} cannot run here, so {found.outlived} of its results are those of an earlier run."
         for request, found in zip(requests, statuses, strict=True)
         if found.outlived and why_unavailable(request.entry.method, request.installation)
     ]
@@ -75,7 +75,7 @@ def make_plan(
     messages = notes + [line for pair in zip(requests, statuses, strict=True) for line in _messages(*pair)]
     if (folder / "batches").is_dir() and not files.keys() & job_of.keys():
         messages.append(
-            f"The rows in {folder} are of format 1, which does not say what they were made with. "
+            f"The results in {folder} are of format 1, which does not say what they were made with. "
             "They stay there, and their fits run again."
         )
     return Plan(folder, manifest, {job.name: job for job in jobs}, messages)
@@ -142,12 +142,14 @@ def _messages(request: Request, found: CacheStatus) -> list[str]:
     label, method, messages = request.entry.label, request.entry.method, []
     if reason := why_unavailable(method, request.installation):
         recorded = sum(spec.recorded is not None for spec in request.specs)
-        note = f" {recorded} of its {len(request.specs)} fits have a recorded row." if recorded else ""
+        note = f" {recorded} of its {len(request.specs)} fits have a recorded result." if recorded else ""
         messages.append(f"{label} cannot run here. {reason}{note}")
-    messages += [f"{label}: {count} of its rows will be {cause}." for cause, count in found.causes.items()]
+    messages += [f"{label}: {count} of its results will be {cause}." for cause, count in found.causes.items()]
     slow: list[Task] = [task for task in found.pending if task.seconds > SLOW_SECONDS]
     if slow:
-        advice = " To use recorded rows instead, add --config recorded=only." if method.seconds > SLOW_SECONDS else ""
+        advice = (
+            " To use recorded results instead, add --config recorded=only." if method.seconds > SLOW_SECONDS else ""
+        )
         messages.append(
             f"{label} will run {len(slow)} slow fits after the fast methods: about "
             f"{sum(task.seconds for task in slow) / 3600:.1f} CPU hours, and "

@@ -18,7 +18,7 @@ START_SECONDS = 2.0  # To import and warm up a method.
 PROCESS_SECONDS = 0.08  # To fork, score and store a fit, however small.
 DEFAULT_SECONDS = 3600.0
 SETUP_SECONDS = 300.0  # At least; a warm-up includes compilation.
-SPARE_SECONDS = 5.0  # For each fit, to calibrate, end its processes and store its row.
+SPARE_SECONDS = 5.0  # For each fit, to calibrate, end its processes and store its result.
 
 
 def fit_seconds(method: Method | None, source: Source) -> float:

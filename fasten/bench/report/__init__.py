@@ -1,1 +1,1 @@
-"""From rows to tables, figures and the page. No fit depends on this code."""
+"""From results to tables, figures and the page. No fit depends on this code."""

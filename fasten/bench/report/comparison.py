@@ -1,4 +1,4 @@
-"""A study's rows as a table, with what its columns, methods and scenarios mean."""
+"""A study's results as a table, with what its columns, methods and scenarios mean."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -65,7 +65,7 @@ class Comparison:
 
     @cached_property
     def marks(self) -> dict[str, str]:
-        """What follows the name of a method that knows the truth, or has recorded rows."""
+        """What follows the name of a method that knows the truth, or has recorded results."""
         recorded = set(self.runs.loc[self.runs["recorded"], "method"])
         return {
             label: (" (knows the truth)" if label in self.oracles else "")

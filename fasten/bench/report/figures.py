@@ -60,7 +60,7 @@ def _write_figure(results: Results, wanted: FigureSpec) -> None:
 
 
 def draw_figure(results: Results, wanted: FigureSpec) -> tuple[Figure, str]:
-    """The figure and its caption. Its kind gets those of its methods that have rows."""
+    """The figure and its caption. Its kind gets those of its methods that have results."""
     kind, options = find_kind(wanted.kind), dict(wanted.options)
     methods = [method for method in wanted.methods if method in results.methods]
     if not set(methods) & set(results.finished) and "a FAStEN fit" not in kind.needs:

@@ -27,7 +27,7 @@ def write_report(folder: Path, processes: int = 1) -> None:
 
         draw_figures(results, processes)
     plan, runs, ranking = results.manifest, results.runs, rank(results)
-    rows, metrics = read_results(folder, plan), [one.metric for one in ranking.summaries]
+    fits, metrics = read_results(folder, plan), [one.metric for one in ranking.summaries]
     shared, own = (display_table(results, results.summary, is_shared) for is_shared in (True, False))
     verdicts = {one.metric.title: findings.verdict(results, one) for one in ranking.summaries}
     script = (TEMPLATES / "page.js").read_text(encoding="utf-8")
@@ -56,9 +56,9 @@ def write_report(folder: Path, processes: int = 1) -> None:
         own=None if own.equals(shared) else Table.of(own, 2),
         table_note=f"{CELL_NOTE} {recorded_time_note(runs)}",
         problems={
-            "Failed fits": sections.causes(results, problems.failures(rows), with_replay=True),
-            "Fits that did not run": sections.causes(results, problems.absences(rows), with_replay=False),
-            "Warnings": sections.causes(results, problems.warnings_of(rows), with_replay=True),
+            "Failed fits": sections.causes(results, problems.failures(fits), with_replay=True),
+            "Fits that did not run": sections.causes(results, problems.absences(fits), with_replay=False),
+            "Warnings": sections.causes(results, problems.warnings_of(fits), with_replay=True),
         },
         downloads={name: _address(folder / "tables" / name) for name in TABLES if not name.endswith(".txt")},
         style=(TEMPLATES / "page.css").read_text(encoding="utf-8"),

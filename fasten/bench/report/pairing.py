@@ -57,7 +57,7 @@ def finished_methods(runs: pd.DataFrame, methods: list[str]) -> list[str]:
 
 
 def recorded_time_note(runs: pd.DataFrame) -> str:
-    """What `paired` does with the CPU times of the recorded rows among `runs`. Empty if there are none."""
+    """What `paired` does with the CPU times of the recorded results among `runs`. Empty if there are none."""
     scaled = _time_factor(runs[runs["recorded"] & (runs["status"] == "ok")]).notna()
     sentences = []
     if scaled.any():
@@ -68,5 +68,5 @@ def recorded_time_note(runs: pd.DataFrame) -> str:
 
 
 def _time_factor(runs: pd.DataFrame) -> pd.Series:
-    """Puts a recorded time in this machine's terms. NaN for a live row, and for one recorded without calibration."""
+    """Puts a recorded time in this machine's terms. NaN for a live fit, and for one recorded without calibration."""
     return (runs["calibration_here_seconds"] / runs["calibration_seconds"]).where(runs["recorded"])

@@ -157,16 +157,18 @@ class Results(Comparison):
         >>> answer.predictions.shape == data.Y_test.shape
         True
         """
-        file, row = self._find(method, scenario, replicate)
-        if row.status != "ok":
-            raise ValueError(f"{method} has no answer for {row.scenario}, replicate {replicate}: {row.reason}")
-        if not is_kept(file, row):
-            why = "its row is a recorded one" if row.recorded else "see `answers_mb`"
-            raise ValueError(f"The answer of {method} for {row.scenario}, replicate {replicate} was not kept: {why}.")
-        return read_answer(file, row)
+        file, result = self._find(method, scenario, replicate)
+        if result.status != "ok":
+            raise ValueError(f"{method} has no answer for {result.scenario}, replicate {replicate}: {result.reason}")
+        if not is_kept(file, result):
+            why = "it is a recorded result" if result.recorded else "see `answers_mb`"
+            raise ValueError(
+                f"The answer of {method} for {result.scenario}, replicate {replicate} was not kept: {why}."
+            )
+        return read_answer(file, result)
 
     def row(self, method: str, scenario: Wanted = None, replicate: int = 1) -> FitResult:
-        """The stored row of one fit.
+        """The stored result of one fit.
 
         Parameters
         ----------
@@ -192,8 +194,8 @@ class Results(Comparison):
 
     def has_answer(self, method: str, scenario: Wanted = None, replicate: int = 1) -> bool:
         """Whether `answer` would return one."""
-        file, row = self._find(method, scenario, replicate)
-        return row.status == "ok" and is_kept(file, row)
+        file, result = self._find(method, scenario, replicate)
+        return result.status == "ok" and is_kept(file, result)
 
     def _known_method(self, method: str) -> str:
         if method not in self.methods:
@@ -212,13 +214,13 @@ class Results(Comparison):
     def _find(self, method: str, scenario: Wanted, replicate: int) -> tuple[Path, FitResult]:
         key = self._known_method(method), self._rows_of(scenario, replicate)["scenario"].iloc[0], replicate
         if key not in self._stored:
-            raise ValueError(f"{self.folder} has no row file of {method} for {key[1]}, replicate {replicate}.")
+            raise ValueError(f"{self.folder} has no result file of {method} for {key[1]}, replicate {replicate}.")
         return self._stored[key]
 
     @cached_property
     def _stored(self) -> dict[tuple[str, str, int], tuple[Path, FitResult]]:
-        rows = {file: read_result(file) for name in self.manifest.rows if (file := self.folder / name).is_file()}
-        return {(row.method, row.scenario, row.replicate): (file, row) for file, row in rows.items()}
+        found = {file: read_result(file) for name in self.manifest.rows if (file := self.folder / name).is_file()}
+        return {(result.method, result.scenario, result.replicate): (file, result) for file, result in found.items()}
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -192,11 +192,17 @@ def definitions(metrics: list[Metric]) -> Table:
 def causes(results: Results, found: list[Cause], with_replay: bool) -> Table:
     rows: list[list[Cell | str]] = []
     for cause in found:
-        names = list(dict.fromkeys(results.scenario_names[row.scenario] for row in cause.rows))
+        names = list(dict.fromkeys(results.scenario_names[one.scenario] for one in cause.results))
         more = [f"and {len(names) - MOST_SCENARIOS} more"] if len(names) > MOST_SCENARIOS else []
         where = "All" if len(names) == len(results.scenarios) else "; ".join(names[:MOST_SCENARIOS] + more)
         rows.append(
-            [results.method_names[cause.first.method], str(len(cause.rows)), cause.first.status, cause.message, where]
+            [
+                results.method_names[cause.first.method],
+                str(len(cause.results)),
+                cause.first.status,
+                cause.message,
+                where,
+            ]
         )
         rows[-1] += [Cell(replay_command(results.manifest, cause.first), "code")] if with_replay else []
     return Table(

@@ -18,9 +18,9 @@ from fasten.io.escape import write_csv
 
 def write_tables(folder: Path) -> None:
     manifest = read_manifest(folder / "jobs")
-    rows = read_results(folder, manifest)
-    _check_same_data(rows)
-    write_runs(folder, rows, [metric.name for metric in manifest.metrics])
+    fits = read_results(folder, manifest)
+    _check_same_data(fits)
+    write_runs(folder, fits, [metric.name for metric in manifest.metrics])
     results = Results(read_runs(folder), manifest, folder)
     for name in ("summary", "contrasts", "replicates"):
         write_csv(folder / "tables" / f"{name}.csv", getattr(results, name))
@@ -33,13 +33,14 @@ def write_tables(folder: Path) -> None:
     write_manifest(folder, manifest)
 
 
-def _check_same_data(rows: list[FitResult]) -> None:
+def _check_same_data(results: list[FitResult]) -> None:
     """Each job makes its data anew, and a comparison is worth nothing unless they came out the same."""
     first: dict[tuple[str, int], FitResult] = {}
-    for row in (row for row in rows if row.fingerprint):
-        other = first.setdefault((row.scenario, row.replicate), row)
-        if not same_data(row.fingerprint, other.fingerprint):
+    for result in (result for result in results if result.fingerprint):
+        other = first.setdefault((result.scenario, result.replicate), result)
+        if not same_data(result.fingerprint, other.fingerprint):
             raise ValueError(
-                f"{other.method} and {row.method} got different data for {row.scenario}, replicate {row.replicate}. "
-                "Is the design seeded? `fasten check-design` tells. If it is, run with --forceall."
+                f"{other.method} and {result.method} got different data for {result.scenario}, "
+                f"replicate {result.replicate}. Is the design seeded? `fasten check-design` tells. "
+                "If it is, run with --forceall."
             )

@@ -1,1 +1,1 @@
-"""What a study keeps on disk, and the one rule for whether a row is current."""
+"""What a study keeps on disk, and the one rule for whether a result is current."""

@@ -1,4 +1,4 @@
-"""Kept answers. The selection is in the row; surfaces, predictions and bands are in an .npz file beside it."""
+"""Kept answers. The selection is in the result; surfaces, predictions and bands are in an .npz file beside it."""
 
 import zipfile
 from pathlib import Path
@@ -23,7 +23,7 @@ class NotKeptError(BaseException):
 
 
 class _PartAnswer:
-    """The selection alone, or for a row of format 1 not even that."""
+    """The selection alone, or for a result of format 1 not even that."""
 
     def __init__(self, selected: np.ndarray | None, selects: bool) -> None:
         if selected is not None:
@@ -34,7 +34,7 @@ class _PartAnswer:
 
 
 def answer_bytes(answer: Answer) -> int:
-    """The size of the answer's file. Zero if the row holds all of it."""
+    """The size of the answer's file. Zero if the result holds all of it."""
     arrays = _arrays(answer)
     return OVERHEAD_BYTES + sum(array.nbytes for array in arrays.values()) if arrays else 0
 
@@ -44,16 +44,16 @@ def write_answer(result_file: Path, answer: Answer) -> None:
         np.savez(file, **ANSWER.header(), **_arrays(answer))  # type: ignore[arg-type]
 
 
-def is_kept(result_file: Path, row: FitResult) -> bool:
-    return row.answer == "row" or (row.answer == "file" and answer_file(result_file).is_file())
+def is_kept(result_file: Path, result: FitResult) -> bool:
+    return result.answer == "row" or (result.answer == "file" and answer_file(result_file).is_file())
 
 
-def read_answer(result_file: Path, row: FitResult) -> Answer:
+def read_answer(result_file: Path, result: FitResult) -> Answer:
     """The answer of a finished fit. If it `is_kept` only in part, asking for the rest raises `NotKeptError`."""
-    selected, selects = np.array(row.selected or [], dtype=np.intp), row.selected is not None
-    if not is_kept(result_file, row):
-        return cast(Answer, _PartAnswer(selected if selects or row.made_with else None, selects))
-    if row.answer == "row":
+    selected, selects = np.array(result.selected or [], dtype=np.intp), result.selected is not None
+    if not is_kept(result_file, result):
+        return cast(Answer, _PartAnswer(selected if selects or result.made_with else None, selects))
+    if result.answer == "row":
         return Answer(selected, selects=selects)
     file = answer_file(result_file)
     try:

@@ -46,43 +46,45 @@ class FileHashes:
         self._name = cache(portable_name)
 
     def judge(
-        self, file: Path, row: FitResult, spec: FitSpec, installation: Installation, retry: bool = False
+        self, file: Path, result: FitResult, spec: FitSpec, installation: Installation, retry: bool = False
     ) -> Verdict:
-        """Whether `row`, read from `file`, answers `spec`. With `retry`, a fit that failed here does not."""
-        made = row.made_with
+        """Whether `result`, read from `file`, answers `spec`. With `retry`, a fit that failed here does not."""
+        made = result.made_with
         if made is None:
-            return Verdict(State.STALE, "the row does not say what it was made with")
+            return Verdict(State.STALE, "the result does not say what it was made with")
         if made.data != spec.source.content:
             return Verdict(State.STALE, "the data changed")
         if changed := self.changed_file(made):
             return Verdict(State.STALE, f"{changed} changed")
-        if not row.ran_here:
+        if not result.ran_here:
             if made.stand_in != spec.stand_in:
-                return Verdict(State.STALE, "the method or a recorded row came or went")
-            if row.recorded and row.status != "ok" and not has_limits(made, spec):
+                return Verdict(State.STALE, "the method or a recorded result came or went")
+            if result.recorded and result.status != "ok" and not has_limits(made, spec):
                 return Verdict(State.STALE, "the limits changed")
-        elif why := self._fit_outdated(row, made, spec, installation, retry):
+        elif why := self._fit_outdated(result, made, spec, installation, retry):
             return Verdict(State.STALE, why)
-        if Scoring.of(row).code not in ("", self.scoring):
-            return Verdict(State.RESCORE if row.ran_here and is_kept(file, row) else State.STALE, "the scoring changed")
-        if made.scoring and row.status != "unavailable" and (due := self._metrics_due(row, made, spec)):
+        if Scoring.of(result).code not in ("", self.scoring):
             return Verdict(
-                State.RESCORE if row.ran_here else State.STALE, f"the metric {due[0].name} is new or changed"
+                State.RESCORE if result.ran_here and is_kept(file, result) else State.STALE, "the scoring changed"
+            )
+        if made.scoring and result.status != "unavailable" and (due := self._metrics_due(result, made, spec)):
+            return Verdict(
+                State.RESCORE if result.ran_here else State.STALE, f"the metric {due[0].name} is new or changed"
             )
         return Verdict(State.CURRENT)
 
     def changed_metrics(self, made: Provenance, metrics: Iterable[Metric]) -> list[Metric]:
-        """The plug-in metrics that the row lacks, or has from other code."""
+        """The plug-in metrics that the result lacks, or has from other code."""
         return [metric for metric in metrics if not self._is_same(metric, made.metrics.get(metric.name, {}))]
 
     def _is_same(self, metric: Metric, files: dict[str, str]) -> bool:
         return metric.file in files and all(self._digest(name) == then for name, then in files.items())
 
-    def _metrics_due(self, row: FitResult, made: Provenance, spec: FitSpec) -> list[Metric]:
+    def _metrics_due(self, result: FitResult, made: Provenance, spec: FitSpec) -> list[Metric]:
         changed = self.changed_metrics(made, spec.metrics)
-        if row.status == "ok":
+        if result.status == "ok":
             return changed
-        # A metric that crashed or hung took the row down, and those after it never ran.
+        # A metric that crashed or hung took the result down, and those after it never ran.
         wanted = {metric.name: metric for metric in spec.metrics}
         dropped = [Metric(name, name) for name in made.metrics if name not in wanted]
         return dropped + [metric for metric in changed if metric.name in made.metrics]
@@ -92,7 +94,7 @@ class FileHashes:
         return next((name for name, then in made.files.items() if self._digest(name) != then), "")
 
     def _fit_outdated(
-        self, row: FitResult, made: Provenance, spec: FitSpec, installation: Installation, retry: bool
+        self, result: FitResult, made: Provenance, spec: FitSpec, installation: Installation, retry: bool
     ) -> str:
         for file in spec.files:
             if self._name(file) not in made.files:
@@ -104,21 +106,21 @@ class FileHashes:
                 return f"the package {name} changed"
         if cannot_run:
             return ""
-        if row.status != "ok" and retry:
+        if result.status != "ok" and retry:
             return "retry=true was given"
         limits = spec.limits
         if not has_limits(made, spec):
-            too_slow = limits.seconds is not None and row.costs.get("wall_seconds", 0) > limits.seconds
-            too_large = limits.memory_mb is not None and row.costs.get("peak_mb", 0) > limits.memory_mb
-            if row.status != "ok" or too_slow or too_large:
+            too_slow = limits.seconds is not None and result.costs.get("wall_seconds", 0) > limits.seconds
+            too_large = limits.memory_mb is not None and result.costs.get("peak_mb", 0) > limits.memory_mb
+            if result.status != "ok" or too_slow or too_large:
                 return "the limits changed"
         return ""
 
 
-def changed_files(rows: list[FitResult]) -> list[str]:
-    """A phrase for each method and file that is not as its rows loaded it."""
+def changed_files(results: list[FitResult]) -> list[str]:
+    """A phrase for each method and file that is not as its results loaded it."""
     hashes = FileHashes()
-    counts = Counter((row.method, hashes.changed_file(row.made_with)) for row in rows if row.made_with)
+    counts = Counter((result.method, hashes.changed_file(result.made_with)) for result in results if result.made_with)
     return [f"{method}, {count} fits: {file} changed" for (method, file), count in counts.items() if file]
 
 

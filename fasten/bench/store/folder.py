@@ -1,8 +1,8 @@
 """The layout of a study's results folder.
 
-rows/<job>/<fit>.json, .npz    a job's output: a row for each fit, and its kept answer
+rows/<job>/<fit>.json, .npz    a job's output: a result for each fit, and its kept answer
 jobs/<job>.pickle              what a job is to do, written when a run starts
-jobs/unfinished/               the rows of jobs that have not ended. A job that ends moves its rows to rows/
+jobs/unfinished/               the results of jobs that have not ended. A job that ends moves its results to rows/
 jobs/plan.json                 the plan of the last run that started
 plan.json                      the plan behind tables/, figures/ and report.html
 """
@@ -49,7 +49,7 @@ def answer_file(result_file: Path) -> Path:
 
 
 def result_files(folder: Path) -> dict[str, list[Path]]:
-    """The finished rows, by the key of their fit."""
+    """The finished results, by the key of their fit."""
     found = defaultdict(list)
     for file in sorted(folder.glob("rows/*/*.json")):
         found[file.stem].append(file)
@@ -67,7 +67,7 @@ def read_job(file: Path) -> Job:
 
 
 def move_others_out(job: Job, planned: set[str]) -> None:
-    """Before a job's output is removed: its rows of fits that are not `planned` now get a folder of their own."""
+    """Before a job's output is removed: its results of fits that are not `planned` now get a folder of their own."""
     others = [file for file in output_folder(job).glob("*.json") if file.stem not in planned]
     if others:
         folder = Path(tempfile.mkdtemp(prefix="kept-", dir=output_folder(job).parent))
@@ -79,7 +79,7 @@ def move_others_out(job: Job, planned: set[str]) -> None:
 
 
 def remove_result(file: Path) -> None:
-    """Remove a row and its answer, and a job's output folder once that holds no row."""
+    """Remove a result and its answer, and a job's output folder once that holds no result."""
     file.unlink(missing_ok=True)
     answer_file(file).unlink(missing_ok=True)
     if file.parent.parent.name == "rows" and not any(file.parent.glob("*.json")):

@@ -1,4 +1,4 @@
-"""plan.json: which rows make up a study, and what its tables, figures and gate need to know besides."""
+"""plan.json: which results make up a study, and what its tables, figures and gate need to know besides."""
 
 import json
 from dataclasses import asdict, dataclass, field, fields
@@ -21,7 +21,7 @@ class Manifest:
     Attributes
     ----------
     command : makes the results again.
-    rows : the row files, relative to the study's folder.
+    rows : the result files, relative to the study's folder.
     metrics, shown_metrics : the plug-in metrics, and the metrics that the study names.
     report_code : a digest of the code that makes tables and figures, so that a change to it redraws them.
     methods, scenarios, designs : empty in the plans of earlier versions.

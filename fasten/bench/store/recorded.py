@@ -1,4 +1,4 @@
-"""Recorded rows of slow methods, which stand in where those methods do not run."""
+"""Recorded results of slow methods, which stand in where those methods do not run."""
 
 import json
 from dataclasses import replace
@@ -18,58 +18,62 @@ BUILT_IN = SHIPPED / LOCAL
 
 
 def find_recorded(spec: FitSpec) -> Path | None:
-    """The recorded row of the same method, options, scenario, seed and replicate. The user's comes first."""
+    """The recorded result of the same method, options, scenario, seed and replicate. The user's comes first."""
     name = _name(spec.entry.method.name, spec.options, spec.limits.threads, spec.source.name, spec.seed, spec.replicate)
     return next((folder / name for folder in (LOCAL, BUILT_IN) if (folder / name).is_file()), None)
 
 
-def why_unusable(row: FitResult, spec: FitSpec, fingerprint: str) -> str:
-    """Empty if the recorded row was made on these data with these options."""
-    same_call = (row.competitor, row.options, row.threads) == (
+def why_unusable(result: FitResult, spec: FitSpec, fingerprint: str) -> str:
+    """Empty if the recorded result was made on these data with these options."""
+    same_call = (result.competitor, result.options, result.threads) == (
         spec.entry.method.name,
         spec.options,
         spec.limits.threads,
     )
-    if not same_call or not same_data(row.fingerprint, fingerprint):
+    if not same_call or not same_data(result.fingerprint, fingerprint):
         return "its data or options differ"
-    if is_blind(row.fingerprint):
+    if is_blind(result.fingerprint):
         return "its fingerprint cannot tell such small data apart"
-    if row.status != "ok" and row.made_with and not has_limits(row.made_with, spec):
+    if result.status != "ok" and result.made_with and not has_limits(result.made_with, spec):
         return "it did not finish, but under other limits than this study's"
     return ""
 
 
 def finished_results(folder: Path) -> dict[Path, FitResult]:
-    """The rows that the last run in a study's folder has, those of its unfinished jobs too."""
+    """The results that the last run in a study's folder has, those of its unfinished jobs too."""
     manifest = read_manifest(folder / "jobs" if (folder / "jobs").is_dir() else folder)
-    rows = {}
+    results = {}
     for file in (folder / name for name in manifest.rows):
         if found := next(filter(Path.exists, (file, unfinished_result(folder, file.stem))), None):
-            rows[found] = read_result(found)
-    return rows
+            results[found] = read_result(found)
+    return results
 
 
-def with_partners(rows: dict[Path, FitResult], fasten_results: list[FitResult]) -> dict[Path, FitResult]:
-    """For each of `rows` that ran, FAStEN's row on the same data set, if it has one yet."""
-    partners = {(row.scenario, row.replicate): row for row in fasten_results}
-    found = {file: partners.get((row.scenario, row.replicate)) for file, row in rows.items() if row.ran_here}
+def with_partners(results: dict[Path, FitResult], fasten_results: list[FitResult]) -> dict[Path, FitResult]:
+    """For each of `results` that ran, FAStEN's result on the same data set, if it has one yet."""
+    partners = {(result.scenario, result.replicate): result for result in fasten_results}
+    found = {
+        file: partners.get((result.scenario, result.replicate)) for file, result in results.items() if result.ran_here
+    }
     return {file: partner for file, partner in found.items() if partner}
 
 
-def record(file: Path, row: FitResult, fasten_result: FitResult, folder: Path = LOCAL) -> Path:
-    """Store the live row from `file`, with its kept answer and with FAStEN's time on the same data and machine."""
-    if fasten_result.status != "ok" or not same_data(row.fingerprint, fasten_result.fingerprint):
-        raise ValueError(f"FAStEN has no finished fit on the data of {row.scenario}.")
-    if row.machine != fasten_result.machine:
-        raise ValueError(f"{row.method} ran on {row.machine}, but FAStEN on {fasten_result.machine}.")
-    path = folder / _name(row.competitor, row.options, row.threads, row.scenario, row.seed, row.replicate)
+def record(file: Path, result: FitResult, fasten_result: FitResult, folder: Path = LOCAL) -> Path:
+    """Store the live result from `file`, with its kept answer and with FAStEN's time on the same data and machine."""
+    if fasten_result.status != "ok" or not same_data(result.fingerprint, fasten_result.fingerprint):
+        raise ValueError(f"FAStEN has no finished fit on the data of {result.scenario}.")
+    if result.machine != fasten_result.machine:
+        raise ValueError(f"{result.method} ran on {result.machine}, but FAStEN on {fasten_result.machine}.")
+    path = folder / _name(
+        result.competitor, result.options, result.threads, result.scenario, result.seed, result.replicate
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     if answer_file(file).exists():
         link_or_copy(answer_file(file), answer_file(path))
-    costs = row.costs | {"fasten_cpu_seconds": fasten_result.costs["cpu_seconds"]}
+    costs = result.costs | {"fasten_cpu_seconds": fasten_result.costs["cpu_seconds"]}
     # The files that it loaded are of no use on another machine.
-    made_with = replace(row.made_with, files={}, packages={}, data="") if row.made_with else None
-    write_result(path, replace(row, recorded=True, costs=costs, made_with=made_with))
+    made_with = replace(result.made_with, files={}, packages={}, data="") if result.made_with else None
+    write_result(path, replace(result, recorded=True, costs=costs, made_with=made_with))
     return path
 
 

@@ -35,7 +35,7 @@ class Provenance:
     seconds, memory_mb : the limits that the study stated.
     scoring : a `signatures.Scoring` as text. Empty if the fit never got that far.
     metrics : for each plug-in metric, the digests of its files.
-    stand_in : for a recorded or `unavailable` row, `FitSpec.stand_in`.
+    stand_in : for a recorded or `unavailable` result, `FitSpec.stand_in`.
     """
 
     files: dict[str, str] = field(default_factory=dict)
@@ -58,7 +58,7 @@ class FitResult:
     parameters : the scenario's columns.
     scores, costs : metrics of the answer, and of the work. One that does not exist is left out.
     selected : the selected features, counting from 0. None for a method that only predicts, and in format 1.
-    answer : where the rest of the answer is: "row" if there is no more, "file" if beside the row, else "".
+    answer : where the rest of the answer is: "row" if there is no more, "file" if beside the result, else "".
     """
 
     method: str
@@ -99,14 +99,20 @@ RESERVED = {
 PLAIN_FIELDS = [field.name for field in fields(FitResult) if field.name not in _NESTED]
 
 
-def columns(row: FitResult) -> dict[str, Any]:
-    plain = {name: getattr(row, name) for name in PLAIN_FIELDS}
-    return plain | row.parameters | row.scores | row.costs | {f"info_{key}": value for key, value in row.info.items()}
+def columns(result: FitResult) -> dict[str, Any]:
+    plain = {name: getattr(result, name) for name in PLAIN_FIELDS}
+    return (
+        plain
+        | result.parameters
+        | result.scores
+        | result.costs
+        | {f"info_{key}": value for key, value in result.info.items()}
+    )
 
 
-def write_result(path: Path, row: FitResult) -> None:
-    content = RESULT.header() | columns(row) | {"parameters": list(row.parameters), "selected": row.selected}
-    content["made_with"] = row.made_with and asdict(row.made_with)
+def write_result(path: Path, result: FitResult) -> None:
+    content = RESULT.header() | columns(result) | {"parameters": list(result.parameters), "selected": result.selected}
+    content["made_with"] = result.made_with and asdict(result.made_with)
     # One entry to a line, however long.
     lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
@@ -131,6 +137,8 @@ def _from_columns(content: dict[str, Any]) -> FitResult:
     selected, made_with = content.pop("selected"), content.pop("made_with")
     plain = {name: content.pop(name) for name in PLAIN_FIELDS if name in content}
     info = {key.removeprefix("info_"): content.pop(key) for key in list(content) if key.startswith("info_")}
+    plain |= {name: _valid_text(plain[name]) for name in ("reason", "warnings") if name in plain}
+    info = {_valid_text(key): _valid_text(value) for key, value in info.items()}
     numbers = {name: value + 0 for name, value in content.items() if value is not None}  # Text is a TypeError.
     return FitResult(
         **plain,
@@ -143,8 +151,13 @@ def _from_columns(content: dict[str, Any]) -> FitResult:
     )
 
 
+def _valid_text(value: Any) -> Any:
+    """A method's text may hold bytes that are no characters, which no table could store. They are spelt out."""
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
+
+
 def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 knew one design, and kept neither the selection nor what a row was made with."""
+    """Format 1 knew one design, and kept neither the selection nor what a result was made with."""
     content.pop("stamp", None)
     if "regime" in content:
         content["design"] = PAPER_DESIGN

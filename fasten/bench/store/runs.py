@@ -25,23 +25,25 @@ COLUMNS = [
 _TEXT_COLUMNS = ["method", "regime", "model", "status", "reason", "scenario", "design", "answer", *TEXTS]
 
 
-def runs_table(rows: list[FitResult], metrics: Sequence[str] = ()) -> pd.DataFrame:
+def runs_table(results: list[FitResult], metrics: Sequence[str] = ()) -> pd.DataFrame:
     """`metrics` are the plug-in metrics to list. After them come further designs' parameters, and then `info_*`."""
-    flat = [columns(row) | {"versions": "; ".join(f"{k} {v}" for k, v in row.versions.items())} for row in rows]
-    parameters = {name: None for row in rows for name in row.parameters if name not in COLUMNS}
+    flat = [
+        columns(result) | {"versions": "; ".join(f"{k} {v}" for k, v in result.versions.items())} for result in results
+    ]
+    parameters = {name: None for result in results for name in result.parameters if name not in COLUMNS}
     table = pd.DataFrame(flat).assign(format_version=RESULT.version)
     table = table.reindex(
         columns=[*COLUMNS, *metrics, *parameters, *sorted(name for name in table if name.startswith("info_"))]
     )
     counts = [name for name, metric in METRICS.items() if metric.count]
     for name in (*PAPER_PARAMETERS[:3], *parameters):  # Whole numbers stay whole beside the gaps of other designs.
-        if all(type(row.parameters.get(name, 0)) is int for row in rows):
+        if all(type(result.parameters.get(name, 0)) is int for result in results):
             counts.append(name)
     return table.astype(dict.fromkeys(counts, "Int64"))
 
 
-def write_runs(folder: Path, rows: list[FitResult], metrics: Sequence[str] = ()) -> None:
-    write_csv(folder / "tables" / "runs.csv", runs_table(rows, metrics))
+def write_runs(folder: Path, results: list[FitResult], metrics: Sequence[str] = ()) -> None:
+    write_csv(folder / "tables" / "runs.csv", runs_table(results, metrics))
 
 
 def read_runs(path: Path) -> pd.DataFrame:

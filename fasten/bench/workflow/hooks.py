@@ -88,7 +88,7 @@ def _execute(workflow: Any, studies: Studies, execute: Callable[..., Any], execu
     with plain_errors(), contextlib.ExitStack() as locks:
         if executor.touch_exec:
             raise StudyError(
-                "--touch is not supported: a row is current by the content of the files that its fit loaded, "
+                "--touch is not supported: a result is current by the content of the files that its fit loaded, "
                 "not by their dates. See docs/current-rows.md."
             )
         studies.on_cluster = not executor.local_exec

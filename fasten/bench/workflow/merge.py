@@ -36,8 +36,10 @@ def merge(folders: list[Path], out: Path) -> Manifest:
         raise ValueError("A folder is named twice.")
     plans = [_plan_of(folder) for folder in folders]
     _check_one_study(folders, plans)
-    rows = [finished_results(folder) for folder in folders]
-    joined = join_results([Found(row, file, index) for index, own in enumerate(rows) for file, row in own.items()])
+    results = [finished_results(folder) for folder in folders]
+    joined = join_results(
+        [Found(result, file, index) for index, own in enumerate(results) for file, result in own.items()]
+    )
     if not joined:
         raise ValueError("These folders have no finished fit.")
     methods = _union((plan.methods for plan in plans), lambda note: note.label)
@@ -46,9 +48,9 @@ def merge(folders: list[Path], out: Path) -> Manifest:
     scenario_place = {note.name: index for index, note in enumerate(scenarios)}
     joined.sort(
         key=lambda one: (
-            method_place.get(one.row.method, 0),
-            one.row.replicate,
-            scenario_place.get(one.row.scenario, 0),
+            method_place.get(one.result.method, 0),
+            one.result.replicate,
+            scenario_place.get(one.result.scenario, 0),
         )
     )
 
@@ -57,15 +59,15 @@ def merge(folders: list[Path], out: Path) -> Manifest:
     names = [f"rows/{jobs[one.origin][one.file.stem]}-from-{one.origin + 1}/{one.file.name}" for one in joined]
     notes = [f"Merged from {len(folders)} runs. Times compare only if those ran on like machines, under like load."]
     planned = {key for own in jobs for key in own}
-    if lacking := len(planned - {file.stem for own in rows for file in own}):
-        notes.append(f"{lacking} fits that these runs planned have no row, and are not counted anywhere.")
+    if lacking := len(planned - {file.stem for own in results for file in own}):
+        notes.append(f"{lacking} fits that these runs planned have no result, and are not counted anywhere.")
     fits = {one.fit for one in joined}
     if (whole := math.prod(len(set(part)) for part in zip(*fits, strict=True))) > len(fits):
         notes.append(
-            f"Not every method has every replicate of every scenario: there are rows for {len(fits)} of those "
+            f"Not every method has every replicate of every scenario: there are results for {len(fits)} of those "
             f"{whole} fits. Each mean shows how many data sets it rests on."
         )
-    with_rows = {one.row.scenario for one in joined}
+    with_results = {one.result.scenario for one in joined}
     manifest = replace(
         plans[0],
         command=shlex.join(["fasten", "merge", *map(str, folders), "--out", str(out)]),
@@ -73,7 +75,7 @@ def merge(folders: list[Path], out: Path) -> Manifest:
         figures=_figures(plans),
         notes=_union([notes, *(plan.notes for plan in plans)], str),
         methods=methods,
-        scenarios=[note for note in scenarios if note.name in with_rows],
+        scenarios=[note for note in scenarios if note.name in with_results],
         designs=_union((plan.designs for plan in plans), lambda note: note.name),
         root=os.path.relpath(Path.cwd().resolve(), out.resolve()),
     )
@@ -134,28 +136,30 @@ def _write(out: Path, manifest: Manifest, files: list[Path]) -> None:
 
 @dataclass(frozen=True)
 class Found:
-    """A row, its file, and the place in the list of the folder that it came from."""
+    """A result, its file, and the place in the list of the folder that it came from."""
 
-    row: FitResult
+    result: FitResult
     file: Path
     origin: int
 
     @property
     def fit(self) -> tuple[str, str, int]:
-        return self.row.method, self.row.scenario, self.row.replicate
+        return self.result.method, self.result.scenario, self.result.replicate
 
 
 def join_results(found: list[Found]) -> list[Found]:
-    """One row for each fit. Raises ValueError with the conflicts, if there are any.
+    """One result for each fit. Raises ValueError with the conflicts, if there are any.
 
-    A fit that ran on two machines has two times, which is no conflict. A live row is taken before a recorded one, and
-    that before an `unavailable` one; then one with its answer, and then the first.
+    A fit that ran on two machines has two times, which is no conflict. A live result is taken before a recorded one,
+    and that before an `unavailable` one; then one with its answer, and then the first.
     """
-    ran = [one for one in found if one.row.status != "unavailable"]
+    ran = [one for one in found if one.result.status != "unavailable"]
     conflicts = list(dict.fromkeys([*_other_inputs(ran), *_other_results(ran)]))
     if conflicts:
         more = [f"and {len(conflicts) - MOST_LISTED} more."] if len(conflicts) > MOST_LISTED else []
-        raise ValueError("\n  ".join(["These rows conflict, so nothing was written:", *conflicts[:MOST_LISTED], *more]))
+        raise ValueError(
+            "\n  ".join(["These results conflict, so nothing was written:", *conflicts[:MOST_LISTED], *more])
+        )
     best: dict[tuple[str, str, int], Found] = {}
     for one in found:
         best[one.fit] = max(best.get(one.fit, one), one, key=_worth)
@@ -163,15 +167,15 @@ def join_results(found: list[Found]) -> list[Found]:
 
 
 def _worth(one: Found) -> tuple[bool, bool, bool]:
-    return one.row.ran_here, one.row.status != "unavailable", is_kept(one.file, one.row)
+    return one.result.ran_here, one.result.status != "unavailable", is_kept(one.file, one.result)
 
 
 def _other_inputs(found: list[Found]) -> Iterator[str]:
-    """Rows that could not have come from one run: a label, a data set or a file means two things."""
+    """Results that could not have come from one run: a label, a data set or a file means two things."""
     first: dict[object, tuple[object, Found]] = {}
     told: set[str] = set()
     for one in found:
-        for subject, what, value in _inputs(one.row):
+        for subject, what, value in _inputs(one.result):
             known, other = first.setdefault((subject, what), (value, one))
             is_same = same_data(known, value) if what == "data" else known == value
             if not is_same and f"{subject}{what}" not in told:
@@ -179,17 +183,21 @@ def _other_inputs(found: list[Found]) -> Iterator[str]:
                 yield f"{subject} has different {what} in {other.file} and {one.file}."
 
 
-def _inputs(row: FitResult) -> Iterator[tuple[str, str, object]]:
-    yield f"The method {row.method}", "files, options or threads", (row.competitor, row.options, row.threads)
-    if row.fingerprint:
-        yield f"Replicate {row.replicate} of {row.scenario}", "data", row.fingerprint
-    if row.status == "ok":
-        yield "The scoring", "code", Scoring.of(row).code
-    made = row.made_with
-    if made is None or not row.ran_here:
+def _inputs(result: FitResult) -> Iterator[tuple[str, str, object]]:
+    yield (
+        f"The method {result.method}",
+        "files, options or threads",
+        (result.competitor, result.options, result.threads),
+    )
+    if result.fingerprint:
+        yield f"Replicate {result.replicate} of {result.scenario}", "data", result.fingerprint
+    if result.status == "ok":
+        yield "The scoring", "code", Scoring.of(result).code
+    made = result.made_with
+    if made is None or not result.ran_here:
         return
     if made.data:
-        yield f"The scenario {row.scenario}", "contents", made.data
+        yield f"The scenario {result.scenario}", "contents", made.data
     for files in (made.files, *made.metrics.values()):
         for name, digest in files.items():
             if not name.endswith((*BINARIES, "/")):
@@ -199,11 +207,11 @@ def _inputs(row: FitResult) -> Iterator[tuple[str, str, object]]:
 def _other_results(found: list[Found]) -> Iterator[str]:
     first: dict[tuple[str, str, int], Found] = {}
     largest: dict[str, float] = {}
-    for name, value in (score for one in found for score in one.row.scores.items()):
+    for name, value in (score for one in found for score in one.result.scores.items()):
         largest[name] = max(largest.get(name, 0.0), abs(value) if math.isfinite(value) else 0.0)
     for one in found:
         other = first.setdefault(one.fit, one)
-        if why := _disagreement(other.row, one.row, largest):
+        if why := _disagreement(other.result, one.result, largest):
             method, scenario, replicate = one.fit
             yield f"{method} on {scenario}, replicate {replicate}: {why} in {other.file} and {one.file}."
 

@@ -34,7 +34,7 @@ def run_study(
 ) -> Results:
     """Run a study in the current folder, as `fasten bench` does, and open its results.
 
-    Only fits without a current row run. An interrupted run keeps its finished fits.
+    Only fits without a current result run. An interrupted run keeps its finished fits.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ def run_study(
     Returns
     -------
     Results
-        Failed fits are among its rows.
+        Failed fits are among its results.
 
     Raises
     ------

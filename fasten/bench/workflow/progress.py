@@ -53,10 +53,10 @@ class Progress:
     def update(self) -> None:
         for job, task, file in sorted(self._new_results(), key=lambda found: _written(found[2])):
             with contextlib.suppress(OSError, FormatError):  # It was just moved. The next look finds it.
-                written, row = file.stat().st_mtime, read_result(file)
-                self.failed += row.status in ("failed", "timeout")
+                written, result = file.stat().st_mtime, read_result(file)
+                self.failed += result.status in ("failed", "timeout")
                 del self._waiting[job.folder, task.spec.key]
-                self._time(job, task, row, written)
+                self._time(job, task, result, written)
 
     def line(self) -> str:
         counts = f"{self.done}/{self.total} fits done, {self.failed} failed"
@@ -87,8 +87,8 @@ class Progress:
                 if _written(file) not in (0, self._old.get(file)):
                     yield job, task, file
 
-    def _time(self, job: Job, task: Task, row: FitResult, written: float) -> None:
-        """A fit lasted from the row before it to its own. A method's first also had to start it, so its own clock
+    def _time(self, job: Job, task: Task, result: FitResult, written: float) -> None:
+        """A fit lasted from the result before it to its own. A method's first also had to start it, so its own clock
         stands in."""
         label = task.spec.entry.label
         before = self._latest[job.folder, job.name] if (job.folder, job.name, label) in self._started else None
@@ -97,7 +97,7 @@ class Progress:
         if task.seconds and (before or job.slow):
             pace = self._paces[label]
             pace.expected += task.seconds
-            pace.real += written - before if before else row.costs.get("wall_seconds", task.seconds)
+            pace.real += written - before if before else result.costs.get("wall_seconds", task.seconds)
             pace.n_fits += 1
 
 

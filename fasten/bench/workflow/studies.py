@@ -41,7 +41,7 @@ FAST_PRIORITY = 100
 class Studies:
     """The studies of one Snakemake command.
 
-    A cluster job reads the Snakefile again, while other jobs are changing the rows. So only the main process
+    A cluster job reads the Snakefile again, while other jobs are changing the results. So only the main process
     plans, and a cluster job reads what that wrote down when the run started.
     """
 
@@ -76,7 +76,7 @@ class Studies:
     def job_outputs(self, study: str) -> list[Path]:
         if self.is_main:
             return [output_folder(job) for job in self.plans[study].jobs.values()]
-        return list(dict.fromkeys((self.folders[study] / row).parent for row in self.manifest(study).rows))
+        return list(dict.fromkeys((self.folders[study] / result).parent for result in self.manifest(study).rows))
 
     def figure_files(self, study: str) -> list[Path]:
         figures: list[FigureSpec] = self.by_name[study].figures if self.is_main else self.manifest(study).figures
@@ -129,7 +129,7 @@ def _python_command(module_and_arguments: list[str], threads: int) -> str:
 def begin(plan: Plan, answers_mb: float, is_forced: Callable[[Job], bool]) -> list[Job]:
     """Write down what each job is to do, and return those that will run.
 
-    A forced job reuses nothing: no unfinished row, and no kept answer.
+    A forced job reuses nothing: no unfinished result, and no kept answer.
     """
     running: list[Job] = []
     idle: list[Job] = []

@@ -13,12 +13,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fasten.bench.model.places import portable_name
 from fasten.bench.plugins import watching
 from fasten.bench.report.problems import closing_message
 from fasten.bench.store.answers import read_answer
 from fasten.bench.store.recorded import record
 from fasten.bench.store.result import read_result
-from tests.helpers import TINY, bench, fasten, need, pending, plan_of, run_jobs, write
+from tests.helpers import TINY, fasten, need, pending, plan_of, run, run_and_report, run_jobs, write
 
 PYTHON = (
     "#| warm_up: false\nfrom competitors import Fit\n{}\ndef fit(data, seed):\n    return Fit([0], info={{'v': {}}})\n"
@@ -76,7 +77,11 @@ def values(rows):
 
 @pytest.mark.parametrize(
     ("suffix", "template", "ways"),
-    [("py", PYTHON, PYTHON_WAYS), ("R", R, R_WAYS), ("py", PYTHON, PYTHON_TO_R_WAYS)],
+    [
+        ("py", PYTHON, PYTHON_WAYS),
+        pytest.param("R", R, R_WAYS, marks=pytest.mark.slow),
+        ("py", PYTHON, PYTHON_TO_R_WAYS),
+    ],
     ids=["py", "R", "R from Python"],
 )
 def test_an_edit_to_any_loaded_file_refits_its_method_alone(suffix, template, ways, folder, monkeypatch):
@@ -105,7 +110,7 @@ def test_an_edit_to_any_loaded_file_refits_its_method_alone(suffix, template, wa
     assert len(list(Path("results/s/rows").rglob("*.json"))) == len(ways)
 
 
-@pytest.mark.parametrize("suffix", ["py", "R"])
+@pytest.mark.parametrize("suffix", ["py", pytest.param("R", marks=pytest.mark.slow)])
 def test_a_file_that_was_looked_for_refits_when_it_comes(suffix, folder):
     if suffix == "R":
         need("glmnet")
@@ -155,6 +160,7 @@ def test_compiled_code_counts_with_the_libraries_that_it_links(folder):
     assert values(run_jobs()) == {"extension": 2, "linked": 2}
 
 
+@pytest.mark.slow
 def test_source_cpp_counts_with_its_headers(folder):
     need("glmnet")  # It brings Rcpp.
     write("src/a.cpp", '#include "v.h"\n// [[Rcpp::export]]\nint value() { return V; }\n')
@@ -230,7 +236,7 @@ def test_packages_count_by_version_by_content_and_by_place(folder, monkeypatch):
     run_jobs()
     monkeypatch.delenv("PYTHONPATH")
     assert pending() == []
-    assert "1 of its rows are those of an earlier run" in plan_of().manifest.notes[0]
+    assert "1 of its results are those of an earlier run" in plan_of().manifest.notes[0]
     install(version="1.1")
     assert run_jobs()[0].status == "unavailable", "the row of 1.0 says nothing of 1.1"
 
@@ -243,14 +249,45 @@ def test_a_surface_that_comes_to_shadow_a_built_in_one_refits(folder):
     assert run_jobs()[0].fingerprint != before.fingerprint
 
 
-def test_results_stay_current_when_their_project_moves(folder, monkeypatch):
+def test_numbas_cache_runs_no_old_code_wherever_it_lies(folder, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder / "elsewhere"))
+    file, start, value = PYTHON_WAYS["numba"]
+    write("competitors/m.py", PYTHON.format(start, value))
+    study(["m"])
+    for number in (1, 2):
+        write(file, f"V = {number}")
+        assert values(run_jobs()) == {"m": number}
+        assert pending() == []
+    assert list(Path("elsewhere").rglob("*.nbi"))
+
+
+def test_files_of_the_machine_keep_their_names_and_neighbours_move_along(monkeypatch):
+    monkeypatch.setattr(os, "getcwd", lambda: "/home/ann/paper")
+    monkeypatch.setenv("HOME", "/home/ann")
+    for name in (
+        "/usr/lib/R/library/stats/DESCRIPTION",
+        "/home/ann/.Rprofile",
+        "/home/ann/R/x/DESCRIPTION",
+        "../lib/a.py",
+    ):
+        assert portable_name(Path(name)) == name
+    monkeypatch.setattr(os, "getcwd", lambda: "/paper")
+    assert portable_name(Path("/src/a.py")) == "../src/a.py"
+
+
+@pytest.mark.parametrize("in_r", [False, True])
+def test_results_stay_current_when_their_project_moves(in_r, folder, monkeypatch):
     Path("here").mkdir()
     monkeypatch.chdir("here")
-    write("competitors/m.py", PYTHON.format("from _v import V", "V"))
+    if in_r:
+        need("glmnet")
+        write("competitors/m.R", R.format('source("_v.py")', "V"))
+    else:
+        write("competitors/m.py", PYTHON.format("from _v import V", "V"))
     write("competitors/_v.py", "V = 1")
     study(["m"])
-    run_jobs()
-    monkeypatch.chdir(shutil.copytree(folder / "here", folder / "there"))
+    assert values(run_jobs()) == {"m": 1}
+    monkeypatch.chdir(shutil.copytree(folder / "here", folder / "far" / "deeper" / "there"))
     assert pending() == []
     write("competitors/_v.py", "V = 2")
     assert pending() == ["m"]
@@ -306,15 +343,15 @@ def test_a_recorded_timeout_holds_only_under_its_own_limit(folder):
 def test_the_gate_knows_when_tables_are_behind(folder):
     write("competitors/value.py", PYTHON.format("", 1))
     study(["value"])
-    bench("study=s.yaml")
-    fasten("baseline", "results/s")
-    assert "absent.json does not exist" in fasten("compare", "absent.json", "results/s", code=2)
+    run_and_report()
+    run("baseline", "results/s")
+    assert "absent.json does not exist" in run("compare", "absent.json", "results/s", code=2)
     fasten("bench", "--cores", 1, "--forceall", "--until", "fit", "--config", "study=s.yaml")
-    assert "did not finish" in fasten("compare", "baseline.json", "results/s/tables/runs.csv", code=2)
-    bench("study=s.yaml")
-    assert "Out of date" not in fasten("compare", "baseline.json", "results/s")
+    assert "did not finish" in run("compare", "baseline.json", "results/s/tables/runs.csv", code=2)
+    run_and_report()
+    assert "Out of date" not in run("compare", "baseline.json", "results/s")
     write("competitors/value.py", PYTHON.format("", 2))
-    assert "competitors/value.py changed since the run" in fasten("compare", "baseline.json", "results/s")
+    assert "competitors/value.py changed since the run" in run("compare", "baseline.json", "results/s")
 
 
 def test_the_packages_kept_bytecode_follows_an_edit_that_leaves_size_and_date(folder, monkeypatch):

@@ -48,7 +48,7 @@ def check_competitor(name: str, options: str) -> None:
     """
     from fasten.bench.plugins.installation import installation_for, why_unavailable
     from fasten.bench.plugins.methods import check_options, find_method
-    from fasten.bench.run.contract_check import check_method
+    from fasten.bench.run.checks import check_method
 
     method = find_method(name)
     if not isinstance(parsed := json.loads(options), dict):
@@ -77,7 +77,7 @@ def check_design(name: str, parameters: str) -> None:
     Exits with 0 if it keeps the contract, 1 if it breaks it, and 2 if it cannot run here.
     """
     from fasten.bench.plugins.designs import why_no_data
-    from fasten.bench.run import design_check
+    from fasten.bench.run import checks
     from fasten.bench.study.load import scenarios_of
     from fasten.bench.study.schema import ScenarioGrid, validated
 
@@ -89,7 +89,7 @@ def check_design(name: str, parameters: str) -> None:
         build_environment(scenario.environment, name)
         if reason := why_no_data(scenario):
             raise ValueError(reason)
-        description, breaches = design_check.check_design(scenario)
+        description, breaches = checks.check_design(scenario)
         click.echo(f"{scenario.name} {'breaks the contract:' if breaches else 'keeps the contract:'} {description}")
         for breach in breaches:
             click.echo(f"- {breach}")

@@ -1,13 +1,19 @@
 """`fasten bench`, `init`, `merge` and `record`."""
 
+import itertools
 import subprocess
 import sys
+import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
+from fasten.bench.model.places import PACKAGE, SHIPPED
 from fasten.cli.collecting import collect_seldom
 from fasten.cli.errors import plain_errors
+
+PROFILES = SHIPPED / "workflow" / "profiles"
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -30,12 +36,28 @@ def bench(arguments: tuple[str, ...], show_log: bool) -> None:
     collect_seldom()
     from snakemake.cli import main
 
-    from fasten.bench.workflow.launch import SNAKEFILE, check_writable, with_built_in_profiles
-
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
-        check_writable(Path.cwd())
+        _check_writable(Path.cwd())
     logger = ["--logger", "fasten", *(["--logger-fasten-show-log"] if show_log else [])]
-    main([*logger, *SNAKEFILE, *with_built_in_profiles(arguments)])
+    main([*logger, "--snakefile", str(SHIPPED / "Snakefile"), *_with_built_in_profiles(arguments)])
+
+
+def _with_built_in_profiles(arguments: Sequence[str]) -> list[str]:
+    """`--profile slurm` is the built-in profile, unless the user has a folder of that name."""
+    given = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--profile=") else [word])]
+    for index, (flag, value) in enumerate(itertools.pairwise(list(given)), start=1):
+        if flag == "--profile" and not Path(value).exists() and (PROFILES / value).is_dir():
+            given[index] = str(PROFILES / value)
+    return given
+
+
+def _check_writable(folder: Path) -> None:
+    """Snakemake keeps its own state in the folder where it runs, and ends in a traceback if it cannot."""
+    try:
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+            file.write(bytes(100_000))
+    except OSError as error:
+        raise ValueError(f"Cannot write in {folder}: {error.strerror}. Run the study in another folder.") from None
 
 
 @click.command()
@@ -43,7 +65,6 @@ def bench(arguments: tuple[str, ...], show_log: bool) -> None:
 @plain_errors
 def init(folder: Path) -> None:
     """Write a starter study and competitor into FOLDER. Nothing is overwritten."""
-    from fasten.bench.model.places import PACKAGE
     from fasten.io.atomic import write_text
 
     starter = PACKAGE / "bench" / "starter"

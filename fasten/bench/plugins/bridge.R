@@ -1,4 +1,4 @@
-# The R side of the bridge. r_session.py loads it into an environment of its own.
+# The R side of the bridge. r_method.py loads it into an environment of its own.
 
 # Call a function. Returns its value, an error's message, that error's call stack, and the warnings.
 guarded <- function(.function, ...) {

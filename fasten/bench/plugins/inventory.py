@@ -53,13 +53,13 @@ def python_installation() -> Installation:
 
 
 def r_installation(files: list[str]) -> Installation:
-    from fasten.bench.plugins import r_session  # It needs numpy, which takes longer to import than all the rest.
+    from fasten.bench.plugins.r_method import call  # It needs numpy, which takes longer to import than all the rest.
 
-    language = {"R": r_session.call("version")[0], "rpy2": importlib.metadata.version("rpy2")}
-    names, versions, builds, libraries = map(list, r_session.call("packages"))
+    language = {"R": call("version")[0], "rpy2": importlib.metadata.version("rpy2")}
+    names, versions, builds, libraries = map(list, call("packages"))
     signatures = {}
     for file in files:
-        if len(found := r_session.call("signature", file)):
+        if len(found := call("signature", file)):
             options = list(found[0])
             # R lets a function go without an argument that it never touches, so none counts as required.
             signatures[file] = Signature([name for name in options if name != "..."], [], "..." in options)

@@ -124,7 +124,7 @@ def _literal(code: str) -> Any:
 
 
 def _as_r(value: Any) -> str:
-    """R code for a value, with the conventions of `r_session.to_r`."""
+    """R code for a value, with the conventions of `r_method.to_r`."""
     if isinstance(value, dict):
         return f"setNames(list({', '.join(map(_as_r, value.values()))}), as.character({_as_r(list(map(str, value)))}))"
     if isinstance(value, list):

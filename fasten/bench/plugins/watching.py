@@ -44,7 +44,7 @@ INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"]+)"', re.MULTILINE)
 
 _log: str | None = None
 _descriptor: int | None = None  # Opened at the first line, since most logs stay empty.
-_mapped: set[str] = set()
+_mapped_size: list[bytes] = []  # Of all compiled libraries, when they were last listed.
 _seen: set[tuple[str, str]] = set()  # Each log with its lines.
 _hooked = False
 
@@ -113,11 +113,15 @@ def note_loaded_modules() -> None:
 
 
 def note_mapped_files() -> None:
-    """Compiled libraries that C code loaded by itself, since this was last called. Only Linux lists them."""
-    with contextlib.suppress(OSError), open("/proc/self/maps", "rb") as maps:
-        for name in set(map(os.fsdecode, EXECUTABLE_MAP.findall(maps.read()))) - _mapped:
-            _mapped.add(name)
-            note("read", name.removesuffix(" (deleted)"))
+    """Compiled libraries that C code loaded by itself. Only Linux lists them."""
+    global _mapped_size
+    with contextlib.suppress(OSError):
+        size = re.findall(rb"VmLib:.*", pathlib.Path("/proc/self/status").read_bytes())
+        if size and size == _mapped_size:  # Reading the whole list takes milliseconds.
+            return
+        _mapped_size = size
+        for name in set(EXECUTABLE_MAP.findall(pathlib.Path("/proc/self/maps").read_bytes())):
+            note("read", name.removesuffix(b" (deleted)"))
 
 
 def file_state(name: str) -> list[int] | None:

@@ -1,18 +1,22 @@
 """A finished study, as notebooks and figures see it."""
 
+import contextlib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from fasten.bench.model.catalogue import one_scenario
+from fasten.bench.model.catalogue import ScenarioNote, one_scenario
 from fasten.bench.model.contract import Answer
-from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.dataset import Dataset, checked_dataset
 from fasten.bench.model.fingerprint import fingerprint, same_data
 from fasten.bench.model.names import suggestion
+from fasten.bench.model.places import named_file
+from fasten.bench.model.sources import DataFiles
+from fasten.bench.plugins.designs import find_design, make_data
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.contrasts import contrast_table
 from fasten.bench.report.findings import ranking_text
@@ -117,8 +121,6 @@ class Results(Comparison):
         >>> load_results("results/tiny").dataset({"snr": 10}, replicate=2).X.shape
         (60, 8, 100)
         """
-        from fasten.bench.report.datasets import make_again  # Tables and most figures need no design.
-
         rows = self._rows_of(scenario, replicate)
         note = self.scenarios[rows["scenario"].iloc[0]]
         data = make_again(note, int(replicate), int(rows["seed"].iloc[0]), self.folder / self.manifest.root)
@@ -257,3 +259,22 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     if not (place / NAME).is_file():
         return Results(read_runs(place), folder=place)
     return Results(read_runs(place), read_manifest(place), place)
+
+
+def make_again(note: ScenarioNote, replicate: int, seed: int, root: Path) -> Dataset:
+    """The user's files are looked for in `root`, where the study ran, and then in the current folder."""
+    places = [place for place in (root, Path.cwd()) if place.is_dir()]
+    complete = [place for place in places if all((place / named_file(name)).exists() for name in note.files)]
+    if not complete:
+        missing = next(name for name in note.files if not named_file(name).exists())
+        raise ValueError(f"The data of {note.name} need {missing}. Work in the folder where the study ran.")
+    with contextlib.chdir(complete[0]):
+        if note.design:
+            scenario = find_design(note.design).scenario(note.parameters, note.share_draws, note.fixed_truth)
+            return make_data(scenario, replicate, seed)
+        if not note.data_files:
+            raise ValueError(f"These results do not say which files {note.name} came from. Run the study again.")
+        from fasten.bench.plugins.user_data import split_files  # Its readers are slow to import.
+
+        files = tuple(named_file(name).absolute() for name in note.data_files["files"])
+        return checked_dataset(split_files(replace(DataFiles(**note.data_files), files=files), replicate, seed))

@@ -42,6 +42,10 @@ class DesignServer:
         key = source.name, replicate
         if self._latest is None or self._latest[0] != key:
             outcome = self._server.call((source, replicate, seed))
+            if error := outcome.last(OSError):  # That is the machine's failure, and no fit's.
+                raise OSError(
+                    f"A data set cannot be written to the temporary folder ({error}). Set TMPDIR to a larger one."
+                )
             if missing := outcome.last(MissingPackageError):
                 outcome.status, outcome.reason = "unavailable", str(missing)
             self._latest = key, Drawn(outcome.last(StoredData), outcome.status, outcome.reason, outcome.logs)
@@ -72,6 +76,10 @@ class _Design(Plugin):
     def run(self, request: tuple[Source, int, int], reporter: Reporter) -> None:
         reporter.stage(STAGE, self.limits.setup_seconds, self.limits.memory_mb)
         try:
-            reporter.send(self.data_file.write(make_data(*request, self.r_design)))
+            data = make_data(*request, self.r_design)
         except MissingPackageError as error:
+            return reporter.send(error)
+        try:
+            reporter.send(self.data_file.write(data))
+        except OSError as error:
             reporter.send(error)

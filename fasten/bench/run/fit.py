@@ -9,9 +9,10 @@ import math
 import mmap
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from fasten.bench.model.places import Interpreter
 from fasten.bench.model.sources import Value
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.loading import Prepare, load
-from fasten.bench.plugins.r_session import helper
+from fasten.bench.plugins.r_method import helper
 from fasten.bench.run.data import DataFile, StoredData
 from fasten.bench.run.fork_server import ForkServer, Outcome, Plugin, Workspace
 from fasten.bench.run.heap import fill_r_heap
@@ -187,19 +188,20 @@ def _first_uses_noticed(method: Method) -> Iterator[None]:
     def warn(what: str, advice: str) -> None:
         warnings.warn(f"{what} inside the timer, so the times are too long. {advice}", RuntimeWarning, stacklevel=1)
 
-    def loaded() -> set[str]:
-        return set(helper("loadedNamespaces")()) if method.in_r else set(sys.modules)
+    def packages() -> Collection[str]:
+        return helper("loadedNamespaces")() if method.in_r else sys.modules
 
-    before, events = loaded(), sys.modules.get("numba.core.event")
+    # Python's modules are in the order of their import. A copy of their names would touch hundreds of shared pages.
+    count, known = len(packages()), set(packages()) if method.in_r else set()
     with contextlib.ExitStack() as listening:
-        if events:
-            compiled = lambda seconds: warn("numba compiled code", "Call that code on import.")  # noqa: E731
-            listening.enter_context(events.install_timer("numba:compile", compiled))
+        if events := sys.modules.get("numba.core.event"):
+            compiled = partial(warn, "numba compiled code", "Call that code on import.")
+            listening.enter_context(events.install_timer("numba:compile", lambda seconds: compiled()))
         yield
-    if method.warm_up and (
-        new := {name for name in loaded() - before if name.split(".")[0] not in sys.stdlib_module_names}
-    ):
-        warn(f"{min(new)} was loaded", "Load it at the top of the method's file.")
+    if method.warm_up and len(packages()) > count:
+        new = set(packages()) - known if method.in_r else list(packages())[count:]
+        if outside := [name for name in new if name.partition(".")[0] not in sys.stdlib_module_names]:
+            warn(f"{min(outside)} was loaded", "Load it at the top of the method's file.")
 
 
 def _forward_warnings(reporter: Reporter) -> None:

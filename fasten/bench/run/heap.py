@@ -11,29 +11,28 @@ its memory from there, 2 MB at a time. This needs glibc, and does nothing elsewh
 import ctypes
 import mmap
 
-from fasten.bench.plugins.r_session import helper
+from fasten.bench.plugins.r_method import helper
 
 # glibc learns from the largest block that was freed, up to 32 MiB. It then takes blocks of that size from its heap, and
 # keeps twice as much free room at the top.
 LARGE_BYTES = 31 * 2**20
-R_LENGTHS = (0, 1, 2, 4, 8, 16)
-R_BATCH = 10_000
+R_LENGTHS = (0, 1, 2, 4, 8, 16)  # Of vectors in each of its sizes of small object. 0 stands for a cell of a call.
+R_BATCH, R_LEAST_BYTES = 10_000, 40  # Objects at a time, and less than any of them takes.
 GAP_SIZES = (2**20, 2**16, 2**12, 2**9, 2**7)
 
 
 class _Statistics(ctypes.Structure):
-    """glibc's `struct mallinfo2`."""
+    """glibc's `struct mallinfo`."""
 
     _fields_ = tuple(
-        (name, ctypes.c_size_t)
+        (name, ctypes.c_uint)
         for name in "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost".split()  # noqa: SIM905
     )
 
 
 _libc = ctypes.CDLL(None)
-IS_SUPPORTED = hasattr(_libc, "mallinfo2")
-if IS_SUPPORTED:
-    _libc.mallinfo2.restype, _libc.malloc.restype, _libc.sbrk.restype = _Statistics, ctypes.c_void_p, ctypes.c_void_p
+if hasattr(_libc, "mallinfo"):
+    _libc.mallinfo.restype, _libc.malloc.restype, _libc.sbrk.restype = _Statistics, ctypes.c_void_p, ctypes.c_void_p
     _libc.malloc.argtypes, _libc.sbrk.argtypes = [ctypes.c_size_t], [ctypes.c_ssize_t]
     _libc.free.argtypes, _libc.madvise.argtypes = [ctypes.c_void_p], [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int]
 
@@ -41,31 +40,47 @@ if IS_SUPPORTED:
 def fill_r_heap() -> None:
     """R keeps its small objects in pages of its own, with a list of free places for each size. Those are filled with
     objects that stay, until R has to ask for new pages."""
-    if not IS_SUPPORTED:
+    if not _is_glibcs_heap():
         return
     helper("gc")(full=False)
     for length in R_LENGTHS:
         fill, asked = helper("keep_objects"), 0
-        while asked < 40 * R_BATCH:
-            before = _libc.mallinfo2().uordblks
+        while asked < R_BATCH * R_LEAST_BYTES:
+            before = _used_bytes()
             fill(length, R_BATCH)
-            asked = _libc.mallinfo2().uordblks - before
+            asked = _used_bytes() - before
     helper("gc")(full=False)
 
 
 def prepare_for_forks() -> None:
-    if not IS_SUPPORTED:
+    """Fill the gaps of the C heap, and leave room at its top in huge pages."""
+    if not _is_glibcs_heap():
         return
     _libc.free(_libc.malloc(LARGE_BYTES))
     _libc.malloc_trim(0)  # The gaps then take no memory, and forks have fewer pages to share.
-    found = _libc.mallinfo2()
+    found = _libc.mallinfo()
     top = _libc.sbrk(0) - found.keepcost
     for size in GAP_SIZES:
         for _ in range(found.fordblks // size):
-            if (block := _libc.malloc(size)) >= top - 64:
+            if (block := _libc.malloc(size)) + size > top:  # No gap of this size is left.
                 _libc.free(block)
                 break
     for block in [_libc.malloc(LARGE_BYTES - 2**20) for _ in range(2)]:
         _libc.free(block)
     start = top - top % mmap.PAGESIZE
     _libc.madvise(start, _libc.sbrk(0) - start, mmap.MADV_HUGEPAGE)
+
+
+def _is_glibcs_heap() -> bool:
+    """Another allocator may have been put in its place, and then its statistics stand still."""
+    if not hasattr(_libc, "mallinfo"):
+        return False
+    before, block = _used_bytes(), _libc.malloc(GAP_SIZES[1])
+    has_grown = _used_bytes() > before
+    _libc.free(block)
+    return has_grown
+
+
+def _used_bytes() -> int:
+    found = _libc.mallinfo()
+    return int(found.uordblks + found.hblkhd)

@@ -16,6 +16,7 @@ recorded result may take the place of the fit, and otherwise the result says `un
 The job's own process never runs a plug-in's code. The design, each method and the metrics are each loaded once, in a
 `ForkServer`, and every step runs in a new fork of that process under limits on time and memory (fork_server.py). So
 an import is paid for once, nothing that a fit does can reach the next, and a crash, a hang or a leak costs one fit.
+Only a plug-in that is declared `stateless` does without the forks.
 
 A job that ends moves its results into its output folder. One that is killed leaves them in `jobs/unfinished/`, where
 the next attempt finds them.

@@ -58,7 +58,6 @@ def test_commands_and_snippets_run(page, folder):
         if os.environ.get("FASTEN_NEW_PICTURES"):
             Image.open(made).convert("RGB").quantize(256).save(page.parent / shown, optimize=True)
         assert Image.open(made).size == Image.open(page.parent / shown).size
-        print(shown, ink_that_differs(Image.open(made), Image.open(page.parent / shown)))
         assert ink_that_differs(Image.open(made), Image.open(page.parent / shown)) < SAME_PICTURE, shown
 
 

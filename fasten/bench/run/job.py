@@ -85,9 +85,10 @@ class JobRunner:
 
     def resumes(self, spec: FitSpec) -> bool:
         """Whether an attempt that was killed has left a current result. One that is not current is removed."""
-        file, installation = unfinished_result(self.job.folder, spec.key), _installation(spec.entry.method)
-        if file.exists() and self.hashes.judge(file, read_result(file), spec, installation).state is State.CURRENT:
-            return True
+        if (file := unfinished_result(self.job.folder, spec.key)).exists():
+            verdict = self.hashes.judge(file, read_result(file), spec, _installation(spec.entry.method))
+            if verdict.state is State.CURRENT:
+                return True
         remove_result(file)
         return False
 
@@ -171,7 +172,8 @@ class JobRunner:
         """The recorded result under this study's label, or else why it is of no use. And what either rests on."""
         self.tracker.declare([file])
         drawn = self._draw(spec)
-        made_with = replace(self._made_with(spec, drawn.logs, [file]), packages={}, scoring=self.hashes.scoring)
+        made_with = self.tracker.provenance(spec, Installation(), drawn.logs, [file])
+        made_with = replace(made_with, packages={}, scoring=self.hashes.scoring)
         try:
             if drawn.data is None:
                 raise ValueError(drawn.reason)
@@ -191,9 +193,8 @@ class JobRunner:
         result = replace(result, method=spec.entry.label, parameters=spec.source.columns)
         return replace(result, costs=costs, made_with=made_with), "", made_with
 
-    def _made_with(self, spec: FitSpec, logs: list[Path], declared: list[Path] | None = None) -> Provenance:
-        method = spec.entry.method
-        return self.tracker.provenance(spec, _installation(method), logs, declared or spec.files)
+    def _made_with(self, spec: FitSpec, logs: list[Path]) -> Provenance:
+        return self.tracker.provenance(spec, _installation(spec.entry.method), logs, spec.files)
 
 
 def _with_current_declarations(tasks: list[Task]) -> list[Task]:

@@ -12,7 +12,7 @@ import psutil
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 LOOK_SECONDS = 0.02
 # Finding helpers reads the whole process table. It is done so often, but takes at most this share of the time.
-SEARCH_SECONDS, SEARCH_SHARE = 0.125, 0.1
+SEARCH_SECONDS, SEARCH_SHARE = 0.125, 0.03
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 

@@ -39,6 +39,8 @@ def bench(arguments: tuple[str, ...], show_log: bool) -> None:
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
         _check_writable(Path.cwd())
     logger = ["--logger", "fasten", *(["--logger-fasten-show-log"] if show_log else [])]
+    if Path.cwd() == SHIPPED or not Path("profiles/default").exists():  # Ours only names that logger, but is announced.
+        logger += ["--workflow-profile", "none"]
     main([*logger, "--snakefile", str(SHIPPED / "Snakefile"), *_with_built_in_profiles(arguments)])
 
 

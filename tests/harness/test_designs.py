@@ -188,10 +188,27 @@ def test_no_data_set_depends_on_those_made_before_it(suffix, folder):
 
 
 @needs_r
-@pytest.mark.parametrize("first_line", ["shift <- 1", "shift <- rnorm(1)", "shift <- truth(rnorm(1))"])
-def test_one_r_makes_the_data_that_a_new_r_would_make_for_each(first_line, folder):
+@pytest.mark.parametrize(
+    "first_line",
+    [
+        "shift <- truth(rnorm(1))",
+        "if (!exists('shift')) shift <<- rnorm(1)",
+        "kept <- file.path(tempdir(), 'a'); if (!file.exists(kept)) saveRDS(rnorm(1), kept); shift <- readRDS(kept)",
+        "delayedAssign('shift', tip::one() + splines::bs(1:5, df = 4)[2])",
+    ],
+)
+def test_one_r_makes_the_data_that_a_new_r_would_make_for_each(first_line, folder, monkeypatch):
+    if "tip::" in first_line:  # A package that draws a random number as it is loaded.
+        write("tip/DESCRIPTION", "Package: tip\nVersion: 1.0")
+        write("tip/NAMESPACE", "export(one)")
+        write("tip/R/tip.R", "one <- function() 1\n.onLoad <- function(...) stats::runif(1)")
+        Path("library").mkdir()
+        subprocess.run(
+            ["R", "CMD", "INSTALL", "--no-test-load", "-l", "library", "tip"], check=True, capture_output=True
+        )
+        monkeypatch.setenv("R_LIBS", str(folder / "library"))
     write("simulations/_start.R", "offset <- function() shift")
-    design = R.replace("Y <- X[", "Y <- offset() + X[")
+    design = R.replace("  X <- array", "  offset()\n  X <- array").replace("Y <- X[", "Y <- offset() + X[")
     write("simulations/mine.R", f'{first_line}\nsource("_start.R")\n{design}')
     scenario = find_design("mine").scenario({"n": 20})
     with contextlib.closing(RDesign(scenario)) as one:
@@ -206,6 +223,21 @@ def test_one_r_makes_the_data_that_a_new_r_would_make_for_each(first_line, folde
                 setwd("simulations"); source("mine.R"); set.seed({rng.integers(2**31)}); cat(simulate(20)$Y_test)"""
             printed = subprocess.check_output(["Rscript", write("plain.R", plain)], text=True)
             np.testing.assert_allclose(data.Y_test, np.array(printed.split(), float), rtol=1e-6)
+
+
+@needs_r
+def test_an_r_design_that_quits_or_leaves_a_process_harms_no_other_data_set(folder):
+    body = """  if (n == 20) quit("no", 1)
+  saveRDS(1, tempfile()); system("sleep 600 & echo $! > pid")
+  slope <-"""
+    write("simulations/mine.R", R.replace("  slope <-", body))
+    is_left = "psutil.pid_exists(int(open('pid').read()))"
+    method = f"def fit(data, seed):\n    return Fit([0], info={{'left': {is_left}}})"
+    write("competitors/m.py", f"#| warm_up: false\nimport psutil\nfrom competitors import Fit\n{method}")
+    write("s.yaml", "replicates: 1\nscenarios: [{design: mine, n: [20, 30]}]\nmethods: [m]")
+    quits, healthy = run_jobs()
+    assert (quits.status, "crashed or quit" in quits.reason) == ("failed", True)
+    assert (healthy.status, healthy.info) == ("ok", {"left": False})
 
 
 FIELD = [source for source in load_study(study_file("field")).sources if source.design.suffix == ".py"]

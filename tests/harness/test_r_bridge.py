@@ -177,3 +177,20 @@ def test_r_compiles_nothing_inside_the_timer(folder):
     write("competitors/m.R", COMPILED_LATE)
     write("s.yaml", TINY + "methods: [m]")
     assert run_jobs()[0].info == {"compiled": 0}
+
+
+def test_compiling_a_method_changes_nothing_that_it_does(answers):
+    ((_, info),) = answers(
+        """local({
+          registry <- new.env(parent = emptyenv()); registry$twice <- function(x) 2 * x
+          delayedAssign("late", stop("forced"), assign.env = globalenv())
+          compose <- function(...) function(x) { for (f in list(...)) x <- f(x); x }
+          both <- do.call(compose, list(function(x) x + 1, registry$twice))
+          deep <- NULL; for (i in 1:1500) deep <- list(deep)
+          unused <- (function(absent) function() 1)()
+          kept <- structure(function() 1, note = "here")
+          function(data) list(selected = 1, info = list(both = both(1), unused = unused(), note = attr(kept, "note")))
+        })"""
+    )
+    assert info["both"] == 4
+    assert info["note"] == "here"

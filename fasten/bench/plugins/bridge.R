@@ -81,7 +81,7 @@ load_function <- function(file, name, packages, helpers) {
 
 # A plain source() runs its file in the global environment. This lets that code see what is in `from` too.
 share <- function(from) {
-  shared <- attach(NULL, name = "fasten", warn.conflicts = FALSE)
+  shared <- if ("fasten" %in% search()) as.environment("fasten") else attach(NULL, name = "fasten")
   lapply(ls(from), function(name) {
     makeActiveBinding(name, function(value) if (missing(value)) from[[name]] else assign(name, value, from), shared)
   })
@@ -89,27 +89,38 @@ share <- function(from) {
 
 # R compiles a function at its first or second call. In a fork that would happen anew for each fit, inside the timer.
 # So this compiles every function in these environments, in their lists, and in the environments that those lead to.
-compile_functions <- function(...) {
+compile_functions <- function(..., max_depth = 12) {
   seen <- list()
-  visit <- function(value) {
+  visit <- function(value, depth) {
+    if (depth > max_depth) return(value)
     if (typeof(value) == "closure" && !isS4(value)) {
-      visit(environment(value))
-      if (typeof(.Internal(bodyCode(value))) != "bytecode") value <- compiler::cmpfun(value)
+      visit(environment(value), depth + 1)
+      # Code that cannot be compiled runs as it is.
+      if (typeof(.Internal(bodyCode(value))) != "bytecode") value <- tryCatch(compiler::cmpfun(value), error = function(e) value)
     } else if (typeof(value) == "list" && !is.object(value)) {
-      for (k in which(vapply(value, is.recursive, NA))) value[[k]] <- visit(value[[k]])
+      for (k in which(vapply(value, is_container, NA))) value[[k]] <- visit(value[[k]], depth + 1)
     } else if (typeof(value) == "environment" && is_own(value) && !any(vapply(seen, identical, NA, value))) {
       seen[[length(seen) + 1]] <<- value
-      for (name in ls(value, all.names = TRUE)) {
+      for (name in setdiff(ls(value, all.names = TRUE), "...")) {
         if (bindingIsActive(name, value) || bindingIsLocked(name, value)) next
-        # Unlike get(), substitute() does not run the code of an argument that has not been used yet.
-        found <- if (identical(value, globalenv())) list(value[[name]]) else list(eval(call("substitute", as.name(name)), value))
-        if (typeof(found[[1]]) %in% c("closure", "list", "environment")) assign(name, visit(found[[1]]), value)
+        old <- peek(name, value)
+        if (!is_container(old[[1]])) next
+        new <- visit(old[[1]], depth + 1)
+        if (!identical(new, old[[1]], ignore.bytecode = FALSE)) assign(name, new, value)
       }
     }
     value
   }
+  is_container <- function(value) typeof(value) %in% c("closure", "list", "environment")
   is_own <- function(where) identical(where, globalenv()) || !nzchar(environmentName(where))
-  if (compiler::enableJIT(-1) > 0) for (start in list(...)) visit(start)
+  if (compiler::enableJIT(-1) > 0) for (start in list(...)) visit(start, 0)
+}
+
+# A variable's value, in a list. For a promise it is the code, which get() would run.
+peek <- function(name, where) {
+  copy <- new.env(parent = baseenv())
+  .Internal(importIntoEnv(copy, name, where, name))
+  list(eval(call("substitute", as.name(name)), copy))
 }
 
 # Call with the `leading` arguments by position, and the options by their exact names.

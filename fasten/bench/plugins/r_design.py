@@ -106,6 +106,10 @@ class RDesign:
         os.close(replies)
         return self._process
 
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
     def close(self) -> None:
         if self._process:
             os.close(self._requests)  # R then ends by itself.

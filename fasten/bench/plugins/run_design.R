@@ -1,4 +1,5 @@
-# Make the data sets of an R design, for r_design.py. The design is loaded once, and each data set is made in a fork.
+# Make the data sets of an R design, for r_design.py. Each is made in a fork, which runs the design's file anew. This
+# process runs none of the design's code, so a data set is the one that a new R would make.
 # The arguments are a scratch folder and two pipes. A line on the first asks for the data set that the folder's
 # request.R describes, and a line on the second says that the reply is in that folder.
 
@@ -30,22 +31,6 @@ local({
     })
     code
   }
-  seed_truth <- function(seed) {
-    set.seed(seed)
-    truth_state <<- random_state()
-  }
-
-  # Whether `code` uses no random numbers. The generator is left as it was.
-  is_fixed <- function(code) {
-    seed_truth(0)
-    before <- random_state()
-    on.exit(assign(".Random.seed", before, .GlobalEnv))
-    code
-    identical(before, random_state()) && identical(before, truth_state)
-  }
-
-  # The packages are not attached: a design often wants only their data.
-  load_design <- function() bridge$load_function(design$file, "simulate", character(), helpers)
 
   write_data <- function(data) {
     if (!is.list(data) || !all(entries[1:4] %in% names(data)) || !all(names(data) %in% entries)) {
@@ -65,41 +50,66 @@ local({
     }, "")
   }
 
-  # In the fork. The reply is a status, and then the arrays' names and shapes or else a message.
+  # The reply is a status, and then the arrays' names and shapes or else a message.
   make_data <- function(request) {
     compiler::enableJIT(jit_level)  # A fork starts without it.
     Sys.setenv(FASTEN_BENCH_WATCH = request$log)
     outcome <- bridge$guarded(function() {
-      seed_truth(request$truth_seed)
-      simulate <- if (is.null(loaded)) load_design() else loaded
+      set.seed(request$truth_seed)
+      truth_state <<- random_state()
+      # The packages are not attached: a design often wants only their data.
+      simulate <- bridge$load_function(design$file, "simulate", character(), helpers)
       set.seed(request$seed)
       write_data(simulate(list(), request$parameters))
     })
     for (text in outcome[[4]]) message("Warning in R: ", text)
-    if (length(outcome[[2]])) {
-      message(paste(c(paste("Error in R:", outcome[[2]]), "R's call stack, innermost last:", outcome[[3]]), collapse = "\n"))
-    }
-    list(reply = if (length(outcome[[2]])) c("error", outcome[[2]]) else c("ok", outcome[[1]]), packages = loadedNamespaces())
+    if (!length(outcome[[2]])) return(c("ok", outcome[[1]]))
+    message(paste(c(paste("Error in R:", outcome[[2]]), "R's call stack, innermost last:", outcome[[3]]), collapse = "\n"))
+    c("error", outcome[[2]])
+  }
+
+  # The value of `code` in a fork, or NULL if that dies. The next fork finds the temporary folder empty.
+  in_fork <- function(code) {
+    on.exit({
+      unlink(tempdir(), recursive = TRUE)
+      dir.create(tempdir())
+    })
+    suppressWarnings(parallel::mccollect(parallel::mcparallel(code, mc.set.seed = FALSE)))[[1]]
+  }
+
+  # The folders of the packages that are loaded, other than the `known` ones.
+  loaded_since <- function(known) sapply(setdiff(loadedNamespaces(), known), getNamespaceInfo, "path")
+
+  # Loading a package can take seconds. So those that one fork had to load are loaded here for the later ones, unless a
+  # trial shows that this draws random numbers or finds other copies of them. Either would change the data.
+  preload <- function(folders) {
+    load_all <- function() for (package in names(folders)) loadNamespace(package)
+    is_harmless <- in_fork({
+      set.seed(0)
+      before <- random_state()
+      load_all()
+      identical(before, random_state()) && identical(folders, loaded_since("base")[names(folders)])
+    })
+    if (isTRUE(is_harmless)) load_all() else may_preload <<- FALSE
   }
 
   reply_to <- function(request) {
     if (length(absent)) {
       return(c("missing", paste0("The design needs the R package ", absent[1], ", which is not installed.")))
     }
-    if (design$stateless) return(make_data(request)$reply)
-    found <- suppressWarnings(parallel::mccollect(parallel::mcparallel(make_data(request), mc.set.seed = FALSE)))[[1]]
-    if (!is.list(found)) return(c("error", "R ended without a result"))
-    # Later forks find the packages loaded that this one had to load. If loading them takes random numbers, this data
-    # set is made again, so that it does not depend on being the first.
-    new <- setdiff(found$packages, loadedNamespaces())
-    if (is_fixed(for (package in new) requireNamespace(package, quietly = TRUE))) found$reply else reply_to(request)
+    if (design$stateless) return(make_data(request))
+    if (length(wanted) && may_preload) preload(wanted)
+    known <- loadedNamespaces()
+    found <- in_fork(list(reply = make_data(request), packages = loaded_since(known)))
+    wanted <<- if (is.list(found)) found$packages
+    if (is.list(found)) found$reply else c("error", "R crashed or quit, and gave no data")
   }
 
-  # A file that draws random numbers as it is loaded, or fails to load, is loaded in each fork instead.
-  loaded <- NULL
+  wanted <- NULL
+  may_preload <- TRUE
   jit_level <- compiler::enableJIT(-1)
-  if (length(absent) || !is_fixed(loaded <- tryCatch(load_design(), error = function(e) NULL))) loaded <- NULL
-  bridge$compile_functions(environment(), globalenv())
+  loadNamespace("parallel")
+  bridge$compile_functions(environment())
 
   while (length(readLines(requests, 1))) {
     writeLines(reply_to(read_value("request.R")), in_folder("reply"), useBytes = TRUE)

@@ -12,6 +12,7 @@ from fasten.bench.model.sources import Scenario, Source
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.designs import design_module, make_data
 from fasten.bench.plugins.r_design import MissingPackageError, RDesign
+from fasten.bench.run import processes
 from fasten.bench.run.data import DataFile, StoredData
 from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
 from fasten.bench.run.messages import Reporter
@@ -69,7 +70,7 @@ class _Design(Plugin):
             elif self.source.in_r:
                 self.r_design = RDesign(self.source)
                 with contextlib.suppress(MissingPackageError):  # Each request reports that.
-                    self.r_design.start()
+                    self.r_design.start()  # Now, so that what it loads counts for every data set.
             else:
                 design_module(self.source.design)
 
@@ -79,6 +80,10 @@ class _Design(Plugin):
             data = make_data(*request, self.r_design)
         except MissingPackageError as error:
             return reporter.send(error)
+        finally:
+            if self.r_design and not self.stateless:  # What R's fork has left running has come to this process.
+                while processes.kill({one for one in processes.children() if one.pid != self.r_design.pid}):
+                    pass
         try:
             reporter.send(self.data_file.write(data))
         except OSError as error:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, StrictBool, StrictFloat, StrictStr, create_model
+from pydantic import Field, JsonValue, StrictBool, StrictFloat, StrictStr, create_model
 
 from fasten.bench.model.catalogue import Analysis, FigureSpec
 from fasten.bench.model.method import Entry
@@ -153,7 +153,7 @@ def _parameters_model(design: Design) -> type[Keys]:
     for index, parameter in enumerate(design.parameters):
         if parameter.name in (*RESERVED, *ScenarioGrid.model_fields) or parameter.name.startswith("info_"):
             raise ValueError(f"{design.file}: rename the parameter {parameter.name!r}, since a column has that name.")
-        value = next((checked for plain, checked in CHECKED_TYPES.items() if plain == parameter.annotation), Any)
+        value = next((checked for plain, checked in CHECKED_TYPES.items() if plain == parameter.annotation), JsonValue)
         # By alias, since a name in R may have dots.
         field = Field(... if parameter.required else None, alias=parameter.name)
         fields[f"parameter_{index}"] = (OneOrMore[value], field)  # type: ignore[valid-type]

@@ -50,7 +50,11 @@ def _data_files(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
     _only_keys([key for key in _keys_of(DataFiles) if key != "reading"] + list(READING_KEYS), given)
-    reading = {key: list(map(str, as_list(value))) for key, value in given.items() if key in READING_KEYS}
+    reading = {key: as_list(value) for key, value in given.items() if key in READING_KEYS}
+    for key in reading.keys() & {"header", "missing"}:
+        reading[key] = [str(value) if type(value) in (int, float) else value for value in reading[key]]
+    if empty := [key for key, values in reading.items() if not values]:
+        raise ValueError(f"the list of `{empty[0]}` is empty.")
     others = {key: as_list(value) if key == "files" else value for key, value in given.items() if key not in reading}
     return others | {"reading": reading}
 

@@ -19,13 +19,11 @@ BLOCK_VALUES = 400_000  # A block of this size stays in cache.
 
 
 def fingerprint(data: Dataset) -> str:
-    arrays = (data.X, data.Y, data.X_test, data.Y_test)
-    grids = (data.grid_x, data.grid_y) * 2
-    plain = [_plain_projection(array) for array in arrays]
-    unit_free = [
-        _unit_free_projection(array) + (0.0 if grid is None else _unit_free_projection(grid))
-        for array, grid in zip(arrays, grids, strict=True)
-    ]
+    plain, unit_free = [], []
+    for array, grid in zip((data.X, data.Y, data.X_test, data.Y_test), (data.grid_x, data.grid_y) * 2, strict=True):
+        projections = _projections(array)
+        plain.append(projections[0])
+        unit_free.append(projections[1] + (0.0 if grid is None else _projections(grid)[1]))
     return "/".join(f"{value:.6f}" for value in plain + unit_free)
 
 
@@ -55,34 +53,26 @@ def _weights(size: int, *leading: int) -> np.ndarray:
     return np.random.default_rng(size).uniform(-1, 1, (*leading, size))
 
 
-def _plain_projection(array: np.ndarray) -> float:
-    matrix = array.reshape(len(array), -1)
-    left, right = _weights(matrix.shape[0]), _weights(matrix.shape[1])
-    return float(left @ (matrix @ right) / np.sqrt(matrix.size) * 100)
+def _projections(array: np.ndarray) -> tuple[float, float]:
+    """The plain one and the one without units, from one pass over the array.
 
-
-def _unit_free_projection(array: np.ndarray) -> float:
-    """Every column counts alike, whatever its scale and offset.
-
-    A few random contrasts of a column's rows measure its spread. The column is then summed up by three
-    numbers of order one: its first contrast over the spread, the spread's logarithm, and its offset.
+    In the second, every column counts alike, whatever its scale and offset. A few random contrasts of a column's rows
+    measure its spread. The column is then summed up by three numbers of order one: its first contrast over the spread,
+    the spread's logarithm, and its offset.
     """
     matrix = array.reshape(len(array), -1)
-    first_row, contrasts = matrix[0], _contrasts(matrix)
+    left, right, first_row = _weights(len(matrix), CONTRASTS), _weights(matrix.shape[1]), matrix[0]
+    sums = left @ matrix
+    plain = sums[0] @ right / np.sqrt(matrix.size) * 100
+
+    # The contrasts are sums of the rows less the first. Taking it off beforehand needs a copy, so that is done only
+    # for columns whose offset is so large that rounding would tell.
+    contrasts = sums - np.outer(left.sum(axis=1), first_row)
+    inexact = np.flatnonzero(np.abs(first_row) > LARGE_OFFSET * np.abs(contrasts).max(axis=0))
+    for columns in np.array_split(inexact, 1 + len(matrix) * len(inexact) // BLOCK_VALUES):
+        contrasts[:, columns] = left @ (matrix[:, columns] - first_row[columns])
+
     spread = np.abs(contrasts).mean(axis=0) / np.sqrt(len(matrix))
     spread = np.where(spread > 0, spread, np.where(first_row != 0, np.abs(first_row), 1.0))  # A constant column.
-    columns = contrasts[0] / spread + np.log(spread) + np.arcsinh(first_row / spread)
-    return float(_weights(len(columns)) @ columns / len(columns) ** 0.25)
-
-
-def _contrasts(matrix: np.ndarray) -> np.ndarray:
-    """Random sums of the rows less the first. That row is taken off beforehand only where its rounding would tell."""
-    first_row, left = matrix[0], _weights(len(matrix), CONTRASTS)
-    contrasts = np.empty((CONTRASTS, matrix.shape[1]))
-    width = max(BLOCK_VALUES // len(matrix), 1)
-    for start in range(0, matrix.shape[1], width):
-        block = slice(start, start + width)
-        found = left @ matrix[:, block] - np.outer(left.sum(axis=1), first_row[block])
-        is_exact = np.all(np.abs(first_row[block]) <= LARGE_OFFSET * np.abs(found).max(axis=0))
-        contrasts[:, block] = found if is_exact else left @ (matrix[:, block] - first_row[block])
-    return contrasts
+    summaries = contrasts[0] / spread + np.log(spread) + np.arcsinh(first_row / spread)
+    return float(plain), float(right @ summaries / len(summaries) ** 0.25)

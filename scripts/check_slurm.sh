@@ -86,4 +86,4 @@ squeue -t all -o '%T, used %M of %l, asked for %m'
 [ "$(grep -c '^hangs,.*,timeout,' results/faults/tables/runs.csv)" = 2 ]
 [ "$(grep -c '^hoards,.*,failed,.*Out of memory' results/faults/tables/runs.csv)" = 2 ]
 [ -z "$(squeue -h -t TIMEOUT,OUT_OF_MEMORY,FAILED,CANCELLED)" ]
-echo "The study's own limits struck first, and left their rows."
+echo "The study's own limits struck first, and left their results."

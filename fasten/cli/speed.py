@@ -8,7 +8,7 @@ import click
 
 from fasten.cli.errors import plain_errors
 
-PARTS = ("solver", "fits", "fmri", "start", "study", "timings", "loop")
+PARTS = ("solver", "fits", "fmri", "start", "study", "timings", "loop", "long_loop")
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 

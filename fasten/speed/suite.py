@@ -48,4 +48,7 @@ class Suite:
         yield from loops.recorded_times(self.scratch)
 
     def loop(self) -> Iterator[Result]:
-        yield from loops.whole_commands(self.scratch)
+        yield from loops.whole_commands(300, loops.ROUNDS, self.scratch)
+
+    def long_loop(self) -> Iterator[Result]:
+        yield from loops.whole_commands(3000, 1, self.scratch)

@@ -12,7 +12,7 @@ from fasten.bench.model.sources import Scenario, Source
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.designs import design_module, make_data
 from fasten.bench.plugins.r_design import MissingPackageError, RDesign
-from fasten.bench.run import processes
+from fasten.bench.run import heap, processes
 from fasten.bench.run.data import DataFile, StoredData
 from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
 from fasten.bench.run.messages import Reporter
@@ -73,6 +73,7 @@ class _Design(Plugin):
                     self.r_design.start()  # Now, so that what it loads counts for every data set.
             else:
                 design_module(self.source.design)
+        heap.prepare_for_forks()
 
     def run(self, request: tuple[Source, int, int], reporter: Reporter) -> None:
         reporter.stage(STAGE, self.limits.setup_seconds, self.limits.memory_mb)

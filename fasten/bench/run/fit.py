@@ -25,9 +25,9 @@ from fasten.bench.model.sources import Value
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.loading import Prepare, load
 from fasten.bench.plugins.r_method import helper
+from fasten.bench.run import heap
 from fasten.bench.run.data import DataFile, StoredData
 from fasten.bench.run.fork_server import ForkServer, Outcome, Plugin, Workspace
-from fasten.bench.run.heap import fill_r_heap
 from fasten.bench.run.measure import Costs, calibration_seconds, measured, set_threads
 from fasten.bench.run.messages import MAX_REASON, Reporter
 from fasten.bench.run.warm_up import can_fork, loading_for_good, native_threads, warm_up
@@ -101,6 +101,7 @@ class MethodPlugin(Plugin):
     prepare: Prepare | None = field(default=None, init=False)  # The method, once it is loaded.
 
     def __post_init__(self) -> None:
+        self.hot_pages = heap.NO_PAGES
         self.stateless = self.entry.method.stateless
         if (
             self.threads > 1 and self.forks
@@ -125,17 +126,27 @@ class MethodPlugin(Plugin):
             return reporter.send(Preload.NOTHING)
         if self.preload is Preload.WARM_UP and method.warm_up:
             if method.in_r and self.forks:
-                fill_r_heap()  # What the warm-up loads then lies close together.
+                heap.fill_r_heap()  # What the warm-up loads then lies close together.
             for model in (model for model in method.models if model in self.models):
                 reporter.stage("warm-up", limits.setup_seconds, limits.setup_memory_mb)
                 warm_up(method, self.prepare, model, self.entry.options)
             if self.forks and not can_fork(threads_before):
                 return reporter.send(Preload.IMPORT)
         watching.note_mapped_files()
-        if method.in_r and self.forks:
-            fill_r_heap()
+        if self.forks:
+            self._prepare_forks()
+
+    def _prepare_forks(self) -> None:
+        method, prepare = self.entry.method, self.prepare
+        if method.in_r:
+            heap.fill_r_heap()
+        heap.prepare_for_forks()
+        models = [model for model in method.models if model in self.models]
+        if prepare and models and method.warm_up and self.preload is Preload.WARM_UP:
+            self.hot_pages = heap.pages_written_by(lambda: warm_up(method, prepare, models[0], self.entry.options, 1))
 
     def run(self, request: FitRequest, reporter: Reporter) -> None:
+        heap.copy_pages(self.hot_pages)
         reporter.send(self.measure(request, reporter))
 
     def measure(self, request: FitRequest, reporter: Reporter) -> Measured:

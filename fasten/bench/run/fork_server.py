@@ -34,7 +34,7 @@ import psutil
 
 from fasten.bench.model.places import Interpreter
 from fasten.bench.plugins import watching
-from fasten.bench.run import heap, processes
+from fasten.bench.run import processes
 from fasten.bench.run.job_log import JobLog
 from fasten.bench.run.messages import Done, Forked, Reporter, Stage, complete_messages, describe_error, encode
 
@@ -290,8 +290,6 @@ def serve(control_line: int, reports_line: int, output_line: int) -> NoReturn:
         _attempt(lambda: plugin.load(reporter), reporter)
         watching.stop()
         own_helpers = processes.children()
-        if plugin.forks:
-            heap.prepare_for_forks()
         control.send(0)
 
         def run(order: bytes) -> None:

@@ -4,21 +4,42 @@ A fork shares its pages with its parent, and the first write to each copies it, 
 process has free gaps all over its heap, and new objects go into those. So a fit that allocates 30 MB in small pieces,
 as R code soon does, would be charged for copying 7,000 pages. A loop pays nothing of the kind.
 
-So before a server forks, it fills those gaps, and leaves room at the top of the heap in huge pages. A fit then takes
-its memory from there, 2 MB at a time. This needs glibc, and does nothing elsewhere.
+A server does two things about that before it forks:
+
+- It fills those gaps, and leaves room at the top of the heap in huge pages. New objects then come from there, 2 MB at
+  a time.
+- Old objects are written to as well, if only to count references. So it rehearses a fit, and notes which pages that
+  wrote to. Each fork copies those before its timer starts.
+
+This needs Linux and glibc, and does nothing elsewhere.
 """
 
 import ctypes
 import mmap
+import os
+import re
+import select
+import signal
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
 
 from fasten.bench.plugins.r_method import helper
+from fasten.bench.run import processes
 
 # glibc learns from the largest block that was freed, up to 32 MiB. It then takes blocks of that size from its heap, and
 # keeps twice as much free room at the top.
 LARGE_BYTES = 31 * 2**20
 R_LENGTHS = (0, 1, 2, 4, 8, 16)  # Of vectors in each of its sizes of small object. 0 stands for a cell of a call.
 R_BATCH, R_LEAST_BYTES = 10_000, 40  # Objects at a time, and less than any of them takes.
+REHEARSAL_SECONDS = 0.3  # By then a fit has touched most of what it will.
+MADV_POPULATE_WRITE = 23
+# Bits of an entry of /proc/PID/pagemap: the page is in memory, and no other process has it.
+IN_MEMORY, EXCLUSIVE = 63, 56
+LARGEST_REGION = 2**32  # A larger one is mostly address space that is only reserved.
 GAP_SIZES = (2**20, 2**16, 2**12, 2**9, 2**7)
+NO_PAGES = np.empty((0, 2), int)
 
 
 class _Statistics(ctypes.Structure):
@@ -69,6 +90,51 @@ def prepare_for_forks() -> None:
         _libc.free(block)
     start = top - top % mmap.PAGESIZE
     _libc.madvise(start, _libc.sbrk(0) - start, mmap.MADV_HUGEPAGE)
+
+
+def pages_written_by(work: Callable[[], None]) -> np.ndarray:
+    """Run `work` in a fork. Returns the start and size of each stretch of this process's memory that it wrote to."""
+    if not os.path.exists("/proc/self/pagemap") or not _is_glibcs_heap():
+        return NO_PAGES
+    maps = re.findall(r"^(\w+)-(\w+) rw-p", Path("/proc/self/maps").read_text(errors="replace"), re.MULTILINE)
+    regions = [(int(start, 16), int(end, 16)) for start, end in maps if int(end, 16) - int(start, 16) < LARGEST_REGION]
+    reading, writing = os.pipe()
+    if (pid := os.fork()) == 0:
+        try:
+            processes.die_with_parent()
+            work()
+            os.write(writing, b"done")
+            signal.pause()
+        finally:
+            os._exit(0)
+    os.close(writing)
+    try:
+        select.select([reading], [], [], REHEARSAL_SECONDS)
+        pages = np.intersect1d(_pages("self", regions, IN_MEMORY), _pages(pid, regions, EXCLUSIVE), assume_unique=True)
+    except OSError:
+        return NO_PAGES
+    finally:
+        os.close(reading)
+        os.kill(pid, signal.SIGKILL)
+        os.waitpid(pid, 0)
+    stretches = np.split(pages, np.flatnonzero(np.diff(pages) > 1) + 1) if len(pages) else []
+    return np.array([(stretch[0], len(stretch)) for stretch in stretches]).reshape(-1, 2) * mmap.PAGESIZE
+
+
+def copy_pages(stretches: np.ndarray) -> None:
+    """In a fork: copy these, as a write would. No value changes, and a page that is gone is passed over."""
+    for start, size in stretches.tolist():
+        _libc.madvise(start, size, MADV_POPULATE_WRITE)
+
+
+def _pages(pid: int | str, regions: list[tuple[int, int]], bit: int) -> np.ndarray:
+    """The numbers of the pages that have this bit set."""
+    found = []
+    with open(f"/proc/{pid}/pagemap", "rb", buffering=0) as file:
+        for first, last in ((start // mmap.PAGESIZE, end // mmap.PAGESIZE) for start, end in regions):
+            entries = np.frombuffer(os.pread(file.fileno(), 8 * (last - first), 8 * first), np.uint64)
+            found.append(first + np.flatnonzero(entries & np.uint64(1 << bit)))
+    return np.concatenate(found)
 
 
 def _is_glibcs_heap() -> bool:

@@ -23,6 +23,7 @@ the next attempt finds them.
 """
 
 import signal
+import statistics
 import sys
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -186,7 +187,7 @@ class JobRunner:
             return None, str(error), made_with
         costs = dict(result.costs)
         if "calibration_seconds" in costs:  # So that its time can be put in this machine's terms.
-            costs["calibration_here_seconds"] = (calibration_seconds() + calibration_seconds()) / 2
+            costs["calibration_here_seconds"] = _calibration_here()
         made_with = replace(
             made_with, stand_in=spec.stand_in, metrics=result.made_with.metrics if result.made_with else {}
         )
@@ -202,6 +203,11 @@ def _with_current_declarations(tasks: list[Task]) -> list[Task]:
     entries = {label: own[0].spec.entry for label, own in by_entry(tasks).items()}
     entries = {label: replace(entry, method=read_method(entry.method.file)) for label, entry in entries.items()}
     return [replace(task, spec=replace(task.spec, entry=entries[task.spec.entry.label])) for task in tasks]
+
+
+@cache
+def _calibration_here() -> float:
+    return statistics.median(calibration_seconds() for _ in range(5))
 
 
 @cache

@@ -42,12 +42,12 @@ def warm_up_data(model: str, knows_truth: bool = False) -> Data:
     return Data(X, Y, grid, grid.copy(), support)
 
 
-def warm_up(method: Method, prepare: Prepare, model: str, options: Mapping[str, Any]) -> None:
+def warm_up(method: Method, prepare: Prepare, model: str, options: Mapping[str, Any], rounds: int = ROUNDS) -> None:
     """A first call loads what it needs, and R compiles some code only at the second or third. A method that is too
     slow to repeat is too slow to notice that."""
     deadline = time.monotonic() + REPEAT_SECONDS
     try:
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             prepare(warm_up_data(model, method.knows_truth), 0, copy.deepcopy(options))()
             if time.monotonic() > deadline:
                 break

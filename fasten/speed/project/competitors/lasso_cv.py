@@ -9,5 +9,5 @@ from fasten.bench import Data, Fit
 
 
 def fit(data: Data, seed: int) -> Fit:
-    model = LassoCV().fit(data.X.mean(axis=2), data.Y)
+    model = LassoCV(cv=3).fit(data.X.mean(axis=2), data.Y)
     return Fit(np.flatnonzero(model.coef_), predict=lambda X: model.predict(X.mean(axis=2)))

@@ -61,6 +61,7 @@ def simulate(
         groups=real.units[~test] if groups else None,
         signal=signal[~test],
         signal_test=signal[test],
+        feature_names=real.names,
     )
 
 

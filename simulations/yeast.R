@@ -8,5 +8,6 @@
 simulate <- function() {
   data("yeast", package = "spls", envir = environment())
   test <- sample(nrow(yeast$x), nrow(yeast$x) %/% 4)
-  list(X = yeast$x[-test, ], Y = yeast$y[-test, ], X_test = yeast$x[test, ], Y_test = yeast$y[test, ], grid_y = 7 * 0:17)
+  list(X = yeast$x[-test, ], Y = yeast$y[-test, ], X_test = yeast$x[test, ], Y_test = yeast$y[test, ], grid_y = 7 * 0:17,
+       feature_names = colnames(yeast$x))
 }

@@ -12,7 +12,8 @@ from fasten.bench import Streams
 from fasten.bench.model.dataset import DesignError
 from fasten.bench.model.names import StudyError
 from fasten.bench.plugins.designs import find_design, make_data
-from fasten.bench.plugins.r_design import FPC, RDesign
+from fasten.bench.plugins.r_design import RDesign
+from fasten.bench.plugins.r_server import FPC
 from fasten.bench.run.checks import check_design
 from fasten.bench.store.runs import read_runs
 from fasten.bench.study.load import load_study, study_file

@@ -45,6 +45,11 @@ class ScenarioNote:
     def keys(self) -> dict[str, Any]:
         return {"design": self.design or self.name} | self.parameters
 
+    @property
+    def first_feature(self) -> int:
+        """The number of the first feature, in the language of the design."""
+        return int(bool(self.design and self.files and not self.files[0].endswith(".py")))
+
     def matches(self, wanted: str | dict[str, Any]) -> bool:
         """`wanted` is its name, or some of its keys with their values."""
         if not isinstance(wanted, dict):

@@ -1,6 +1,8 @@
 """A data set: training rows, test rows, and whatever is known of the truth. Designs are held to this."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,8 @@ class Dataset:
         The subject of each training row, if rows share subjects.
     signal, signal_test : ndarray, optional
         The responses before noise, shaped like `Y` and `Y_test`.
+    feature_names : sequence of str, optional
+        A distinct name for each of the p features. Tables and figures use them.
     model : str
         Such as "scalar-on-function". It follows from the shapes.
 
@@ -50,6 +54,7 @@ class Dataset:
     groups: np.ndarray | None = None
     signal: np.ndarray | None = None
     signal_test: np.ndarray | None = None
+    feature_names: Sequence[str] | None = field(default=None, kw_only=True)
 
     @property
     def model(self) -> str:
@@ -94,6 +99,7 @@ def checked_dataset(data: object) -> Dataset:
         groups=None if data.groups is None else _groups(data.groups, len(X)),
         signal=None if data.signal is None else _numbers("signal", data.signal, Y.shape),
         signal_test=None if data.signal_test is None else _numbers("signal_test", data.signal_test, Y_test.shape),
+        feature_names=None if data.feature_names is None else _names(data.feature_names, X.shape[1]),
     )
 
 
@@ -134,6 +140,17 @@ def _support(values: Any, n_features: int) -> np.ndarray:
             f"support must name distinct features among the {n_features}. Indices start at 0 in Python and at 1 in R"
         )
     return indices.astype(np.intp)
+
+
+def _names(names: Any, n_features: int) -> tuple[str, ...]:
+    if np.shape(names) != (n_features,):
+        raise DesignError(f"feature_names has shape {np.shape(names)}, expected {n_features} names")
+    texts = tuple(map(str, names))
+    if repeated := [name for name, count in Counter(texts).items() if count > 1]:
+        raise DesignError(f"feature_names has {repeated[0]!r} more than once")
+    if "" in texts:
+        raise DesignError("feature_names has an empty name")
+    return texts
 
 
 def _groups(labels: Any, n_rows: int) -> np.ndarray:

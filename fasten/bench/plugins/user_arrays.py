@@ -25,6 +25,7 @@ class UserArrays:
     grid_y: np.ndarray | None
     units: np.ndarray
     understood: list[str]
+    names: list[str]
 
 
 def read_user_arrays(source: DataFiles) -> UserArrays:
@@ -76,4 +77,5 @@ def read_user_arrays(source: DataFiles) -> UserArrays:
     if finest.points is None and grid_y is None and response:
         raise ValueError(f"Data set {source.name!r} has no curves, neither as response nor as feature.")
     understood = ["; ".join(map(str.strip, describe(file))) for file in catalogue.contents]
-    return UserArrays(X.reshape(*X.shape[:2], *finest.shape), Y, finest.points, grid_y, units, understood)
+    names = features.names or [str(index) for index in range(features.n_features)]
+    return UserArrays(X.reshape(*X.shape[:2], *finest.shape), Y, finest.points, grid_y, units, understood, names)

@@ -41,7 +41,7 @@ def describe_files(entry: DataFiles, folder: Path) -> UserData:
             raise InputError(f"Data set {given.name!r}: {error}{hint}") from None
     if given.folds > arrays.units.max() + 1:
         raise ValueError(f"Data set {given.name!r} has fewer subjects than folds.")
-    content = hashlib.sha256(str(given.folds).encode())
+    content = hashlib.sha256(str((given.folds, arrays.names)).encode())
     for array in (arrays.X, arrays.Y, arrays.grid_x, arrays.grid_y, arrays.units):
         content.update(b"" if array is None else np.ascontiguousarray(array).data)
     model = "-on-".join("function" if grid is not None else "scalar" for grid in (arrays.grid_y, arrays.grid_x))
@@ -61,4 +61,6 @@ def split_files(given: DataFiles, replicate: int, seed: int) -> Dataset:
     order = np.random.default_rng(seed_sequence(seed, given.name, repeat)).permutation(arrays.units.max() + 1)
     test = order[arrays.units] % given.folds == fold
     X, Y, groups = arrays.X, arrays.Y, arrays.units[~test] if given.groups else None
-    return Dataset(X[~test], Y[~test], X[test], Y[test], arrays.grid_x, arrays.grid_y, groups=groups)
+    return Dataset(
+        X[~test], Y[~test], X[test], Y[test], arrays.grid_x, arrays.grid_y, groups=groups, feature_names=arrays.names
+    )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fasten.bench.model.catalogue import ScenarioNote, one_scenario
 from fasten.bench.model.contract import Answer
+from fasten.bench.model.data_summary import summary_of
 from fasten.bench.model.dataset import Dataset, checked_dataset
 from fasten.bench.model.fingerprint import fingerprint, same_data
 from fasten.bench.model.names import suggestion
@@ -21,6 +22,7 @@ from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.contrasts import contrast_table
 from fasten.bench.report.findings import ranking_text
 from fasten.bench.report.ranking import rank, ranking_table
+from fasten.bench.report.selections import feature_names, selection_table
 from fasten.bench.report.tables import replicate_table, summarise
 from fasten.bench.store.answers import is_kept, read_answer
 from fasten.bench.store.manifest import NAME, is_unfinished, read_manifest
@@ -40,7 +42,7 @@ class Results(Comparison):
     ----------
     runs : DataFrame
         A row for each requested fit, as in `runs.csv`.
-    summary, contrasts, ranking, replicates : DataFrame
+    summary, contrasts, ranking, replicates, selections : DataFrame
         As in the CSV files of those names.
     folder : Path
         Where the results lie.
@@ -73,6 +75,36 @@ class Results(Comparison):
     @cached_property
     def replicates(self) -> pd.DataFrame:
         return replicate_table(self)
+
+    @cached_property
+    def selections(self) -> pd.DataFrame:
+        return selection_table((result for _, result in self._stored.values()), self.scenarios)
+
+    def feature_names(self, scenario: Wanted = None, replicate: int = 1) -> list[str]:
+        """What tables and figures call the features of a data set.
+
+        Parameters
+        ----------
+        scenario : str or dict, optional
+            As for `dataset`.
+        replicate : int, default 1
+            Counted from 1.
+
+        Returns
+        -------
+        list of str
+            The design's `feature_names`. Without those, numbers from 0 for a design in Python and from 1 for one in R.
+
+        Examples
+        --------
+        >>> from fasten.bench import load_results
+        >>> load_results("results/tiny").feature_names({"snr": 10})[:3]
+        ['0', '1', '2']
+        """
+        name = self._rows_of(scenario, replicate)["scenario"].iloc[0]
+        kept = (result.data for key, (_, result) in self._stored.items() if key[1:] == (name, replicate))
+        data = next(filter(None, kept), None) or summary_of(self.dataset(name, replicate))
+        return feature_names(data, self.scenarios[name])
 
     def contrasts_from(self, reference: str) -> pd.DataFrame:
         """Paired differences from another method than the study's reference.

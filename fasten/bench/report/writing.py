@@ -9,6 +9,7 @@ from fasten.bench.report.latex import comparison_latex, summary_latex
 from fasten.bench.report.pairing import recorded_time_note
 from fasten.bench.report.ranking import rank, ranking_table
 from fasten.bench.report.results import Results
+from fasten.bench.report.selections import selection_table
 from fasten.bench.store.manifest import read_manifest, read_results, write_manifest
 from fasten.bench.store.result import FitResult
 from fasten.bench.store.runs import read_runs, write_runs
@@ -24,6 +25,7 @@ def write_tables(folder: Path) -> None:
     results = Results(read_runs(folder), manifest, folder)
     for name in ("summary", "contrasts", "replicates"):
         write_csv(folder / "tables" / f"{name}.csv", getattr(results, name))
+    write_csv(folder / "tables" / "selections.csv", selection_table(fits, results.scenarios))
     ranking = rank(results)
     write_csv(folder / "tables" / "ranking.csv", ranking_table(ranking))
     note = f"{CELL_NOTE} {recorded_time_note(results.runs)}".strip()

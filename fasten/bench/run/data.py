@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fasten.bench.model.data_summary import DataSummary, summary_of
 from fasten.bench.model.dataset import Dataset
 from fasten.bench.model.fingerprint import fingerprint
 
@@ -35,12 +36,16 @@ class StoredData:
     """Where the arrays of a `Dataset` lie in the file, and what the job needs to know of them."""
 
     arrays: dict[str, StoredArray]
-    model: str
+    summary: DataSummary
     fingerprint: str
 
     @property
+    def model(self) -> str:
+        return self.summary.model
+
+    @property
     def n_features(self) -> int:
-        return self.arrays["X"].shape[1]
+        return self.summary.n_features
 
     @property
     def has_support(self) -> bool:
@@ -66,12 +71,12 @@ class DataFile:
         arrays, offset = {}, 0
         with open(self.descriptor, "r+b", closefd=False) as file:
             for name, array in vars(data).items():
-                if array is not None:
+                if isinstance(array, np.ndarray):
                     arrays[name] = StoredArray(offset, array.shape, array.dtype.str, bool(np.isfortran(array)))
                     file.seek(offset)
                     file.write(np.ravel(array, "F" if np.isfortran(array) else "C").data)
                     offset += math.ceil(array.nbytes / mmap.ALLOCATIONGRANULARITY) * mmap.ALLOCATIONGRANULARITY
-        return StoredData(arrays, data.model, fingerprint(data))
+        return StoredData(arrays, summary_of(data), fingerprint(data))
 
     def read(self, stored: StoredArray, mapped: bool = False) -> np.ndarray:
         size = math.prod(stored.shape)
@@ -88,4 +93,6 @@ class DataFile:
 
     def dataset(self, stored: StoredData) -> Dataset:
         """Only the parts that are used are ever read."""
-        return Dataset(**{name: self.read(array, mapped=True) for name, array in stored.arrays.items()})
+        arrays = {name: self.read(array, mapped=True) for name, array in stored.arrays.items()}
+        names = stored.summary.feature_names
+        return Dataset(**arrays, feature_names=names and tuple(names))

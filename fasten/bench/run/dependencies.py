@@ -35,6 +35,7 @@ BYSTANDERS = (
     ),
     *("bench/__init__.py", "bench/gate", "bench/plan", "bench/report", "bench/store", "bench/study", "bench/workflow"),
     *("bench/model/metrics.py", "bench/model/scoring.py", "bench/run/scorer.py", "bench/plugins/metric_files.py"),
+    *("bench/plugins/r_metric.py", "bench/model/precision.py"),
 )
 
 

@@ -11,14 +11,14 @@ from fasten.bench.model.fits import JobLimits
 from fasten.bench.model.sources import Scenario, Source
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.designs import design_module, make_data
-from fasten.bench.plugins.r_design import MissingPackageError, RDesign
+from fasten.bench.plugins.r_design import RDesign
+from fasten.bench.plugins.r_server import MissingPackageError
 from fasten.bench.run import heap, processes
 from fasten.bench.run.data import DataFile, StoredData
 from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
 from fasten.bench.run.messages import Reporter
 from fasten.bench.run.warm_up import loading_for_good
-
-STAGE = "data generation"
+from fasten.bench.store.result import DESIGN_STAGE
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class _Design(Plugin):
         self.r_design: RDesign | None = None
 
     def load(self, reporter: Reporter) -> None:
-        reporter.stage(STAGE, self.limits.setup_seconds, self.limits.setup_memory_mb)
+        reporter.stage(DESIGN_STAGE, self.limits.setup_seconds, self.limits.setup_memory_mb)
         watching.note_loaded_modules()
         np.random.seed()  # noqa: NPY002 (so that two servers disagree if the design uses the global generator)
         with loading_for_good():
@@ -76,7 +76,7 @@ class _Design(Plugin):
         heap.prepare_for_forks()
 
     def run(self, request: tuple[Source, int, int], reporter: Reporter) -> None:
-        reporter.stage(STAGE, self.limits.setup_seconds, self.limits.memory_mb)
+        reporter.stage(DESIGN_STAGE, self.limits.setup_seconds, self.limits.memory_mb)
         try:
             data = make_data(*request, self.r_design)
         except MissingPackageError as error:

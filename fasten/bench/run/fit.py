@@ -234,7 +234,7 @@ def _plain(value: Any) -> Value:
     """A value that JSON and a table cell can hold."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
+        return None if math.isnan(value) else float(value)
     if isinstance(value, int):
         return value if isinstance(value, bool) else int(value)
     return None if value is None else str(value)[:MAX_REASON]

@@ -125,6 +125,7 @@ class JobRunner:
         result = replace(
             _new_result(spec, outcome.status, outcome.reason, self._made_with(spec, drawn.logs + outcome.logs)),
             fingerprint=data.fingerprint,
+            data=data.summary,
             warnings=" | ".join(warning.text for warning in outcome.all(RaisedWarning)),
             costs={"peak_mb": outcome.peak_mb} if outcome.peak_mb else {},
         )
@@ -167,7 +168,7 @@ class JobRunner:
         except ValueError as error:
             print(f"The kept answer was not scored again: {error}", flush=True)
             return None
-        return result
+        return replace(result, data=drawn.data.summary)
 
     def _use_recorded(self, spec: FitSpec, file: Path) -> tuple[FitResult | None, str, Provenance]:
         """The recorded result under this study's label, or else why it is of no use. And what either rests on."""
@@ -191,7 +192,7 @@ class JobRunner:
         made_with = replace(
             made_with, stand_in=spec.stand_in, metrics=result.made_with.metrics if result.made_with else {}
         )
-        result = replace(result, method=spec.entry.label, parameters=spec.source.columns)
+        result = replace(result, method=spec.entry.label, parameters=spec.source.columns, data=drawn.data.summary)
         return replace(result, costs=costs, made_with=made_with), "", made_with
 
     def _made_with(self, spec: FitSpec, logs: list[Path]) -> Provenance:

@@ -26,10 +26,9 @@ from fasten.bench.run.messages import Reporter, describe_error
 from fasten.bench.run.warm_up import loading_for_good
 from fasten.bench.store.answers import NotKeptError, is_kept, read_answer
 from fasten.bench.store.cache import FileHashes
-from fasten.bench.store.result import FitResult, Provenance
+from fasten.bench.store.result import SCORING_STAGE, FitResult, Provenance
 from fasten.bench.store.signatures import SIGNED, Scoring, signatures
 
-STAGE = "scoring"
 # These keep nothing from one answer to the next. A study with any other metric scores each answer in a fork.
 STATELESS = ("aupr", "f1", "fdr", "ise_coef", "mcc", "power")
 
@@ -129,7 +128,7 @@ class Scorer(Plugin):
 
     def load(self, reporter: Reporter) -> None:
         log = watching.current_log()
-        reporter.stage(STAGE, self.limits.setup_seconds, self.limits.setup_memory_mb)
+        reporter.stage(SCORING_STAGE, self.limits.setup_seconds, self.limits.setup_memory_mb)
         with loading_for_good():
             for metric in self.metrics:
                 known = set(sys.modules)
@@ -146,7 +145,7 @@ class Scorer(Plugin):
             reporter.send(Scoring(signatures=signatures(signed)))
 
     def run(self, request: ScoreRequest, reporter: Reporter) -> None:
-        reporter.stage(STAGE, self.limits.seconds, self.limits.setup_memory_mb)
+        reporter.stage(SCORING_STAGE, self.limits.seconds, self.limits.setup_memory_mb)
         log, data = watching.current_log(), self.data_file.dataset(request.data)
         for part in (*vars(data).values(), *vars(request.answer).values()):
             if isinstance(part, np.ndarray):

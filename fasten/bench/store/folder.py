@@ -24,7 +24,7 @@ from fasten.bench.model.names import StudyError
 from fasten.io.atomic import atomic_file
 
 TABLES = (
-    *("runs.csv", "summary.csv", "contrasts.csv", "ranking.csv", "replicates.csv"),
+    *("runs.csv", "summary.csv", "contrasts.csv", "ranking.csv", "replicates.csv", "selections.csv"),
     *("summary.tex", "comparison.tex", "ranking.txt"),
 )
 FIGURE_SUFFIXES = ("png", "pdf", "txt")  # The last holds the caption.

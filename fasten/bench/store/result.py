@@ -1,17 +1,19 @@
 """The result of one fit, what it was made with, and its JSON file."""
 
 import json
+import math
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from fasten.bench.model.data_summary import DataSummary
 from fasten.bench.model.metrics import COSTS, METRICS
 from fasten.bench.model.sources import PAPER_DESIGN, Value
 from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
 
 STATUSES = ("ok", "failed", "timeout", "unavailable")
-RESULT = Format("row", 2)
+RESULT = Format("row", 3)
 PAPER_PARAMETERS = (
     *("n", "p", "p0", "snr", "regime"),
     *("model", "correlation", "measurement_noise", "smoothness", "noise_df", "strength_ratio"),
@@ -20,7 +22,10 @@ REQUIRED = (
     *("method", "competitor", "options", "threads", "scenario", "replicate", "seed"),
     *("status", "reason", "recorded", "fingerprint", "versions", "machine"),
 )
-_NESTED = ("parameters", "scores", "costs", "info", "selected", "made_with")
+_NESTED = ("parameters", "scores", "costs", "info", "selected", "made_with", "data")
+DATA_KEY = "data set"  # In the file. With its space, it can be no parameter's name.
+# A failure's reason ends with the stage in which it happened. These stages run none of the method's code.
+DESIGN_STAGE, SCORING_STAGE = "data generation", "scoring"
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ class FitResult:
     scores, costs : metrics of the answer, and of the work. One that does not exist is left out.
     selected : the selected features, counting from 0. None for a method that only predicts, and in format 1.
     answer : where the rest of the answer is: "row" if there is no more, "file" if beside the result, else "".
+    data : None if there was no data set, and before format 3.
     """
 
     method: str
@@ -84,15 +90,29 @@ class FitResult:
     selected: list[int] | None = None
     answer: str = ""
     made_with: Provenance | None = None
+    data: DataSummary | None = None
 
     @property
     def ran_here(self) -> bool:
         return self.status != "unavailable" and not self.recorded
 
+    @property
+    def failure_of(self) -> str:
+        return failure_of(self.status, self.reason)
+
+
+def failure_of(status: str, reason: str) -> str:
+    """Whose code failed or timed out: "design", "method" or "metric". Empty if none did."""
+    if status not in ("failed", "timeout"):
+        return ""
+    stages = {DESIGN_STAGE: "design", SCORING_STAGE: "metric"}
+    return next((part for stage, part in stages.items() if reason.endswith(f"(during {stage})")), "method")
+
 
 # No parameter of a design, and no metric, may have one of these names.
 RESERVED = {
-    *(field.name for field in fields(FitResult)),
+    *(field.name for field in fields(FitResult) if field.name != "data"),
+    *("failure_of", "kind_of_model", "shares_rows", "n_design_failed", "n_metric_failed"),
     *(*METRICS, *COSTS, "format", "format_version", "time"),
     *(f"n_{word}" for word in (*STATUSES, "requested", "recorded", "missing")),
 }
@@ -113,9 +133,17 @@ def columns(result: FitResult) -> dict[str, Any]:
 def write_result(path: Path, result: FitResult) -> None:
     content = RESULT.header() | columns(result) | {"parameters": list(result.parameters), "selected": result.selected}
     content["made_with"] = result.made_with and asdict(result.made_with)
+    content[DATA_KEY] = result.data and vars(result.data)
     # One entry to a line, however long.
-    lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items()]
+    lines = [f" {json.dumps(key)}: {as_json(value)}" for key, value in content.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def as_json(value: Any) -> str:
+    """JSON has no word for infinity, but Python and R both read a number that is too large as that."""
+    if isinstance(value, float) and math.isinf(value):
+        return "1e999" if value > 0 else "-1e999"
+    return json.dumps(value, allow_nan=False)
 
 
 def read_result(path: Path) -> FitResult:
@@ -135,6 +163,7 @@ def read_result(path: Path) -> FitResult:
 def _from_columns(content: dict[str, Any]) -> FitResult:
     parameters = {name: content.pop(name) for name in content.pop("parameters")}
     selected, made_with = content.pop("selected"), content.pop("made_with")
+    data = content.pop(DATA_KEY, None)
     plain = {name: content.pop(name) for name in PLAIN_FIELDS if name in content}
     info = {key.removeprefix("info_"): content.pop(key) for key in list(content) if key.startswith("info_")}
     plain |= {name: _valid_text(plain[name]) for name in ("reason", "warnings") if name in plain}
@@ -148,6 +177,7 @@ def _from_columns(content: dict[str, Any]) -> FitResult:
         info=info,
         selected=selected,
         made_with=made_with and Provenance(**made_with),
+        data=data and DataSummary(**data),
     )
 
 

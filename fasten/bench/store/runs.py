@@ -1,13 +1,14 @@
 """runs.csv: one line for every requested fit."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from fasten.bench.model.metrics import METRICS, OTHER_COSTS
-from fasten.bench.model.sources import PAPER_DESIGN
-from fasten.bench.store.result import PAPER_PARAMETERS, RESULT, FitResult, columns
+from fasten.bench.model.sources import MODELS, PAPER_DESIGN
+from fasten.bench.store.result import PAPER_PARAMETERS, RESULT, FitResult, columns, failure_of
 from fasten.io.escape import from_spreadsheet, write_csv
 from fasten.io.formats import FormatError
 from fasten.io.saved_again import read_saved_again
@@ -15,14 +16,17 @@ from fasten.io.saved_again import read_saved_again
 NUMBERS = [*METRICS, *OTHER_COSTS]
 TEXTS = ["warnings", "competitor", "options", "fingerprint", "versions", "machine", "finished"]
 SINCE_FORMAT_2 = ["design", "answer", "calibration_here_seconds"]
+SINCE_FORMAT_3 = ["failure_of", "kind_of_model", "shares_rows"]
 # Columns keep their places from release to release, so new ones go at the end.
 COLUMNS = [
     *["method", *PAPER_PARAMETERS[:5], "replicate", "status", "reason"],
     *[name for name in NUMBERS if name not in SINCE_FORMAT_2],
     *["recorded", "knows_truth", "scenario", *PAPER_PARAMETERS[5:], "seed", "threads", *TEXTS, "format_version"],
     *SINCE_FORMAT_2,
+    *SINCE_FORMAT_3,
 ]
 _TEXT_COLUMNS = ["method", "regime", "model", "status", "reason", "scenario", "design", "answer", *TEXTS]
+_TEXT_COLUMNS += ["failure_of", "kind_of_model"]
 
 
 def runs_table(results: list[FitResult], metrics: Sequence[str] = ()) -> pd.DataFrame:
@@ -31,15 +35,42 @@ def runs_table(results: list[FitResult], metrics: Sequence[str] = ()) -> pd.Data
         columns(result) | {"versions": "; ".join(f"{k} {v}" for k, v in result.versions.items())} for result in results
     ]
     parameters = {name: None for result in results for name in result.parameters if name not in COLUMNS}
-    table = pd.DataFrame(flat).assign(format_version=RESULT.version)
+    models, split = {one.scenario: one.data.model for one in results if one.data}, _scenarios_of_shared_rows(results)
+    table = pd.DataFrame(flat).assign(
+        format_version=RESULT.version,
+        failure_of=[result.failure_of for result in results],
+        kind_of_model=[
+            models.get(result.scenario, _stated_model(result.parameters.get("model"))) for result in results
+        ],
+        shares_rows=[result.scenario in split for result in results],
+    )
     table = table.reindex(
-        columns=[*COLUMNS, *metrics, *parameters, *sorted(name for name in table if name.startswith("info_"))]
+        columns=list(
+            dict.fromkeys(
+                [*COLUMNS, *metrics, *parameters, *sorted(name for name in table if name.startswith("info_"))]
+            )
+        )
     )
     counts = [name for name, metric in METRICS.items() if metric.count]
     for name in (*PAPER_PARAMETERS[:3], *parameters):  # Whole numbers stay whole beside the gaps of other designs.
         if all(type(result.parameters.get(name, 0)) is int for result in results):
             counts.append(name)
     return table.astype(dict.fromkeys(counts, "Int64"))
+
+
+def _stated_model(value: object) -> str:
+    """Where no data show the kind of model, a parameter `model` may name it."""
+    return str(value) if value in MODELS else ""
+
+
+def _scenarios_of_shared_rows(results: list[FitResult]) -> set[str]:
+    """Those in which two different data sets have a row in common, as splits of one table do."""
+    marks = {(result.scenario, result.replicate): result for result in results if result.data}
+    data_sets = defaultdict(set)
+    for result in marks.values():
+        for mark in result.data.row_marks if result.data else ():
+            data_sets[result.scenario, mark].add(result.fingerprint)
+    return {scenario for (scenario, _), fingerprints in data_sets.items() if len(fingerprints) > 1}
 
 
 def write_runs(folder: Path, results: list[FitResult], metrics: Sequence[str] = ()) -> None:
@@ -55,6 +86,12 @@ def read_runs(path: Path) -> pd.DataFrame:
         if version == 1 and "regime" in runs:
             design = runs["regime"].mask(runs["regime"].notna(), PAPER_DESIGN)
             runs = runs.assign(design=design, answer="", calibration_here_seconds=float("nan"))
+        if version <= 2 and {"status", "reason", "model", "design"} <= set(runs):
+            runs = runs.assign(
+                failure_of=list(map(failure_of, runs["status"], runs["reason"].fillna(""))),
+                kind_of_model=runs["model"].map(_stated_model),
+                shares_rows=runs["design"].isna(),  # A user's data set.
+            )
         if version <= RESULT.version:
             if missing := [name for name in COLUMNS if name not in runs]:
                 raise ValueError(f"it lacks the column {missing[0]!r}")

@@ -1,0 +1,47 @@
+"""What a result keeps of its data set, so that the tables need not make the data again."""
+
+import hashlib
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from fasten.bench.model.dataset import Dataset
+
+MOST_VALUES = 64  # Of a row's features, and again of its response. They tell it from any other row.
+MOST_MARKS = 32
+
+
+@dataclass(frozen=True)
+class DataSummary:
+    """`model`, `feature_names` and `support` are those of the `Dataset`.
+
+    `row_marks` are the smallest hashes of its rows. Two data sets that have a mark in common share a row, and two that
+    share many rows are all but sure to have marks in common.
+    """
+
+    model: str
+    n_features: int
+    feature_names: list[str] | None
+    support: list[int] | None
+    row_marks: list[str]
+
+
+def summary_of(data: Dataset) -> DataSummary:
+    marks = Counter(_hashes(data.X, data.Y) + _hashes(data.X_test, data.Y_test))
+    # Discrete data repeat rows by chance. A row that recurs within one data set says nothing by recurring in another.
+    single = sorted(mark for mark, count in marks.items() if count == 1)
+    names = None if data.feature_names is None else list(data.feature_names)
+    support = None if data.support is None else data.support.tolist()
+    return DataSummary(data.model, data.X.shape[1], names, support, single[:MOST_MARKS])
+
+
+def _hashes(X: np.ndarray, Y: np.ndarray) -> list[str]:
+    rows = np.column_stack([_some_values(X), _some_values(Y[:, None])])
+    return [hashlib.blake2b(row.tobytes(), digest_size=6).hexdigest() for row in rows]
+
+
+def _some_values(array: np.ndarray) -> np.ndarray:
+    size = array[0].size
+    places = np.random.default_rng(0).choice(size, min(size, MOST_VALUES), replace=False)
+    return array[:, *np.unravel_index(places, array.shape[1:])]

@@ -51,7 +51,8 @@ def label_rows(ax: Axes, labels: list[str], shaded: bool = False) -> None:
 
 
 def scale_x(ax: Axes, metric: Metric) -> None:
-    """Times and counts that span orders of magnitude get a logarithmic axis."""
+    """Times and counts that span orders of magnitude get a logarithmic axis. A goal gets its line."""
+    draw_goal(ax, metric, "x")
     low, high = ax.dataLim.intervalx
     if metric.cost and 0 < 10 * low < high:
         ax.set_xscale("log")
@@ -64,6 +65,13 @@ def scale_x(ax: Axes, metric: Metric) -> None:
     else:
         ax.xaxis.set_major_locator(MaxNLocator(4))
     plain_ticks(ax.xaxis)
+
+
+def draw_goal(ax: Axes, metric: Metric, axis: str) -> None:
+    """A line at the metric's target or bound, if it has one. `axis` is the one that shows the metric."""
+    if metric.goal is not None:
+        ax.update_datalim([(metric.goal, metric.goal)], updatex=axis == "x", updatey=axis == "y")
+        (ax.axvline if axis == "x" else ax.axhline)(metric.goal, color="#b2182b", linewidth=0.7, zorder=1)
 
 
 def plain_ticks(axis: Any) -> None:

@@ -9,7 +9,7 @@ from fasten.bench import Metric, Results
 from fasten.io.escape import for_plot
 from fasten.plot_style import page
 from figure_kinds import _marks as marks
-from figure_kinds._captions import missing_fits
+from figure_kinds._captions import goal_lines, missing_fits
 
 
 def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[Figure, str]:
@@ -22,9 +22,10 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
         for ax, (scenario, label) in zip(axes[:, column], scenarios.items(), strict=True):
             own = values[values.index.get_level_values("scenario") == scenario]
             for x, method in enumerate(shown):
-                points, look = own[method].dropna(), marks.look_of(results, method)
+                points, look = own[method][np.isfinite(own[method])], marks.look_of(results, method)
                 ax.boxplot(points, positions=[x], widths=0.6, showfliers=False, medianprops={"color": look["color"]})
                 ax.plot(x + np.linspace(-0.15, 0.15, len(points)), points, alpha=0.7, **look)
+            marks.draw_goal(ax, metric, "y")
             ax.set_xticks([])
             ax.set_xlabel(f"[{len(own)}]", **marks.COUNT_STYLE)
             if own.empty:
@@ -39,5 +40,5 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
     marks.method_legend(figure, results, shown)
     return figure, (
         "A point for each data set that the methods share; their number is in brackets. "
-        f"{missing_fits(results, methods, metrics)}"
+        f"{goal_lines(metrics)}{missing_fits(results, methods, metrics)}"
     )

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from fasten.bench import Metric, Results
 from fasten.plot_style import page
 from figure_kinds import _marks as marks
-from figure_kinds._captions import missing_fits
+from figure_kinds._captions import goal_lines, missing_fits
 
 
 def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[Figure, str]:
@@ -28,5 +28,5 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
     marks.method_legend(figure, results, shown)
     return figure, (
         "Means ± 1 standard error; in brackets, the data sets that the methods share. "
-        f"{missing_fits(results, methods, metrics)}"
+        f"{goal_lines(metrics)}{missing_fits(results, methods, metrics)}"
     )

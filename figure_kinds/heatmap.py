@@ -29,12 +29,19 @@ def cell_statistics(runs: pd.DataFrame, pair: list[str], metric: Metric) -> pd.D
 
     The difference is divided by the second method's sd. It is NaN if that is zero or unknown.
     """
-    groups = paired(runs, pair, metric.name).set_axis(["first", "second"], axis=1).groupby("scenario")
+    groups = paired(runs, pair, metric.name, metric.worst).set_axis(["first", "second"], axis=1).groupby("scenario")
     cells, sd = groups.mean(), groups["second"].std()
-    difference = cells["first"] - cells["second"]
-    usable = sd > 1e-12 * cells["second"].abs()
+    difference = _difference(cells, metric)
+    usable = (sd > 1e-12 * cells["second"].abs()) & np.isfinite(difference)
     rim = difference.abs() > (metric.rim or np.inf)
     return cells.assign(standardised=difference / sd.where(usable), rim=rim, n=groups.size())
+
+
+def _difference(cells: pd.DataFrame, metric: Metric) -> pd.Series:
+    """The first mean less the second. With a target, it is that of their distances from it."""
+    means = cells[["first", "second"]]
+    means = means if metric.target is None else (means - metric.target).abs()
+    return means["first"] - means["second"]
 
 
 def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[Figure, str]:
@@ -85,9 +92,8 @@ def _panel(figure: Figure, ax: Axes, cells: pd.DataFrame, metric: Metric) -> Non
     limit = largest if largest > 0 else 1.0
     colours = colormaps[DIVERGING].reversed() if metric.better == "higher" else colormaps[DIVERGING]
     patches: list[Patch] = []
-    for cell in cells.itertuples():
+    for cell, difference in zip(cells.itertuples(), _difference(cells, metric), strict=True):
         x, y = p0s.index(cell.p0), snrs.index(cell.snr)
-        difference = cell.first - cell.second
         sign_only = np.isnan(cell.standardised)
         level = np.nan_to_num(SIGN_ONLY * np.sign(difference) if sign_only else cell.standardised / limit)
         patches.append(Rectangle((x, y), 1, 1, facecolor=colours(0.5 + 0.45 * level), edgecolor="white", linewidth=0.8))

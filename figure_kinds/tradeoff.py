@@ -10,7 +10,7 @@ from fasten.bench import Metric, Results
 from fasten.bench.report.pairing import shared_scenarios
 from fasten.io.escape import for_plot
 from figure_kinds import _marks as marks
-from figure_kinds._captions import missing_fits
+from figure_kinds._captions import goal_lines, missing_fits
 
 
 def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[Figure, str]:
@@ -28,6 +28,7 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
             points.append((results.methods[method].family, x.mean, y.mean))
         for _, family in pd.DataFrame(points, columns=["family", "x", "y"]).groupby("family"):
             ax.plot(family["x"], family["y"], color="#999999", linewidth=0.6, zorder=0)
+        marks.draw_goal(ax, metric, "y")
         if points:
             ax.set_xscale("log")
             decades = ax.dataLim.x1 > 30 * ax.dataLim.x0
@@ -39,5 +40,5 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
     marks.method_legend(figure, results, shown)
     return figure, (
         "Means over the data sets that the methods share, with 95% intervals if there are replicates. "
-        f"{missing_fits(results, methods, metrics)}"
+        f"{goal_lines(metrics)}{missing_fits(results, methods, metrics)}"
     )

@@ -10,6 +10,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ from fasten.bench.report.pairing import shared_scenarios
 from fasten.io.escape import for_plot
 from fasten.plot_style import page
 from figure_kinds import _marks as marks
-from figure_kinds._captions import missing_fits, nothing_to_draw
+from figure_kinds._captions import goal_lines, missing_fits, nothing_to_draw
 
 Keys = dict[str, Any]
 DODGE_INCHES = 0.025
@@ -88,7 +89,7 @@ def draw(
     return figure, (
         "Means over the data sets that the methods share, with 95% t intervals if there are replicates. An axis "
         "spans the single values, and cuts off an interval that reaches further. "
-        f"{_averaging_note(study, x, places, drawn)}{missing_fits(results, methods, metrics)}"
+        f"{_averaging_note(study, x, places, drawn)}{goal_lines(metrics)}{missing_fits(results, methods, metrics)}"
     )
 
 
@@ -106,7 +107,8 @@ def _study(results: Results, methods: list[str], scenario: str | Keys | None) ->
 def _scale_y(ax: Axes, metric: Metric, values: pd.DataFrame, study: Study) -> None:
     """To the range of the single values: with few replicates, an interval can reach far beyond what is possible."""
     values = values[values.index.get_level_values("scenario").isin(study.scenarios)]
-    low, high = values.min(axis=None), values.max(axis=None)
+    shown = pd.Series([*values.to_numpy().ravel(), metric.goal], dtype=float)
+    low, high = shown[np.isfinite(shown)].agg(["min", "max"])
     if metric.cost and 0 < 20 * low < high:
         ax.set(yscale="log", ylim=(low / 1.3, high * 1.3))
     elif low < high:
@@ -152,6 +154,7 @@ def _panel(
             # The lines stand a little apart, so that their intervals do not hide each other.
             apart = ScaledTranslation(DODGE_INCHES * (index - (len(points) - 1) / 2), 0, ax.figure.dpi_scale_trans)
             ax.errorbar(table["x"], table["y"], table["error"], transform=ax.transData + apart, **looks[name] | line)
+    marks.draw_goal(ax, metric, "y")
     ax.margins(x=0.08)
     if _are_numbers(levels) and 0 < 20 * levels[0] <= levels[-1]:
         ax.set_xscale("log")

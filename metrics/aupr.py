@@ -3,6 +3,7 @@
 # | title: Precision-recall area
 # | better: higher
 # | mc_error: 0.01
+# | tolerance: 0.02
 
 import numpy as np
 

@@ -3,6 +3,7 @@
 # | title: F1
 # | better: higher
 # | mc_error: 0.01
+# | tolerance: 0.02
 
 from fasten.bench import Answer, Dataset
 from metrics._counts import counts

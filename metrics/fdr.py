@@ -3,6 +3,7 @@
 # | title: False discovery rate
 # | better: lower
 # | mc_error: 0.01
+# | tolerance: 0.02
 
 from fasten.bench import Answer, Dataset
 from metrics._counts import counts

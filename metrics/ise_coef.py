@@ -10,7 +10,8 @@ missed feature and a false one both count.
 
 import numpy as np
 
-from fasten.bench import Answer, Dataset, trapezoid_weights
+from fasten.bench import Answer, Dataset
+from metrics._integrals import integrals
 
 
 def score(data: Dataset, answer: Answer) -> float | None:
@@ -20,12 +21,4 @@ def score(data: Dataset, answer: Answer) -> float | None:
     errors = np.zeros((len(features), *data.coef.shape[1:]))
     errors[np.searchsorted(features, answer.selected)] = answer.coef
     errors[np.searchsorted(features, data.support)] -= data.coef
-    return _squared_norm(errors, data) / _squared_norm(data.coef, data)
-
-
-def _squared_norm(surfaces: np.ndarray, data: Dataset) -> float:
-    squares = surfaces**2
-    for grid in (data.grid_y, data.grid_x):
-        if grid is not None:
-            squares = squares @ trapezoid_weights(grid)
-    return float(squares.sum())
+    return float(integrals(errors**2, data).sum() / integrals(data.coef**2, data).sum())

@@ -1,8 +1,9 @@
-"""Matthews' correlation of selection and support: 0 if all or none are selected, missing if all or none are active."""
+"""The Matthews correlation with the support: 0 if all or none are selected, undefined if all or none are active."""
 
 # | title: MCC
 # | better: higher
 # | mc_error: 0.01
+# | tolerance: 0.02
 
 import math
 

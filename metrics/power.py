@@ -1,8 +1,9 @@
-"""The share of the active features that are selected. Missing if none is active."""
+"""The share of the active features that are selected. Undefined if none is active."""
 
 # | title: Power
 # | better: higher
 # | mc_error: 0.01
+# | tolerance: 0.02
 
 from fasten.bench import Answer, Dataset
 from metrics._counts import counts

@@ -33,6 +33,8 @@ def baseline(results: Path, out: Path, force: bool) -> None:
     for warning in warnings_about(results):
         click.echo(warning, err=True)
     click.echo(f"Wrote {out}: {finished} of its {len(run.fits)} fits finished, and are guarded.")
+    if run.unguarded:
+        click.echo(f"Not guarded: {', '.join(run.unguarded)}. To guard one, list it in the study's `metrics`.")
 
 
 @click.command()
@@ -41,10 +43,15 @@ def baseline(results: Path, out: Path, force: bool) -> None:
 @click.option(
     "--time", type=click.Choice(["gate", "report"]), default="gate", show_default=True, help="Whether a slowdown fails."
 )
+@click.option(
+    "--strict",
+    is_flag=True,
+    help="Fail on every worsening beyond the tolerance. For methods that draw no random numbers.",
+)
 @click.option("--markdown", type=PATH, help="Also write a table for a pull request.")
 @click.option("--junit", type=PATH, help="Also write JUnit XML.")
 @plain_errors
-def compare(baseline: Path, results: Path, time: str, markdown: Path | None, junit: Path | None) -> None:
+def compare(baseline: Path, results: Path, time: str, strict: bool, markdown: Path | None, junit: Path | None) -> None:
     """Judge RESULTS against BASELINE. Each is a baseline file, a study's folder or its runs.csv.
 
     Exits with 0 for no regression, 1 for a regression, and 2 if the two cannot be compared.
@@ -62,7 +69,9 @@ def compare(baseline: Path, results: Path, time: str, markdown: Path | None, jun
         raise ValueError("--markdown and --junit must not name BASELINE or RESULTS.")
     try:
         old, new = read_run(baseline), read_run(results)
-        outcome = Outcome(judge(old, new), time == "gate", notes=(*blind_spots(old, new), *warnings_about(results)))
+        outcome = Outcome(
+            judge(old, new, strict), time == "gate", notes=(*blind_spots(old, new), *warnings_about(results))
+        )
     except (ValueError, OSError) as error:
         outcome = Outcome([], time == "gate", str(error))
     for path, render in ((markdown, as_markdown), (junit, as_junit)):

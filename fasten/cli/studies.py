@@ -24,8 +24,8 @@ def bench(arguments: tuple[str, ...], show_log: bool) -> None:
     """Run a study in the current folder. ARGUMENTS go to Snakemake.
 
     \b
-    Keys of --config: study, methods, replicates, first_replicate, seed, reference, results, retry, recorded,
-    calibrate, answers_mb.
+    Keys of --config: study, methods, replicates, max_replicates, first_replicate, seed, reference, results, retry,
+    recorded, calibrate, answers_mb.
     `--profile slurm` picks the built-in Slurm profile.
 
     \b

@@ -1,9 +1,9 @@
 from fasten.bench import Results
-from fasten.bench.model.metrics import COSTS, METRICS
+from fasten.bench.model.metrics import COSTS
 from fasten.bench.plugins.designs import find_design
 from fasten.bench.store import runs
 from fasten.bench.store.manifest import Manifest
-from fasten.bench.store.result import FitResult
+from fasten.bench.store.result import PLAIN_FIELDS, FitResult
 
 PAPER = find_design("matern")
 
@@ -35,13 +35,13 @@ def as_row(columns):
     columns = {name: value for name, value in columns.items() if value is not None}
     scenario = PAPER.scenario({"n": 30, "p": 5, "p0": 2, "snr": columns.pop("snr"), "regime": columns.pop("regime")})
     costs = {name: columns.pop(name) for name in COSTS if name in columns}
-    scores = {name: columns.pop(name) for name in METRICS if name in columns}
+    scores = {name: columns.pop(name) for name in list(columns) if name not in (*PLAIN_FIELDS, *COSTS)}
     fixed = {"competitor": columns["method"], "options": "{}", "seed": 0, "threads": 1, "versions": {}}
     return FitResult(**fixed | columns, scenario=scenario.name, parameters=scenario.columns, scores=scores, costs=costs)
 
 
-def write_runs(folder, rows):
-    runs.write_runs(folder, list(map(as_row, rows)))
+def write_runs(folder, rows, metrics=()):
+    runs.write_runs(folder, list(map(as_row, rows)), [metric.name for metric in metrics])
 
 
 def series(method, values, **columns):
@@ -52,5 +52,5 @@ def series(method, values, **columns):
 
 def results_of(folder, rows, **manifest):
     """Through the file."""
-    write_runs(folder, rows)
+    write_runs(folder, rows, manifest.get("metrics", ()))
     return Results(runs.read_runs(folder), Manifest("s", "", "", [], [], {}, 0, **manifest), folder)

@@ -164,4 +164,4 @@ def test_the_latex_table_says_where_scenarios_are_not_shared(tmp_path):
 def test_a_lead_without_an_interval_is_not_called_clear(tmp_path):
     rows = series("a", [1, 2, 3]) + series("b", [2, 3.1, 4]) + series("c", [9, None, None])
     results = results_of(tmp_path, rows, analysis=Analysis(rank_by="mse_coef"))
-    assert "too few replicates to tell its lead over c" in verdict(results, rank(results).by)
+    assert "too few replicates to tell its lead over c" in verdict(results, rank(results)[0].by)

@@ -59,7 +59,6 @@ PYTHON_FAULTS = {
     "hang_in_c": ("timeout", "limit of 2 s"),
     "killed": ("failed", "Killed"),
     "exits": ("failed", "no result"),
-    "memory": ("failed", "over the limit of 400 MB"),
     "nan": ("failed", "coef holds NaN"),
     "shape": ("failed", "shape (10, 7), expected (10, 100)"),
     "daemon": ("ok", ""),
@@ -74,14 +73,14 @@ R_FAULTS = {
 }
 
 
-def run(name, faults, others=()):
+def run(name, faults, others=(), seconds=2):
     methods = [{"name": name, "label": fault, "options": {"fault": fault}} for fault in faults]
     write(
         "faults.yaml",
         f"""
         replicates: 1
         scenarios: [{{n: 30, p: [4, 5, 6], p0: 2, snr: 10, regime: easy}}]
-        limits: {{seconds: 2, memory_mb: 400}}
+        limits: {{seconds: {seconds}, memory_mb: 400}}
         figures: []
         methods: {[*methods, *others]}
         """,
@@ -93,6 +92,11 @@ def run(name, faults, others=()):
         assert runs.loc[(fault, 6), "n_selected"] == 2
         assert (f"{status}: {fault} on" in output) == (status != "ok")
     return runs
+
+
+def test_a_fit_that_takes_too_much_memory_is_ended(folder):
+    write("competitors/faulty.py", FAULTY)
+    run("faulty", {"memory": ("failed", "over the limit of 400 MB")}, seconds=600)
 
 
 def test_faults_in_python(folder):

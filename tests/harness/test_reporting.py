@@ -81,7 +81,7 @@ def test_tables_figures_and_latex_show_the_same_pairs_and_count_them(table):
     assert cell_statistics(runs, ["a", "b"], METRICS["mse_coef"]).iloc[0][["second", "n"]].tolist() == pytest.approx(
         [0.2, 3]
     )
-    assert missing_fits(Results(runs), ["a", "b"], PAPER) == "a: no coefficient error in 3 of its 6 finished fits."
+    assert "lack the coefficient error on some data sets: a on 3." in missing_fits(Results(runs), ["a", "b"], PAPER)
     for kind in ("heatmap", "ranking", "by_scenario", "boxplots", "ranks"):
         found = texts(draw(kind, Results(runs), ["a", "b"])[0])
         assert "[3]" in found or "Coefficient error (3 data sets)" in found, kind

@@ -9,9 +9,9 @@ scenarios:
 methods: [fasten, fasten_plus, oracle, fregsigcom]
 table: {metrics: [false_negatives, false_positives, mse_coef, mse_pred, cpu_seconds], by: [snr]}
 figures:
-  - {kind: versus, x: snr, facet: regime, metrics: [mse_coef, mse_pred, false_negatives]}
   # A heatmap compares the first two of its methods that have results.
   - {kind: heatmap, methods: [fasten, fregsigcom, oracle]}
+  - {kind: versus, x: snr, facet: regime, metrics: [mse_coef, mse_pred, false_negatives]}
   - {kind: heatmap, name: heatmap_plus, methods: [fasten_plus, fregsigcom, oracle]}
   - {kind: heatmap, name: heatmap_oracle, methods: [fasten, oracle]}
   - {kind: heatmap, name: heatmap_plus_fasten, methods: [fasten_plus, fasten]}

@@ -7,31 +7,42 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fasten.bench.model.metrics import GATED, TIME
+from fasten.bench.model.metrics import ALWAYS_GUARDED, METRICS, TIME, Metric
+from fasten.bench.report.comparison import Comparison
 from fasten.bench.store.cache import changed_files
 from fasten.bench.store.manifest import NAME, is_unfinished, read_manifest
-from fasten.bench.store.result import STATUSES, read_result
+from fasten.bench.store.result import STATUSES, as_json, read_result
+from fasten.bench.store.runs import COLUMNS as RUNS_COLUMNS
 from fasten.bench.store.runs import read_runs
 from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
 from fasten.io.text import read_text
 
-BASELINE = Format("baseline", 2)
+BASELINE = Format("baseline", 3)
 KEY = ["method", "scenario", "replicate"]
-ACCURACY = [name for name in GATED if name != TIME.name]
-NUMBERS = [*ACCURACY, TIME.name]
-FORMAT_1_NUMBERS = ["false_positives", "false_negatives", "mse_coef", "mse_pred", "time"]
-COLUMNS = [*KEY, "fingerprint", "status", *NUMBERS]
+COLUMNS = [*KEY, "fingerprint", "status"]
+# Before format 3, a baseline had these metrics and did not describe them.
+EARLIER_METRICS = {1: ALWAYS_GUARDED[:4], 2: ALWAYS_GUARDED}
+DESCRIBED = ("name", "title", "better", "target", "enough", "tolerance", "relative")
 
 
 @dataclass(frozen=True)
 class Run:
-    """What the gate needs of a run. `time` is CPU time in units of the calibration workload."""
+    """What the gate needs of a run.
+
+    Attributes
+    ----------
+    fits : with a column for each metric, and `time`, which is CPU time in units of the calibration workload.
+    guarded, unguarded : its metrics. Those without any value are not among the second.
+    stops_early : whether its study chooses the number of replicates as it goes.
+    """
 
     fits: pd.DataFrame
     machines: list[str]
     tolerances: dict[str, float]
-    lacks: tuple[str, ...] = ()  # Metrics that its format could not hold.
+    guarded: dict[str, Metric]
+    unguarded: tuple[str, ...] = ()
+    stops_early: bool = False
 
 
 def read_run(path: Path) -> Run:
@@ -46,20 +57,23 @@ def read_run(path: Path) -> Run:
         raise FormatError(f"{path} lists a fit without a method, scenario or status.")
     if unknown := sorted(set(map(str, run.fits["status"])) - {*STATUSES, "recorded"}):
         raise FormatError(f"{path} lists a fit with the unknown status {unknown[0]!r}.")
-    if np.isinf(run.fits[ACCURACY].to_numpy(float)).any():
-        raise FormatError(f"{path} holds an infinite metric.")
     return run
 
 
 def write_baseline(path: Path, run: Run) -> None:
+    digits = dict.fromkeys(run.guarded, 6) | {TIME.name: 3}
+
     def line(fit: dict[str, object]) -> str:
-        digits = {name: 3 if name == "time" else 6 for name in NUMBERS}
         numbers = {name: None if pd.isna(fit[name]) else float(f"{fit[name]:.{n}g}") for name, n in digits.items()}
-        return "  " + json.dumps(fit | numbers)
+        return "{" + ", ".join(f"{json.dumps(key)}: {as_json(value)}" for key, value in (fit | numbers).items()) + "}"
 
     head = json.dumps(BASELINE.header() | {"machines": run.machines, "tolerances": run.tolerances}, indent=1)
-    fits = run.fits.sort_values(KEY)[COLUMNS].to_dict("records")
-    write_text(path, head.removesuffix("\n}") + ',\n "fits": [\n' + ",\n".join(map(line, fits)) + "\n ]\n}\n")
+    lists = {
+        "metrics": [json.dumps({key: getattr(metric, key) for key in DESCRIBED}) for metric in run.guarded.values()],
+        "fits": list(map(line, run.fits.sort_values(KEY)[[*COLUMNS, *digits]].to_dict("records"))),
+    }
+    parts = [f' "{name}": [\n  ' + ",\n  ".join(lines) + "\n ]" for name, lines in lists.items()]
+    write_text(path, ",\n".join([head.removesuffix("\n}"), *parts]) + "\n}\n")
 
 
 def study_folder(path: Path) -> Path | None:
@@ -83,26 +97,51 @@ def _read_results(path: Path) -> Run:
     if folder and is_unfinished(folder):
         raise FormatError(f"The last run in {folder} did not finish, so its tables are out of date. Run it again.")
     runs = read_runs(path)
-    live = ~runs["recorded"].astype(bool)
-    # A recorded result says nothing of today's code.
-    status = runs["status"].where(live, "recorded")
-    fits = runs.assign(time=runs["cpu_seconds"] / runs["calibration_seconds"], status=status)
-    tolerances = read_manifest(folder).tolerances if folder else {}
-    return Run(fits[[*COLUMNS, "reason"]], sorted(set(runs["machine"][live])), tolerances)
+    results = Comparison(runs, read_manifest(folder)) if folder else Comparison(runs)
+    live, manifest = ~runs["recorded"].astype(bool), results.manifest
+    fits = runs.assign(
+        **{name: pd.to_numeric(runs[name], errors="coerce").astype(float) for name in results.metrics},
+        time=runs["cpu_seconds"] / runs["calibration_seconds"],
+        status=runs["status"].where(live, "recorded"),  # A recorded result says nothing of today's code.
+    )
+    # Without its plan, a table does not say which of its further columns are metrics.
+    others = [] if folder else [name for name in fits.select_dtypes(float) if name not in (*RUNS_COLUMNS, TIME.name)]
+    guarded = _guarded(results)
+    unguarded = [name for name in (*results.metrics, *others) if name not in guarded and fits[name].notna().any()]
+    machines = sorted(set(runs["machine"][live]))
+    return Run(fits, machines, manifest.tolerances, guarded, tuple(unguarded), bool(manifest.analysis.max_replicates))
+
+
+def _guarded(results: Comparison) -> dict[str, Metric]:
+    """The paper's metrics and the coverages, and all that the study names. A cost needs a tolerance as well."""
+    plan, analysis = results.manifest, results.manifest.analysis
+    names = [*ALWAYS_GUARDED, *plan.shown_metrics, *plan.tolerances, analysis.rank_by, *analysis.table_metrics]
+    metrics = results.with_partners([results.metrics[name] for name in names if name in results.metrics])
+    return {
+        one.name: one
+        for one in metrics
+        if one.is_judged and (not one.cost or one.name in plan.tolerances or one.tolerance is not None)
+    }
 
 
 def _read_baseline(path: Path) -> Run:
     try:
         stored = json.loads(read_text(path))
         content = BASELINE.unwrap(stored, path)
-        lacks = tuple(name for name in NUMBERS if stored["format_version"] == 1 and name not in FORMAT_1_NUMBERS)
-        held = [name for name in COLUMNS if name not in lacks]
-        fits = pd.DataFrame([{name: fit[name] for name in held} for fit in content["fits"]], columns=COLUMNS)
-        fits = fits.astype(dict.fromkeys(NUMBERS, float) | {"replicate": int}).assign(reason="")
+        if earlier := EARLIER_METRICS.get(stored["format_version"]):
+            guarded = {name: METRICS[name] for name in earlier}
+        else:
+            guarded = {one["name"]: Metric(**one) for one in content["metrics"]}
+        held = [*COLUMNS, *guarded, TIME.name]
+        fits = pd.DataFrame([{name: fit[name] for name in held} for fit in content["fits"]], columns=held)
+        fits = fits.astype(dict.fromkeys([*guarded, TIME.name], float) | {"replicate": int})
+        if earlier and np.isinf(fits[list(earlier)].to_numpy()).any():
+            raise ValueError("it holds an infinite metric, which its format cannot")
+        fits = fits.assign(reason="", failure_of="")
         tolerances = {name: float(value) for name, value in content["tolerances"].items()}
         if unusable := [name for name, value in tolerances.items() if not value >= 0]:
             raise ValueError(f"the tolerance of {unusable[0]} is not a number from 0 up")
-        return Run(fits, list(content["machines"]), tolerances, lacks)
+        return Run(fits, list(content["machines"]), tolerances, guarded)
     except FormatError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:

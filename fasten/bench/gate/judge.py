@@ -1,19 +1,17 @@
 """Compare two runs in pairs, fit by fit on the same data sets."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from fasten.bench.gate.baseline import ACCURACY, KEY, Run
+from fasten.bench.gate.baseline import KEY, Run
+from fasten.bench.gate.changes import Change, changes_of, is_ratio, margin, pooled, verdicts
 from fasten.bench.model.fingerprint import is_blind, same_data
-from fasten.bench.model.metrics import GATED, TIME, Metric
+from fasten.bench.model.metrics import TIME, Metric
 
-ACCURACY_LEVEL, TIME_LEVEL = 0.90, 0.99
-BEYOND_DOUBT = 5  # A mean change of this many tolerances counts, however unevenly the fits share it.
-SEVERE = 5  # One fit that changes by more than this many tolerances has changed in kind.
+SHOWN_LEVEL, TIME_LEVEL = 0.95, 0.99
 # The calibration follows a method's speed only so well, from run to run and from one kind of machine to another.
 DRIFT_SAME_MACHINE, DRIFT_OTHER_MACHINE = 0.05, 0.50
 UNCHANGED_TIME = 2.5  # Time is "unchanged" if its interval rules out a slowdown of this many tolerances.
@@ -37,36 +35,50 @@ class Finding:
     pairs: int
 
 
-def judge(baseline: Run, current: Run) -> list[Finding]:
-    pairs = baseline.fits.merge(current.fits, on=KEY, how="left", suffixes=("_old", "_new"))
+def judge(baseline: Run, current: Run, strict: bool = False) -> list[Finding]:
+    """If it is `strict`, no change in a metric is put down to chance."""
+    metrics, tolerances = _judged(baseline, current), baseline.tolerances | current.tolerances
+    columns = [*KEY, "fingerprint", "status", "reason", "failure_of", TIME.name, *metrics]
+    pairs = baseline.fits[columns].merge(current.fits[columns], on=KEY, how="left", suffixes=("_old", "_new"))
+    if current.stops_early:
+        last = pairs["scenario"].map(current.fits.groupby("scenario")["replicate"].max())
+        pairs = pairs[~(pairs["replicate"] > last)]
     _check_same_data(pairs)
-    tolerances = {name: metric.tolerance or 0.0 for name, metric in GATED.items()}
-    tolerances |= baseline.tolerances | current.tolerances
     drift = DRIFT_SAME_MACHINE if baseline.machines == current.machines else DRIFT_OTHER_MACHINE
+
     findings: list[Finding] = []
+    tested: list[tuple[Finding, Change]] = []
     for method, own in pairs.groupby("method", sort=False):
-        groups = list(own.groupby("scenario", sort=False))
-        for scenario, fits in groups:
+        for scenario, fits in own.groupby("scenario", sort=False):
             findings += _judge_completion(method, scenario, fits)
-        for scenario, fits in [*groups, (ALL, own)] if len(groups) > 1 else groups:
-            done = fits[(fits["status_old"] == "ok") & (fits["status_new"] == "ok")]
-            for name, metric in GATED.items():
-                if len(changes := _changes(metric, done[f"{name}_old"], done[f"{name}_new"])):
-                    verdict, low, high = _verdict(metric, changes, tolerances[name], drift)
-                    interval = f"{_show(metric, low)} to {_show(metric, high)}" if np.isfinite(low) else ""
-                    size = _show(metric, changes.mean())
-                    findings.append(Finding(method, scenario, name, verdict, size, interval, len(changes)))
-    return findings
+        done = own[(own["status_old"] == "ok") & (own["status_new"] == "ok")]
+        for name, metric in metrics.items():
+            tested += _lost_values(method, name, _values(done, name))
+            tested += _changed_values(method, metric, _values(done, name), tolerances.get(name, metric.tolerance))
+        times = changes_of(TIME, _finite(_values(done, TIME.name)), tolerances.get(TIME.name, TIME.tolerance))
+        findings += [_judge_time(method, name, one, drift) for name, one in _with_all(times).items()]
+    found = verdicts([change for _, change in tested], strict)
+    return [replace(finding, verdict=verdict) for (finding, _), verdict in zip(tested, found, strict=True)] + findings
 
 
 def blind_spots(baseline: Run, current: Run) -> list[str]:
-    """What `judge` could not check, because a baseline is of format 1."""
-    notes = []
-    if unseen := [name for name in baseline.lacks if current.fits[name].notna().any()]:
-        notes.append(f"Not judged, since the baseline lacks them: {', '.join(unseen)}. Save it again.")
+    """What `judge` does not check."""
+    notes, judged = [], _judged(baseline, current)
+    for lacking, other, advice in ((baseline, current, " Save it again."), (current, baseline, "")):
+        if unseen := [name for name in other.guarded if name not in judged and other.fits[name].notna().any()]:
+            which = "baseline" if lacking is baseline else "run"
+            notes.append(f"Not judged, since the {which} lacks them: {', '.join(unseen)}.{advice}")
+    if unguarded := [name for name in current.unguarded if name not in judged]:
+        notes.append(f"Not guarded: {', '.join(unguarded)}.")
     if baseline.fits["fingerprint"].map(is_blind).any():
         notes.append("The baseline's fingerprints cannot show that data this small are the same. Save it again.")
     return notes
+
+
+def _judged(baseline: Run, current: Run) -> dict[str, Metric]:
+    """Those that either run guards and both have. The current one says what is good."""
+    guarded = baseline.guarded | current.guarded
+    return {name: metric for name, metric in guarded.items() if name in baseline.fits and name in current.fits}
 
 
 def _check_same_data(pairs: pd.DataFrame) -> None:
@@ -74,7 +86,13 @@ def _check_same_data(pairs: pd.DataFrame) -> None:
         raise CannotCompareError("The baseline holds no finished fit.")
     if pairs.loc[pairs["status_old"] == "ok", "status_new"].isna().all():
         raise CannotCompareError("The run has none of the baseline's fits. Is it another study, or other labels?")
-    for fit in pairs.itertuples():
+    for fit in pairs[
+        ["scenario", "replicate", *pairs.filter(regex="^(status|fingerprint|reason|failure_of)_")]
+    ].itertuples():
+        if fit.status_old == "ok" and fit.failure_of_new in ("design", "metric"):
+            raise CannotCompareError(
+                f"A {fit.failure_of_new} failed on {fit.scenario}, replicate {fit.replicate}: {fit.reason_new}"
+            )
         both_ran = fit.status_old == fit.status_new == "ok"
         both_known = all(isinstance(text, str) and text for text in (fit.fingerprint_old, fit.fingerprint_new))
         if (both_ran or both_known) and not same_data(fit.fingerprint_old, fit.fingerprint_new):
@@ -94,41 +112,67 @@ def _judge_completion(method: str, scenario: str, fits: pd.DataFrame) -> Iterato
         )
     if gained := int((now & ~was).sum()):
         yield Finding(method, scenario, "fits", "improvement", f"{gained} more finish", "", len(fits))
-    for metric in ACCURACY:
-        if gone := int((was & now & fits[f"{metric}_old"].notna() & fits[f"{metric}_new"].isna()).sum()):
-            yield Finding(method, scenario, metric, "regression", f"now missing in {gone} fits", "", len(fits))
 
 
-def _changes(metric: Metric, old: pd.Series, new: pd.Series) -> np.ndarray:
-    """For each pair that has the metric: the difference, or for a relative metric the log ratio."""
-    old, new = old.clip(upper=metric.enough), new.clip(upper=metric.enough)
-    changes = np.log((new + 1e-12) / (old + 1e-12)) if metric.relative else new - old
-    return np.asarray(changes.dropna())
+def _values(pairs: pd.DataFrame, name: str) -> pd.DataFrame:
+    old, new = (pd.to_numeric(pairs[f"{name}_{side}"], errors="coerce").astype(float) for side in ("old", "new"))
+    return pd.DataFrame({"scenario": pairs["scenario"], "old": old, "new": new})
 
 
-def _verdict(metric: Metric, changes: np.ndarray, tolerance: float, drift: float) -> tuple[str, float, float]:
-    """The verdict on paired changes, and their t interval."""
-    count, mean, timed = len(changes), changes.mean(), metric is TIME
-    allowed = np.log1p(tolerance) if metric.relative else tolerance
-    level = TIME_LEVEL if timed else ACCURACY_LEVEL
-    margin = stdtrit(count - 1, (1 + level) / 2) * changes.std(ddof=1) / np.sqrt(count) if count > 1 else np.inf
-    if timed:  # Noisy, so the whole interval must clear the tolerance.
-        margin += np.log1p(drift)
-        certain, quiet = abs(mean) - margin > allowed, mean + margin <= UNCHANGED_TIME * allowed
-    else:  # Seeded, so a change is real. The question is whether it would hold on other data sets.
-        rounding = 1e-5  # Baselines keep six digits.
-        beyond = abs(mean) > allowed + rounding
-        # A few fits that break widen the t interval as much as they move the mean, so they are counted instead.
-        severe = np.sign(changes[np.abs(changes) > SEVERE * allowed + rounding]).sum()
-        lopsided = severe * mean > 0
-        certain = beyond and (count == 1 or lopsided or abs(mean) > min(margin, BEYOND_DOUBT * allowed))
-        quiet = not beyond and not lopsided
-    worse = mean < 0 if metric.better == "higher" else mean > 0
-    verdict = ("regression" if worse else "improvement") if certain else "unchanged" if quiet else "inconclusive"
-    return verdict, mean - margin, mean + margin
+def _finite(values: pd.DataFrame) -> pd.DataFrame:
+    return values[np.isfinite(values["old"]) & np.isfinite(values["new"])]
+
+
+def _with_all(changes: dict[str, Change]) -> dict[str, Change]:
+    return changes | {ALL: pooled(list(changes.values()))} if len(changes) > 1 else changes
+
+
+def _changed_values(
+    method: str, metric: Metric, values: pd.DataFrame, tolerance: float | None
+) -> Iterator[tuple[Finding, Change]]:
+    for scenario, change in _with_all(changes_of(metric, _finite(values), tolerance)).items():
+        # With one fit, a gate that waited for evidence could never fail.
+        is_broken = change.is_broken or (len(values) == 1 and change.loss > change.allowed)
+        finding = _finding(method, scenario, metric, change, margin(change.steps, SHOWN_LEVEL))
+        yield finding, replace(change, is_broken=is_broken)
+
+
+def _lost_values(method: str, name: str, values: pd.DataFrame) -> Iterator[tuple[Finding, Change]]:
+    """Finished fits whose value is now missing or infinite. Both may be chance, if the baseline has such fits too."""
+    for word, test in (("missing", np.isnan), ("infinite", np.isinf)):
+        was, now = test(values["old"]), test(values["new"])
+        is_new = not was.any() if word == "infinite" else now.all() and 2 * was.sum() < len(was)
+        steps = {key: own.to_numpy() for key, own in (now.astype(float) - was).groupby(values["scenario"])}
+        changes = {key: Change(own, own, own.mean(), 0.0, is_new) for key, own in steps.items()}
+        for scenario, change in _with_all(changes).items():
+            lost, regained = (change.steps > 0).sum(), (change.steps < 0).sum()
+            if lost or regained:
+                text = [f"now {word} in {lost} fits"] * bool(lost) + [f"no longer {word} in {regained}"] * bool(
+                    regained
+                )
+                yield Finding(method, scenario, name, "", ", ".join(text), "", len(change.steps)), change
+
+
+def _judge_time(method: str, scenario: str, change: Change, drift: float) -> Finding:
+    """Times are noisy, so the whole interval must clear the tolerance."""
+    half = margin(change.steps, TIME_LEVEL) + np.log1p(drift)
+    if abs(change.loss) - half > change.allowed:
+        verdict = "regression" if change.loss > 0 else "improvement"
+    else:
+        verdict = "unchanged" if change.loss + half <= UNCHANGED_TIME * change.allowed else "inconclusive"
+    return replace(_finding(method, scenario, TIME, change, half), verdict=verdict)
+
+
+def _finding(method: str, scenario: str, metric: Metric, change: Change, half: float) -> Finding:
+    """Without its verdict."""
+    mean = change.steps.mean()
+    interval = f"{_show(metric, mean - half)} to {_show(metric, mean + half)}" if np.isfinite(half) else ""
+    return Finding(method, scenario, metric.name, "", _show(metric, mean), interval, len(change.steps))
 
 
 def _show(metric: Metric, change: float) -> str:
     if metric is TIME:
         return f"{np.exp(change):.2f}×"
-    return f"{np.expm1(change):+z.1%}" if metric.relative else f"{change:+z.2f}"
+    if is_ratio(metric):
+        return f"{np.expm1(change):+z.1%}"
+    return f"{change:+z.2f}" if 0.1 <= abs(change) < 1e6 or not change else f"{change:+.2g}"

@@ -36,6 +36,8 @@ class Outcome:
         tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in ORDER if counts[verdict])
         timed = any(finding.metric == "time" for finding in self.findings)
         notes = list(self.notes)
+        if any(finding.verdict == "inconclusive" and finding.metric != "time" for finding in self.findings):
+            notes.insert(0, "An inconclusive change could be chance: add replicates, or fail on it with --strict.")
         if not timed:
             notes.append("Time needs `calibrate: true` in both runs.")
         elif not self.gate_time:

@@ -99,6 +99,7 @@ class Analysis:
     mc_error : for some metrics, the standard error that more replicates are to reach.
     table_metrics, table_methods, table_by : the blocks, columns and rows of the LaTeX table. `table_by` has scenario
         keys; None gives a row to each scenario if that fits a page.
+    max_replicates : for a study that goes on until it reaches `mc_error`.
     """
 
     reference: str = ""
@@ -107,6 +108,7 @@ class Analysis:
     table_metrics: list[str] = field(default_factory=list)
     table_methods: list[str] = field(default_factory=list)
     table_by: list[str] | None = None
+    max_replicates: int | None = None
 
 
 def scenario_note(source: Source) -> ScenarioNote:

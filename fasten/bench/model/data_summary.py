@@ -44,4 +44,4 @@ def _hashes(X: np.ndarray, Y: np.ndarray) -> list[str]:
 def _some_values(array: np.ndarray) -> np.ndarray:
     size = array[0].size
     places = np.random.default_rng(0).choice(size, min(size, MOST_VALUES), replace=False)
-    return array[:, *np.unravel_index(places, array.shape[1:])]
+    return np.moveaxis(array, 0, -1)[np.unravel_index(places, array.shape[1:])].T

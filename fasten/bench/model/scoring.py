@@ -16,7 +16,7 @@ def score(data: Dataset, answer: Answer) -> dict[str, float]:
     if answer.predictions is not None:
         metrics["mse_pred"] = prediction_error(data.Y_test, answer.predictions, data.grid_y)
         baseline = np.sum((data.Y_test - data.Y.mean(axis=0)) ** 2)
-        metrics["r2_test"] = float(1 - np.sum((data.Y_test - answer.predictions) ** 2) / baseline)
+        metrics["r2_test"] = 1 - _mean_ratio(np.sum((data.Y_test - answer.predictions) ** 2), baseline)
     if answer.prediction_band is not None:
         metrics["coverage_pred"] = _coverage(data.Y_test, *answer.prediction_band)
     if data.signal_test is not None:
@@ -30,7 +30,7 @@ def score(data: Dataset, answer: Answer) -> dict[str, float]:
     if answer.coef is not None and data.coef is not None and len(in_answer):
         grids = [grid for grid in (data.grid_x, data.grid_y) if grid is not None]
         target = data.coef[in_truth]
-        metrics["mse_coef"] = float(np.mean(_norms(answer.coef[in_answer] - target, grids) / _norms(target, grids)))
+        metrics["mse_coef"] = _mean_ratio(_norms(answer.coef[in_answer] - target, grids), _norms(target, grids))
         if answer.coef_band is not None:
             lower, upper = answer.coef_band
             metrics["coverage_coef"] = _coverage(target, lower[in_answer], upper[in_answer])
@@ -44,8 +44,13 @@ def prediction_error(observed: np.ndarray, predicted: np.ndarray, grid: np.ndarr
     close to zero. One ratio of norms over all test rows stands in its place.
     """
     if grid is None:
-        return float(np.linalg.norm(observed - predicted) / np.linalg.norm(observed))
-    return float(np.mean(_norms(observed - predicted, [grid]) / _norms(observed, [grid])))
+        return _mean_ratio(np.linalg.norm(observed - predicted), np.linalg.norm(observed))
+    return _mean_ratio(_norms(observed - predicted, [grid]), _norms(observed, [grid]))
+
+
+def _mean_ratio(errors: np.ndarray | np.floating, sizes: np.ndarray | np.floating) -> float:
+    """NaN, which is undefined, if the data leave nothing to divide by. Infinity would blame the method."""
+    return float(np.mean(errors / sizes)) if np.all((sizes > 0) & np.isfinite(sizes)) else np.nan
 
 
 def _norms(functions: np.ndarray, grids: list[np.ndarray]) -> np.ndarray:

@@ -73,13 +73,13 @@ def recorded_shadows(requests: list[Request]) -> list[str]:
 def _request(
     study: Study, entry: Entry, installation: Installation, settings: Settings, no_data: dict[str, str]
 ) -> Request:
-    method, metrics = entry.method, tuple(study.metrics)
+    method, metrics = entry.method, tuple(metric for metric in study.metrics if metric.file)
     check_options(method, entry.options, installation)
     files, unavailable = own_files(method), why_unavailable(method, installation)
     if not unavailable and settings.recorded == "only" and method.seconds > SLOW_SECONDS:
         unavailable = "Not run, because recorded=only was given."
     specs = []
-    for replicate in range(settings.first_replicate, study.given.replicates + 1):
+    for replicate in range(settings.first_replicate, study.given.most_replicates + 1):
         for source in study.sources:
             unsuited = entry.why_unsuited(source.outline.model, source.outline.features, isinstance(source, Scenario))
             skip = unsuited or no_data[source.name] or unavailable

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,10 +15,12 @@ from fasten.bench.model.sources import Scenario, Source
 from fasten.bench.plan import resources
 from fasten.bench.plan.fits import SLOW_SECONDS, CacheStatus, Request, cache_status, recorded_shadows
 from fasten.bench.plan.jobs import Machine, make_jobs
+from fasten.bench.plan.rounds import Round, current_round
 from fasten.bench.plugins import environments
 from fasten.bench.plugins.declarations import description_of, parameter_meanings
 from fasten.bench.plugins.figure_files import find_kind, kind_files
 from fasten.bench.plugins.installation import why_unavailable
+from fasten.bench.plugins.metric_files import in_r
 from fasten.bench.store.answers import kept_bytes
 from fasten.bench.store.cache import FileHashes, file_digest
 from fasten.bench.store.folder import result_files
@@ -26,7 +29,14 @@ from fasten.bench.study.load import Study
 from fasten.bench.study.schema import Settings
 
 # Within the package: the code that turns results into tables, figures and the page.
-REPORT_CODE = ("bench/report/**/*", "bench/model/metrics.py", "bench/store/runs.py", "plot*.py", "io/escape.py")
+REPORT_CODE = (
+    "bench/report/**/*",
+    "bench/model/metrics.py",
+    "bench/model/precision.py",
+    "bench/store/runs.py",
+    "plot*.py",
+    "io/escape.py",
+)
 REPORT_SUFFIXES = (".py", ".html", ".css", ".js", ".tex")
 
 
@@ -36,6 +46,7 @@ class Plan:
     manifest: Manifest
     jobs: dict[str, Job]
     messages: list[str]
+    round: Round
 
 
 def make_plan(
@@ -43,8 +54,11 @@ def make_plan(
 ) -> Plan:
     folder, hashes = settings.folder(study.name), FileHashes()
     files = result_files(folder)
+    this_round = current_round(study, requests, files, hashes)
+    requests = list(map(this_round.of, requests))
     statuses = [cache_status(request, files, hashes, settings.retry) for request in requests]
     jobs = make_jobs(folder, statuses, on_cluster, machine)
+    _check_metrics_run(study, statuses)
     job_of = {task.spec.key: job.name for job in jobs for task in job.tasks}
     notes = study.notes + recorded_shadows(requests)
     notes += [
@@ -63,7 +77,7 @@ def make_plan(
         notes=notes,
         figure_mb=_figure_megabytes(study),
         metrics=study.metrics,
-        shown_metrics=study.given.metrics,
+        shown_metrics=study.given.metric_names,
         report_code=_report_digest(study),
         analysis=study.analysis,
         methods=[method_note(entry) for entry in study.entries],
@@ -78,7 +92,14 @@ def make_plan(
             f"The results in {folder} are of format 1, which does not say what they were made with. "
             "They stay there, and their fits run again."
         )
-    return Plan(folder, manifest, {job.name: job for job in jobs}, messages)
+    return Plan(folder, manifest, {job.name: job for job in jobs}, messages, this_round)
+
+
+def _check_metrics_run(study: Study, statuses: list[CacheStatus]) -> None:
+    """Results that are all current need no R."""
+    has_work = any(not task.spec.skip or task.rescore for found in statuses for task in found.pending)
+    for metric in filter(in_r, study.metrics) if has_work and not shutil.which("Rscript") else ():
+        raise StudyError(f"The metric {metric.name} is written in R, and Rscript is not on the PATH.")
 
 
 def _figure_megabytes(study: Study) -> int:

@@ -18,8 +18,7 @@ from fasten.io.text import read_text
 DECLARATION = re.compile(r"^# ?\| ?(.*)$", re.MULTILINE)
 
 
-def read_declarations(file: Path, defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """`defaults`, with what the file declares in their place. Any other key is refused."""
+def declared_in(file: Path) -> dict[str, Any]:
     lines = DECLARATION.findall(read_text(file))
     try:
         declared = yaml.safe_load("\n".join(lines)) or {}
@@ -27,11 +26,17 @@ def read_declarations(file: Path, defaults: Mapping[str, Any]) -> dict[str, Any]
         raise ValueError(f"{file}: the '#|' lines are not valid YAML: {error}") from None
     if not isinstance(declared, dict):
         raise ValueError(f"{file}: each '#|' line must read 'key: value'.")
+    return declared
+
+
+def read_declarations(file: Path, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """`defaults`, with what the file declares in their place. Any other key is refused."""
+    declared = declared_in(file)
     for key in declared:
         if key not in defaults:
             hint = suggestion(str(key), defaults) or f" It may declare: {', '.join(defaults)}."
             raise ValueError(f"{file}: unknown declaration {key!r}.{hint}")
-    return {**defaults} | {key: _like(defaults[key], value, file, key) for key, value in declared.items()}
+    return {**defaults} | {key: like(defaults[key], value, file, key) for key, value in declared.items()}
 
 
 def declared_files(file: Path, patterns: Iterable[str]) -> tuple[Path, ...]:
@@ -46,7 +51,7 @@ def declared_files(file: Path, patterns: Iterable[str]) -> tuple[Path, ...]:
     return tuple(path for path in dict.fromkeys(found) if path.is_file() and "__pycache__" not in path.parts)
 
 
-def _like(default: Any, value: Any, file: Path, key: str) -> Any:
+def like(default: Any, value: Any, file: Path, key: str) -> Any:
     """Give a declared value the type of its default."""
     if isinstance(default, tuple) and isinstance(value, str | list):
         return tuple(str(item).strip() for item in (value.split(",") if isinstance(value, str) else value))

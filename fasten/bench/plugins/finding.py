@@ -10,6 +10,8 @@ from fasten.bench.model.names import suggestion
 from fasten.bench.model.places import SHIPPED
 
 SUFFIXES = (".py", ".R", ".r")
+# A new built-in one must not break a project that has the name already. No method or design may stand in for another.
+REPLACEABLE = ("metrics", "figure_kinds")
 
 
 def folders(kind: str) -> list[Path]:
@@ -23,13 +25,13 @@ def search_path(kind: str) -> list[str]:
 
 
 def plugin_files(kind: str) -> dict[str, Path]:
-    """By name. Two files of one name are refused, since neither may stand in for the other."""
+    """By name. Two files of one name are refused, unless the user's may take the place of the built-in one."""
     found: dict[str, Path] = {}
     for folder in folders(kind):
         for file in sorted(folder.glob("[!_.]*")):
             if file.suffix not in SUFFIXES:
                 continue
-            if file.stem in found:
+            if file.stem in found and (kind not in REPLACEABLE or found[file.stem].parent == folder):
                 raise ValueError(f"{file} and {found[file.stem]} are both named {file.stem!r}. Rename one.")
             found[file.stem] = file
     return found
@@ -66,6 +68,16 @@ def shadow_notes(files: Iterable[Path], built_in: Path) -> list[str]:
         f"{file} is used in place of the built-in {built_in.name}/{file.name}."
         for file in dict.fromkeys(files)
         if (built_in / file.name).is_file() and not file.samefile(built_in / file.name)
+    ]
+
+
+def replacement_notes(kind: str) -> list[str]:
+    """A sentence for each plug-in of the user's that has the name of a built-in one."""
+    built_in = SHIPPED / kind
+    return [
+        f"{kind}/{file.name} is used in place of the built-in {name}."
+        for name, file in plugin_files(kind).items()
+        if file.parent != built_in and (built_in / f"{name}.py").is_file()
     ]
 
 

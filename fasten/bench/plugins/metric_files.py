@@ -5,39 +5,48 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fasten.bench.model.metrics import Metric
+from fasten.bench.model.metrics import Metric, declare
 from fasten.bench.model.places import SHIPPED, named_file, portable_name
-from fasten.bench.plugins.declarations import description_of, read_declarations
-from fasten.bench.plugins.finding import find_plugin, import_plugin, plugin_files
+from fasten.bench.plugins.declarations import declared_in, description_of, like
+from fasten.bench.plugins.finding import find_plugin, import_plugin
+from fasten.bench.plugins.r_metric import RMetric
 from fasten.bench.plugins.watching import PACKAGE, is_installed
 
-DIRECTIONS = {"lower": "lower", "higher": "higher", "neither": ""}
+BUILT_IN = SHIPPED / "metrics"
+# Those that every study gets. Columns keep their places from release to release, so new ones go at the end.
+BUILT_IN_NAMES = (
+    *("aupr", "f1", "fdr", "ise_coef", "mcc", "power"),
+    *("width_coef", "width_pred", "simultaneous_coverage", "bias_coef"),
+)
 
 
 def built_in_metrics() -> list[str]:
-    return [name for name, file in plugin_files("metrics").items() if file.parent == SHIPPED / "metrics"]
+    return list(BUILT_IN_NAMES)
+
+
+def is_built_in(metric: Metric) -> bool:
+    return metric.name in BUILT_IN_NAMES and metric.file == portable_name(BUILT_IN / f"{metric.name}.py")
+
+
+def in_r(metric: Metric) -> bool:
+    return bool(metric.file) and not metric.file.endswith(".py")
 
 
 def find_metric(name: str) -> Metric:
     file = find_plugin("metrics", "metric", name)
-    if file.suffix != ".py":
-        raise ValueError(f"{file}: a metric is written in Python.")
-    declared = read_declarations(file, {"title": name, "better": "neither", "mc_error": 0.0})
-    if declared["better"] not in DIRECTIONS:
-        raise ValueError(f"{file}: better must be one of {', '.join(DIRECTIONS)}.")
-    return Metric(
-        name,
-        declared["title"],
-        DIRECTIONS[declared["better"]],
-        file=portable_name(file),
-        mc_error=declared["mc_error"] or None,
-        definition=description_of(file),
-    )
+    metric = Metric(name, name, better="", file=portable_name(file), definition=description_of(file))
+    declared = {key: value for key, value in declared_in(file).items() if key != "requires" or not in_r(metric)}
+    try:
+        return declare(metric, declared)
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
 
 
 def load_metric(metric: Metric) -> Callable[..., Any]:
     """Its `score` function."""
     file: Path = named_file(metric.file).absolute()
+    if in_r(metric):
+        return RMetric(file, like((), declared_in(file).get("requires", []), file, "requires"))
     if not callable(score := getattr(import_plugin("metrics", file), "score", None)):
         raise TypeError(f"{file.name} must define score(data, answer)")
     return score

@@ -1,7 +1,8 @@
 """A study's results as a table, with what its columns, methods and scenarios mean."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
@@ -87,12 +88,53 @@ class Comparison:
         """Those of `names`. By default the paper's five, or without a truth the held-out ones, and the study's own."""
         with_truth = (self.runs["design"] == PAPER_DESIGN).any() or self.runs["false_positives"].notna().any()
         usual = PAPER_METRICS if with_truth else WITHOUT_TRUTH
-        return [self.metrics[name] for name in dict.fromkeys(names or [*usual, *self.manifest.shown_metrics])]
+        own = self.with_partners([self.metrics[name] for name in self.manifest.shown_metrics])
+        return [self.metrics[name] for name in dict.fromkeys(names or [*usual, *(metric.name for metric in own)])]
+
+    def partner(self, metric: Metric) -> Metric:
+        """The metric that orders the methods which keep the goal of this one. Without any, it is the metric itself."""
+        other = self.metrics.get(metric.ranked_on)
+        return other if other and other.is_directed else metric
+
+    def goals_ranked_on(self, metric: Metric) -> list[Metric]:
+        """Those that a method must keep to compete on `metric`: the ones that the study names, or else the first."""
+        goals = [goal for goal in self.metrics.values() if goal != metric and self.partner(goal) == metric]
+        analysis = self.manifest.analysis
+        named = {*self.manifest.shown_metrics, *analysis.table_metrics, analysis.rank_by}
+        return [goal for goal in goals if goal.name in named] or goals[:1]
+
+    def with_partners(self, metrics: list[Metric]) -> list[Metric]:
+        """A coverage says little without the width, and a width nothing without the coverage."""
+        groups = [[*self.goals_ranked_on(metric), metric, self.partner(metric)] for metric in metrics]
+        return list(dict.fromkeys(metric for group in groups for metric in group))
+
+    def within(self, scenarios: Collection[str]) -> "Comparison":
+        """The same study, with only these scenarios. They keep their names."""
+        if self.scenarios.keys() <= set(scenarios):
+            return self
+        notes = [note for name, note in self.scenarios.items() if name in scenarios]
+        part = Comparison(self.runs[self.runs["scenario"].isin(scenarios)], replace(self.manifest, scenarios=notes))
+        vars(part).update(
+            methods=self.methods,
+            reference=self.reference,
+            scenario_names={note.name: self.scenario_names[note.name] for note in notes},
+        )
+        return part
+
+    @cached_property
+    def by_model(self) -> dict[str, "Comparison"]:
+        """A part for each kind of model that has results, such as "scalar-on-function"."""
+        kinds = self.runs[self.runs["status"] == "ok"].groupby("kind_of_model", sort=False)["scenario"].unique()
+        if len(kinds) < 2:
+            return {next(iter(kinds.index), ""): self}
+        return {kind: self.within(list(scenarios)) for kind, scenarios in kinds.items()}
 
     def values(self, metric: str) -> pd.DataFrame:
         """Every value of the metric, with a column for each method and a row for each (scenario, replicate)."""
         if metric not in self._values:
-            self._values[metric] = metric_table(self.runs, metric)
+            self._values[metric] = metric_table(
+                self.runs, metric, self.metrics.get(metric, Metric(metric, metric)).worst
+            )
         return self._values[metric]
 
     def paired(self, metric: str, methods: list[str] | None = None) -> pd.DataFrame:
@@ -101,12 +143,13 @@ class Comparison:
 
     def overall(self, values: pd.Series) -> estimates.Estimate:
         """The mean over scenarios of a column of `paired`, or of a difference of two."""
-        return estimates.overall(values, self._streams)
+        return estimates.overall(values, self.streams)
 
     @cached_property
     def _values(self) -> dict[str, pd.DataFrame]:
         return {}
 
     @cached_property
-    def _streams(self) -> dict[str, str]:
+    def streams(self) -> dict[str, str]:
+        """Scenarios with the same one share their random draws."""
         return {name: note.stream for name, note in self.scenarios.items()}

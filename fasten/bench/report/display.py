@@ -8,15 +8,16 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fasten.bench.model.metrics import METRICS, Metric
+from fasten.bench.model.metrics import Metric
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.estimates import Estimate
 from fasten.io.escape import for_terminal
 
 MOST_DIGITS = 9
+MOST_NAMES = 6
 CELL_NOTE = (
     "Mean (Monte Carlo standard error) [data sets]. Within a scenario, each metric is averaged over the data sets "
-    "that the methods share."
+    "that the methods share. A dash: the metric is undefined there, or the method has no result."
 )
 
 
@@ -29,7 +30,7 @@ def number(value: float, metric: Metric | None = None, resolution: float = math.
         return "–"
     size = abs(float(value))
     if not size or math.isinf(size):
-        return f"{value:g}" if size else "0"
+        return f"{value:g}".replace("inf", "Inf") if size else "0"
     wanted = min(_order(size) - _order(resolution) + 1, MOST_DIGITS) if 0 < resolution < math.inf else 0
     if size >= 1e7 or size < 0.01:
         return f"{value:.{max(wanted, 2)}g}"
@@ -61,6 +62,12 @@ def listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def some_of(names: list[str]) -> str:
+    """The first few. Semicolons part them, since the name of a scenario has commas."""
+    more = [f"and {len(names) - MOST_NAMES} more"] if len(names) > MOST_NAMES else []
+    return "; ".join(names[:MOST_NAMES] + more)
+
+
 def terminal_table(headings: list[list[str]], rows: list[list[str]], numbers_from: int | None = None) -> str:
     """Plain text, as wide as it needs to be. Each heading is given as its lines."""
     table = Table(box=None, pad_edge=False)
@@ -84,7 +91,9 @@ def display_table(results: Comparison, summary: pd.DataFrame, shared: bool = Tru
         "Method": summary["method"].map(results.method_names),
         "Fits": summary["n_ok"].astype(str) + "/" + summary["n_requested"].astype(str),
     }
-    coverage = [METRICS[name] for name in ("coverage_coef", "coverage_pred") if results.runs[name].notna().any()]
+    coverage = [
+        results.metrics[name] for name in ("coverage_coef", "coverage_pred") if results.runs[name].notna().any()
+    ]
     for metric in dict.fromkeys(results.shown() + coverage):
         prefix = f"{metric.name}_paired" if shared else metric.name
         cells = zip(*(summary[f"{prefix}_{part}"] for part in ("mean", "se", "n")), strict=True)

@@ -8,6 +8,8 @@ degrees of freedom. Two cases need more.
   they are squared.
 - A scenario with one data set shows no spread of its own. Its distance from the mean of all scenarios stands in, as
   for the collapsed strata of a survey. That includes real differences between scenarios, so it errs on the wide side.
+
+One infinite value makes a mean infinite, and leaves it without an error.
 """
 
 import math
@@ -55,7 +57,8 @@ class Estimate:
     def is_clear(self) -> bool:
         """For a difference: whether it is beyond Monte Carlo error."""
         has_spread = self.se > 1e-9 * abs(self.mean)
-        return abs(self.mean) > self.half_width and (has_spread or self.n_agreeing >= SIGN_TEST_PAIRS)
+        is_beyond = abs(self.mean) > self.half_width and (has_spread or self.n_agreeing >= SIGN_TEST_PAIRS)
+        return bool(is_beyond) or math.isinf(self.mean)
 
     @property
     def replicated(self) -> "Estimate":
@@ -70,7 +73,7 @@ def spread(values: pd.Series, by: str | list[str] = "scenario") -> pd.DataFrame:
     count, which, numbers = groups.count(), groups.ngroup().to_numpy(), values.to_numpy()
     known = ~np.isnan(numbers)
     which, numbers, n, largest = which[known], numbers[known], count.to_numpy(), np.zeros(len(count))
-    np.maximum.at(largest, which, np.abs(numbers))
+    np.maximum.at(largest, which, np.nan_to_num(np.abs(numbers), posinf=0))
     unit = np.ldexp(0.5, np.frexp(largest)[1])  # A power of two divides exactly.
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.bincount(which, numbers / unit[which], len(n)) / n
@@ -99,6 +102,9 @@ def overall(values: pd.Series, streams: Mapping[str, str]) -> Estimate:
         draws[streams.get(scenario, scenario), replicate] += value
     if not scenarios:
         return Estimate()
+    n = sum(map(len, scenarios.values()))
+    if infinite := {value for own in scenarios.values() for value in own.values() if math.isinf(value)}:
+        return Estimate(sum(infinite), n=n, n_scenarios=len(scenarios))  # NaN for differences of both signs.
     means = {name: float(np.mean(list(own.values()))) for name, own in scenarios.items()}
     mean = float(np.mean(list(means.values())))
     unit = max(abs(value) for own in scenarios.values() for value in own.values()) or 1.0
@@ -122,7 +128,6 @@ def overall(values: pd.Series, streams: Mapping[str, str]) -> Estimate:
     variance = sum(part for part, _ in parts)
     df = 1 / sum((part / variance) ** 2 / own for part, own in parts) if variance > 0 else sum(own for _, own in parts)
     se, n_agreeing = math.sqrt(variance) / len(means), sum(np.sign(value) * mean > 0 for value in draws.values())
-    n = sum(map(len, scenarios.values()))
     return Estimate(mean, 0.0 if se <= ROUNDING else se * unit, df, n, len(means), int(n_agreeing))
 
 

@@ -14,10 +14,9 @@ from markupsafe import Markup
 
 from fasten.bench.model.metrics import Metric
 from fasten.bench.model.names import slug
+from fasten.bench.report.caveats import caveats
 from fasten.bench.report.comparison import Comparison
-from fasten.bench.report.display import with_error
-from fasten.bench.report.estimates import Estimate
-from fasten.bench.report.findings import TIES, caveats, sharing_notes
+from fasten.bench.report.findings import TIES, cell_text, goal_notes, sharing_notes
 from fasten.bench.report.labels import key_label
 from fasten.bench.report.ranking import MetricSummary, comparable_methods, summarise_metric
 from fasten.io.escape import for_latex
@@ -56,6 +55,18 @@ class Line:
 
 
 def comparison_latex(results: Comparison) -> str:
+    """A table for each kind of model. The first has the study's name as its label, and the others their kind too."""
+    label, kinds = slug(results.manifest.name), results.by_model
+    tables = [
+        _comparison(
+            own, f"{label}-{model}" if index else label, f"{model.capitalize()}." if model and len(kinds) > 1 else ""
+        )
+        for index, (model, own) in enumerate(kinds.items())
+    ]
+    return "".join(tables) or "% No method has results on these metrics.\n"
+
+
+def _comparison(results: Comparison, label: str, opening: str) -> str:
     """A block for each metric, a column for each method. What is too much for one page goes on in further tables."""
     analysis = results.manifest.analysis
     wanted = [method for method in analysis.table_methods or results.methods if method in results.methods]
@@ -63,23 +74,27 @@ def comparison_latex(results: Comparison) -> str:
     if analysis.table_methods:  # Those that were asked for stay, whatever that leaves to compare.
         methods = [method for method in wanted if method in results.finished]
         left_out = {method: 0 for method in wanted if method not in methods}
-    metrics = results.shown(analysis.table_metrics)
-    groups = _row_groups(results, len(metrics))
-    summaries = [_summaries(results, metric, methods, groups) for metric in metrics if methods]
-    blocks = [lines for own in summaries if (lines := _lines(own, methods, groups))]
+    metrics = results.with_partners(results.shown(analysis.table_metrics))
+    groups = {name: results.within(own) for name, own in _row_groups(results, len(metrics)).items()}
+    summaries = [
+        {name: summarise_metric(own, metric, methods) for name, own in groups.items()} for metric in metrics if methods
+    ]
+    blocks = [lines for own in summaries if (lines := _lines(own, methods, len(results.scenarios)))]
     if not blocks:
-        return "% No method has results on these metrics.\n"
+        return ""
 
-    has_errors = any(one.has_errors for own in summaries for one in own.values())
-    errors = ", with Monte Carlo standard errors in parentheses," if has_errors else ""
-    notes = [f"Means{errors} over the N data sets that the methods share."]
+    shown = [one for own in summaries for one in own.values() if one.means]
+    errors = ", with Monte Carlo standard errors in parentheses," if any(one.has_errors for one in shown) else ""
+    notes = [opening, f"Means{errors} over the N data sets that the methods share."]
     notes += [*sharing_notes(results, [own[ALL] for own in summaries]), f"Bold marks {TIES}."]
+    notes += goal_notes(results, shown)
     notes += ["Methods that know the truth do not compete."] if results.oracles & set(methods) else []
     notes += [f"{results.titles[method]} has too few results to be shown." for method in left_out]
+    notes += caveats(results, methods, list(dict.fromkeys(one.metric for one in shown)))
     return TEMPLATES.get_template("comparison.tex").render(
         tables=list(itertools.product(_pieces(methods, PAGE_METHODS), _pages(blocks, len(groups) > 1))),
-        caption=" ".join(notes + caveats(results, methods, metrics)),
-        label=Markup(slug(results.manifest.name)),  # A key, not text.
+        caption=" ".join(filter(None, notes)),
+        label=Markup(label),  # A key, not text.
         headings={method: _heading(results, method) for method in methods},
         has_blocks=len(groups) > 1,
     )
@@ -104,20 +119,11 @@ def _row_groups(results: Comparison, n_metrics: int) -> dict[str, list[str]]:
     return (dict(groups) if len(groups) > 1 else {}) | {ALL: list(results.scenarios)}
 
 
-def _summaries(
-    results: Comparison, metric: Metric, methods: list[str], groups: dict[str, list[str]]
-) -> dict[str, MetricSummary]:
-    """One for each row of the metric's block."""
-    values = results.paired(metric.name, methods)
-    scenarios = values.index.get_level_values("scenario")
-    return {name: summarise_metric(results, metric, values[scenarios.isin(own)]) for name, own in groups.items()}
-
-
-def _lines(summaries: dict[str, MetricSummary], methods: list[str], groups: dict[str, list[str]]) -> list[Line]:
+def _lines(summaries: dict[str, MetricSummary], methods: list[str], n_scenarios: int) -> list[Line]:
     lines = []
     for name, found in summaries.items():
-        cells = {method: _cell(found.means.get(method, Estimate()), found.metric) for method in methods}
-        is_partial = name == ALL and found.basis.n_scenarios < len(groups[name])
+        cells = {method: _with_minus(cell_text(found, method)) for method in methods}
+        is_partial = name == ALL and found.basis.n_scenarios < n_scenarios
         lines.append(
             Line(found.metric, "Shared scenarios" if is_partial else name, cells, found.leaders, found.basis.n)
         )
@@ -137,8 +143,7 @@ def _pages(blocks: list[list[Line]], with_headings: bool) -> list[list[Line]]:
     return pages
 
 
-def _cell(estimate: Estimate, metric: Metric) -> str:
-    text = with_error(estimate, metric)
+def _with_minus(text: str) -> str:
     return "−" + text[1:] if text.startswith("-") else text
 
 

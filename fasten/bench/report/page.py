@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 
 from fasten.bench.report import findings, problems, sections
-from fasten.bench.report.display import CELL_NOTE, counted, display_table, in_a_sentence
+from fasten.bench.report.display import CELL_NOTE, counted, display_table
 from fasten.bench.report.pairing import recorded_time_note
 from fasten.bench.report.ranking import rank
 from fasten.bench.report.results import load_results
@@ -26,32 +26,34 @@ def write_report(folder: Path, processes: int = 1) -> None:
         from fasten.bench.report.figures import draw_figures  # matplotlib is slow to import.
 
         draw_figures(results, processes)
-    plan, runs, ranking = results.manifest, results.runs, rank(results)
-    fits, metrics = read_results(folder, plan), [one.metric for one in ranking.summaries]
+    plan, runs, rankings = results.manifest, results.runs, rank(results)
+    fits, metrics = (
+        read_results(folder, plan),
+        list(dict.fromkeys(metric for one in rankings for metric in one.metrics)),
+    )
     shared, own = (display_table(results, results.summary, is_shared) for is_shared in (True, False))
-    verdicts = {one.metric.title: findings.verdict(results, one) for one in ranking.summaries}
+    fewest, most = runs.groupby("scenario")["replicate"].nunique().agg(["min", "max"])
+    figures = {figure.name: _figure(folder / "figures", figure.name) for figure in plan.figures}
     script = (TEMPLATES / "page.js").read_text(encoding="utf-8")
     sizes = [counted(len(results.methods), "method"), counted(len(results.scenarios), "scenario")]
 
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True)
     page = environment.get_template("page.html").render(
         plan=plan,
-        sizes=[*sizes, counted(runs["replicate"].nunique(), "replicate")],
+        sizes=[*sizes, f"{fewest} to " * (fewest < most) + counted(most, "replicate")],
         counts=runs["status"].value_counts().to_dict(),
         n_recorded=int(runs["recorded"].sum()),
-        ranked=sections.ranked(results, ranking),
-        ranked_by=in_a_sentence(ranking.by.metric.title),
-        ranking_note=f"{findings.ranking_note(results, ranking)} Bold marks {findings.TIES}.",
-        verdicts={title: text for title, text in verdicts.items() if text},
-        caveats=findings.caveats(results, ranking.methods, ranking.metrics) + plan.notes,
+        rankings=[sections.ranked(one, len(rankings) > 1) for one in rankings if one.methods],
+        caveats=findings.all_caveats(results, rankings) + plan.notes,
         reference=results.titles[results.reference],
         overall=sections.contrasts(results, metrics, is_overall=True),
         by_scenario=sections.contrasts(results, metrics, is_overall=False),
         replicates=sections.replicates(results, metrics),
         designs=sections.designs(results),
         methods=sections.methods(results),
+        software=sections.software(results),
         definitions=sections.definitions([one for one in results.metrics.values() if runs[one.name].notna().any()]),
-        figures={figure.name: _figure(folder / "figures", figure.name) for figure in plan.figures},
+        figures=figures,
         summary=Table.of(shared, 2),
         own=None if own.equals(shared) else Table.of(own, 2),
         table_note=f"{CELL_NOTE} {recorded_time_note(runs)}",

@@ -1,5 +1,7 @@
 """The data sets on which methods may be compared. Every table and figure takes its values from `paired`."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -8,17 +10,21 @@ from fasten.bench.report.estimates import ROUNDING
 DATA_SET = ["scenario", "replicate"]
 
 
-def paired(runs: pd.DataFrame, methods: list[str], metric: str) -> pd.DataFrame:
+def paired(runs: pd.DataFrame, methods: list[str], metric: str, worst: float = math.inf) -> pd.DataFrame:
     """A column for each method, and a row for each (scenario, replicate) on which all of them have the metric.
 
     A method that never has the metric in a scenario is NaN there, and does not empty the others.
     """
-    return shared_rows(metric_table(runs, metric).reindex(columns=methods))
+    return shared_rows(metric_table(runs, metric, worst).reindex(columns=methods))
 
 
-def metric_table(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """Every value of the metric: a column for each method, and a row for each (scenario, replicate)."""
-    values = runs[metric].astype(float)
+def metric_table(runs: pd.DataFrame, metric: str, worst: float = math.inf) -> pd.DataFrame:
+    """Every value of the metric: a column for each method, and a row for each (scenario, replicate).
+
+    An infinite value of either sign becomes `worst`. An entry of `info` that is text is no value.
+    """
+    values = pd.to_numeric(runs[metric], errors="coerce").astype(float)
+    values = values.mask(np.isinf(values), worst)
     if metric == "cpu_seconds":
         values = values * _time_factor(runs).fillna(1.0)
     done = runs[[*DATA_SET, "method"]].assign(value=values)[runs["status"] == "ok"]
@@ -45,7 +51,7 @@ def differences(values: pd.DataFrame, method: str, reference: str) -> pd.Series:
     own, other = values.to_numpy(float).T[[values.columns.get_loc(name) for name in (method, reference)]]
     with np.errstate(invalid="ignore", over="ignore"):
         gap = own - other
-    gap[np.abs(gap) <= ROUNDING * np.abs(other)] = 0.0
+    gap[np.isclose(own, other, rtol=ROUNDING, atol=0)] = 0.0  # Two infinite values are close too.
     known = ~np.isnan(gap)
     return pd.Series(gap[known], values.index[known])
 

@@ -17,7 +17,13 @@ MOST_LISTED = 10
 
 @dataclass(frozen=True)
 class Cause:
-    """Fits of one method with one status, whose messages differ only in their numbers. `message` is the first's."""
+    """Fits with one `subject` and status, whose messages differ only in their numbers. `message` is the first's.
+
+    The subject is a method's label, or else the design or the scoring that failed. A design's failure counts once for
+    each data set.
+    """
+
+    subject: str
 
     message: str
     results: list[FitResult]
@@ -28,15 +34,24 @@ class Cause:
 
 
 def failures(results: list[FitResult]) -> list[Cause]:
-    return _grouped((result, result.reason) for result in results if result.status in ("failed", "timeout"))
+    failed = {(_subject(one), one.scenario, one.replicate): one for one in results if one.failure_of}
+    return _grouped((_subject(result), result, result.reason) for result in failed.values())
+
+
+def _subject(result: FitResult) -> str:
+    if result.failure_of == "design":
+        return f"the design {design}" if (design := result.parameters.get("design")) else "reading the data"
+    return f"the scoring of {result.method}" if result.failure_of == "metric" else result.method
 
 
 def absences(results: list[FitResult]) -> list[Cause]:
-    return _grouped((result, result.reason) for result in results if result.status == "unavailable")
+    return _grouped((result.method, result, result.reason) for result in results if result.status == "unavailable")
 
 
 def warnings_of(results: list[FitResult]) -> list[Cause]:
-    return _grouped((result, text) for result in results for text in result.warnings.split(" | ") if text)
+    return _grouped(
+        (result.method, result, text) for result in results for text in result.warnings.split(" | ") if text
+    )
 
 
 def replay_command(manifest: Manifest, result: FitResult) -> str:
@@ -45,12 +60,12 @@ def replay_command(manifest: Manifest, result: FitResult) -> str:
     return shlex.join(["fasten", "replay", result.method, *study, *draw])
 
 
-def _grouped(messages: Iterable[tuple[FitResult, str]]) -> list[Cause]:
+def _grouped(messages: Iterable[tuple[str, FitResult, str]]) -> list[Cause]:
     """The most frequent first."""
     causes: dict[tuple[str, str, str], Cause] = {}
-    for result, message in messages:
-        key = result.method, result.status, re.sub(r"0x[0-9a-f]+|-?\d[\d.,]*(e[-+]?\d+)?", "#", message)
-        found = causes.setdefault(key, Cause(message, [])).results
+    for subject, result, message in messages:
+        key = subject, result.status, re.sub(r"0x[0-9a-f]+|-?\d[\d.,]*(e[-+]?\d+)?", "#", message)
+        found = causes.setdefault(key, Cause(subject, message, [])).results
         if not found or found[-1] is not result:
             found.append(result)
     return sorted(causes.values(), key=lambda cause: -len(cause.results))
@@ -66,7 +81,7 @@ def closing_message(folder: Path, manifest: Manifest, is_run: bool = True) -> st
     causes = failures(results)
     for cause in causes[:MOST_LISTED]:
         first, others = cause.first, f" and {len(cause.results) - 1} more" if len(cause.results) > 1 else ""
-        fit = f"{first.method} on {first.scenario}, replicate {first.replicate}"
+        fit = f"{cause.subject} on {first.scenario}, replicate {first.replicate}"
         lines += [f"  {first.status}: {fit}{others}: {first.reason}", f"    {replay_command(manifest, first)}"]
     if causes:
         more = f"{len(causes) - MOST_LISTED} more causes are in the report. " if len(causes) > MOST_LISTED else ""

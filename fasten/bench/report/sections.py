@@ -7,15 +7,14 @@ import pandas as pd
 from fasten.bench.model.catalogue import DesignNote, ScenarioNote
 from fasten.bench.model.metrics import Metric
 from fasten.bench.report.contrasts import overall_name
-from fasten.bench.report.display import counted, listed, number, with_error
+from fasten.bench.report.display import counted, in_a_sentence, listed, number, some_of
 from fasten.bench.report.estimates import Estimate
+from fasten.bench.report.findings import cell_text, ranking_note, verdict
 from fasten.bench.report.labels import value_label
 from fasten.bench.report.problems import Cause, replay_command
 from fasten.bench.report.ranking import Ranking
 from fasten.bench.report.results import Results
 from fasten.bench.report.tables import DEFAULT_SHARE, target_of
-
-MOST_SCENARIOS = 6  # Named in a cell.
 
 
 @dataclass(frozen=True)
@@ -41,22 +40,37 @@ class Table:
 
 
 @dataclass(frozen=True)
+class RankedSection:
+    title: str
+    table: Table
+    note: str
+    verdicts: dict[str, str]
+
+
+@dataclass(frozen=True)
 class DesignSection:
     title: str
     text: str
     parameters: Table
 
 
-def ranked(results: Results, ranking: Ranking) -> Table:
+def ranked(ranking: Ranking, names_model: bool) -> RankedSection:
+    results, summaries = ranking.results, ranking.summaries
     rows: list[list[Cell | str]] = []
     for method in ranking.methods:
         cells = [
-            Cell(with_error(one.means.get(method, Estimate()), one.metric), "best" if method in one.leaders else "")
-            for one in ranking.summaries
+            Cell(cell_text(one, method), "worse" if method in one.broken else "best" if method in one.leaders else "")
+            for one in summaries
         ]
         rows.append([str(ranking.place(method) or "–"), results.method_names[method], *cells])
-    headings = ["Rank", "Method", *(one.metric.title for one in ranking.summaries)]
-    return Table(headings, rows, 2, ["", "Data sets", *(str(one.basis.n) for one in ranking.summaries)])
+    headings = ["Rank", "Method", *(one.metric.title for one in summaries)]
+    subject = ranking.model.capitalize() if names_model and ranking.model else "The methods"
+    return RankedSection(
+        f"{subject}, ranked by {in_a_sentence(ranking.by.metric.title)}",
+        Table(headings, rows, 2, ["", "Data sets", *(str(one.basis.n) for one in summaries)]),
+        ranking_note(ranking),
+        {one.metric.title: text for one in summaries if (text := verdict(results, one))},
+    )
 
 
 def contrasts(results: Results, metrics: list[Metric], is_overall: bool) -> Table:
@@ -110,7 +124,8 @@ def replicates(results: Results, metrics: list[Metric]) -> Table:
                 "–" if pd.isna(paired) else str(paired),
             ]
         )
-    headings = ["Metric", "Largest need", "Standard error", "For half of the means", "For all", "For all differences"]
+    headings = ["Metric", "Method and scenario that need most", "Standard error wanted"]
+    headings += ["Replicates for a typical mean", "Replicates for every mean", "Replicates for every paired difference"]
     return Table(headings, rows, 2)
 
 
@@ -160,44 +175,38 @@ def _data_set(note: ScenarioNote) -> DesignSection:
 
 def methods(results: Results) -> Table:
     rows: list[list[Cell | str]] = []
-    for label, own in results.runs.groupby("method", sort=False):
-        note, ran = results.methods[label], own[own["status"] != "unavailable"]
+    for label, note in results.methods.items():
         options = ", ".join(f"{key}={value_label(value)}" for key, value in note.options.items()) or "Its defaults"
-        software = ran.groupby(["versions", "machine", "threads", "recorded"], sort=False).size()
-        lines = [
-            f"{counted(count, 'recorded fit' if recorded else 'fit')}: {versions}. "
-            f"{machine}; {counted(threads, 'thread')}."
-            for (versions, machine, threads, recorded), count in software.items()
-        ]
-        rows.append(
-            [
-                results.method_names[label],
-                Cell(label, "code"),
-                note.description,
-                options,
-                Cell("\n".join(lines) or "Not run", "lines"),
-            ]
-        )
-    return Table(["Method", "Label", "What it is", "Options", "Versions and machines"], rows)
+        rows.append([results.method_names[label], Cell(label, "code"), note.description, options])
+    return Table(["Method", "Label", "What it is", "Options"], rows)
+
+
+def software(results: Results) -> Table:
+    ran = results.runs[results.runs["status"] != "unavailable"]
+    counts = ran.groupby(["method", "recorded", "versions", "machine", "threads"], sort=False).size()
+    rows: list[list[Cell | str]] = [
+        [results.titles[label], f"{count} recorded" if recorded else str(count), versions, machine, str(threads)]
+        for (label, recorded, versions, machine, threads), count in counts.items()
+    ]
+    return Table(["Method", "Fits", "Versions", "Machine", "Threads"], rows)
 
 
 def definitions(metrics: list[Metric]) -> Table:
     rows: list[list[Cell | str]] = [
-        [metric.title, Cell(metric.name, "code"), metric.better.capitalize() or "Neither", metric.definition]
+        [metric.title, Cell(metric.name, "code"), metric.what_is_good.capitalize(), metric.definition]
         for metric in metrics
     ]
-    return Table(["Metric", "Column", "Better", "Definition"], rows)
+    return Table(["Metric", "Column", "What is good", "Definition"], rows)
 
 
 def causes(results: Results, found: list[Cause], with_replay: bool) -> Table:
     rows: list[list[Cell | str]] = []
     for cause in found:
         names = list(dict.fromkeys(results.scenario_names[one.scenario] for one in cause.results))
-        more = [f"and {len(names) - MOST_SCENARIOS} more"] if len(names) > MOST_SCENARIOS else []
-        where = "All" if len(names) == len(results.scenarios) else "; ".join(names[:MOST_SCENARIOS] + more)
+        where = "All" if len(names) == len(results.scenarios) else some_of(names)
         rows.append(
             [
-                results.method_names[cause.first.method],
+                results.method_names.get(cause.subject, cause.subject),
                 str(len(cause.results)),
                 cause.first.status,
                 cause.message,
@@ -206,5 +215,5 @@ def causes(results: Results, found: list[Cause], with_replay: bool) -> Table:
         )
         rows[-1] += [Cell(replay_command(results.manifest, cause.first), "code")] if with_replay else []
     return Table(
-        ["Method", "Fits", "Status", "Cause", "Scenarios", *(["To rerun the first"] if with_replay else [])], rows
+        ["What", "Times", "Status", "Cause", "Scenarios", *(["To rerun the first"] if with_replay else [])], rows
     )

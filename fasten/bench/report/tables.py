@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fasten.bench.model.precision import replicates_needed
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.estimates import spread
 from fasten.bench.report.pairing import differences
@@ -11,9 +12,9 @@ from fasten.bench.store.runs import COLUMNS
 
 KEYS = ["method", "scenario"]
 DEFAULT_SHARE = 0.05  # Of the mean: the target of a metric whose scale is not known, such as a time.
-SPREAD_KEYS = ["metric", "scenario"]
-NAMES = {"count": "n", "std": "sd", "sem": "se"}
+MOST_REPLICATES = 1e15  # More are no answer.
 REPLICATE_COLUMNS = ["scenario", "metric", "method", "n", "sd", "se", "target", "replicates", "replicates_paired"]
+REPLICATE_COLUMNS += ["replicates_safe", "reached"]
 
 
 def summarise(results: Comparison) -> pd.DataFrame:
@@ -24,8 +25,11 @@ def summarise(results: Comparison) -> pd.DataFrame:
     """
     runs = results.runs
     groups = runs.groupby(KEYS, sort=False)
+    is_own = runs["failure_of"].isin(["", "method"])
     counts = runs.assign(
-        **{f"n_{status}": runs["status"] == status for status in STATUSES}, n_recorded=runs["recorded"]
+        **{f"n_{status}": is_own & (runs["status"] == status) for status in STATUSES},
+        **{f"n_{part}_failed": runs["failure_of"] == part for part in ("design", "metric")},
+        n_recorded=runs["recorded"],
     )
     summary = groups[[*PAPER_PARAMETERS, "knows_truth"]].first().assign(n_requested=groups.size())
     summary = summary.join(counts.groupby(KEYS)[[*(f"n_{status}" for status in STATUSES), "n_recorded"]].sum())
@@ -34,7 +38,8 @@ def summarise(results: Comparison) -> pd.DataFrame:
     own = _statistics({metric: results.values(metric) for metric in results.metrics}, summary.index)
     shared = _statistics({f"{metric}_paired": results.paired(metric) for metric in results.metrics}, summary.index)
     others = [name for name in runs if name not in (*COLUMNS, *results.metrics) and not name.startswith("info_")]
-    return summary.join(pd.DataFrame(own | shared)).join(groups[["design", *others]].first()).reset_index()
+    summary = summary.join(pd.DataFrame(own | shared)).join(groups[["design", *others]].first())
+    return summary.join(counts.groupby(KEYS)[["n_design_failed", "n_metric_failed"]].sum()).reset_index()
 
 
 def _statistics(tables: dict[str, pd.DataFrame], index: pd.MultiIndex) -> dict[str, pd.Series]:
@@ -56,31 +61,33 @@ def target_of(results: Comparison, metric: str) -> float | None:
     return results.manifest.analysis.mc_error.get(metric, results.metrics[metric].mc_error)
 
 
-def replicate_table(results: Comparison) -> pd.DataFrame:
-    """A row for each metric, method and scenario with a value.
+def replicate_table(results: Comparison, metrics: list[str] | None = None) -> pd.DataFrame:
+    """A row for each metric, method and scenario with a value. model/precision.py explains the numbers.
 
-    `replicates` is (sd / target)², for the method's own mean. `replicates_paired` is the same for its difference
-    from the reference. Both allow for the share of fits that gave no value, and are missing without two values.
+    `replicates` is for the method's own mean, and `replicates_paired` for its difference from the reference.
     """
-    values = pd.concat({metric: results.values(metric) for metric in results.metrics}, names=["metric"])
-    requested, tables = results.runs.groupby(["method", "scenario"]).size(), []
-    for method in values.columns[values.notna().any()]:
-        table = spread(values[method].dropna(), SPREAD_KEYS).rename(columns=NAMES)
-        given = [target_of(results, metric) or np.nan for metric in table.index.get_level_values("metric")]
-        table["target"] = np.where(np.isnan(given), DEFAULT_SHARE * table["mean"].abs(), given)
-        n_fits = requested[method].reindex(table.index.get_level_values("scenario")).to_numpy()
-        table["replicates"] = _needed(table["sd"], table["n"], table["target"], n_fits)
-        if method != results.reference:
-            gaps = spread(differences(values, method, results.reference), SPREAD_KEYS).reindex(table.index)
-            table["replicates_paired"] = _needed(gaps["std"], gaps["count"], table["target"], n_fits)
-        tables.append(table.assign(method=method).reset_index())
-    whole = pd.concat(tables).reindex(columns=REPLICATE_COLUMNS) if tables else pd.DataFrame(columns=REPLICATE_COLUMNS)
-    orders = {"metric": list(results.metrics), "method": list(results.methods), "scenario": list(results.scenarios)}
-    whole = whole.sort_values(list(orders), key=lambda one: one.map(orders[one.name].index), ignore_index=True)
-    return whole.astype({"replicates": "Int64", "replicates_paired": "Int64"})
+    requested, rows = results.runs.groupby(KEYS).size().to_dict(), []
+    for metric in metrics or results.metrics:
+        values = results.values(metric)
+        for method in values.columns[values.notna().any()]:
+            is_paired = method != results.reference and results.reference in values
+            own = _by_scenario(values[method].dropna())
+            gaps = _by_scenario(differences(values, method, results.reference)) if is_paired else {}
+            found = {one.Index: one for one in spread(values[method].dropna()).itertuples()}
+            for scenario in (name for name in results.scenarios if name in own):
+                one, n_fits = found[scenario], requested[method, scenario]
+                target = target_of(results, metric) or DEFAULT_SHARE * abs(one.mean)
+                need = replicates_needed(own[scenario], target, n_fits)
+                paired = replicates_needed(gaps.get(scenario, np.empty(0)), target, n_fits)
+                needs = (need.likely, paired.likely, need.safe, need.safe <= n_fits)
+                rows.append((scenario, metric, method, len(own[scenario]), one.std, one.sem, target, *needs))
+    table, counts = (
+        pd.DataFrame(rows, columns=REPLICATE_COLUMNS),
+        ["replicates", "replicates_paired", "replicates_safe"],
+    )
+    return table.assign(**{name: table[name].where(table[name] < MOST_REPLICATES).astype("Int64") for name in counts})
 
 
-def _needed(sd: pd.Series, n_values: pd.Series, target: pd.Series, n_fits: np.ndarray) -> pd.Series:
-    with_value = (sd / target) ** 2
-    needed = np.ceil(with_value * n_fits / n_values - 1e-9).clip(lower=2)
-    return needed.where(needed < 1e15)
+def _by_scenario(values: pd.Series) -> dict[str, np.ndarray]:
+    numbers = values.to_numpy()
+    return {name: numbers[places] for name, places in values.groupby("scenario").indices.items()}

@@ -18,7 +18,7 @@ from fasten.bench.model.fits import JobLimits
 from fasten.bench.model.metrics import METRICS, Metric
 from fasten.bench.model.places import named_file
 from fasten.bench.plugins import watching
-from fasten.bench.plugins.metric_files import forget_imports, load_metric
+from fasten.bench.plugins.metric_files import forget_imports, is_built_in, load_metric
 from fasten.bench.run.data import DataFile, StoredData
 from fasten.bench.run.dependencies import DependencyTracker
 from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
@@ -26,11 +26,8 @@ from fasten.bench.run.messages import Reporter, describe_error
 from fasten.bench.run.warm_up import loading_for_good
 from fasten.bench.store.answers import NotKeptError, is_kept, read_answer
 from fasten.bench.store.cache import FileHashes
-from fasten.bench.store.result import SCORING_STAGE, FitResult, Provenance
+from fasten.bench.store.result import SCORING_STAGE, FitResult, Provenance, missing_metric
 from fasten.bench.store.signatures import SIGNED, Scoring, signatures
-
-# These keep nothing from one answer to the next. A study with any other metric scores each answer in a fork.
-STATELESS = ("aupr", "f1", "fdr", "ise_coef", "mcc", "power")
 
 
 @dataclass(frozen=True)
@@ -93,6 +90,8 @@ class ScoringServer:
 
     def _score(self, result: FitResult, request: ScoreRequest) -> tuple[FitResult, list[str]]:
         outcome = self._server.call(request)
+        if outcome.status != "ok":
+            self._server.stop()  # The R of a metric may still be at work on this answer.
         found, made = outcome.all(Score), result.made_with or Provenance()
         replaced = [metric.name for metric in request.metrics] + (list(METRICS) if request.with_table else [])
         scores = {name: value for name, value in result.scores.items() if name not in replaced}
@@ -124,7 +123,7 @@ class Scorer(Plugin):
         self.metrics, self.data_file, self.limits = metrics, data_file, limits
         self.functions: dict[str, Callable[..., Any]] = {}
         self.problems: dict[str, str] = {}
-        self.stateless = all(metric.name in STATELESS for metric in metrics)
+        self.stateless = all(map(is_built_in, metrics))  # With any other, each answer is scored in a fork.
 
     def load(self, reporter: Reporter) -> None:
         log = watching.current_log()
@@ -141,7 +140,8 @@ class Scorer(Plugin):
                     self.problems[metric.name] = describe_error(error)
                 forget_imports(known)
             watching.stop()
-            signed = {name: function for name, function in self.functions.items() if name in SIGNED}
+            built_in = {metric.name for metric in self.metrics if is_built_in(metric)}
+            signed = {name: function for name, function in self.functions.items() if name in built_in & set(SIGNED)}
             reporter.send(Scoring(signatures=signatures(signed)))
 
     def run(self, request: ScoreRequest, reporter: Reporter) -> None:
@@ -151,7 +151,7 @@ class Scorer(Plugin):
             if isinstance(part, np.ndarray):
                 part.flags.writeable = False  # No metric may change what the next one sees.
         for name, value in scoring.score(data, request.answer).items() if request.with_table else ():
-            reporter.send(Score(name, value if math.isfinite(value) else None))
+            reporter.send(Score(name, None if math.isnan(value) else value))
         for metric in request.metrics:
             known = set(sys.modules)
             watching.start(str(metric_log(log, metric)))
@@ -166,8 +166,6 @@ class Scorer(Plugin):
             value = self.functions[name](data, answer)
             if value is not None and not isinstance(value, numbers.Real | np.bool_):
                 raise TypeError(f"score() must return one number or None, not {type(value).__name__}")
-            if value is not None and math.isinf(value):
-                raise ValueError("score() returned infinity")
         except NotKeptError:
             return Score(name, needs_more=True)
         except Exception as error:
@@ -181,7 +179,7 @@ def metric_log(log: Path, metric: Metric) -> Path:
 
 
 def _missing(name: str, why: str) -> str:
-    return f"The metric {name} is missing. {why}".replace(" | ", " / ")
+    return f"{missing_metric(name)} {why}".replace(" | ", " / ")
 
 
 def _with_warnings(result: FitResult, warnings: list[str]) -> FitResult:

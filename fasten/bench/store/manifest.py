@@ -10,7 +10,7 @@ from fasten.bench.store.result import FitResult, read_result
 from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
 
-PLAN = Format("plan", 2)
+PLAN = Format("plan", 3)
 NAME = "plan.json"
 
 
@@ -22,7 +22,7 @@ class Manifest:
     ----------
     command : makes the results again.
     rows : the result files, relative to the study's folder.
-    metrics, shown_metrics : the plug-in metrics, and the metrics that the study names.
+    metrics, shown_metrics : `Study.metrics`, and the names of those that the study lists.
     report_code : a digest of the code that makes tables and figures, so that a change to it redraws them.
     methods, scenarios, designs : empty in the plans of earlier versions.
     root : the folder where the study ran, relative to its results.

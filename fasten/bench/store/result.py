@@ -101,6 +101,11 @@ class FitResult:
         return failure_of(self.status, self.reason)
 
 
+def missing_metric(name: str) -> str:
+    """How a result's warning starts if that metric could not be computed."""
+    return f"The metric {name} is missing."
+
+
 def failure_of(status: str, reason: str) -> str:
     """Whose code failed or timed out: "design", "method" or "metric". Empty if none did."""
     if status not in ("failed", "timeout"):

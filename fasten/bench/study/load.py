@@ -18,10 +18,10 @@ from fasten.bench.model.places import SHIPPED
 from fasten.bench.model.sources import Scenario, Source, UserData, as_cell
 from fasten.bench.plugins import surfaces
 from fasten.bench.plugins.designs import Design, find_design
-from fasten.bench.plugins.finding import helper_clashes, plugin_files, shadow_notes
+from fasten.bench.plugins.finding import helper_clashes, replacement_notes, shadow_notes
 from fasten.bench.plugins.methods import find_method
-from fasten.bench.plugins.metric_files import built_in_metrics, find_metric
-from fasten.bench.store.result import PAPER_PARAMETERS, RESERVED
+from fasten.bench.store.result import RESERVED
+from fasten.bench.study.metrics import read_metrics
 from fasten.bench.study.reporting import labels_named, read_analysis, read_figures
 from fasten.bench.study.schema import Keys, MethodItem, OneOrMore, ScenarioGrid, Settings, StudyFile, Whole, validated
 from fasten.bench.study.yaml_file import read_yaml
@@ -39,7 +39,7 @@ class Study:
     Attributes
     ----------
     given : the keys of its file, with those of `--config` in their place.
-    metrics : the plug-in metrics to compute: the built-in ones, and the study's own.
+    metrics : all but those of `METRICS` that the study leaves as they are. Those with a `file` are to be computed.
     notes : what the user must be told of how it was read.
     """
 
@@ -106,25 +106,25 @@ def _look_up(file: Path, given: StudyFile, settings: Settings) -> Study:
     _refuse_repeats(labels, "Give each entry of a method its own `label`")
     chosen = labels_named(settings.methods or labels, entries, "--config methods")
     sources = _sources(given, file)
-    metrics = _metrics(given.metrics, sources)
-    all_metrics = METRICS | {metric.name: metric for metric in metrics}
-    figures = read_figures(given.figures, entries, sources, list(all_metrics))
+    _refuse_repeats(given.metric_names, "List each metric once")
+    metrics = read_metrics(given, sources)
+    figures = read_figures(given.figures, entries, sources, list(metrics))
     _refuse_repeats([figure.name for figure in figures], "Give each figure of a kind its own `name`")
-    analysis = read_analysis(given, entries, sources, all_metrics)
+    analysis = read_analysis(given, entries, sources, metrics)
     if settings.reference and analysis.reference not in chosen:
         raise ValueError(f"--config reference={settings.reference} is not among --config methods.")
-    if settings.first_replicate > given.replicates:
-        raise ValueError(f"first_replicate={settings.first_replicate} is past the last replicate, {given.replicates}.")
+    _check_replicates(given, settings)
+    own = [metric for name, metric in metrics.items() if metric != METRICS.get(name)]
     entries = [entry for entry in entries if entry.label in chosen]
-    return Study(file, given, sources, entries, metrics, figures, analysis, _notes(file, settings, sources))
+    return Study(file, given, sources, entries, own, figures, analysis, _notes(file, settings, sources))
 
 
 def _refuse_too_many(given: StudyFile) -> None:
     sources = sum(math.prod(map(len, grid.axes.values())) for grid in given.scenarios) + len(given.datasets)
     entries = sum(math.prod(map(len, item.sweep.values())) for item in given.methods)
-    if (fits := sources * given.replicates * entries) > MAX_FITS:
+    if (fits := sources * given.most_replicates * entries) > MAX_FITS:
         raise ValueError(
-            f"{sources:,} scenarios × {given.replicates:,} replicates × {entries:,} methods make "
+            f"{sources:,} scenarios × {given.most_replicates:,} replicates × {entries:,} methods make "
             f"{fits:,} fits, over the limit of {MAX_FITS:,} for a study."
         )
 
@@ -174,20 +174,20 @@ def _sources(given: StudyFile, file: Path) -> list[Source]:
     return sources
 
 
-def _metrics(names: list[str], sources: list[Source]) -> list[Metric]:
-    """The plug-in metrics: the built-in ones, which every study gets, and those that it names."""
-    columns = RESERVED | set(PAPER_PARAMETERS) | {name for source in sources for name in source.columns}
-    files = plugin_files("metrics")
-    metrics = []
-    for name in dict.fromkeys([*built_in_metrics(), *names]):
-        if name in METRICS and name not in files:
-            continue
-        if name not in files and (hint := suggestion(name, METRICS)):
-            raise ValueError(f"Unknown metric {name!r}.{hint}")
-        if name in columns or name.startswith("info_"):
-            raise ValueError(f"{name!r} names both a metric and another column. Rename the metric or the parameter.")
-        metrics.append(find_metric(name))
-    return metrics
+def _check_replicates(given: StudyFile, settings: Settings) -> None:
+    if settings.first_replicate > given.replicates:
+        raise ValueError(f"first_replicate={settings.first_replicate} is past the last replicate, {given.replicates}.")
+    if given.max_replicates is None:
+        return
+    if not given.mc_error:
+        raise ValueError("`max_replicates` needs `mc_error`, such as {fdr: 0.01}, to say when there are enough.")
+    if given.max_replicates < given.replicates:
+        raise ValueError(f"`max_replicates` is {given.max_replicates}, below `replicates`, {given.replicates}.")
+    if settings.first_replicate > 1 and given.max_replicates > given.replicates:
+        raise ValueError(
+            "With first_replicate, a run does not see enough of the study to tell when to stop. "
+            f"Add max_replicates={given.replicates} to --config."
+        )
 
 
 def _refuse_repeats(names: list[str], advice: str) -> None:
@@ -203,6 +203,8 @@ def _notes(file: Path, settings: Settings, sources: list[Source]) -> list[str]:
         *(line for source in sources if isinstance(source, UserData) for line in source.understood),
         *shadow_notes(by_name, STUDIES),
         *shadow_notes(families, surfaces.BUILT_IN),
+        *replacement_notes("metrics"),
+        *replacement_notes("figure_kinds"),
         *helper_clashes("competitors"),
         *helper_clashes("simulations"),
         *helper_clashes("metrics"),

@@ -6,7 +6,7 @@ from typing import Any
 
 from fasten.bench.model.catalogue import Analysis, FigureSpec, scenario_note
 from fasten.bench.model.method import Entry
-from fasten.bench.model.metrics import Metric
+from fasten.bench.model.metrics import TIME, Metric
 from fasten.bench.model.names import suggestion
 from fasten.bench.model.sources import PAPER_DESIGN, Scenario, Source
 from fasten.bench.plugins.figure_files import FigureKind, find_kind
@@ -21,10 +21,12 @@ def read_analysis(
     references = labels_named([given.reference] if given.reference else [], entries, "`reference`")
     if len(references) > 1:
         raise ValueError(f"`reference` must be one method, such as {references[0]!r}, and not a whole sweep.")
-    check_metrics([given.rank_by] if given.rank_by else [], metrics, "`rank_by`")
-    if given.rank_by and not metrics[given.rank_by].better:
+    if given.rank_by and not metrics[given.rank_by].is_judged:
         raise ValueError(f"`rank_by` names {given.rank_by!r}, of which neither more nor less is better.")
     check_metrics(given.mc_error, metrics, "`mc_error`")
+    check_metrics(given.tolerances, [*metrics, TIME.name], "`tolerances`")
+    if aimless := [name for name in given.tolerances if name in metrics and not metrics[name].is_judged]:
+        raise ValueError(f"`tolerances` names {aimless[0]!r}, of which neither more nor less is better.")
     check_metrics(given.table.metrics, metrics, "`table`")
     keys = ["scenario", "design", *(key for source in sources for key in source.columns)]
     if unknown := [key for key in given.table.by or [] if key not in keys]:
@@ -36,6 +38,7 @@ def read_analysis(
         table_metrics=given.table.metrics,
         table_methods=labels_named(given.table.methods, entries, "`table`"),
         table_by=given.table.by,
+        max_replicates=given.max_replicates,
     )
 
 

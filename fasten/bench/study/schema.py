@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from fasten.bench.model.fits import Limits
-from fasten.bench.model.metrics import GATED
 from fasten.bench.model.names import StudyError, suggestion
 from fasten.bench.model.sources import PAPER_DESIGN, READING_KEYS, DataFiles
 
@@ -33,6 +32,10 @@ def _only_keys(known: Iterable[str], given: Any) -> Any:
 def _whole(value: Any) -> Any:
     """YAML reads 1e3 as a float."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _by_name(item: Any) -> Any:
+    return {"name": item} if type(item) is str else item
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -107,6 +110,14 @@ class MethodItem(Keys):
     max_features: Count | None = None
 
 
+class MetricItem(Keys):
+    """Its further keys take the place of what the metric's file declares."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str
+
+
 class FigureItem(Keys):
     """Its further keys are the arguments of its kind, in figure_kinds/KIND.py."""
 
@@ -130,10 +141,11 @@ class StudyFile(Keys):
     description: str = ""
     seed: Seed = 0
     replicates: Count = 3
+    max_replicates: Count | None = None
     scenarios: Some[ScenarioGrid] = []
     datasets: Some[Annotated[DataFiles, BeforeValidator(_data_files)]] = []
-    methods: Some[Annotated[MethodItem, BeforeValidator(lambda item: {"name": item} if type(item) is str else item)]]
-    metrics: Names = []
+    methods: Some[Annotated[MethodItem, BeforeValidator(_by_name)]]
+    metrics: Some[Annotated[MetricItem, BeforeValidator(_by_name)]] = []
     limits: Annotated[Limits, BeforeValidator(partial(_only_keys, _keys_of(Limits)))] = Limits()
     figures: list[FigureItem] | None = None
     reference: Name = ""
@@ -141,8 +153,16 @@ class StudyFile(Keys):
     mc_error: dict[str, Annotated[Size, Field(gt=0)]] = {}
     table: TableKeys = Field(default_factory=TableKeys)
     calibrate: bool = False
-    tolerances: Annotated[dict[str, Size], BeforeValidator(partial(_only_keys, GATED))] = {}
+    tolerances: dict[str, Size] = {}
     answers_mb: Size = 1000.0
+
+    @property
+    def metric_names(self) -> list[str]:
+        return [item.name for item in self.metrics]
+
+    @property
+    def most_replicates(self) -> int:
+        return self.max_replicates or self.replicates
 
 
 class Settings(Keys):
@@ -152,6 +172,7 @@ class Settings(Keys):
     results: str = "results"
     methods: Annotated[list[str], BeforeValidator(lambda it: it.split(",") if type(it) is str else it)] | None = None
     replicates: Count | None = None
+    max_replicates: Count | None = None
     seed: Seed | None = None
     retry: bool = False
     recorded: Literal["auto", "prefer", "only", "never"] = "auto"

@@ -99,35 +99,54 @@ def _execute(workflow: Any, studies: Studies, execute: Callable[..., Any], execu
         settings.lock, settings.ignore_incomplete, settings.keep_incomplete = False, True, True
 
         _build_environments(studies, partial(_is_forced, workflow.dag_settings), executor.dryrun_exec)
-        to_run: list[Job] = []
         for study, plan in studies.plans.items():
             for message in plan.messages:
                 _say(f"{study}: {message}")
-            # Snakemake would miss this change where it has no metadata, or is told to go by dates alone.
-            if not holds_manifest(plan.folder, plan.manifest):
-                workflow.dag_settings.forcerun = {*workflow.dag_settings.forcerun, str(plan.folder / NAME)}
-            if not executor.dryrun_exec:
-                is_forced = partial(_is_forced, workflow.dag_settings)
-                to_run += begin(plan, studies.by_name[study].given.answers_mb, is_forced)
-        try:
-            with (
-                _progress_line(workflow, studies, to_run),
-                _interruption_noticed(),
-                _no_timer_left(),
-            ):
-                result = execute(executor_plugin=executor_plugin, **more)
-        except KeyboardInterrupt:
-            _say("Interrupted. Finished fits are kept, and the same command goes on from there.")
-            sys.exit(128 + signal.SIGINT)
-        except Exception:
-            _explain_failure(studies)
-            raise
-        if not executor.dryrun_exec and not workflow.remote_execution_settings.immediate_submit:
-            for plan in studies.plans.values():
-                end(plan)
-                if not is_unfinished(plan.folder):  # It is if only some of the targets were asked for.
-                    print(closing_message(plan.folder, plan.manifest), file=sys.stderr)
+        run = partial(_run_round, workflow, studies, partial(execute, executor_plugin=executor_plugin, **more))
+        waits = not executor.dryrun_exec and not workflow.remote_execution_settings.immediate_submit
+        _run_early_rounds(workflow, studies, run, waits)
+        result = run(executor.dryrun_exec)
+        for plan in studies.plans.values() if waits else ():
+            end(plan)
+            if not is_unfinished(plan.folder):  # It is if only some of the targets were asked for.
+                print(closing_message(plan.folder, plan.manifest), file=sys.stderr)
         return result
+
+
+def _run_early_rounds(workflow: Any, studies: Studies, run: Callable[[bool], Any], waits: bool) -> None:
+    """Fit until every study with `max_replicates` knows its replicates. What was forced is forced only once."""
+    while undecided := [study for study, plan in studies.plans.items() if not plan.round.is_last]:
+        for study in undecided:
+            fewest, most = (pick(studies.plans[study].round.replicates.values()) for pick in (min, max))
+            span = f"{fewest} to {most}" if fewest < most else most
+            _say(f"{study}: this round has {span} replicates. Its results will show whether `mc_error` needs more.")
+        if not waits:
+            return
+        studies.fits_only = True
+        run(False)
+        studies.fits_only = workflow.dag_settings.forceall = workflow.dag_settings.forcetargets = False
+        workflow.dag_settings.forcerun = set()
+        if not studies.plan_next_round():
+            return
+
+
+def _run_round(workflow: Any, studies: Studies, execute: Callable[[], Any], dry: bool) -> Any:
+    to_run: list[Job] = []
+    for study, plan in studies.plans.items():
+        # Snakemake would miss this change where it has no metadata, or is told to go by dates alone.
+        if not holds_manifest(plan.folder, plan.manifest) and not studies.fits_only:
+            workflow.dag_settings.forcerun = {*workflow.dag_settings.forcerun, str(plan.folder / NAME)}
+        if not dry:
+            to_run += begin(plan, studies.by_name[study].given.answers_mb, partial(_is_forced, workflow.dag_settings))
+    try:
+        with _progress_line(workflow, studies, to_run), _interruption_noticed(), _no_timer_left():
+            return execute()
+    except KeyboardInterrupt:
+        _say("Interrupted. Finished fits are kept, and the same command goes on from there.")
+        sys.exit(128 + signal.SIGINT)
+    except Exception:
+        _explain_failure(studies)
+        raise
 
 
 def _progress_line(workflow: Any, studies: Studies, to_run: list[Job]) -> contextlib.AbstractContextManager[None]:

@@ -48,6 +48,7 @@ class Studies:
     def __init__(self, config: Mapping[str, Any], is_main: bool) -> None:
         self.settings, self.is_main, self.on_cluster = Settings.from_config(config), is_main, False
         self.machine: Machine | None = None
+        self.fits_only = False  # In a round that another may follow, tables and figures would be made in vain.
         self.results = Path(self.settings.results)
         files = study_files(self.settings)
         self.folders = {file.stem: self.settings.folder(file.stem) for file in files}
@@ -58,6 +59,13 @@ class Studies:
         """See what is installed, as after building environments. The plans are then made anew."""
         self.requests = {name: list_requests(study, self.settings, unbuildable) for name, study in self.by_name.items()}
         self.__dict__.pop("plans", None)
+
+    def plan_next_round(self) -> bool:
+        """After a round, plan anew. Returns whether any scenario gets more replicates."""
+        before = [plan.round.replicates for plan in self.plans.values()]
+        self.settings = self.settings.model_copy(update={"retry": False})
+        del self.plans
+        return before != [plan.round.replicates for plan in self.plans.values()]
 
     @cached_property
     def plans(self) -> dict[str, Plan]:
@@ -99,6 +107,8 @@ class Studies:
 
     def targets(self) -> list[Path]:
         """Snakemake remakes a missing file only if it is asked for, so all of them are."""
+        if self.fits_only:
+            return [file for study in self.folders for file in self.job_outputs(study)]
         files = []
         for study, folder in self.folders.items():
             tables = [folder / "tables" / name for name in TABLES]

@@ -1,13 +1,13 @@
 // Lets every table sort by a click on a heading, and gives the longer ones a filter. The page reads without it.
 "use strict";
 
-const FILTER_FROM_ROWS = 4;
+const FILTER_FROM_ROWS = 15;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // A cell sorts by the number that it starts with, or else as text. Missing values stay last.
 function compare(a, b, direction) {
   if (a === "–" || b === "–") return (a === "–") - (b === "–");
-  const gap = parseFloat(a) - parseFloat(b);
+  const gap = parseFloat(a.replace("Inf", "Infinity")) - parseFloat(b.replace("Inf", "Infinity"));
   return direction * (Number.isNaN(gap) ? collator.compare(a, b) : gap);
 }
 

@@ -3,6 +3,7 @@
 import click
 
 from fasten import __version__
+from fasten.cli.archive import archive
 from fasten.cli.curves import example, fit, inspect, predict, stability
 from fasten.cli.gate import baseline, compare
 from fasten.cli.jobs import job
@@ -20,6 +21,7 @@ COMMANDS = [
     bench,
     replay,
     merge,
+    archive,
     init,
     doctor,
     check_competitor,
@@ -39,6 +41,6 @@ def main() -> None:
 
     \b
     Your own curves:  inspect, fit, predict, stability, example
-    Studies:          bench, replay, merge, init, doctor, check-competitor, check-design, record, speed
+    Studies:          bench, replay, merge, archive, init, doctor, check-competitor, check-design, record, speed
     Regression gate:  baseline, compare
     """

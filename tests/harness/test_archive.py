@@ -6,8 +6,9 @@ import os
 import shlex
 import shutil
 import subprocess
-import sys
+import sysconfig
 import tomllib
+import venv
 import zipfile
 from pathlib import Path
 
@@ -59,6 +60,15 @@ def unpack(archive, place):
     assert (facts["format"], facts["format_version"]) == ("fasten-bench/archive", 1)
     assert f"    {facts['command']}\n" in (top / "README.md").read_text()
     return top, top / facts["project"], shlex.split(facts["command"])[1:]
+
+
+def install(wheel, place):
+    """In a new environment that has this one's packages, but does not see the clone. Returns its command."""
+    venv.create(place)
+    write(next(place.glob("lib/*/site-packages")) / "others.pth", sysconfig.get_path("purelib"))
+    pip = [place / "bin/python", "-m", "pip", "install", "--no-index", "--no-deps", "--no-compile", "-I", wheel]
+    subprocess.run(pip, check=True, capture_output=True)
+    return place / "bin/fasten"
 
 
 def tables(folder):
@@ -114,20 +124,8 @@ def test_a_python_project_runs_from_the_archive_alone(project, tmp_path, monkeyp
         assert str(tmp_path) not in (top / name).read_text()
     assert f"numpy=={np.__version__}" in (top / "software/requirements.txt").read_text().splitlines()
 
-    # With the archive's own fasten-bench, which is laid out as a wheel and not as a clone.
-    (wheel,) = top.glob("software/*.whl")
-    install = [
-        "pip",
-        "install",
-        "--no-index",
-        "--no-deps",
-        "--no-compile",
-        "--target",
-        tmp_path / "site-packages",
-        wheel,
-    ]
-    subprocess.run([sys.executable, "-m", *install], check=True, capture_output=True)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site-packages"))
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.setattr("tests.helpers.FASTEN", [install(*top.glob("software/*.whl"), tmp_path / "venv")])
     monkeypatch.chdir(copy)
     shutil.rmtree("results/s/tables")
     fasten(*command)
@@ -149,7 +147,9 @@ def test_an_r_project_runs_from_the_archive_alone(tmp_path, monkeypatch):
         """
         #| requires: Matrix
         source("_draw.R")
-        simulate <- function(n) list(X = draw(n, 9), Y = draw(n, 3), X_test = draw(n, 9), Y_test = draw(n, 3), support = 1:4)
+        simulate <- function(n) {
+          list(X = draw(n, 9), Y = draw(n, 3), X_test = draw(n, 9), Y_test = draw(n, 3), support = 1:4)
+        }
         """,
     )
     write("studies/r.yaml", "scenarios: [{design: noise, n: 10}]\nmethods: [mine]\nfigures: []")
@@ -161,7 +161,7 @@ def test_an_r_project_runs_from_the_archive_alone(tmp_path, monkeypatch):
     monkeypatch.chdir(copy)
     shutil.rmtree(tmp_path / "work")
     versions = json.loads(Path("archive.json").read_text())["versions"]
-    assert [one.split()[0] for one in versions["The design noise, when the archive was made"]] == ["Matrix", "R"]
+    assert {"Matrix", "R", "rpy2"} <= {one.split()[0] for one in versions["mine"]}
     assert f"rpy2=={importlib.metadata.version('rpy2')}" in Path("software/requirements.txt").read_text()
     assert copy == top and tables("results/r") == before and pending("r") == []
     fasten("bench", "--cores", 1, "--config", "study=r", "--forceall")

@@ -43,7 +43,8 @@ def list_contents(study: Study, results: list[FitResult], include: Sequence[Path
     near = [name for name in own if not os.path.isabs(name)]
     files, folders = [name for name in near if os.path.isfile(name)], [name for name in near if os.path.isdir(name)]
     top = os.path.commonpath([Path.cwd(), *map(os.path.abspath, near)])
-    outside = [f"{name} is too far from the project to move with it." for name in own if os.path.isabs(name)]
+    far = [name for name in own if os.path.isabs(name) and not is_r_package(name)]
+    outside = [f"{name} is too far from the project to move with it." for name in far]
     outside += _absolute_paths(study, files)
     _refuse_search_path(results)
     return Contents(files, folders, os.path.relpath(Path.cwd(), top), outside)
@@ -52,6 +53,11 @@ def list_contents(study: Study, results: list[FitResult], include: Sequence[Path
 def files_under(folder: Path, with_folders: bool = False) -> list[Path]:
     found = [path for path in sorted(folder.rglob("*")) if "__pycache__" not in path.relative_to(folder).parts]
     return [path for path in found if with_folders or path.is_file()]
+
+
+def is_r_package(name: str) -> bool:
+    """A result names each package that Rscript loaded by that one's DESCRIPTION. It is software, and no user's file."""
+    return os.path.basename(name) == "DESCRIPTION" and Path(name).with_name("Meta").is_dir()
 
 
 def _with_contents(path: Path) -> list[Path]:

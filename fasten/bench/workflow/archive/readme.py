@@ -8,6 +8,7 @@ from pathlib import Path
 
 import jinja2
 
+from fasten.bench.model.sources import Scenario
 from fasten.bench.store.result import FitResult
 from fasten.bench.study.load import Study
 from fasten.bench.workflow.archive.contents import Contents
@@ -32,6 +33,7 @@ def readme(
         statuses=Counter(result.status for result in results),
         recorded=Counter(result.method for result in results if result.recorded),
         unavailable=Counter(result.method for result in results if result.status == "unavailable"),
+        has_r_design=any(isinstance(source, Scenario) and source.in_r for source in study.sources),
         machines=sorted({result.machine for result in live}),
         environments=sorted({entry.method.name for entry in study.entries if entry.method.conda}),
     )

@@ -10,20 +10,17 @@ import hashlib
 import importlib.metadata
 import io
 import re
-import subprocess
 import zipfile
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import snakemake_logger_plugin_fasten
 from fasten.bench.model.method import distribution_key
 from fasten.bench.model.places import PACKAGE, SHIPPED
-from fasten.bench.model.sources import Scenario
-from fasten.bench.plugins import environments
-from fasten.bench.plugins.designs import why_no_data
-from fasten.bench.store.result import FitResult
+from fasten.bench.store.result import FitResult, Provenance
 from fasten.bench.study.load import Study
-from fasten.bench.workflow.archive.contents import files_under
+from fasten.bench.workflow.archive.contents import files_under, is_r_package
 from fasten.io.atomic import write_text
 
 FOLDER = "software"
@@ -34,25 +31,21 @@ HARNESS = (
     *("competitors", "simulations", "metrics", "figure_kinds"),
 )
 WHEEL = "Wheel-Version: 1.0\nGenerator: fasten archive\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
-R_VERSIONS = """cat("R", format(getRversion()), "\\n")
-for (name in commandArgs(TRUE)) cat(name, suppressWarnings(packageDescription(name, fields = "Version")), "\\n")"""
 
-Versions = dict[str, list[str]]  # For a method or a design, its language and packages, each as "name version".
+Versions = dict[str, list[str]]  # For a method, its language and packages, each as "name version".
 
 
-def versions_used(study: Study, results: list[FitResult]) -> Versions:
-    """A method's are those in its results. No result notes those of a design in R, so R is asked for them now."""
+def versions_used(results: list[FitResult]) -> Versions:
+    """Of all that the fits loaded, also through their designs."""
     found: dict[str, set[str]] = defaultdict(set)
-    for result in results:
-        if result.status != "unavailable":
-            loaded = result.made_with.packages if result.made_with else {}
-            versions = {name: build.split()[0] for name, build in loaded.items() if build} | result.versions
-            user = f"{result.competitor} (recorded)" if result.recorded else result.competitor
-            found[f"The method {user}"] |= {f"{name} {version}" for name, version in versions.items()}
-    designs = {source.design.stem: source for source in study.sources if isinstance(source, Scenario) and source.in_r}
-    for name, scenario in designs.items():
-        found[f"The design {name}, when the archive was made"] = _r_versions(scenario)
-    return {user: sorted(own, key=str.lower) for user, own in found.items()}
+    r_version = cache(_r_package_version)
+    for result in (result for result in results if result.status != "unavailable"):
+        made = result.made_with or Provenance()
+        versions = {name: build.split()[0] for name, build in made.packages.items() if build} | result.versions
+        own = found[f"{result.competitor} (recorded)" if result.recorded else result.competitor]
+        own |= {f"{name} {version}" for name, version in versions.items()}
+        own |= set(filter(None, map(r_version, made.files)))
+    return {method: sorted(own, key=str.lower) for method, own in found.items()}
 
 
 def write_software(folder: Path, study: Study, results: list[FitResult]) -> None:
@@ -61,14 +54,12 @@ def write_software(folder: Path, study: Study, results: list[FitResult]) -> None
     write_text(folder / "requirements.txt", "\n".join([*_pins(study, results), f"./{FOLDER}/{wheel.name}", ""]))
 
 
-def _r_versions(scenario: Scenario) -> set[str]:
-    environment = scenario.environment
-    if why_no_data(scenario) or (environment and not environments.is_built(environment)):
-        return {"not known, since it cannot run on that machine"}
-    rscript = environments.program(environment, "Rscript") if environment else "Rscript"
-    variables = environments.variables(environment) if environment else None
-    command = [rscript, "--no-init-file", "-e", R_VERSIONS, *scenario.requires]
-    return set(map(str.strip, subprocess.check_output(command, env=variables, text=True).splitlines()))
+def _r_package_version(name: str) -> str:
+    """Empty unless `name` is the DESCRIPTION of an installed R package. Those that come with R stand for R."""
+    if not is_r_package(name):
+        return ""
+    fields = dict(re.findall(r"^(\w+): *(\S+)", Path(name).read_text(errors="replace"), re.MULTILINE))
+    return f"{'R' if fields.get('Priority') == 'base' else fields['Package']} {fields['Version']}"
 
 
 def _pins(study: Study, results: list[FitResult]) -> list[str]:

@@ -152,7 +152,7 @@ def _report_in_copy(original: Manifest, settings: Settings) -> Manifest:
 def _describe(
     top: Path, study: Study, results: list[FitResult], contents: Contents, command: str, notes: list[str]
 ) -> None:
-    versions = software.versions_used(study, results)
+    versions = software.versions_used(results)
     software.write_software(top / software.FOLDER, study, results)
     facts = {"study": study.name, "project": contents.project, "command": command, "fasten_bench": __version__}
     write_text(top / "archive.json", json.dumps(ARCHIVE.header() | facts | {"versions": versions}, indent=1) + "\n")

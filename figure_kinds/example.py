@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fasten.bench import Results
+from fasten.io.escape import for_plot
 from fasten.plot_style import colour, page
 from fasten.plots import draw_surface
 from figure_kinds._example import fit_example
@@ -27,12 +28,12 @@ def draw(results: Results, methods: list[str]) -> tuple[Figure, str]:
     for ax, title in zip(axes, ("Signal", "Error", "Response (dashed) and prediction"), strict=True):
         ax.set(title=title, xlabel="t")
 
-    active = fit.support[:SHOWN]
+    active, labels = fit.support[:SHOWN], results.feature_names(fit.scenario, results.runs["replicate"].min())
     axes = bottom.subplots(2, len(active), squeeze=False, sharex=True, sharey=True)
     for column, feature in enumerate(active):
         draw_surface(axes[0, column], fit.estimate(feature, fit.model.coef_), grid, grid, 1.2)
         image = draw_surface(axes[1, column], fit.coef[column], grid, grid, 1.2)
-        axes[0, column].set_title(f"Estimate {feature}")
+        axes[0, column].set_title(for_plot(f"Estimate {labels[feature]}"))
         axes[1, column].set_title("Truth")
     for ax in axes.flat:
         ax.label_outer()

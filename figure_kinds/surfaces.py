@@ -9,14 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fasten.bench import Answer, Dataset, Results
+from fasten.bench import Dataset, Results
 from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, page
 from figure_kinds import _marks as marks
 from figure_kinds._captions import nothing_to_draw
+from figure_kinds._coefficients import Coefficients, Features, by_feature, feature_title, find_features, truth_of
 
 SHOWN = 5
-Coefficients = dict[int, np.ndarray]
 
 
 def draw(
@@ -24,7 +24,7 @@ def draw(
     methods: list[str],
     scenario: str | dict[str, Any] | None = None,
     replicate: int | None = None,
-    features: list[int] | None = None,
+    features: Features = None,
 ) -> tuple[Figure, str]:
     """By default the first scenario that matches, its first replicate, and its first active features."""
     name = next(name for name, note in results.scenarios.items() if not scenario or note.matches(scenario))
@@ -34,45 +34,32 @@ def draw(
     answers = {
         m: results.answer(m, name, replicate) for m in methods if m in done and results.has_answer(m, name, replicate)
     }
-    estimates = {method: _by_feature(answer) for method, answer in answers.items() if answer.coef is not None}
+    estimates = {method: by_feature(answer) for method, answer in answers.items() if answer.coef is not None}
     if not estimates:
         return nothing_to_draw(
             results, methods, f"no coefficients were kept for replicate {replicate} of its scenario."
         )
     data = results.dataset(name, replicate)
-    truth = _truth(data)
-    if features and not all(type(j) is int and 0 <= j < data.X.shape[1] for j in features):
-        raise ValueError(f"`features` must be indices from 0 to {data.X.shape[1] - 1}.")
+    truth, labels = truth_of(data), results.feature_names(name, replicate)
     candidates = list(truth or dict.fromkeys(j for own in estimates.values() for j in own))
-    if not (features := features or candidates[:SHOWN]):
+    if not (shown := find_features(features, labels) or candidates[:SHOWN]):
         return nothing_to_draw(results, methods, "no feature is active or selected.")
 
+    titles = {feature: for_plot(textwrap.fill(feature_title(labels[feature]), 24)) for feature in shown}
     named = {results.method_names[method]: own for method, own in estimates.items()}
     if data.model == "function-on-function":
-        figure = _images(data, ({"Truth": truth} if truth is not None else {}) | named, features)
+        figure = _images(data, ({"Truth": truth} if truth is not None else {}) | named, titles)
     else:
-        figure = _curves(
-            data, truth, named, [marks.look_of(results, method)["color"] for method in estimates], features
-        )
+        figure = _curves(data, truth, named, [marks.look_of(results, method)["color"] for method in estimates], titles)
     lacking = ", ".join(results.titles[method] for method in methods if method not in estimates)
     return figure, (
-        f"The coefficients of {len(features)} features, counted from 0, on replicate {replicate} of {name}. "
+        f"The coefficients of {len(titles)} features on replicate {replicate} of {name}. "
         + ("The design does not give the true ones. " if truth is None else "")
         + (f"No coefficients were given or kept for {lacking}." if lacking else "")
     ).strip()
 
 
-def _by_feature(answer: Answer) -> Coefficients:
-    return dict(zip(answer.selected.tolist(), np.asarray(answer.coef), strict=True))
-
-
-def _truth(data: Dataset) -> Coefficients | None:
-    if data.support is None or data.coef is None:
-        return None
-    return dict(zip(data.support.tolist(), data.coef, strict=True))
-
-
-def _images(data: Dataset, rows: dict[str, Coefficients], features: list[int]) -> Figure:
+def _images(data: Dataset, rows: dict[str, Coefficients], features: dict[int, str]) -> Figure:
     """A column has one colour scale: that of its first surface, which is the truth if there is one."""
     side = min(6.6 / len(features), 1.6)
     figure = page(0.8 + side * len(rows) * 0.9)
@@ -90,14 +77,18 @@ def _images(data: Dataset, rows: dict[str, Coefficients], features: list[int]) -
             ax.set(xlabel="s", ylabel=for_plot(textwrap.fill(name, 20)) + "\nt")
             ax.locator_params(nbins=2)
             ax.label_outer()
-        column[0].set_title(f"Feature {feature}")
+        column[0].set_title(features[feature])
         if image is not None:
             figure.colorbar(image, ax=list(column), location="bottom", extend="both", aspect=14, pad=0.01, shrink=0.9)
     return figure
 
 
 def _curves(
-    data: Dataset, truth: Coefficients | None, rows: dict[str, Coefficients], colours: list[str], features: list[int]
+    data: Dataset,
+    truth: Coefficients | None,
+    rows: dict[str, Coefficients],
+    colours: list[str],
+    features: dict[int, str],
 ) -> Figure:
     """With a scalar side the coefficients are curves, or with two mere numbers, and share a panel."""
     figure, axes = marks.panels(len(features), SHOWN, 1.9)
@@ -108,7 +99,7 @@ def _curves(
     for ax, feature in zip(axes, features, strict=True):
         for name, own in rows.items():  # A feature that is not selected has a coefficient of zero.
             ax.plot(grid, np.broadcast_to(own.get(feature, 0.0), grid.shape), **looks[name])
-        ax.set(title=f"Feature {feature}", xlabel="t" if data.grid_x is None else "s")
+        ax.set(title=features[feature], xlabel="t" if data.grid_x is None else "s")
     marks.legend(figure, looks)
     return figure
 

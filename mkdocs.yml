@@ -32,6 +32,7 @@ nav:
       - results.md
       - figures.md
       - working.md
+      - archive.md
       - competitors.md
       - designs.md
       - current-rows.md

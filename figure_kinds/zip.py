@@ -30,7 +30,7 @@ LOOKS: dict[str, dict[str, Any]] = {
     "Misses": {"color": colour(1)},
     "Truth": {"color": "black", "linewidth": 0.7},
     "Nominal 95%": {"color": "black", "linestyle": ":", "linewidth": 0.7},
-    "Monte Carlo interval of the coverage": {"color": "#555555", "linestyle": "--", "linewidth": 0.7},
+    "Coverage, 95% CI": {"color": "#555555", "linestyle": "--", "linewidth": 0.7},
 }
 
 
@@ -74,7 +74,7 @@ def draw(
         noun = "Chosen" if is_named else "Active"
         titles = [f"{noun} feature no. {index + 1}" for index in range(max(map(len, chosen)))]
 
-    figure = page(0.7 + 1.9 * len(kept.methods))
+    figure = page(0.7 + 2.1 * len(kept.methods))
     axes = figure.subplots(len(kept.methods), len(titles), squeeze=False, sharex="col", sharey=True)
     for row, method in zip(axes, kept.methods, strict=True):
         bounds = [_bounds(results, method, name, replicate, point) for replicate in kept.replicates]
@@ -139,10 +139,8 @@ def _panel(ax: Axes, errors: np.ndarray, truth: float, n_replicates: int) -> Non
     order = np.lexsort((distance, ~covers))
     colours = [LOOKS["Covers" if hit else "Misses"]["color"] for hit in covers[order]]
     centiles = 100 * (np.arange(n) + 0.5) / n
-    ax.hlines(
-        centiles, truth + lower[order], truth + upper[order], colours, linewidth=min(80 / n, 2), capstyle="projecting"
-    )
+    ax.hlines(centiles, truth + lower[order], truth + upper[order], colours, linewidth=min(80 / n, 2))
     ax.axhline(NOMINAL, **LOOKS["Nominal 95%"])
     for limit in binomtest(int(covers.sum()), n).proportion_ci(method="wilson"):
-        ax.axhline(100 * limit, **LOOKS["Monte Carlo interval of the coverage"])
-    ax.set_title(f"selected in {n} of {n_replicates}, covered in {covers.sum()} ({covers.mean():.0%})")
+        ax.axhline(100 * limit, **LOOKS["Coverage, 95% CI"])
+    ax.set_title(f"selected in {n} of {n_replicates}\ncovered in {covers.sum()} ({covers.mean():.0%})")

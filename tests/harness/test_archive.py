@@ -145,23 +145,25 @@ def test_an_r_project_runs_from_the_archive_alone(tmp_path, monkeypatch):
     write(
         "simulations/noise.R",
         """
-        #| requires: Matrix
+        #| requires: codetools
         source("_draw.R")
         simulate <- function(n) {
           list(X = draw(n, 9), Y = draw(n, 3), X_test = draw(n, 9), Y_test = draw(n, 3), support = 1:4)
         }
         """,
     )
-    write("studies/r.yaml", "scenarios: [{design: noise, n: 10}]\nmethods: [mine]\nfigures: []")
+    write("metrics/_add.R", "add <- sum")
+    write("metrics/total.R", 'source("_add.R")\nscore <- function(data, answer) add(answer$selected)')
+    write("studies/r.yaml", "scenarios: [{design: noise, n: 10}]\nmethods: [mine]\nmetrics: [total]\nfigures: []")
     run_and_report("r")
     before, values = tables("results/r"), numbers("results/r")
-    assert (values["status"] == "ok").all()
+    assert (values["status"] == "ok").all() and values["total"].notna().all()
     run("archive", "results/r", "--out", tmp_path / "r.zip")
     top, copy, _ = unpack(tmp_path / "r.zip", tmp_path / "elsewhere")
     monkeypatch.chdir(copy)
     shutil.rmtree(tmp_path / "work")
     versions = json.loads(Path("archive.json").read_text())["versions"]
-    assert {"Matrix", "R", "rpy2"} <= {one.split()[0] for one in versions["mine"]}
+    assert {"codetools", "R", "rpy2"} <= {one.split()[0] for one in versions["mine"]}
     assert f"rpy2=={importlib.metadata.version('rpy2')}" in Path("software/requirements.txt").read_text()
     assert copy == top and tables("results/r") == before and pending("r") == []
     fasten("bench", "--cores", 1, "--config", "study=r", "--forceall")

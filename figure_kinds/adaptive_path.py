@@ -28,4 +28,5 @@ def draw(results: Results, methods: list[str]) -> tuple[Figure, str]:
     axes[-1].set_title("Truth")
     for ax in axes:
         ax.label_outer()
-    return figure, f"Feature {feature} along FAStEN's adaptive path, on {fit.scenario}."
+    label = results.feature_names(fit.scenario, results.runs["replicate"].min())[feature]
+    return figure, f"Feature {label} along FAStEN's adaptive path, on {fit.scenario}."

@@ -19,6 +19,7 @@ import pytest
 from fasten.bench import load_results
 from fasten.bench.model.metrics import COSTS
 from fasten.bench.model.places import SHIPPED
+from fasten.bench.store.cache import listing_digest
 from fasten.bench.workflow.archive.software import HARNESS
 from tests.helpers import fasten, need, pending, run, run_and_report, write
 
@@ -166,7 +167,8 @@ def test_an_r_project_runs_from_the_archive_alone(tmp_path, monkeypatch):
     assert {"codetools", "R", "rpy2"} <= {one.split()[0] for one in versions["mine"]}
     assert f"rpy2=={importlib.metadata.version('rpy2')}" in Path("software/requirements.txt").read_text()
     assert copy == top and tables("results/r") == before and pending("r") == []
-    fasten("bench", "--cores", 1, "--config", "study=r", "--forceall")
+    shutil.rmtree("results")
+    run_and_report("r")
     assert tables("results/r")["runs.csv"] != before["runs.csv"]
     pd.testing.assert_frame_equal(numbers("results/r"), values)
 
@@ -174,7 +176,7 @@ def test_an_r_project_runs_from_the_archive_alone(tmp_path, monkeypatch):
 def test_merged_results_are_archived_as_one_run(project, tmp_path, monkeypatch):
     shutil.copytree("out/today/s", "out/other/s")
     run("merge", "out/today/s", "out/other/s", "--out", "joined")
-    run("archive", "joined", "--out", "s.zip", "--include", "private.txt")
+    run("archive", "joined", "--out", write("s.zip", "old"), "--force", "--include", "private.txt")
     top, copy, command = unpack("s.zip", tmp_path / "elsewhere")
     assert tables(copy / "results/s") == tables("joined")
     assert "Merged from 2 runs" in (top / "README.md").read_text() and (copy / "private.txt").exists()
@@ -187,6 +189,15 @@ def edit(file, old, new):
     Path(file).write_text(Path(file).read_text().replace(old, new))
 
 
+def note_listing(folder):
+    """As if a fit had listed it."""
+    edit(
+        next(Path("out").rglob("rows/*/*.json")),
+        '{"files": {',
+        f'{{"files": {{"{folder}/": "{listing_digest(folder)}", ',
+    )
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -197,6 +208,7 @@ def edit(file, old, new):
         (lambda: os.remove("drafts/second/s.yml"), "The study must be in the folder where it ran"),
         (lambda: os.remove("out/today/s/plan.json"), "did not finish"),
         (lambda: next(Path("out").rglob("rows/*/*.json")).unlink(), "lacks 1 of its results"),
+        (lambda: note_listing(Path("..")), "would not be current once unpacked"),
         (lambda: edit("competitors/left_out.py", "pass", f"open('{Path.cwd()}/x')"), "by its absolute path"),
     ],
 )
@@ -214,13 +226,11 @@ def test_a_file_that_cannot_move_is_refused_or_listed(project, tmp_path):
     assert "The archive is not complete" in (unpack("s.zip", tmp_path / "elsewhere")[0] / "README.md").read_text()
 
 
-def test_only_force_replaces_a_file(project):
+def test_a_file_that_exists_is_left_as_it_is(project):
     write("s.zip", "mine")
     assert "--force" in run("archive", "out/today/s", "--out", "s.zip", code=2)
     assert "must end in .zip" in run("archive", "out/today/s", "--out", "s.tar", code=2)
     assert Path("s.zip").read_text() == "mine"
-    run("archive", "out/today/s", "--out", "s.zip", "--force")
-    assert zipfile.is_zipfile("s.zip")
 
 
 def test_the_wheel_has_what_a_built_one_has():

@@ -188,7 +188,7 @@ def test_features_of_an_r_design_count_from_one(folder):
         }
         """,
     )
-    write("s.yaml", "replicates: 3\nscenarios: [{design: in_r}]\nmethods: [noisy]\nfigures: []")
+    write("s.yaml", "replicates: 3\nscenarios: [{design: in_r, fixed_truth: true}]\nmethods: [noisy]\nfigures: []")
     run_and_report(first_replicate=2)
     for kind in ("mean_estimate", "zip", "surfaces"):
         assert draw(kind, load_results("results/s"))[0].axes[0].get_title().startswith("Feature 3")

@@ -83,9 +83,10 @@ def write_archive(
             write_study(study, settings, project)
             _copy_results(folder, manifest, project / "results" / study.name)
             notes = [note.replace(f"{Path.cwd()}{os.sep}", "") for note in manifest.notes]
-            with contextlib.chdir(project):
-                command = _report_in_copy(replace(manifest, notes=notes), settings).command
+            command = Settings.from_config(config_of_copy(settings, study.name)).command(study.name)
             _describe(top, study, results, contents, command, notes)
+            with contextlib.chdir(project):
+                _report_in_copy(replace(manifest, notes=notes), settings)
             _pack(top, out)
     return Archived(len(results), contents.files, contents.outside)
 
@@ -119,7 +120,7 @@ def _copy_results(folder: Path, manifest: Manifest, target: Path) -> None:
             shutil.copyfile(file, (target / name).with_suffix(file.suffix))
 
 
-def _report_in_copy(original: Manifest, settings: Settings) -> Manifest:
+def _report_in_copy(original: Manifest, settings: Settings) -> None:
     """Plan the study in the current folder, refuse unless nothing is to be fitted, and write tables and figures."""
     try:
         (plan,) = Studies(config_of_copy(settings, original.name), is_main=True).plans.values()
@@ -146,7 +147,6 @@ def _report_in_copy(original: Manifest, settings: Settings) -> Manifest:
         write_report(plan.folder)
     except ValueError as error:
         raise ValueError(f"{error}\nIf the figure needs a file that the archive lacks, add --include FILE.") from None
-    return manifest
 
 
 def _describe(

@@ -80,7 +80,7 @@ def _declared(study: Study) -> Iterator[Path]:
     methods = [find_method(item.name) for item in study.given.methods]
     yield from (file for method in methods for file in own_files(method))
     yield from (file for source in study.sources for file in source.files)
-    yield from (named_file(metric.file) for metric in study.metrics)
+    yield from (named_file(metric.file) for metric in study.metrics if metric.file)
     yield from files_under(Path(FIGURE_KINDS))  # Nothing notes which of these a figure loads.
     designs = [source.environment for source in study.sources if isinstance(source, Scenario)]
     for environment in {one for one in (*designs, *(method.conda for method in methods)) if one}:

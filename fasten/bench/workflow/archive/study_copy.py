@@ -42,7 +42,8 @@ def settings_of(manifest: Manifest, results: list[FitResult]) -> Settings:
     replicates, labels = [result.replicate for result in results], [note.label for note in manifest.methods]
     calibrate = any("calibration_seconds" in result.costs for result in results if result.ran_here)
     usual = study.given.model_dump() | {"methods": [entry.label for entry in study.entries]}
-    found = {"seed": manifest.seed, "replicates": max(replicates), "methods": labels, "calibrate": calibrate}
+    limit = "max_replicates" if usual.get("max_replicates") else "replicates"
+    found = {"seed": manifest.seed, limit: max(replicates), "methods": labels, "calibrate": calibrate}
     found |= {"reference": manifest.analysis.reference} if manifest.analysis != study.analysis else {}
     differing = {key: value for key, value in found.items() if value not in (usual[key], "")}
     return Settings.from_config(differing | {"study": manifest.study, "first_replicate": min(replicates)})

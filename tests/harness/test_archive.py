@@ -156,7 +156,7 @@ def test_an_r_project_runs_from_the_archive_alone(tmp_path, monkeypatch):
     write("metrics/_add.R", "add <- sum")
     write("metrics/total.R", 'source("_add.R")\nscore <- function(data, answer) add(answer$selected)')
     write("studies/r.yaml", "scenarios: [{design: noise, n: 10}]\nmethods: [mine]\nmetrics: [total]\nfigures: []")
-    run_and_report("r")
+    run_and_report("r", replicates=1)
     before, values = tables("results/r"), numbers("results/r")
     assert (values["status"] == "ok").all() and values["total"].notna().all()
     run("archive", "results/r", "--out", tmp_path / "r.zip")

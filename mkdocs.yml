@@ -25,7 +25,7 @@ validation:
 
 nav:
   - Home: index.md
-  - Examples: [own-curves.md, new-method.md, correlated.md, brain.md]
+  - Examples: [r-study.md, own-curves.md, new-method.md, correlated.md, brain.md]
   - Your data: [files.md, gaps.md, python.md]
   - Studies:
       - studies.md
@@ -35,6 +35,7 @@ nav:
       - archive.md
       - competitors.md
       - designs.md
+      - metrics.md
       - current-rows.md
       - r.md
       - cluster.md

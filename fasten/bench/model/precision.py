@@ -20,10 +20,14 @@ LEAST_GROWTH, MOST_GROWTH = 1.25, 4.0  # Of a scenario's replicates, from one ro
 
 @dataclass(frozen=True)
 class Need:
-    """The replicates that are `likely` to be needed, and those that are `safe`. NaN if the values cannot tell."""
+    """The replicates that are `likely` to be needed, and those that are `safe`. NaN if the values cannot tell.
+
+    `hoped` will do if further values are like these, since a rare one that stays unseen then counts for less.
+    """
 
     likely: float = math.nan
     safe: float = math.nan
+    hoped: float = math.nan
 
 
 def unseen_variance(values: np.ndarray, step: float) -> float:
@@ -43,12 +47,14 @@ def replicates_needed(values: np.ndarray, error: float, n_fits: int) -> Need:
         # A step is 1: one feature of a count, or the whole range of a share.
         unseen = unseen_variance(values, np.float64(max(1 / error, LEAST_STEP)))
     upper = seen * (n - 1) / chdtri(n - 1, CONFIDENCE)
-    return Need(*(max(float(np.ceil((one + unseen) * n_fits / n - 1e-9)), 2.0) for one in (seen, upper)))
+    hoped = seen / 2 + math.hypot(seen / 2, math.sqrt(unseen * (n + 1)))  # The m that is seen + step² / m.
+    needs = (seen + unseen, upper + unseen, hoped)
+    return Need(*(max(float(np.ceil(one * n_fits / n - 1e-9)), 2.0) for one in needs))
 
 
 def next_round(replicates: int, need: Need) -> int:
     """How many replicates to have after the next round. As many as now if they suffice."""
     if need.safe <= replicates:
         return replicates
-    wanted = 2 * replicates if math.isnan(need.likely) else need.likely
+    wanted = 2 * replicates if math.isnan(need.hoped) else need.hoped
     return math.ceil(min(max(wanted, LEAST_GROWTH * replicates), MOST_GROWTH * replicates))

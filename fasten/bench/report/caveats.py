@@ -54,30 +54,40 @@ def data_notes(results: Comparison) -> Iterator[str]:
         )
 
 
-def value_notes(results: Comparison, methods: list[str], metrics: list[Metric]) -> Iterator[str]:
-    """On finished fits whose values are infinite, undefined or lacking."""
+def value_notes(results: Comparison, methods: list[str], metrics: list[Metric]) -> list[str]:
+    """On finished fits whose values are infinite, undefined or lacking. Metrics that share a note are named in one."""
+    titles: dict[tuple[str, str], list[str]] = {}
+    for metric in metrics:
+        for note in _value_notes(results, methods, metric):
+            titles.setdefault(note, []).append(in_a_sentence(metric.title))
+    return [
+        f"{before.format(listed(own), 'are' if len(own) > 1 else 'is')} {after}"
+        for (before, after), own in titles.items()
+    ]
+
+
+def _value_notes(results: Comparison, methods: list[str], metric: Metric) -> Iterator[tuple[str, str]]:
+    """Each starts with a pattern for the metrics' titles and the verb. The rest has the user's text."""
     done = results.runs[results.runs["method"].isin(methods) & (results.runs["status"] == "ok")]
-    for metric in metrics if len(done) else ():
-        values, title = results.values(metric.name).reindex(columns=methods), in_a_sentence(metric.title)
-        if counts := _by_method(results, np.isinf(values).sum()):
-            yield f"The {title} is infinite on some data sets, which counts as the worst: {counts}."
-        has = pd.to_numeric(done[metric.name], errors="coerce").notna()
-        is_text = ~has & done[metric.name].notna()
-        has_failed = done["warnings"].str.contains(missing_metric(metric.name), regex=False)
-        if (is_text | has_failed).any():
-            cause = "It is not a number" if is_text.any() else "Its code failed"
-            yield f"The {title} is missing from {counted((is_text | has_failed).sum(), 'fit')}. {cause} there."
-        is_defined = (has | is_text | has_failed).groupby([done["scenario"], done["replicate"]]).transform("any")
-        if len(undefined := done[~is_defined].drop_duplicates(DATA_SET)):
-            where = f"on {counted(len(undefined), 'data set')}, in {_where(results, undefined)}"
-            yield f"The {title} is undefined {where if is_defined.any() else 'for every fit'}."
-        # A value may be lacking just where its method did worst.
-        lacking = ~has & is_defined & has.groupby(done["method"]).transform("any")
-        if counts := _by_method(results, lacking.groupby(done["method"], sort=False).sum()):
-            yield (
-                f"Finished fits lack the {title} on some data sets: {counts}. "
-                "Those are left out for all, which may flatter the method that lacks it."
-            )
+    if done.empty:
+        return
+    if counts := _by_method(results, np.isinf(results.values(metric.name).reindex(columns=methods)).sum()):
+        yield "The {} {} infinite", f"on some data sets, which counts as the worst: {counts}."
+    has = pd.to_numeric(done[metric.name], errors="coerce").notna()
+    is_text = ~has & done[metric.name].notna()
+    has_failed = done["warnings"].str.contains(missing_metric(metric.name), regex=False)
+    if count := (is_text | has_failed).sum():
+        cause = "It is not a number there." if is_text.any() else "The report's warnings say why."
+        yield "The {} {} missing", f"from {counted(count, 'fit')}. {cause}"
+    is_defined = (has | is_text | has_failed).groupby([done["scenario"], done["replicate"]]).transform("any")
+    if len(undefined := done[~is_defined].drop_duplicates(DATA_SET)):
+        where = f"on {counted(len(undefined), 'data set')}, in {_where(results, undefined)}."
+        yield "The {} {} undefined", where if is_defined.any() else "for every fit."
+    # A value may be lacking just where its method did worst.
+    lacking = ~has & is_defined & has.groupby(done["method"]).transform("any")
+    if counts := _by_method(results, lacking.groupby(done["method"], sort=False).sum()):
+        consequence = "Those are left out for all, which may flatter the method that lacks it."
+        yield "Finished fits lack the {}", f"on some data sets: {counts}. {consequence}"
 
 
 def _failures(results: Comparison, runs: pd.DataFrame) -> Iterator[str]:

@@ -77,8 +77,11 @@ def goal_notes(results: Comparison, summaries: list[MetricSummary]) -> list[str]
     sentences = []
     for goal in dict.fromkeys(one.metric for one in summaries if one.metric.has_goal):
         partner = results.partner(goal)
-        ranked = f", and only methods that keep to that compete on {in_a_sentence(partner.title)}"
-        sentences.append(f"The {in_a_sentence(goal.title)} should be {goal.what_is_good}{ranked * (partner != goal)}.")
+        sentences.append(f"The {in_a_sentence(goal.title)} should be {goal.what_is_good}.")
+        if partner != goal:
+            sentences.append(
+                f"Of the methods that keep to that, the best have the best {in_a_sentence(partner.title)}."
+            )
     if any(one.broken for one in summaries):
         sentences.append(f"{MARK} marks a breach beyond Monte Carlo error, overall or in one scenario.")
     return sentences
@@ -102,6 +105,8 @@ def absence_notes(ranking: Ranking) -> list[str]:
     for method, count in ranking.left_out.items():
         where = f"results in only {count} of {len(results.scenarios)} scenarios" if count else "no results"
         sentences.append(f"{results.titles[method]} has {where}, and is left out.")
+    if barred := [results.titles[method] for method in ranking.by.barred]:
+        sentences.append(f"Not ranked, for missing a target or a bound: {listed(barred)}.")
     return sentences + sharing_notes(results, ranking.summaries)
 
 
@@ -126,8 +131,10 @@ def ranking_text(results: Comparison, rankings: list[Ranking]) -> str:
         heading = " ".join([f"{kind} by {in_a_sentence(ranking.by.metric.title)}.", *absence_notes(ranking)])
         blocks.append(_wrapped([heading]) + _terminal_ranking(ranking))
     key = ["Each cell has a mean (and its standard error). * marks the best, and those too close to it to tell apart."]
-    if any(one.broken for ranking in rankings for one in ranking.summaries):
-        key.append(f"{MARK} marks a method that misses the target or bound of that column.")
+    if any(metric.has_goal for ranking in rankings for metric in ranking.metrics):
+        key.append(
+            f"Under a target or a bound, {MARK} marks a method that misses it, and * the best-ranked of the others."
+        )
     return "\n".join(filter(None, blocks)) + _wrapped(key)
 
 

@@ -150,7 +150,8 @@ def _rank(model: str, results: Comparison) -> Ranking:
     # Time orders the table only if the methods share nothing else.
     of_answers = [one for one in candidates if one.n_entrants > 1 and not one.metric.cost]
     by = max(of_answers or candidates, key=lambda one: one.n_entrants)
-    shown = dict.fromkeys([*results.with_partners([by.metric]), *results.shown()])
+    own = [results.metrics[name] for name in results.manifest.shown_metrics]
+    shown = dict.fromkeys([*results.with_partners([by.metric, *own]), *results.shown()])
     order = list(dict.fromkeys([*by.order, *by.barred, *methods]))
     return Ranking(model, results, by, order, [one for one in map(of, shown) if one.means], left_out)
 

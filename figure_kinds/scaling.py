@@ -58,15 +58,19 @@ def draw(
 
     shown = marks.finished(results, methods)
     figure, axes = marks.panels(len(groups) * len(metrics), 3, 2.4 + 0.13 * len(shown))
+    for index, ax in enumerate(axes):
+        if index % len(groups):  # A metric's panels share a scale, so that their slopes compare by eye.
+            ax.sharey(axes[index - index % len(groups)])
     unplaced = 0
     for ax, (metric, (title, own)) in zip(axes, itertools.product(metrics, groups.items()), strict=True):
         unplaced += sum(_line(ax, results, method, metric, own) for method in shown)
         ax.set(xscale="log", yscale="log", xlabel=for_plot(x), ylabel=for_plot(metric.title))
         ax.set_title(for_plot(textwrap.fill(title, 40)))
-        _ticks(ax, sorted(set(own.values())))
         if ax.get_lines():
             lines = [line for line in ax.get_lines() if line.get_gid()]
             ax.legend(lines, [str(line.get_gid()) for line in lines], loc="upper left", bbox_to_anchor=(0, -0.22))
+    for ax, own in zip(axes, itertools.cycle(groups.values())):
+        _ticks(ax, sorted(set(own.values())))
 
     mixed = dict.fromkeys(key for own in groups.values() for key in _varying([keys[name] for name in own]) if key != x)
     left_out = len(keys) - sum(map(len, groups.values()))

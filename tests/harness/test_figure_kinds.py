@@ -232,7 +232,9 @@ def test_a_point_with_a_timeout_or_a_zero_does_not_bend_the_line(tmp_path):
 def test_other_keys_get_panels_unless_they_are_pooled(tmp_path):
     rows = timed("a", SIZES[:, None]) + timed("a", SIZES[:, None] ** 3, regime="difficult")
     results = results_of(tmp_path, rows)
-    legends = {ax.get_title(): ax.get_legend().texts[0].get_text() for ax in scaling(results)[0].axes}
+    axes = scaling(results)[0].axes
+    assert axes[0].get_ylim() == axes[1].get_ylim() and axes[0].get_ylim()[1] > 1000
+    legends = {ax.get_title(): ax.get_legend().texts[0].get_text() for ax in axes}
     assert legends == {"easy": "a: slope 1.00", "difficult": "a: slope 3.00"}
     figure, caption = scaling(results, facet=[])
     assert "a: slope 2.00" in texts(figure) and "also differ in regime" in caption

@@ -36,8 +36,9 @@ REPORT_CODE = (
     "bench/store/runs.py",
     "plot*.py",
     "io/escape.py",
+    "io/latex_symbols.json",
 )
-REPORT_SUFFIXES = (".py", ".html", ".css", ".js", ".tex")
+REPORT_SUFFIXES = (".py", ".html", ".css", ".js", ".tex", ".json")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from fasten import FAStEN, FAStENPlus, load_model, save_model
+from fasten.bench import load_results
 from fasten.bench.gate.baseline import read_run
 from fasten.bench.gate.judge import judge
 from fasten.bench.store.answers import read_answer
@@ -36,6 +37,19 @@ def test_runs_and_baseline_format_2():
     findings = judge(read_run(FIXTURES / "baseline-2.json"), read_run(FIXTURES / "runs-2.csv"))
     assert {finding.verdict for finding in findings} == {"unchanged"}
     assert "coverage_coef" in {finding.metric for finding in findings}
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_studys_folder_and_its_baseline(version, folder):
+    shutil.unpack_archive(FIXTURES / f"study-{version}.zip")
+    results = load_results("results/s")
+    assert results.ranking["own_mean"].tolist() == pytest.approx([2 / 7] * 2)
+    assert results.runs["kind_of_model"].tolist() == ["function-on-scalar"] * 4
+    assert results.selections.groupby("method")["frequency"].sum().tolist() == [2, 2]
+    assert results.answer("oracle").coef.shape == (2, 100)
+    findings = judge(read_run(folder / "baseline.json"), read_run(folder / "results/s"))
+    assert {finding.verdict for finding in findings} == {"unchanged"}
+    assert ("own" in {finding.metric for finding in findings}) == (version == 3)
 
 
 def test_runs_and_baseline_format_1():

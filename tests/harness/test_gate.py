@@ -203,9 +203,9 @@ def test_the_studys_own_metrics_go_through_a_baseline_and_the_rest_are_named(fol
         write_manifest(Path(name), results.manifest)
 
     save("old", 1.0), save("new", 0.5)
-    assert "Not guarded: cpu_seconds, size." in run("baseline", "old")
+    assert "Not guarded: size." in run("baseline", "old")
     said = " ".join(run("compare", "baseline.json", "new", code=1).split())
-    assert "own regression -0.54" in said and "Not guarded: cpu_seconds, size." in said
+    assert "own regression -0.54" in said and "Not guarded: size." in said
     run("compare", "baseline.json", "old")
     write_runs(Path("bare"), rows(0))
     bare, own = read_run(Path("bare")), read_run(Path("old"))

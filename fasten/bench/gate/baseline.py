@@ -107,7 +107,8 @@ def _read_results(path: Path) -> Run:
     # Without its plan, a table does not say which of its further columns are metrics.
     others = [] if folder else [name for name in fits.select_dtypes(float) if name not in (*RUNS_COLUMNS, TIME.name)]
     guarded = _guarded(results)
-    unguarded = [name for name in (*results.metrics, *others) if name not in guarded and fits[name].notna().any()]
+    known = {*guarded, "cpu_seconds"}  # That one is judged as `time`.
+    unguarded = [name for name in (*results.metrics, *others) if name not in known and fits[name].notna().any()]
     machines = sorted(set(runs["machine"][live]))
     return Run(fits, machines, manifest.tolerances, guarded, tuple(unguarded), bool(manifest.analysis.max_replicates))
 

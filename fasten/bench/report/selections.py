@@ -24,15 +24,19 @@ def selection_table(fits: Iterable[FitResult], scenarios: dict[str, ScenarioNote
     `active` the share in which it is in the support.
     """
     counts: dict[tuple[str, str], dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
-    for fit in fits:
-        if fit.status != "ok" or fit.selected is None or fit.data is None:
-            continue
-        names, own = feature_names(fit.data, scenarios[fit.scenario]), counts[fit.scenario, fit.method]
+    selections = [(fit, fit.selected) for fit in fits if fit.status == "ok" and fit.selected is not None]
+    # Results before format 3 do not say how many features there are. They get those up to the last that is selected.
+    seen = Counter[str]()
+    for fit, selected in selections:
+        seen[fit.scenario] = max(seen[fit.scenario], 1 + max(selected, default=-1))
+    for fit, selected in selections:
+        data = fit.data or DataSummary("", seen[fit.scenario], None, None, [])
+        names, own = feature_names(data, scenarios[fit.scenario]), counts[fit.scenario, fit.method]
         own["n"].update(names)
-        own["selected"].update(names[index] for index in fit.selected)
-        if fit.data.support is not None:
+        own["selected"].update(names[index] for index in selected)
+        if data.support is not None:
             own["known"].update(names)
-            own["active"].update(names[index] for index in fit.data.support)
+            own["active"].update(names[index] for index in data.support)
     order = {name: place for place, name in enumerate(scenarios)}
     rows = [
         (

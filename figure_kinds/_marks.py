@@ -13,6 +13,7 @@ from fasten.bench import Metric, Results
 from fasten.io.escape import for_plot
 from fasten.plot_style import MARKERS, colour, page
 
+MOST_COLUMNS = 5
 COUNT_STYLE: dict[str, Any] = {"fontsize": 5.5, "color": "#555555"}
 
 
@@ -38,6 +39,16 @@ def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]
     n_rows = math.ceil(count / columns)
     figure = page(0.4 + height * n_rows)
     return figure, [figure.add_subplot(n_rows, math.ceil(count / n_rows), index + 1) for index in range(count)]
+
+
+def side_by_side(count: int, height: float) -> tuple[Figure, list[Axes], int]:
+    """`count` axes that share their rows' labels, in as many lines as they need. Also how many stand in a line."""
+    n_lines = math.ceil(count / MOST_COLUMNS)
+    figure, n_columns = page(0.5 + n_lines * (height - 0.5)), math.ceil(count / n_lines)
+    axes = list(figure.subplots(n_lines, n_columns, sharey=True, squeeze=False).ravel())
+    for ax in axes[count:]:
+        ax.remove()
+    return figure, axes[:count], n_columns
 
 
 def label_rows(ax: Axes, labels: list[str], shaded: bool = False) -> None:

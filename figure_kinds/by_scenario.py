@@ -6,15 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fasten.bench import Metric, Results
-from fasten.plot_style import page
 from figure_kinds import _marks as marks
 from figure_kinds._captions import goal_lines, missing_fits
 
 
 def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[Figure, str]:
     shown, scenarios = marks.finished(results, methods), results.scenario_names
-    figure = page(0.9 + len(scenarios) * (0.16 + 0.05 * len(shown)))
-    for ax, metric in zip(figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0], metrics, strict=True):
+    figure, axes, n_columns = marks.side_by_side(len(metrics), 0.9 + len(scenarios) * (0.16 + 0.05 * len(shown)))
+    for ax, metric in zip(axes, metrics, strict=True):
         groups = results.paired(metric.name, shown).groupby("scenario")
         means, errors = (table.reindex(list(scenarios)) for table in (groups.mean(), groups.sem()))
         for index, method in enumerate(shown):
@@ -24,7 +23,7 @@ def draw(results: Results, methods: list[str], metrics: list[Metric]) -> tuple[F
             ax.text(1.02, row, f"[{count}]", transform=ax.get_yaxis_transform(), va="center", **marks.COUNT_STYLE)
         marks.scale_x(ax, metric)
         marks.label_rows(ax, [textwrap.fill(label, 30) for label in scenarios.values()], shaded=True)
-        ax.set_title(marks.title(metric, len(metrics)))
+        ax.set_title(marks.title(metric, n_columns))
     marks.method_legend(figure, results, shown)
     return figure, (
         "Means ± 1 standard error; in brackets, the data sets that the methods share. "

@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator
 from fasten.bench import Metric, Results
 from fasten.bench.report.contrasts import overall_name
 from fasten.io.escape import for_plot
-from fasten.plot_style import page
 from figure_kinds import _marks as marks
 from figure_kinds._captions import missing_fits, nothing_to_draw
 
@@ -26,8 +25,8 @@ def draw(results: Results, methods: list[str], metrics: list[Metric], reference:
     rows |= results.scenario_names
     contrasts = results.contrasts_from(reference)
 
-    figure = page(1.1 + len(rows) * (0.14 + 0.06 * len(others)))
-    for ax, metric in zip(figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0], metrics, strict=True):
+    figure, axes, n_columns = marks.side_by_side(len(metrics), 1.1 + len(rows) * (0.14 + 0.06 * len(others)))
+    for ax, metric in zip(axes, metrics, strict=True):
         of_metric = contrasts[contrasts["metric"] == metric.name]
         ax.axvline(0, color="black", linewidth=0.6)
         for index, method in enumerate(others):
@@ -40,7 +39,7 @@ def draw(results: Results, methods: list[str], metrics: list[Metric], reference:
         ax.xaxis.set_major_locator(MaxNLocator(3))
         marks.plain_ticks(ax.xaxis)
         marks.label_rows(ax, [textwrap.fill(label, 30) for label in rows.values()], shaded=True)
-        ax.set_title(marks.title(metric, len(metrics)))
+        ax.set_title(marks.title(metric, n_columns))
         ax.set_xlabel({"lower": "← better", "higher": "better →", "": ""}[metric.better], **marks.COUNT_STYLE)
     marks.method_legend(figure, results, others)
     figure.supxlabel(for_plot(f"Difference from {results.method_names[reference]}"), fontsize=7.5)

@@ -34,7 +34,7 @@ def baseline(results: Path, out: Path, force: bool) -> None:
         click.echo(warning, err=True)
     click.echo(f"Wrote {out}: {finished} of its {len(run.fits)} fits finished, and are guarded.")
     if run.unguarded:
-        click.echo(f"Not guarded: {', '.join(run.unguarded)}. To guard one, list it in the study's `metrics`.")
+        click.echo(f"Not guarded: {', '.join(run.unguarded)}. See docs/gate.md for how to guard one.")
 
 
 @click.command()

@@ -1,5 +1,6 @@
 """What the tables say of the data sets themselves: names of features, failures, and replicates that are not new."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 from fasten.bench import Dataset, load_results
 from fasten.bench.model.data_summary import summary_of
 from fasten.bench.model.dataset import checked_dataset
+from fasten.bench.store.runs import runs_table
+from tests.harness.made_up import as_row, row
 from tests.helpers import need_programs, run_and_report, write
 
 PYTHON = """
@@ -80,8 +83,13 @@ def test_feature_names_are_checked(names, message):
         checked_dataset(Dataset(X, Y, X, Y, feature_names=names))
 
 
-def test_fixed_features_with_new_noise_share_no_rows():
+@pytest.mark.parametrize("draw", [lambda rng: rng.normal(size=60), lambda rng: rng.poisson(2, 60) / 2])
+@pytest.mark.parametrize("is_split", [False, True])
+def test_fixed_features_share_rows_only_with_fixed_responses(draw, is_split):
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(50, 4, 30))
-    first, second = (summary_of(Dataset(X, rng.normal(size=50), X[:5], rng.normal(size=5))) for _ in range(2))
-    assert first.row_marks and not set(first.row_marks) & set(second.row_marks)
+    X, table, results = rng.normal(size=(60, 4, 30)), draw(rng), []
+    for replicate in range(5):
+        Y, (train, test) = table if is_split else draw(rng), np.split(rng.permutation(60), [50])
+        data = summary_of(Dataset(X[train], Y[train], X[test], Y[test]))
+        results.append(replace(as_row(row("m", replicate)), data=data))
+    assert runs_table(results)["shares_rows"].tolist() == [is_split] * 5

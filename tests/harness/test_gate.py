@@ -198,14 +198,14 @@ def test_the_studys_own_metrics_go_through_a_baseline_and_the_rest_are_named(fol
     def save(name, value):
         fits = [row("m", replicate, own=value * (1 + replicate / 50), size=3.0) for replicate in range(1, 7)]
         fits[0]["own"] = np.inf
-        metrics = [Metric("own", "Own", "higher"), Metric("size", "Size", "")]
-        results = results_of(Path(name), fits, metrics=metrics, shown_metrics=["own", "size"])
+        metrics = [Metric("own", "Own", "higher"), Metric("size", "Size", ""), Metric("void", "Void")]
+        results = results_of(Path(name), fits, metrics=metrics, shown_metrics=["own", "size", "void"])
         write_manifest(Path(name), results.manifest)
 
     save("old", 1.0), save("new", 0.5)
-    assert "Not guarded: size." in run("baseline", "old")
+    assert "Not guarded: size, void (it has no values)." in run("baseline", "old")
     said = " ".join(run("compare", "baseline.json", "new", code=1).split())
-    assert "own regression -0.54" in said and "Not guarded: size." in said
+    assert "own regression -0.54" in said and "Not guarded: size, void (it has no values)." in said
     run("compare", "baseline.json", "old")
     write_runs(Path("bare"), rows(0))
     bare, own = read_run(Path("bare")), read_run(Path("old"))

@@ -73,9 +73,10 @@ def test_power_counts_only_with_the_bound_kept_in_every_scenario(tmp_path):
     rows = fits("greedy", fdr=0.01 + JITTER, power=0.9) + fits("greedy", snr=1, fdr=0.19 + JITTER, power=None)
     rows += fits("modest", fdr=0.09 + JITTER, power=0.6) + fits("modest", snr=1, fdr=0.1 + JITTER, power=None)
     rows += fits("timid", fdr=np.zeros(6), power=0.1) + fits("timid", snr=1, fdr=np.zeros(6), power=None)
+    rows += fits("predicts", mse_pred=0.1 + JITTER) + fits("predicts", snr=1, mse_pred=0.1 + JITTER)
     results = study(tmp_path, rows, FDR)
-    assert results.ranking["method"].tolist() == ["modest", "timid", "greedy"]
-    assert results.ranking["fdr_kept"].tolist() == [True, True, False]
+    assert results.ranking["method"].tolist() == ["modest", "timid", "greedy", "predicts"]
+    assert results.ranking["fdr_kept"].tolist() == [True, True, False, None]
     assert "power is undefined on 6 data sets, in snr=1" in told(results)
     assert "They share only" not in told(results)
 

@@ -165,7 +165,13 @@ def test_what_a_study_says_of_a_metric_is_checked(item, message, folder):
 
 
 @pytest.mark.parametrize(
-    ("keys", "partner"), [("]", "power"), (", cpu_seconds, mcc]", "mcc"), (", mcc]\nrank_by: f1", "f1")]
+    ("keys", "partner"),
+    [
+        ("]", "power"),
+        (", false_positives, cpu_seconds]", "power"),
+        (", ise_coef, mcc]", "mcc"),
+        (", mcc]\nrank_by: f1", "f1"),
+    ],
 )
 def test_a_bound_is_ranked_on_the_studys_main_metric_or_else_on_power(keys, partner, folder):
     study = load_study(write("s.yaml", f"{TINY}methods: [oracle]\nmetrics: [{{name: fdr, at_most: 0.1}}{keys}"))
@@ -214,6 +220,19 @@ def test_a_metric_in_r_sees_the_same_values_and_counts_from_one(data, folder):
             file.write_text(f"score <- function(data, answer) {code}")
             with pytest.raises(RuntimeError, match=message):
                 metric(data, answer)
+
+
+def test_an_r_file_is_run_whole_or_refused(data, folder):
+    need_programs("Rscript")
+    text = "#| at_most: 1e-1\r\nscore <- function(...) 1\r\n# Größe\r\nscore <- function(...) nchar('öß')\r\n"
+    (file := write("metrics/mine.R", "")).write_bytes(text.encode("utf-8-sig"))
+    assert find_metric("mine").goal == 0.1
+    metric = load_metric(find_metric("mine"))
+    with contextlib.closing(metric.server):
+        assert metric(data, Answer(data.support)) == 2
+        file.write_bytes(text.encode("cp1252"))
+        with pytest.raises(RuntimeError, match="not UTF-8 in line 3"):
+            metric(data, Answer(data.support))
 
 
 def test_a_metric_in_r_is_scored_again_after_an_edit_to_its_helper(folder):

@@ -70,15 +70,15 @@ def fit(data, seed):
 def test_each_scenario_goes_on_until_it_has_the_precision_or_says_that_it_has_not(folder):
     write("simulations/noisy.py", DESIGN)
     write("competitors/m.py", METHOD)
-    study = "scenarios: [{design: noisy, sd: [0.01, 0.3, 50]}]\nmethods: [m]\nfigures: []\nmetrics: [info_first]\n"
-    write("s.yaml", study + "replicates: 4\nmax_replicates: 40\nmc_error: {info_first: 0.1}")
+    study = "scenarios: [{design: noisy, sd: [0.01, 0.3, 50]}]\nmethods: [m]\nfigures: []\n"
+    write("s.yaml", study + "replicates: 4\nmax_replicates: 40\nmetrics: [{name: info_first, mc_error: 0.1}]")
     assert "this round has 4 replicates" in fasten("bench", "-n", "--config", "study=s.yaml")
     said = " ".join(bench("study=s.yaml").split())
     results = load_results("results/s")
     easy, middling, hopeless = results.replicates.query("metric == 'info_first'").itertuples()
     assert (easy.n, hopeless.n) == (4, 40) and 4 < middling.n < 40 and middling.se <= 0.1
     assert (easy.reached, middling.reached, hopeless.reached) == (True, True, False)
-    assert "is not reached in sd=50, with max_replicates: 40" in said
+    assert "is not reached in sd=50. See replicates.csv; max_replicates is 40" in said
     assert len(Path("calls").read_text()) == len(results.runs)
     assert all(job.finished for job in plan_of().jobs.values())
 

@@ -33,7 +33,7 @@ class Run:
     Attributes
     ----------
     fits : with a column for each metric, and `time`, which is CPU time in units of the calibration workload.
-    guarded, unguarded : its metrics. Those without any value are not among the second.
+    guarded, unguarded : its metrics. One without any value is among the second only if the study names it.
     stops_early : whether its study chooses the number of replicates as it goes.
     """
 
@@ -109,6 +109,7 @@ def _read_results(path: Path) -> Run:
     guarded = _guarded(results)
     known = {*guarded, "cpu_seconds"}  # That one is judged as `time`.
     unguarded = [name for name in (*results.metrics, *others) if name not in known and fits[name].notna().any()]
+    unguarded += [f"{name} (it has no values)" for name in manifest.shown_metrics if fits[name].isna().all()]
     machines = sorted(set(runs["machine"][live]))
     return Run(fits, machines, manifest.tolerances, guarded, tuple(unguarded), bool(manifest.analysis.max_replicates))
 

@@ -1,7 +1,6 @@
 """What a result keeps of its data set, so that the tables need not make the data again."""
 
 import hashlib
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ class DataSummary:
     """`model`, `feature_names` and `support` are those of the `Dataset`.
 
     `row_marks` are the smallest hashes of its rows. Two data sets that have a mark in common share a row, and two that
-    share many rows are all but sure to have marks in common.
+    share many rows are all but sure to have marks in common. If the response `is_discrete`, rows also recur by chance.
     """
 
     model: str
@@ -25,15 +24,16 @@ class DataSummary:
     feature_names: list[str] | None
     support: list[int] | None
     row_marks: list[str]
+    is_discrete: bool = False
 
 
 def summary_of(data: Dataset) -> DataSummary:
-    marks = Counter(_hashes(data.X, data.Y) + _hashes(data.X_test, data.Y_test))
-    # Discrete data repeat rows by chance. A row that recurs within one data set says nothing by recurring in another.
-    single = sorted(mark for mark, count in marks.items() if count == 1)
+    marks = sorted(_hashes(data.X, data.Y) + _hashes(data.X_test, data.Y_test))[:MOST_MARKS]
+    responses = np.concatenate([data.Y, data.Y_test]).reshape(len(data.Y) + len(data.Y_test), -1)
+    is_discrete = len({row.tobytes() for row in responses}) < len(responses) or not (responses % 1).any()
     names = None if data.feature_names is None else list(data.feature_names)
     support = None if data.support is None else data.support.tolist()
-    return DataSummary(data.model, data.X.shape[1], names, support, single[:MOST_MARKS])
+    return DataSummary(data.model, data.X.shape[1], names, support, marks, is_discrete)
 
 
 def _hashes(X: np.ndarray, Y: np.ndarray) -> list[str]:

@@ -73,7 +73,10 @@ load_function <- function(file, name, packages, helpers) {
   for (package in packages) suppressPackageStartupMessages(library(package, character.only = TRUE))
   plugin <- new.env(parent = helpers)
   share(helpers)
-  source(file, local = plugin, encoding = "UTF-8")
+  # source() would stop reading at the first byte that is not UTF-8, and run what it has.
+  is_valid <- validUTF8(readLines(file, warn = FALSE))
+  if (!all(is_valid)) stop(basename(file), " is not UTF-8 in line ", which.min(is_valid), ". Save it as UTF-8")
+  source(file, local = plugin, encoding = "UTF-8-BOM")
   if (!is.function(plugin[[name]])) stop(basename(file), " must define a function named ", name)
   share(plugin)
   function(leading, options) call_exactly(plugin, name, leading, options)

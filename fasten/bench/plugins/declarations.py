@@ -18,10 +18,19 @@ from fasten.io.text import read_text
 DECLARATION = re.compile(r"^# ?\| ?(.*)$", re.MULTILINE)
 
 
+class YamlLoader(yaml.SafeLoader):
+    """Reads 1e-6 as a number, which YAML 1.1 takes for text."""
+
+
+YamlLoader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
 def declared_in(file: Path) -> dict[str, Any]:
     lines = DECLARATION.findall(read_text(file))
     try:
-        declared = yaml.safe_load("\n".join(lines)) or {}
+        declared = yaml.load("\n".join(lines), YamlLoader) or {}
     except yaml.YAMLError as error:
         raise ValueError(f"{file}: the '#|' lines are not valid YAML: {error}") from None
     if not isinstance(declared, dict):

@@ -17,7 +17,7 @@ def caveats(results: Comparison, methods: list[str], metrics: list[Metric]) -> l
     """For a table of these methods on these metrics."""
     runs = results.runs[results.runs["method"].isin(methods)]
     done = runs[runs["status"] == "ok"]
-    named = [results.metrics[name] for name in results.manifest.shown_metrics]
+    named = [results.metrics[name] for name in (*results.manifest.shown_metrics, *results.manifest.analysis.mc_error)]
     found = [*data_notes(results), *_failures(results, runs), *_precision(results)]
     found += value_notes(results, methods, list(dict.fromkeys([*metrics, *named])))
     counts = [results.paired(metric.name, methods).groupby("scenario").size() for metric in metrics]
@@ -105,12 +105,10 @@ def _precision(results: Comparison) -> Iterator[str]:
     analysis = results.manifest.analysis
     for name, error in analysis.mc_error.items() if analysis.max_replicates else ():
         table = replicate_table(results, [name])
-        reached = table.groupby("scenario")["reached"].all()
-        if short := [scenario for scenario in results.scenarios if not reached.get(scenario, False)]:
+        if len(short := table[~table["reached"].astype(bool)]):
             yield (
                 f"The Monte Carlo error of {error:g} for the {in_a_sentence(results.metrics[name].title)} is not "
-                f"reached in {some_of([results.scenario_names[one] for one in short])}, with max_replicates: "
-                f"{analysis.max_replicates}. See replicates.csv."
+                f"reached in {_where(results, short)}. See replicates.csv; max_replicates is {analysis.max_replicates}."
             )
 
 

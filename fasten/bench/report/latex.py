@@ -89,7 +89,10 @@ def _comparison(results: Comparison, label: str, opening: str) -> str:
     notes += [*sharing_notes(results, [own[ALL] for own in summaries]), f"Bold marks {TIES}."]
     notes += goal_notes(results, shown)
     notes += ["Methods that know the truth do not compete."] if results.oracles & set(methods) else []
-    notes += [f"{results.titles[method]} has too few results to be shown." for method in left_out]
+    notes += [
+        f"{results.titles[method]} has {'too few' if count else 'no'} results here."
+        for method, count in left_out.items()
+    ]
     notes += caveats(results, methods, list(dict.fromkeys(one.metric for one in shown)))
     return TEMPLATES.get_template("comparison.tex").render(
         tables=list(itertools.product(_pieces(methods, PAGE_METHODS), _pages(blocks, len(groups) > 1))),

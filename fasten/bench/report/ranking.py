@@ -150,6 +150,8 @@ def _rank(model: str, results: Comparison) -> Ranking:
     # Time orders the table only if the methods share nothing else.
     of_answers = [one for one in candidates if one.n_entrants > 1 and not one.metric.cost]
     by = max(of_answers or candidates, key=lambda one: one.n_entrants)
+    if candidates[0].n_entrants and any(goal.name in names for goal in results.goals_ranked_on(candidates[0].metric)):
+        by = candidates[0]  # The study asks who keeps a goal best. A method that cannot answer does not change that.
     own = [results.metrics[name] for name in results.manifest.shown_metrics]
     shown = dict.fromkeys([*results.with_partners([by.metric, *own]), *results.shown()])
     order = list(dict.fromkeys([*by.order, *by.barred, *methods]))

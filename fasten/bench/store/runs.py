@@ -64,12 +64,12 @@ def _stated_model(value: object) -> str:
 
 
 def _scenarios_of_shared_rows(results: list[FitResult]) -> set[str]:
-    """Those in which two different data sets have a row in common, as splits of one table do."""
-    marks = {(result.scenario, result.replicate): result for result in results if result.data}
+    """Those in which two different data sets have a row in common. Where that may be chance, they must share all."""
+    made = {(one.scenario, one.replicate): (one.fingerprint, one.data) for one in results if one.data}
     data_sets = defaultdict(set)
-    for result in marks.values():
-        for mark in result.data.row_marks if result.data else ():
-            data_sets[result.scenario, mark].add(result.fingerprint)
+    for (scenario, _), (fingerprint, data) in made.items():
+        for mark in [" ".join(data.row_marks)] if data.is_discrete else data.row_marks:
+            data_sets[scenario, mark].add(fingerprint)
     return {scenario for (scenario, _), fingerprints in data_sets.items() if len(fingerprints) > 1}
 
 

@@ -179,7 +179,7 @@ def _check_replicates(given: StudyFile, settings: Settings) -> None:
         raise ValueError(f"first_replicate={settings.first_replicate} is past the last replicate, {given.replicates}.")
     if given.max_replicates is None:
         return
-    if not given.mc_error:
+    if not given.wanted_errors:
         raise ValueError("`max_replicates` needs `mc_error`, such as {fdr: 0.01}, to say when there are enough.")
     if given.max_replicates < given.replicates:
         raise ValueError(f"`max_replicates` is {given.max_replicates}, below `replicates`, {given.replicates}.")

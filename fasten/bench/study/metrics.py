@@ -23,19 +23,25 @@ def read_metrics(given: StudyFile, sources: list[Source]) -> dict[str, Metric]:
         except ValueError as error:
             raise ValueError(f"The metric {item.name}: {error}") from None
 
-    named = [metrics[name] for name in given.metric_names]
-    directed = [one.name for one in sorted(named, key=lambda one: one.cost) if one.is_directed]
     check_metrics([given.rank_by] if given.rank_by else [], metrics, "`rank_by`")
-    if given.rank_by and not metrics[given.rank_by].has_goal:
-        directed.insert(0, given.rank_by)
     for goal in (one for one in metrics.values() if one.has_goal):
-        partner = goal.ranked_on or next(iter(directed), "power" if goal.better and goal.name != "power" else goal.name)
+        partner = goal.ranked_on or _price_of(goal, given, metrics)
         if goal.name in given.metric_names and partner != goal.name:
             check_metrics([partner], metrics, f"`ranked_on` of {goal.name}")
             if not metrics[partner].is_directed:
                 raise ValueError(f"{goal.name} is ranked on {partner}, which must then be `better: lower` or `higher`.")
         metrics[goal.name] = replace(goal, ranked_on=partner)
     return metrics
+
+
+def _price_of(goal: Metric, given: StudyFile, metrics: dict[str, Metric]) -> str:
+    """What a goal is ranked on if it does not say. Doing nothing keeps a bound, so that must not win on this too."""
+    if given.rank_by and metrics[given.rank_by].is_directed:
+        return given.rank_by
+    named = [metrics[name] for name in given.metric_names]
+    fitting = [one for one in named if one.is_directed and not one.cost and not one.count]
+    fitting.sort(key=lambda one: one.better == goal.better)
+    return fitting[0].name if fitting else "power" if goal.better == "lower" else goal.name
 
 
 def _named(name: str, columns: set[str]) -> Metric:

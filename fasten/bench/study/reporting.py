@@ -34,7 +34,7 @@ def read_analysis(
     return Analysis(
         reference=references[0] if references else "",
         rank_by=given.rank_by,
-        mc_error=given.mc_error,
+        mc_error=given.wanted_errors,
         table_metrics=given.table.metrics,
         table_methods=labels_named(given.table.methods, entries, "`table`"),
         table_by=given.table.by,

@@ -161,6 +161,12 @@ class StudyFile(Keys):
         return [item.name for item in self.metrics]
 
     @property
+    def wanted_errors(self) -> dict[str, float]:
+        """`mc_error`, with those that stand beside a metric's name."""
+        own = {item.name: item.model_extra or {} for item in self.metrics}
+        return {name: keys["mc_error"] for name, keys in own.items() if "mc_error" in keys} | self.mc_error
+
+    @property
     def most_replicates(self) -> int:
         return self.max_replicates or self.replicates
 

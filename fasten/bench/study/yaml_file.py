@@ -1,12 +1,12 @@
 """Read YAML strictly: no repeated keys, and no more values than memory holds."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from fasten.bench.model.names import StudyError
+from fasten.bench.plugins.declarations import YamlLoader
 from fasten.io.text import InputError, read_text
 
 MAX_CHARACTERS = 2_000_000
@@ -14,7 +14,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 200_000  # With every alias written out.
 
 
-class _Loader(yaml.SafeLoader):
+class _Loader(YamlLoader):
     """Refuses a repeated key, where PyYAML would keep the last."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
@@ -24,12 +24,6 @@ class _Loader(yaml.SafeLoader):
                 raise yaml.YAMLError(f"line {key.start_mark.line + 1}: the key {key.value!r} is repeated")
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
-
-
-# YAML 1.1 takes 1e-6 for text.
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
-)
 
 
 def read_yaml(file: Path) -> Any:

@@ -17,10 +17,12 @@ trace("fosr.vs", print = FALSE, exit = quote(
 
 fit <- function(data, method = "grMCP", ...) {
   if (diff(range(diff(data$grid_y))) > 1e-6 * diff(range(data$grid_y))) warning("fosr.vs treats the uneven grid as even")
-  frame <- as.data.frame(data$X)
-  frame$Y <- data$Y
+  # fosr.vs drops the constant that cv.grpreg fits, which shifts its curves unless the data are centred.
+  frame <- as.data.frame(sweep(data$X, 2, colMeans(data$X)))
+  frame$Y <- sweep(data$Y, 2, colMeans(data$Y))
   model <- fosr.vs(Y ~ ., data = frame, method = method, ...)
   slopes <- model$coefficients[-1, , drop = FALSE]
   selected <- which(rowSums(slopes != 0) > 0)
-  list(selected = selected, coef = slopes[selected, , drop = FALSE], intercept = model$coefficients[1, ])
+  intercept <- colMeans(data$Y) + model$coefficients[1, ] - drop(colMeans(data$X) %*% slopes)
+  list(selected = selected, coef = slopes[selected, , drop = FALSE], intercept = intercept)
 }

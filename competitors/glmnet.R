@@ -1,24 +1,19 @@
-# glmnet's multi-response elastic net on FPC scores, tuned by cv.glmnet at its defaults.
+# glmnet's elastic net on FPC scores, by cv.glmnet. `s` is its rule for λ.
+# Cross-validation also chooses the numbers of components, unless `n_components` gives them.
 #| requires: glmnet
-#| models: function-on-function
-#| seconds: 4
+#| choices: {s: [lambda.1se, lambda.min]}
+#| seconds: 20
+#| memory: 4
 
-fit <- function(data, n_components = 3, alpha = 0.5) {
-  p <- dim(data$X)[2]
-  w <- (c(diff(data$grid_x), 0) + c(0, diff(data$grid_x))) / 2  # the trapezoid rule
-  # Orthonormal in L2([0, 1]). On a larger scale, the ridge part of the penalty would dominate.
-  response_basis <- prcomp(data$Y, rank. = n_components)$rotation * sqrt(ncol(data$Y))
-  response <- scale(data$Y, scale = FALSE) %*% response_basis / ncol(data$Y)
-  onto_grid_x <- function(f) approx(seq(0, 1, length.out = length(f)), f, n = length(w))$y
-  basis <- apply(response_basis, 2, onto_grid_x)
-  scores <- do.call(cbind, lapply(1:p, function(j) data$X[, j, ] %*% (w * basis)))
+fit <- function(data, n_components = NULL, alpha = 0.5, s = "lambda.1se") {
+  cross_validate <- function(fpc, fold, ...) {
+    cv.glmnet(fpc$X, fpc$Y, family = if (fpc$K > 1) "mgaussian" else "gaussian", alpha = alpha, foldid = fold, ...)
+  }
+  fold <- subject_folds(data, 5)  # Fewer folds and λ values are enough to compare numbers of components.
+  fpc <- fpc_tuned(data, function(fpc) min(cross_validate(fpc, fold, nlambda = 20)$cvm), n_components, "response")
 
-  model <- cv.glmnet(scores, response, family = "mgaussian", alpha = alpha)
-  beta <- as.matrix(do.call(cbind, coef(model))) %*% t(response_basis)  # the intercept, then a row for each score
-
-  feature <- c(0, rep(1:p, each = ncol(basis)))
-  selected <- setdiff(feature[rowSums(beta != 0) > 0], 0)
-  surfaces <- array(0, c(length(selected), length(w), ncol(data$Y)))
-  for (k in seq_along(selected)) surfaces[k, , ] <- basis %*% beta[feature == selected[k], ]
-  list(selected = selected, coef = surfaces, intercept = colMeans(data$Y) + beta[1, ])
+  model <- cross_validate(fpc, subject_folds(data, 10))
+  if (model[[s]] == min(model$lambda)) warning("Cross-validation chose the smallest λ on glmnet's path")
+  beta <- as.matrix(do.call(cbind, c(coef(model, s = s))))  # The intercept, then a row for each score.
+  c(fpc_fit(fpc, beta[-1, , drop = FALSE], beta[1, ]), list(info = list(lambda = model[[s]], K = fpc$K, L = fpc$L)))
 }

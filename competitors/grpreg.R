@@ -1,24 +1,34 @@
 # Group SCAD or group MCP on FPC scores, from the package grpreg (Breheny and Huang, 2015).
-# cv.grpreg runs at its defaults: 10 folds, and the λ of least error. A feature's scores are one group.
+# cv.grpreg has 10 folds, and takes the λ of least error. A feature's scores are one group.
+# Cross-validation also chooses the numbers of components, unless `n_components` gives them.
 #| requires: grpreg
 #| environment: grpreg.yaml
 #| choices: {penalty: [grSCAD, grMCP, grLasso]}
 #| warm_up: false
-#| seconds: 100
-#| memory: 10
+#| seconds: 400
+#| memory: 40
 
-fit <- function(data, penalty = "grSCAD", n_components = 4) {
-  fpc <- fpc_scores(data, n_components)
-  response <- if (ncol(fpc$Y) == 1) drop(fpc$Y) else fpc$Y
-  subject <- if (is.null(data$groups)) seq_len(nrow(fpc$Y)) else data$groups
-  fold <- sample(rep_len(1:10, max(subject)))[subject]  # As the package draws them, but by subject.
-  tuned <- cv.grpreg(fpc$X, response, group = fpc$feature, penalty = penalty, fold = fold)
+at_end <- function(tuned) tuned$lambda.min == min(tuned$lambda)
 
-  path <- array(tuned$fit$beta, c(ncol(fpc$Y), 1 + ncol(fpc$X), length(tuned$fit$lambda)))  # The intercept comes first.
-  best <- matrix(path[, , match(tuned$lambda.min, tuned$fit$lambda)], ncol(fpc$Y))
+fit <- function(data, penalty = "grSCAD", n_components = NULL) {
+  cross_validate <- function(fpc, fold, ...) {
+    # grpreg stacks the K responses of each row, and wants a fold for each of those n·K values.
+    stacked <- rep(fold, each = fpc$K)
+    run <- function(...) cv.grpreg(fpc$X, drop(fpc$Y), group = fpc$feature, penalty = penalty, fold = stacked, ...)
+    tuned <- run(...)
+    # With more scores than rows, its path ends at 5% of the largest λ. Go on if the error is still falling there.
+    if (at_end(tuned) && nrow(fpc$X) <= ncol(fpc$X)) run(lambda.min = 0.005, ...) else tuned
+  }
+  fold <- subject_folds(data, 5)  # Fewer folds and λ values are enough to compare numbers of components.
+  fpc <- fpc_tuned(data, function(fpc) fpc$K * min(cross_validate(fpc, fold, nlambda = 20)$cve), n_components)
+
+  tuned <- cross_validate(fpc, subject_folds(data, 10))
+  if (at_end(tuned)) warning("Cross-validation chose the smallest λ on grpreg's path")
+  path <- array(tuned$fit$beta, c(fpc$K, 1 + ncol(fpc$X), length(tuned$fit$lambda)))  # The intercept comes first.
+  best <- matrix(path[, , match(tuned$lambda.min, tuned$fit$lambda)], fpc$K)
   entry <- apply(apply(path[, -1, , drop = FALSE] != 0, c(2, 3), any), 1, function(active) max(0, tuned$fit$lambda[active]))
   c(
     fpc_fit(fpc, t(best[, -1, drop = FALSE]), best[, 1]),
-    list(scores = as.vector(tapply(entry, fpc$feature, max)), info = list(lambda = tuned$lambda.min))
+    list(scores = as.vector(tapply(entry, fpc$feature, max)), info = list(lambda = tuned$lambda.min, K = fpc$K, L = fpc$L))
   )
 }

@@ -1,15 +1,22 @@
+import json
+import subprocess
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from competitors import screening
+from competitors._tuning import tune_components
 from fasten import FAStEN, FAStENPlus
+from fasten.bench import Dataset
 from fasten.bench.model.contract import Data, evaluate
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.finding import plugin_files
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import find_method
-from tests.helpers import fasten, in_child, need, run_jobs, write
+from fasten.bench.plugins.r_design import FPC
+from tests.helpers import fasten, in_child, need, need_programs, run_jobs, write
 
 # A correct method, with one place for each fault to go in.
 TEMPLATE = """
@@ -153,3 +160,135 @@ def test_fregsigcom_surfaces_rebuild_its_own_predictions():
     answer = in_child(lambda: answer_of("fregsigcom", data))
     assert set(data.support) <= set(answer.selected)
     np.testing.assert_allclose(answer.rebuilt_predictions, answer.predictions, atol=1e-10)
+
+
+def hidden_wave(n=120, p=6, visits=1, effect=1.0):
+    """Feature 2 acts through its seventh component alone, on the response's second. Returns data and test data."""
+    rng, grid, k = np.random.default_rng(0), np.linspace(0, 1, 30), np.arange(12)
+    waves = np.cos(np.pi * k[:, None] * grid)
+    Z = rng.normal(size=(2 * n, p, len(k)))
+    X = Z * 0.7**k @ waves
+    Y = rng.normal(size=(2 * n, 4)) * [1.5, 0.2, 0.2, 0.2] @ waves[:4] + effect * np.outer(Z[:, 2, 6], waves[1])
+    groups = np.arange(n) // visits
+    return Dataset(X[groups], Y[groups], X[n:], Y[n:], grid, grid, groups=groups if visits > 1 else None)
+
+
+TUNED = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
+    for name in ("screening", "group_lasso", "glmnet", "adelie", "grpreg")
+]
+
+
+def fitted(name, data, **options):
+    """A result for each label's options, from the method's own environment if it has one."""
+    np.savez("data.npz", **{key: value for key, value in vars(data).items() if value is not None})
+    write(
+        "simulations/saved.py",
+        """
+        import numpy as np
+        from fasten.bench import Dataset
+
+        def simulate(rng):
+            return Dataset(**np.load("data.npz"))
+        """,
+    )
+    methods = [{"name": name, "label": label, "options": own} for label, own in options.items()]
+    study = {"replicates": 1, "scenarios": [{"design": "saved"}], "methods": methods, "metrics": ["r2_test"]}
+    write("s.yaml", json.dumps(study))
+    rows = {row.method: row for row in run_jobs()}
+    assert all(row.status == "ok" for row in rows.values()), [row.reason for row in rows.values()]
+    return rows
+
+
+@pytest.mark.parametrize("name", TUNED)
+def test_rivals_find_the_components_that_carry_the_effect(name, folder):
+    need(name)
+    rows = fitted(name, hidden_wave(), tuned={}, fixed={"n_components": 3}, pair={"n_components": [2, 8]})
+    assert 2 in rows["tuned"].selected
+    assert rows["tuned"].info["L"] >= 8
+    assert [(rows[label].info["K"], rows[label].info["L"]) for label in ("fixed", "pair")] == [(3, 3), (2, 8)]
+    assert rows["tuned"].scores["r2_test"] > rows["fixed"].scores["r2_test"] + 0.05
+
+
+@pytest.mark.parametrize("name", TUNED[2:])
+def test_rivals_keep_a_subjects_rows_in_one_fold(name, folder):
+    """Each subject is in four times, and there is no signal. Folds that split the copies select nearly everything."""
+    need(name)
+    options = {"n_components": 3} | ({"s": "lambda.min"} if name == "glmnet" else {})
+    assert len(fitted(name, hidden_wave(p=20, visits=4, effect=0), only=options)["only"].selected) <= 4
+
+
+def test_glmnets_least_error_has_a_smaller_penalty_than_its_default(folder):
+    need("glmnet")
+    rows = fitted("glmnet", hidden_wave(), default={"n_components": 8}, least={"n_components": 8, "s": "lambda.min"})
+    assert rows["least"].info["lambda"] < rows["default"].info["lambda"]
+
+
+def test_adelie_is_cross_validated_as_by_its_own_function(folder):
+    need("adelie")
+    write("competitors/adelie.yaml", find_method("adelie").conda.file.read_text())
+    write(
+        "competitors/both.py",
+        """
+        #| environment: adelie.yaml
+        #| warm_up: false
+        import adelie, numpy as np
+        from competitors import Fit
+        from competitors.adelie import cross_validate
+
+        def fit(data, seed):
+            X, Y = data.X[:, :, ::10].copy(), data.Y[:, ::10].copy()
+            design = np.asfortranarray(X.reshape(len(X), -1))
+            own = adelie.cv_grpnet(design, adelie.glm.multigaussian(Y), groups=np.arange(0, 18, 3), seed=1)
+            folds = np.split(np.random.RandomState(1).choice(len(X), len(X), replace=False), 5)
+            splits = [(np.setdiff1d(range(len(X)), test), test) for test in folds]
+            lambdas, errors = cross_validate(X, Y, splits, (0.1,), 100)
+            np.testing.assert_allclose(lambdas, own.lmdas)
+            # Its loss is half the mean square, less a constant.
+            np.testing.assert_allclose((errors - errors[0]) / 6, own.avg_losses - own.avg_losses[0], atol=1e-4)
+            return Fit([])
+        """,
+    )
+    fitted("both", hidden_wave(), only={})
+
+
+def test_fosr_vs_is_not_shifted_by_the_level_of_the_response(folder):
+    need("fosr_vs")
+    data = paper_data(n=60, p=3, p0=1, snr=10, regime="easy", model="function-on-scalar")
+    Y, Y_test = (50 + values[:, ::4] for values in (data.Y, data.Y_test))
+    rows = fitted("fosr_vs", Dataset(data.X, Y, data.X_test, Y_test), only={"max.iter_num": 1})
+    assert rows["only"].scores["r2_test"] > 0.7
+
+
+@pytest.mark.parametrize(
+    ("error", "most", "best"),
+    [
+        ("1", (20, 20), (1, 3)),  # Nothing gains.
+        ("1 + (L < 8) + abs(K - 5) / 9", (20, 20), (5, 8)),  # Nothing gains until the second step.
+        ("2 - (K == 1) * (L == 8)", (20, 20), (1, 8)),  # Only one of the starts can move.
+        ("2 - (K >= 3) * (L == 8)", (20, 20), (3, 8)),
+        ("K + L", (20, 20), (1, 1)),
+        ("1 / K + 1 / L", (2, 10), (2, 10)),  # The data have no more.
+        ("K + 100 / L", (1, 34), (1, 34)),
+    ],
+)
+def test_the_search_for_components_in_python_and_r(error, most, best):
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        assert tune_components(lambda K, L: eval(error), *most) == best
+    assert len(seen) == (34 in best)
+    need_programs("Rscript")
+    code = f"source('{FPC}'); cat(.tune_components(function(K, L) {error}, {most[0]}, {most[1]}))"
+    done = subprocess.run(["Rscript", "--default-packages=NULL", "-e", code], capture_output=True, text=True)
+    assert (tuple(map(int, done.stdout.split())), "the most that it tries" in done.stderr) == (best, 34 in best)
+
+
+def test_screening_says_when_it_may_select_no_more(data):
+    with pytest.warns(UserWarning, match="the most that max_selected allows"):
+        screening.fit(Data(data.X, data.Y, data.grid_x, data.grid_y), 1, n_components=3, max_selected=1)
+
+
+@pytest.mark.parametrize("n_components", [0, 2.5, [1, 2, 3], "auto"])
+def test_bad_numbers_of_components_are_refused(n_components, data):
+    with pytest.raises(ValueError, match="n_components must be"):
+        screening.fit(Data(data.X, data.Y, data.grid_x, data.grid_y), 1, n_components)

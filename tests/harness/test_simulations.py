@@ -7,7 +7,7 @@ from sklearn.gaussian_process.kernels import Matern
 from fasten.bench import Answer
 from fasten.bench.model.fingerprint import fingerprint, is_blind, same_data
 from fasten.bench.model.scoring import score
-from fasten.bench.plugins.designs import paper_data
+from fasten.bench.plugins.designs import find_design, make_data, paper_data
 from fasten.bench.plugins.surfaces import draw_surfaces
 from fasten.bench.store import recorded
 from fasten.bench.store.result import read_result
@@ -121,3 +121,14 @@ def test_metrics_are_unsquared_ratios_over_true_positives(data):
         [1, 1, 0.3, 0.2]
     )
     assert not {"mse_coef", "mse_pred"} & set(score(data, Answer(idle, coef[:1])))
+
+
+def test_mfsgrp_has_the_rows_points_and_intercept_of_its_source():
+    data = make_data(find_design("mfsgrp").scenario({}), 1, 0)
+    assert data.X.shape == data.X_test.shape == (100, 35, 100)
+    np.testing.assert_allclose(data.grid_x, np.arange(1, 101) / 100)
+    assert np.diff(data.X).var() == pytest.approx(5, rel=0.02)  # Five unit steps lie between two points.
+    assert (data.Y - data.signal).std() == pytest.approx(0.05, rel=0.2)
+    rest = data.signal - np.tensordot(data.X[:, :3], data.coef) / 100
+    assert rest.mean() == pytest.approx(3, abs=0.1)
+    assert rest.std() > 0.05  # The steps that are not seen count too.

@@ -25,6 +25,7 @@ methods:
   - screening
   - group_lasso
   - glmnet
+  - {name: glmnet, label: glmnet_min, options: {s: lambda.min}}
   - adelie
   - {name: grpreg, sweep: {penalty: [grSCAD, grMCP]}}
   - {name: fosr_vs, max_features: 50}

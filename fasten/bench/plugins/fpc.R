@@ -2,19 +2,43 @@
 # model/fpc.py is the same in Python, and has the full description.
 
 # `n_components` is K = L, or c(K, L). Returns X (n × p·L), Y (n × K), and the feature of each column of X.
-fpc_scores <- function(data, n_components = 5) {
+# With basis = "response", curves are projected on the response's FPCs if it is a curve too, as FAStEN does.
+fpc_scores <- function(data, n_components = 5, basis = c("own", "response")) {
+  if (!is.numeric(n_components) || !length(n_components) %in% 1:2 || any(n_components < 1 | n_components %% 1 != 0)) {
+    stop("n_components must be a whole number from 1 up, or two of them")
+  }
   counts <- rep_len(n_components, 2)
   n <- dim(data$X)[1]
-  features <- lapply(seq_len(dim(data$X)[2]), function(j) {
-    .fpc(matrix(if (is.null(data$grid_x)) data$X[, j] else data$X[, j, ], n), data$grid_x, counts[2])
-  })
   response <- .fpc(matrix(data$Y, n), data$grid_y, counts[1])
-  list(
-    X = do.call(cbind, lapply(features, `[[`, "scores")),
-    Y = response$scores,
-    feature = rep(seq_along(features), each = ncol(features[[1]]$basis)),
-    components = list(features = features, response = response)
-  )
+  shared <- if (match.arg(basis) == "response" && !is.null(data$grid_x) && !is.null(data$grid_y)) {
+    .transfer(.fpc(data$Y, data$grid_y, min(counts[2], length(data$grid_x)))$basis, data$grid_y, data$grid_x)
+  }
+  features <- lapply(seq_len(dim(data$X)[2]), function(j) {
+    .fpc(matrix(if (is.null(data$grid_x)) data$X[, j] else data$X[, j, ], n), data$grid_x, counts[2], shared)
+  })
+  .fpc_problem(features, response)
+}
+
+# As fpc_scores, with the K and L at which a method predicts best, unless `n_components` gives them.
+# `error(fpc)` is its cross-validated squared error on fpc$Y: a sum over the columns, and a mean over the rows.
+# competitors/_tuning.py has the same search in Python, and the reasons for its constants.
+fpc_tuned <- function(data, error, n_components = NULL, basis = "own") {
+  if (!is.null(n_components)) return(fpc_scores(data, n_components, basis))
+  whole <- fpc_scores(data, max(.COUNTS), basis)$components
+  cut <- function(K, L) .fpc_problem(lapply(whole$features, .leading, L), .leading(whole$response, K))
+  rank <- function(variable) max(1, sum(colSums(variable$scores != 0) > 0))
+  best <- .tune_components(function(K, L) {
+    fpc <- cut(K, L)
+    error(fpc) + 1 - sum(fpc$Y^2) / nrow(fpc$Y)  # The response has a total variance of 1.
+  }, rank(whole$response), max(vapply(whole$features, rank, 0)))
+  cut(best[1], best[2])
+}
+
+# A fold from 1 to `count` for each row. The rows of one subject stay together.
+subject_folds <- function(data, count) {
+  subject <- if (is.null(data$groups)) seq_len(dim(data$X)[1]) else match(data$groups, unique(data$groups))
+  if (max(subject) == 1) stop("Cross-validation needs at least two subjects")
+  sample(rep_len(seq_len(count), max(subject)))[subject]
 }
 
 # The answer for the model Y = offset + X B on the scores. A feature is selected if its rows of B are not zero.
@@ -39,14 +63,74 @@ fpc_fit <- function(fpc, B, offset = 0) {
 
 trapezoid_weights <- function(grid) (c(diff(grid), 0) + c(0, diff(grid))) / 2
 
-.fpc <- function(values, grid, count) {
+.fpc <- function(values, grid, count, basis = NULL) {
   weights <- if (is.null(grid)) 1 else trapezoid_weights(grid)
   shifted <- sweep(values, 2, values[1, ])  # So that a constant variable becomes exactly zero.
   centred <- sweep(shifted, 2, colMeans(shifted))
-  parts <- svd(sweep(centred, 2, sqrt(weights), "*"), nu = 0)
-  kept <- seq_len(min(count, length(parts$d)))
-  total <- sum(parts$d^2)
-  basis <- sweep(parts$v[, kept, drop = FALSE] / sqrt(weights), 2, parts$d[kept]^2 > 1e-12 * total, "*")
+  total <- sum(centred^2 %*% weights)
+  if (is.null(basis)) {
+    parts <- svd(sweep(centred, 2, sqrt(weights), "*"), nu = 0)
+    kept <- seq_len(min(count, length(parts$d)))
+    basis <- sweep(parts$v[, kept, drop = FALSE] / sqrt(weights), 2, parts$d[kept]^2 > 1e-12 * total, "*")
+  }
   size <- if (total > 0) sqrt(total / nrow(values)) else 1
   list(mean = colMeans(values), weights = weights, basis = basis, size = size, scores = centred %*% (weights * basis) / size)
+}
+
+.fpc_problem <- function(features, response) {
+  list(
+    X = do.call(cbind, lapply(features, `[[`, "scores")),
+    Y = response$scores,
+    feature = rep(seq_along(features), each = ncol(features[[1]]$basis)),
+    K = ncol(response$basis),
+    L = ncol(features[[1]]$basis),
+    components = list(features = features, response = response)
+  )
+}
+
+.leading <- function(variable, count) {
+  for (part in c("basis", "scores")) variable[[part]] <- variable[[part]][, seq_len(count), drop = FALSE]
+  variable
+}
+
+# The same functions on another domain, with the same norm.
+.transfer <- function(basis, from, to) {
+  unit <- function(grid) (grid - min(grid)) / diff(range(grid))
+  apply(basis, 2, function(f) approx(unit(from), f, unit(to))$y) * sqrt(diff(range(from)) / diff(range(to)))
+}
+
+.COUNTS <- c(1, 2, 3, 5, 8, 13, 21, 34)
+
+.tune_components <- function(error, most_K, most_L) {
+  seen <- matrix(NA_real_, most_K, most_L)
+  known <- function(K, L) {
+    if (is.na(seen[K, L])) seen[K, L] <<- error(K, L)
+    seen[K, L]
+  }
+  search <- function(K, L) {
+    next_L <- .best_count(function(count) known(K, count), L, most_L, patience = 2)
+    next_K <- .best_count(function(count) known(count, next_L), K, most_K, patience = 1)
+    if (next_K == K && next_L == L) c(K, L) else search(next_K, next_L)
+  }
+  ends <- lapply(pmin(c(1, 3), most_K), search, L = min(3, most_L))
+  best <- ends[[which.min(vapply(ends, function(end) known(end[1], end[2]), 0))]]
+  if (max(best) == max(.COUNTS)) {
+    warning("Cross-validation chose ", max(.COUNTS), " components, the most that it tries. Set n_components for more.")
+  }
+  best
+}
+
+.best_count <- function(error, best, most, patience) {
+  counts <- unique(pmin(.COUNTS, most))
+  ways <- list(list(others = counts[counts > best], allowed = patience), list(others = rev(counts[counts < best]), allowed = 1))
+  for (way in ways) {
+    misses <- 0
+    for (count in way$others) {
+      gains <- error(count) < 0.99 * error(best)
+      if (gains) best <- count
+      misses <- if (gains) 0 else misses + 1
+      if (misses == way$allowed) break
+    }
+  }
+  best
 }

@@ -96,7 +96,10 @@ def tuned_problem(data: Data, seed: int, n_components: Components | None, select
         return squares / len(data.Y) + whole.left_out(K)
 
     most_L = max(int(np.count_nonzero(whole.X.any(axis=(0, 1)))), 1)
-    return whole.cut(*tune_components(error, whole.Y.shape[1], most_L))
+    K, L = tune_components(error, whole.Y.shape[1], most_L)
+    if data.Y.ndim == 2 and L == most_L < whole.X.shape[2]:
+        warnings.warn(f"The features are projected on all {L} of the response's FPCs, and may need more.", stacklevel=2)
+    return whole.cut(K, L)
 
 
 def reported_refit(problem: ScoreProblem, selected: np.ndarray, max_selected: int) -> Fit:

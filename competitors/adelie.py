@@ -52,18 +52,25 @@ def fit(data: Data, seed: int, n_components: Components | None = None, min_ratio
 def cross_validate(
     X: np.ndarray, Y: np.ndarray, splits: list[Split], ratios: tuple[float, ...], n_lambdas: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The λ values and their errors, as from `cv_grpnet`, which cannot be given folds that keep subjects together."""
+    """The λ values and their errors, on the first path whose least error is not at its end."""
     largest = _grpnet(X, Y, lmda_path_size=0).lmda_max
     for ratio in ratios:
-        lambdas, squares = largest * np.geomspace(1, ratio, n_lambdas), np.zeros(n_lambdas)
-        for train, test in splits:
-            state = _grpnet(X[train], Y[train], lmda_path=lambdas)
-            slopes = state.betas.toarray().reshape(n_lambdas, -1, Y.shape[1])
-            predicted = X[test].reshape(len(test), -1) @ slopes + state.intercepts.reshape(n_lambdas, 1, -1)
-            squares += np.sum((predicted - Y[test]) ** 2, axis=(1, 2))
-        if squares.argmin() < n_lambdas - 1:
+        lambdas = largest * np.geomspace(1, ratio, n_lambdas)
+        errors = held_out_errors(X, Y, splits, lambdas)
+        if errors.argmin() < n_lambdas - 1:
             break
-    return lambdas, squares / len(Y)
+    return lambdas, errors
+
+
+def held_out_errors(X: np.ndarray, Y: np.ndarray, splits: list[Split], lambdas: np.ndarray) -> np.ndarray:
+    """As from `cv_grpnet`, which cannot be given folds that keep a subject's rows together."""
+    squares = np.zeros(len(lambdas))
+    for train, test in splits:
+        state = _grpnet(X[train], Y[train], lmda_path=lambdas)
+        slopes = state.betas.toarray().reshape(len(lambdas), -1, Y.shape[1])
+        predicted = X[test].reshape(len(test), -1) @ slopes + state.intercepts.reshape(len(lambdas), 1, -1)
+        squares += np.sum((predicted - Y[test]) ** 2, axis=(1, 2))
+    return squares / len(Y)
 
 
 def _grpnet(X: np.ndarray, Y: np.ndarray, **path: Any) -> Any:

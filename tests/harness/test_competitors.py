@@ -1,4 +1,3 @@
-import json
 import subprocess
 import warnings
 from dataclasses import replace
@@ -11,11 +10,18 @@ from competitors._tuning import tune_components
 from fasten import FAStEN, FAStENPlus
 from fasten.bench import Dataset
 from fasten.bench.model.contract import Data, evaluate
+from fasten.bench.model.dataset import checked_dataset
+from fasten.bench.model.method import Entry
+from fasten.bench.plugins import environments
 from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.finding import plugin_files
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import find_method
 from fasten.bench.plugins.r_design import FPC
+from fasten.bench.run.checks import LIMITS
+from fasten.bench.run.data import DataFile
+from fasten.bench.run.fit import FitRequest, Measured, MethodPlugin, MethodServer
+from fasten.bench.run.fork_server import Workspace
 from tests.helpers import fasten, in_child, need, need_programs, run_jobs, write
 
 # A correct method, with one place for each fault to go in.
@@ -55,13 +61,18 @@ def test_every_declared_model_is_checked(folder):
 SLOW = ("group_lasso", "fregsigcom", "adelie", "grpreg", "fosr_vs")  # They compile, or build an environment.
 
 
+def slow(*names):
+    return [pytest.param(name, marks=pytest.mark.slow) for name in names]
+
+
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in plugin_files("competitors")]
 )
 def test_every_method_keeps_the_contract(name, folder):
     need(name)
-    # On smooth noise fosr.vs drifts away from the truth as it iterates.
-    options = '{"max.iter_num": 1}' if name == "fosr_vs" else "{}"
+    # On smooth noise fosr.vs drifts away from the truth as it iterates. Tuning takes time, and has its own test.
+    quick = '{"n_components": 3}'
+    options = {"fosr_vs": '{"max.iter_num": 1}', "glmnet": quick, "group_lasso": quick}.get(name, "{}")
     assert "keeps the contract" in fasten("check-competitor", name, "--options", options)
 
 
@@ -162,68 +173,64 @@ def test_fregsigcom_surfaces_rebuild_its_own_predictions():
     np.testing.assert_allclose(answer.rebuilt_predictions, answer.predictions, atol=1e-10)
 
 
-def hidden_wave(n=120, p=6, visits=1, effect=1.0):
-    """Feature 2 acts through its seventh component alone, on the response's second. Returns data and test data."""
-    rng, grid, k = np.random.default_rng(0), np.linspace(0, 1, 30), np.arange(12)
-    waves = np.cos(np.pi * k[:, None] * grid)
+def hidden_wave(p=4, visits=1, effect=2.0, seed=0):
+    """Feature 2 acts through its seventh component alone. With `visits`, each row is in that many times."""
+    rng, grid, k, n = np.random.default_rng(seed), np.linspace(0, 1, 30), np.arange(12), 120
+    waves = np.cos(np.pi * k[:, None] * grid) * 0.7 ** k[:, None]
     Z = rng.normal(size=(2 * n, p, len(k)))
-    X = Z * 0.7**k @ waves
-    Y = rng.normal(size=(2 * n, 4)) * [1.5, 0.2, 0.2, 0.2] @ waves[:4] + effect * np.outer(Z[:, 2, 6], waves[1])
+    X, Y = Z @ waves, rng.normal(size=(2 * n, len(k))) @ waves + effect * np.outer(Z[:, 2, 6], waves[1])
     groups = np.arange(n) // visits
     return Dataset(X[groups], Y[groups], X[n:], Y[n:], grid, grid, groups=groups if visits > 1 else None)
 
 
-TUNED = [
-    pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
-    for name in ("screening", "group_lasso", "glmnet", "adelie", "grpreg")
-]
+def fits(name, datasets, **options):
+    """What the method gives for each data set, in its own environment if it has one."""
+    method = replace(find_method(name), warm_up=False, stateless=True)
+    with Workspace() as workspace, DataFile.create() as file:
+        plugin = MethodPlugin(Entry(name, method, options), file, LIMITS, models=frozenset(method.models))
+        server = MethodServer(workspace, plugin, environments.interpreter(method.conda))
+        outcomes = [server.fit(FitRequest(file.write(checked_dataset(data)), seed=1)) for data in datasets]
+    assert [outcome.reason for outcome in outcomes if outcome.status != "ok"] == []
+    return [outcome.last(Measured) for outcome in outcomes]
 
 
-def fitted(name, data, **options):
-    """A result for each label's options, from the method's own environment if it has one."""
-    np.savez("data.npz", **{key: value for key, value in vars(data).items() if value is not None})
-    write(
-        "simulations/saved.py",
-        """
-        import numpy as np
-        from fasten.bench import Dataset
-
-        def simulate(rng):
-            return Dataset(**np.load("data.npz"))
-        """,
-    )
-    methods = [{"name": name, "label": label, "options": own} for label, own in options.items()]
-    study = {"replicates": 1, "scenarios": [{"design": "saved"}], "methods": methods, "metrics": ["r2_test"]}
-    write("s.yaml", json.dumps(study))
-    rows = {row.method: row for row in run_jobs()}
-    assert all(row.status == "ok" for row in rows.values()), [row.reason for row in rows.values()]
-    return rows
+def r2(fit, data):
+    return 1 - np.sum((fit.answer.predictions - data.Y_test) ** 2) / np.sum((data.Y.mean(axis=0) - data.Y_test) ** 2)
 
 
-@pytest.mark.parametrize("name", TUNED)
-def test_rivals_find_the_components_that_carry_the_effect(name, folder):
+@pytest.mark.parametrize("name", ["screening", "glmnet", *slow("group_lasso", "adelie", "grpreg")])
+def test_rivals_find_the_components_that_carry_the_effect(name):
     need(name)
-    rows = fitted(name, hidden_wave(), tuned={}, fixed={"n_components": 3}, pair={"n_components": [2, 8]})
-    assert 2 in rows["tuned"].selected
-    assert rows["tuned"].info["L"] >= 8
-    assert [(rows[label].info["K"], rows[label].info["L"]) for label in ("fixed", "pair")] == [(3, 3), (2, 8)]
-    assert rows["tuned"].scores["r2_test"] > rows["fixed"].scores["r2_test"] + 0.05
+    (fit,) = fits(name, [data := hidden_wave()])
+    assert 2 in fit.answer.selected
+    assert fit.info["L"] >= 8
+    assert r2(fit, data) > 0.2
 
 
-@pytest.mark.parametrize("name", TUNED[2:])
-def test_rivals_keep_a_subjects_rows_in_one_fold(name, folder):
-    """Each subject is in four times, and there is no signal. Folds that split the copies select nearly everything."""
+@pytest.mark.parametrize("name", ["screening", "glmnet", *slow("adelie", "grpreg")])
+def test_rivals_take_given_numbers_of_components(name):
     need(name)
-    options = {"n_components": 3} | ({"s": "lambda.min"} if name == "glmnet" else {})
-    assert len(fitted(name, hidden_wave(p=20, visits=4, effect=0), only=options)["only"].selected) <= 4
+    (fit,) = fits(name, [data := hidden_wave()], n_components=[2, 3])
+    assert (fit.info["K"], fit.info["L"]) == (2, 3)
+    assert r2(fit, data) < 0.1
 
 
-def test_glmnets_least_error_has_a_smaller_penalty_than_its_default(folder):
+@pytest.mark.parametrize("name", ["glmnet", *slow("adelie", "grpreg")])
+def test_rivals_keep_a_subjects_rows_in_one_fold(name):
+    """There is no signal. Folds that split the copies of a row always select many features."""
+    need(name)
+    datasets = [hidden_wave(p=20, visits=4, effect=0, seed=seed) for seed in range(5)]
+    found = fits(name, datasets, n_components=3, **({"s": "lambda.min"} if name == "glmnet" else {}))
+    assert sum(len(fit.answer.selected) == 0 for fit in found) >= 2
+
+
+def test_glmnets_least_error_has_a_smaller_penalty_than_its_default():
     need("glmnet")
-    rows = fitted("glmnet", hidden_wave(), default={"n_components": 8}, least={"n_components": 8, "s": "lambda.min"})
-    assert rows["least"].info["lambda"] < rows["default"].info["lambda"]
+    (default,), (least,) = (fits("glmnet", [hidden_wave()], n_components=8, **s) for s in ({}, {"s": "lambda.min"}))
+    assert least.info["lambda"] < default.info["lambda"]
 
 
+@pytest.mark.slow
 def test_adelie_is_cross_validated_as_by_its_own_function(folder):
     need("adelie")
     write("competitors/adelie.yaml", find_method("adelie").conda.file.read_text())
@@ -231,33 +238,36 @@ def test_adelie_is_cross_validated_as_by_its_own_function(folder):
         "competitors/both.py",
         """
         #| environment: adelie.yaml
-        #| warm_up: false
         import adelie, numpy as np
         from competitors import Fit
-        from competitors.adelie import cross_validate
+        from competitors.adelie import held_out_errors
 
         def fit(data, seed):
             X, Y = data.X[:, :, ::10].copy(), data.Y[:, ::10].copy()
             design = np.asfortranarray(X.reshape(len(X), -1))
-            own = adelie.cv_grpnet(design, adelie.glm.multigaussian(Y), groups=np.arange(0, 18, 3), seed=1)
+            own = adelie.cv_grpnet(design, adelie.glm.multigaussian(Y), groups=np.arange(0, 12, 3), seed=1)
             folds = np.split(np.random.RandomState(1).choice(len(X), len(X), replace=False), 5)
-            splits = [(np.setdiff1d(range(len(X)), test), test) for test in folds]
-            lambdas, errors = cross_validate(X, Y, splits, (0.1,), 100)
-            np.testing.assert_allclose(lambdas, own.lmdas)
+            errors = held_out_errors(X, Y, [(np.setdiff1d(range(len(X)), test), test) for test in folds], own.lmdas)
             # Its loss is half the mean square, less a constant.
             np.testing.assert_allclose((errors - errors[0]) / 6, own.avg_losses - own.avg_losses[0], atol=1e-4)
             return Fit([])
         """,
     )
-    fitted("both", hidden_wave(), only={})
+    fits("both", [hidden_wave()])
 
 
-def test_fosr_vs_is_not_shifted_by_the_level_of_the_response(folder):
+@pytest.mark.slow
+def test_fosr_vs_is_not_shifted_by_the_level_of_the_response():
     need("fosr_vs")
     data = paper_data(n=60, p=3, p0=1, snr=10, regime="easy", model="function-on-scalar")
-    Y, Y_test = (50 + values[:, ::4] for values in (data.Y, data.Y_test))
-    rows = fitted("fosr_vs", Dataset(data.X, Y, data.X_test, Y_test), only={"max.iter_num": 1})
-    assert rows["only"].scores["r2_test"] > 0.7
+    data = Dataset(data.X, 50 + data.Y[:, ::4], data.X_test, 50 + data.Y_test[:, ::4])
+    assert r2(*fits("fosr_vs", [data], **{"max.iter_num": 1}), data) > 0.7
+
+
+def test_a_response_with_too_few_components_to_project_on_is_named():
+    data = hidden_wave()
+    with pytest.warns(UserWarning, match="all 2 of the response's FPCs"):
+        screening.fit(Data(data.X, data.X[:, 0, ::29] + data.Y[:, ::29], data.grid_x, data.grid_y[::29]), 1)
 
 
 @pytest.mark.parametrize(

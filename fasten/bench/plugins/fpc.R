@@ -1,5 +1,5 @@
 # FPC scores for methods that work on matrices, and the way back to surfaces. Every R method can call these.
-# model/fpc.py is the same in Python, and has the full description.
+# model/fpc.py has fpc_scores and fpc_fit in Python, with their full description.
 
 # `n_components` is K = L, or c(K, L). Returns X (n × p·L), Y (n × K), and the feature of each column of X.
 # With basis = "response", curves are projected on the response's FPCs if it is a curve too, as FAStEN does.
@@ -27,10 +27,15 @@ fpc_tuned <- function(data, error, n_components = NULL, basis = "own") {
   whole <- fpc_scores(data, max(.COUNTS), basis)$components
   cut <- function(K, L) .fpc_problem(lapply(whole$features, .leading, L), .leading(whole$response, K))
   rank <- function(variable) max(1, sum(colSums(variable$scores != 0) > 0))
+  most_L <- max(vapply(whole$features, rank, 0))
   best <- .tune_components(function(K, L) {
     fpc <- cut(K, L)
     error(fpc) + 1 - sum(fpc$Y^2) / nrow(fpc$Y)  # The response has a total variance of 1.
-  }, rank(whole$response), max(vapply(whole$features, rank, 0)))
+  }, rank(whole$response), most_L)
+  shared <- basis == "response" && !is.null(data$grid_y)
+  if (shared && best[2] == most_L && most_L < min(max(.COUNTS), length(data$grid_x), dim(data$X)[1] - 1)) {
+    warning("The features are projected on all ", most_L, " of the response's FPCs, and may need more.")
+  }
   cut(best[1], best[2])
 }
 

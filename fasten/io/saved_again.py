@@ -45,7 +45,7 @@ def _typed(texts: pd.Series, mark: str) -> pd.Series:
             return pd.to_numeric(given).reindex(texts.index)
         except ValueError:
             pass
-    numbers = {text: float(text) if text.lstrip("-") == "inf" else parse(text, mark) for text in given.unique()}
+    numbers = {text: float(text) if text.lstrip("-").lower() == "inf" else parse(text, mark) for text in given.unique()}
     if None in numbers.values():
         return texts
     is_whole = all(text.lstrip("-").isdecimal() for text in numbers)

@@ -6,7 +6,7 @@ Cross-validation chooses the numbers of components, unless `n_components` gives 
 # | title: Group lasso
 # | requires: skglm
 # | read_only: true
-# | seconds: 20
+# | seconds: 60
 # | memory: 3
 
 from functools import partial

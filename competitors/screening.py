@@ -5,7 +5,7 @@ Cross-validation chooses the numbers of components, unless `n_components` gives 
 
 # | title: Screening
 # | read_only: true
-# | seconds: 1.5
+# | seconds: 3
 # | memory: 1
 
 from dataclasses import replace

@@ -9,7 +9,14 @@ scenarios:
   - {<<: *paper, strength_ratio: 10}
   - {<<: *paper, regime: [ridge, historical]}
   - {<<: *paper, correlation: 0.7, measurement_noise: 0.5, smoothness: 1.5, noise_df: 4, strength_ratio: 4}
-methods: [fasten, fasten_plus, oracle, screening, group_lasso, glmnet]
+methods:
+  - fasten
+  - fasten_plus
+  - oracle
+  - screening
+  - group_lasso
+  - glmnet
+  - {name: glmnet, label: glmnet_min, options: {s: lambda.min}}
 figures:
   - {kind: by_scenario}
   - {kind: ranking}

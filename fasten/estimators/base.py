@@ -88,6 +88,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         *,
         feature_names: Sequence[str] | None = None,
         groups: Any = None,
+        row_time: Any = None,
         y: Any = None,
     ) -> Self:
         """Select features and estimate their surfaces.
@@ -146,7 +147,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         with using_threads(self.n_threads), showing_progress(self.progress):
             features = without_gaps(data.features) if fills else data.features
             values = whole_response(data.response, fills)
-            doubts = self._fit(features, Variable.response(values, data.response.grid.points, n_rows), data.groups)
+            doubts = self._fit(features, Variable.response(values, data.response.grid.points, n_rows), data.groups, row_time)
             self.intake_ = Intake.of(data.features, self.selected_, data.response, fills)
         for doubt in [*doubts, *_doubts_of_response(values)]:
             warnings.warn(doubt, FitWarning, stacklevel=2)

@@ -8,18 +8,19 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.features import Features
-from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.dense_check import dense_doubts
-from fasten.estimators.sparse import SparseFitter
-from fasten.estimators.stacking import stack
+from fasten.estimators.start import find_start
 from fasten.paths.criteria import PathSearch
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
-from fasten.plus.outliers import is_one_sided
-from fasten.plus.rivals import Effect
-from fasten.plus.subjects import number_subjects
+from fasten.plus.effects import Effect, inclusion
+from fasten.plus.estimates import estimates
+from fasten.plus.model import Data, Fit
+from fasten.plus.noise import Dependence, number_subjects
+from fasten.plus.outliers import is_one_sided, mild_weights
+from fasten.plus.search import Search
+from fasten.plus.uncertainty import Uncertainty
 from fasten.runtime.checks import check_choice, check_fraction
 
 
@@ -190,7 +191,7 @@ class FAStENPlus(FunctionalRegressor):
         check_is_fitted(self, "selected_")
         if not self.has_coef_interval:
             raise ValueError("The surfaces of goal='predict' are shrunk to predict, and have no intervals.")
-        variances = self._uncertainty.surface_variances(Grid(self.grid_y_).weights)
+        variances = self._uncertainty.surface_variances()
         quantile = _quantile(level)
         margins = self._in_user_layout([quantile * np.sqrt(variance) for variance in variances], self.grids_x_)
         if isinstance(margins, list):
@@ -242,33 +243,36 @@ class FAStENPlus(FunctionalRegressor):
         check_choice("goal", self.goal, ("select", "predict"))
         check_choice("weigh_rows", self.weigh_rows, (True, False))
 
-    def _fit(self, features: Features, response: Variable, groups: Any) -> list[str]:
-        keep, subjects = _kept_indices(self.keep, features, self.max_selected), number_subjects(groups)
-        if self.goal == "predict" and subjects is not None and subjects.max() < 2:
-            raise ValueError("goal='predict' holds subjects out, so it needs at least 3; groups has 2.")
+    def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
+        keep, subjects = _kept_indices(self.keep, features, self.max_selected).tolist(), number_subjects(groups)
+        data = Data(features, response, Dependence.of(len(features), subjects, row_time), self.weigh_rows)
+        fit = Fit.empty(data)
         solver = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected)
-        fitter = SparseFitter(features, subjects, keep, self.basis, self.n_components, solver, self.weigh_rows)
-        fit = fitter.fit(response)
-        self.inclusion_, self._effects, self.row_weights_ = fit.inclusion(keep), fit.effects, fit.rows.weights
-        self.concurrent_ = {term.feature: term.lag for term in fit.terms}
-        self.n_components_ = fit.n_components
-        self.path_ = path_table([("first", fit.n_components, fit.choice.path)], fit.choice.path)
-        if self.goal == "predict":
-            stacked = stack(fitter, fit, response, fitter.folds(self.random_state))
-            self._store(features, response, stacked.surfaces, stacked.rows.mean)
-            self._uncertainty, self.stack_weights_ = stacked.uncertainty, stacked.weights
-        else:
-            self._store(features, response, fit.surfaces, fit.rows.mean)
-            self._uncertainty, self.stack_weights_ = fit.uncertainty, {"sparse": 1.0}
-        is_capped = self.max_selected is not None and features.n_features > len(fit.surfaces) >= self.max_selected
-        doubts = [self._cap_doubt()] if is_capped else []
-        if is_one_sided(fit.residuals, fit.rows.weights):
+        start = find_start(features, data.cosines, response, fit.posterior.noise, self.basis, self.n_components, solver)
+        self.n_components_ = start.n_components
+        self.path_ = path_table([("first", start.n_components, start.path)], start.path)
+        varying = [j for j in keep if data.cosines[:, j].any()]
+        search = Search(varying, (self.max_selected or features.n_features) - len(keep) + len(varying))
+        fit = search.run(fit, [*varying, *(j for j in start.support if j not in keep)][: search.limit])
+        weights = mild_weights(fit.posterior.noise.weights)
+        if np.any(weights != fit.posterior.noise.weights):
+            fit = fit.moved(fit.terms, fit.posterior.next_blocks(weights))
+        found = estimates(fit, keep, self.goal == "predict")
+        self._store(features, response, found.surfaces, fit.posterior.noise.mean)
+        self.inclusion_ = inclusion(features.n_features, search.effects, search.further, keep)
+        self._effects, self._uncertainty, self.row_weights_ = search.effects, found.uncertainty, weights
+        self.concurrent_ = {j: slope.term.lag for j, slope in sorted(fit.terms.slopes.items()) if not slope.term.blur}
+        self.variance_shares_ = found.variance_shares
+        self.stack_weights_ = {"sparse": 1.0} | ({"background": 1.0} if self.goal == "predict" else {})
+        self._debug = fit
+        doubts = [self._cap_doubt()] if search.is_capped else []
+        if is_one_sided(found.residuals, weights):
             doubts.append(
-                f"{np.sum(fit.rows.weights < 1)} rows count for less (see row_weights_), and most lie on one side of "
+                f"{np.sum(weights < 1)} rows count for less (see row_weights_), and most lie on one side of "
                 "the fit. If they are no errors, Y is skewed, and the model misses its mean. Transform Y, or pass "
                 "weigh_rows=False (--no-weigh-rows)."
             )
-        return doubts + (dense_doubts(fitter, fit, response, self.random_state) if self.goal == "select" else [])
+        return doubts
 
 
 def _kept_indices(keep: Any, features: Features, max_selected: int | None) -> np.ndarray:

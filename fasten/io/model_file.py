@@ -22,7 +22,7 @@ from fasten.estimators.plus import FAStENPlus
 from fasten.io.arrays import read_archive
 from fasten.io.atomic import atomic_file
 from fasten.io.formats import Format, FormatError
-from fasten.plus.rivals import Effect
+from fasten.plus.effects import Effect
 from fasten.plus.uncertainty import Uncertainty
 
 MODEL = Format("model", 2)

@@ -1,151 +1,162 @@
 """Effects that act point by point: Y(t) = … + β_j(t) X_j(t − lag).
 
-Such a surface lies on one diagonal. No smooth prior can draw it, and a rough feature's effect is then lost in many
-components. But it has few parameters, a polynomial β_j, so it is fitted by least squares before the smooth surfaces.
-
-The noise along t may have any covariance. So every test takes the rows' own contributions u_i to a score, and compares
-Σ u_i with its empirical covariance Σ u_i u_iᵀ. That needs only independent rows.
+Such a surface lies along one diagonal, so it does not separate into a kernel in s and one in t. But β_j has only a few
+coefficients. So these terms are part of the mean of T. Once `Posterior.whitened` has been applied to them and to T, they
+are a linear regression with unit noise, under the same likelihood as all else.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.special import chdtri, softmax
 
+from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
-from fasten.plus import constants
-from fasten.plus.lags import WINDOWS, shifted
-from fasten.plus.rivals import Effect
+from fasten.plus.evidence import log_sum
+from fasten.plus.kernels import cosines
+from fasten.plus.posterior import Posterior
+from fasten.plus.response import Response
+from fasten.plus.screen import Screen
+
+DEGREES, SCREEN_DEGREES = 12, 3  # Of the polynomials that draw β.
+DECAYS = (1, 2, 4, 10)  # The prior variance of degree d is (1 + d)^−decay.
+SIGNALS = 10.0 * 4.0 ** np.arange(16)  # What a term may add to the whitened sum of squares.
+BLURS = (0.0, 0.02, 0.04, 0.08, 0.16)  # The sd of a band along the diagonal, as a share of the domain.
+
+
+def shared_points(feature: Grid, response: Grid) -> np.ndarray | None:
+    """(m_t,) the place of each point of the response on the feature's grid, or −1. None if they share too few.
+
+    Grids of one size and spacing are matched by position, as Monday's hours are with Tuesday's.
+    """
+    if feature.points is None or response.points is None or min(feature.size, response.size) <= SCREEN_DEGREES:
+        return None
+    if feature.size == response.size and np.allclose(feature.unit, response.unit):
+        return np.arange(response.size)
+    nearest = np.abs(response.points[:, None] - feature.points).argmin(axis=1)
+    is_shared = np.abs(feature.points[nearest] - response.points) < 1e-3 * np.diff(response.points).min()
+    return np.where(is_shared, nearest, -1) if is_shared.sum() > SCREEN_DEGREES else None
 
 
 @dataclass(frozen=True)
-class ConcurrentTerm:
-    """`slope` (m,) is β(t), and `variance` that of its estimate. `lag` is in grid points."""
+class Term:
+    """`lag` counts the feature's grid points. With a `blur`, the term takes a local mean of X_j about t − lag."""
 
     feature: int
     lag: int
-    slope: np.ndarray
-    variance: np.ndarray
+    blur: float
+    curves: Variable
+    places: np.ndarray
+    response: Response
 
-    def of(self, centred: np.ndarray) -> np.ndarray:
-        return np.asarray(shifted(centred, self.lag) * self.slope)
+    @cached_property
+    def placement(self) -> np.ndarray:
+        """(m_s, m_t), from the feature's values to the curve that β multiplies."""
+        grid, sources = self.curves.grid, self.places - self.lag
+        is_inside = (self.places >= 0) & (sources >= 0) & (sources < grid.size)
+        distances = grid.unit[:, None] - grid.unit[sources * is_inside]
+        weights = np.exp(-((distances / self.blur) ** 2) / 2) * grid.weights[:, None] if self.blur else distances == 0
+        weights = weights / weights.sum(axis=0) * is_inside * (self.curves.sd > 0)[:, None]
+        return np.asarray(weights * (self.response.scale > 0) / self.curves.size)
 
+    @cached_property
+    def polynomials(self) -> np.ndarray:
+        return _polynomials(self.response.grid, DEGREES)
 
-def on_diagonal(values: np.ndarray, lag: int, divisors: np.ndarray) -> np.ndarray:
-    """(m, m) with values[t] / divisors[s] at s = t − lag. With quadrature weights as divisors, that is the surface."""
-    return np.asarray(np.eye(len(values), k=lag) * values / divisors[:, None])
-
-
-def fit_concurrent(
-    pool: dict[int, tuple[int, Variable]], response: Variable, n_features: int, max_selected: int
-) -> tuple[list[ConcurrentTerm], list[Effect]]:
-    """Choose among `pool`, which has the lag and the values of each feature, and estimate the slopes."""
-    features = np.array(list(pool))
-    X = np.array([shifted(variable.centred, lag) / variable.size for lag, variable in pool.values()])
-    testing = _Regression(X, response, WINDOWS)
-    chosen = _stepwise(
-        testing, chdtri(WINDOWS, constants.LEVEL / max(n_features, constants.FEWEST_RIVALS)), max_selected
-    )
-    if not chosen:
-        return [], []
-    effects = [Effect(features[members], shares) for members, shares in (_rivals(testing, chosen, j) for j in chosen)]
-    counts = np.unique(np.minimum(constants.DEGREES, response.grid.size))
-    final = min((_Regression(X[chosen], response, count) for count in counts), key=_Regression.held_out_error)
-    terms = []
-    for j, slope, variance in zip(features[chosen].tolist(), *final.slopes(), strict=True):
-        lag, variable = pool[j]
-        terms.append(ConcurrentTerm(j, lag, slope / variable.size, variance / variable.size**2))
-    return terms, effects
-
-
-class _Regression:
-    """Of the response on (features, n, m) curves, each times `count` Legendre polynomials in t."""
-
-    def __init__(self, X: np.ndarray, response: Variable, count: int) -> None:
-        self.X, self._Y, self._weights = X, response.centred / response.size, response.grid.weights
-        self._size, self._count = response.size, count
-        self._polynomials = legvander(2 * response.grid.unit - 1, count - 1)
-        self._gram, self._moment = self._gram_of(X), self._contributions(X, self._Y).sum(axis=0)
-
-    def residuals(self, chosen: list[int]) -> np.ndarray:
-        columns = self._columns(chosen)
-        return self._Y - self._fitted(
-            self.X[chosen], _solve(self._gram[np.ix_(columns, columns)], self._moment[columns])
+    @cached_property
+    def design(self) -> np.ndarray:
+        """(degrees, n, K), what each coefficient of β adds to T."""
+        return np.asarray(
+            self.curves.centred @ self.placement @ (self.polynomials.T[:, :, None] * self.response.projector)
         )
 
-    def errors(self, chosen: list[int]) -> np.ndarray:
-        """(n,) integrated squared residuals."""
-        return np.asarray(self.residuals(chosen) ** 2 @ self._weights)
-
-    def statistics(self, chosen: list[int], candidates: list[int]) -> np.ndarray:
-        """Chi-square statistics for adding each candidate, from the part of its score that the chosen ones leave."""
-        inside, outside, residuals = self._columns(chosen), self._columns(candidates), self.residuals(chosen)
-        overlap = _solve(self._gram[np.ix_(inside, inside)], self._gram[np.ix_(inside, outside)])
-        scores = self._contributions(self.X[candidates], residuals)
-        floor = 1e-9 * np.mean(scores**2) + 1e-300
-        scores -= self._contributions(self.X[chosen], residuals) @ overlap
-        by_candidate = scores.reshape(len(scores), len(candidates), self._count).swapaxes(0, 1)
-        sums = by_candidate.sum(axis=1, keepdims=True)
-        covariances = by_candidate.swapaxes(1, 2) @ by_candidate + floor * len(scores) * np.eye(self._count)
-        return np.asarray((sums @ np.linalg.solve(covariances, sums.swapaxes(1, 2))).ravel())
-
-    def held_out_error(self) -> float:
-        """Over folds of neighbouring rows, so that the rows of a subject mostly share one."""
-        error = 0.0
-        for rows in np.array_split(np.arange(len(self._Y)), constants.FOLDS):
-            X, Y = self.X[:, rows], self._Y[rows]
-            coef = _solve(self._gram - self._gram_of(X), self._moment - self._contributions(X, Y).sum(axis=0))
-            error += np.sum((Y - self._fitted(X, coef)) ** 2 @ self._weights)
-        return error
-
-    def slopes(self) -> tuple[np.ndarray, np.ndarray]:
-        """(features, m) estimates, and their variances by the sandwich formula."""
-        everything = list(range(len(self.X)))
-        influence = _solve(self._gram, self._contributions(self.X, self.residuals(everything)).T)
-        to_curves = self._size * self._polynomials
-        variances = np.sum((to_curves @ influence.reshape(len(self.X), self._count, -1)) ** 2, axis=2)
-        return _solve(self._gram, self._moment).reshape(len(self.X), -1) @ to_curves.T, variances
-
-    def _columns(self, chosen: list[int]) -> np.ndarray:
-        return (np.array(chosen, dtype=np.intp)[:, None] * self._count + np.arange(self._count)).ravel()
-
-    def _fitted(self, X: np.ndarray, coef: np.ndarray) -> np.ndarray:
-        return np.asarray(np.einsum("jit,jt->it", X, coef.reshape(len(X), self._count) @ self._polynomials.T))
-
-    def _contributions(self, X: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """(n, features · count)."""
-        return ((X * (residuals * self._weights)) @ self._polynomials).swapaxes(0, 1).reshape(len(residuals), -1)
-
-    def _gram_of(self, X: np.ndarray) -> np.ndarray:
-        by_point = np.ascontiguousarray(X.transpose(2, 0, 1))
-        pairs = self._weights[:, None, None] * self._polynomials[:, :, None] * self._polynomials[:, None]
-        gram = np.tensordot(by_point @ by_point.swapaxes(1, 2), pairs, axes=(0, 0))
-        return gram.transpose(0, 2, 1, 3).reshape(len(X) * self._count, -1)
+    def log_prior(self) -> float:
+        """Half the prior is on no lag, and half on no blur."""
+        return float(np.log(0.25 / (self.curves.grid.size if self.lag else 1) / (len(BLURS) - 1 if self.blur else 1)))
 
 
-def _stepwise(regression: _Regression, bar: float, max_selected: int) -> list[int]:
-    """Add the significant feature that lowers the error most, until there is none. Then drop what has become idle."""
-    chosen: list[int] = []
-    while len(chosen) < max_selected and (others := [j for j in range(len(regression.X)) if j not in chosen]):
-        significant = np.array(others)[regression.statistics(chosen, others) > bar].tolist()
-        if not significant:
-            break
-        chosen.append(min(significant, key=lambda j: regression.errors([*chosen, j]).sum()))
-    for j in list(chosen):
-        others = [k for k in chosen if k != j]
-        if regression.statistics(others, [j])[0] <= bar:
-            chosen = others
-    return chosen
+@dataclass(frozen=True)
+class Slope:
+    """A term with the (degrees,) prior variances of its coefficients, and what it cost to choose them and the term."""
+
+    term: Term
+    variances: np.ndarray
+    charge: float
 
 
-def _rivals(regression: _Regression, chosen: list[int], j: int) -> tuple[list[int], np.ndarray]:
-    """A rival whose rows' errors are higher by z standard errors is taken to be exp(−z²/2) times as likely."""
-    members, others = [j, *(k for k in range(len(regression.X)) if k not in chosen)], [k for k in chosen if k != j]
-    losses = np.array([regression.errors([*others, k]) for k in members]) - regression.errors(chosen)
-    z = np.maximum(losses.sum(axis=1), 0) / (np.linalg.norm(losses, axis=1) + 1e-9 * regression.errors(others).sum())
-    return members, softmax(-(z**2) / 2)
+class Regression:
+    """Of the whole of T on the `slopes`, under the covariance of a `posterior`."""
+
+    def __init__(self, slopes: list[Slope], T: np.ndarray, posterior: Posterior) -> None:
+        self._posterior, self._y = posterior, posterior.whitened(T[None])[0]
+        columns = [posterior.whitened(one.term.design) * np.sqrt(one.variances)[:, None] for one in slopes]
+        self._slopes, self._X = slopes, np.vstack([np.empty((0, len(self._y))), *columns])
+        self._owners = np.repeat([one.term.feature for one in slopes], [len(own) for own in columns])
+        self._precision = np.eye(len(self._X)) + self._X @ self._X.T
+
+    def coefficients(self) -> list[np.ndarray]:
+        mean = np.linalg.solve(self._precision, self._X @ self._y)
+        return [mean[self._owners == one.term.feature] * np.sqrt(one.variances) for one in self._slopes]
+
+    def covariances(self) -> list[np.ndarray]:
+        covariance, found = np.linalg.inv(self._precision), []
+        for one in self._slopes:
+            own, sd = self._owners == one.term.feature, np.sqrt(one.variances)
+            found.append(covariance[np.ix_(own, own)] * np.outer(sd, sd))
+        return found
+
+    def complexity(self) -> float:
+        """The log likelihood with the coefficients at their mean, less that with them integrated out."""
+        moment = self._X @ self._y
+        return float(np.linalg.slogdet(self._precision)[1] + np.sum(np.linalg.solve(self._precision, moment) ** 2)) / 2
+
+    def evidence(self, term: Term, without: int) -> tuple[float, Slope]:
+        """The log Bayes factor of a term, times the prior of its lag and blur, in place of any of feature `without`."""
+        others, own = self._owners != without, self._posterior.whitened(term.design)
+        both = np.vstack([own, self._y])
+        overlap = (self._X @ both.T)[others]
+        gram = both @ both.T - overlap.T @ np.linalg.solve(self._precision[np.ix_(others, others)], overlap)
+        spectra = (1.0 + np.arange(len(own))) ** -np.array(DECAYS)[:, None]
+        spectra /= (spectra @ np.sum(own**2, axis=1))[:, None] + 1e-300
+        roots = np.sqrt(spectra)
+        values, vectors = np.linalg.eigh(gram[:-1, :-1] * roots[:, None] * roots[:, :, None])
+        squares = ((roots * gram[-1, :-1])[:, None] @ vectors) ** 2
+        ratios = SIGNALS[:, None] * np.maximum(values, 0)[:, None]
+        factors = np.sum(SIGNALS[:, None] * squares / (1 + ratios) - np.log1p(ratios), axis=2) / 2
+        total = log_sum(factors) - np.log(factors.size) + term.log_prior()
+        decay, signal = np.unravel_index(factors.argmax(), factors.shape)
+        return total, Slope(term, spectra[decay] * SIGNALS[signal], total - factors.max())
 
 
-def _solve(gram: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return np.linalg.solve(gram + 1e-10 * gram.diagonal().max(initial=1e-200) * np.eye(len(gram)), right)
+def likeliest_lag(curves: Variable, places: np.ndarray, response: Response, posterior: Posterior) -> int:
+    """The lag along which the residuals follow the feature most, up to half the domain."""
+    products = curves.centred.T @ posterior.dual @ (response.projector @ posterior.rotation).T
+    lags = np.arange(-(curves.grid.size // 2), curves.grid.size // 2 + 1)
+    sources = places - lags[:, None]
+    is_inside = (places >= 0) & (sources >= 0) & (sources < curves.grid.size)
+    along = products[sources * is_inside, np.arange(len(places))] * is_inside
+    scores = np.sum((along @ _polynomials(response.grid, SCREEN_DEGREES)) ** 2, axis=1)
+    return int(lags[scores.argmax()])
+
+
+def merits(screen: Screen, these: slice, size: int, places: np.ndarray, response: Response, posterior: Posterior) -> np.ndarray:
+    """Rough chi-square statistics at the best lag, for `these` features, which have one grid of this `size`."""
+    count = len(screen.values)
+    lags = np.unique(np.round(np.linspace(-0.5, 0.5, 2 * count + 1) * size).astype(int))
+    sources = places - lags[:, None]
+    is_inside = (places >= 0) & (sources >= 0) & (sources < size)
+    in_t = _polynomials(response.grid, SCREEN_DEGREES)[:, :, None] * (response.projector @ posterior.rotation)[:, None]
+    in_s = cosines(size, count)[sources * is_inside] * is_inside[:, :, None]
+    patterns = (in_t.reshape(len(places), -1).T @ in_s).reshape(len(lags) * SCREEN_DEGREES, -1, count)
+    patterns = (patterns / np.abs(patterns).max()).astype(np.float32)
+    moments = screen.moments(posterior.dual)[these]
+    scores = moments.reshape(len(moments), -1) @ patterns.reshape(len(patterns), -1).T
+    squares = scores**2 / (screen.squares[these] @ np.sum(patterns**2, axis=1).T + 1e-20) * screen.values.shape[2]
+    return np.asarray(np.max(squares.reshape(len(moments), len(lags), -1).sum(axis=2) + 6 * (lags == 0), axis=1))
+
+
+def _polynomials(grid: Grid, count: int) -> np.ndarray:
+    """(m, count), orthonormal in L²([0, 1])."""
+    count = min(count, grid.size)
+    return np.asarray(legvander(2 * grid.unit - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1))

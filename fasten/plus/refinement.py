@@ -1,118 +1,120 @@
-"""Give each surface a width of its own: one step of expectation propagation.
+"""Let each surface be flat in most places and still have sharp peaks: one step of expectation propagation.
 
-A separable prior has a closed form, but makes all surfaces equally smooth. So divide each feature's
-prior out of its posterior. What is left says all that the data know of that surface, as a few
-measurements z_i = φ_iᵀ B ψ_i + N(0, 1). Average the surface over three pairs of widths,
-weighted by their evidence on these. Then let the joint model absorb the changes, so that correlated
-features stay consistent with each other.
+A normal prior makes a surface equally smooth everywhere. So divide each feature's prior out of the posterior. What is
+left says all that the data know of that surface, as a few measurements z_i = φ_iᵀ B ψ_i + N(0, 1). Estimate the surface
+from these on a radial basis whose heights have heavy tails, averaged over three pairs of widths. Then let the joint
+model absorb the changes, so that correlated features stay consistent with each other.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import softmax
 
+from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.heavy_tails import posterior_mean, whitened
-from fasten.plus.smoothness import knot_functions
-from fasten.plus.surfaces import SurfaceFit
+from fasten.plus.kernels import SMOOTH, knots
+from fasten.plus.model import Fit
+from fasten.plus.response import WIDTHS_T, reciprocal
 
 
 @dataclass(frozen=True)
 class _Measurements:
-    """z = diag(in_s B in_tᵀ) + N(0, I). `to_theta` maps a surface's rows to those of Θ_j."""
+    """z = diag(in_s B in_tᵀ) + N(0, I). `to_theta` maps a surface's rows to those of Θ_j.
+
+    `log_evidence` is that of z under the feature's prior in the model.
+    """
 
     z: np.ndarray
     in_s: np.ndarray
     in_t: np.ndarray
     to_theta: np.ndarray
     precision: np.ndarray
+    log_evidence: float
 
 
-def refined_surfaces(fit: SurfaceFit, features: list[Variable], response: Variable) -> list[np.ndarray]:
-    posterior = fit.posterior
-    surfaces = fit.surfaces(posterior.mean)
-    if (
-        fit.width_t is None
-        or fit.boost
-        or np.count_nonzero(posterior.kept > constants.FAINTEST) > constants.MAX_MEASUREMENTS * len(features)
-    ):
+def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
+    """The (m_s, m_t) surfaces, between features and a response that have been divided by their scales."""
+    posterior, response = fit.posterior, fit.data.response
+    right, grid_t = posterior.unrotate @ response.basis.T, response.grid
+    left = {
+        j: fit.data.candidate(j).dictionary.basis @ fit.factors[j][:, : own.stop - own.start]
+        for j, own in fit.columns.items()
+    }
+    surfaces = {j: left[j] @ posterior.mean[own] @ right for j, own in fit.columns.items()}
+    grids = {j: fit.data.features.single(j).grid for j in surfaces}
+    curved = [found.shares.sum(axis=1)[: len(SMOOTH)] for j, found in fit.terms.surfaces.items() if grids[j].size > 1]
+    if not surfaces:
         return surfaces
-    widths = np.clip(np.add.outer((-1, 0, 1), [fit.width_s, fit.width_t]), 0, len(constants.WIDTHS) - 1)
-    grids = max((feature.grid for feature in features), key=lambda grid: grid.size), response.grid
-    if (
-        np.prod([knot_functions(grid, int(w)).shape[1] for grid, w in zip(grids, widths[-1], strict=True)])
-        > constants.MAX_KNOTS
-    ):
-        return surfaces
-    to_rotated = (fit.basis * response.grid.weights[:, None] / response.size**2) @ posterior.rotation
-    parts = zip(fit.left, fit.by_feature(posterior.spectrum.vectors), fit.by_feature(posterior.mean), strict=True)
+    shares = np.sum(curved, axis=0) + 1e-9 if curved else np.ones(len(SMOOTH))
+    width_s = round(float(np.average(SMOOTH, weights=shares)))
+    width_t = round(softmax(posterior.kernel_likelihoods[-len(WIDTHS_T) :]) @ WIDTHS_T) if len(right) > 1 else 2
+    widths = np.clip(np.add.outer((-1, 0, 1), [width_s, width_t]), 0, len(constants.WIDTHS) - 1)
 
-    # The mean level of a surface, and its variation about that, each get a variance in the feature's units.
-    units = np.array([scale / feature.size**2 for scale, feature in zip(fit.scales, features, strict=True)])
-    levels = np.array([f.grid.weights @ b @ response.grid.weights for f, b in zip(features, surfaces, strict=True)])
-    spreads = [
-        f.grid.weights @ (b - m) ** 2 @ response.grid.weights
-        for f, b, m in zip(features, surfaces, levels, strict=True)
-    ]
-    total = posterior.gains @ (fit.right**2 @ response.grid.weights)
-    level = np.mean(levels**2 / units) + 0.2 * total / len(features)
-    spread = np.mean(spreads / units) + 0.2 * total / len(features)
-    refined, pulls = [], []
-    for feature, part, old, unit in zip(features, parts, surfaces, units, strict=True):
-        m = _measure(fit, to_rotated, feature, *part)
-        ladder = [_Candidate(m, feature, response, pair, unit * level, unit * spread) for pair in widths]
-        shares = softmax([candidate.log_evidence for candidate in ladder])
+    # The mean level of a surface, and its variation about that, each get a variance in proportion to its prior's.
+    units = {j: grids[j].weights @ np.sum((fit.data.candidate(j).dictionary.basis @ fit.factors[j]) ** 2, axis=1) for j in surfaces}
+    levels = {j: grids[j].weights @ b @ grid_t.weights for j, b in surfaces.items()}
+    spreads = [grids[j].weights @ (b - levels[j]) ** 2 @ grid_t.weights / units[j] for j, b in surfaces.items()]
+    level = np.mean([levels[j] ** 2 / units[j] for j in surfaces]) + 0.2 * posterior.scale / len(surfaces)
+    spread = np.mean(spreads) + 0.2 * posterior.scale / len(surfaces)
+
+    to_rotated, refined = response.projector @ posterior.rotation, dict(surfaces)
+    change, pull = np.zeros_like(posterior.mean), np.zeros_like(posterior.mean)
+    for j, own in fit.columns.items():
+        feature = Variable.feature(fit.data.features, j)
+        n_knots = np.prod([_knot_functions(grid, int(w)).shape[1] for grid, w in zip((grids[j], grid_t), widths[-1], strict=True)])
+        if n_knots > constants.MAX_KNOTS or n_knots == 1:
+            continue
+        m = _measure(fit, j, feature, to_rotated)
+        if len(m.z) > constants.MAX_MEASUREMENTS:
+            continue
+        ladder = [_Radial(m, grids[j], grid_t, pair, units[j] * level, units[j] * spread) for pair in widths]
+        shares = softmax([m.log_evidence - constants.OWN_MARGIN, *(one.log_evidence for one in ladder)])
         shares[shares < constants.NEGLIGIBLE_SHARE] = 0
-        surface = sum(share * one.mean() for one, share in zip(ladder, shares, strict=True) if share) / shares.sum()
-        refined.append(surface * np.outer(feature.sd > 0, response.sd > 0))
-        change = m.to_theta @ (refined[-1] - old) @ to_rotated
-        pulls.append((change, np.einsum("kab,bk->ak", m.precision, change)))
-    change, pull = (np.concatenate(arrays) for arrays in zip(*pulls, strict=True))
-    vectors = posterior.spectrum.vectors
-    joint = (pull - vectors @ (posterior.kept * (vectors.T @ pull))) * posterior.gains
-    refined = [surface + spill for surface, spill in zip(refined, fit.surfaces(joint - change), strict=True)]
-    # The step can overshoot where features are many for the rows. Its residuals then grow severalfold.
-    is_sound = _misfit(refined, features, response) <= 2 * _misfit(surfaces, features, response)
-    return refined if is_sound else surfaces
+        parts = (share * one.mean() for one, share in zip(ladder, shares[1:], strict=True) if share)
+        refined[j] = sum(parts, start=shares[0] * surfaces[j]) / shares.sum()
+        change[own] = m.to_theta @ (refined[j] - surfaces[j]) @ to_rotated
+        pull[own] = np.einsum("kab,bk->ak", m.precision, change[own])
+    joint = (pull - posterior.vectors @ (posterior.kept * (posterior.vectors.T @ pull))) * posterior.gains
+    # The step can overshoot where features are many for the rows. The residuals then grow severalfold.
+    residuals = posterior.residuals - posterior.F @ joint @ posterior.unrotate
+    if np.sum(residuals**2) > 2 * np.sum(posterior.residuals**2):
+        return surfaces
+    return {j: refined[j] + left[j] @ (joint - change)[own] @ right for j, own in fit.columns.items()}
 
 
-def _misfit(surfaces: list[np.ndarray], features: list[Variable], response: Variable) -> float:
-    terms = (one.centred @ (b * one.grid.weights[:, None]) for one, b in zip(features, surfaces, strict=True))
-    return float(np.sum((response.centred - sum(terms)) ** 2 @ response.grid.weights))
-
-
-def _measure(
-    fit: SurfaceFit, to_rotated: np.ndarray, feature: Variable, left: np.ndarray, vectors: np.ndarray, mean: np.ndarray
-) -> _Measurements:
-    gains = fit.posterior.gains
+def _measure(fit: Fit, j: int, feature: Variable, to_rotated: np.ndarray) -> _Measurements:
+    posterior, own = fit.posterior, fit.columns[j]
+    gains, vectors, scores = posterior.gains, posterior.vectors[own], posterior.F[:, own]
     # Per response component: the share of the prior variance that the data remove, along its eigenvectors.
-    removed, directions = np.linalg.eigh((vectors * fit.posterior.kept.T[:, None]) @ vectors.T)
+    removed, directions = np.linalg.eigh((vectors * posterior.kept.T[:, None]) @ vectors.T)
     remaining = np.maximum(1 - removed, 1e-14) * gains[:, None]
     component, which = np.nonzero(removed > constants.FAINTEST)
     picked, variance = directions[component, :, which], remaining[component, which]
     strength = np.sqrt(removed[component, which] / variance)
 
-    scores = feature.centred @ (left * feature.grid.weights[:, None])
-    to_theta = (scores / np.sum(scores**2, axis=0)).T @ feature.centred * feature.grid.weights
+    weights = feature.grid.weights * reciprocal(fit.data.candidate(j).scale)
+    to_theta = (scores / np.sum(scores**2, axis=0)).T @ feature.centred * weights
+    z, left = np.einsum("il,li->i", picked, posterior.mean[own][:, component]) / variance / strength, variance / gains[component]
     return _Measurements(
-        z=np.einsum("il,li->i", picked, mean[:, component]) / variance / strength,
+        z=z,
         in_s=picked * strength[:, None] @ to_theta,
         in_t=to_rotated.T[component],
         to_theta=to_theta,
         precision=(directions / remaining[:, None]) @ directions.transpose(0, 2, 1),
+        log_evidence=float(np.sum(np.log(left) - z**2 * left) / 2),
     )
 
 
-class _Candidate:
+class _Radial:
     """One pair of widths: B = level + (a sum over knots, less its own mean)."""
 
-    def __init__(
-        self, m: _Measurements, feature: Variable, response: Variable, widths: np.ndarray, level: float, spread: float
-    ) -> None:
-        self._s, self._t = knot_functions(feature.grid, int(widths[0])), knot_functions(response.grid, int(widths[1]))
-        self._means = np.outer(feature.grid.weights @ self._s, response.grid.weights @ self._t).ravel()
+    def __init__(self, m: _Measurements, grid_s: Grid, grid_t: Grid, widths: np.ndarray, level: float, spread: float) -> None:
+        self._s, self._t = _knot_functions(grid_s, int(widths[0])), _knot_functions(grid_t, int(widths[1]))
+        self._means = np.outer(grid_s.weights @ self._s, grid_t.weights @ self._t).ravel()
         self._z, self._flat, self._level = m.z, m.in_s.sum(axis=1) * m.in_t.sum(axis=1), level
         seen = (m.in_s @ self._s)[:, :, None] * (m.in_t @ self._t)[:, None]
         self._design = seen.reshape(len(m.z), len(self._means)) - np.outer(self._flat, self._means)
@@ -127,3 +129,16 @@ class _Candidate:
         heights, dual = posterior_mean(self._design, self._z, self._fixed, variances, constants.KNOT_SHARES)
         surface = self._s @ heights.reshape(self._s.shape[1], -1) @ self._t.T
         return np.asarray(surface + self._level * self._flat @ dual - self._means @ heights)
+
+
+def _knot_functions(grid: Grid, width: int) -> np.ndarray:
+    """Radial basis functions of one width, scaled so that independent unit heights give mean variance 1."""
+    return np.ones((1, 1)) if grid.size == 1 else _radial(grid.unit.tobytes(), width)
+
+
+@lru_cache(maxsize=256)
+def _radial(points: bytes, width: int) -> np.ndarray:
+    grid, length = Grid(np.frombuffer(points)), constants.WIDTHS[width]
+    centres = knots(int(np.ceil(constants.KNOTS_PER_WIDTH / length)) + 1)
+    functions = np.exp(-(((grid.unit[:, None] - centres) / length) ** 2))
+    return np.asarray(functions / np.sqrt(grid.weights @ np.sum(functions**2, axis=1)))

@@ -1,229 +1,271 @@
-"""Choose the features, with two kinds of Bayes factor in turn.
+"""Raise the log posterior of the terms, by rounds.
 
-The one in `evidence` learns its prior from the features that are in, and finds the weak ones of their kind. The one in
-`wide` assumes little, and finds those that act along other shapes. A feature that the second needs leaves the care of
-the first, which then sees data from which that feature has been taken out.
+A round learns the covariances for the terms that are in, and then takes the first kind of move that helps: dropping and
+adding surfaces, concurrent terms, the background, a rival in a feature's place, or a pair of near copies.
 """
 
 import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import expit, softmax
 from sklearn.exceptions import ConvergenceWarning
 
-from fasten.plus import constants
-from fasten.plus.candidates import Candidates
-from fasten.plus.crowds import Crowd, effects_of
-from fasten.plus.evidence import Remainder, SelectionModel
-from fasten.plus.pairs import hidden_pair
-from fasten.plus.rivals import Effect, find_effects
-from fasten.plus.selection import independent_moves, prior_log_odds, refine_support
-from fasten.plus.wide import Loadings, WideModel
+from fasten.plus import concurrent, constants
+from fasten.plus.concurrent import BLURS, Slope, Term
+from fasten.plus.effects import Effect
+from fasten.plus.evidence import KERNEL_WEIGHTS, MIDDLE, Evidence, log_sum, pair_evidence, prior_log_odds
+from fasten.plus.model import Fit, Terms
+from fasten.plus.pairs import close_pairs, differences
+
+SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
+HOPELESS = np.log(1e3)  # Rivals are tried in order of likeness, until a whole batch is this far behind.
+VERBOSE = False
 
 
-@dataclass(frozen=True)
-class Selection:
-    """
-    Attributes
-    ----------
-    narrow : the features that stand on their leading scores alone.
-    wide : the others, those that the user keeps among them.
-    log_odds : for each feature that was looked at, those of the model with it against the model without it.
-    effects : for each selected feature that was not kept, the features that could stand in its place.
-    """
-
-    narrow: np.ndarray
-    wide: Loadings
-    log_odds: dict[int, float] = field(default_factory=dict)
-    effects: list[Effect] = field(default_factory=list)
-
-    @property
-    def support(self) -> np.ndarray:
-        return np.array(sorted([*self.narrow, *self.wide]), dtype=np.intp)
-
-    @property
-    def key(self) -> tuple[bytes, tuple[tuple[int, int], ...]]:
-        return self.narrow.tobytes(), tuple(sorted((j, own.shape[1]) for j, own in self.wide.items()))
-
-
-@dataclass(frozen=True)
+@dataclass
 class Search:
-    """
-    Attributes
-    ----------
-    response : (rows, K), with more components than the candidates' own.
-    shortlist : features that are always considered.
-    with_rivals : whether to ask which other features could carry each effect. A fit that only predicts can do without.
-    """
+    """`keep` are in whatever their evidence. `limit` is the most features. The other attributes are its findings."""
 
-    candidates: Candidates
-    response: np.ndarray
-    keep: np.ndarray
-    shortlist: np.ndarray
-    max_selected: int
-    with_rivals: bool
+    keep: list[int]
+    limit: int
+    further: dict[int, float] = field(default_factory=dict)  # Log odds of one more effect, for features that were tried.
+    effects: list[Effect] = field(default_factory=list)
+    is_capped: bool = False
+    _seen: set[tuple[object, ...]] = field(default_factory=set)
+    _odds: dict[int, float] = field(default_factory=dict)
+    _rejected: float = 0.0
 
-    def start(self, support: np.ndarray) -> Selection:
-        others = np.setdiff1d(support, self.keep)[: self.max_selected - len(self.keep)]
-        return Selection(others, {int(j): self._leading() for j in self.keep})
-
-    def run(self, selection: Selection) -> Selection:
-        """Move until no move helps, or until the moves lead back to an earlier model."""
-        seen = set()
-        for _ in range(constants.MAX_ROUNDS):
-            selection, model = self._widened(self._refined(selection))
-            if selection.key not in seen:
-                seen.add(selection.key)
-                if selection.wide.keys() - set(self.keep):
-                    continue
-            selection = replace(selection, effects=self._effects(selection, model))
-            swapped = _swapped(selection)
-            if swapped.key in seen:
-                return selection
-            seen.add((selection := swapped).key)
-        warnings.warn(f"Feature selection had not settled after {len(seen)} rounds.", ConvergenceWarning, stacklevel=2)
-        return selection
-
-    def with_pairs(self, selection: Selection) -> Selection:
-        """Go on from each pair of features that acts only together, for as long as such a pair stays in."""
-        while len(selection.support) + 2 <= self.max_selected:
-            pair = np.setdiff1d(hidden_pair(self.candidates, self.model(selection)), selection.support)
-            if not len(pair):
-                break
-            following = self.run(Selection(np.union1d(selection.narrow, pair), selection.wide))
-            if len(following.support) <= len(selection.support):
-                break
-            selection = following
-        return selection
-
-    def uncrowded(self, selection: Selection) -> Selection:
-        """With the narrow effects placed jointly, if any of them has a serious rival."""
-        narrow = [effect for effect in selection.effects if effect.features[0] in selection.narrow]
-        if all(effect.probabilities[1:].sum() < constants.SERIOUS_RIVALS for effect in narrow):
-            return selection
-        wide, remainder = self.model(selection), self._remainder(selection)
-        signatures = np.column_stack([wide.signature(j) for j in selection.narrow])
-        likeness = self.candidates.cosines.likeness(signatures).max(axis=1)
-        near = np.argsort(-likeness, kind="stable")[
-            : min(constants.CROWD * len(narrow), np.sum(likeness > constants.NEAR))
+    def run(self, fit: Fit, start: list[int]) -> Fit:
+        """From the `start` features, with priors of a middling width."""
+        first = {}
+        for j in start:
+            prior = fit.data.candidate(j).kernels[MIDDLE] / len(start)
+            first[j] = Evidence(0.0, np.zeros((len(KERNEL_WEIGHTS), len(constants.SIZES))), prior, 0.0)
+        fit = fit.moved(Terms(first)) if first else fit
+        moves: list[Callable[[Fit], Fit | None]] = [
+            self._with_background,
+            self._with_surfaces,
+            self._with_slopes,
+            self._with_rivals,
+            self._with_pair,
+            self._without_background,
         ]
-        pool = np.setdiff1d(np.union1d(near, selection.narrow), remainder.taken)
-        model = SelectionModel(remainder)
-        for _ in range(constants.LEARNING_STEPS):
-            model.learn(selection.narrow)
-        crowd = Crowd(*model.standardised(pool), self.candidates.n_features, len(selection.wide))
-        n_spare = min(2 + len(narrow) // 5, self.max_selected - len(selection.support))
-        placed = effects_of(crowd.posteriors(np.searchsorted(pool, selection.narrow), n_spare), pool)
-        others = [effect for effect in selection.effects if effect.features[0] in selection.wide]
-        log_odds = {j: value for j, value in selection.log_odds.items() if j not in pool}
-        support = np.unique([effect.features[0] for effect in placed]).astype(np.intp)
-        return Selection(support, selection.wide, log_odds, others + placed)
-
-    def loadings(self, selection: Selection) -> Loadings:
-        """Of all selected features. Where rows are short, the narrow ones get fewer columns."""
-        room = self._most_columns - sum(own.shape[1] for own in selection.wide.values())
-        count = max(room // max(len(selection.narrow), 1), 1)
-        return selection.wide | {int(j): self._leading()[:, :count] for j in selection.narrow}
-
-    def model(self, selection: Selection) -> WideModel:
-        return WideModel(self.candidates, self.response, self.loadings(selection))
-
-    def best_shapes(self, selection: Selection) -> dict[int, np.ndarray]:
-        """For each selected feature, the (B,) shape along which it acts most. None if no feature needed shapes."""
-        if not selection.wide.keys() - set(self.keep):
-            return {}
-        found = self.model(selection).evidence(selection.support, without=selection.support).shapes
-        return dict(zip(selection.support.tolist(), found, strict=True))
-
-    def _remainder(self, selection: Selection) -> Remainder:
-        taken = WideModel(self.candidates, self.response, selection.wide).basis
-        return Remainder(self.candidates.leading, taken, np.array(list(selection.wide), dtype=np.intp))
-
-    def _refined(self, selection: Selection) -> Selection:
-        remainder = self._remainder(selection)
-        narrow, log_odds = refine_support(remainder, selection.narrow, self.shortlist, self.max_selected)
-        return Selection(narrow, selection.wide, log_odds)
-
-    def _widened(self, selection: Selection) -> tuple[Selection, WideModel]:
-        """Add features and columns, and drop features, by the wide Bayes factor. Returns the last model too."""
-        model, dropped = self.model(selection), np.empty(0, dtype=np.intp)
-        pool = self.candidates.cosines.screen(model.white_residuals(), constants.SCREENED)
+        fit = self._settled(fit)
         for _ in range(constants.MAX_ROUNDS):
-            pool = np.union1d(pool, selection.support)
-            following, log_odds = self._grown(selection, model, np.setdiff1d(pool, dropped))
-            if following is selection:
-                following = self._pruned(selection, model)
-                dropped = np.union1d(dropped, np.setdiff1d(selection.support, following.support))
-            if following is selection:
-                break
-            selection, model = following, self.model(following)
-        known = selection.log_odds
-        return replace(selection, log_odds=known | {j: max(v, known.get(j, v)) for j, v in log_odds.items()}), model
-
-    def _grown(self, selection: Selection, model: WideModel, pool: np.ndarray) -> tuple[Selection, dict[int, float]]:
-        """Also returns the log odds of the features outside."""
-        if not len(pool):
-            return selection, {}
-        evidence, inside = model.evidence(pool), np.isin(pool, selection.support)
-        # Features that the other Bayes factor found say nothing of how common these are.
-        prior = prior_log_odds(self.candidates.n_features, len(selection.wide)) - constants.WIDE_CAUTION
-        gains = evidence.log_factors + np.where(inside, -constants.FURTHER_COLUMNS, prior)
-        log_odds = dict(zip(pool[~inside].tolist(), gains[~inside].tolist(), strict=True))
-
-        leads = np.array([own[:, 0] for own in evidence.loadings])
-        helpful = np.flatnonzero(gains > 0)
-        columns = leads[helpful, None] @ self.candidates.blocks(pool[helpful])
-        columns -= columns @ model.basis @ model.basis.T
-        room, places = self._most_columns - model.basis.shape[1], self.max_selected - len(selection.support)
-        wide = dict(selection.wide)
-        for index in helpful[independent_moves(gains[helpful], columns)]:
-            j = int(pool[index])
-            own = np.hstack([wide.get(j, self._leading()), evidence.loadings[index][:, : constants.MOST_NEW_COLUMNS]])
-            room -= own.shape[1] - (wide.get(j, self._leading()).shape[1] if inside[index] else 0)
-            places -= not inside[index]
-            if room >= 0 and (inside[index] or places >= 0) and own.shape[1] <= len(own):
-                wide[j] = own
-        grown = replace(selection, narrow=np.setdiff1d(selection.narrow, list(wide)).astype(np.intp), wide=wide)
-        return selection if grown.key == selection.key else grown, log_odds
-
-    def _pruned(self, selection: Selection, model: WideModel) -> Selection:
-        """Without the wide feature that has the least evidence, if that is too little."""
-        free = np.setdiff1d(list(selection.wide), self.keep).astype(np.intp)
-        if not len(free):
-            return selection
-        log_odds = model.evidence(free, without=free).log_factors + self._prior(selection)
-        if log_odds.min() > 0:
-            return selection
-        return replace(selection, wide={j: own for j, own in selection.wide.items() if j != free[log_odds.argmin()]})
-
-    def _effects(self, selection: Selection, model: WideModel) -> list[Effect]:
-        if not self.with_rivals:
-            return []
-        free = np.setdiff1d(selection.support, self.keep)
-        known = {j: selection.log_odds[j] for j in selection.narrow if j in selection.log_odds}
-        return find_effects(self.candidates, model, free, selection.support, known, self._prior(selection))
-
-    def _prior(self, selection: Selection) -> float:
-        """The log odds of a selected feature before the data are seen, given the others."""
-        return float(prior_log_odds(self.candidates.n_features, max(len(selection.support) - 1, 0)))
-
-    def _leading(self) -> np.ndarray:
-        return np.eye(self.candidates.n_leading + self.candidates.cosines.count, self.candidates.n_leading)
-
-    @property
-    def _most_columns(self) -> int:
-        return int(constants.MOST_COLUMNS * len(self.response))
-
-
-def _swapped(selection: Selection) -> Selection:
-    """With each feature replaced by a rival that has clearly more evidence, unless their effects are rivals too."""
-    narrow, wide, touched = set(selection.narrow.tolist()), dict(selection.wide), set[int]()
-    for effect in selection.effects:
-        own, best = int(effect.features[0]), int(effect.features[effect.probabilities.argmax()])
-        if effect.probabilities.max() > 1.01 * effect.probabilities[0] and best not in touched:
-            touched |= set(effect.features.tolist())
-            if own in wide:
-                wide[best] = wide.pop(own)
+            self._seen.add(fit.terms.key)
+            for move in moves:
+                if (following := move(fit)) is not None and following.terms.key not in self._seen:
+                    if VERBOSE:
+                        print(move.__name__, following.terms.support, list(following.terms.slopes), following.terms.background, round(following.objective, 1))
+                    fit = following
+                    break
             else:
-                narrow = narrow - {own} | {best}
-    return Selection(np.array(sorted(narrow), dtype=np.intp), wide)
+                return fit
+        warnings.warn(f"Feature selection had not settled after {len(self._seen)} rounds.", ConvergenceWarning, stacklevel=2)
+        return fit
+
+    def _settled(self, fit: Fit) -> Fit:
+        """Learn all priors and covariances, and drop the terms that then have negative log odds."""
+        steps = 0
+        while True:
+            surfaces = {j: fit.evidence(j, j) for j in fit.terms.surfaces}
+            slopes = {j: fit.regression.evidence(one.term, j) for j, one in fit.terms.slopes.items()}
+            odds = {j: one.log_factor + self._prior(fit, j, False) for j, one in surfaces.items() if j not in self.keep}
+            slope_odds = {j: factor + self._prior(fit, j, True) for j, (factor, _) in slopes.items()}
+            worst = {j: -min(odds.get(j, np.inf), slope_odds.get(j, np.inf)) for j in fit.terms.support}
+            dropped = _apart(fit, worst)
+            terms = replace(fit.terms, surfaces=surfaces, slopes={j: slope for j, (_, slope) in slopes.items()})
+            for j in dropped:
+                del (terms.surfaces if odds.get(j) == -worst[j] else terms.slopes)[j]
+            following = fit.moved(fit.with_next_background(terms), fit.next_blocks())
+            steps = 0 if dropped else steps + 1
+            if VERBOSE:
+                print("   ", len(terms.surfaces), len(terms.slopes), "drop", dropped, terms.background, round(following.objective, 1), [b.noise.ratios.round(2) for b in following.posterior.blocks])
+            if not dropped and (abs(following.objective - fit.objective) < SETTLED or steps == MOST_STEPS):
+                return following
+            fit = following
+
+    def _prior(self, fit: Fit, j: int, is_slope: bool) -> float:
+        """The prior log odds of a term of feature j, given all others."""
+        terms, second = fit.terms, np.log(constants.CONCURRENT_WEIGHT)
+        if j in (terms.surfaces if is_slope else terms.slopes):
+            return float(second * (1 + is_slope))
+        others = len(terms.support) - (j in terms.support)
+        return prior_log_odds(fit.data.features.n_features, others) + second * is_slope
+
+    def _admitted(self, fit: Fit, odds: dict[int, float]) -> list[int]:
+        """Those that help, are unlike each other, and have room."""
+        room, support, admitted = self.limit - len(fit.terms.support), fit.terms.support, []
+        for j in _apart(fit, odds):
+            room -= j not in support
+            if j in support or room >= 0:
+                admitted.append(j)
+        self.is_capped |= room < 0
+        return admitted
+
+    def _with_surfaces(self, fit: Fit) -> Fit | None:
+        merits = fit.data.screen(fit.posterior.noise).merits(fit.posterior)
+        merits[list(fit.terms.surfaces)] = -np.inf
+        found: dict[int, Evidence] = {}
+        self.further, self.is_capped = {}, False
+        for batch in _batches(merits, -np.inf):
+            found |= {j: fit.evidence(j) for j in batch}
+            self.further |= {j: found[j].log_factor + self._prior(fit, j, False) for j in batch}
+            if sum(self.further[j] > 0 for j in batch) < len(batch) / 2 or len(found) >= 3 * constants.SCREENED:
+                break
+        admitted = self._admitted(fit, self.further)
+        return self._tried(fit, [replace(fit.terms, surfaces=fit.terms.surfaces | {j: found[j] for j in these}) for these in (admitted, admitted[:1])][: len(admitted)])
+
+    def _tried(self, fit: Fit, options: list[Terms]) -> Fit | None:
+        """The first of these moves that leads anywhere new. Learning can undo a move."""
+        for terms in options:
+            if (following := self._settled(fit.moved(terms))).terms.key not in self._seen:
+                return following
+        return None
+
+    def _with_slopes(self, fit: Fit) -> Fit | None:
+        data, merits = fit.data, np.full(fit.data.features.n_features, -np.inf)
+        screen = data.screen(fit.posterior.noise)
+        for (start, group), places in zip(data.features.located(), data.places, strict=True):
+            if places is not None:
+                these = slice(start, start + len(group.columns))
+                merits[these] = concurrent.merits(screen, these, group.grid.size, places, data.response, fit.posterior)
+        merits[~screen.varies] = merits[list(fit.terms.slopes)] = -np.inf
+        pool = {*next(_batches(merits, -np.inf), [])[: constants.SCREENED // 2], *fit.terms.support}
+        found = {j: _best_slope(fit, term, self._prior(fit, j, True)) for j in sorted(pool) if (term := data.term(j))}
+        odds = {j: factor + self._prior(fit, j, True) for j, (factor, _) in found.items()}
+        for j, one in fit.terms.slopes.items():
+            odds[j] = found[j][0] - fit.regression.evidence(one.term, j)[0] - 1e-6
+        admitted = self._admitted(fit, odds)
+        return self._tried(fit, [replace(fit.terms, slopes=fit.terms.slopes | {j: found[j][1] for j in admitted})][: len(admitted)])
+
+    def _with_background(self, fit: Fit) -> Fit | None:
+        if fit.terms.background is not None:
+            return None
+        statistic = fit.data.background.statistic(fit.posterior)
+        if VERBOSE:
+            print("background z", statistic)
+        if statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):
+            return None
+        following = self._settled(fit.moved(replace(fit.terms, background=fit.data.background.start())))
+        if following.objective > fit.objective:
+            return following
+        self._rejected = statistic
+        return None
+
+    def _without_background(self, fit: Fit) -> Fit | None:
+        if fit.terms.background is None:
+            return None
+        following = self._settled(fit.moved(replace(fit.terms, background=None)))
+        if following.objective < fit.objective:
+            return None
+        self._rejected = fit.data.background.statistic(following.posterior)
+        return following
+
+    def _with_pair(self, fit: Fit) -> Fit | None:
+        data, others = fit.data, len(fit.terms.support)
+        pairs = close_pairs(data.cosines)
+        pairs = pairs[~np.isin(pairs, fit.terms.support).any(axis=1)]
+        if not len(pairs) or others + 2 > self.limit:
+            return None
+        merits = differences(data.screen(fit.posterior.noise), pairs).merits(fit.posterior)
+        pair = pairs[merits.argmax()].tolist()
+        found, priors = pair_evidence([data.candidate(j) for j in pair], fit.posterior)
+        if found.log_factor + sum(prior_log_odds(data.features.n_features, others + k) for k in (0, 1)) < 0:
+            return None
+        shares = np.zeros((len(KERNEL_WEIGHTS), len(constants.SIZES)))
+        new = {j: replace(found, prior=prior, shares=shares) for j, prior in zip(pair, priors, strict=True)}
+        return self._tried(fit, [replace(fit.terms, surfaces=fit.terms.surfaces | new)])
+
+    def _with_rivals(self, fit: Fit) -> Fit | None:
+        """Also finds the `effects`: for each selected feature, the posterior of who else could have its place."""
+        self.effects, options = [], []
+        support = [j for j in fit.terms.support if j not in self.keep]
+        if not support:
+            return None
+        likeness = fit.data.screen(fit.posterior.noise).likeness(np.column_stack([_signature(fit, j) for j in support]))
+        likeness[fit.terms.support] = -np.inf
+        chance = np.sqrt(4 * np.log(len(likeness) + 1) * len(fit.data.cosines)) / len(fit.data.T)
+        for j, alike in zip(support, likeness.T, strict=True):
+            places = {j: _in_place(fit, j, j)}
+            for batch in _batches(alike, min(constants.ALIKE + chance, 0.5)):
+                places |= {rival: _in_place(fit, rival, j) for rival in batch}
+                if max(places[k][0] for k in batch[len(batch) // 2 :]) < max(f for f, _ in places.values()) - HOPELESS:
+                    break
+            factors = np.array([factor for factor, _ in places.values()])
+            present = expit(log_sum(factors) + self._prior(fit, j, j in fit.terms.slopes and j not in fit.terms.surfaces))
+            self.effects.append(Effect(np.array(list(places)), present * softmax(factors)))
+            if factors.max() > factors[0] + 0.1:
+                options.append((factors.max() - factors[0], list(places.values())[factors.argmax()][1]))
+        return self._tried(fit, [terms for _, terms in sorted(options, key=lambda option: -option[0])])
+
+
+def _in_place(fit: Fit, rival: int, j: int) -> tuple[float, Terms]:
+    """The log Bayes factor of a rival that has the terms of feature j, and the terms then."""
+    terms, total = fit.terms, 0.0
+    if j in terms.surfaces:
+        found = fit.evidence(rival, j)
+        total, terms = found.log_factor, replace(terms, surfaces=_without(terms.surfaces, j) | {rival: found})
+    if j in terms.slopes:
+        own, plain = terms.slopes[j].term, fit.data.term(rival)
+        if plain is None:
+            return -np.inf, terms
+        factor, slope = fit.regression.evidence(replace(plain, lag=own.lag, blur=own.blur), j)
+        total, terms = total + factor, replace(terms, slopes=_without(terms.slopes, j) | {rival: slope})
+    return total, terms
+
+
+def _without(terms: dict, j: int) -> dict:
+    return {k: one for k, one in terms.items() if k != j}
+
+
+def _best_slope(fit: Fit, plain: Term, prior: float) -> tuple[float, Slope]:
+    """Climb in lag and blur, from no lag and from the likeliest, unless neither is any good."""
+    j, tried = plain.feature, {}
+
+    def at(lag: int, blur: int) -> float:
+        if (lag, blur) not in tried:
+            tried[lag, blur] = fit.regression.evidence(replace(plain, lag=lag, blur=BLURS[blur]), j)
+        return tried[lag, blur][0]
+
+    own = fit.terms.slopes.get(j)
+    guess = own.term.lag if own else concurrent.likeliest_lag(plain.curves, plain.places, fit.data.response, fit.posterior)
+    best, before = max([(0, 0), (guess, 0)], key=lambda place: at(*place)), None
+    while best != before and at(*best) + prior > 0:
+        before = lag, blur = best
+        around = [(lag + step, blur) for step in (0, -1, 1, -4, 4)] + [(k, b) for k in (lag, 0) for b in range(len(BLURS))]
+        best = max(around, key=lambda place: at(*place))
+    return tried[best]
+
+
+def _signature(fit: Fit, j: int) -> np.ndarray:
+    """(n,) the main direction, among the rows, of what feature j adds to the fit."""
+    if j in fit.terms.slopes:
+        b = fit.coefficients[list(fit.terms.slopes).index(j)]
+        added = np.tensordot(b, fit.terms.slopes[j].term.design, 1)
+    else:
+        added = fit.posterior.F[:, fit.columns[j]] @ fit.posterior.mean[fit.columns[j]]
+    return np.asarray(added @ np.linalg.eigh(added.T @ added)[1][:, -1])
+
+
+def _batches(merits: np.ndarray, least: float) -> Iterator[list[int]]:
+    """The features with more than the `least` merit, from the best down. Equal ones share a batch."""
+    order = np.argsort(-merits, kind="stable")[: np.count_nonzero(merits > least)]
+    while len(order):
+        last = merits[order[: constants.SCREENED][-1]]
+        count = np.count_nonzero(merits[order] >= last - 1e-5 * abs(last))
+        yield order[:count].tolist()
+        order = order[count:]
+
+
+def _apart(fit: Fit, gains: dict[int, float]) -> list[int]:
+    """The features with a positive gain, best first, without any that is like an earlier one."""
+    taken: list[int] = []
+    for j in sorted((j for j in gains if gains[j] > 0), key=lambda j: -round(gains[j], 6)):
+        own = fit.data.candidate(j).directions[:, :2]
+        shared = (np.sum((own.T @ fit.data.candidate(k).directions[:, :2]) ** 2) / own.size / len(own) for k in taken)
+        if all(share < constants.ALIKE for share in shared):
+            taken.append(j)
+    return taken

@@ -2,7 +2,7 @@
 
 Y = Z Θ + E. The rows of Θ are independent N(0, Λ), and those of E are N(0, Σ). The SVD of Z and
 the generalised eigenvectors of (Λ, Σ) turn this into independent scalar problems: entry (i, k)
-has signal-to-noise ratio d_i e_k, with d the eigenvalues of ZᵀZ and e those of (Λ, Σ).
+has signal-to-noise ratio d_i λ_k, with d the eigenvalues of ZᵀZ and λ those of (Λ, Σ).
 """
 
 from dataclasses import dataclass, replace
@@ -14,39 +14,40 @@ from scipy.linalg import lapack
 from fasten.curves.components import eigenpairs
 from fasten.plus import constants
 
+FIRST_GAINS = np.geomspace(1e-2, 1e10, 25)  # Signal-to-noise ratios of the first direction, from none to a perfect fit.
+LEARNING_STEPS = 4
+
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Z and Y along the singular vectors of Z.
+    """Z and Y along the singular vectors of Z. Both are centred, which has cost a degree of freedom.
 
     Attributes
     ----------
-    values, vectors : (q,) nonzero eigenvalues of ZᵀZ, and its (columns, q) eigenvectors.
-    rows : (n, q), the left singular vectors.
-    Y : (n, K), centred as Z is.
-    absorbed : the degrees of freedom that Z and Y have lost; centring costs one.
+    values, vectors : (R,) nonzero eigenvalues of ZᵀZ, and its (columns, R) eigenvectors.
+    rows : (n, R), the left singular vectors.
+    Y : (n, K).
     """
 
     values: np.ndarray
     vectors: np.ndarray
     rows: np.ndarray
     Y: np.ndarray
-    absorbed: int = 1
 
     @classmethod
-    def of(cls, Z: np.ndarray, Y: np.ndarray, absorbed: int = 1) -> "Spectrum":
+    def of(cls, Z: np.ndarray, Y: np.ndarray) -> "Spectrum":
         values, vectors = eigenpairs(Z)
         rank = np.count_nonzero(values)
         values, vectors = values[:rank], vectors[:, :rank]
-        return cls(values, vectors, Z @ (vectors / np.sqrt(values)), Y, absorbed)
+        return cls(values, vectors, Z @ (vectors / np.sqrt(values)), Y)
 
     @property
     def n_rows(self) -> int:
-        return len(self.Y) - self.absorbed
+        return len(self.Y) - 1
 
     @cached_property
     def response(self) -> np.ndarray:
-        """(q, K): Y on the left singular vectors."""
+        """(R, K): Y on the left singular vectors."""
         return self.rows.T @ self.Y
 
     @cached_property
@@ -59,13 +60,14 @@ class Spectrum:
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """The model for one prior Λ and noise Σ.
+class Separable:
+    """The model for one Λ and Σ.
 
     Attributes
     ----------
+    noise : Σ.
     rotation : (K, K), with rotationᵀ Σ rotation = I and rotationᵀ Λ rotation = diag(gains).
-    gains : (K,), the e_k.
+    gains : (K,), the λ_k.
     """
 
     spectrum: Spectrum
@@ -74,55 +76,42 @@ class Posterior:
     gains: np.ndarray
 
     @classmethod
-    def of(cls, spectrum: Spectrum, prior: np.ndarray, noise: np.ndarray) -> "Posterior":
+    def of(cls, spectrum: Spectrum, prior: np.ndarray, noise: np.ndarray) -> "Separable":
         gains, rotation, failed = lapack.dsygv(prior, noise)
         if failed:
             raise np.linalg.LinAlgError("The noise covariance is not positive definite.")
         return cls(spectrum, noise, rotation, np.maximum(gains, 1e-14 * gains[-1]))
 
     @classmethod
-    def starting(cls, spectrum: Spectrum, prior: np.ndarray) -> "Posterior":
-        """With the scale of the prior, and the noise, that have the most evidence.
-
-        The evidence can have several peaks in the scale: a low one where the features' main variation explains little,
-        and a high one where their fine detail explains much. So all scales are tried, each with its best noise in
-        every rotated component.
-        """
-        variances = spectrum.total.diagonal() / spectrum.n_rows
-        first = cls.of(spectrum, prior, _regularised(spectrum.total / spectrum.n_rows, variances, spectrum.n_rows))
-        scales = constants.GAINS / (spectrum.values[0] * first.gains[-1])
-        ratios = scales[:, None, None] * np.outer(spectrum.values, first.gains)
-        totals = np.sum(first.rotation * (spectrum.total @ first.rotation), axis=0)
-        misfits = np.maximum(totals - np.sum(ratios / (1 + ratios) * first.rotated**2, axis=1), 1e-9 * totals)
-        best = np.argmin(np.log1p(ratios).sum(axis=(1, 2)) + spectrum.n_rows * np.log(misfits).sum(axis=1))
-        scaled = replace(first, gains=first.gains * scales[best])
-        return scaled.moved(spectrum, prior, scaled.residual_noise())
-
-    @classmethod
-    def by_component(cls, spectrum: Spectrum) -> "Posterior":
-        """With Λ and Σ diagonal, and each column of Y given the pair with the most evidence."""
-        gains = constants.GAINS / spectrum.values[0]
-        ratios = np.outer(gains, spectrum.values)
-        total = spectrum.total.diagonal()
-        misfits = np.maximum(total - (ratios / (1 + ratios)) @ spectrum.response**2, constants.NOISE_FLOOR * total)
-        best = np.argmin(np.log1p(ratios).sum(axis=1)[:, None] + spectrum.n_rows * np.log(misfits), axis=0)
-        noise = misfits[best, np.arange(len(total))] / spectrum.n_rows
-        return cls(spectrum, np.diag(noise), np.diag(noise**-0.5), gains[best])
+    def learned(cls, spectrum: Spectrum, kernels: np.ndarray) -> tuple["Separable", np.ndarray]:
+        """With Λ and Σ learned, and the log likelihood of each of the `kernels`. Λ leans to the likeliest."""
+        noise = _regularised(spectrum.total / spectrum.n_rows, spectrum, spectrum.n_rows)
+        fit = cls.of(spectrum, kernels[0], noise)
+        if not len(spectrum.values):
+            return fit, np.zeros(len(kernels))
+        fit = fit._rescaled()
+        fit = fit._moved(kernels[0], fit._residual_noise())
+        noise = fit._moved(kernels[0], fit._residual_noise())._residual_noise()
+        fits = [fit._moved(kernel, noise) for kernel in kernels]
+        likelihoods = np.array([one.log_likelihood for one in fits])
+        fit = fits[likelihoods.argmax()]
+        lean = fit.prior
+        for _ in range(LEARNING_STEPS):
+            fit = cls.of(spectrum, fit._learned_prior(lean), fit._residual_noise())._tuned()
+        return fit, likelihoods
 
     @cached_property
     def rotated(self) -> np.ndarray:
         return self.spectrum.response @ self.rotation
 
     @cached_property
-    def kept(self) -> np.ndarray:
-        """(q, K): the share of each entry that the posterior mean keeps."""
-        ratio = np.outer(self.spectrum.values, self.gains)
-        return ratio / (1 + ratio)
+    def lost(self) -> np.ndarray:
+        """(R, K): the share of each entry that the posterior mean leaves to the noise."""
+        return np.asarray(1 / (1 + np.outer(self.spectrum.values, self.gains)))
 
     @cached_property
-    def mean(self) -> np.ndarray:
-        """Of Θ · rotation: (columns, K)."""
-        return self.spectrum.vectors @ (self.kept * self.rotated / np.sqrt(self.spectrum.values)[:, None])
+    def kept(self) -> np.ndarray:
+        return np.asarray(np.outer(self.spectrum.values, self.gains) * self.lost)
 
     @cached_property
     def unrotate(self) -> np.ndarray:
@@ -130,14 +119,37 @@ class Posterior:
         return self.rotation.T @ self.noise
 
     @cached_property
-    def log_evidence(self) -> float:
-        """The log marginal likelihood, up to a constant."""
-        misfit = np.vdot(self.rotation, self.spectrum.total @ self.rotation) - np.vdot(self.kept, self.rotated**2)
-        complexity = np.log1p(np.outer(self.spectrum.values, self.gains)).sum()
-        return float(self.spectrum.n_rows * np.linalg.slogdet(self.rotation)[1] - (misfit + complexity) / 2)
+    def prior(self) -> np.ndarray:
+        """Λ."""
+        return np.asarray(self.unrotate.T * self.gains @ self.unrotate)
 
-    def tuned(self) -> "Posterior":
-        """With the factor on Λ that maximises the evidence, found by Newton steps on its logarithm."""
+    @cached_property
+    def misfits(self) -> np.ndarray:
+        """(K,) yᵀ C⁻¹ y, for each rotated column y with its covariance C."""
+        outside = np.sum(self.rotation * (self.spectrum.unexplained @ self.rotation), axis=0)
+        return np.asarray(np.maximum(outside, 1e-9) + np.sum(self.lost * self.rotated**2, axis=0))
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """With Θ integrated out, up to a constant."""
+        volume = self.spectrum.n_rows * np.linalg.slogdet(self.rotation)[1]
+        return float(volume + (np.log(self.lost).sum() - self.misfits.sum()) / 2)
+
+    def _rescaled(self) -> "Separable":
+        """With the best scale of Λ, if every rotated column gets the noise that suits it.
+
+        The likelihood can have several peaks in the scale: a low one where the features' main variation explains
+        little, and a high one where their fine detail explains much. So all scales are tried.
+        """
+        scales = FIRST_GAINS / (self.spectrum.values[0] * self.gains[-1])
+        ratios = scales[:, None, None] * np.outer(self.spectrum.values, self.gains)
+        totals = np.sum(self.rotation * (self.spectrum.total @ self.rotation), axis=0)
+        misfits = np.maximum(totals - np.sum(ratios / (1 + ratios) * self.rotated**2, axis=1), 1e-9 * totals)
+        best = np.argmin(np.log1p(ratios).sum(axis=(1, 2)) + self.spectrum.n_rows * np.log(misfits).sum(axis=1))
+        return replace(self, gains=self.gains * scales[best])
+
+    def _tuned(self) -> "Separable":
+        """With the likeliest factor on Λ, found by Newton steps on its logarithm."""
         ratio, squares, log_scale = np.outer(self.spectrum.values, self.gains).ravel(), self.rotated.ravel() ** 2, 0.0
         for _ in range(20):
             lost = 1 / (1 + np.exp(log_scale) * ratio)
@@ -147,51 +159,34 @@ class Posterior:
                 break
             # Solve log(explained / expected) = 0.
             slope = (kept * lost * (lost - kept)) @ squares / max(explained, 1e-300) - kept @ lost / expected
-            step = np.clip(np.log(max(explained, 1e-300) / expected) / max(-slope, 0.2), -3, 3)
+            step = min(max(np.log(max(explained, 1e-300) / expected) / max(-slope, 0.2), -3), 3)
             log_scale += step
             if abs(step) < 0.05:
                 break
         return replace(self, gains=self.gains * np.exp(log_scale))
 
-    def moved(self, spectrum: Spectrum, shape: np.ndarray, noise: np.ndarray) -> "Posterior":
-        """For other data or a prior of another `shape`, tuned from the total prior variance of this one."""
-        variance = self.gains @ np.sum(self.unrotate**2, axis=1)
-        return Posterior.of(spectrum, shape * variance / np.trace(shape), noise).tuned()
+    def _moved(self, kernel: np.ndarray, noise: np.ndarray) -> "Separable":
+        """For a Λ in proportion to `kernel`, tuned from the total variance of this one."""
+        return Separable.of(self.spectrum, kernel * np.trace(self.prior) / np.trace(kernel), noise)._tuned()
 
-    def with_learned_prior(self) -> "Posterior":
-        """One step towards the Λ and Σ of most evidence, both without any structure (MacKay's fixed point).
+    def _learned_prior(self, lean: np.ndarray) -> np.ndarray:
+        """MacKay's fixed point: in the rotated columns, Λ is the scatter of Θ's mean over its effective rows."""
+        mean = self.kept * self.rotated / np.sqrt(self.spectrum.values)[:, None]
+        scatter = mean.T @ mean + constants.EFFECT_PRIOR_ROWS * self.rotation.T @ lean @ self.rotation
+        root = self.unrotate / np.sqrt(self.kept.sum(axis=0) + constants.EFFECT_PRIOR_ROWS)[:, None]
+        return np.asarray(root.T @ scatter @ root)
 
-        In the rotated components, the new Λ is the scatter of Θ's mean over its effective number of rows. It leans to
-        the old one, so that a direction in which Θ seems empty is not shut for good.
-        """
-        whitened, counts = self.mean / np.sqrt(self.gains), np.sqrt(self.kept.sum(axis=0) + 1)
-        root = self.unrotate * np.sqrt(self.gains)[:, None]
-        shape = (whitened.T @ whitened + np.eye(len(counts))) / np.outer(counts, counts)
-        return Posterior.of(self.spectrum, root.T @ shape @ root, self.residual_noise())
-
-    def leave_one_out_errors(self) -> np.ndarray:
-        """(n,) squared errors of each row's prediction from all the others."""
-        room = np.maximum(1 - 1 / len(self.spectrum.Y) - self.spectrum.rows**2 @ self.kept, 1e-12)
-        return np.sum(((self._residuals / room) @ self.unrotate) ** 2, axis=1)
-
-    def optimism(self) -> float:
-        """The leave-one-out error over that of the fitted rows."""
-        return float(self.leave_one_out_errors().sum() / (np.sum((self._residuals @ self.unrotate) ** 2) + 1e-300))
-
-    @cached_property
-    def _residuals(self) -> np.ndarray:
-        return self.spectrum.Y @ self.rotation - self.spectrum.rows @ (self.kept * self.rotated)
-
-    def residual_noise(self) -> np.ndarray:
-        """Σ from the residuals, each rotated component on its own residual degrees of freedom."""
-        residuals = (1 - self.kept) * self.rotated
+    def _residual_noise(self) -> np.ndarray:
+        """Σ from the residuals, each rotated column on its own residual degrees of freedom."""
+        residuals = self.lost * self.rotated
         scatter = self.rotation.T @ self.spectrum.unexplained @ self.rotation + residuals.T @ residuals
         room = np.sqrt(np.maximum(self.spectrum.n_rows - self.kept.sum(axis=0), 1.0))
         noise = self.unrotate.T @ (scatter / np.outer(room, room)) @ self.unrotate
-        return _regularised(noise, self.spectrum.total.diagonal() / self.spectrum.n_rows, float(room.min() ** 2))
+        return _regularised(noise, self.spectrum, float(room.min() ** 2))
 
 
-def _regularised(noise: np.ndarray, variances: np.ndarray, n_rows: float) -> np.ndarray:
+def _regularised(noise: np.ndarray, spectrum: Spectrum, n_rows: float) -> np.ndarray:
     """A covariance estimate from `n_rows` residuals, made positive definite."""
     lean = constants.NOISE_PRIOR_ROWS / (n_rows + constants.NOISE_PRIOR_ROWS)
-    return (1 - lean) * noise + np.diag(lean * np.abs(noise.diagonal()) + constants.NOISE_FLOOR * variances)
+    floor = constants.NOISE_FLOOR * spectrum.total.diagonal() / spectrum.n_rows + 1e-20
+    return np.asarray((1 - lean) * noise + np.diag(lean * np.abs(noise.diagonal()) + floor))

@@ -1,0 +1,89 @@
+"""The features from which FAStENPlus starts its search: the best support on a coarse path of FAStEN's solver."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from fasten.curves.features import Features
+from fasten.curves.scores import transfer_basis
+from fasten.curves.variable import Variable
+from fasten.estimators.representation import Representation
+from fasten.paths.criteria import Estimates, PathSearch, ScoredPath
+from fasten.paths.path import Path
+from fasten.paths.solve import DEFAULT_GRID
+from fasten.plus.kernels import cosines
+from fasten.plus.noise import Noise
+from fasten.plus.outliers import mild_weights
+from fasten.solver.design import Design
+
+COMPONENTS = 4  # K = L, unless the user gives them.
+GRID = DEFAULT_GRID[::3]
+LEVEL = 0.05  # Of the Bonferroni test that each feature must pass.
+
+
+@dataclass(frozen=True)
+class Start:
+    path: ScoredPath
+    n_components: tuple[int, int]
+
+    @property
+    def support(self) -> list[int]:
+        return [int(j) for j in self.path.path.support(self.path.best)]
+
+
+def find_start(
+    features: Features, on_cosines: np.ndarray, response: Variable, noise: Noise, basis: str, n_components: Any, solver: PathSearch
+) -> Start:
+    """The rows are whitened by `noise`. The response's components come from weighed rows, so no outlier bends them."""
+    root = np.sqrt(mild_weights(noise.weights))[:, None]
+    centred = (response.centred - np.average(response.centred, 0, root[:, 0] ** 2)) * root
+    weighed = response if np.all(root == 1) else replace(response, centred=centred, sd=np.sqrt(np.mean(centred**2, axis=0)))
+    representation = Representation(features, weighed, basis)
+    most_K, most_L = representation.limits
+    automatic = min(COMPONENTS, most_K, max(len(features) // 4, 1)), min(COMPONENTS, most_L)
+    K, L = representation.requested(n_components) or automatic
+    if representation.supervised and len(on_cosines) >= 2 * L:
+        scores = _supervised_scores(features, on_cosines, weighed, L)
+    else:
+        scores = representation.scores(L).values
+    if not noise.is_plain:
+        scores = np.array([noise.whiten(component.T).T for component in scores])
+    components = replace(weighed, centred=response.centred).scores_on(weighed.basis[:, :K])
+    design = Design.of_components(scores, np.ascontiguousarray(noise.whiten(components)))
+    limit = solver.max_selected or 2 * features.n_features
+    path = replace(solver, max_selected=limit).trace(design, GRID, np.ones(len(design.columns)), True)
+    return Start(ScoredPath(path, _criterion(design, path, limit), path.converged), (K, L))
+
+
+def _supervised_scores(features: Features, on_cosines: np.ndarray, response: Variable, count: int) -> np.ndarray:
+    """(count, p, n) scores on the response's FPCs as the cosines draw them, which saves reading the curves again."""
+    values = np.empty((count, *on_cosines.shape[1:]))
+    for start, group in features.located():
+        grid, these = group.grid, slice(start, start + len(group.columns))
+        basis = np.eye(1, count)
+        if grid.size > 1:
+            basis = transfer_basis(response.basis[:, :count], response.grid, grid, count)
+        mixture = (basis.T * grid.weights @ cosines(grid.size, len(on_cosines))).astype(np.float32)
+        values[:, these] = (mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)).reshape(count, -1, len(features))
+    return values
+
+
+def _criterion(design: Design, path: Path, max_selected: int) -> np.ndarray:
+    """n · log det(RᵀR) of least squares on each support, plus a Bartlett-corrected χ² charge for each feature."""
+    (n_rows, n_outputs), (n_features, block) = design.response.shape, design.columns.shape
+    total = design.response.T @ design.response
+    floor = np.diag(1e-9 * total.diagonal() + np.finfo(float).tiny)
+    estimates, values = Estimates(design, path), np.full(len(path), np.inf)
+    # A scalar among curves is padded with zeros, and must not pay for them.
+    all_widths = np.count_nonzero(estimates.gram.diagonal().reshape(-1, block), axis=1)
+    quantiles = chdtri(n_outputs * np.arange(block + 1), LEVEL / n_features)
+    for index, count in enumerate(path.n_selected):
+        widths = all_widths[path.positions(index)]
+        room = n_rows - 1 - np.cumsum(widths) - (n_outputs - widths + 1) / 2
+        if count <= max_selected and np.all(room > n_outputs):
+            rows, _, coef = estimates.at(index, relax=True)
+            scatter = total - estimates.moment[rows].T @ coef + floor
+            values[index] = n_rows * np.linalg.slogdet(scatter)[1] + quantiles[widths] @ (n_rows / room)
+    return values

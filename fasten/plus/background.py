@@ -1,0 +1,132 @@
+"""The background: a weak effect of every feature, and of the hidden factors that move many features at once.
+
+Its part of G is Σ_c δ_c G_c. The first two G_c are sums of Z_j κ Z_jᵀ over all features, with a smooth and a flat κ.
+The third is the square of the first. That stresses its leading eigenvectors, which is where hidden factors lie.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fasten.plus import constants
+from fasten.plus.posterior import Posterior
+
+SMOOTH_COSINES = 8
+SHARE_AT_START = 0.1
+
+
+@dataclass(frozen=True)
+class Part:
+    """G_c = U diag(values^power) Uᵀ / its mean diagonal, where U diag(values) Uᵀ = Σ_j Z_j diag(spectrum) Z_jᵀ."""
+
+    spectrum: np.ndarray
+    vectors: np.ndarray
+    values: np.ndarray
+    power: int
+
+    @cached_property
+    def norm(self) -> float:
+        return float(np.sum(self.values**self.power) / len(self.vectors) + 1e-300)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """F_c, with F_c F_cᵀ = G_c."""
+        return np.asarray(self.vectors * np.sqrt(self.values**self.power / self.norm))
+
+
+class Background:
+    """`cosines` are the (B, p, n) scores of all features."""
+
+    def __init__(self, cosines: np.ndarray) -> None:
+        self._cosines = cosines
+        orders = np.arange(len(cosines))
+        self._smooth = (1 + (orders / 3) ** 2) ** -2 * (orders < SMOOTH_COSINES)
+        self.most = constants.WEAK * cosines.shape[1]
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        flat = [Part(np.ones(len(self._cosines)), *self._eigenpairs(np.ones(len(self._cosines))), 1)]
+        return self._first_parts + flat * (len(self._cosines) > 1)
+
+    def statistic(self, posterior: Posterior) -> float:
+        """The score statistic for δ > 0, of the smooth part or the hidden factors."""
+        found, count = [], len(posterior.T) - 1
+        gains = posterior.gains / posterior.gains.sum()
+        misfits = np.concatenate([fit.misfits for fit in posterior.fits])
+        for part in self._first_parts:
+            informations = self._informations(part.scores, posterior)
+            traces = informations.sum(axis=1)
+            score = np.sum((part.scores.T @ posterior.dual) ** 2, axis=0) * count / misfits - traces
+            variances = 2 * np.maximum(np.sum(informations**2, axis=1) - traces**2 / count, 0)
+            found.append(gains @ score / np.sqrt(gains**2 @ variances + 1e-300))
+        return float(max(found))
+
+    def start(self) -> np.ndarray:
+        return np.full(len(self.parts), min(SHARE_AT_START, self.most / len(self.parts)))
+
+    def scores(self, sizes: np.ndarray) -> list[np.ndarray]:
+        """The columns of F, for these δ_c."""
+        return [part.scores * np.sqrt(size) for part, size in zip(self.parts, sizes, strict=True) if size]
+
+    def next_sizes(self, sizes: np.ndarray, posterior: Posterior, columns: list[slice]) -> np.ndarray:
+        """MacKay's fixed point: each δ_c in proportion to its coefficients' squares over their effective number."""
+        squares = posterior.mean**2 @ (1 / posterior.gains)
+        counts = posterior.vectors**2 @ posterior.kept.sum(axis=1)
+        updated = sizes * posterior.scale
+        for c, own in zip(np.flatnonzero(sizes), columns, strict=True):
+            ratio = squares[own].sum() / (counts[own].sum() + 1e-300)
+            updated[c] *= ratio**2 * (counts[own].sum() > 0.1)  # The plain step is slow where the parts are alike.
+        return np.minimum(updated, self.most)
+
+    def coefficients(self, sizes: np.ndarray, posterior: Posterior, with_factors: bool) -> np.ndarray:
+        """(B, p, K), the posterior mean on the cosines, in the coordinates of T."""
+        count, n_features, n_rows = self._cosines.shape
+        total = np.zeros((count, n_features, len(posterior.gains)))
+        for part, size in zip(self.parts, sizes, strict=True):
+            if size and (with_factors or part.power == 1):
+                along = part.values[:, None] ** (part.power - 1) * (part.vectors.T @ posterior.dual)
+                dual = part.vectors @ along * (size / part.norm * posterior.gains) @ posterior.unrotate
+                for order in np.flatnonzero(part.spectrum):
+                    total[order] += part.spectrum[order] * (self._cosines[order] @ dual)
+        return total
+
+    def spectrum(self, sizes: np.ndarray) -> np.ndarray:
+        """(B,) the prior variance of one feature's own weak effect on each cosine."""
+        own = [size / part.norm * part.spectrum for part, size in zip(self.parts, sizes, strict=True) if part.power == 1]
+        return np.asarray(np.sum(own, axis=0))
+
+    @cached_property
+    def _first_parts(self) -> list[Part]:
+        pairs = self._eigenpairs(self._smooth)
+        return [Part(self._smooth, *pairs, power) for power in (1, 2)]
+
+    @staticmethod
+    def _informations(scores: np.ndarray, posterior: Posterior) -> np.ndarray:
+        """(K, columns), the diagonals of scoresᵀ C_k⁻¹ scores."""
+        totals = [
+            np.tile(np.sum(block.noise.whiten(scores) ** 2, axis=0), (block.directions.shape[1], 1))
+            for block in posterior.blocks
+        ]
+        return np.asarray(np.vstack(totals) - posterior.kept.T @ posterior.along(scores) ** 2)
+
+    def _eigenpairs(self, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of Σ_j Z_j diag(spectrum) Z_jᵀ. Among very many rows only the leading ones, so that the time stays linear."""
+        _, n_features, n_rows = self._cosines.shape
+        parts = [(float(spectrum[order]), self._cosines[order]) for order in np.flatnonzero(spectrum)]
+        if n_rows <= min(constants.BACKGROUND_RANK, len(parts) * n_features):
+            values, vectors = np.linalg.eigh(np.sum([weight * (Z.T @ Z) for weight, Z in parts], axis=0, dtype=float))
+        else:
+            if len(parts) * n_features <= constants.BACKGROUND_RANK:
+                basis = np.hstack([Z.T for _, Z in parts]).astype(float)
+            else:
+                rng = np.random.default_rng(0)
+                shape = n_features, constants.BACKGROUND_RANK
+                basis = sum(weight * (Z.T @ rng.standard_normal(shape, np.float32)) for weight, Z in parts)
+                basis = sum(weight * (Z.T @ (Z @ np.linalg.qr(basis)[0])) for weight, Z in parts)
+            basis = np.linalg.qr(basis)[0]
+            inner = sum(weight * ((part := Z @ basis).T @ part) for weight, Z in parts)
+            values, vectors = np.linalg.eigh(np.asarray(inner, float))
+            vectors = basis @ vectors
+        is_real = values > 1e-7 * values[-1]
+        return vectors[:, is_real], values[is_real]

@@ -1,0 +1,128 @@
+"""What users get from the posterior: surfaces in their own units, their uncertainty, and the shares of the variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fasten.curves.variable import Variable
+from fasten.plus.kernels import cosines
+from fasten.plus.model import Fit
+from fasten.plus.refinement import refined_surfaces
+from fasten.plus.response import reciprocal
+from fasten.plus.uncertainty import Uncertainty
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """
+    Attributes
+    ----------
+    surfaces : (m_s, m_t) for each feature, in the units of the values and on s in [0, 1].
+    residuals : (n, m_t), about those surfaces.
+    variance_shares : as in `FAStENPlus`.
+    """
+
+    surfaces: dict[int, np.ndarray]
+    uncertainty: Uncertainty
+    residuals: np.ndarray
+    variance_shares: dict[str, float]
+
+
+def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
+    """Of the selected features and those to `keep`. `with_background` gives every feature a surface."""
+    data, posterior, response = fit.data, fit.posterior, fit.data.response
+    selected, sizes = sorted({*fit.terms.support, *keep}), fit.terms.background
+    own, diagonals = _own_surfaces(fit)
+    weak = None if sizes is None else data.background.coefficients(sizes, posterior, with_background)
+    to_curves = response.basis.T * response.scale
+    surfaces, residuals = {}, response.values * response.scale
+    for j in range(data.features.n_features) if with_background and weak is not None else selected:
+        feature = Variable.feature(data.features, j)
+        surfaces[j] = own.get(j, np.zeros((feature.grid.size, response.grid.size)))
+        if weak is not None:
+            surfaces[j] = surfaces[j] + _from_cosines(feature, len(weak)) @ weak[:, j] @ to_curves
+        residuals = residuals - feature.centred * feature.grid.weights @ surfaces[j]
+    residuals -= posterior.noise.mean(residuals)
+
+    # A new row has the noise of all terms of N, and what the background adds beyond the surfaces.
+    weights, squares = posterior.noise.weights, (posterior.unrotate @ to_curves) ** 2
+    is_dense = len(surfaces) > len(selected)
+    taken = weights @ posterior.fit_variances / len(weights) @ squares
+    inside = posterior.residuals - posterior.noise.mean(posterior.residuals)
+    noise = weights @ residuals**2 / len(weights) + taken * (1 + is_dense)
+    noise = noise + np.concatenate([np.full(b.directions.shape[1], 2 * b.noise.mean_variance) for b in posterior.blocks]) @ squares
+    if is_dense:
+        uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
+    else:
+        factors, vectors = zip(*(_spread(fit, j) for j in selected), strict=True) if selected else ((), ())
+        added = [(selected.index(j), variance) for j, variance in diagonals.items()]
+        uncertainty = Uncertainty(list(factors), list(vectors), posterior.kept, posterior.gains[:, None] * squares, noise, added)
+    return Estimates(surfaces, uncertainty, residuals, _variance_shares(fit))
+
+
+def _own_surfaces(fit: Fit) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
+    """Without the background. Also the variances that concurrent terms add."""
+    scale, variances = fit.data.response.scale, {}
+    surfaces = {j: b * np.outer(reciprocal(fit.data.candidate(j).scale), scale) for j, b in refined_surfaces(fit).items()}
+    for (j, slope), b, covariance in zip(fit.terms.slopes.items(), fit.coefficients, fit.regression.covariances(), strict=True):
+        term = slope.term
+        placed = term.placement * scale / term.curves.grid.weights[:, None]
+        surfaces[j] = surfaces.get(j, 0) + placed * (term.polynomials @ b)
+        variances[j] = placed**2 * np.sum(term.polynomials @ covariance * term.polynomials, axis=1)
+    return surfaces, variances
+
+
+def _from_cosines(feature: Variable, count: int) -> np.ndarray:
+    """(m_s, B): the functions whose integrals against the feature's own values are its cosine scores."""
+    grid = feature.grid
+    return np.asarray(cosines(grid.size, count) * (feature.inverse_sd / grid.size / grid.weights)[:, None])
+
+
+def _spread(fit: Fit, j: int) -> tuple[np.ndarray, np.ndarray]:
+    """A root of the prior of feature j's whole surface, and its rows of V."""
+    data, posterior = fit.data, fit.posterior
+    feature, factor, vectors = Variable.feature(data.features, j), None, posterior.vectors[:0]
+    factor = np.zeros((feature.grid.size, 0))
+    if j in fit.columns:
+        candidate, vectors = data.candidate(j), posterior.vectors[fit.columns[j]]
+        factor = candidate.dictionary.basis @ fit.factors[j] * reciprocal(candidate.scale)[:, None]
+    if fit.terms.background is not None:
+        root = np.sqrt(data.background.spectrum(fit.terms.background))
+        factor = np.hstack([_from_cosines(feature, len(root)) * root, factor])
+        vectors = np.vstack([posterior.along(data.cosines[:, j].T * root).T / np.sqrt(posterior.values), vectors])
+    return factor * np.sqrt(_excess(fit, vectors)), vectors
+
+
+def _excess(fit: Fit, vectors: np.ndarray) -> float:
+    """Rows that say most about a feature may be noisier than the rest. Its band then widens, as a sandwich's would."""
+    posterior = fit.posterior
+    weights = posterior.noise.weights
+    errors = weights * np.sum((posterior.residuals - posterior.noise.mean(posterior.residuals)) ** 2, axis=1) / (1 - fit.leverages())
+    reach = posterior.F @ (posterior.vectors * (posterior.kept.max(axis=1) / posterior.values) @ vectors.T)
+    influences = weights * np.sum(reach**2, axis=1)
+    return max(float(errors @ influences / (errors.mean() * influences.sum() + 1e-300)), 1.0)
+
+
+def _variance_shares(fit: Fit) -> dict[str, float]:
+    """Of the expected variance of each part under the posterior, in the response's own units."""
+    posterior, response = fit.posterior, fit.data.response
+    curves = posterior.unrotate @ response.basis.T * response.scale
+    metric, weights = curves * response.grid.weights @ curves.T, posterior.noise.weights
+    weights, first = weights / weights.sum(), fit.background_columns[0].start if fit.background_columns else len(posterior.mean)
+
+    def variance(values: np.ndarray) -> float:
+        return float(weights @ (values - weights @ values) ** 2 @ response.grid.weights)
+
+    residuals = fit.residual_curves() * response.scale
+    weak = posterior.F[:, first:] @ posterior.mean[first:] @ curves
+    shares = {"selected": variance(response.values * response.scale - residuals - weak), "background": variance(weak)}
+    unseen = float(weights @ posterior.fit_variances @ metric.diagonal())
+    shares["background" if fit.background_columns else "selected"] += unseen
+    parts = {"subjects": 0.0, "serial": 0.0, "rest": 0.0}
+    ends = np.cumsum([0, *(block.directions.shape[1] for block in posterior.blocks)])
+    for block, start, end in zip(posterior.blocks, ends, ends[1:], strict=False):
+        for name, size in block.noise.variances().items():
+            parts[name] += size * metric.diagonal()[start:end].sum()
+    noise = variance(residuals) + unseen
+    shares |= {name: noise * size / sum(parts.values()) for name, size in parts.items()}
+    return {name: float(size / sum(shares.values())) for name, size in shares.items()}

@@ -1,0 +1,92 @@
+"""The kernels κ on one axis of a surface. They are defined on even knots, so that they do not depend on the grid."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from fasten.curves.grid import Grid
+from fasten.plus import constants
+
+SMOOTH = (2, 4, 6, 8, 10, 13, 17)  # The WIDTHS of the kernels in s: 0.8, 0.4, 0.2, 0.1, 0.05, 0.018 and 0.004.
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    """The kernels of one grid, in M functions that can draw them all.
+
+    Attributes
+    ----------
+    basis : (m, M), orthonormal in L²([0, 1]), from the smoothest to the roughest.
+    spectrum : (M,) their variances under the mean of the smooth kernels.
+    smooth : (kernels, M, M).
+    shapes : (M, shapes), each of which is a kernel of rank one.
+    """
+
+    basis: np.ndarray
+    spectrum: np.ndarray
+    smooth: np.ndarray
+    shapes: np.ndarray
+
+    @staticmethod
+    def of(grid: Grid, most: int) -> "Dictionary":
+        return _dictionary(grid.unit.tobytes() if grid.size > 1 else b"", most)
+
+
+def smooth_factor(grid: Grid, width: int) -> np.ndarray:
+    """F with F Fᵀ a constant plus a rational quadratic kernel, of the width WIDTHS[width]."""
+    return np.ones((1, 1)) if grid.size == 1 else _rational_quadratic(grid.unit.tobytes(), width)
+
+
+def cosines(n_points: int, count: int) -> np.ndarray:
+    """(n_points, count), orthonormal under the mean over the points. Those beyond `n_points` are zero."""
+    orders = np.arange(count)
+    functions = np.cos(np.pi * np.outer(knots(n_points), orders)) * np.where(orders, np.sqrt(2), 1)
+    return functions * (orders < n_points)
+
+
+def waves(s: np.ndarray, count: int) -> np.ndarray:
+    """(points, shapes): waves over the whole domain and in windows of every width, as fine as `count` cosines.
+
+    A wave of no frequency is a bump, and the next a contrast. Neighbours are correlated by about 0.8.
+    """
+    s, phases = s[:, None, None], np.pi * np.arange(3) / 3
+    found = [np.ones_like(s), np.cos(np.pi * np.arange(1, count)[:, None] * s + phases)]
+    for sd in 0.25 / 2.0 ** np.arange(np.log2(count / 1.5)):
+        for centre in np.linspace(0, 1, int(0.8 / sd) + 2):
+            window = np.exp(-(((s - centre) / sd) ** 2) / 2)
+            frequencies = np.arange(1.5 / sd, np.pi * count, 1.5 / sd)[:, None]
+            found += [window, window * (s - centre) / sd, window * np.cos(frequencies * (s - centre) + phases)]
+    return np.hstack([part.reshape(len(s), -1) for part in found])
+
+
+def knots(count: int) -> np.ndarray:
+    return (np.arange(count) + 0.5) / count
+
+
+@lru_cache(maxsize=32)
+def _dictionary(points: bytes, most: int) -> Dictionary:
+    if not points:
+        return Dictionary(np.ones((1, 1)), np.ones(1), np.ones((len(SMOOTH), 1, 1)), np.ones((1, 1)))
+    grid = Grid(np.frombuffer(points))
+    root = np.sqrt(grid.weights)[:, None]
+    factors = [root * smooth_factor(grid, width) for width in SMOOTH]
+    vectors, values, _ = np.linalg.svd(np.hstack(factors), full_matrices=False)
+    vectors, values = vectors[:, :most], values[:most]
+    smooth = np.array([(part := vectors.T @ factor) @ part.T for factor in factors])
+    shapes = vectors.T @ (root * waves(grid.unit, min(len(values), constants.COSINES[1])))
+    return Dictionary(vectors / root, values**2 / len(factors), smooth, shapes)
+
+
+@lru_cache(maxsize=256)
+def _rational_quadratic(points: bytes, width: int) -> np.ndarray:
+    length, shape = constants.WIDTHS[width], constants.KERNEL_SHAPE
+    grid = np.frombuffer(points)
+    centres = min(knots(int(16 + 2 / length)), grid, key=len)
+
+    def kernel(at: np.ndarray) -> np.ndarray:
+        return constants.KERNEL_LEVEL + (1 + ((at[:, None] - centres) / length) ** 2 / (2 * shape)) ** -shape
+
+    values, vectors = np.linalg.eigh(kernel(centres))
+    keep = values > 1e-8 * values[-1]
+    return kernel(grid) @ (vectors[:, keep] / np.sqrt(values[keep]))

@@ -1,0 +1,201 @@
+"""The data of a fit, a choice of terms, and the posterior that belongs to that choice."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from fasten.curves.features import Features
+from fasten.curves.variable import Variable
+from fasten.plus import constants
+from fasten.plus.background import Background
+from fasten.plus.concurrent import Regression, Slope, Term, shared_points
+from fasten.plus.evidence import KERNEL_WEIGHTS, Candidate, Evidence, evidence, prior_log_odds
+from fasten.plus.noise import Dependence, Noise
+from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
+from fasten.plus.posterior import Block, Posterior
+from fasten.plus.response import Response
+from fasten.plus.screen import Screen, cosine_scores
+
+BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
+
+
+class Data:
+    """The features and the response, in the forms that the model needs. A feature is read when it is first asked for."""
+
+    def __init__(self, features: Features, response: Variable, dependence: Dependence, weigh_rows: bool) -> None:
+        self.features, self.dependence = features, dependence
+        self.weigh_rows = weigh_rows and not is_mostly_tied(response.centred)
+        self.cosines = cosine_scores(features)
+        self.background = Background(self.cosines)
+        self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4])
+        self.first_weights = self.weights(response.centred)
+        self.response = Response.of(response, mild_weights(self.first_weights))
+        self.T = self.response.values @ self.response.projector
+        self.places = [shared_points(group.grid, response.grid) for group in features.groups]
+        self._candidates: dict[int, Candidate] = {}
+        self._screen: Screen | None = None
+
+    def candidate(self, j: int) -> Candidate:
+        if j not in self._candidates:
+            most = np.clip(BASIS_VALUES // (len(self.T) * self.features.n_features), *BASIS_FUNCTIONS)
+            self._candidates[j] = Candidate.of(Variable.feature(self.features, j), int(most))
+        return self._candidates[j]
+
+    def term(self, j: int) -> Term | None:
+        """Its concurrent term without lag or blur, if it shares points with the response."""
+        ends = np.cumsum([len(group.columns) for group in self.features.groups])
+        places = self.places[int(np.searchsorted(ends, j, side="right"))]
+        return None if places is None else Term(j, 0, 0.0, Variable.feature(self.features, j), places, self.response)
+
+    def weights(self, residuals: np.ndarray) -> np.ndarray:
+        return row_weights(residuals, self._row_sizes) if self.weigh_rows else np.ones(len(residuals))
+
+    def screen(self, noise: Noise) -> Screen:
+        """The last one serves while N whitens the features about as it did."""
+        if self._screen is not None:
+            probe = self.cosines[0, :: max(self.features.n_features // 20, 1)].T
+            old, new = (np.sum(one.whiten(probe) ** 2, axis=0) + 1e-30 for one in (self._screen.noise, noise))
+            if np.std(np.log(old / new)) < 0.05:
+                return self._screen
+        self._screen = Screen(self.cosines, noise)
+        return self._screen
+
+
+@dataclass(frozen=True)
+class Terms:
+    """
+    Attributes
+    ----------
+    surfaces : for each feature with a surface, the evidence that has its prior.
+    slopes : for each feature with a concurrent term.
+    background : the δ_c, or None for no background.
+    """
+
+    surfaces: dict[int, Evidence] = field(default_factory=dict)
+    slopes: dict[int, Slope] = field(default_factory=dict)
+    background: np.ndarray | None = None
+
+    @property
+    def support(self) -> list[int]:
+        return sorted({*self.surfaces, *self.slopes})
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """What the search tells one choice from another by."""
+        slopes = frozenset((j, one.term.lag, one.term.blur) for j, one in self.slopes.items())
+        return frozenset(self.surfaces), slopes, self.background is None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """
+    Attributes
+    ----------
+    factors : for each surface, (M, M) with factor factorᵀ its prior. Its first columns are those in F.
+    columns, background_columns : of F.
+    coefficients : of each concurrent term. `posterior` is that of T less these terms.
+    """
+
+    data: Data
+    terms: Terms
+    posterior: Posterior
+    factors: dict[int, np.ndarray]
+    columns: dict[int, slice]
+    background_columns: list[slice]
+    coefficients: list[np.ndarray]
+
+    @classmethod
+    def empty(cls, data: Data) -> "Fit":
+        noise = Noise.even(data.dependence, data.first_weights)
+        blocks = [Block(np.eye(data.T.shape[1]), noise)]
+        posterior = Posterior.learned(data.T[:, :0], data.T, blocks, data.response.kernels)
+        first = cls(data, Terms(), posterior, {}, {}, [], [])
+        return first.moved(Terms(), posterior.next_blocks(noise.weights)) if len(noise.ratios) else first
+
+    def moved(self, terms: Terms, blocks: list[Block] | None = None) -> "Fit":
+        """The fit of other terms. Unless `blocks` are given, the noise between rows stays as it is."""
+        data, blocks, T, coefficients = self.data, blocks or self.posterior.blocks, self.data.T, []
+        if terms.slopes:
+            coefficients = Regression(list(terms.slopes.values()), T, self.posterior).coefficients()
+            T = T - sum(np.tensordot(b, one.term.design, 1) for b, one in zip(coefficients, terms.slopes.values(), strict=True))
+        # Until a term is in, the noise is not known, and no direction can be called faint.
+        gain = self.posterior.gains.max() / self.posterior.scale if self.columns.keys() & terms.surfaces else 1e5
+        factors, parts = {}, []
+        for j, found in terms.surfaces.items():
+            factors[j], scores = _factor(data.candidate(j).scores, found.prior, gain)
+            parts.append(scores)
+        parts += [] if terms.background is None else data.background.scores(terms.background)
+        ends = np.cumsum([0, *(part.shape[1] for part in parts)])
+        columns = [slice(*pair) for pair in zip(ends[:-1], ends[1:], strict=True)]
+        posterior = Posterior.learned(np.hstack([T[:, :0], *parts]), T, blocks, data.response.kernels)
+        own = dict(zip(factors, columns, strict=False))
+        return Fit(data, terms, posterior, factors, own, columns[len(own) :], coefficients)
+
+    def next_blocks(self) -> list[Block]:
+        """With the weights of the rows, and their dependence, learned from the residuals."""
+        return self.posterior.next_blocks(self.next_weights())
+
+    def next_weights(self) -> np.ndarray:
+        posterior, response = self.posterior, self.data.response
+        curves = self.residual_curves() * response.scale
+        # A fit without noise leaves rounding error, which says nothing of the rows.
+        if np.var(curves, axis=0).sum() < 10 * constants.NOISE_FLOOR * np.sum(response.scale**2):
+            return np.ones(len(curves))
+        return self.data.weights(curves / np.sqrt(1 - self.leverages())[:, None])
+
+    def leverages(self) -> np.ndarray:
+        """(n,) roughly the share of each row's own noise that the fit has taken up."""
+        posterior = self.posterior
+        explained = posterior.fit_variances @ posterior.column_variances / posterior.column_variances.sum()
+        return np.asarray(explained / (explained + np.maximum(1 / posterior.noise.weights * sum(posterior.noise.variances().values()) - explained, explained / 9)))
+
+    def residual_curves(self) -> np.ndarray:
+        """(n, m_t), on the scale of `Response.values`."""
+        posterior, response = self.posterior, self.data.response
+        curves = response.values - (posterior.T - posterior.residuals) @ response.basis.T
+        for b, one in zip(self.coefficients, self.terms.slopes.values(), strict=True):
+            curves -= one.term.curves.centred @ one.term.placement * (one.term.polynomials @ b)
+        return curves
+
+    def evidence(self, j: int, in_place_of: int | None = None) -> Evidence:
+        """For a surface of feature j, given all other terms but the surface of `in_place_of`."""
+        lent = self._lent - (self.terms.surfaces[in_place_of].shares if in_place_of is not None else 0)
+        without = None if in_place_of is None else self.columns[in_place_of]
+        return evidence(self.data.candidate(j), self.posterior, np.maximum(lent, 0), without)
+
+    @cached_property
+    def regression(self) -> Regression:
+        return Regression(list(self.terms.slopes.values()), self.data.T, self.posterior)
+
+    @cached_property
+    def objective(self) -> float:
+        """The log posterior of these terms, up to a constant."""
+        terms, n_features = self.terms, self.data.features.n_features
+        total = self.posterior.log_likelihood + sum(prior_log_odds(n_features, q) for q in range(len(terms.support)))
+        total += sum(one.charge for one in terms.surfaces.values()) + sum(one.charge for one in terms.slopes.values())
+        if terms.slopes:
+            second = len(terms.slopes) + len(terms.slopes.keys() & terms.surfaces)
+            total += second * np.log(constants.CONCURRENT_WEIGHT) - self.regression.complexity()
+        return float(total - constants.BACKGROUND_COST * (terms.background is not None))
+
+    def with_next_background(self, terms: Terms) -> Terms:
+        if self.terms.background is None or terms.background is None:
+            return terms
+        sizes = self.data.background.next_sizes(self.terms.background, self.posterior, self.background_columns)
+        return replace(terms, background=sizes if sizes.any() else None)
+
+    @cached_property
+    def _lent(self) -> np.ndarray:
+        nothing = np.zeros((len(KERNEL_WEIGHTS), len(constants.SIZES)))
+        return np.asarray(sum((one.shares for one in self.terms.surfaces.values()), start=nothing))
+
+
+def _factor(scores: np.ndarray, prior: np.ndarray, gain: float) -> tuple[np.ndarray, np.ndarray]:
+    """A root of the prior with orthogonal scores, and those of its scores that are not too faint at this `gain`."""
+    root = np.linalg.cholesky(prior + 1e-12 * np.trace(prior) * np.eye(len(prior)))
+    rooted = scores @ root
+    values, vectors = np.linalg.eigh(rooted.T @ rooted)
+    vectors = np.ascontiguousarray(vectors[:, ::-1])
+    count = np.count_nonzero(values > max(constants.WEAKEST_DIRECTION / gain, 1e-10 * values[-1]))
+    return root @ vectors, rooted @ vectors[:, : max(count, 1)]

@@ -1,0 +1,206 @@
+"""The model for given effects: T = F Θ + E, with rows of Θ that are N(0, Λ), and E of covariance Σ ⊗ N.
+
+F holds the scores of all terms side by side, each times a root of its prior, so that G = F Fᵀ. Some directions of the
+response may depend on earlier rows, or on the subject, more than others do. So the response is split into blocks of
+directions, each with its own N, Λ and Σ. Every block is a `Separable` problem, and all their rotated columns t_k are
+independent, with covariance C_k = N + λ_k G.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag, eigh
+
+from fasten.plus.noise import Noise
+from fasten.plus.separable import Separable, Spectrum
+
+MOST_BLOCKS, BLOCK_RANGE = 3, 2.5  # Directions share a block if whitening changes their variances within this factor.
+
+
+@dataclass(frozen=True)
+class Block:
+    """`directions` (K, K_b) take T to the block's part of it."""
+
+    directions: np.ndarray
+    noise: Noise
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """All that the likelihood says of the coefficients of (n, r) scores Z: Zᵀ C_k⁻¹ Z, Zᵀ C_k⁻¹ t_k and t_kᵀ C_k⁻¹ t_k."""
+
+    information: np.ndarray
+    score: np.ndarray
+    misfits: np.ndarray
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Arrays with an axis of R have the singular vectors of all blocks along it, and are zero outside each block.
+
+    `kernel_likelihoods` are those of `Response.kernels`.
+    """
+
+    F: np.ndarray
+    T: np.ndarray
+    blocks: list[Block]
+    fits: list[Separable]
+    kernel_likelihoods: np.ndarray
+
+    @classmethod
+    def learned(cls, F: np.ndarray, T: np.ndarray, blocks: list[Block], kernels: np.ndarray) -> "Posterior":
+        fits, likelihoods = [], []
+        for block in blocks:
+            spectrum = Spectrum.of(block.noise.whiten(F), block.noise.whiten(T @ block.directions))
+            fit, own = Separable.learned(spectrum, block.directions.T @ kernels @ block.directions)
+            fits.append(fit)
+            likelihoods.append(own)
+        return cls(F, T, blocks, fits, np.sum(likelihoods, axis=0))
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """With Θ and the intercept integrated out, up to a constant."""
+        volume = (len(self.T) - 1) * np.linalg.slogdet(np.hstack([block.directions for block in self.blocks]))[1]
+        intercepts = sum(block.directions.shape[1] * np.log(block.noise.mean_variance) for block in self.blocks)
+        return float(sum(fit.log_likelihood for fit in self.fits) + volume + intercepts / 2)
+
+    @cached_property
+    def rotation(self) -> np.ndarray:
+        """(K, K), from T to the t_k."""
+        return np.hstack([block.directions @ fit.rotation for block, fit in zip(self.blocks, self.fits, strict=True)])
+
+    @cached_property
+    def unrotate(self) -> np.ndarray:
+        return np.linalg.inv(self.rotation)
+
+    @cached_property
+    def column_variances(self) -> np.ndarray:
+        """(K,) what a variance of 1 in t_k adds to that of T."""
+        return np.asarray(np.sum(self.unrotate**2, axis=1))
+
+    @cached_property
+    def gains(self) -> np.ndarray:
+        return np.concatenate([fit.gains for fit in self.fits])
+
+    @cached_property
+    def scale(self) -> float:
+        """The trace of Λ."""
+        return float(self.gains @ self.column_variances)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """(R,)."""
+        return np.concatenate([fit.spectrum.values for fit in self.fits])
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        """(columns of F, R). Column k of Θ has the covariance λ_k (I − vectors diag(kept[:, k]) vectorsᵀ)."""
+        return np.hstack([fit.spectrum.vectors for fit in self.fits])
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """(R, K)."""
+        return _side_by_side([fit.kept for fit in self.fits])
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """(columns of F, K), of Θ · rotation."""
+        rotated = _side_by_side([fit.rotated for fit in self.fits])
+        return np.asarray(self.vectors @ (self.kept * rotated / np.sqrt(self.values)[:, None]))
+
+    @cached_property
+    def dual(self) -> np.ndarray:
+        """(n, K), the C_k⁻¹ t_k. Any term with scores Z has the posterior mean λ_k Zᵀ dual[:, k]."""
+        return np.hstack(
+            [
+                block.noise.whiten_transposed(fit.spectrum.Y @ fit.rotation - fit.spectrum.rows @ (fit.kept * fit.rotated))
+                for block, fit in zip(self.blocks, self.fits, strict=True)
+            ]
+        )
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """(n, K), in the coordinates of T."""
+        return np.asarray(self.T - self.F @ self.mean @ self.unrotate)
+
+    @cached_property
+    def fit_variances(self) -> np.ndarray:
+        """(n, K), the posterior variance of each entry of F Θ · rotation."""
+        return np.asarray(self._row_vectors**2 @ (self.kept / self.values[:, None]))
+
+    @property
+    def noise(self) -> Noise:
+        """That of the block with the most variance."""
+        inverse = np.linalg.inv(np.hstack([block.directions for block in self.blocks]))
+        parts = np.split(inverse, np.cumsum([block.directions.shape[1] for block in self.blocks])[:-1])
+        sizes = [np.sum((self.T @ block.directions @ part) ** 2) for block, part in zip(self.blocks, parts, strict=True)]
+        return self.blocks[int(np.argmax(sizes))].noise
+
+    def along(self, Z: np.ndarray) -> np.ndarray:
+        """(R, r): the whitened scores on the left singular vectors."""
+        return np.vstack([fit.spectrum.rows.T @ block.noise.whiten(Z) for block, fit in zip(self.blocks, self.fits, strict=True)])
+
+    def measure(self, Z: np.ndarray, without: slice | None = None) -> Measurement:
+        """Given all the terms of the model, or all but the columns of F that are `without`."""
+        informations, overlaps = [], []
+        for block, fit in zip(self.blocks, self.fits, strict=True):
+            white = block.noise.whiten(Z)
+            along = fit.spectrum.rows.T @ white
+            informations.append(white.T @ white - (along.T * fit.kept.T[:, None]) @ along)
+            if without is not None:
+                own = fit.spectrum.vectors[without] * np.sqrt(fit.spectrum.values)
+                overlaps.append((own * fit.lost.T[:, None]) @ along)
+        information, score = np.concatenate(informations), self.dual.T @ Z
+        misfits = np.concatenate([fit.misfits for fit in self.fits])
+        if without is None:
+            return Measurement(information, score, misfits)
+        # By Woodbury's identity, taking Φ Φᵀ λ out of C adds C⁻¹ Φ (I − λ Φᵀ C⁻¹ Φ)⁻¹ λ Φᵀ C⁻¹ to its inverse.
+        vectors = self.vectors[without]
+        remaining = (1 + 1e-13) * np.eye(len(vectors)) - (vectors * self.kept.T[:, None]) @ vectors.T
+        both = np.concatenate([np.concatenate(overlaps), (self.mean[without] / self.gains).T[:, :, None]], axis=2)
+        added = both.swapaxes(1, 2) @ np.linalg.solve(remaining, both) * self.gains[:, None, None]
+        return Measurement(information + added[:, :-1, :-1], score + added[:, -1, :-1], misfits + added[:, -1, -1])
+
+    def whitened(self, terms: np.ndarray) -> np.ndarray:
+        """(terms, n · K) from (terms, n, K) in the coordinates of T. T itself becomes independent N(0, 1) values."""
+        parts = []
+        for block, fit in zip(self.blocks, self.fits, strict=True):
+            rotated = (terms @ (block.directions @ fit.rotation)).swapaxes(0, 1)
+            white, rows = block.noise.whiten(rotated.reshape(len(rotated), -1)), fit.spectrum.rows
+            white = white - rows @ ((rows.T @ white) * np.tile(1 - np.sqrt(fit.lost), len(terms)))
+            parts.append(white.reshape(rotated.shape).swapaxes(0, 1).reshape(len(terms), -1))
+        return np.hstack(parts)
+
+    def next_blocks(self, weights: np.ndarray) -> list[Block]:
+        """A step of EM for the a_r: they are fitted to the residuals, with the variance that the fit has taken away."""
+        reference = Noise.even(self.blocks[0].noise.dependence, weights)
+        if not len(reference.ratios):
+            return [Block(np.eye(self.T.shape[1]), reference)]
+        blocks = []
+        for directions in _split(self.residuals, self.rotation, reference):
+            spread = self.kept @ np.sum((self.unrotate @ directions) ** 2, axis=1) / self.values
+            is_used = spread > 0
+            residuals = np.hstack([self.residuals @ directions, self._row_vectors[:, is_used] * np.sqrt(spread[is_used])])
+            blocks.append(Block(directions, reference.fitted(residuals, directions.shape[1])))
+        return blocks
+
+    @cached_property
+    def _row_vectors(self) -> np.ndarray:
+        return np.asarray(self.F @ self.vectors)
+
+
+def _split(residuals: np.ndarray, rotation: np.ndarray, reference: Noise) -> list[np.ndarray]:
+    """Directions of the residuals, in groups on which whitening for the dependence of rows has a like effect."""
+    rotated = residuals @ rotation
+    plain, white = replace(reference, ratios=0 * reference.ratios).whiten(rotated), reference.whiten(rotated)
+    floor = np.eye(len(rotation))  # One row's worth of the noise, for directions in which the fit leaves none.
+    changes, vectors = eigh(plain.T @ plain + floor, white.T @ white + floor)
+    logs = np.log(changes / changes[0])
+    count = min(int(logs[-1] / np.log(BLOCK_RANGE)) + 1, MOST_BLOCKS)
+    labels = np.minimum((count * logs / (logs[-1] + 1e-9)).astype(int), count - 1)
+    return [rotation @ vectors[:, labels == label] for label in np.unique(labels)]
+
+
+def _side_by_side(parts: list[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.asarray(block_diag(*parts))

@@ -1,0 +1,123 @@
+"""A quick look at all features, on a few cosines, for those that deserve an exact Bayes factor."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from fasten.curves.features import Features
+from fasten.curves.scores import single_precision_scores
+from fasten.plus import constants
+from fasten.plus.evidence import FAINTEST_BAND, gain_profiles, shape_weights
+from fasten.plus.kernels import cosines, knots, waves
+from fasten.plus.noise import Noise
+from fasten.plus.posterior import Posterior
+from fasten.runtime.threads import map_threads, slices
+
+PIECE_ELEMENTS = 2**18
+
+
+def cosine_scores(features: Features) -> np.ndarray:
+    """(B, p, n) scores of the standardised features on as many cosines as memory and time allow."""
+    affordable = np.clip(constants.COSINE_VALUES // (len(features) * features.n_features), *constants.COSINES)
+    count = min(int(affordable), max(group.grid.size for group in features.groups))
+    return single_precision_scores(features, [cosines(g.grid.size, count) / g.grid.size for g in features.groups])
+
+
+@lru_cache(maxsize=8)
+def _shapes(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The (B, shapes) waves on the cosines, and what turns the upper triangle of a Gram matrix into their squares."""
+    points = knots(4 * count)
+    shapes = cosines(len(points), count).T @ waves(points, min(count, constants.DIRECTIONS)) if count > 1 else np.eye(1)
+    shapes = (shapes / np.linalg.norm(shapes, axis=0)).astype(np.float32)
+    first, second = np.triu_indices(count)
+    return shapes, shapes[first] * shapes[second] * (1 + (first != second))[:, None].astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Screen:
+    """`values` are (B, p, n) cosine scores, and `noise` is the N under which their variances are taken."""
+
+    values: np.ndarray
+    noise: Noise
+
+    def merits(self, posterior: Posterior) -> np.ndarray:
+        """(p,) rough log Bayes factors: of a smooth kernel, a band or one shape, whichever is greatest."""
+        count, profiles = len(self.values), gain_profiles(posterior)
+        moments = self.moments(posterior.dual)
+        squares = (moments @ self._norms[1]) ** 2
+        # The terms that are in have taken a part of each column's variance. What they left shows in most features.
+        levels = squares[:, :, 0].mean(axis=0) + 1e-30
+        moments, squares = moments / np.sqrt(levels)[:, None], squares / levels[:, None]
+        weights, charges = (part.astype(np.float32) for part in shape_weights(profiles))
+        shapes = _shapes(count)[0]
+
+        def of_shapes(piece: slice) -> np.ndarray:
+            products = (moments[piece].reshape(-1, count) @ shapes).reshape(-1, moments.shape[1], shapes.shape[1])
+            products *= products
+            return np.max(((weights @ products) * self._norms[0][piece, None]).max(axis=2) - charges, axis=1)
+
+        pieces = slices(len(moments), PIECE_ELEMENTS / (moments.shape[1] * shapes.shape[1]))
+        found = [np.concatenate(map_threads(of_shapes, pieces)) - np.log(shapes.shape[1]) / 2]
+        orders = np.arange(count)
+        for spectrum in ((1 + (orders / 2) ** 2) ** -2, 1.0 * (orders < 12), np.ones(count)):
+            for profile in profiles:
+                gains = np.outer(profile, spectrum) * (50 / profile.sum() / spectrum.sum())
+                shares = (gains / (1 + gains)).astype(np.float32).ravel()
+                found.append((squares.reshape(len(squares), -1) @ shares - np.log1p(gains).sum()) / 2)
+        return np.where(self.varies, np.max(found, axis=0), -np.inf)
+
+    def moments(self, vectors: np.ndarray) -> np.ndarray:
+        """(p, columns, B): the products of the scores with (n, columns) vectors, which are given a length of 1."""
+        unit = (vectors / (np.linalg.norm(vectors, axis=0) + 1e-300)).astype(np.float32)
+        count, n_features, n_rows = self.values.shape
+        products = (self.values.reshape(-1, n_rows) @ unit).reshape(count, n_features, -1)
+        return np.ascontiguousarray(products.transpose(1, 2, 0))
+
+    def likeness(self, vectors: np.ndarray) -> np.ndarray:
+        """(p, columns): the share of each of the (n, columns) vectors that each feature explains, beyond chance."""
+        white = self.noise.whiten(vectors)
+        raw = self.noise.whiten_transposed(white / (np.linalg.norm(white, axis=0) + 1e-300))
+        shares = np.sum((self.moments(raw) @ self._norms[1]) ** 2, axis=2) * np.sum(raw**2, axis=0)
+        chance = min(len(self.values) / len(vectors), 0.9)
+        return np.asarray((shares - chance) / (1 - chance))
+
+    @property
+    def squares(self) -> np.ndarray:
+        """(p, B) sums of squares."""
+        return self._norms[2]
+
+    @cached_property
+    def varies(self) -> np.ndarray:
+        return np.asarray(self.squares.any(axis=1))
+
+    @cached_property
+    def _norms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """1 / the sum of squares of each shape; the (p, B, B) maps that whiten the cosines in order; `squares`."""
+        count, n_features, n_rows = self.values.shape
+        upper, pairs = np.triu_indices(count), _shapes(count)[1]
+
+        def of_piece(piece: slice) -> tuple[np.ndarray, np.ndarray]:
+            scores = self.values[:, piece].swapaxes(0, 1)
+            if not self.noise.is_plain:
+                scores = self.noise.whiten(scores.reshape(-1, n_rows).T).T.reshape(scores.shape)
+            grams = (scores @ scores.swapaxes(1, 2)).astype(np.float32)
+            # Below this, single precision leaves only rounding error.
+            floors = 1e-6 * np.trace(grams, axis1=1, axis2=2)[:, None] + np.float32(1e-20)
+            return 1 / (np.abs(grams[:, *upper] @ pairs) + floors), grams
+
+        parts = map_threads(of_piece, slices(n_features, PIECE_ELEMENTS / (count * n_rows)))
+        reciprocals, grams = (np.concatenate(part) for part in zip(*parts, strict=True))
+        squares = grams.diagonal(axis1=1, axis2=2).copy()
+        floors = FAINTEST_BAND / 10 * squares.max(axis=1)[:, None, None] + np.float32(1e-20)
+        return reciprocals, _inverse_upper(np.linalg.cholesky(grams + floors * np.eye(count, dtype=np.float32))), squares
+
+
+def _inverse_upper(lower: np.ndarray) -> np.ndarray:
+    """The transposed inverses of a stack of lower triangles, by substitution."""
+    inverse = np.zeros_like(lower)
+    for i in range(lower.shape[1]):
+        inverse[:, i, :i] = -(lower[:, i, None, :i] @ inverse[:, :i, :i])[:, 0]
+        inverse[:, i, i] = 1
+        inverse[:, i] /= lower[:, i, i, None]
+    return np.ascontiguousarray(inverse.swapaxes(1, 2))

@@ -1,6 +1,6 @@
 """The evidence for a feature's effect: its Bayes factor, averaged over the kernels κ and the sizes τ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +16,19 @@ from fasten.plus.response import even_scale, reciprocal
 BANDS = ((0, constants.DIRECTIONS), (3, 12))  # Of a feature's directions, which a band kernel treats alike.
 FAINTEST_BAND = 1e-3  # A direction with less of the first one's variance is not blown up any further.
 AROUND_SHAPE = 0.1  # The share of smooth variation in a shape's kernel, since no shape is exactly right.
+AROUND = 3
 MIDDLE = 3  # The smooth kernel that serves where only one is needed.
 KERNEL_WEIGHTS = np.r_[
     np.full(len(SMOOTH), constants.SMOOTH_WEIGHT / len(SMOOTH)),
     np.full(len(BANDS), constants.BAND_WEIGHT / len(BANDS)),
     constants.SHAPE_WEIGHT,
 ]
+_STEPS = np.log(constants.SIZES / 0.05)
+_DEFAULT = np.outer(KERNEL_WEIGHTS, 1 / (1 + (_STEPS / 2.5) ** 2))
+_DEFAULT /= _DEFAULT.sum()
+_NEAR = np.exp(-(np.subtract.outer(_STEPS, _STEPS) / constants.SIZE_SPREAD) ** 2 / 2)
+_NEAR /= _NEAR.sum(axis=1, keepdims=True)
+NOTHING_LENT = np.zeros_like(_DEFAULT)
 
 
 def log_sum(values: np.ndarray) -> float:
@@ -105,13 +112,18 @@ class Candidate:
         variances = np.sum(shapes * (typical @ shapes), axis=0) + 1e-12 * np.sum(shapes**2, axis=0) + 1e-300
         factors = (weights / sizes) @ (measured.score @ shapes) ** 2 / variances
         factors = factors[np.argmax(factors.max(axis=1) - charges)]
-        best = int(factors.argmax())
-        shape = self.dictionary.shapes[:, best % whole.shape[1]]
-        if best >= whole.shape[1]:
-            shape = shape - self.lift[:, :3] @ whole[:3, best - whole.shape[1]]
-        kernel = np.outer(shape, shape) / (np.mean((self.scores @ shape) ** 2) + 1e-300)
-        share = log_sum(factors) - factors[best] - np.log(len(factors))
-        return (1 - AROUND_SHAPE) * kernel + AROUND_SHAPE * self.kernels[MIDDLE], share
+        # A shape that the feature hardly varies along needs large coefficients, and is less likely.
+        priors = np.log(np.sum(shapes**2, axis=0) + 1e-300) * constants.NORM_POWER
+        factors += priors - log_sum(priors)
+        is_cut, best = divmod(int(factors.argmax()), whole.shape[1])
+        likeness = np.abs(self.dictionary.shapes[:, best] @ self.dictionary.shapes)
+        near = np.flatnonzero(likeness > 0.6)
+        root = self.dictionary.shapes[:, near] * likeness[near] ** constants.LIKE_POWER
+        if is_cut:
+            root = root - self.lift[:, :3] @ (self.loadings[:3] @ root)
+        kernel = root @ root.T / (np.sum((self.loadings @ root) ** 2) + 1e-300)
+        share = log_sum(factors) - (factors - priors + log_sum(priors))[factors.argmax()]
+        return (1 - AROUND_SHAPE) * kernel + AROUND_SHAPE * self.kernels[AROUND], share
 
 
 @dataclass(frozen=True)
@@ -120,62 +132,67 @@ class Evidence:
     Attributes
     ----------
     log_factor : the log Bayes factor of the feature, given all other terms.
-    shares : (kernels, SIZES), the posterior of its κ and τ.
+    lends : (kernels, SIZES), the log likelihood that this feature gives to each common κ and τ.
     prior : (M, M), the posterior mean of τ κ. The feature enters G with this.
     charge : `log_factor` less that of the likeliest κ and τ: what it costs not to know those in advance.
     """
 
     log_factor: float
-    shares: np.ndarray
+    lends: np.ndarray
     prior: np.ndarray
+    size: float
     charge: float
 
 
 def evidence(candidate: Candidate, posterior: Posterior, lent: np.ndarray, without: slice | None = None) -> Evidence:
-    """`lent` is the sum of the `shares` of the other selected features."""
+    """`lent` is the sum of the `lends` of the other selected features."""
     measured = posterior.measure(candidate.directions, without)
     shape, share = candidate.likeliest_shape(measured, gain_profiles(posterior))
     roots = np.concatenate([candidate.roots, candidate.roots_of(shape[None])])
-    weights = _weights(posterior, lent)
-    weights[-1] += share
-    return _averaged(measured, roots, np.concatenate([candidate.kernels, [shape]]), weights, posterior)
+    factors = _factors(measured, roots, posterior)
+    factors[-1] += share
+    return _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, [shape]]))
 
 
-def pair_evidence(pair: list[Candidate], posterior: Posterior) -> tuple[Evidence, list[np.ndarray]]:
-    """Of two features together, with one smooth κ and one τ. Also the prior of each."""
+def pair_evidence(pair: list[Candidate], posterior: Posterior) -> list[Evidence]:
+    """Of two features together, with one smooth κ and one τ. Each gets their joint Bayes factor."""
     measured, count = posterior.measure(np.hstack([one.directions for one in pair])), len(SMOOTH)
     roots = np.array([block_diag(*(one.roots[c] for one in pair)) for c in range(count)])
     kernels = np.array([block_diag(*(one.kernels[c] for one in pair)) for c in range(count)])
-    weights = _weights(posterior, np.zeros((len(KERNEL_WEIGHTS), len(constants.SIZES))))[:count]
-    found, size = _averaged(measured, roots, kernels, weights, posterior), len(pair[0].lift)
-    return found, [found.prior[:size, :size], found.prior[size:, size:]]
+    found = _averaged(_factors(measured, roots, posterior), _weights(posterior, NOTHING_LENT)[:count], kernels)
+    size = len(pair[0].lift)
+    priors = found.prior[:size, :size], found.prior[size:, size:]
+    return [replace(found, lends=NOTHING_LENT, prior=prior) for prior in priors]
+
+
+def common_choice(lent: np.ndarray) -> np.ndarray:
+    """(kernels, SIZES), the posterior of the κ and τ that features tend to share."""
+    shares = _DEFAULT * np.exp(lent - lent.max())
+    return np.asarray(shares / shares.sum())
 
 
 def _weights(posterior: Posterior, lent: np.ndarray) -> np.ndarray:
-    """(kernels, profiles, SIZES), the log prior. τ has heavy tails about 0.05, and leans to the other features'."""
-    profiles, sizes = gain_profiles(posterior), constants.SIZES
-    default = np.outer(KERNEL_WEIGHTS, 1 / (1 + (np.log(sizes / 0.05) / 2.5) ** 2))
-    blurred = 0.5 * lent
-    blurred[:, 1:] += 0.25 * lent[:, :-1]
-    blurred[:, :-1] += 0.25 * lent[:, 1:]
-    weights = constants.PRIOR_FEATURES * default / default.sum() + blurred
-    signals = len(posterior.T) * np.outer(profiles.sum(axis=1), sizes)
-    weights = weights[:, None] * (np.minimum(signals / constants.FAINTEST_SIGNAL, 1) ** 4 + 1e-300)
-    weights *= np.array([1 - constants.EVEN_GAIN_WEIGHT, constants.EVEN_GAIN_WEIGHT])[:, None] / weights.sum(
-        axis=(0, 2)
-    )[:, None]
-    return np.log(weights + 1e-300)
+    """(kernels, profiles, SIZES), the log prior. Sizes that are too faint to be an effect fade out."""
+    weights = constants.LIKE_OTHERS * common_choice(lent) @ _NEAR + (1 - constants.LIKE_OTHERS) * _DEFAULT
+    signals = len(posterior.T) * np.outer(gain_profiles(posterior).sum(axis=1), constants.SIZES)
+    weights = weights[:, None] * (np.minimum(signals / constants.FAINTEST_SIGNAL, 1) ** 4 + 1e-200)
+    profiles = np.array([1 - constants.EVEN_GAIN_WEIGHT, constants.EVEN_GAIN_WEIGHT]) / weights.sum(axis=(0, 2))
+    return np.log(weights * profiles[:, None])
 
 
-def _averaged(
-    measured: Measurement, roots: np.ndarray, kernels: np.ndarray, weights: np.ndarray, posterior: Posterior
-) -> Evidence:
-    gains = (gain_profiles(posterior).T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
-    factors = log_bayes_factors(measured, roots, gains, len(posterior.T) - 1).reshape(weights.shape)
+def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray) -> Evidence:
+    """`factors` and `weights` are (kernels, profiles, SIZES) logarithms."""
     total = log_sum(factors + weights)
-    # In the model, every feature has the same Λ.
-    own = factors[:, 0] + weights[:, 0]
-    shares = np.exp(own - log_sum(own))
-    likely = shares * (shares >= constants.NEGLIGIBLE_SHARE * shares.max())
+    own = factors[:, 0] + weights[:, 0]  # In the model, every feature has the same Λ.
+    shares = np.exp(own - own.max())
+    likely = shares * (shares >= constants.LIKELY)
     prior = np.tensordot(likely @ constants.SIZES / likely.sum(), kernels, 1)
-    return Evidence(total, shares, prior, min(total - factors[:, 0].ravel()[own.argmax()], 0))
+    likelihoods = np.exp(factors[:, 0] - factors[:, 0].max())
+    lends = constants.LIKE_OTHERS * likelihoods @ _NEAR.T + (1 - constants.LIKE_OTHERS) * np.sum(likelihoods * _DEFAULT[: len(own)])
+    size = np.exp(np.average(np.log(constants.SIZES), weights=shares.sum(axis=0)))
+    return Evidence(total, np.log(lends), prior, size, min(total - factors[:, 0].ravel()[own.argmax()], 0))
+
+
+def _factors(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:
+    gains = (gain_profiles(posterior).T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
+    return log_bayes_factors(measured, roots, gains, len(posterior.T) - 1).reshape(len(roots), 2, -1)

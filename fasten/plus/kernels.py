@@ -75,7 +75,7 @@ def _dictionary(points: bytes, most: int) -> Dictionary:
     vectors, values = vectors[:, :most], values[:most]
     smooth = np.array([(part := vectors.T @ factor) @ part.T for factor in factors])
     shapes = vectors.T @ (root * waves(grid.unit, min(len(values), constants.COSINES[1])))
-    return Dictionary(vectors / root, values**2 / len(factors), smooth, shapes)
+    return Dictionary(vectors / root, values**2 / len(factors), smooth, shapes / np.linalg.norm(shapes, axis=0))
 
 
 @lru_cache(maxsize=256)

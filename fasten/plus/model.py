@@ -10,7 +10,7 @@ from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.background import Background
 from fasten.plus.concurrent import Regression, Slope, Term, shared_points
-from fasten.plus.evidence import KERNEL_WEIGHTS, Candidate, Evidence, evidence, prior_log_odds
+from fasten.plus.evidence import NOTHING_LENT, Candidate, Evidence, evidence, prior_log_odds
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
 from fasten.plus.posterior import Block, Posterior
@@ -160,9 +160,9 @@ class Fit:
 
     def evidence(self, j: int, in_place_of: int | None = None) -> Evidence:
         """For a surface of feature j, given all other terms but the surface of `in_place_of`."""
-        lent = self._lent - (self.terms.surfaces[in_place_of].shares if in_place_of is not None else 0)
+        lent = self.lent - (self.terms.surfaces[in_place_of].lends if in_place_of is not None else 0)
         without = None if in_place_of is None else self.columns[in_place_of]
-        return evidence(self.data.candidate(j), self.posterior, np.maximum(lent, 0), without)
+        return evidence(self.data.candidate(j), self.posterior, lent, without)
 
     @cached_property
     def regression(self) -> Regression:
@@ -186,9 +186,8 @@ class Fit:
         return replace(terms, background=sizes if sizes.any() else None)
 
     @cached_property
-    def _lent(self) -> np.ndarray:
-        nothing = np.zeros((len(KERNEL_WEIGHTS), len(constants.SIZES)))
-        return np.asarray(sum((one.shares for one in self.terms.surfaces.values()), start=nothing))
+    def lent(self) -> np.ndarray:
+        return np.asarray(sum((one.lends for one in self.terms.surfaces.values()), start=NOTHING_LENT))
 
 
 def _factor(scores: np.ndarray, prior: np.ndarray, gain: float) -> tuple[np.ndarray, np.ndarray]:

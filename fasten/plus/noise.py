@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from fasten.runtime.jit import cached
 
 LENGTH_STEP = 5.0  # From one serial term to the next. Their sums then come close to any falling correlation.
-RATIO_BOUNDS = (-8.0, 16.0)  # Of log a_r.
+RATIO_SPREAD = 5.0  # The prior sd of log a_r. It only keeps them finite.
 
 
 def number_subjects(groups: np.ndarray | None) -> np.ndarray | None:
@@ -96,15 +96,15 @@ class Noise:
         """With the a_r of the greatest restricted likelihood. `residuals` stand for `n_columns` of one variance."""
 
         def misfit(log_ratios: np.ndarray) -> float:
-            noise = replace(self, ratios=np.exp(log_ratios))
+            noise = replace(self, ratios=np.exp(np.clip(log_ratios, -20, 20)))
             squares = np.sum(noise.whiten(residuals) ** 2) + 1e-300
-            return float((len(residuals) - 1) * np.log(squares) - np.log(noise.mean_variance)) * n_columns / 2
+            deviance = ((len(residuals) - 1) * np.log(squares) - np.log(noise.mean_variance)) * n_columns
+            return float(deviance + np.sum((log_ratios / RATIO_SPREAD) ** 2)) / 2
 
         if not len(self.ratios):
             return self
-        bounds, options = [RATIO_BOUNDS] * len(self.ratios), {"gtol": 0.05, "eps": 1e-5}
-        found = minimize(misfit, np.log(self.ratios), method="L-BFGS-B", bounds=bounds, options=options)
-        return replace(self, ratios=np.exp(found.x))
+        found = minimize(misfit, np.log(self.ratios), method="L-BFGS-B", options={"gtol": 0.2, "eps": 1e-5})
+        return replace(self, ratios=np.exp(np.clip(found.x, -20, 20)))
 
     def _filtered(self, values: np.ndarray, backward: bool) -> np.ndarray:
         factors = np.sqrt(self._scale / self._steps[1])

@@ -15,6 +15,7 @@ from scipy.special import softmax
 from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
 from fasten.plus import constants
+from fasten.plus.evidence import MIDDLE, common_choice
 from fasten.plus.heavy_tails import posterior_mean, whitened
 from fasten.plus.kernels import SMOOTH, knots
 from fasten.plus.model import Fit
@@ -46,16 +47,16 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     }
     surfaces = {j: left[j] @ posterior.mean[own] @ right for j, own in fit.columns.items()}
     grids = {j: fit.data.features.single(j).grid for j in surfaces}
-    curved = [found.shares.sum(axis=1)[: len(SMOOTH)] for j, found in fit.terms.surfaces.items() if grids[j].size > 1]
     if not surfaces:
         return surfaces
-    shares = np.sum(curved, axis=0) + 1e-9 if curved else np.ones(len(SMOOTH))
-    width_s = round(float(np.average(SMOOTH, weights=shares)))
-    width_t = round(softmax(posterior.kernel_likelihoods[-len(WIDTHS_T) :]) @ WIDTHS_T) if len(right) > 1 else 2
+    width_s = _peak(SMOOTH, np.log(common_choice(fit.lent).sum(axis=1)[: len(SMOOTH)] + 1e-200))
+    width_t = _peak(WIDTHS_T, posterior.kernel_likelihoods) if len(right) > 1 else WIDTHS_T[1]
+    constants.LAST = width_s, width_t
+    width_s, width_t = getattr(constants, "FORCE", (width_s, width_t))
     widths = np.clip(np.add.outer((-1, 0, 1), [width_s, width_t]), 0, len(constants.WIDTHS) - 1)
 
     # The mean level of a surface, and its variation about that, each get a variance in proportion to its prior's.
-    units = {j: grids[j].weights @ np.sum((fit.data.candidate(j).dictionary.basis @ fit.factors[j]) ** 2, axis=1) for j in surfaces}
+    units = {j: one.size * np.trace(fit.data.candidate(j).kernels[MIDDLE]) for j, one in fit.terms.surfaces.items()}
     levels = {j: grids[j].weights @ b @ grid_t.weights for j, b in surfaces.items()}
     spreads = [grids[j].weights @ (b - levels[j]) ** 2 @ grid_t.weights / units[j] for j, b in surfaces.items()]
     level = np.mean([levels[j] ** 2 / units[j] for j in surfaces]) + 0.2 * posterior.scale / len(surfaces)
@@ -84,6 +85,15 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     if np.sum(residuals**2) > 2 * np.sum(posterior.residuals**2):
         return surfaces
     return {j: refined[j] + left[j] @ (joint - change)[own] @ right for j, own in fit.columns.items()}
+
+
+def _peak(widths: tuple[int, ...], log_likelihoods: np.ndarray) -> int:
+    """The likeliest width, by a parabola through the best of those that were tried and its neighbours."""
+    best = int(log_likelihoods.argmax())
+    if best in (0, len(widths) - 1):
+        return widths[best]
+    curvature, slope, _ = np.polyfit(widths[best - 1 : best + 2], log_likelihoods[best - 1 : best + 2], 2)
+    return round(-slope / (2 * curvature)) if curvature < -1e-9 else widths[best]
 
 
 def _measure(fit: Fit, j: int, feature: Variable, to_rotated: np.ndarray) -> _Measurements:

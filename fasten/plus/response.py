@@ -10,7 +10,7 @@ from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.kernels import smooth_factor
 
-WIDTHS_T = range(2, 15, 2)  # The WIDTHS of the kernels in t.
+WIDTHS_T = (0, 2, 4, 6, 8, 10, 12, 14, 18)  # The WIDTHS of the kernels in t.
 
 
 def even_scale(sd: np.ndarray, grid: Grid) -> np.ndarray:
@@ -32,7 +32,7 @@ class Response:
     ----------
     values : (n, m), centred and divided by `scale`.
     basis : (m, K), the principal components of those, orthonormal in L²([0, 1]).
-    kernels : (choices, K, K), the Λ₀ to which Λ may lean. The first serves while no feature is in. The last are those
+    kernels : (choices, K, K), the Λ₀ to which Λ may lean. The first serves while no feature is in. The others are those
         of WIDTHS_T.
     """
 
@@ -54,7 +54,7 @@ class Response:
         count = max(min(wanted, constants.MOST_COMPONENTS, len(values) // constants.ROWS_PER_COMPONENT), 1)
         kernels = [np.ones((1, 1))]
         if count > 1:
-            kernels = [np.diag(variances[:count] ** power) for power in (1.5, 1, 2)]
+            kernels = [np.diag(variances[:count] ** 1.5)]
             factors = ((vectors[:, :count].T * root) @ smooth_factor(grid, width) for width in WIDTHS_T)
             kernels += [factor @ factor.T for factor in factors]
         return cls(values, scale, grid, vectors[:, :count] / root[:, None], np.array(kernels))

@@ -15,7 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from fasten.plus import concurrent, constants
 from fasten.plus.concurrent import BLURS, Slope, Term
 from fasten.plus.effects import Effect
-from fasten.plus.evidence import KERNEL_WEIGHTS, MIDDLE, Evidence, log_sum, pair_evidence, prior_log_odds
+from fasten.plus.evidence import MIDDLE, NOTHING_LENT, Evidence, log_sum, pair_evidence, prior_log_odds
 from fasten.plus.model import Fit, Terms
 from fasten.plus.pairs import close_pairs, differences
 
@@ -42,7 +42,7 @@ class Search:
         first = {}
         for j in start:
             prior = fit.data.candidate(j).kernels[MIDDLE] / len(start)
-            first[j] = Evidence(0.0, np.zeros((len(KERNEL_WEIGHTS), len(constants.SIZES))), prior, 0.0)
+            first[j] = Evidence(0.0, NOTHING_LENT, prior, 1 / len(start), 0.0)
         fit = fit.moved(Terms(first)) if first else fit
         moves: list[Callable[[Fit], Fit | None]] = [
             self._with_background,
@@ -172,12 +172,10 @@ class Search:
             return None
         merits = differences(data.screen(fit.posterior.noise), pairs).merits(fit.posterior)
         pair = pairs[merits.argmax()].tolist()
-        found, priors = pair_evidence([data.candidate(j) for j in pair], fit.posterior)
-        if found.log_factor + sum(prior_log_odds(data.features.n_features, others + k) for k in (0, 1)) < 0:
+        found = pair_evidence([data.candidate(j) for j in pair], fit.posterior)
+        if found[0].log_factor + sum(prior_log_odds(data.features.n_features, others + k) for k in (0, 1)) < 0:
             return None
-        shares = np.zeros((len(KERNEL_WEIGHTS), len(constants.SIZES)))
-        new = {j: replace(found, prior=prior, shares=shares) for j, prior in zip(pair, priors, strict=True)}
-        return self._tried(fit, [replace(fit.terms, surfaces=fit.terms.surfaces | new)])
+        return self._tried(fit, [replace(fit.terms, surfaces=fit.terms.surfaces | dict(zip(pair, found, strict=True)))])
 
     def _with_rivals(self, fit: Fit) -> Fit | None:
         """Also finds the `effects`: for each selected feature, the posterior of who else could have its place."""

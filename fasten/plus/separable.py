@@ -92,7 +92,7 @@ class Separable:
         fit = fit._rescaled()
         fit = fit._moved(kernels[0], fit._residual_noise())
         noise = fit._moved(kernels[0], fit._residual_noise())._residual_noise()
-        fits = [fit._moved(kernel, noise) for kernel in kernels]
+        fits = [fit._moved(kernel, noise) for kernel in kernels[len(kernels) > 1 :]]
         likelihoods = np.array([one.log_likelihood for one in fits])
         fit = fits[likelihoods.argmax()]
         lean = fit.prior

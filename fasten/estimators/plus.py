@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from fasten.curves.features import Features
 from fasten.curves.variable import Variable
@@ -14,11 +14,12 @@ from fasten.estimators.start import find_start
 from fasten.paths.criteria import PathSearch
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
+from fasten.plus.doubts import background_doubt, serial_doubt, skewness_doubt
 from fasten.plus.effects import Effect, inclusion
 from fasten.plus.estimates import estimates
 from fasten.plus.model import Data, Fit
-from fasten.plus.noise import Dependence, number_subjects
-from fasten.plus.outliers import is_one_sided, mild_weights
+from fasten.plus.noise import number_subjects
+from fasten.plus.shares import part_weights, variance_shares
 from fasten.plus.search import Search
 from fasten.plus.uncertainty import Uncertainty
 from fasten.runtime.checks import check_choice, check_fraction
@@ -245,34 +246,40 @@ class FAStENPlus(FunctionalRegressor):
 
     def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
         keep, subjects = _kept_indices(self.keep, features, self.max_selected).tolist(), number_subjects(groups)
-        data = Data(features, response, Dependence.of(len(features), subjects, row_time), self.weigh_rows)
-        fit = Fit.empty(data)
+        data = Data(features, response, self.weigh_rows, _seed(self.random_state))
+        fit = Fit.without_terms(data, subjects, row_time)
         solver = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected)
         start = find_start(features, data.cosines, response, fit.posterior.noise, self.basis, self.n_components, solver)
         self.n_components_ = start.n_components
         self.path_ = path_table([("first", start.n_components, start.path)], start.path)
+
         varying = [j for j in keep if data.cosines[:, j].any()]
         search = Search(varying, (self.max_selected or features.n_features) - len(keep) + len(varying))
         fit = search.run(fit, [*varying, *(j for j in start.support if j not in keep)][: search.limit])
-        weights = mild_weights(fit.posterior.noise.weights)
-        if np.any(weights != fit.posterior.noise.weights):
-            fit = fit.moved(fit.terms, fit.posterior.next_blocks(weights))
-        found = estimates(fit, keep, self.goal == "predict")
-        self._store(features, response, found.surfaces, fit.posterior.noise.mean)
         self.inclusion_ = inclusion(features.n_features, search.effects, search.further, keep)
-        self._effects, self._uncertainty, self.row_weights_ = search.effects, found.uncertainty, weights
         self.concurrent_ = {j: slope.term.lag for j, slope in sorted(fit.terms.slopes.items()) if not slope.term.blur}
-        self.variance_shares_ = found.variance_shares
-        self.stack_weights_ = {"sparse": 1.0} | ({"background": 1.0} if self.goal == "predict" else {})
+
+        predicts = self.goal == "predict"
+        fit = (search.with_any_background(fit) if predicts else fit).for_estimates()
+        found = estimates(fit, keep, predicts)
+        self._store(features, response, found.surfaces, fit.posterior.noise.mean)
+        self._effects, self._uncertainty = search.effects, found.uncertainty
+        self.row_weights_, self.variance_shares_ = fit.posterior.noise.weights, variance_shares(fit)
+        self.stack_weights_ = part_weights(fit) if predicts else {"sparse": 1.0}
         self._debug = fit
-        doubts = [self._cap_doubt()] if search.is_capped else []
-        if is_one_sided(found.residuals, weights):
-            doubts.append(
-                f"{np.sum(weights < 1)} rows count for less (see row_weights_), and most lie on one side of "
-                "the fit. If they are no errors, Y is skewed, and the model misses its mean. Transform Y, or pass "
-                "weigh_rows=False (--no-weigh-rows)."
-            )
-        return doubts
+        doubts = [
+            self._cap_doubt() if search.is_capped else None,
+            skewness_doubt(found.residuals, self.row_weights_),
+            serial_doubt(found.residuals, subjects, self.row_weights_) if row_time is None else None,
+            None if predicts else background_doubt(fit),
+        ]
+        return [doubt for doubt in doubts if doubt]
+
+
+def _seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    return int(check_random_state(0 if random_state is None else random_state).randint(2**31))
 
 
 def _kept_indices(keep: Any, features: Features, max_selected: int | None) -> np.ndarray:

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from fasten import __version__
 from fasten.curves.filler import Filler
+from fasten.curves.grid import Grid
 from fasten.curves.kriging import Kriging
 from fasten.curves.population import Population
 from fasten.estimators.base import FunctionalRegressor
@@ -25,7 +26,7 @@ from fasten.io.formats import Format, FormatError
 from fasten.plus.effects import Effect
 from fasten.plus.uncertainty import Uncertainty
 
-MODEL = Format("model", 2)
+MODEL = Format("model", 3)
 ESTIMATORS: dict[str, type[FunctionalRegressor]] = {"FAStEN": FAStEN, "FAStENPlus": FAStENPlus}
 # The file's name for each attribute. These names are the format: attributes may be renamed, they may not.
 _COMMON = {
@@ -51,8 +52,13 @@ _OWN = {
     },
     "FAStENPlus": {"stack_weights": "stack_weights_"},
 }
-# Format 1 has none of these, and they cannot be worked out without the data. Such a model stays without them.
-_OPTIONAL = {"importances": "feature_importances_", "inclusion": "inclusion_", "row_weights": "row_weights_"}
+# Format 1 has none of these, and format 2 lacks the last. They cannot be worked out without the data.
+_OPTIONAL = {
+    "importances": "feature_importances_",
+    "inclusion": "inclusion_",
+    "row_weights": "row_weights_",
+    "variance_shares": "variance_shares_",
+}
 
 
 def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str, Any] | None = None) -> None:
@@ -131,7 +137,7 @@ def load_model(path: str | Path) -> FunctionalRegressor:
     -------
     FAStEN or FAStENPlus
         The fitted model, with its `notes_`. One of format 1 has no `feature_importances_`, `inclusion_`,
-        `row_weights_` or credible sets.
+        `row_weights_` or credible sets. One of format 1 or 2 has no `variance_shares_`.
 
     Raises
     ------
@@ -166,6 +172,8 @@ def load_model(path: str | Path) -> FunctionalRegressor:
         model.intake_ = _intake(state["intake"]) if "intake" in state else plain
         if isinstance(model, FAStENPlus):
             model._uncertainty, model.concurrent_ = Uncertainty(**state["uncertainty"]), dict(state["concurrent"])
+            if content["format_version"] == 2:
+                model._uncertainty = _from_format_2(state["uncertainty"], Grid(model.grid_y_))
             model._effects = state["effects"] and [Effect(*pair) for pair in state["effects"]]
         if content["feature_names"]:
             model.feature_names_in_ = np.array(content["feature_names"], dtype=object)
@@ -192,6 +200,15 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Format 1 has sparse models alone, without concurrent terms, and of a path only the selected features."""
     paper = {"other_features": np.empty(0, np.intp), "other_grids": []}
     return state | paper | {"stack_weights": {"sparse": 1.0}, "concurrent": [], "effects": None}
+
+
+def _from_format_2(stored: dict[str, Any], grid: Grid) -> Uncertainty:
+    """Format 2 has the lag of a concurrent term and the variance of its slope, in place of that of its surface."""
+    diagonals = [
+        (position, np.eye(grid.size, k=lag) * variance / grid.weights[:, None] ** 2)
+        for position, lag, variance in stored["diagonals"]
+    ]
+    return Uncertainty(**stored | {"diagonals": diagonals})
 
 
 def _plain_parameters(model: FunctionalRegressor) -> dict[str, Any]:

@@ -25,6 +25,10 @@ class Part:
     values: np.ndarray
     power: int
 
+    @property
+    def is_flat(self) -> bool:
+        return bool(np.all(self.spectrum == 1))
+
     @cached_property
     def norm(self) -> float:
         return float(np.sum(self.values**self.power) / len(self.vectors) + 1e-300)
@@ -38,8 +42,8 @@ class Part:
 class Background:
     """`cosines` are the (B, p, n) scores of all features."""
 
-    def __init__(self, cosines: np.ndarray) -> None:
-        self._cosines = cosines
+    def __init__(self, cosines: np.ndarray, seed: int) -> None:
+        self._cosines, self._seed = cosines, seed
         orders = np.arange(len(cosines))
         self._smooth = (1 + (orders / 3) ** 2) ** -2 * (orders < SMOOTH_COSINES)
         self.most = constants.WEAK * cosines.shape[1]
@@ -120,7 +124,7 @@ class Background:
             if len(parts) * n_features <= constants.BACKGROUND_RANK:
                 basis = np.hstack([Z.T for _, Z in parts]).astype(float)
             else:
-                rng = np.random.default_rng(0)
+                rng = np.random.default_rng(self._seed)
                 shape = n_features, constants.BACKGROUND_RANK
                 basis = sum(weight * (Z.T @ rng.standard_normal(shape, np.float32)) for weight, Z in parts)
                 basis = sum(weight * (Z.T @ (Z @ np.linalg.qr(basis)[0])) for weight, Z in parts)

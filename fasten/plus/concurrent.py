@@ -22,7 +22,8 @@ from fasten.plus.screen import Screen
 DEGREES, SCREEN_DEGREES = 12, 3  # Of the polynomials that draw β.
 DECAYS = (1, 2, 4, 10)  # The prior variance of degree d is (1 + d)^−decay.
 SIGNALS = 10.0 * 4.0 ** np.arange(16)  # What a term may add to the whitened sum of squares.
-BLURS = (0.0, 0.02, 0.04, 0.08, 0.16)  # The sd of a band along the diagonal, as a share of the domain.
+# As shares of the domain: the sd of a band along the diagonal, or, if negative, the reach of an effect of the past alone.
+BLURS = (0.0, 0.02, 0.04, 0.08, 0.16, -0.04, -0.12, -0.4, -1.2)
 
 
 def shared_points(feature: Grid, response: Grid) -> np.ndarray | None:
@@ -56,8 +57,12 @@ class Term:
         grid, sources = self.curves.grid, self.places - self.lag
         is_inside = (self.places >= 0) & (sources >= 0) & (sources < grid.size)
         distances = grid.unit[:, None] - grid.unit[sources * is_inside]
-        weights = np.exp(-((distances / self.blur) ** 2) / 2) * grid.weights[:, None] if self.blur else distances == 0
-        weights = weights / weights.sum(axis=0) * is_inside * (self.curves.sd > 0)[:, None]
+        weights = 1.0 * (distances == 0)
+        if self.blur > 0:
+            weights = np.exp(-((distances / self.blur) ** 2) / 2) * grid.weights[:, None]
+        elif self.blur < 0:
+            weights = np.exp(np.abs(distances) / self.blur) * (distances <= 0) * grid.weights[:, None]
+        weights = weights / weights.sum(axis=0).max() * is_inside * (self.curves.sd > 0)[:, None]
         return np.asarray(weights * (self.response.scale > 0) / self.curves.size)
 
     @cached_property

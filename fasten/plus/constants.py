@@ -13,7 +13,6 @@ EFFECT_PRIOR_ROWS = 6.0  # Λ leans to a kernel with the weight of this many coe
 
 # The prior of a feature's effect
 
-WIDTHS = 1.6 * 2.0 ** (-np.arange(20) / 2)  # Correlation lengths, as shares of the domain: 1.6 down to 0.002.
 KERNEL_LEVEL, KERNEL_SHAPE = 0.1, 6.0  # The variance of a surface's constant, and the rational quadratic's exponent.
 SMOOTH_WEIGHT, BAND_WEIGHT, SHAPE_WEIGHT = 0.55, 0.15, 0.3  # Of the three families of kernels.
 SIZES = 0.05 * 3.0 ** np.arange(-11, 16)  # The values of τ: the variance of an effect, over that of all effects.
@@ -22,8 +21,6 @@ EVEN_GAIN_WEIGHT = 0.15  # The probability that an effect is spread over t as th
 LIKE_OTHERS = 0.85
 SIZE_SPREAD = 0.8
 LIKELY = 0.1
-NORM_POWER = 0.25
-LIKE_POWER = 6
 CAUTION = 0.5  # Log odds that a feature must win by, beyond the prior's. It trades weak features for false ones.
 FEWEST_RIVALS = 5  # With few features, multiplicity alone would set no bar at all.
 CONCURRENT_WEIGHT = 0.1  # The probability that a feature with an effect has a concurrent one.
@@ -54,7 +51,6 @@ CLEAR_TAILS = 6.0  # Log likelihood ratio that the t needs over the normal, so t
 CLEAR_TREND = 4.0  # Standard errors by which noise must grow with a row's size, before that is taken into account.
 WEIGHT_STEPS = 5  # Of the EM algorithm.
 OUTLYING = 4.0  # In the estimates, a row counts fully up to this many times the usual variance.
-ONE_SIDED = 3.0  # Standard errors by which outlying rows must lie on one side, to earn a warning of skewness.
 
 # The refinement of the surfaces
 
@@ -64,4 +60,5 @@ KNOT_SHARES, VARIANCE_SHARES = np.array([0.94, 0.04, 0.02]), np.array([0.03, 0.1
 EP_STEPS, EP_DAMPING = 4, 0.5  # More steps do not lower the error of the surfaces.
 FAINTEST, NEGLIGIBLE_SHARE = 1e-3, 0.02  # Measurements and widths that count for less are left out, to save time.
 MAX_MEASUREMENTS, MAX_KNOTS = 120, 2500  # For a feature. With more, the data outweigh the prior: no refinement.
-OWN_MARGIN = 5.0
+OVERSHOOT = 1.3
+FINER = 0.1

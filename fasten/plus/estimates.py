@@ -1,4 +1,4 @@
-"""What users get from the posterior: surfaces in their own units, their uncertainty, and the shares of the variance."""
+"""What users get from the posterior: surfaces in their own units, and their uncertainty."""
 
 from dataclasses import dataclass
 
@@ -19,13 +19,11 @@ class Estimates:
     ----------
     surfaces : (m_s, m_t) for each feature, in the units of the values and on s in [0, 1].
     residuals : (n, m_t), about those surfaces.
-    variance_shares : as in `FAStENPlus`.
     """
 
     surfaces: dict[int, np.ndarray]
     uncertainty: Uncertainty
     residuals: np.ndarray
-    variance_shares: dict[str, float]
 
 
 def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
@@ -48,7 +46,6 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
     weights, squares = posterior.noise.weights, (posterior.unrotate @ to_curves) ** 2
     is_dense = len(surfaces) > len(selected)
     taken = weights @ posterior.fit_variances / len(weights) @ squares
-    inside = posterior.residuals - posterior.noise.mean(posterior.residuals)
     noise = weights @ residuals**2 / len(weights) + taken * (1 + is_dense)
     noise = noise + np.concatenate([np.full(b.directions.shape[1], 2 * b.noise.mean_variance) for b in posterior.blocks]) @ squares
     if is_dense:
@@ -57,7 +54,7 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
         factors, vectors = zip(*(_spread(fit, j) for j in selected), strict=True) if selected else ((), ())
         added = [(selected.index(j), variance) for j, variance in diagonals.items()]
         uncertainty = Uncertainty(list(factors), list(vectors), posterior.kept, posterior.gains[:, None] * squares, noise, added)
-    return Estimates(surfaces, uncertainty, residuals, _variance_shares(fit))
+    return Estimates(surfaces, uncertainty, residuals)
 
 
 def _own_surfaces(fit: Fit) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
@@ -101,28 +98,3 @@ def _excess(fit: Fit, vectors: np.ndarray) -> float:
     reach = posterior.F @ (posterior.vectors * (posterior.kept.max(axis=1) / posterior.values) @ vectors.T)
     influences = weights * np.sum(reach**2, axis=1)
     return max(float(errors @ influences / (errors.mean() * influences.sum() + 1e-300)), 1.0)
-
-
-def _variance_shares(fit: Fit) -> dict[str, float]:
-    """Of the expected variance of each part under the posterior, in the response's own units."""
-    posterior, response = fit.posterior, fit.data.response
-    curves = posterior.unrotate @ response.basis.T * response.scale
-    metric, weights = curves * response.grid.weights @ curves.T, posterior.noise.weights
-    weights, first = weights / weights.sum(), fit.background_columns[0].start if fit.background_columns else len(posterior.mean)
-
-    def variance(values: np.ndarray) -> float:
-        return float(weights @ (values - weights @ values) ** 2 @ response.grid.weights)
-
-    residuals = fit.residual_curves() * response.scale
-    weak = posterior.F[:, first:] @ posterior.mean[first:] @ curves
-    shares = {"selected": variance(response.values * response.scale - residuals - weak), "background": variance(weak)}
-    unseen = float(weights @ posterior.fit_variances @ metric.diagonal())
-    shares["background" if fit.background_columns else "selected"] += unseen
-    parts = {"subjects": 0.0, "serial": 0.0, "rest": 0.0}
-    ends = np.cumsum([0, *(block.directions.shape[1] for block in posterior.blocks)])
-    for block, start, end in zip(posterior.blocks, ends, ends[1:], strict=False):
-        for name, size in block.noise.variances().items():
-            parts[name] += size * metric.diagonal()[start:end].sum()
-    noise = variance(residuals) + unseen
-    shares |= {name: noise * size / sum(parts.values()) for name, size in parts.items()}
-    return {name: float(size / sum(shares.values())) for name, size in shares.items()}

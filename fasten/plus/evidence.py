@@ -15,8 +15,8 @@ from fasten.plus.response import even_scale, reciprocal
 
 BANDS = ((0, constants.DIRECTIONS), (3, 12))  # Of a feature's directions, which a band kernel treats alike.
 FAINTEST_BAND = 1e-3  # A direction with less of the first one's variance is not blown up any further.
-AROUND_SHAPE = 0.1  # The share of smooth variation in a shape's kernel, since no shape is exactly right.
-AROUND = 3
+# No shape is exactly right. So its kernel also has the shapes that are this near, and this share of smooth variation.
+NEAR_SHAPE, AROUND_SHAPE = 0.4, 0.1
 MIDDLE = 3  # The smooth kernel that serves where only one is needed.
 KERNEL_WEIGHTS = np.r_[
     np.full(len(SMOOTH), constants.SMOOTH_WEIGHT / len(SMOOTH)),
@@ -113,17 +113,17 @@ class Candidate:
         factors = (weights / sizes) @ (measured.score @ shapes) ** 2 / variances
         factors = factors[np.argmax(factors.max(axis=1) - charges)]
         # A shape that the feature hardly varies along needs large coefficients, and is less likely.
-        priors = np.log(np.sum(shapes**2, axis=0) + 1e-300) * constants.NORM_POWER
+        priors = np.log(np.sum(shapes**2, axis=0) + 1e-300) / 4
         factors += priors - log_sum(priors)
         is_cut, best = divmod(int(factors.argmax()), whole.shape[1])
         likeness = np.abs(self.dictionary.shapes[:, best] @ self.dictionary.shapes)
-        near = np.flatnonzero(likeness > 0.6)
-        root = self.dictionary.shapes[:, near] * likeness[near] ** constants.LIKE_POWER
+        near = np.flatnonzero(likeness > NEAR_SHAPE)
+        root = self.dictionary.shapes[:, near] * likeness[near] ** 2
         if is_cut:
             root = root - self.lift[:, :3] @ (self.loadings[:3] @ root)
         kernel = root @ root.T / (np.sum((self.loadings @ root) ** 2) + 1e-300)
         share = log_sum(factors) - (factors - priors + log_sum(priors))[factors.argmax()]
-        return (1 - AROUND_SHAPE) * kernel + AROUND_SHAPE * self.kernels[AROUND], share
+        return (1 - AROUND_SHAPE) * kernel + AROUND_SHAPE * self.kernels[MIDDLE], share
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,7 @@ class Evidence:
     prior: np.ndarray
     size: float
     charge: float
+    is_smooth: bool = True
 
 
 def evidence(candidate: Candidate, posterior: Posterior, lent: np.ndarray, without: slice | None = None) -> Evidence:
@@ -190,7 +191,7 @@ def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray) -> 
     likelihoods = np.exp(factors[:, 0] - factors[:, 0].max())
     lends = constants.LIKE_OTHERS * likelihoods @ _NEAR.T + (1 - constants.LIKE_OTHERS) * np.sum(likelihoods * _DEFAULT[: len(own)])
     size = np.exp(np.average(np.log(constants.SIZES), weights=shares.sum(axis=0)))
-    return Evidence(total, np.log(lends), prior, size, min(total - factors[:, 0].ravel()[own.argmax()], 0))
+    return Evidence(total, np.log(lends), prior, size, min(total - factors[:, 0].ravel()[own.argmax()], 0), shares[: len(SMOOTH)].sum() > shares.sum() / 2)
 
 
 def _factors(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:

@@ -33,6 +33,11 @@ class Dictionary:
         return _dictionary(grid.unit.tobytes() if grid.size > 1 else b"", most)
 
 
+def length(width: int) -> float:
+    """The correlation length that a width stands for, as a share of the domain."""
+    return float(1.6 * 2 ** (-width / 2))
+
+
 def smooth_factor(grid: Grid, width: int) -> np.ndarray:
     """F with F Fᵀ a constant plus a rational quadratic kernel, of the width WIDTHS[width]."""
     return np.ones((1, 1)) if grid.size == 1 else _rational_quadratic(grid.unit.tobytes(), width)
@@ -80,12 +85,12 @@ def _dictionary(points: bytes, most: int) -> Dictionary:
 
 @lru_cache(maxsize=256)
 def _rational_quadratic(points: bytes, width: int) -> np.ndarray:
-    length, shape = constants.WIDTHS[width], constants.KERNEL_SHAPE
+    reach, shape = length(width), constants.KERNEL_SHAPE
     grid = np.frombuffer(points)
-    centres = min(knots(int(16 + 2 / length)), grid, key=len)
+    centres = min(knots(int(16 + 2 / reach)), grid, key=len)
 
     def kernel(at: np.ndarray) -> np.ndarray:
-        return constants.KERNEL_LEVEL + (1 + ((at[:, None] - centres) / length) ** 2 / (2 * shape)) ** -shape
+        return constants.KERNEL_LEVEL + (1 + ((at[:, None] - centres) / reach) ** 2 / (2 * shape)) ** -shape
 
     values, vectors = np.linalg.eigh(kernel(centres))
     keep = values > 1e-8 * values[-1]

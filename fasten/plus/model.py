@@ -23,11 +23,11 @@ BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface,
 class Data:
     """The features and the response, in the forms that the model needs. A feature is read when it is first asked for."""
 
-    def __init__(self, features: Features, response: Variable, dependence: Dependence, weigh_rows: bool) -> None:
-        self.features, self.dependence = features, dependence
+    def __init__(self, features: Features, response: Variable, weigh_rows: bool, seed: int) -> None:
+        self.features, self.seed = features, seed
         self.weigh_rows = weigh_rows and not is_mostly_tied(response.centred)
         self.cosines = cosine_scores(features)
-        self.background = Background(self.cosines)
+        self.background = Background(self.cosines, seed)
         self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4])
         self.first_weights = self.weights(response.centred)
         self.response = Response.of(response, mild_weights(self.first_weights))
@@ -106,8 +106,18 @@ class Fit:
     coefficients: list[np.ndarray]
 
     @classmethod
-    def empty(cls, data: Data) -> "Fit":
-        noise = Noise.even(data.dependence, data.first_weights)
+    def without_terms(cls, data: Data, subjects: np.ndarray | None, times: np.ndarray | None) -> "Fit":
+        """The model of the noise alone. Any seasons are found here."""
+        dependence = Dependence.of(len(data.T), subjects, times)
+        fit = cls._of_noise(data, dependence)
+        if times is None:
+            return fit
+        seasonal = dependence.with_seasons(times, fit.posterior.innovations)
+        return fit if seasonal is dependence else cls._of_noise(data, seasonal)
+
+    @classmethod
+    def _of_noise(cls, data: Data, dependence: Dependence) -> "Fit":
+        noise = Noise.even(dependence, data.first_weights)
         blocks = [Block(np.eye(data.T.shape[1]), noise)]
         posterior = Posterior.learned(data.T[:, :0], data.T, blocks, data.response.kernels)
         first = cls(data, Terms(), posterior, {}, {}, [], [])
@@ -132,6 +142,14 @@ class Fit:
         own = dict(zip(factors, columns, strict=False))
         return Fit(data, terms, posterior, factors, own, columns[len(own) :], coefficients)
 
+    def for_estimates(self) -> "Fit":
+        """With mild weights for the rows, and a surface beside each concurrent term, since none is exactly right."""
+        lacking = {j: self.evidence(j) for j in self.terms.slopes if j not in self.terms.surfaces}
+        weights = mild_weights(self.posterior.noise.weights)
+        if not lacking and np.all(weights == self.posterior.noise.weights):
+            return self
+        return self.moved(replace(self.terms, surfaces=self.terms.surfaces | lacking), self.posterior.next_blocks(weights))
+
     def next_blocks(self) -> list[Block]:
         """With the weights of the rows, and their dependence, learned from the residuals."""
         return self.posterior.next_blocks(self.next_weights())
@@ -146,9 +164,7 @@ class Fit:
 
     def leverages(self) -> np.ndarray:
         """(n,) roughly the share of each row's own noise that the fit has taken up."""
-        posterior = self.posterior
-        explained = posterior.fit_variances @ posterior.column_variances / posterior.column_variances.sum()
-        return np.asarray(explained / (explained + np.maximum(1 / posterior.noise.weights * sum(posterior.noise.variances().values()) - explained, explained / 9)))
+        return np.minimum(np.average(self.posterior.leverages, 1, self.posterior.column_variances), 0.9)
 
     def residual_curves(self) -> np.ndarray:
         """(n, m_t), on the scale of `Response.values`."""

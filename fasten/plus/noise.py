@@ -1,8 +1,8 @@
 """N, the covariance of the noise between rows: N = diag(1 / w) + Σ_r a_r R_r.
 
-Every R_r is zero between series, and exp(−|time − time′| / length_r) within one. A subject's own level is the term of
-infinite length. With the rows in order of series and time, such noise is a Markov process. So a Kalman filter turns it
-into independent noise in a time that is linear in the rows.
+A serial term is zero between series, and exp(−|time − time′| / length) within one. A subject's own level is such a term
+of infinite length. The seasons are Σ_ω cos(ω (time − time′)). With the rows in order of series and time, all this is a
+Markov process. So a Kalman filter turns it into independent noise, in a time that is linear in the rows.
 """
 
 from dataclasses import dataclass, replace
@@ -10,10 +10,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.signal import find_peaks
+from scipy.special import chdtri
 
 from fasten.runtime.jit import cached
 
 LENGTH_STEP = 5.0  # From one serial term to the next. Their sums then come close to any falling correlation.
+SEASON_LEVEL, MOST_SEASONS = 0.05, 6  # The chance of a season that is none, and the most frequencies.
 RATIO_SPREAD = 5.0  # The prior sd of log a_r. It only keeps them finite.
 
 
@@ -29,27 +32,59 @@ def number_subjects(groups: np.ndarray | None) -> np.ndarray | None:
 
 @dataclass(frozen=True)
 class Dependence:
-    """The terms R_r. `decays` (n, terms) is the correlation of each row in `order` with the one before it."""
+    """The terms R_r, as states that move from row to row.
+
+    Attributes
+    ----------
+    order : of the rows, by series and time.
+    decays : (n, states), the correlation of a state in each row of `order` with its value in the row before.
+    loadings : (n, states), how much of it that row's noise has.
+    terms : (states,), the r of each.
+    names : for each r, "subjects" or "serial".
+    """
 
     order: np.ndarray
     decays: np.ndarray
+    loadings: np.ndarray
+    terms: np.ndarray
     names: list[str]
 
     @classmethod
     def of(cls, n_rows: int, subjects: np.ndarray | None, times: np.ndarray | None) -> "Dependence":
         series = np.zeros(n_rows) if subjects is None else subjects
         order = np.lexsort((np.zeros(n_rows) if times is None else times, series))
-        goes_on = np.append(False, np.diff(series[order]) == 0)
-        terms = [] if subjects is None else [("subjects", 1.0 * goes_on)]
+        goes_on, ones = np.append(False, np.diff(series[order]) == 0)[:, None], np.ones((n_rows, 1))
+        found = cls(order, ones[:, :0], ones[:, :0], np.empty(0, np.intp), [])
+        if subjects is not None:
+            found = found._with("subjects", 1.0 * goes_on, ones)
         if times is not None:
-            gaps = np.diff(times[order], prepend=times[order[0]]) * goes_on
-            span = np.bincount(np.cumsum(~goes_on), gaps).max()
+            gaps = np.diff(times[order], prepend=times[order[0]])[:, None] * goes_on
+            span = np.bincount(np.cumsum(~goes_on), gaps[:, 0]).max()
             length = 1.5 * np.median(gaps[gaps > 0]) if span else np.inf
             while length < LENGTH_STEP * span:
-                terms.append(("serial", np.exp(-gaps / length) * goes_on))
-                length *= LENGTH_STEP
-        decays = np.ascontiguousarray(np.reshape([decay for _, decay in terms], (len(terms), n_rows)).T)
-        return cls(order, decays, [name for name, _ in terms])
+                found, length = found._with("serial", np.exp(-gaps / length) * goes_on, ones), length * LENGTH_STEP
+        return found
+
+    def with_seasons(self, times: np.ndarray, white: np.ndarray) -> "Dependence":
+        """With the frequencies at which the periodogram of (n, K) `white` noise has peaks that chance cannot explain."""
+        distinct = np.unique(times)
+        step = max(np.median(np.diff(distinct)), np.ptp(times) / (16 * len(distinct)))
+        places = np.rint((times - distinct[0]) / step).astype(int)
+        size = 16 * (places.max() + 1)  # Finer than the record resolves, so that a season keeps its phase throughout.
+        power = sum(np.abs(np.fft.rfft(np.bincount(places, column), size)) ** 2 for column in white.T) / len(white)
+        bar = chdtri(2 * white.shape[1], SEASON_LEVEL / places.max()) / 2
+        peaks = find_peaks(np.append(power, 0), height=bar, distance=40)[0]
+        peaks = peaks[np.argsort(-power[peaks])[:MOST_SEASONS]]
+        if not len(peaks):
+            return self
+        angles = np.outer((times[self.order] - distinct[0]) / step, 2 * np.pi * peaks / size)
+        loadings = np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(len(peaks))
+        return self._with("serial", np.ones_like(loadings) * (np.arange(len(times)) > 0)[:, None], loadings)
+
+    def _with(self, name: str, decays: np.ndarray, loadings: np.ndarray) -> "Dependence":
+        terms = np.append(self.terms, np.full(decays.shape[1], len(self.names)))
+        both = np.hstack([self.decays, decays]), np.hstack([self.loadings, loadings])
+        return Dependence(self.order, *both, terms, [*self.names, name])
 
 
 @dataclass(frozen=True)
@@ -111,7 +146,7 @@ class Noise:
         if not len(self.ratios):
             return values if self.is_plain else values * factors[:, None]
         values, terms = np.ascontiguousarray(values, dtype=float), self.dependence
-        return _innovations(values, terms.order, terms.decays, self._steps[0], factors, backward)
+        return _innovations(values, terms.order, terms.decays, terms.loadings, self._steps[0], factors, backward)
 
     def _centred(self, white: np.ndarray) -> np.ndarray:
         ones = self._ones.astype(white.dtype)
@@ -122,7 +157,8 @@ class Noise:
         """The filter's gains, and the variance of each row given those before it."""
         if not len(self.ratios):
             return self.dependence.decays, 1 / self.weights
-        return _kalman(self.dependence.decays, self.ratios, 1 / self.weights[self.dependence.order])
+        terms = self.dependence
+        return _kalman(terms.decays, terms.loadings, self.ratios[terms.terms], 1 / self.weights[terms.order])
 
     @cached_property
     def _scale(self) -> float:
@@ -134,7 +170,7 @@ class Noise:
 
 
 @cached
-def _kalman(decays: np.ndarray, ratios: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _kalman(decays: np.ndarray, loadings: np.ndarray, ratios: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     n_rows, n_terms = decays.shape
     gains, variances, state = np.zeros((n_rows, n_terms)), own.copy(), np.zeros((n_terms, n_terms))
     for i in range(n_rows):
@@ -142,8 +178,8 @@ def _kalman(decays: np.ndarray, ratios: np.ndarray, own: np.ndarray) -> tuple[np
             for c in range(n_terms):
                 state[r, c] *= decays[i, r] * decays[i, c]
                 state[r, c] += ratios[r] * (1 - decays[i, r] ** 2) * (r == c)
-                gains[i, r] += state[r, c]
-            variances[i] += gains[i, r]
+                gains[i, r] += state[r, c] * loadings[i, c]
+            variances[i] += gains[i, r] * loadings[i, r]
         for r in range(n_terms):
             for c in range(n_terms):
                 state[r, c] -= gains[i, r] * gains[i, c] / variances[i]
@@ -154,7 +190,7 @@ def _kalman(decays: np.ndarray, ratios: np.ndarray, own: np.ndarray) -> tuple[np
 
 @cached
 def _innovations(
-    values: np.ndarray, order: np.ndarray, decays: np.ndarray, gains: np.ndarray, factors: np.ndarray, backward: bool
+    values: np.ndarray, order: np.ndarray, decays: np.ndarray, loadings: np.ndarray, gains: np.ndarray, factors: np.ndarray, backward: bool
 ) -> np.ndarray:
     """What is new in each row, times `factors`. `backward` is the transpose of that linear map."""
     (n_rows, n_terms), n_columns = decays.shape, values.shape[1]
@@ -165,11 +201,11 @@ def _innovations(
         for c in range(n_columns):
             new[c] = values[order[i], c] * before
         for r in range(n_terms):
-            share = gains[i, r] if backward else -decays[i, r]
+            share = gains[i, r] if backward else -decays[i, r] * loadings[i, r]
             for c in range(n_columns):
                 new[c] += share * state[r, c]
         for r in range(n_terms):
-            decay, share = decays[i, r], -decays[i, r] if backward else gains[i, r]
+            decay, share = decays[i, r], -decays[i, r] * loadings[i, r] if backward else gains[i, r]
             for c in range(n_columns):
                 state[r, c] = decay * state[r, c] + share * new[c]
         for c in range(n_columns):

@@ -48,12 +48,6 @@ def mild_weights(weights: np.ndarray) -> np.ndarray:
     return np.minimum(1, constants.OUTLYING * weights)
 
 
-def is_one_sided(residuals: np.ndarray, weights: np.ndarray) -> bool:
-    """Whether the rows that count for less lie clearly above, or below, the others. The mean is then biased."""
-    sides = np.sign(residuals.mean(axis=1)) * (1 - weights)
-    return bool(abs(sides.sum()) > constants.ONE_SIDED * np.linalg.norm(sides))
-
-
 def is_mostly_tied(values: np.ndarray) -> bool:
     """Where many (n, m) rows are alike, as with a binary or often zero response, the others are the signal."""
     squares = np.mean((values - np.median(values, axis=0)) ** 2, axis=1)

@@ -8,7 +8,7 @@ from fasten.plus.screen import Screen
 LEAF, TREES, COSINES = 256, 4, 8
 
 
-def close_pairs(cosines: np.ndarray) -> np.ndarray:
+def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
     """(pairs, 2): each feature with the one most like it, if they are close.
 
     Trying all pairs would take a time in p². So the features are halved again and again, by how much they resemble one
@@ -16,7 +16,7 @@ def close_pairs(cosines: np.ndarray) -> np.ndarray:
     """
     scores = cosines[:3].sum(axis=0)
     scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-30
-    best, partners, rng = np.zeros(len(scores)), np.zeros(len(scores), np.intp), np.random.default_rng(0)
+    best, partners, rng = np.zeros(len(scores)), np.zeros(len(scores), np.intp), np.random.default_rng(seed)
     waiting = [np.arange(len(scores))] * (TREES if len(scores) > 4 * LEAF else 1)
     while waiting:
         these = waiting.pop()

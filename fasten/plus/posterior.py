@@ -124,12 +124,30 @@ class Posterior:
         """(n, K), in the coordinates of T."""
         return np.asarray(self.T - self.F @ self.mean @ self.unrotate)
 
+    @property
+    def innovations(self) -> np.ndarray:
+        """(n, K), the whitened t_k. Without any term in G they are independent N(0, 1)."""
+        return np.hstack([fit.spectrum.Y @ fit.rotation for fit in self.fits])
+
     @cached_property
     def fit_variances(self) -> np.ndarray:
         """(n, K), the posterior variance of each entry of F Θ · rotation."""
         return np.asarray(self._row_vectors**2 @ (self.kept / self.values[:, None]))
 
+    @cached_property
+    def leverages(self) -> np.ndarray:
+        """(n, K), the share of its own noise that the fit of each entry of the t_k has taken up.
+
+        It is exact for independent rows, and otherwise takes the terms of N as a row's own noise too.
+        """
+        totals = np.array([sum(noise.variances().values()) for noise in self.column_noises])
+        return np.asarray(np.minimum(self.fit_variances * self.noise.weights[:, None] / totals, 0.99))
+
     @property
+    def column_noises(self) -> list[Noise]:
+        return [block.noise for block in self.blocks for _ in block.directions.T]
+
+    @cached_property
     def noise(self) -> Noise:
         """That of the block with the most variance."""
         inverse = np.linalg.inv(np.hstack([block.directions for block in self.blocks]))

@@ -7,7 +7,7 @@ model absorb the changes, so that correlated features stay consistent with each 
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.special import softmax
@@ -15,26 +15,24 @@ from scipy.special import softmax
 from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
 from fasten.plus import constants
-from fasten.plus.evidence import MIDDLE, common_choice
+from fasten.plus.evidence import MIDDLE
 from fasten.plus.heavy_tails import posterior_mean, whitened
-from fasten.plus.kernels import SMOOTH, knots
+from fasten.plus.kernels import SMOOTH, knots, length, smooth_factor
 from fasten.plus.model import Fit
 from fasten.plus.response import WIDTHS_T, reciprocal
+
+FINEST = 14
 
 
 @dataclass(frozen=True)
 class _Measurements:
-    """z = diag(in_s B in_tᵀ) + N(0, I). `to_theta` maps a surface's rows to those of Θ_j.
-
-    `log_evidence` is that of z under the feature's prior in the model.
-    """
+    """z = diag(in_s B in_tᵀ) + N(0, I). `to_theta` maps a surface's rows to those of Θ_j."""
 
     z: np.ndarray
     in_s: np.ndarray
     in_t: np.ndarray
     to_theta: np.ndarray
     precision: np.ndarray
-    log_evidence: float
 
 
 def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
@@ -46,54 +44,72 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
         for j, own in fit.columns.items()
     }
     surfaces = {j: left[j] @ posterior.mean[own] @ right for j, own in fit.columns.items()}
-    grids = {j: fit.data.features.single(j).grid for j in surfaces}
-    if not surfaces:
+    to_rotated, measured = response.projector @ posterior.rotation, {}
+    for j in (j for j, one in fit.terms.surfaces.items() if one.is_smooth):
+        feature = Variable.feature(fit.data.features, j)
+        if feature.grid.size * grid_t.size > 1 and len((m := _measure(fit, j, feature, to_rotated)).z) <= constants.MAX_MEASUREMENTS:
+            measured[j] = m
+    if not measured:
         return surfaces
-    width_s = _peak(SMOOTH, np.log(common_choice(fit.lent).sum(axis=1)[: len(SMOOTH)] + 1e-200))
-    width_t = _peak(WIDTHS_T, posterior.kernel_likelihoods) if len(right) > 1 else WIDTHS_T[1]
-    constants.LAST = width_s, width_t
-    width_s, width_t = getattr(constants, "FORCE", (width_s, width_t))
-    widths = np.clip(np.add.outer((-1, 0, 1), [width_s, width_t]), 0, len(constants.WIDTHS) - 1)
 
     # The mean level of a surface, and its variation about that, each get a variance in proportion to its prior's.
-    units = {j: one.size * np.trace(fit.data.candidate(j).kernels[MIDDLE]) for j, one in fit.terms.surfaces.items()}
-    levels = {j: grids[j].weights @ b @ grid_t.weights for j, b in surfaces.items()}
-    spreads = [grids[j].weights @ (b - levels[j]) ** 2 @ grid_t.weights / units[j] for j, b in surfaces.items()]
-    level = np.mean([levels[j] ** 2 / units[j] for j in surfaces]) + 0.2 * posterior.scale / len(surfaces)
+    grids = {j: fit.data.features.single(j).grid for j in measured}
+    units = {j: fit.terms.surfaces[j].size * np.trace(fit.data.candidate(j).kernels[MIDDLE]) for j in measured}
+    levels = {j: grids[j].weights @ surfaces[j] @ grid_t.weights for j in measured}
+    spreads = [grids[j].weights @ (surfaces[j] - levels[j]) ** 2 @ grid_t.weights / units[j] for j in measured]
+    level = np.mean([levels[j] ** 2 / units[j] for j in measured]) + 0.2 * posterior.scale / len(surfaces)
     spread = np.mean(spreads) + 0.2 * posterior.scale / len(surfaces)
+    finest = max(grids.values(), key=lambda grid: grid.size)
 
-    to_rotated, refined = response.projector @ posterior.rotation, dict(surfaces)
-    change, pull = np.zeros_like(posterior.mean), np.zeros_like(posterior.mean)
-    for j, own in fit.columns.items():
-        feature = Variable.feature(fit.data.features, j)
-        n_knots = np.prod([_knot_functions(grid, int(w)).shape[1] for grid, w in zip((grids[j], grid_t), widths[-1], strict=True)])
-        if n_knots > constants.MAX_KNOTS or n_knots == 1:
-            continue
-        m = _measure(fit, j, feature, to_rotated)
-        if len(m.z) > constants.MAX_MEASUREMENTS:
-            continue
-        ladder = [_Radial(m, grids[j], grid_t, pair, units[j] * level, units[j] * spread) for pair in widths]
-        shares = softmax([m.log_evidence - constants.OWN_MARGIN, *(one.log_evidence for one in ladder)])
+    best = _common_widths(measured, grids, grid_t, units, WIDTHS_T[posterior.kernel_likelihoods.argmax()])
+    if _knots(finest, best[0] + 1) * _knots(grid_t, best[1] + 1) > constants.MAX_KNOTS:
+        return surfaces
+
+    refined, change, pull = dict(surfaces), np.zeros_like(posterior.mean), np.zeros_like(posterior.mean)
+    for j, m in measured.items():
+        ladder = [_Radial(m, grids[j], grid_t, best[0] + step, best[1] + step, units[j] * level, units[j] * spread) for step in (-1, 0, 1)]
+        shares, own = softmax([one.log_evidence for one in ladder]), fit.columns[j]
         shares[shares < constants.NEGLIGIBLE_SHARE] = 0
-        parts = (share * one.mean() for one, share in zip(ladder, shares[1:], strict=True) if share)
-        refined[j] = sum(parts, start=shares[0] * surfaces[j]) / shares.sum()
+        refined[j] = sum(share * one.mean() for one, share in zip(ladder, shares, strict=True) if share) / shares.sum()
         change[own] = m.to_theta @ (refined[j] - surfaces[j]) @ to_rotated
         pull[own] = np.einsum("kab,bk->ak", m.precision, change[own])
     joint = (pull - posterior.vectors @ (posterior.kept * (posterior.vectors.T @ pull))) * posterior.gains
-    # The step can overshoot where features are many for the rows. The residuals then grow severalfold.
-    residuals = posterior.residuals - posterior.F @ joint @ posterior.unrotate
-    if np.sum(residuals**2) > 2 * np.sum(posterior.residuals**2):
-        return surfaces
-    return {j: refined[j] + left[j] @ (joint - change)[own] @ right for j, own in fit.columns.items()}
+    refined = {j: refined[j] + left[j] @ (joint - change)[own] @ right for j, own in fit.columns.items()}
+    # The step can overshoot where features are many for the rows. The residuals then grow.
+    residuals, weights = posterior.residuals.copy(), posterior.noise.weights
+    for j, surface in refined.items():
+        feature = Variable.feature(fit.data.features, j)
+        step = (surface - surfaces[j]) @ response.projector * (feature.grid.weights * reciprocal(fit.data.candidate(j).scale))[:, None]
+        residuals -= feature.centred @ step
+    return refined if weights @ np.sum(residuals**2, axis=1) <= constants.OVERSHOOT * weights @ np.sum(posterior.residuals**2, axis=1) else surfaces
 
 
-def _peak(widths: tuple[int, ...], log_likelihoods: np.ndarray) -> int:
-    """The likeliest width, by a parabola through the best of those that were tried and its neighbours."""
-    best = int(log_likelihoods.argmax())
-    if best in (0, len(widths) - 1):
-        return widths[best]
-    curvature, slope, _ = np.polyfit(widths[best - 1 : best + 2], log_likelihoods[best - 1 : best + 2], 2)
-    return round(-slope / (2 * curvature)) if curvature < -1e-9 else widths[best]
+def _common_widths(
+    measured: dict[int, _Measurements], grids: dict[int, Grid], grid_t: Grid, units: dict[int, float], first_t: int
+) -> tuple[int, int]:
+    """The widths in s and t of the smooth kernel that suits all the measurements best, by a climb in half steps."""
+    z = {j: m.z for j, m in measured.items()}
+
+    @cache
+    def gram(j: int, width: int, in_s: bool) -> np.ndarray:
+        root = measured[j].in_s @ smooth_factor(grids[j], width) if in_s else measured[j].in_t @ smooth_factor(grid_t, width)
+        return np.asarray(root @ root.T)
+
+    @cache
+    def log_evidence(width_s: int, width_t: int) -> float:
+        pairs = [np.linalg.eigh(units[j] * gram(j, width_s, True) * gram(j, width_t, False)) for j in z]
+        values = np.maximum(np.concatenate([values for values, _ in pairs]), 0)
+        squares = np.concatenate([(own @ vectors) ** 2 for own, (_, vectors) in zip(z.values(), pairs, strict=True)])
+        variances = 1 + np.outer(np.geomspace(0.03, 30, 41) * (squares.sum() + 1) / (values.sum() + 1e-300), values)
+        return float(np.max(-np.sum(np.log(variances) + squares / variances, axis=1) / 2)) - constants.FINER * (width_s + width_t)
+
+    best, before = (SMOOTH[1], first_t), None
+    steps = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]
+    while best != before:
+        before = best
+        around = [(min(max(best[0] + s, 1), FINEST), min(max(best[1] + t, 1), FINEST)) for s, t in steps]
+        best = max(around, key=lambda pair: log_evidence(*pair))
+    return best
 
 
 def _measure(fit: Fit, j: int, feature: Variable, to_rotated: np.ndarray) -> _Measurements:
@@ -108,22 +124,20 @@ def _measure(fit: Fit, j: int, feature: Variable, to_rotated: np.ndarray) -> _Me
 
     weights = feature.grid.weights * reciprocal(fit.data.candidate(j).scale)
     to_theta = (scores / np.sum(scores**2, axis=0)).T @ feature.centred * weights
-    z, left = np.einsum("il,li->i", picked, posterior.mean[own][:, component]) / variance / strength, variance / gains[component]
     return _Measurements(
-        z=z,
+        z=np.einsum("il,li->i", picked, posterior.mean[own][:, component]) / variance / strength,
         in_s=picked * strength[:, None] @ to_theta,
         in_t=to_rotated.T[component],
         to_theta=to_theta,
         precision=(directions / remaining[:, None]) @ directions.transpose(0, 2, 1),
-        log_evidence=float(np.sum(np.log(left) - z**2 * left) / 2),
     )
 
 
 class _Radial:
     """One pair of widths: B = level + (a sum over knots, less its own mean)."""
 
-    def __init__(self, m: _Measurements, grid_s: Grid, grid_t: Grid, widths: np.ndarray, level: float, spread: float) -> None:
-        self._s, self._t = _knot_functions(grid_s, int(widths[0])), _knot_functions(grid_t, int(widths[1]))
+    def __init__(self, m: _Measurements, grid_s: Grid, grid_t: Grid, width_s: int, width_t: int, level: float, spread: float) -> None:
+        self._s, self._t = _knot_functions(grid_s, width_s), _knot_functions(grid_t, width_t)
         self._means = np.outer(grid_s.weights @ self._s, grid_t.weights @ self._t).ravel()
         self._z, self._flat, self._level = m.z, m.in_s.sum(axis=1) * m.in_t.sum(axis=1), level
         seen = (m.in_s @ self._s)[:, :, None] * (m.in_t @ self._t)[:, None]
@@ -141,6 +155,10 @@ class _Radial:
         return np.asarray(surface + self._level * self._flat @ dual - self._means @ heights)
 
 
+def _knots(grid: Grid, width: int) -> int:
+    return int(np.ceil(constants.KNOTS_PER_WIDTH / length(width))) + 1 if grid.size > 1 else 1
+
+
 def _knot_functions(grid: Grid, width: int) -> np.ndarray:
     """Radial basis functions of one width, scaled so that independent unit heights give mean variance 1."""
     return np.ones((1, 1)) if grid.size == 1 else _radial(grid.unit.tobytes(), width)
@@ -148,7 +166,6 @@ def _knot_functions(grid: Grid, width: int) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _radial(points: bytes, width: int) -> np.ndarray:
-    grid, length = Grid(np.frombuffer(points)), constants.WIDTHS[width]
-    centres = knots(int(np.ceil(constants.KNOTS_PER_WIDTH / length)) + 1)
-    functions = np.exp(-(((grid.unit[:, None] - centres) / length) ** 2))
+    grid = Grid(np.frombuffer(points))
+    functions = np.exp(-(((grid.unit[:, None] - knots(_knots(grid, width))) / length(width)) ** 2))
     return np.asarray(functions / np.sqrt(grid.weights @ np.sum(functions**2, axis=1)))

@@ -21,6 +21,7 @@ from fasten.plus.pairs import close_pairs, differences
 
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
 HOPELESS = np.log(1e3)  # Rivals are tried in order of likeness, until a whole batch is this far behind.
+PATIENCE = 4
 VERBOSE = False
 
 
@@ -65,6 +66,14 @@ class Search:
                 return fit
         warnings.warn(f"Feature selection had not settled after {len(self._seen)} rounds.", ConvergenceWarning, stacklevel=2)
         return fit
+
+    def with_any_background(self, fit: Fit) -> Fit:
+        """For predictions: with a background that adds to the likelihood, even if it has not earned its cost."""
+        if fit.terms.background is not None or not fit.data.cosines.any():
+            return fit
+        held = Search(fit.terms.support, self.limit)
+        following = held._settled(fit.moved(replace(fit.terms, background=fit.data.background.start())))
+        return following if following.objective + constants.BACKGROUND_COST > fit.objective else fit
 
     def _settled(self, fit: Fit) -> Fit:
         """Learn all priors and covariances, and drop the terms that then have negative log odds."""
@@ -159,6 +168,11 @@ class Search:
         if fit.terms.background is None:
             return None
         following = self._settled(fit.moved(replace(fit.terms, background=None)))
+        # The background may have hidden features that serve better. They are sought while they could close the gap.
+        own, gain = Search(self.keep, self.limit, _seen={following.terms.key}), np.inf
+        while 0 < fit.objective - following.objective < PATIENCE * gain and (more := own._with_surfaces(following) or own._with_rivals(following)):
+            following, gain = more, more.objective - following.objective
+            own._seen.add(more.terms.key)
         if following.objective < fit.objective:
             return None
         self._rejected = fit.data.background.statistic(following.posterior)
@@ -166,7 +180,7 @@ class Search:
 
     def _with_pair(self, fit: Fit) -> Fit | None:
         data, others = fit.data, len(fit.terms.support)
-        pairs = close_pairs(data.cosines)
+        pairs = close_pairs(data.cosines, data.seed)
         pairs = pairs[~np.isin(pairs, fit.terms.support).any(axis=1)]
         if not len(pairs) or others + 2 > self.limit:
             return None

@@ -1,0 +1,65 @@
+"""How the variance of the response divides among the parts of the model, in the response's own units."""
+
+import numpy as np
+
+from fasten.plus.model import Fit
+
+
+def variance_shares(fit: Fit) -> dict[str, float]:
+    """Of the expected variance of each part under the posterior."""
+    posterior, response = fit.posterior, fit.data.response
+    residuals, weak = fit.residual_curves() * response.scale, _background_curves(fit, fit.background_columns)
+    shares = {"selected": _variance(fit, response.values * response.scale - residuals - weak)}
+    shares["background"] = _variance(fit, weak)
+    sizes = _column_curves(fit) ** 2 @ response.grid.weights
+    unseen = float(np.average(posterior.fit_variances @ sizes, weights=posterior.noise.weights))
+    shares["background" if fit.background_columns else "selected"] += unseen
+
+    parts = {"subjects": 0.0, "serial": 0.0, "rest": 0.0}
+    for noise, size in zip(posterior.column_noises, sizes, strict=True):
+        for name, variance in noise.variances().items():
+            parts[name] += variance * size
+    left = _variance(fit, residuals) + unseen
+    if not left + shares["selected"]:
+        return shares | parts | {"rest": 1.0}
+    shares |= {name: left * size / sum(parts.values()) for name, size in parts.items()}
+    return {name: float(size / sum(shares.values())) for name, size in shares.items()}
+
+
+def part_weights(fit: Fit) -> dict[str, float]:
+    """The shares of the selected features, and of the background's flat and smooth parts, in the fitted values."""
+    response, sizes = fit.data.response, fit.terms.background
+    columns = dict(zip(() if sizes is None else np.flatnonzero(sizes), fit.background_columns, strict=True))
+    flat = _background_curves(fit, [own for c, own in columns.items() if fit.data.background.parts[c].is_flat])
+    smooth = _background_curves(fit, fit.background_columns) - flat
+    sparse = (response.values - fit.residual_curves()) * response.scale - flat - smooth
+    parts = {"sparse": sparse, "ridge": flat, "smooth ridge": smooth, "concurrent ridge": 0 * flat}
+    variances = {name: _variance(fit, curves) for name, curves in parts.items()}
+    return {name: variance / (sum(variances.values()) or 1) for name, variance in variances.items()}
+
+
+def left_out_r2(fit: Fit) -> tuple[float, float]:
+    """Without the background and with it, each row being left out of the background's estimate in turn."""
+    posterior, response = fit.posterior, fit.data.response
+    residuals = fit.residual_curves() * response.scale
+    sparse = residuals + _background_curves(fit, fit.background_columns)
+    own = (posterior.residuals - posterior.noise.mean(posterior.residuals)) @ posterior.rotation
+    whole = residuals + own * (1 / (1 - posterior.leverages) - 1) @ _column_curves(fit)
+    total = _variance(fit, response.values * response.scale)
+    return 1 - _variance(fit, sparse) / total, 1 - _variance(fit, whole) / total
+
+
+def _column_curves(fit: Fit) -> np.ndarray:
+    """(K, m_t), from the t_k to the response."""
+    return np.asarray(fit.posterior.unrotate @ fit.data.response.basis.T * fit.data.response.scale)
+
+
+def _background_curves(fit: Fit, columns: list[slice]) -> np.ndarray:
+    posterior = fit.posterior
+    scores = sum((posterior.F[:, own] @ posterior.mean[own] for own in columns), start=0 * posterior.T)
+    return np.asarray(scores @ _column_curves(fit))
+
+
+def _variance(fit: Fit, curves: np.ndarray) -> float:
+    weights = fit.posterior.noise.weights / fit.posterior.noise.weights.sum()
+    return float(weights @ (curves - weights @ curves) ** 2 @ fit.data.response.grid.weights)

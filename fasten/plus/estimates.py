@@ -9,6 +9,7 @@ from fasten.plus.kernels import cosines
 from fasten.plus.model import Fit
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.response import reciprocal
+from fasten.plus.shares import left_out_changes
 from fasten.plus.uncertainty import Uncertainty
 
 
@@ -45,8 +46,10 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
     # A new row has the noise of all terms of N, and what the background adds beyond the surfaces.
     weights, squares = posterior.noise.weights, (posterior.unrotate @ to_curves) ** 2
     is_dense = len(surfaces) > len(selected)
-    taken = weights @ posterior.fit_variances / len(weights) @ squares
-    noise = weights @ residuals**2 / len(weights) + taken * (1 + is_dense)
+    if is_dense:
+        noise = weights @ (residuals + left_out_changes(fit)) ** 2 / len(weights)
+    else:
+        noise = weights @ (residuals**2 + posterior.fit_variances @ squares) / len(weights)
     noise = noise + np.concatenate([np.full(b.directions.shape[1], 2 * b.noise.mean_variance) for b in posterior.blocks]) @ squares
     if is_dense:
         uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])

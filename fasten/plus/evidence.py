@@ -78,7 +78,7 @@ class Candidate:
     @classmethod
     def of(cls, feature: Variable, most: int) -> "Candidate":
         """The feature must vary."""
-        dictionary, scale = Dictionary.of(feature.grid, most), even_scale(feature.sd, feature.grid)
+        dictionary, scale = Dictionary.of(feature.grid, most), even_scale(feature.scale, feature.grid)
         scores = feature.centred @ (dictionary.basis * (feature.grid.weights * reciprocal(scale))[:, None])
         gram, root = scores.T @ scores / len(scores), np.sqrt(dictionary.spectrum)
         values, vectors = np.linalg.eigh(gram * np.outer(root, root))
@@ -97,7 +97,8 @@ class Candidate:
 
     def roots_of(self, kernels: np.ndarray) -> np.ndarray:
         """(kernels, r, r), for the `directions`."""
-        return np.linalg.cholesky(self.loadings @ kernels @ self.loadings.T + 1e-13 * np.eye(len(self.loadings)))
+        rounding = 1e-14 * np.sum(self.loadings**2) * np.trace(kernels, axis1=1, axis2=2) + 1e-13
+        return np.linalg.cholesky(self.loadings @ kernels @ self.loadings.T + np.multiply.outer(rounding, np.eye(len(self.loadings))))
 
     def likeliest_shape(self, measured: Measurement, profiles: np.ndarray) -> tuple[np.ndarray, float]:
         """Its kernel, and the log of the mean Bayes factor of all shapes over its own.

@@ -92,25 +92,26 @@ class Screen:
         return np.asarray(self.squares.any(axis=1))
 
     @cached_property
-    def _norms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _norms(self) -> list[np.ndarray]:
         """1 / the sum of squares of each shape; the (p, B, B) maps that whiten the cosines in order; `squares`."""
         count, n_features, n_rows = self.values.shape
         upper, pairs = np.triu_indices(count), _shapes(count)[1]
+        found = [np.empty((n_features, *shape), np.float32) for shape in (pairs.shape[1:], (count, count), (count,))]
 
-        def of_piece(piece: slice) -> tuple[np.ndarray, np.ndarray]:
+        def of_piece(piece: slice) -> None:
             scores = self.values[:, piece].swapaxes(0, 1)
             if not self.noise.is_plain:
                 scores = self.noise.whiten(scores.reshape(-1, n_rows).T).T.reshape(scores.shape)
             grams = (scores @ scores.swapaxes(1, 2)).astype(np.float32)
             # Below this, single precision leaves only rounding error.
             floors = 1e-6 * np.trace(grams, axis1=1, axis2=2)[:, None] + np.float32(1e-20)
-            return 1 / (np.abs(grams[:, *upper] @ pairs) + floors), grams
+            squares = grams.diagonal(axis1=1, axis2=2)
+            faintest = FAINTEST_BAND / 10 * squares.max(axis=1)[:, None, None] + np.float32(1e-20)
+            found[0][piece], found[2][piece] = 1 / (np.abs(grams[:, *upper] @ pairs) + floors), squares
+            found[1][piece] = _inverse_upper(np.linalg.cholesky(grams + faintest * np.eye(count, dtype=np.float32)))
 
-        parts = map_threads(of_piece, slices(n_features, PIECE_ELEMENTS / (count * n_rows)))
-        reciprocals, grams = (np.concatenate(part) for part in zip(*parts, strict=True))
-        squares = grams.diagonal(axis1=1, axis2=2).copy()
-        floors = FAINTEST_BAND / 10 * squares.max(axis=1)[:, None, None] + np.float32(1e-20)
-        return reciprocals, _inverse_upper(np.linalg.cholesky(grams + floors * np.eye(count, dtype=np.float32))), squares
+        map_threads(of_piece, slices(n_features, PIECE_ELEMENTS / (count * n_rows)))
+        return found
 
 
 def _inverse_upper(lower: np.ndarray) -> np.ndarray:

@@ -40,6 +40,8 @@ class Search:
 
     def run(self, fit: Fit, start: list[int]) -> Fit:
         """From the `start` features, with priors of a middling width."""
+        if not (fit.data.T.any() and fit.data.cosines.any()):
+            return fit
         first = {}
         for j in start:
             prior = fit.data.candidate(j).kernels[MIDDLE] / len(start)
@@ -69,7 +71,7 @@ class Search:
 
     def with_any_background(self, fit: Fit) -> Fit:
         """For predictions: with a background that adds to the likelihood, even if it has not earned its cost."""
-        if fit.terms.background is not None or not fit.data.cosines.any():
+        if fit.terms.background is not None or not (fit.data.T.any() and fit.data.cosines.any()):
             return fit
         held = Search(fit.terms.support, self.limit)
         following = held._settled(fit.moved(replace(fit.terms, background=fit.data.background.start())))

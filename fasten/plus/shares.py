@@ -40,13 +40,19 @@ def part_weights(fit: Fit) -> dict[str, float]:
 
 def left_out_r2(fit: Fit) -> tuple[float, float]:
     """Without the background and with it, each row being left out of the background's estimate in turn."""
-    posterior, response = fit.posterior, fit.data.response
+    response = fit.data.response
     residuals = fit.residual_curves() * response.scale
     sparse = residuals + _background_curves(fit, fit.background_columns)
-    own = (posterior.residuals - posterior.noise.mean(posterior.residuals)) @ posterior.rotation
-    whole = residuals + own * (1 / (1 - posterior.leverages) - 1) @ _column_curves(fit)
+    whole = residuals + left_out_changes(fit)
     total = _variance(fit, response.values * response.scale)
     return 1 - _variance(fit, sparse) / total, 1 - _variance(fit, whole) / total
+
+
+def left_out_changes(fit: Fit) -> np.ndarray:
+    """(n, m_t), what each row's residual would gain if the row were left out of the fit."""
+    posterior = fit.posterior
+    own = (posterior.residuals - posterior.noise.mean(posterior.residuals)) @ posterior.rotation
+    return np.asarray(own * (1 / (1 - posterior.leverages) - 1) @ _column_curves(fit))
 
 
 def _column_curves(fit: Fit) -> np.ndarray:

@@ -19,7 +19,7 @@ load_rare_kernels()
 
 def fit(data: Data, seed: int, **options: Any) -> Fit:
     model = FAStEN(**{"random_state": seed, **options}).fit(
-        data.X, data.Y, data.grid_x, data.grid_y, groups=data.groups
+        data.X, data.Y, data.grid_x, data.grid_y, groups=data.groups, row_time=data.row_time
     )
     info = {"n_components": max(model.n_components_), "unconverged": (~model.path_["converged"]).sum()}
     return Fit(model.selected_, model.coef_, model.intercept_, model.predict, info=info)

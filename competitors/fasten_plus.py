@@ -19,7 +19,7 @@ load_rare_kernels()
 
 def fit(data: Data, seed: int, **options: Any) -> Fit:
     model = FAStENPlus(**{"random_state": seed, **options}).fit(
-        data.X, data.Y, data.grid_x, data.grid_y, groups=data.groups
+        data.X, data.Y, data.grid_x, data.grid_y, groups=data.groups, row_time=data.row_time
     )
     return Fit(
         model.selected_,

@@ -169,7 +169,7 @@ class FAStEN(FunctionalRegressor):
         K, L = size
         return run_round(Design.of_components(scores[:L], response.scores(K)), search, self.adaptive)
 
-    def _fit(self, features: Features, response: Variable, groups: Any) -> list[str]:
+    def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
         folds = make_folds(self.cv, len(features), groups, self.random_state) if self.criterion == "cv" else []
         search = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected, folds)
         rounds: dict[tuple[int, int], Round] = {}

@@ -270,6 +270,41 @@ def test_untidy_subjects_are_as_described():
     assert np.bincount(visits.groups).tolist() == [4] * 500
 
 
+def correlation(values, lag):
+    return np.mean(values[lag:] * values[:-lag]) / np.mean(values**2)
+
+
+@pytest.mark.parametrize(
+    ("form", "lag", "expected"),
+    [("short_memory", 1, 0.8), ("short_memory", 25, 0), ("long_memory", 25, 0.26), ("seasons", 25, -0.5)],
+)
+def test_days_follow_each_other(form, lag, expected):
+    data = draw("dependent", kind="days", form=form, n=300, p=40)
+    assert correlation(data.X, lag) == pytest.approx(expected, abs=0.07)
+    assert correlation(data.Y - data.signal, 1) > 0.6
+    assert data.row_time.tolist() == list(range(300)) and data.groups is None
+
+
+def test_days_may_drift_have_gaps_or_form_several_series():
+    drift, gaps = (draw("dependent", kind="days", form=form, p=40) for form in ("drift", "gaps"))
+    assert drift.X_test[-20:].var() > 3 * drift.X[:20].var()
+    long = np.diff(gaps.row_time) > 15
+    assert long.any() and abs(np.mean(gaps.X[1:][long] * gaps.X[:-1][long])) < 0.15
+    several = draw("dependent", kind="days", series=4, p=40)
+    assert several.row_time[several.groups == 3].tolist() == list(range(50))
+    assert [correlation(several.X, lag) for lag in (1, 4)] == pytest.approx([0, 0.8], abs=0.05)
+    with pytest.raises(ValueError, match="belong to the kind 'days'"):
+        draw("dependent", kind="weak", series=4)
+
+
+@pytest.mark.parametrize("scalar", [False, True])
+def test_factors_and_weak_effects_give_signal_without_a_support(scalar):
+    batch, weak = (draw("dependent", kind=kind, p0=0, n=1000, p=40, scalar=scalar) for kind in ("batch", "weak"))
+    assert [data.signal.var(axis=0).mean() for data in (batch, weak)] == pytest.approx([2.25, 2.25], rel=0.15)
+    sizes = [np.linalg.svd(data.X.reshape(1000, -1), compute_uv=False) for data in (batch, weak)]
+    assert sizes[0][1] > 2 * sizes[0][2] and sizes[1][0] < 1.2 * sizes[1][2]
+
+
 @pytest.mark.parametrize("scalar", [False, True])
 def test_a_signal_is_planted_in_a_users_features(scalar, folder):
     run("example", "demo")

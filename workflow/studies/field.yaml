@@ -1,6 +1,7 @@
 description: >-
-  Designs beyond the paper's: signal outside the leading components, untidy subjects, four other authors' designs,
-  and real data. It builds conda environments for three methods and two data sets.
+  Designs beyond the paper's: signal outside the leading components, untidy subjects, successive days, unrecorded
+  factors, weak effects, four other authors' designs, and real data. It builds conda environments for three methods and
+  two data sets.
 replicates: 1
 scenarios:
   - {design: hidden, features: [smooth, fourier, rough], shape: wave}
@@ -10,6 +11,9 @@ scenarios:
   - {design: hidden, features: smooth, shape: peak, snr: 0.2}
   - {design: untidy, change: [none, noisy_curves, large_rows, missing_code], share_draws: [change]}
   - {design: untidy, change: [uneven, visits], p0: 0}
+  - {design: dependent, kind: days, p0: [3, 0], scalar: [false, true]}
+  - {design: dependent, kind: batch, p: 150, scalar: [false, true]}
+  - {design: dependent, kind: weak, n: 300, scalar: [false, true]}
   - {n: 200, p: 300, p0: 5, snr: 1, regime: easy, correlation: [0.95, 0.99]}
   - {n: 200, p: 100, p0: 100, snr: 10, regime: easy}
   - {n: 600, p: 300, p0: 70, snr: 20, regime: easy}

@@ -30,6 +30,8 @@ class Data:
         The active features if the method declares `knows_truth`, else None.
     groups : ndarray of shape (n,), optional
         The subject of each row, as whole numbers. None if each row is a subject of its own.
+    row_time : ndarray of shape (n,), optional
+        Each row's place in time, as numbers in any order. None if the rows do not follow each other.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Data:
     grid_y: np.ndarray | None
     true_support: np.ndarray | None = None
     groups: np.ndarray | None = None
+    row_time: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

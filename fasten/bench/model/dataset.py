@@ -30,6 +30,8 @@ class Dataset:
         The responses before noise, shaped like `Y` and `Y_test`.
     feature_names : sequence of str, optional
         A distinct name for each of the p features. Tables and figures use them.
+    row_time : ndarray of shape (n,), optional
+        The place in time of each training row, if rows follow each other. Methods get it as numbers.
     model : str
         Such as "scalar-on-function". It follows from the shapes.
 
@@ -55,6 +57,7 @@ class Dataset:
     signal: np.ndarray | None = None
     signal_test: np.ndarray | None = None
     feature_names: Sequence[str] | None = field(default=None, kw_only=True)
+    row_time: np.ndarray | None = field(default=None, kw_only=True)
 
     @property
     def model(self) -> str:
@@ -100,6 +103,7 @@ def checked_dataset(data: object) -> Dataset:
         signal=None if data.signal is None else _numbers("signal", data.signal, Y.shape),
         signal_test=None if data.signal_test is None else _numbers("signal_test", data.signal_test, Y_test.shape),
         feature_names=None if data.feature_names is None else _names(data.feature_names, X.shape[1]),
+        row_time=None if data.row_time is None else _row_time(data.row_time, len(X)),
     )
 
 
@@ -159,3 +163,16 @@ def _groups(labels: Any, n_rows: int) -> np.ndarray:
             f"groups has shape {np.shape(labels)}, expected a label for each of the {n_rows} training rows"
         )
     return np.unique(labels, return_inverse=True)[1]
+
+
+def _row_time(values: Any, n_rows: int) -> np.ndarray:
+    """NumPy's dates and durations become days since the earliest."""
+    if np.shape(values) != (n_rows,):
+        raise DesignError(
+            f"row_time has shape {np.shape(values)}, expected a time for each of the {n_rows} training rows"
+        )
+    times = np.asarray(values)
+    times = _numbers("row_time", (times - times.min()) / np.timedelta64(1, "D") if times.dtype.kind in "mM" else times)
+    if not np.ptp(times):
+        raise DesignError("row_time is the same in all rows")
+    return times

@@ -1,7 +1,7 @@
 # Make a data set with an R design. r_server.R runs this, and r_design.py is the other side.
 
 entries <- c("X", "Y", "X_test", "Y_test", "grid_x", "grid_y", "support", "coef", "groups", "signal", "signal_test",
-             "feature_names")
+             "feature_names", "row_time")
 
 # truth({ ... }) draws from a stream of its own, which all replicates share under fixed_truth.
 truth_state <- NULL
@@ -23,6 +23,7 @@ write_data <- function(data) {
   if (is.logical(data[["support"]]) && length(data[["support"]])) stop("support must hold indices, not a mask")
   if (anyNA(data[["feature_names"]])) stop("feature_names holds NA")
   if (!is.null(data[["groups"]])) data$groups <- match(data$groups, unique(data$groups))
+  if (inherits(data[["row_time"]], c("Date", "POSIXt", "difftime"))) data$row_time <- as.numeric(data$row_time)
   for (name in c("Y", "Y_test", "signal", "signal_test")) {
     if (is.matrix(data[[name]]) && ncol(data[[name]]) == 1) data[[name]] <- data[[name]][, 1]
   }

@@ -153,7 +153,9 @@ def _describe(data: Dataset) -> str:
     truth = "no truth" if data.support is None else f"{len(data.support)} active features"
     surfaces = " with their surfaces" if data.coef is not None else ""
     groups = "" if data.groups is None else f", {data.groups.max() + 1} groups"
-    return f"{data.model}, X {data.X.shape}, Y {data.Y.shape}, {len(data.X_test)} test rows, {truth}{surfaces}{groups}"
+    times = "" if data.row_time is None else f", {len(np.unique(data.row_time))} times"
+    sizes = f"X {data.X.shape}, Y {data.Y.shape}, {len(data.X_test)} test rows"
+    return f"{data.model}, {sizes}, {truth}{surfaces}{groups}{times}"
 
 
 def _leaks(data: Dataset) -> Iterator[str]:

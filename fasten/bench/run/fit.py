@@ -189,7 +189,7 @@ def _training_data(data_file: DataFile, stored: StoredData, method: Method) -> D
     X = data_file.read(stored.arrays["X"], mapped=method.read_only or method.in_r)
     X.ravel(order="K")[:: mmap.PAGESIZE // X.itemsize].sum()  # Touch each page, so that the fit does not pay for that.
     support = part("support") if method.knows_truth else None
-    return Data(X, part("Y"), part("grid_x"), part("grid_y"), support, part("groups"))
+    return Data(X, part("Y"), part("grid_x"), part("grid_y"), support, part("groups"), part("row_time"))
 
 
 @contextlib.contextmanager

@@ -24,6 +24,7 @@ def held_out_r2(
     grid_y: Any = None,
     *,
     groups: Any = None,
+    row_time: Any = None,
     cv: Any = 5,
     screening: Callable[[Features, np.ndarray], np.ndarray] | None = None,
     random_state: int | None = 0,
@@ -45,10 +46,13 @@ def held_out_r2(
     grid_y : array of shape (m_t,), optional
         The points of the response, as in `FAStEN.fit`.
     groups : array of shape (n,), optional
-        Each row's subject. If `cv` is a number, a group is never split.
+        Each row's subject. If `cv` is a number, a group is never split, unless `row_time` says otherwise.
+    row_time : array of shape (n,), optional
+        Each row's place in time, as in `FAStEN.fit`. Each fit gets its rows' times. If `cv` is a number, the folds
+        are blocks of time, unless `groups` has a subject for each fold.
     cv : int, splitter or list of pairs, default 5
-        A number of shuffled folds, a scikit-learn splitter, or (train, test) pairs of indices or masks. A splitter or
-        pairs must themselves keep groups whole.
+        A number of folds, a scikit-learn splitter, or (train, test) pairs of indices or masks. A splitter or
+        pairs must themselves keep groups whole and respect time.
     screening : callable, optional
         Takes a fold's training X, as `Features`, and Y, and gives the indices of the features to fit on. It too is
         repeated in each fold. `screen` is such a function.
@@ -79,8 +83,8 @@ def held_out_r2(
     >>> held_out_r2(FAStEN(n_components=3), X, Y, cv=3, screening=screen) > 0.7
     True
     """
-    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups)
-    folds = make_folds(cv, len(data.Y), data.units if data.grouped else None, random_state)
+    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups, row_time)
+    folds = make_folds(cv, len(data.Y), data.groups, random_state, data.row_time)
     errors, totals = np.sum(data.map(partial(_squares, screening=screening), folds, n_jobs, progress), axis=0)
     return float(1 - errors / totals)
 
@@ -103,6 +107,7 @@ def error_by_components(
     *,
     components: Sequence[int] = (2, 3, 4, 5, 6),
     groups: Any = None,
+    row_time: Any = None,
     n_splits: int = 30,
     test_size: float = 0.2,
     random_state: int | None = 0,
@@ -129,7 +134,10 @@ def error_by_components(
     components : sequence of int, default (2, 3, 4, 5, 6)
         The values of `n_components` to try, K = L.
     groups : array of shape (n,), optional
-        Each row's subject. A group is never split.
+        Each row's subject. A group is never split, unless `row_time` says otherwise.
+    row_time : array of shape (n,), optional
+        Each row's place in time, as in `FAStEN.fit`. Each fit gets its rows' times. Ten blocks of time take the place
+        of the subjects, unless `groups` has as many.
     n_splits : int, default 30
         The number of random splits. Every K gets the same ones.
     test_size : float, default 0.2
@@ -167,7 +175,7 @@ def error_by_components(
     check_fraction("test_size", test_size)
     if not len(components):
         raise ValueError("components is empty.")
-    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups)
+    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups, row_time)
     splitter = GroupShuffleSplit(n_splits, test_size=test_size, random_state=random_state)
     jobs = [
         (K, index, *rows) for index, rows in enumerate(splitter.split(data.Y, groups=data.units)) for K in components

@@ -19,6 +19,7 @@ from fasten.curves.filling import whole_response, without_gaps
 from fasten.curves.pairing import Paired
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
+from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import make_folds
 from fasten.runtime.checks import FitWarning
 from fasten.runtime.mapped import by_name, shareable
@@ -26,31 +27,41 @@ from fasten.runtime.progress import showing_progress, track
 
 T = TypeVar("T")
 REPORTED = (ConvergenceWarning, FitWarning)
+BLOCKS = 10  # Of time. Their halves can be drawn in 252 ways, and a block is still long.
 
 
 @dataclass(frozen=True)
 class Resampler:
-    """An estimator with its data. `units` numbers each row's subject: its group, or the row itself."""
+    """An estimator with its data. `groups` are numbered from 0."""
 
     estimator: FunctionalRegressor
     features: Features
     Y: np.ndarray
     grid_y: np.ndarray | None
-    units: np.ndarray
-    grouped: bool
+    groups: np.ndarray | None
+    row_time: np.ndarray | None
 
     @classmethod
-    def of(cls, estimator: FunctionalRegressor, X: Any, Y: Any, grid_x: Any, grid_y: Any, groups: Any) -> "Resampler":
+    def of(
+        cls, estimator: FunctionalRegressor, X: Any, Y: Any, grid_x: Any, grid_y: Any, groups: Any, row_time: Any = None
+    ) -> "Resampler":
         """Check the data and fill any gaps here, once, so that errors name the user's rows."""
-        data, fills = Paired.of(X, Y, grid_x, grid_y, groups), estimator.gaps == "smooth"
+        data, fills = Paired.of(X, Y, grid_x, grid_y, groups, row_time=row_time), estimator.gaps == "smooth"
         features = without_gaps(data.features) if fills else data.features
         features = Features.of_groups(features.groups, features.names, features.levels)  # Its rows are in order now.
         features.check_finite()
         values = whole_response(data.response, fills)
         Variable.response(values, data.response.grid.points, len(features))
-        units = np.arange(len(features)) if groups is None else np.unique(data.groups, return_inverse=True)[1]
+        subjects = None if groups is None else np.unique(data.groups, return_inverse=True)[1]
         own = clone(estimator).set_params(gaps="refuse", n_threads=1, progress=False)
-        return cls(own, features, values, data.response.grid.points, units, groups is not None)
+        return cls(own, features, values, data.response.grid.points, subjects, data.row_time)
+
+    @property
+    def units(self) -> np.ndarray:
+        """What is drawn whole, as a number for each row: its block of time, its subject, or the row itself."""
+        if (blocks := time_blocks(BLOCKS, self.groups, self.row_time)) is not None:
+            return blocks
+        return np.arange(len(self.Y)) if self.groups is None else self.groups
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers map a file for themselves. joblib arranges that for its own processes, but not for Dask's."""
@@ -64,16 +75,18 @@ class Resampler:
     def fit(self, rows: np.ndarray, **parameters: Any) -> FunctionalRegressor:
         """Folds are cut among the distinct rows, so that the copies of a row, and the rows of a group, share one."""
         model = clone(self.estimator).set_params(**parameters)
+        groups, row_time = (None if values is None else values[rows] for values in (self.groups, self.row_time))
+        if row_time is not None:  # A sample may lie within one series, or at one time.
+            groups, row_time = (None if one is None or not np.ptp(one) else one for one in (groups, row_time))
         if getattr(model, "criterion", None) == "cv":
             if isinstance(model.cv, list | tuple):
                 raise ValueError("cv lists fixed rows, which resampling changes. Pass a number of folds or a splitter.")
-            distinct, copy_of = np.unique(rows, return_inverse=True)
-            folds = make_folds(
-                model.cv, len(distinct), self.units[distinct] if self.grouped else None, model.random_state
-            )
+            _, first, copy_of = np.unique(rows, return_index=True, return_inverse=True)
+            subjects, times = (None if values is None else values[first] for values in (groups, row_time))
+            folds = make_folds(model.cv, len(first), subjects, model.random_state, times)
+            row_time = None if isinstance(model.cv, int | np.integer) else row_time  # The folds have used it.
             model.set_params(cv=[tuple(np.flatnonzero(np.isin(copy_of, part)) for part in fold) for fold in folds])
-        groups = self.units[rows] if self.grouped else None
-        return model.fit(self.features[rows], self.Y[rows], grid_y=self.grid_y, groups=groups)
+        return model.fit(self.features[rows], self.Y[rows], grid_y=self.grid_y, groups=groups, row_time=row_time)
 
     def map(
         self, work: Callable[..., T], jobs: Sequence[tuple[Any, ...]], n_jobs: int | None, progress: bool | None

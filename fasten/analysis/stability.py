@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fasten.analysis.copies import copies_of
 from fasten.analysis.resampling import Resampler
 from fasten.estimators.base import MIN_ROWS, FunctionalRegressor
-from fasten.estimators.plus import FAStENPlus
+from fasten.estimators.plus import FAStENPlus, _kept_indices
 from fasten.runtime.checks import check_choice, check_count, check_fraction
 
 
@@ -19,6 +20,7 @@ def selection_frequencies(
     grid_y: Any = None,
     *,
     groups: Any = None,
+    row_time: Any = None,
     scheme: str = "auto",
     n_bootstrap: int = 100,
     random_state: int | None = 0,
@@ -26,6 +28,9 @@ def selection_frequencies(
     progress: bool | None = None,
 ) -> pd.Series:
     """The share of samples of the subjects that select each feature.
+
+    Features that a sample cannot tell apart, being copies up to a shift, a scale and a sign, share their selections
+    equally. Two copies of which one is always selected get 0.5 each.
 
     Parameters
     ----------
@@ -41,6 +46,9 @@ def selection_frequencies(
         The points of the response, as in `FAStEN.fit`.
     groups : array of shape (n,), optional
         Each row's subject. Subjects are drawn whole. Without `groups` each row is one.
+    row_time : array of shape (n,), optional
+        Each row's place in time, as in `FAStEN.fit`. Each fit gets its rows' times. Ten blocks of time take the place
+        of the subjects, unless `groups` has as many.
     scheme : {"auto", "subsample", "bootstrap"}, default "auto"
         "subsample" splits the subjects into two halves again and again, which gives a `false_selection_bound`.
         "bootstrap" draws them with replacement, as the paper does. All copies of a subject stay in one cv fold, and
@@ -89,8 +97,9 @@ def selection_frequencies(
         raise ValueError("goal='predict' uses every feature, so it has no selection frequencies. Use goal='select'.")
     if scheme == "auto":
         scheme = "subsample" if is_plus else "bootstrap"
-    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups)
-    members = [np.flatnonzero(data.units == unit) for unit in range(data.units.max() + 1)]
+    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups, row_time)
+    units = data.units
+    members = [np.flatnonzero(units == unit) for unit in range(units.max() + 1)]
     rng = np.random.default_rng(random_state)
     if scheme == "bootstrap":
         draws = rng.integers(len(members), size=(n_bootstrap, len(members)))
@@ -100,7 +109,9 @@ def selection_frequencies(
     jobs = [(np.unique(rows) if is_plus else rows,) for rows in samples]
     if (fewest := min(len(rows) for (rows,) in jobs)) < MIN_ROWS:
         raise ValueError(f"X has too few subjects to resample: a sample has {fewest} rows, and a fit needs {MIN_ROWS}.")
-    counts = np.bincount(np.concatenate(data.map(_select, jobs, n_jobs, progress)), minlength=data.features.n_features)
+    counts = np.zeros(data.features.n_features)
+    for shares in data.map(_shares, jobs, n_jobs, progress):
+        counts[list(shares)] += list(shares.values())
     frequencies = pd.Series(counts / n_bootstrap, index=data.features.names, name="frequency").rename_axis("feature")
     frequencies.attrs |= {"scheme": scheme, "n_features": len(counts), "mean_selected": counts.sum() / n_bootstrap}
     return frequencies
@@ -156,11 +167,18 @@ def false_selection_bound(frequencies: pd.Series, threshold: float = 0.6) -> flo
 def _halves(rng: np.random.Generator, n_subjects: int, count: int) -> np.ndarray:
     """(count, n_subjects // 2). Each two in a row share no subject."""
     if n_subjects < 4:
-        raise ValueError(f"Halves need at least 4 subjects; got {n_subjects}.")
+        raise ValueError(f"Halves need at least 4 subjects, or 4 different values of row_time; got {n_subjects}.")
     size = n_subjects // 2
     orders = [rng.permutation(n_subjects)[: 2 * size] for _ in range((count + 1) // 2)]
     return np.reshape(orders, (-1, size))[:count]
 
 
-def _select(data: Resampler, rows: np.ndarray) -> np.ndarray:
-    return data.fit(rows).selected_
+def _shares(data: Resampler, rows: np.ndarray) -> dict[int, float]:
+    """How much of a selection each feature gets. `keep` tells a feature from its copies."""
+    model = data.fit(rows)
+    kept = _kept_indices(getattr(model, "keep", None), data.features, None)
+    shares = dict.fromkeys(np.intersect1d(model.selected_, kept).tolist(), 1.0)
+    for copies in copies_of(data.features[rows], np.setdiff1d(model.selected_, kept)):
+        free = np.setdiff1d(copies, kept)
+        shares |= dict.fromkeys(free.tolist(), float(np.isin(free, model.selected_).mean()))
+    return shares

@@ -1,4 +1,4 @@
-"""The features, response and groups of a fit, with their rows in one order."""
+"""The features, response, groups and row times of a fit, with their rows in one order."""
 
 import warnings
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from fasten.curves.features import Features
 from fasten.curves.forms import features_of_rows, is_functional, variable_of
 from fasten.curves.group import Group
 from fasten.curves.labels import index_of, is_monotone, positions_of, row_order
+from fasten.curves.row_time import read_row_time
 from fasten.runtime.checks import FitWarning, check_groups
 
 
@@ -22,10 +23,18 @@ class Paired:
     features: Features
     response: Group
     groups: Any
+    row_time: np.ndarray | None = None
 
     @classmethod
     def of(
-        cls, X: Any, Y: Any, grid_x: Any, grid_y: Any, groups: Any = None, names: Sequence[str] | None = None
+        cls,
+        X: Any,
+        Y: Any,
+        grid_x: Any,
+        grid_y: Any,
+        groups: Any = None,
+        names: Sequence[str] | None = None,
+        row_time: Any = None,
     ) -> "Paired":
         """The order is that of X. Where two of the arguments have an index, rows are matched by it."""
         response = variable_of("Y", Y, grid_y, "grid_y")
@@ -40,14 +49,21 @@ class Paired:
         if groups is not None:
             if (is_missing := pd.isna(np.asarray(groups))).any():
                 raise ValueError(f"groups is missing in row {is_missing.argmax()}.")
-            features.check_paired("groups", index_of(groups))
-            lead = ("Y", index_of(Y)) if features.index is None else ("X", features.index)
-            order = row_order("groups", index_of(groups), *lead)
+            order = _order_of("groups", groups, features, Y)
             groups = groups if order is None else groups.iloc[order]
+        if row_time is not None:
+            times, order = read_row_time(row_time, n_rows), _order_of("row_time", row_time, features, Y)
+            row_time = times if order is None else times[order]
         for start, group in features.located():
             _warn_of_unsorted_labels(f"X: feature {features.name(start)}", group)
         _warn_of_unsorted_labels("Y", response)
-        return cls(features, response, groups)
+        return cls(features, response, groups, row_time)
+
+
+def _order_of(name: str, values: Any, features: Features, Y: Any) -> np.ndarray | None:
+    features.check_paired(name, index_of(values))
+    lead = ("Y", index_of(Y)) if features.index is None else ("X", features.index)
+    return row_order(name, index_of(values), *lead)
 
 
 def matched(features: Features, response: Group, Y: Any) -> Group:

@@ -98,8 +98,8 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         X : array of shape (n, p, m_s) or (n, p), or Features
             Curves or scalars, a list of such rows, or any other form that `Features` takes.
         Y : array of shape (n, m_t) or (n,)
-            Curves or scalars, or one of scikit-fda's objects. Where X, Y and `groups` have an index, rows are matched
-            by it.
+            Curves or scalars, or one of scikit-fda's objects. Where X, Y, `groups` and `row_time` have an index, rows
+            are matched by it.
         grid_x : array of shape (m_s,), list or dict, optional
             Increasing points: one grid for all curves, or one for each feature. By default they lie on [0, 1], in even
             steps or spaced as the column labels of a data frame.
@@ -110,6 +110,11 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         groups : array of shape (n,), optional
             Each row's subject, where subjects have several rows. Cross-validation keeps a subject's rows in one fold,
             and FAStENPlus lets them share part of their noise.
+        row_time : array of shape (n,), optional
+            Each row's place in time, where rows follow each other as days do: numbers, dates, periods, durations, or
+            ISO dates as text. They need not be sorted, and may tie. FAStENPlus lets rows that are near in time share
+            noise, within each of `groups`. Cross-validation holds out blocks of time, or whole subjects if `groups`
+            has one for each fold.
         y : array, optional
             Another name for `Y`. Pass one of the two.
 
@@ -141,13 +146,15 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         ['d']
         """
         self._check_options()
-        data, fills = Paired.of(X, _either(Y, y), grid_x, grid_y, groups, feature_names), self.gaps == "smooth"
+        data = Paired.of(X, _either(Y, y), grid_x, grid_y, groups, feature_names, row_time)
+        fills = self.gaps == "smooth"
         if (n_rows := len(data.features)) < MIN_ROWS:
             raise ValueError(f"X and Y have too few rows: {n_rows}, where a fit needs at least {MIN_ROWS}.")
         with using_threads(self.n_threads), showing_progress(self.progress):
             features = without_gaps(data.features) if fills else data.features
             values = whole_response(data.response, fills)
-            doubts = self._fit(features, Variable.response(values, data.response.grid.points, n_rows), data.groups, row_time)
+            response = Variable.response(values, data.response.grid.points, n_rows)
+            doubts = self._fit(features, response, data.groups, data.row_time)
             self.intake_ = Intake.of(data.features, self.selected_, data.response, fills)
         for doubt in [*doubts, *_doubts_of_response(values)]:
             warnings.warn(doubt, FitWarning, stacklevel=2)
@@ -285,7 +292,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         tags.input_tags.three_d_array = tags.target_tags.multi_output = True
         return tags
 
-    def _fit(self, features: Features, response: Variable, groups: Any) -> list[str]:
+    def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
         """Call `_store`, and set `n_components_` and `path_`. Return what the user should be warned of."""
         raise NotImplementedError
 

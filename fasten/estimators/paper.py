@@ -53,7 +53,7 @@ class FAStEN(FunctionalRegressor):
         Seeds the cv folds. None acts as 0, so that a fit repeats.
     cv : int, splitter or list of pairs, default 5
         A number of folds, a scikit-learn splitter, or (train, test) pairs of indices or masks. Only
-        `criterion="cv"` uses it.
+        `criterion="cv"` uses it, and only a number follows `row_time`.
     gaps : {"refuse", "smooth"}, default "refuse"
         Whether to refuse NaN in curves, or to fill them. "smooth" also takes irregular times.
     max_iter : int, default 500
@@ -170,7 +170,9 @@ class FAStEN(FunctionalRegressor):
         return run_round(Design.of_components(scores[:L], response.scores(K)), search, self.adaptive)
 
     def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
-        folds = make_folds(self.cv, len(features), groups, self.random_state) if self.criterion == "cv" else []
+        folds = (
+            make_folds(self.cv, len(features), groups, self.random_state, row_time) if self.criterion == "cv" else []
+        )
         search = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected, folds)
         rounds: dict[tuple[int, int], Round] = {}
         representation = Representation(features, response, self.basis)
@@ -224,6 +226,16 @@ class FAStEN(FunctionalRegressor):
             doubts.append(
                 "gcv cannot use groups: it takes every row as a new subject, and so selects too many features. "
                 "Use criterion='cv', or FAStENPlus."
+            )
+        if row_time is not None and self.criterion == "gcv":
+            doubts.append(
+                "gcv cannot use row_time: it takes the rows as independent, and so selects too many features. "
+                "Use criterion='cv', or FAStENPlus."
+            )
+        elif row_time is not None and not isinstance(self.cv, int | np.integer):
+            doubts.append(
+                "row_time has no effect, because cv sets the folds itself, on the rows in the order given. For blocks "
+                "of time, pass a number as cv."
             )
         if self.criterion == "gcv" and response.grid.size == 1 and len(selected) > 1 and scores is not None:
             design = Design.of_components(scores.values[: best[1]], response.scores(1))

@@ -4,19 +4,26 @@ from typing import Any
 
 import numpy as np
 
+from fasten.paths.blocks import time_blocks
 from fasten.runtime.checks import check_count
 
 Fold = tuple[np.ndarray, np.ndarray]
 
 
-def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any) -> list[Fold]:
-    """`cv` is a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs of indices or masks."""
+def make_folds(cv: Any, n_rows: int, groups: Any, random_state: Any, row_time: np.ndarray | None = None) -> list[Fold]:
+    """`cv` is a number of folds, a scikit-learn splitter, or (train, test) pairs of indices or masks.
+
+    Only a number uses `row_time`. Its folds are the `time_blocks` if there are any, and else shuffled.
+    """
     from sklearn.model_selection import GroupKFold, KFold, check_cv  # Slow to import, and gcv does without.
 
     if isinstance(cv, int | np.integer):
         check_count("cv", cv, minimum=2)
+        kind = "rows" if groups is None else "groups"
+        if (blocks := time_blocks(int(cv), groups, row_time)) is not None:
+            kind, groups = "different values of row_time", blocks
         if cv > (units := n_rows if groups is None else len(np.unique(groups))):
-            raise ValueError(f"cv = {cv} folds need as many {'rows' if groups is None else 'groups'}; got {units}.")
+            raise ValueError(f"cv = {cv} folds need as many {kind}; got {units}.")
         if isinstance(random_state, np.random.Generator):
             random_state = int(random_state.integers(2**32))
         seed = 0 if random_state is None else random_state

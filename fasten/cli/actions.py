@@ -18,12 +18,13 @@ from fasten.io import result_tables
 from fasten.io.escape import for_terminal, write_csv
 from fasten.io.model_file import load_model, save_model
 from fasten.io.text import some
+from fasten.paths.blocks import time_blocks
 from fasten.plot_style import save
 from fasten.runtime.checks import FitWarning
 
 FIT_TABLES = ("selected", "coefficients", "intercept", "fitted", "path")
 FIT_PLOTS = ("path", "surfaces", "fitted")
-PLUS_TABLES = ("inclusion", "row_weights")
+PLUS_TABLES = ("inclusion", "row_weights", "variance_shares")
 OWN_OPTIONS = {"paper": ("criterion", "adaptive"), "plus": ("goal", "keep", "weigh_rows")}
 MOST_DENSE_COEFFICIENTS = 10**8  # Their table takes about 10 GB of memory.
 
@@ -37,7 +38,7 @@ def fit(options: Options) -> None:
     protect((out / name for name in outputs), [*paths_of(options), *options["mask"]], options["force"])
     with opened(options) as inputs:
         data = _training(inputs, model)
-        model.fit(data.X, data.Y, groups=data.read.groups)
+        model.fit(data.X, data.Y, groups=data.read.groups, row_time=data.read.row_time)
         _write_fit(inputs, model, data)
         printing.print_task(model, data)
         printing.print_selection(result_tables.selected(model))
@@ -63,6 +64,7 @@ def _write_fit(inputs: Inputs, model: FunctionalRegressor, data: Training) -> No
     tables += [fitted, model.path_]
     if isinstance(model, FAStENPlus):
         tables += [result_tables.inclusion(model), result_tables.row_weights(model, ids)]
+        tables += [result_tables.variance_shares(model)]
     for name, table in zip(_table_names(model), tables, strict=True):
         write_csv(out / f"{name}.csv", table)
     figures = plots.plot_path(model), plots.plot_surfaces(model), plots.plot_predictions(model, X, data.Y, ids)
@@ -74,16 +76,18 @@ def _write_fit(inputs: Inputs, model: FunctionalRegressor, data: Training) -> No
 
 def _held_out(model: FunctionalRegressor, data: Training, options: Options) -> str:
     """The model has been written by now, so too few rows for the folds are no error."""
-    groups = data.read.groups
-    folds = min(options["folds"], len(data.read.ids) if groups is None else len(set(groups)))
+    groups, row_time = data.read.groups, data.read.row_time
+    blocks = time_blocks(options["folds"], groups, row_time)
+    units = groups if blocks is None else blocks
+    folds = min(options["folds"], len(data.read.ids) if units is None else len(set(units)))
     arguments = {"groups": groups, "cv": folds, "random_state": options["seed"], "progress": options["progress"]}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # The fit on all rows has had its say.
         try:
-            r2 = held_out_r2(model, data.unscreened, data.Y, screening=data.screening, **arguments)
+            r2 = held_out_r2(model, data.unscreened, data.Y, row_time=row_time, screening=data.screening, **arguments)
         except ValueError as error:
             return f"not known, because a fold could not be fitted. {for_terminal(error)}"
-    return f"{r2:.3f} ({folds} folds)"
+    return f"{r2:.3f} ({folds} {'folds' if blocks is None else 'blocks of time'})"
 
 
 def predict(options: Options) -> None:
@@ -129,6 +133,7 @@ def stability(options: Options) -> None:
             data.X,
             data.Y,
             groups=data.read.groups,
+            row_time=data.read.row_time,
             scheme=options["scheme"] or "auto",
             n_bootstrap=options["samples"],
             random_state=options["seed"],

@@ -52,6 +52,7 @@ def fit(**options: Any) -> None:
     Examples:
       fasten fit data/*.csv --response salinity --out fit
       fasten fit long.xlsx -y heart_rate --fill-gaps --keep age,sex --groups subject
+      fasten fit daily/*.csv -y demand --row-time date
       fasten fit spectra.csv protein.csv -y protein --goal predict
       fasten fit sub-*_bold.nii.gz hrv.csv -y hrv --mask mask.nii.gz --smooth
       fasten fit X.npy Y.npy -y Y --method paper --criterion cv

@@ -22,6 +22,7 @@ from fasten.io.names import ID_NAMES, ROW_NAMES, plain
 from fasten.io.nifti import Space
 from fasten.io.reading import BY_FILE, Reading
 from fasten.io.rescaling import axis_notes, noted_axis, on_scale
+from fasten.io.row_times import read_row_times
 from fasten.io.variables import Contents, Variables
 
 Options = dict[str, Any]
@@ -124,7 +125,7 @@ def opened(options: Options, remembered: Remembered | None = None) -> Iterator[I
         elif options["scratch"]:
             raise ValueError("--scratch is for images, and there are none.")
         known = [images.contents(voxels)] if images else []
-        yield Inputs(options, Catalogue(_contents(options, known, remembered)), images, voxels)
+        yield Inputs(options, Catalogue(*_contents(options, known, remembered)), images, voxels)
 
 
 def inspect(options: Options) -> None:
@@ -146,7 +147,10 @@ def _image_paths(options: Options) -> list[Path]:
     return [file for file in files.values() if kind_of(file) == "image"]
 
 
-def _contents(options: Options, known: list[Contents], remembered: Remembered) -> list[Contents]:
+def _contents(
+    options: Options, known: list[Contents], remembered: Remembered
+) -> tuple[list[Contents], Variables | None]:
+    """With the rows' times, if an option names them."""
     listed = [value for name in ("use", "keep") for value in options.get(name, ())]
     named = [*remembered.wanted, *listed, *(part.strip() for value in listed for part in value.split(","))]
     named += [options[name] for name in ("response", "groups") if options.get(name)]
@@ -156,10 +160,11 @@ def _contents(options: Options, known: list[Contents], remembered: Remembered) -
     }
     given["layout"] = [*(f"{path}=scalars" for path in options["scalars"]), *given["layout"]]
     orders = [axis.labels for axis in remembered.axes.values() if axis.labels]
-    reading = Reading(**given, wanted=frozenset(named), orders=orders)
+    reading = Reading(**given, wanted=frozenset(named), orders=orders, row_time=options.get("row_time"))
     contents = [*known, *read_files(paths_of(options), reading, known)]
     for line in (line for file in contents for line in describe(file)):
         click.echo(for_terminal(line))
+    row_times = read_row_times(contents, reading, options.get("response", ""))
     spared = [(name, entry) for name, own in remembered.options.items() for entry in own if entry not in options[name]]
     reading.check_all_used(spared)
 
@@ -168,4 +173,4 @@ def _contents(options: Options, known: list[Contents], remembered: Remembered) -
     def moved(found: Variables) -> Variables:
         return on_scale(found, axes[name]) if (name := found.names[0].casefold()) in axes else found
 
-    return [replace(file, variables=list(map(moved, file.variables))) for file in contents]
+    return [replace(file, variables=list(map(moved, file.variables))) for file in contents], row_times

@@ -60,6 +60,11 @@ model_options = _together(
     click.option("--use", multiple=True, help="Only these features (comma-separated)."),
     click.option("--ignore", multiple=True, help="Variables that are no features (comma-separated)."),
     click.option("--groups", help="A variable that names each row's subject, where subjects have several rows."),
+    click.option(
+        "--row-time",
+        metavar="VARIABLE",
+        help="Each row's date or place in time, where rows follow each other as days do. It may be the column of ids.",
+    ),
     click.option("--smooth", is_flag=True, help="Smooth all curves first, by splines with a penalty chosen by gcv."),
     click.option(
         "--screen",

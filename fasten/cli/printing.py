@@ -38,6 +38,8 @@ def print_plus_findings(model: FAStENPlus, data: Training) -> None:
     if model.concurrent_:
         terms = [f"{names[j]} (lag {lag} points)" if lag else names[j] for j, lag in model.concurrent_.items()]
         click.echo(f"Acting point by point: {_listed(terms)}")
+    shares = [f"{part} {share:.0%}" for part, share in model.variance_shares_.items() if share]
+    click.echo(f"Shares of the response's variance: {', '.join(shares)}")
     outlying = np.argsort(model.row_weights_, kind="stable")[: np.count_nonzero(model.row_weights_ < 1)]
     rows = [f"{for_terminal(data.read.ids[i])} ({model.row_weights_[i]:.2g})" for i in outlying]
     click.echo(f"Outlying rows, with their weights: {_listed(rows) or 'none'}")

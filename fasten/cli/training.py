@@ -55,7 +55,12 @@ class Training:
             options["groups"] and catalogue.resolve(options["groups"]),
         )
         fills, kept = options["fill_gaps"], inputs.names("keep")
-        excluded = {response, groups, *inputs.names("ignore"), *_beside_response(inputs, response, [groups, *kept])}
+        excluded = {
+            response,
+            groups,
+            *inputs.names("ignore"),
+            *_beside_response(inputs, response, [groups, catalogue.row_time, *kept]),
+        }
         features = [name for name in dict.fromkeys(inputs.names("use")) or catalogue.names if name not in excluded]
         read = inputs.sample(features, response, groups, fills=fills)
         assert read.Y is not None
@@ -100,7 +105,7 @@ class Training:
         return result
 
 
-def _beside_response(inputs: Inputs, response: str, named: list[str]) -> list[str]:
+def _beside_response(inputs: Inputs, response: str, named: list[str | None]) -> list[str]:
     """Beside images, the other columns of the subjects' files that hold the response. They are mostly confounds."""
     if not inputs.images or inputs.options["use"]:
         return []

@@ -27,12 +27,13 @@ class Sample:
     X: Features
     Y: Group | None
     groups: np.ndarray | None
+    row_time: np.ndarray | None = None
 
 
 class Catalogue:
-    """The variables in some files, found by name in any letter case."""
+    """The variables in some files, found by name in any letter case. Every sample has the `row_times`, if any."""
 
-    def __init__(self, contents: Sequence[Contents]) -> None:
+    def __init__(self, contents: Sequence[Contents], row_times: Variables | None = None) -> None:
         self.contents = contents
         self._columns: dict[str, tuple[str, Column]] = {}
         for source in (source for file in contents for source in file.variables):
@@ -41,6 +42,9 @@ class Catalogue:
                     other = earlier[1][0].origin
                     raise InputError(f"{source.origin}: a variable named {name!r} is in {other} already.")
                 self._columns[name.casefold()] = name, (source, index)
+        self.row_time = row_times.names[0] if row_times else None
+        if row_times:
+            self._columns[row_times.names[0].casefold()] = row_times.names[0], (row_times, 0)
 
     def __contains__(self, name: str) -> bool:
         return name.casefold() in self._columns
@@ -51,7 +55,7 @@ class Catalogue:
 
     @property
     def names(self) -> list[str]:
-        return [name for name, _ in self._columns.values()]
+        return [name for name, _ in self._columns.values() if name != self.row_time]
 
     def resolve(self, name: str) -> str:
         """The variable of that name, or the only one in the file at that path."""
@@ -76,9 +80,11 @@ class Catalogue:
         allow_gaps: bool = False,
     ) -> Sample:
         """Match the rows of the named variables. `levels` are those of an earlier sample, to code text alike."""
+        if self.row_time is not None and self.row_time in (response, groups, *features):
+            raise InputError(f"{self.row_time!r} gives the rows' times, so it can be no response, group or feature.")
         if not features:
             raise InputError("The files hold no feature besides the response.")
-        wanted = [name for name in (response, groups, *features) if name is not None]
+        wanted = [name for name in (response, groups, *features, self.row_time) if name is not None]
         columns = {name: self._columns[self.resolve(name).casefold()][1] for name in wanted}
         sources = {id(source): source for source, _ in columns.values()}
         ids, matched, left_out = match_rows(list(sources.values()), by_order, drop_incomplete)
@@ -104,6 +110,7 @@ class Catalogue:
             X=_features({name: columns[name] for name in features}, rows, levels),
             Y=None if response is None else group_of(response),
             groups=None if groups is None else group_of(groups).first(),
+            row_time=None if self.row_time is None else group_of(self.row_time).first(),
         )
 
 

@@ -70,20 +70,21 @@ def id_values(table: Table) -> IdValues:
 def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[IdValues]) -> Ids:
     """For a table with a row for each subject. `elsewhere` are the `id_values` of the other files."""
     header, rows = table.header, row_names(table)
-    free = [c for c in _distinct_columns(table) if c not in in_curves and header[c].casefold() not in reading.wanted]
+    free = [c for c in _distinct_columns(table) if c not in in_curves and reading.may_be_id(header[c])]
     free = [c for c in free if c not in rows and len(header) > 1 and not reading.picks("text", header[c])]
     alike = [c for c in free if c in _like_ids(table)]
 
     named_too = [c for c in free if c == named_id(table)]
 
     def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
-        return Ids(column, reason, [c for c in dict.fromkeys([*rows, *alike, *named_too]) if c != column], doubt=doubt)
+        spare = [c for c in dict.fromkeys([*rows, *alike, *named_too]) if not reading.is_row_time(header[c])]
+        return Ids(column, reason, [c for c in spare if c != column], doubt=doubt)
 
     if (given := reading.column("id", table.origin, header)) == NONE:
         return Ids(None, spare=rows)
     if isinstance(given, int):
         return chosen(given, "as given")
-    if (named := named_id(table)) is not None and header[named].casefold() not in reading.wanted:
+    if (named := named_id(table)) is not None and reading.may_be_id(header[named]):
         column = _common_name(table, named, free, elsewhere)
         return chosen(column, "by its name" if column == named else "another file has that name too")
     shared = [c for c in free if not reading.by_order and _overlap(table, c, elsewhere) >= SHARED]

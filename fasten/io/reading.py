@@ -45,6 +45,7 @@ class Reading:
     by_order : whether rows without ids may be paired by order.
     wanted : variables that the user has named. Such a column is no id, and no point of a curve.
     orders : the labels of curves that a model was fitted on, each in their order.
+    row_time : the variable with each row's place in time. It is `wanted`, but may be the ids.
     """
 
     layout: Sequence[str] = ()
@@ -61,10 +62,12 @@ class Reading:
     by_order: bool = False
     wanted: frozenset[str] = frozenset()
     orders: Sequence[Sequence[str]] = ()
+    row_time: str | None = None
     _used: set[tuple[str, str]] = field(default_factory=set, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "wanted", frozenset(name.casefold() for name in self.wanted))
+        named = self.wanted if self.row_time is None else {*self.wanted, self.row_time}
+        object.__setattr__(self, "wanted", frozenset(name.casefold() for name in named))
         for option, allowed in (("layout", LAYOUTS), ("axis", AXES)):
             for entry in getattr(self, option):
                 if _split(entry)[1] not in allowed:
@@ -106,6 +109,12 @@ class Reading:
         entries = [entry for entry in getattr(self, option) if entry.casefold() == name.casefold()]
         self._used.update((option, entry) for entry in entries)
         return bool(entries)
+
+    def is_row_time(self, name: str) -> bool:
+        return self.row_time is not None and name.casefold() == self.row_time.casefold()
+
+    def may_be_id(self, name: str) -> bool:
+        return name.casefold() not in self.wanted or self.is_row_time(name)
 
     def named_columns(self) -> set[str]:
         return {_split(entry)[1].casefold() for entry in self.id} | {name.casefold() for name in self.text}

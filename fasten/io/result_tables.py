@@ -30,6 +30,10 @@ def row_weights(model: FAStENPlus, ids: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame({"id": ids, "weight": model.row_weights_})
 
 
+def variance_shares(model: FAStENPlus) -> pd.DataFrame:
+    return pd.DataFrame(model.variance_shares_.items(), columns=["part", "share"])
+
+
 def coefficients(model: FunctionalRegressor) -> pd.DataFrame:
     """A row for each feature, s and t, with 95% bounds if the model has them. A scalar side's point is empty.
 

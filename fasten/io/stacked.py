@@ -40,7 +40,11 @@ def time_columns(table: Table, reading: Reading, taken: list[int]) -> list[int]:
         labels = [split_label(text) for text in cells.distinct[:20] if not table.is_gap(text)]
         if labels and all(label and label.unit == CALENDAR for label in labels):
             found.append(column)
-    return [column for column in dict.fromkeys(found) if column not in taken]
+    return [
+        column
+        for column in dict.fromkeys(found)
+        if column not in taken and not reading.is_row_time(table.header[column])
+    ]
 
 
 def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[int, str | None] | None:
@@ -106,7 +110,7 @@ def find_subjects(table: Table, reading: Reading, time: int, long: list[int]) ->
     if (named := named_id(table)) is not None:
         return Ids(named, "by its name")
     free = [c for c in range(len(table.header))[: 2 * EDGE] if c not in (time, *long, *row_names(table))]
-    free = [c for c in free if table.header[c].casefold() not in reading.wanted and is_labels(table, c)]
+    free = [c for c in free if reading.may_be_id(table.header[c]) and is_labels(table, c)]
     if alike := [column for column in free if names.is_like_an_id(table.header[column])]:
         return Ids(max(alike, key=lambda column: len(table.text(column).distinct)), "by its name")
     fitting = [column for column in free if _tells_apart(table, column, [time, *long[:1]])]

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, KFold
 
 from competitors import Data
+from fasten.paths.folds import make_folds
 
 # From centred training rows and responses to coefficients (count, columns, responses), from the simplest model on.
 Path = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -29,7 +29,7 @@ def tuned(data: Data, X: np.ndarray, path: Path, folds: int, seed: int) -> tuple
     Z = directions * lengths
 
     errors = []
-    for train, test in _splits(data, folds, seed):
+    for train, test in make_folds(folds, len(Y), data.groups, seed, data.row_time):
         centre, level = Z[train].mean(axis=0), Y[train].mean(axis=0)
         predicted = (Z[test] - centre) @ path(Z[train] - centre, Y[train] - level) + level
         errors.append(np.sum((predicted - Y[test]) ** 2, axis=(1, 2)))
@@ -47,10 +47,3 @@ def ridge_path(Z: np.ndarray, Y: np.ndarray) -> np.ndarray:
     U, singular, Vt = np.linalg.svd(Z, full_matrices=False)
     shrunk = singular / (singular**2 + np.sum(singular**2) * PENALTIES[:, None] + 1e-300)
     return np.asarray(Vt.T @ (shrunk[:, :, None] * (U.T @ Y)))
-
-
-def _splits(data: Data, folds: int, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The rows of one subject stay together."""
-    if data.groups is None:
-        return list(KFold(folds, shuffle=True, random_state=seed).split(data.Y))
-    return list(GroupKFold(folds, shuffle=True, random_state=seed).split(data.Y, groups=data.groups))

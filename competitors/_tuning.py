@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from competitors import Data
+from fasten.paths.blocks import time_blocks
 
 Components = int | Sequence[int]  # K = L, or (K, L): those of the response and of each feature.
 Split = tuple[np.ndarray, np.ndarray]
@@ -70,8 +71,9 @@ def both_counts(n_components: Components) -> tuple[int, int]:
 
 
 def subject_splits(data: Data, seed: int, folds: int = 5) -> list[Split]:
-    """The training rows and test rows of each fold. The rows of one subject stay together."""
-    subject = np.arange(len(data.Y)) if data.groups is None else np.unique(data.groups, return_inverse=True)[1]
+    """The training rows and test rows of each fold. The rows of one subject, or one block of time, stay together."""
+    units = data.groups if (blocks := time_blocks(folds, data.groups, data.row_time)) is None else blocks
+    subject = np.arange(len(data.Y)) if units is None else np.unique(units, return_inverse=True)[1]
     if subject.max() == 0:
         raise ValueError("Cross-validation needs at least two subjects.")
     fold = (np.random.default_rng(seed).permutation(subject.max() + 1) % folds)[subject]

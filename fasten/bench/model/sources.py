@@ -107,7 +107,8 @@ def as_cell(value: Any) -> Value:
 class DataFiles:
     """An entry of a study's `datasets`. pydantic checks the `metadata`.
 
-    Replicate r holds out fold r of a shuffled split. After `folds` replicates the rows are shuffled anew.
+    Replicate r holds out fold r of a shuffled split. After `folds` replicates the rows are shuffled anew. With
+    `row_time` the folds are blocks of time, unless `groups` has a subject for each fold.
     """
 
     name: str = field(metadata={"min_length": 1})
@@ -123,6 +124,7 @@ class DataFiles:
     by_order: bool = False
     ignore: list[str] | None = None
     reading: dict[str, list[str]] = field(default_factory=dict)  # Those of `READING_KEYS` that are given.
+    row_time: str | None = None
 
 
 @dataclass(frozen=True)

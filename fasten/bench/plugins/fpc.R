@@ -40,8 +40,14 @@ fpc_tuned <- function(data, error, n_components = NULL, basis = "own") {
 }
 
 # A fold from 1 to `count` for each row. The rows of one subject stay together.
+# With row_time the folds are blocks of time, unless there are as many subjects, as in fasten/paths/blocks.py.
 subject_folds <- function(data, count) {
   subject <- if (is.null(data$groups)) seq_len(dim(data$X)[1]) else match(data$groups, unique(data$groups))
+  if (!is.null(data$row_time)) {
+    time <- match(data$row_time, sort(unique(data$row_time)))
+    blocks <- min(count, max(time))
+    if (max(subject) < blocks || !anyDuplicated(subject)) return(as.integer(((time - 1) * blocks) %/% max(time) + 1))
+  }
   if (max(subject) == 1) stop("Cross-validation needs at least two subjects")
   sample(rep_len(seq_len(count), max(subject)))[subject]
 }

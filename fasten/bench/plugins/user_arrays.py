@@ -8,11 +8,13 @@ from scipy.interpolate import make_interp_spline
 
 from fasten.bench.model.sources import DataFiles
 from fasten.curves.filling import whole_response, without_gaps
+from fasten.curves.row_time import read_row_time
 from fasten.io.dataset import Catalogue
 from fasten.io.description import describe
 from fasten.io.file_kinds import kind_of
 from fasten.io.files import files_in, read_files
 from fasten.io.reading import Reading
+from fasten.io.row_times import read_row_times
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class UserArrays:
     units: np.ndarray
     understood: list[str]
     names: list[str]
+    row_time: np.ndarray | None = None
 
 
 def read_user_arrays(source: DataFiles) -> UserArrays:
@@ -40,10 +43,11 @@ def read_user_arrays(source: DataFiles) -> UserArrays:
         "decimal": source.decimal,
         "by_order": source.by_order,
     }
-    reading = Reading(**given, wanted=wanted)
+    reading = Reading(**given, wanted=wanted, row_time=source.row_time)
     if images := [file for path in source.files for file in files_in(path) if kind_of(file) == "image"]:
         raise ValueError(f"{images[0]} is an image. A study takes tables and arrays.")
-    catalogue = Catalogue(read_files(source.files, reading))
+    contents = read_files(source.files, reading)
+    catalogue = Catalogue(contents, read_row_times(contents, reading, source.response))
     reading.check_all_used()
     response, groups = (catalogue.resolve(name) if name else None for name in (source.response, source.groups))
     others = {
@@ -78,4 +82,6 @@ def read_user_arrays(source: DataFiles) -> UserArrays:
         raise ValueError(f"Data set {source.name!r} has no curves, neither as response nor as feature.")
     understood = ["; ".join(map(str.strip, describe(file))) for file in catalogue.contents]
     names = features.names or [str(index) for index in range(features.n_features)]
-    return UserArrays(X.reshape(*X.shape[:2], *finest.shape), Y, finest.points, grid_y, units, understood, names)
+    row_time = None if data.row_time is None else read_row_time(data.row_time, len(Y))
+    X = X.reshape(*X.shape[:2], *finest.shape)
+    return UserArrays(X, Y, finest.points, grid_y, units, understood, names, row_time)

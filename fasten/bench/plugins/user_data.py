@@ -15,6 +15,7 @@ from fasten.bench.model.sources import DataFiles, Outline, UserData
 from fasten.bench.plugins.user_arrays import read_user_arrays
 from fasten.io.files import files_in
 from fasten.io.text import InputError, InputNote
+from fasten.paths.blocks import time_blocks
 
 
 def describe_files(entry: DataFiles, folder: Path) -> UserData:
@@ -39,10 +40,11 @@ def describe_files(entry: DataFiles, folder: Path) -> UserData:
                 else ""
             )
             raise InputError(f"Data set {given.name!r}: {error}{hint}") from None
-    if given.folds > arrays.units.max() + 1:
-        raise ValueError(f"Data set {given.name!r} has fewer subjects than folds.")
+    blocks = time_blocks(given.folds, arrays.units, arrays.row_time)
+    if given.folds > (arrays.units if blocks is None else blocks).max() + 1:
+        raise ValueError(f"Data set {given.name!r} has fewer {'subjects' if blocks is None else 'times'} than folds.")
     content = hashlib.sha256(str((given.folds, arrays.names)).encode())
-    for array in (arrays.X, arrays.Y, arrays.grid_x, arrays.grid_y, arrays.units):
+    for array in (arrays.X, arrays.Y, arrays.grid_x, arrays.grid_y, arrays.units, arrays.row_time):
         content.update(b"" if array is None else np.ascontiguousarray(array).data)
     model = "-on-".join("function" if grid is not None else "scalar" for grid in (arrays.grid_y, arrays.grid_x))
     n, p = arrays.X.shape[:2]
@@ -59,8 +61,12 @@ def split_files(given: DataFiles, replicate: int, seed: int) -> Dataset:
         arrays = read_user_arrays(given)
     repeat, fold = divmod(replicate - 1, given.folds)
     order = np.random.default_rng(seed_sequence(seed, given.name, repeat)).permutation(arrays.units.max() + 1)
-    test = order[arrays.units] % given.folds == fold
+    blocks = time_blocks(given.folds, arrays.units, arrays.row_time)
+    test = (order[arrays.units] % given.folds if blocks is None else blocks) == fold
     X, Y, groups = arrays.X, arrays.Y, arrays.units[~test] if given.groups else None
     return Dataset(
-        X[~test], Y[~test], X[test], Y[test], arrays.grid_x, arrays.grid_y, groups=groups, feature_names=arrays.names
+        *(X[~test], Y[~test], X[test], Y[test], arrays.grid_x, arrays.grid_y),
+        groups=groups,
+        feature_names=arrays.names,
+        row_time=None if arrays.row_time is None else arrays.row_time[~test],
     )

@@ -161,6 +161,9 @@ def _design(design: DesignNote, notes: list[ScenarioNote]) -> DesignSection:
 def _data_set(note: ScenarioNote) -> DesignSection:
     given = note.data_files
     text = f"Replicate r holds out fold r of {given['folds']} shuffled folds." if given else ""
+    if given.get("row_time"):
+        text = f"Replicate r holds out fold r of {given['folds']} blocks of time"
+        text += ", or of subjects if there are as many." if given["groups"] else "."
     keys = (
         note.parameters
         | given.get("reading", {})

@@ -8,7 +8,7 @@ import pandas as pd
 from fasten.analysis.copies import copies_of
 from fasten.analysis.resampling import Resampler
 from fasten.estimators.base import MIN_ROWS, FunctionalRegressor
-from fasten.estimators.plus import FAStENPlus, _kept_indices
+from fasten.estimators.plus import FAStENPlus, kept_indices
 from fasten.runtime.checks import check_choice, check_count, check_fraction
 
 
@@ -176,7 +176,7 @@ def _halves(rng: np.random.Generator, n_subjects: int, count: int) -> np.ndarray
 def _shares(data: Resampler, rows: np.ndarray) -> dict[int, float]:
     """How much of a selection each feature gets. `keep` tells a feature from its copies."""
     model = data.fit(rows)
-    kept = _kept_indices(getattr(model, "keep", None), data.features, None)
+    kept = kept_indices(getattr(model, "keep", None), data.features, None)
     shares = dict.fromkeys(np.intersect1d(model.selected_, kept).tolist(), 1.0)
     for copies in copies_of(data.features[rows], np.setdiff1d(model.selected_, kept)):
         free = np.setdiff1d(copies, kept)

@@ -10,18 +10,14 @@ from sklearn.utils.validation import check_is_fitted, check_random_state
 from fasten.curves.features import Features
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.start import find_start
+from fasten.estimators.inference import Inference
 from fasten.paths.criteria import PathSearch
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
 from fasten.plus.doubts import background_doubt, serial_doubt, skewness_doubt
 from fasten.plus.effects import Effect, inclusion
-from fasten.plus.estimates import estimates
-from fasten.plus.model import Data, Fit
 from fasten.plus.noise import number_subjects
-from fasten.plus.shares import part_weights, variance_shares
-from fasten.plus.search import Search
-from fasten.plus.uncertainty import Uncertainty
+from fasten.plus.shares import part_weights
 from fasten.runtime.checks import check_choice, check_fraction
 
 
@@ -245,32 +241,26 @@ class FAStENPlus(FunctionalRegressor):
         check_choice("weigh_rows", self.weigh_rows, (True, False))
 
     def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
-        keep, subjects = _kept_indices(self.keep, features, self.max_selected).tolist(), number_subjects(groups)
-        data = Data(features, response, self.weigh_rows, _seed(self.random_state))
-        fit = Fit.without_terms(data, subjects, row_time)
-        solver = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected)
-        start = find_start(features, data.cosines, response, fit.posterior.noise, self.basis, self.n_components, solver)
+        keep, subjects = kept_indices(self.keep, features, self.max_selected).tolist(), number_subjects(groups)
+        solver, predicts = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected), self.goal == "predict"
+        options = self.weigh_rows, self.basis, self.n_components, solver, _seed(self.random_state)
+        found = Inference(keep, predicts, *options).run(features, response, subjects, row_time)
+        start, search, fit, residuals = found.start, found.search, found.fit, found.estimates.residuals
+
+        self._store(features, response, found.estimates.surfaces, found.mean)
         self.n_components_ = start.n_components
         self.path_ = path_table([("first", start.n_components, start.path)], start.path)
-
-        varying = [j for j in keep if data.cosines[:, j].any()]
-        search = Search(varying, (self.max_selected or features.n_features) - len(keep) + len(varying))
-        fit = search.run(fit, [*varying, *(j for j in start.support if j not in keep)][: search.limit])
         self.inclusion_ = inclusion(features.n_features, search.effects, search.further, keep)
         self.concurrent_ = {j: slope.term.lag for j, slope in sorted(fit.terms.slopes.items()) if not slope.term.blur}
-
-        predicts = self.goal == "predict"
-        fit = (search.with_any_background(fit) if predicts else fit).for_estimates()
-        found = estimates(fit, keep, predicts)
-        self._store(features, response, found.surfaces, fit.posterior.noise.mean)
-        self._effects, self._uncertainty = search.effects, found.uncertainty
-        self.row_weights_, self.variance_shares_ = fit.posterior.noise.weights, variance_shares(fit)
+        self.row_weights_, self.variance_shares_ = found.weights, found.variance_shares
         self.stack_weights_ = part_weights(fit) if predicts else {"sparse": 1.0}
-        self._debug = fit
+        self._effects, self._uncertainty = search.effects, found.estimates.uncertainty
         doubts = [
             self._cap_doubt() if search.is_capped else None,
-            skewness_doubt(found.residuals, self.row_weights_),
-            serial_doubt(found.residuals, subjects, self.row_weights_) if row_time is None else None,
+            skewness_doubt(residuals, found.weights),
+            serial_doubt(residuals, subjects, found.weights)
+            if row_time is None and len(fit.data.T) == len(features)
+            else None,
             None if predicts else background_doubt(fit),
         ]
         return [doubt for doubt in doubts if doubt]
@@ -282,7 +272,7 @@ def _seed(random_state: Any) -> int:
     return int(check_random_state(0 if random_state is None else random_state).randint(2**31))
 
 
-def _kept_indices(keep: Any, features: Features, max_selected: int | None) -> np.ndarray:
+def kept_indices(keep: Any, features: Features, max_selected: int | None) -> np.ndarray:
     indices = set()
     for item in [] if keep is None else keep if np.iterable(keep) and not isinstance(keep, str) else [keep]:
         if isinstance(item, str):

@@ -34,12 +34,20 @@ class Start:
 
 
 def find_start(
-    features: Features, on_cosines: np.ndarray, response: Variable, noise: Noise, basis: str, n_components: Any, solver: PathSearch
+    features: Features,
+    on_cosines: np.ndarray,
+    response: Variable,
+    noise: Noise,
+    basis: str,
+    n_components: Any,
+    solver: PathSearch,
 ) -> Start:
     """The rows are whitened by `noise`. The response's components come from weighed rows, so no outlier bends them."""
     root = np.sqrt(mild_weights(noise.weights))[:, None]
     centred = (response.centred - np.average(response.centred, 0, root[:, 0] ** 2)) * root
-    weighed = response if np.all(root == 1) else replace(response, centred=centred, sd=np.sqrt(np.mean(centred**2, axis=0)))
+    weighed = (
+        response if np.all(root == 1) else replace(response, centred=centred, sd=np.sqrt(np.mean(centred**2, axis=0)))
+    )
     representation = Representation(features, weighed, basis)
     most_K, most_L = representation.limits
     automatic = min(COMPONENTS, most_K, max(len(features) // 4, 1)), min(COMPONENTS, most_L)
@@ -66,7 +74,9 @@ def _supervised_scores(features: Features, on_cosines: np.ndarray, response: Var
         if grid.size > 1:
             basis = transfer_basis(response.basis[:, :count], response.grid, grid, count)
         mixture = (basis.T * grid.weights @ cosines(grid.size, len(on_cosines))).astype(np.float32)
-        values[:, these] = (mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)).reshape(count, -1, len(features))
+        values[:, these] = (mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)).reshape(
+            count, -1, len(features)
+        )
     return values
 
 

@@ -97,7 +97,9 @@ class Background:
 
     def spectrum(self, sizes: np.ndarray) -> np.ndarray:
         """(B,) the prior variance of one feature's own weak effect on each cosine."""
-        own = [size / part.norm * part.spectrum for part, size in zip(self.parts, sizes, strict=True) if part.power == 1]
+        own = [
+            size / part.norm * part.spectrum for part, size in zip(self.parts, sizes, strict=True) if part.power == 1
+        ]
         return np.asarray(np.sum(own, axis=0))
 
     @cached_property

@@ -54,7 +54,9 @@ def _log_factors(
 
 
 @compiled
-def _tridiagonalise(H: np.ndarray, m: np.ndarray, diagonal: np.ndarray, couplings: np.ndarray, work: np.ndarray) -> None:
+def _tridiagonalise(
+    H: np.ndarray, m: np.ndarray, diagonal: np.ndarray, couplings: np.ndarray, work: np.ndarray
+) -> None:
     """Overwrites H and m. m ends on the last axis. couplings[i] is the square of the entry between i − 1 and i."""
     v = m
     for size in range(len(m), 0, -1):

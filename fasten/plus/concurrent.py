@@ -23,7 +23,7 @@ DEGREES, SCREEN_DEGREES = 12, 3  # Of the polynomials that draw β.
 DECAYS = (1, 2, 4, 10)  # The prior variance of degree d is (1 + d)^−decay.
 SIGNALS = 10.0 * 4.0 ** np.arange(16)  # What a term may add to the whitened sum of squares.
 # As shares of the domain: the sd of a band along the diagonal, or, if negative, the reach of an effect of the past alone.
-BLURS = (0.0, 0.02, 0.04, 0.08, 0.16, -0.04, -0.12, -0.4, -1.2)
+BLURS = (-1.2, -0.4, -0.12, -0.04, 0.0, 0.02, 0.04, 0.08, 0.16)
 
 
 def shared_points(feature: Grid, response: Grid) -> np.ndarray | None:
@@ -145,7 +145,9 @@ def likeliest_lag(curves: Variable, places: np.ndarray, response: Response, post
     return int(lags[scores.argmax()])
 
 
-def merits(screen: Screen, these: slice, size: int, places: np.ndarray, response: Response, posterior: Posterior) -> np.ndarray:
+def merits(
+    screen: Screen, these: slice, size: int, places: np.ndarray, response: Response, posterior: Posterior
+) -> np.ndarray:
     """Rough chi-square statistics at the best lag, for `these` features, which have one grid of this `size`."""
     count = len(screen.values)
     lags = np.unique(np.round(np.linspace(-0.5, 0.5, 2 * count + 1) * size).astype(int))

@@ -5,7 +5,7 @@ import numpy as np
 # The response
 
 UNEXPLAINED_SHARE, MOST_COMPONENTS = 1e-4, 40  # Its components stop at whichever comes first.
-ROWS_PER_COMPONENT = 3  # With fewer rows for each component, their covariance cannot be estimated.
+COMPONENTS_PER_ROOT = 1.25  # Times √n. With more components, the errors in their covariance spoil the leading ones.
 EVEN_SPREAD = 2.0  # Points of a curve whose sd is within this factor of the whole curve's are not rescaled.
 NOISE_FLOOR = 1e-7  # The share of a component's variance that counts as noise even in a perfect fit.
 NOISE_PRIOR_ROWS = 2.0  # Σ leans to its diagonal with the weight of this many rows.

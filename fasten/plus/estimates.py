@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fasten.curves.features import Features
 from fasten.curves.variable import Variable
 from fasten.plus.kernels import cosines
 from fasten.plus.model import Fit
@@ -34,13 +35,13 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
     own, diagonals = _own_surfaces(fit)
     weak = None if sizes is None else data.background.coefficients(sizes, posterior, with_background)
     to_curves = response.basis.T * response.scale
-    surfaces, residuals = {}, response.values * response.scale
+    surfaces = {}
     for j in range(data.features.n_features) if with_background and weak is not None else selected:
         feature = Variable.feature(data.features, j)
         surfaces[j] = own.get(j, np.zeros((feature.grid.size, response.grid.size)))
         if weak is not None:
             surfaces[j] = surfaces[j] + _from_cosines(feature, len(weak)) @ weak[:, j] @ to_curves
-        residuals = residuals - feature.centred * feature.grid.weights @ surfaces[j]
+    residuals = residuals_of(data.features, response.values * response.scale, surfaces)
     residuals -= posterior.noise.mean(residuals)
 
     # A new row has the noise of all terms of N, and what the background adds beyond the surfaces.
@@ -50,21 +51,40 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
         noise = weights @ (residuals + left_out_changes(fit)) ** 2 / len(weights)
     else:
         noise = weights @ (residuals**2 + posterior.fit_variances @ squares) / len(weights)
-    noise = noise + np.concatenate([np.full(b.directions.shape[1], 2 * b.noise.mean_variance) for b in posterior.blocks]) @ squares
+    noise = (
+        noise
+        + np.concatenate([np.full(b.directions.shape[1], 2 * b.noise.mean_variance) for b in posterior.blocks])
+        @ squares
+    )
     if is_dense:
         uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
     else:
         factors, vectors = zip(*(_spread(fit, j) for j in selected), strict=True) if selected else ((), ())
         added = [(selected.index(j), variance) for j, variance in diagonals.items()]
-        uncertainty = Uncertainty(list(factors), list(vectors), posterior.kept, posterior.gains[:, None] * squares, noise, added)
+        uncertainty = Uncertainty(
+            list(factors), list(vectors), posterior.kept, posterior.gains[:, None] * squares, noise, added
+        )
     return Estimates(surfaces, uncertainty, residuals)
+
+
+def residuals_of(features: Features, centred: np.ndarray, surfaces: dict[int, np.ndarray]) -> np.ndarray:
+    """(n, m_t), the `centred` response less the terms of these surfaces."""
+    residuals = centred.copy()
+    for j, surface in surfaces.items():
+        feature = Variable.feature(features, j)
+        residuals -= feature.centred * feature.grid.weights @ surface
+    return residuals
 
 
 def _own_surfaces(fit: Fit) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
     """Without the background. Also the variances that concurrent terms add."""
     scale, variances = fit.data.response.scale, {}
-    surfaces = {j: b * np.outer(reciprocal(fit.data.candidate(j).scale), scale) for j, b in refined_surfaces(fit).items()}
-    for (j, slope), b, covariance in zip(fit.terms.slopes.items(), fit.coefficients, fit.regression.covariances(), strict=True):
+    surfaces = {
+        j: b * np.outer(reciprocal(fit.data.candidate(j).scale), scale) for j, b in refined_surfaces(fit).items()
+    }
+    for (j, slope), b, covariance in zip(
+        fit.terms.slopes.items(), fit.coefficients, fit.regression.covariances(), strict=True
+    ):
         term = slope.term
         placed = term.placement * scale / term.curves.grid.weights[:, None]
         surfaces[j] = surfaces.get(j, 0) + placed * (term.polynomials @ b)
@@ -97,7 +117,11 @@ def _excess(fit: Fit, vectors: np.ndarray) -> float:
     """Rows that say most about a feature may be noisier than the rest. Its band then widens, as a sandwich's would."""
     posterior = fit.posterior
     weights = posterior.noise.weights
-    errors = weights * np.sum((posterior.residuals - posterior.noise.mean(posterior.residuals)) ** 2, axis=1) / (1 - fit.leverages())
+    errors = (
+        weights
+        * np.sum((posterior.residuals - posterior.noise.mean(posterior.residuals)) ** 2, axis=1)
+        / (1 - fit.leverages())
+    )
     reach = posterior.F @ (posterior.vectors * (posterior.kept.max(axis=1) / posterior.values) @ vectors.T)
     influences = weights * np.sum(reach**2, axis=1)
     return max(float(errors @ influences / (errors.mean() * influences.sum() + 1e-300)), 1.0)

@@ -17,6 +17,7 @@ BANDS = ((0, constants.DIRECTIONS), (3, 12))  # Of a feature's directions, which
 FAINTEST_BAND = 1e-3  # A direction with less of the first one's variance is not blown up any further.
 # No shape is exactly right. So its kernel also has the shapes that are this near, and this share of smooth variation.
 NEAR_SHAPE, AROUND_SHAPE = 0.4, 0.1
+IDLE = 3.0  # A shape that is this much log evidence behind another kernel is not sought again.
 MIDDLE = 3  # The smooth kernel that serves where only one is needed.
 KERNEL_WEIGHTS = np.r_[
     np.full(len(SMOOTH), constants.SMOOTH_WEIGHT / len(SMOOTH)),
@@ -26,7 +27,7 @@ KERNEL_WEIGHTS = np.r_[
 _STEPS = np.log(constants.SIZES / 0.05)
 _DEFAULT = np.outer(KERNEL_WEIGHTS, 1 / (1 + (_STEPS / 2.5) ** 2))
 _DEFAULT /= _DEFAULT.sum()
-_NEAR = np.exp(-(np.subtract.outer(_STEPS, _STEPS) / constants.SIZE_SPREAD) ** 2 / 2)
+_NEAR = np.exp(-((np.subtract.outer(_STEPS, _STEPS) / constants.SIZE_SPREAD) ** 2) / 2)
 _NEAR /= _NEAR.sum(axis=1, keepdims=True)
 NOTHING_LENT = np.zeros_like(_DEFAULT)
 
@@ -98,7 +99,9 @@ class Candidate:
     def roots_of(self, kernels: np.ndarray) -> np.ndarray:
         """(kernels, r, r), for the `directions`."""
         rounding = 1e-14 * np.sum(self.loadings**2) * np.trace(kernels, axis1=1, axis2=2) + 1e-13
-        return np.linalg.cholesky(self.loadings @ kernels @ self.loadings.T + np.multiply.outer(rounding, np.eye(len(self.loadings))))
+        return np.linalg.cholesky(
+            self.loadings @ kernels @ self.loadings.T + np.multiply.outer(rounding, np.eye(len(self.loadings)))
+        )
 
     def likeliest_shape(self, measured: Measurement, profiles: np.ndarray) -> tuple[np.ndarray, float]:
         """Its kernel, and the log of the mean Bayes factor of all shapes over its own.
@@ -136,6 +139,9 @@ class Evidence:
     lends : (kernels, SIZES), the log likelihood that this feature gives to each common κ and τ.
     prior : (M, M), the posterior mean of τ κ. The feature enters G with this.
     charge : `log_factor` less that of the likeliest κ and τ: what it costs not to know those in advance.
+    size : the posterior's typical τ.
+    is_smooth : whether the smooth kernels hold most of the posterior.
+    idle_shape : what `likeliest_shape` gave, if other kernels are far better.
     """
 
     log_factor: float
@@ -144,16 +150,21 @@ class Evidence:
     size: float
     charge: float
     is_smooth: bool = True
+    idle_shape: tuple[np.ndarray, float] | None = None
 
 
-def evidence(candidate: Candidate, posterior: Posterior, lent: np.ndarray, without: slice | None = None) -> Evidence:
-    """`lent` is the sum of the `lends` of the other selected features."""
+def evidence(
+    candidate: Candidate, posterior: Posterior, lent: np.ndarray, without: slice | None, known: Evidence | None
+) -> Evidence:
+    """`lent` is the sum of the `lends` of the other selected features. `known` is the feature's last evidence."""
     measured = posterior.measure(candidate.directions, without)
-    shape, share = candidate.likeliest_shape(measured, gain_profiles(posterior))
+    idle_shape = known.idle_shape if known else None
+    shape, share = idle_shape or candidate.likeliest_shape(measured, gain_profiles(posterior))
     roots = np.concatenate([candidate.roots, candidate.roots_of(shape[None])])
     factors = _factors(measured, roots, posterior)
     factors[-1] += share
-    return _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, [shape]]))
+    found = _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, [shape]]))
+    return replace(found, idle_shape=(shape, share)) if factors[-1].max() < factors.max() - IDLE else found
 
 
 def pair_evidence(pair: list[Candidate], posterior: Posterior) -> list[Evidence]:
@@ -190,9 +201,18 @@ def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray) -> 
     likely = shares * (shares >= constants.LIKELY)
     prior = np.tensordot(likely @ constants.SIZES / likely.sum(), kernels, 1)
     likelihoods = np.exp(factors[:, 0] - factors[:, 0].max())
-    lends = constants.LIKE_OTHERS * likelihoods @ _NEAR.T + (1 - constants.LIKE_OTHERS) * np.sum(likelihoods * _DEFAULT[: len(own)])
+    lends = constants.LIKE_OTHERS * likelihoods @ _NEAR.T + (1 - constants.LIKE_OTHERS) * np.sum(
+        likelihoods * _DEFAULT[: len(own)]
+    )
     size = np.exp(np.average(np.log(constants.SIZES), weights=shares.sum(axis=0)))
-    return Evidence(total, np.log(lends), prior, size, min(total - factors[:, 0].ravel()[own.argmax()], 0), shares[: len(SMOOTH)].sum() > shares.sum() / 2)
+    return Evidence(
+        total,
+        np.log(lends),
+        prior,
+        size,
+        min(total - factors[:, 0].ravel()[own.argmax()], 0),
+        shares[: len(SMOOTH)].sum() > shares.sum() / 2,
+    )
 
 
 def _factors(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:

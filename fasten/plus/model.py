@@ -28,7 +28,7 @@ class Data:
         self.weigh_rows = weigh_rows and not is_mostly_tied(response.centred)
         self.cosines = cosine_scores(features)
         self.background = Background(self.cosines, seed)
-        self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4])
+        self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4]).astype(float)
         self.first_weights = self.weights(response.centred)
         self.response = Response.of(response, mild_weights(self.first_weights))
         self.T = self.response.values @ self.response.projector
@@ -128,7 +128,9 @@ class Fit:
         data, blocks, T, coefficients = self.data, blocks or self.posterior.blocks, self.data.T, []
         if terms.slopes:
             coefficients = Regression(list(terms.slopes.values()), T, self.posterior).coefficients()
-            T = T - sum(np.tensordot(b, one.term.design, 1) for b, one in zip(coefficients, terms.slopes.values(), strict=True))
+            T = T - sum(
+                np.tensordot(b, one.term.design, 1) for b, one in zip(coefficients, terms.slopes.values(), strict=True)
+            )
         # Until a term is in, the noise is not known, and no direction can be called faint.
         gain = self.posterior.gains.max() / self.posterior.scale if self.columns.keys() & terms.surfaces else 1e5
         factors, parts = {}, []
@@ -148,7 +150,9 @@ class Fit:
         weights = mild_weights(self.posterior.noise.weights)
         if not lacking and np.all(weights == self.posterior.noise.weights):
             return self
-        return self.moved(replace(self.terms, surfaces=self.terms.surfaces | lacking), self.posterior.next_blocks(weights))
+        return self.moved(
+            replace(self.terms, surfaces=self.terms.surfaces | lacking), self.posterior.next_blocks(weights)
+        )
 
     def next_blocks(self) -> list[Block]:
         """With the weights of the rows, and their dependence, learned from the residuals."""
@@ -178,7 +182,7 @@ class Fit:
         """For a surface of feature j, given all other terms but the surface of `in_place_of`."""
         lent = self.lent - (self.terms.surfaces[in_place_of].lends if in_place_of is not None else 0)
         without = None if in_place_of is None else self.columns[in_place_of]
-        return evidence(self.data.candidate(j), self.posterior, lent, without)
+        return evidence(self.data.candidate(j), self.posterior, lent, without, self.terms.surfaces.get(j))
 
     @cached_property
     def regression(self) -> Regression:

@@ -170,7 +170,9 @@ class Noise:
 
 
 @cached
-def _kalman(decays: np.ndarray, loadings: np.ndarray, ratios: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _kalman(
+    decays: np.ndarray, loadings: np.ndarray, ratios: np.ndarray, own: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     n_rows, n_terms = decays.shape
     gains, variances, state = np.zeros((n_rows, n_terms)), own.copy(), np.zeros((n_terms, n_terms))
     for i in range(n_rows):
@@ -190,7 +192,13 @@ def _kalman(decays: np.ndarray, loadings: np.ndarray, ratios: np.ndarray, own: n
 
 @cached
 def _innovations(
-    values: np.ndarray, order: np.ndarray, decays: np.ndarray, loadings: np.ndarray, gains: np.ndarray, factors: np.ndarray, backward: bool
+    values: np.ndarray,
+    order: np.ndarray,
+    decays: np.ndarray,
+    loadings: np.ndarray,
+    gains: np.ndarray,
+    factors: np.ndarray,
+    backward: bool,
 ) -> np.ndarray:
     """What is new in each row, times `factors`. `backward` is the transpose of that linear map."""
     (n_rows, n_terms), n_columns = decays.shape, values.shape[1]

@@ -35,7 +35,9 @@ def row_weights(residuals: np.ndarray, sizes: np.ndarray | None = None) -> np.nd
     weights = start
     for _ in range(constants.WEIGHT_STEPS):
         distances = _distances(scores, weights * expected) * expected
-        weights = _student_weights(distances, scores.shape[1])
+        before, weights = weights, _student_weights(distances, scores.shape[1])
+        if np.allclose(weights, before, rtol=0.01, atol=0):
+            break
     weights = weights * expected
     return weights / np.median(weights)
 

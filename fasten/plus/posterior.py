@@ -114,7 +114,9 @@ class Posterior:
         """(n, K), the C_k⁻¹ t_k. Any term with scores Z has the posterior mean λ_k Zᵀ dual[:, k]."""
         return np.hstack(
             [
-                block.noise.whiten_transposed(fit.spectrum.Y @ fit.rotation - fit.spectrum.rows @ (fit.kept * fit.rotated))
+                block.noise.whiten_transposed(
+                    fit.spectrum.Y @ fit.rotation - fit.spectrum.rows @ (fit.kept * fit.rotated)
+                )
                 for block, fit in zip(self.blocks, self.fits, strict=True)
             ]
         )
@@ -152,12 +154,16 @@ class Posterior:
         """That of the block with the most variance."""
         inverse = np.linalg.inv(np.hstack([block.directions for block in self.blocks]))
         parts = np.split(inverse, np.cumsum([block.directions.shape[1] for block in self.blocks])[:-1])
-        sizes = [np.sum((self.T @ block.directions @ part) ** 2) for block, part in zip(self.blocks, parts, strict=True)]
+        sizes = [
+            np.sum((self.T @ block.directions @ part) ** 2) for block, part in zip(self.blocks, parts, strict=True)
+        ]
         return self.blocks[int(np.argmax(sizes))].noise
 
     def along(self, Z: np.ndarray) -> np.ndarray:
         """(R, r): the whitened scores on the left singular vectors."""
-        return np.vstack([fit.spectrum.rows.T @ block.noise.whiten(Z) for block, fit in zip(self.blocks, self.fits, strict=True)])
+        return np.vstack(
+            [fit.spectrum.rows.T @ block.noise.whiten(Z) for block, fit in zip(self.blocks, self.fits, strict=True)]
+        )
 
     def measure(self, Z: np.ndarray, without: slice | None = None) -> Measurement:
         """Given all the terms of the model, or all but the columns of F that are `without`."""
@@ -199,7 +205,9 @@ class Posterior:
         for directions in _split(self.residuals, self.rotation, reference):
             spread = self.kept @ np.sum((self.unrotate @ directions) ** 2, axis=1) / self.values
             is_used = spread > 0
-            residuals = np.hstack([self.residuals @ directions, self._row_vectors[:, is_used] * np.sqrt(spread[is_used])])
+            residuals = np.hstack(
+                [self.residuals @ directions, self._row_vectors[:, is_used] * np.sqrt(spread[is_used])]
+            )
             blocks.append(Block(directions, reference.fitted(residuals, directions.shape[1])))
         return blocks
 

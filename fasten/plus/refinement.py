@@ -47,7 +47,10 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     to_rotated, measured = response.projector @ posterior.rotation, {}
     for j in (j for j, one in fit.terms.surfaces.items() if one.is_smooth):
         feature = Variable.feature(fit.data.features, j)
-        if feature.grid.size * grid_t.size > 1 and len((m := _measure(fit, j, feature, to_rotated)).z) <= constants.MAX_MEASUREMENTS:
+        if (
+            feature.grid.size * grid_t.size > 1
+            and len((m := _measure(fit, j, feature, to_rotated)).z) <= constants.MAX_MEASUREMENTS
+        ):
             measured[j] = m
     if not measured:
         return surfaces
@@ -67,7 +70,10 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
 
     refined, change, pull = dict(surfaces), np.zeros_like(posterior.mean), np.zeros_like(posterior.mean)
     for j, m in measured.items():
-        ladder = [_Radial(m, grids[j], grid_t, best[0] + step, best[1] + step, units[j] * level, units[j] * spread) for step in (-1, 0, 1)]
+        ladder = [
+            _Radial(m, grids[j], grid_t, best[0] + step, best[1] + step, units[j] * level, units[j] * spread)
+            for step in (-1, 0, 1)
+        ]
         shares, own = softmax([one.log_evidence for one in ladder]), fit.columns[j]
         shares[shares < constants.NEGLIGIBLE_SHARE] = 0
         refined[j] = sum(share * one.mean() for one, share in zip(ladder, shares, strict=True) if share) / shares.sum()
@@ -79,9 +85,18 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     residuals, weights = posterior.residuals.copy(), posterior.noise.weights
     for j, surface in refined.items():
         feature = Variable.feature(fit.data.features, j)
-        step = (surface - surfaces[j]) @ response.projector * (feature.grid.weights * reciprocal(fit.data.candidate(j).scale))[:, None]
+        step = (
+            (surface - surfaces[j])
+            @ response.projector
+            * (feature.grid.weights * reciprocal(fit.data.candidate(j).scale))[:, None]
+        )
         residuals -= feature.centred @ step
-    return refined if weights @ np.sum(residuals**2, axis=1) <= constants.OVERSHOOT * weights @ np.sum(posterior.residuals**2, axis=1) else surfaces
+    return (
+        refined
+        if weights @ np.sum(residuals**2, axis=1)
+        <= constants.OVERSHOOT * weights @ np.sum(posterior.residuals**2, axis=1)
+        else surfaces
+    )
 
 
 def _common_widths(
@@ -92,7 +107,11 @@ def _common_widths(
 
     @cache
     def gram(j: int, width: int, in_s: bool) -> np.ndarray:
-        root = measured[j].in_s @ smooth_factor(grids[j], width) if in_s else measured[j].in_t @ smooth_factor(grid_t, width)
+        root = (
+            measured[j].in_s @ smooth_factor(grids[j], width)
+            if in_s
+            else measured[j].in_t @ smooth_factor(grid_t, width)
+        )
         return np.asarray(root @ root.T)
 
     @cache
@@ -101,7 +120,9 @@ def _common_widths(
         values = np.maximum(np.concatenate([values for values, _ in pairs]), 0)
         squares = np.concatenate([(own @ vectors) ** 2 for own, (_, vectors) in zip(z.values(), pairs, strict=True)])
         variances = 1 + np.outer(np.geomspace(0.03, 30, 41) * (squares.sum() + 1) / (values.sum() + 1e-300), values)
-        return float(np.max(-np.sum(np.log(variances) + squares / variances, axis=1) / 2)) - constants.FINER * (width_s + width_t)
+        return float(np.max(-np.sum(np.log(variances) + squares / variances, axis=1) / 2)) - constants.FINER * (
+            width_s + width_t
+        )
 
     best, before = (SMOOTH[1], first_t), None
     steps = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]
@@ -136,7 +157,9 @@ def _measure(fit: Fit, j: int, feature: Variable, to_rotated: np.ndarray) -> _Me
 class _Radial:
     """One pair of widths: B = level + (a sum over knots, less its own mean)."""
 
-    def __init__(self, m: _Measurements, grid_s: Grid, grid_t: Grid, width_s: int, width_t: int, level: float, spread: float) -> None:
+    def __init__(
+        self, m: _Measurements, grid_s: Grid, grid_t: Grid, width_s: int, width_t: int, level: float, spread: float
+    ) -> None:
         self._s, self._t = _knot_functions(grid_s, width_s), _knot_functions(grid_t, width_t)
         self._means = np.outer(grid_s.weights @ self._s, grid_t.weights @ self._t).ravel()
         self._z, self._flat, self._level = m.z, m.in_s.sum(axis=1) * m.in_t.sum(axis=1), level

@@ -51,7 +51,8 @@ class Response:
         values, root = centred * reciprocal(scale), np.sqrt(grid.weights)
         variances, vectors = eigenpairs(values * root * np.sqrt(shares)[:, None])
         wanted = np.count_nonzero(np.cumsum(variances[::-1]) > constants.UNEXPLAINED_SHARE * variances.sum())
-        count = max(min(wanted, constants.MOST_COMPONENTS, len(values) // constants.ROWS_PER_COMPONENT), 1)
+        most = min(constants.MOST_COMPONENTS, len(values) // 3, int(constants.COMPONENTS_PER_ROOT * len(values) ** 0.5))
+        count = max(min(wanted, most), 1)
         kernels = [np.ones((1, 1))]
         if count > 1:
             kernels = [np.diag(variances[:count] ** 1.5)]

@@ -21,6 +21,7 @@ from fasten.plus.pairs import close_pairs, differences
 
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
 HOPELESS = np.log(1e3)  # Rivals are tried in order of likeness, until a whole batch is this far behind.
+PROMISING = 14.0  # The rough χ² from which a lag is worth an exact Bayes factor, before the prior odds.
 PATIENCE = 4
 VERBOSE = False
 
@@ -31,7 +32,9 @@ class Search:
 
     keep: list[int]
     limit: int
-    further: dict[int, float] = field(default_factory=dict)  # Log odds of one more effect, for features that were tried.
+    further: dict[int, float] = field(
+        default_factory=dict
+    )  # Log odds of one more effect, for features that were tried.
     effects: list[Effect] = field(default_factory=list)
     is_capped: bool = False
     _seen: set[tuple[object, ...]] = field(default_factory=set)
@@ -61,12 +64,20 @@ class Search:
             for move in moves:
                 if (following := move(fit)) is not None and following.terms.key not in self._seen:
                     if VERBOSE:
-                        print(move.__name__, following.terms.support, list(following.terms.slopes), following.terms.background, round(following.objective, 1))
+                        print(
+                            move.__name__,
+                            following.terms.support,
+                            list(following.terms.slopes),
+                            following.terms.background,
+                            round(following.objective, 1),
+                        )
                     fit = following
                     break
             else:
                 return fit
-        warnings.warn(f"Feature selection had not settled after {len(self._seen)} rounds.", ConvergenceWarning, stacklevel=2)
+        warnings.warn(
+            f"Feature selection had not settled after {len(self._seen)} rounds.", ConvergenceWarning, stacklevel=2
+        )
         return fit
 
     def with_any_background(self, fit: Fit) -> Fit:
@@ -93,8 +104,17 @@ class Search:
             following = fit.moved(fit.with_next_background(terms), fit.next_blocks())
             steps = 0 if dropped else steps + 1
             if VERBOSE:
-                print("   ", len(terms.surfaces), len(terms.slopes), "drop", dropped, terms.background, round(following.objective, 1), [b.noise.ratios.round(2) for b in following.posterior.blocks])
-            if not dropped and (abs(following.objective - fit.objective) < SETTLED or steps == MOST_STEPS):
+                print(
+                    "   ",
+                    len(terms.surfaces),
+                    len(terms.slopes),
+                    "drop",
+                    dropped,
+                    terms.background,
+                    round(following.objective, 1),
+                    [b.noise.ratios.round(2) for b in following.posterior.blocks],
+                )
+            if not dropped and (abs(following.objective - fit.objective) < SETTLED + len(surfaces) / 2 or steps == MOST_STEPS):
                 return following
             fit = following
 
@@ -127,7 +147,13 @@ class Search:
             if sum(self.further[j] > 0 for j in batch) < len(batch) / 2 or len(found) >= 3 * constants.SCREENED:
                 break
         admitted = self._admitted(fit, self.further)
-        return self._tried(fit, [replace(fit.terms, surfaces=fit.terms.surfaces | {j: found[j] for j in these}) for these in (admitted, admitted[:1])][: len(admitted)])
+        return self._tried(
+            fit,
+            [
+                replace(fit.terms, surfaces=fit.terms.surfaces | {j: found[j] for j in these})
+                for these in (admitted, admitted[:1])
+            ][: len(admitted)],
+        )
 
     def _tried(self, fit: Fit, options: list[Terms]) -> Fit | None:
         """The first of these moves that leads anywhere new. Learning can undo a move."""
@@ -144,13 +170,20 @@ class Search:
                 these = slice(start, start + len(group.columns))
                 merits[these] = concurrent.merits(screen, these, group.grid.size, places, data.response, fit.posterior)
         merits[~screen.varies] = merits[list(fit.terms.slopes)] = -np.inf
-        pool = {*next(_batches(merits, -np.inf), [])[: constants.SCREENED // 2], *fit.terms.support}
-        found = {j: _best_slope(fit, term, self._prior(fit, j, True)) for j in sorted(pool) if (term := data.term(j))}
+        least = PROMISING - 2 * self._prior(fit, -1, True)
+        pool = {*next(_batches(merits, least), []), *fit.terms.support}
+        found = {
+            j: _best_slope(fit, term, self._prior(fit, j, True), merits[j] > PROMISING)
+            for j in sorted(pool)
+            if (term := data.term(j))
+        }
         odds = {j: factor + self._prior(fit, j, True) for j, (factor, _) in found.items()}
         for j, one in fit.terms.slopes.items():
             odds[j] = found[j][0] - fit.regression.evidence(one.term, j)[0] - 1e-6
         admitted = self._admitted(fit, odds)
-        return self._tried(fit, [replace(fit.terms, slopes=fit.terms.slopes | {j: found[j][1] for j in admitted})][: len(admitted)])
+        return self._tried(
+            fit, [replace(fit.terms, slopes=fit.terms.slopes | {j: found[j][1] for j in admitted})][: len(admitted)]
+        )
 
     def _with_background(self, fit: Fit) -> Fit | None:
         if fit.terms.background is not None:
@@ -172,7 +205,9 @@ class Search:
         following = self._settled(fit.moved(replace(fit.terms, background=None)))
         # The background may have hidden features that serve better. They are sought while they could close the gap.
         own, gain = Search(self.keep, self.limit, _seen={following.terms.key}), np.inf
-        while 0 < fit.objective - following.objective < PATIENCE * gain and (more := own._with_surfaces(following) or own._with_rivals(following)):
+        while 0 < fit.objective - following.objective < PATIENCE * gain and (
+            more := own._with_surfaces(following) or own._with_rivals(following)
+        ):
             following, gain = more, more.objective - following.objective
             own._seen.add(more.terms.key)
         if following.objective < fit.objective:
@@ -203,13 +238,17 @@ class Search:
         likeness[fit.terms.support] = -np.inf
         chance = np.sqrt(4 * np.log(len(likeness) + 1) * len(fit.data.cosines)) / len(fit.data.T)
         for j, alike in zip(support, likeness.T, strict=True):
-            places = {j: _in_place(fit, j, j)}
-            for batch in _batches(alike, min(constants.ALIKE + chance, 0.5)):
+            least = min(constants.ALIKE + chance, 0.5)
+            is_alone = alike.max() <= least and j not in fit.terms.slopes
+            places = {j: (fit.terms.surfaces[j].log_factor, fit.terms) if is_alone else _in_place(fit, j, j)}
+            for batch in _batches(alike, least):
                 places |= {rival: _in_place(fit, rival, j) for rival in batch}
                 if max(places[k][0] for k in batch[len(batch) // 2 :]) < max(f for f, _ in places.values()) - HOPELESS:
                     break
             factors = np.array([factor for factor, _ in places.values()])
-            present = expit(log_sum(factors) + self._prior(fit, j, j in fit.terms.slopes and j not in fit.terms.surfaces))
+            present = expit(
+                log_sum(factors) + self._prior(fit, j, j in fit.terms.slopes and j not in fit.terms.surfaces)
+            )
             self.effects.append(Effect(np.array(list(places)), present * softmax(factors)))
             if factors.max() > factors[0] + 0.1:
                 options.append((factors.max() - factors[0], list(places.values())[factors.argmax()][1]))
@@ -235,8 +274,8 @@ def _without(terms: dict, j: int) -> dict:
     return {k: one for k, one in terms.items() if k != j}
 
 
-def _best_slope(fit: Fit, plain: Term, prior: float) -> tuple[float, Slope]:
-    """Climb in lag and blur, from no lag and from the likeliest, unless neither is any good."""
+def _best_slope(fit: Fit, plain: Term, prior: float, may_lag: bool) -> tuple[float, Slope]:
+    """Climb in lag and blur, from the feature's own term, or else from no lag or the likeliest, if that is any good."""
     j, tried = plain.feature, {}
 
     def at(lag: int, blur: int) -> float:
@@ -244,12 +283,17 @@ def _best_slope(fit: Fit, plain: Term, prior: float) -> tuple[float, Slope]:
             tried[lag, blur] = fit.regression.evidence(replace(plain, lag=lag, blur=BLURS[blur]), j)
         return tried[lag, blur][0]
 
-    own = fit.terms.slopes.get(j)
-    guess = own.term.lag if own else concurrent.likeliest_lag(plain.curves, plain.places, fit.data.response, fit.posterior)
-    best, before = max([(0, 0), (guess, 0)], key=lambda place: at(*place)), None
+    sharp = BLURS.index(0)
+    starts, before = [(0, sharp)], None
+    if own := fit.terms.slopes.get(j):
+        starts = [(own.term.lag, BLURS.index(own.term.blur))]
+    elif may_lag:
+        starts.append((concurrent.likeliest_lag(plain.curves, plain.places, fit.data.response, fit.posterior), sharp))
+    best = max(starts, key=lambda place: at(*place))
     while best != before and at(*best) + prior > 0:
         before = lag, blur = best
-        around = [(lag + step, blur) for step in (0, -1, 1, -4, 4)] + [(k, b) for k in (lag, 0) for b in range(len(BLURS))]
+        around = [(lag + step, blur) for step in (0, -1, 1, -4, 4)]
+        around += [(k, b) for k in (lag, 0) for b in (blur - 1, blur + 1, sharp - 2) if 0 <= b < len(BLURS)]
         best = max(around, key=lambda place: at(*place))
     return tried[best]
 

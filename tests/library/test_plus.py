@@ -2,6 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
+from fasten.plus.cosine_scores import cosine_scores
+from fasten.plus.shapes import cosines
 from scipy.stats import multivariate_normal
 
 from fasten import FAStEN, FAStENPlus, Features
@@ -9,10 +11,8 @@ from fasten.bench import Answer
 from fasten.bench.model.scoring import score
 from fasten.bench.plugins.designs import paper_data
 from fasten.plus import constants, evidence
-from fasten.plus.cosine_scores import cosine_scores
 from fasten.plus.heavy_tails import posterior_mean
 from fasten.plus.separable import Posterior, Spectrum
-from fasten.plus.shapes import cosines
 from fasten.solver.design import Design
 
 

@@ -17,7 +17,7 @@ from fasten.bench.plugins.designs import paper_data
 from fasten.bench.plugins.finding import plugin_files
 from fasten.bench.plugins.loading import load
 from fasten.bench.plugins.methods import find_method
-from fasten.bench.plugins.r_design import FPC
+from fasten.bench.plugins.r_server import FPC
 from fasten.bench.run.checks import LIMITS
 from fasten.bench.run.data import DataFile
 from fasten.bench.run.fit import FitRequest, Measured, MethodPlugin, MethodServer

@@ -94,8 +94,9 @@ def run(name, faults, others=(), seconds=2):
     return runs
 
 
-def test_a_fit_that_takes_too_much_memory_is_ended(folder):
-    write("competitors/faulty.py", FAULTY)
+@pytest.mark.parametrize("declared", ["", "#| stateless: true"])
+def test_a_fit_that_takes_too_much_memory_is_ended(declared, folder):
+    write("competitors/faulty.py", declared + FAULTY)
     run("faulty", {"memory": ("failed", "over the limit of 400 MB")}, seconds=600)
 
 
@@ -285,5 +286,5 @@ def test_no_fit_sees_what_another_left_unless_the_method_declares_that_it_leaves
 
 def test_a_stateless_method_that_crashes_or_hangs_costs_only_that_fit(folder):
     write("competitors/faulty.py", "#| stateless: true" + FAULTY)
-    run("faulty", {fault: PYTHON_FAULTS[fault] for fault in ("segfault", "hang_in_c", "memory")})
+    run("faulty", {fault: PYTHON_FAULTS[fault] for fault in ("segfault", "hang_in_c")})
     assert not any(map(psutil.pid_exists, map(int, Path("pids").read_text().split())))

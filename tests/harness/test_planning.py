@@ -46,7 +46,7 @@ def test_every_scenario_of_the_paper_has_a_recorded_fregsigcom_row(replicate):
         ("oracle", "{name: oracle, options: {n_component: 2}}", "no option 'n_component'. Did you mean 'n_components'"),
         ("fasten", "{name: fasten, options: {criterium: cv}}", "Did you mean 'criterion'"),
         ("fasten", "{name: fasten, options: {criterion: gvc}}", "'gvc', not one of"),
-        ("methods", "tolerances: {mse_cof: 1}\nmethods", "tolerances: unknown key 'mse_cof'"),
+        ("methods", "tolerances: {mse_cof: 1}\nmethods", "unknown metric 'mse_cof'. Did you mean 'mse_coef'"),
         ("methods", "replicates: 1e9\nmethods", "2,000,000,000 fits, over the limit of 1,000,000"),
         ("n: 30, p: 5", f"n: {list(range(9, 999))}, p: {list(range(9, 999))}", "over the limit of 1,000,000"),
         ("oracle", "{name: oracle, options: {a: " + "[" * 5000 + "]" * 5000 + "}}", "limit of 20 levels"),

@@ -35,7 +35,7 @@ def test_all_shipped_results_have_todays_scoring():
         ),
         ("data.Y.mean(axis=0)", "data.Y_test.mean(axis=0)", {"r2_test"}),
         ("np.linalg.norm(observed))", "np.linalg.norm(predicted))", {"mse_pred", "mse_pred_truth"}),
-        ("float(np.mean(_norms(answer", "float(np.max(_norms(answer", {"mse_coef"}),
+        ("target, grids), _norms(target", "target, grids).max(), _norms(target", {"mse_coef"}),
         ("len(data.support) - len(in_answer)", "len(data.support) - len(answer.selected)", {"false_negatives"}),
         ("(lower <= target) & ", "", {"coverage_coef", "coverage_pred"}),
     ],
@@ -73,5 +73,5 @@ def test_a_shipped_result_survives_renames_and_no_change_of_value(folder):
     assert runs["ise_coef"][1] == pytest.approx(0.022918620290973184, rel=1e-12)
     runs = runs_after((plugin, "return float(", "return 2 * float("))
     assert (runs["status"].tolist(), runs["ise_coef"].notna().any()) == (["ok", "ok"], False)
-    runs = runs_after((table, "float(np.mean(_norms(answer", "float(np.max(_norms(answer"))
+    runs = runs_after((table, "target, grids), _norms(target", "target, grids).max(), _norms(target"))
     assert runs["reason"].str.contains("another scoring").all()

@@ -140,7 +140,7 @@ def test_the_report_works_alone_in_a_browser(results, tmp_path):
         page.on("pageerror", errors.append)
         page.goto(report.as_uri())
 
-        assert page.locator("h2").all_inner_texts()[:5] == ["Findings", "Design", "Methods", "Metrics", "Figures"]
+        assert page.locator("h2").all_inner_texts()[:5] == ["Findings", "Design", "Methods", "Metrics", "By scenario"]
         text = page.inner_text("main")
         for words in ("unsquared", "active features", "Picks <b>at random</b>", "Figure 1. Means over"):
             assert words in text
@@ -156,9 +156,12 @@ def test_the_report_works_alone_in_a_browser(results, tmp_path):
         heading.click()
         heading.click()
         assert [cell.split()[0] for cell in column(5)] == ["8.5", "0", "0", "–"]
-        page.locator("input:has(+ output + div > #means)").fill("MOODY n=60")
+        box = page.locator("input:has(+ output + div > #means)")
+        assert box.count() == 0, "four rows need no filter"
+        page.evaluate("makeFilterable(document.querySelector('#means'))")
+        box.fill("MOODY n=60")
         assert column(2) == ["moody"]
-        page.locator("input:has(+ output + div > #means)").fill("n=6")
+        box.fill("n=6")
         assert column(2) == []
 
         with page.expect_download() as download:

@@ -327,7 +327,8 @@ def test_a_disk_that_fails_gives_a_plain_message_and_no_failed_row(study):
 @pytest.mark.slow
 def test_report_code_redraws_and_scoring_code_rescores(folder):
     """In a copy of the project, whose code can be edited."""
-    for name in ("fasten", "snakemake_logger_plugin_fasten", "competitors", "simulations", "figure_kinds", "workflow"):
+    plugins = ("competitors", "simulations", "metrics", "figure_kinds")
+    for name in ("fasten", "snakemake_logger_plugin_fasten", "workflow", *plugins):
         shutil.copytree(SHIPPED / name, Path("copy") / name)
     for name in ("Snakefile", "environment.yml"):
         shutil.copy(SHIPPED / name, "copy")
@@ -346,11 +347,11 @@ def test_report_code_redraws_and_scoring_code_rescores(folder):
     before = runs().iloc[0]
     assert calls_after(metrics, "Prediction error", "Forecast error") == 0
     assert "Forecast error" in Path("results/s/report.html").read_text()
-    assert calls_after(scoring, "return float(np.mean(_norms(observed", "return 2 * float(np.mean(_norms(observed") == 0
+    assert calls_after(scoring, "return _mean_ratio(_norms(obs", "return 2 * _mean_ratio(_norms(obs") == 0
     assert runs().iloc[0]["mse_pred"] == pytest.approx(2 * before["mse_pred"], rel=1e-12)
     assert runs().iloc[0]["cpu_seconds"] == before["cpu_seconds"]
     next(Path("results/s/rows").rglob("*.npz")).unlink()
-    assert calls_after(scoring, "return 2 * float", "return 3 * float") == 1
+    assert calls_after(scoring, "return 2 * _mean", "return 3 * _mean") == 1
 
 
 ORDERED = """

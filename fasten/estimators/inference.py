@@ -103,7 +103,7 @@ class Inference:
     def _of_means(self, features: Features, response: Variable, subjects: np.ndarray) -> Outcome:
         averager, groups = _averager(subjects), []
         for group in features.groups:
-            pieces = (averager @ group.read(piece).reshape(len(subjects), -1) for piece in group.pieces)
+            pieces = (averager @ group.read(piece).reshape(len(subjects), -1) for piece in group.pieces())
             groups.append(group.with_values(np.hstack(list(pieces)).reshape(averager.shape[0], -1, group.grid.size)))
         means = Variable.of(averager @ response.centred, response.grid, np.dtype(float))
         found = self._of_rows(Features.of_groups(groups, features.names, features.levels), means, None, None)

@@ -10,6 +10,7 @@ EVEN_SPREAD = 2.0  # Points of a curve whose sd is within this factor of the who
 NOISE_FLOOR = 1e-7  # The share of a component's variance that counts as noise even in a perfect fit.
 NOISE_PRIOR_ROWS = 2.0  # Σ leans to its diagonal with the weight of this many rows.
 EFFECT_PRIOR_ROWS = 6.0  # Λ leans to a kernel with the weight of this many coefficients.
+UNLIKE_SHARE = 0.2
 
 # The prior of a feature's effect
 

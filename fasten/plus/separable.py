@@ -95,7 +95,8 @@ class Separable:
         fits = [fit._moved(kernel, noise) for kernel in kernels[len(kernels) > 1 :]]
         likelihoods = np.array([one.log_likelihood for one in fits])
         fit = fits[likelihoods.argmax()]
-        lean = fit.prior
+        lean = fit.prior + constants.UNLIKE_SHARE * kernels[0] * np.trace(fit.prior) / np.trace(kernels[0])
+        fit = cls.of(spectrum, lean, noise)
         for _ in range(LEARNING_STEPS):
             fit = cls.of(spectrum, fit._learned_prior(lean), fit._residual_noise())._tuned()
         return fit, likelihoods

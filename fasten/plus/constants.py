@@ -62,4 +62,5 @@ EP_STEPS, EP_DAMPING = 4, 0.5  # More steps do not lower the error of the surfac
 FAINTEST, NEGLIGIBLE_SHARE = 1e-3, 0.02  # Measurements and widths that count for less are left out, to save time.
 MAX_MEASUREMENTS, MAX_KNOTS = 120, 2500  # For a feature. With more, the data outweigh the prior: no refinement.
 OVERSHOOT = 1.3
+DOUBT_OF_SHAPE = 0.7
 FINER = 0.1

@@ -15,14 +15,16 @@ from fasten.plus.response import even_scale, reciprocal
 
 BANDS = ((0, constants.DIRECTIONS), (3, 12))  # Of a feature's directions, which a band kernel treats alike.
 FAINTEST_BAND = 1e-3  # A direction with less of the first one's variance is not blown up any further.
-# No shape is exactly right. So its kernel also has the shapes that are this near, and this share of smooth variation.
-NEAR_SHAPE, AROUND_SHAPE = 0.4, 0.1
+# No shape is exactly right. So each has three kernels: with none of the shapes that are near it, with them, and with
+# much else too. These are the power of a neighbour's likeness, the kernel that is mixed in, and its share.
+AROUND_SHAPES = ((8, 3, 0.02), (2, 3, 0.1), (1, 7, 0.4))
+NEAR_SHAPE = 0.4
 IDLE = 3.0  # A shape that is this much log evidence behind another kernel is not sought again.
 MIDDLE = 3  # The smooth kernel that serves where only one is needed.
 KERNEL_WEIGHTS = np.r_[
     np.full(len(SMOOTH), constants.SMOOTH_WEIGHT / len(SMOOTH)),
     np.full(len(BANDS), constants.BAND_WEIGHT / len(BANDS)),
-    constants.SHAPE_WEIGHT,
+    np.full(len(AROUND_SHAPES), constants.SHAPE_WEIGHT / len(AROUND_SHAPES)),
 ]
 _STEPS = np.log(constants.SIZES / 0.05)
 _DEFAULT = np.outer(KERNEL_WEIGHTS, 1 / (1 + (_STEPS / 2.5) ** 2))
@@ -104,7 +106,7 @@ class Candidate:
         )
 
     def likeliest_shape(self, measured: Measurement, profiles: np.ndarray) -> tuple[np.ndarray, float]:
-        """Its kernel, and the log of the mean Bayes factor of all shapes over its own.
+        """Its kernels, and the log of the mean Bayes factor of all shapes over its own.
 
         Every shape is also tried without the feature's three main directions, which can drown a faint wave.
         """
@@ -122,12 +124,13 @@ class Candidate:
         is_cut, best = divmod(int(factors.argmax()), whole.shape[1])
         likeness = np.abs(self.dictionary.shapes[:, best] @ self.dictionary.shapes)
         near = np.flatnonzero(likeness > NEAR_SHAPE)
-        root = self.dictionary.shapes[:, near] * likeness[near] ** 2
+        root, kernels = self.dictionary.shapes[:, near], []
         if is_cut:
             root = root - self.lift[:, :3] @ (self.loadings[:3] @ root)
-        kernel = root @ root.T / (np.sum((self.loadings @ root) ** 2) + 1e-300)
-        share = log_sum(factors) - (factors - priors + log_sum(priors))[factors.argmax()]
-        return (1 - AROUND_SHAPE) * kernel + AROUND_SHAPE * self.kernels[MIDDLE], share
+        for power, other, share in AROUND_SHAPES:
+            own = root * likeness[near] ** power
+            kernels.append((1 - share) / (np.sum((self.loadings @ own) ** 2) + 1e-300) * own @ own.T + share * self.kernels[other])
+        return np.array(kernels), log_sum(factors) - (factors - priors + log_sum(priors))[factors.argmax()]
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,7 @@ class Evidence:
     charge : `log_factor` less that of the likeliest κ and τ: what it costs not to know those in advance.
     size : the posterior's typical τ.
     is_smooth : whether the smooth kernels hold most of the posterior.
-    idle_shape : what `likeliest_shape` gave, if other kernels are far better.
+    shapes, is_shape_idle : what `likeliest_shape` gave, and whether other kernels are far better.
     """
 
     log_factor: float
@@ -150,7 +153,8 @@ class Evidence:
     size: float
     charge: float
     is_smooth: bool = True
-    idle_shape: tuple[np.ndarray, float] | None = None
+    shapes: tuple[np.ndarray, float] | None = None
+    is_shape_idle: bool = False
 
 
 def evidence(
@@ -158,13 +162,12 @@ def evidence(
 ) -> Evidence:
     """`lent` is the sum of the `lends` of the other selected features. `known` is the feature's last evidence."""
     measured = posterior.measure(candidate.directions, without)
-    idle_shape = known.idle_shape if known else None
-    shape, share = idle_shape or candidate.likeliest_shape(measured, gain_profiles(posterior))
-    roots = np.concatenate([candidate.roots, candidate.roots_of(shape[None])])
-    factors = _factors(measured, roots, posterior)
-    factors[-1] += share
-    found = _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, [shape]]))
-    return replace(found, idle_shape=(shape, share)) if factors[-1].max() < factors.max() - IDLE else found
+    is_known = known is not None and known.is_shape_idle
+    shapes, share = known.shapes if known and known.shapes and is_known else candidate.likeliest_shape(measured, gain_profiles(posterior))
+    factors = _factors(measured, np.concatenate([candidate.roots, candidate.roots_of(shapes)]), posterior)
+    factors[-len(shapes) :] += share
+    found = _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, shapes]))
+    return replace(found, shapes=(shapes, share), is_shape_idle=factors[-len(shapes) :].max() < factors.max() - IDLE)
 
 
 def pair_evidence(pair: list[Candidate], posterior: Posterior) -> list[Evidence]:

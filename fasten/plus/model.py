@@ -145,14 +145,20 @@ class Fit:
         return Fit(data, terms, posterior, factors, own, columns[len(own) :], coefficients)
 
     def for_estimates(self) -> "Fit":
-        """With mild weights for the rows, and a surface beside each concurrent term, since none is exactly right."""
-        lacking = {j: self.evidence(j) for j in self.terms.slopes if j not in self.terms.surfaces}
+        """With mild weights for the rows, and with room for the error of what the search has chosen.
+
+        A shape, band or concurrent term was picked by these same data, and is never exactly right. So each gets a share
+        of broader variation beside it.
+        """
+        widened = {j: self.evidence(j) for j in self.terms.slopes if j not in self.terms.surfaces}
+        for j, one in self.terms.surfaces.items():
+            if not one.is_smooth and one.shapes:
+                broader = one.shapes[0][1:].mean(axis=0)
+                widened[j] = replace(one, prior=one.prior + constants.DOUBT_OF_SHAPE * one.size * broader)
         weights = mild_weights(self.posterior.noise.weights)
-        if not lacking and np.all(weights == self.posterior.noise.weights):
+        if not widened and np.all(weights == self.posterior.noise.weights):
             return self
-        return self.moved(
-            replace(self.terms, surfaces=self.terms.surfaces | lacking), self.posterior.next_blocks(weights)
-        )
+        return self.moved(replace(self.terms, surfaces=self.terms.surfaces | widened), self.posterior.next_blocks(weights))
 
     def next_blocks(self) -> list[Block]:
         """With the weights of the rows, and their dependence, learned from the residuals."""

@@ -22,6 +22,7 @@ from fasten.plus.pairs import close_pairs, differences
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
 HOPELESS = np.log(1e3)  # Rivals are tried in order of likeness, until a whole batch is this far behind.
 PROMISING = 14.0  # The rough χ² from which a lag is worth an exact Bayes factor, before the prior odds.
+SEVERAL = 6
 PATIENCE = 4
 VERBOSE = False
 
@@ -38,7 +39,7 @@ class Search:
     effects: list[Effect] = field(default_factory=list)
     is_capped: bool = False
     _seen: set[tuple[object, ...]] = field(default_factory=set)
-    _odds: dict[int, float] = field(default_factory=dict)
+    _found: dict[int, Evidence] = field(default_factory=dict)
     _rejected: float = 0.0
 
     def run(self, fit: Fit, start: list[int]) -> Fit:
@@ -56,6 +57,7 @@ class Search:
             self._with_slopes,
             self._with_rivals,
             self._with_pair,
+            self._with_several,
             self._without_background,
         ]
         fit = self._settled(fit)
@@ -146,7 +148,7 @@ class Search:
             self.further |= {j: found[j].log_factor + self._prior(fit, j, False) for j in batch}
             if sum(self.further[j] > 0 for j in batch) < len(batch) / 2 or len(found) >= 3 * constants.SCREENED:
                 break
-        admitted = self._admitted(fit, self.further)
+        admitted, self._found = self._admitted(fit, self.further), found
         return self._tried(
             fit,
             [
@@ -154,6 +156,20 @@ class Search:
                 for these in (admitted, admitted[:1])
             ][: len(admitted)],
         )
+
+    def _with_several(self, fit: Fit) -> Fit | None:
+        """Effects of like size are each other's noise. So the best few may win together, where none does alone."""
+        ranks = {j: 1 / (1 + rank) for rank, j in enumerate(self._found)}
+        these = _apart(fit, ranks)[: min(SEVERAL, self.limit - len(fit.terms.support))]
+        if len(these) < 2:
+            return None
+        size = np.var(fit.posterior.residuals, axis=0).sum() / len(these)
+        new = {j: replace(one, prior=size * one.shapes[0][1]) for j in these if (one := self._found[j]).shapes}
+        trial = fit.moved(replace(fit.terms, surfaces=fit.terms.surfaces | new))
+        if sum(trial.evidence(j, j).log_factor + self._prior(trial, j, False) > 0 for j in these) < 2:
+            return None
+        following = self._settled(trial)
+        return following if following.objective > fit.objective else None
 
     def _tried(self, fit: Fit, options: list[Terms]) -> Fit | None:
         """The first of these moves that leads anywhere new. Learning can undo a move."""

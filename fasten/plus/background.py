@@ -57,11 +57,10 @@ class Background:
         """The score statistic for δ > 0, of the smooth part or the hidden factors."""
         found, count = [], len(posterior.T) - 1
         gains = posterior.gains / posterior.gains.sum()
-        misfits = np.concatenate([fit.misfits for fit in posterior.fits])
         for part in self._first_parts:
             informations = self._informations(part.scores, posterior)
             traces = informations.sum(axis=1)
-            score = np.sum((part.scores.T @ posterior.dual) ** 2, axis=0) * count / misfits - traces
+            score = np.sum((part.scores.T @ posterior.dual) ** 2, axis=0) * count / posterior.misfits - traces
             variances = 2 * np.maximum(np.sum(informations**2, axis=1) - traces**2 / count, 0)
             found.append(gains @ score / np.sqrt(gains**2 @ variances + 1e-300))
         return float(max(found))

@@ -122,6 +122,11 @@ class Posterior:
         )
 
     @cached_property
+    def misfits(self) -> np.ndarray:
+        """(K,), the t_kᵀ C_k⁻¹ t_k."""
+        return np.concatenate([fit.misfits for fit in self.fits])
+
+    @cached_property
     def residuals(self) -> np.ndarray:
         """(n, K), in the coordinates of T."""
         return np.asarray(self.T - self.F @ self.mean @ self.unrotate)
@@ -176,7 +181,7 @@ class Posterior:
                 own = fit.spectrum.vectors[without] * np.sqrt(fit.spectrum.values)
                 overlaps.append((own * fit.lost.T[:, None]) @ along)
         information, score = np.concatenate(informations), self.dual.T @ Z
-        misfits = np.concatenate([fit.misfits for fit in self.fits])
+        misfits = self.misfits
         if without is None:
             return Measurement(information, score, misfits)
         # By Woodbury's identity, taking Φ Φᵀ λ out of C adds C⁻¹ Φ (I − λ Φᵀ C⁻¹ Φ)⁻¹ λ Φᵀ C⁻¹ to its inverse.

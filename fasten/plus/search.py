@@ -166,9 +166,17 @@ class Search:
         size = np.var(fit.posterior.residuals, axis=0).sum() / len(these)
         new = {j: replace(one, prior=size * one.shapes[0][1]) for j in these if (one := self._found[j]).shapes}
         trial = fit.moved(replace(fit.terms, surfaces=fit.terms.surfaces | new))
-        if sum(trial.evidence(j, j).log_factor + self._prior(trial, j, False) > 0 for j in these) < 2:
+        won = {j: one for j in these if (one := trial.evidence(j, j)).log_factor + self._prior(trial, j, False) > 0}
+        # Λ was learned from these very features, which flatters them. Each must also win as a newcomer beside the rest.
+        while len(won) > 1:
+            rests = {j: fit.moved(replace(fit.terms, surfaces=fit.terms.surfaces | _without(won, j))) for j in won}
+            odds = {j: rest.evidence(j).log_factor + self._prior(rest, j, False) for j, rest in rests.items()}
+            if min(odds.values()) > 0:
+                break
+            won = _without(won, min(odds, key=odds.__getitem__))
+        else:
             return None
-        following = self._settled(trial)
+        following = self._settled(fit.moved(replace(fit.terms, surfaces=fit.terms.surfaces | won)))
         return following if following.objective > fit.objective else None
 
     def _tried(self, fit: Fit, options: list[Terms]) -> Fit | None:

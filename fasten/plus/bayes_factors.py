@@ -18,11 +18,11 @@ def log_bayes_factors(measured: Measurement, roots: np.ndarray, gains: np.ndarra
     """(kernels, G), over all columns. `roots` are (kernels, r, r) with root rootᵀ = κ, and `gains` (K, G) the g."""
     transposed = np.ascontiguousarray(roots.swapaxes(1, 2))
     informations = transposed[:, None] @ (measured.information @ roots[:, None])
-    return _log_factors(informations, measured.score @ roots, measured.misfits, gains, float(freedom))
+    return log_factors(informations, measured.score @ roots, measured.misfits, gains, float(freedom))
 
 
 @cached
-def _log_factors(
+def log_factors(
     informations: np.ndarray, scores: np.ndarray, misfits: np.ndarray, gains: np.ndarray, freedom: float
 ) -> np.ndarray:
     (n_kernels, n_columns, rank), count = scores.shape, gains.shape[1]

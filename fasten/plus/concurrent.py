@@ -14,10 +14,8 @@ from numpy.polynomial.legendre import legvander
 from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
 from fasten.plus.evidence import log_sum
-from fasten.plus.kernels import cosines
 from fasten.plus.posterior import Posterior
 from fasten.plus.response import Response
-from fasten.plus.screen import Screen
 
 DEGREES, SCREEN_DEGREES = 12, 3  # Of the polynomials that draw β.
 DECAYS = (1, 2, 4, 10)  # The prior variance of degree d is (1 + d)^−decay.
@@ -67,7 +65,7 @@ class Term:
 
     @cached_property
     def polynomials(self) -> np.ndarray:
-        return _polynomials(self.response.grid, DEGREES)
+        return polynomials_on(self.response.grid, DEGREES)
 
     @cached_property
     def design(self) -> np.ndarray:
@@ -134,36 +132,7 @@ class Regression:
         return total, Slope(term, spectra[decay] * SIGNALS[signal], total - factors.max())
 
 
-def likeliest_lag(curves: Variable, places: np.ndarray, response: Response, posterior: Posterior) -> int:
-    """The lag along which the residuals follow the feature most, up to half the domain."""
-    products = curves.centred.T @ posterior.dual @ (response.projector @ posterior.rotation).T
-    lags = np.arange(-(curves.grid.size // 2), curves.grid.size // 2 + 1)
-    sources = places - lags[:, None]
-    is_inside = (places >= 0) & (sources >= 0) & (sources < curves.grid.size)
-    along = products[sources * is_inside, np.arange(len(places))] * is_inside
-    scores = np.sum((along @ _polynomials(response.grid, SCREEN_DEGREES)) ** 2, axis=1)
-    return int(lags[scores.argmax()])
-
-
-def merits(
-    screen: Screen, these: slice, size: int, places: np.ndarray, response: Response, posterior: Posterior
-) -> np.ndarray:
-    """Rough chi-square statistics at the best lag, for `these` features, which have one grid of this `size`."""
-    count = len(screen.values)
-    lags = np.unique(np.round(np.linspace(-0.5, 0.5, 2 * count + 1) * size).astype(int))
-    sources = places - lags[:, None]
-    is_inside = (places >= 0) & (sources >= 0) & (sources < size)
-    in_t = _polynomials(response.grid, SCREEN_DEGREES)[:, :, None] * (response.projector @ posterior.rotation)[:, None]
-    in_s = cosines(size, count)[sources * is_inside] * is_inside[:, :, None]
-    patterns = (in_t.reshape(len(places), -1).T @ in_s).reshape(len(lags) * SCREEN_DEGREES, -1, count)
-    patterns = (patterns / np.abs(patterns).max()).astype(np.float32)
-    moments = screen.moments(posterior.dual)[these]
-    scores = moments.reshape(len(moments), -1) @ patterns.reshape(len(patterns), -1).T
-    squares = scores**2 / (screen.squares[these] @ np.sum(patterns**2, axis=1).T + 1e-20) * screen.values.shape[2]
-    return np.asarray(np.max(squares.reshape(len(moments), len(lags), -1).sum(axis=2) + 6 * (lags == 0), axis=1))
-
-
-def _polynomials(grid: Grid, count: int) -> np.ndarray:
+def polynomials_on(grid: Grid, count: int) -> np.ndarray:
     """(m, count), orthonormal in L²([0, 1])."""
     count = min(count, grid.size)
     return np.asarray(legvander(2 * grid.unit - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1))

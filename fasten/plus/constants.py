@@ -63,4 +63,7 @@ FAINTEST, NEGLIGIBLE_SHARE = 1e-3, 0.02  # Measurements and widths that count fo
 MAX_MEASUREMENTS, MAX_KNOTS = 120, 2500  # For a feature. With more, the data outweigh the prior: no refinement.
 OVERSHOOT = 1.3
 DOUBT_OF_SHAPE = 0.7
+CROWD_RANK = 4
+SWEEPS = 60
+NEARLY = 60
 FINER = 0.1

@@ -129,7 +129,9 @@ class Candidate:
             root = root - self.lift[:, :3] @ (self.loadings[:3] @ root)
         for power, other, share in AROUND_SHAPES:
             own = root * likeness[near] ** power
-            kernels.append((1 - share) / (np.sum((self.loadings @ own) ** 2) + 1e-300) * own @ own.T + share * self.kernels[other])
+            kernels.append(
+                (1 - share) / (np.sum((self.loadings @ own) ** 2) + 1e-300) * own @ own.T + share * self.kernels[other]
+            )
         return np.array(kernels), log_sum(factors) - (factors - priors + log_sum(priors))[factors.argmax()]
 
 
@@ -156,6 +158,11 @@ class Evidence:
     shapes: tuple[np.ndarray, float] | None = None
     is_shape_idle: bool = False
 
+    def as_shape(self, size: float) -> "Evidence":
+        """With the likeliest shape, at this τ, for its prior."""
+        assert self.shapes is not None
+        return replace(self, prior=size * self.shapes[0][1])
+
 
 def evidence(
     candidate: Candidate, posterior: Posterior, lent: np.ndarray, without: slice | None, known: Evidence | None
@@ -163,7 +170,11 @@ def evidence(
     """`lent` is the sum of the `lends` of the other selected features. `known` is the feature's last evidence."""
     measured = posterior.measure(candidate.directions, without)
     is_known = known is not None and known.is_shape_idle
-    shapes, share = known.shapes if known and known.shapes and is_known else candidate.likeliest_shape(measured, gain_profiles(posterior))
+    shapes, share = (
+        known.shapes
+        if known and known.shapes and is_known
+        else candidate.likeliest_shape(measured, gain_profiles(posterior))
+    )
     factors = _factors(measured, np.concatenate([candidate.roots, candidate.roots_of(shapes)]), posterior)
     factors[-len(shapes) :] += share
     found = _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, shapes]))

@@ -10,9 +10,10 @@ from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.background import Background
 from fasten.plus.concurrent import Regression, Slope, Term, shared_points
-from fasten.plus.evidence import NOTHING_LENT, Candidate, Evidence, evidence, prior_log_odds
+from fasten.plus.evidence import MIDDLE, NOTHING_LENT, Candidate, Evidence, evidence, prior_log_odds
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
+from fasten.plus.pairs import close_pairs
 from fasten.plus.posterior import Block, Posterior
 from fasten.plus.response import Response
 from fasten.plus.screen import Screen, cosine_scores
@@ -41,6 +42,19 @@ class Data:
             most = np.clip(BASIS_VALUES // (len(self.T) * self.features.n_features), *BASIS_FUNCTIONS)
             self._candidates[j] = Candidate.of(Variable.feature(self.features, j), int(most))
         return self._candidates[j]
+
+    def guesses(self, features: list[int], size: float) -> dict[int, Evidence]:
+        """Priors to start from: of a middling width, and with this τ among them all."""
+        own = size / max(len(features), 1)
+        return {j: Evidence(0.0, NOTHING_LENT, self.candidate(j).kernels[MIDDLE] * own, own, 0.0) for j in features}
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        return close_pairs(self.cosines, self.seed)
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return not (self.T.any() and self.cosines.any())
 
     def term(self, j: int) -> Term | None:
         """Its concurrent term without lag or blur, if it shares points with the response."""
@@ -75,6 +89,9 @@ class Terms:
     surfaces: dict[int, Evidence] = field(default_factory=dict)
     slopes: dict[int, Slope] = field(default_factory=dict)
     background: np.ndarray | None = None
+
+    def plus(self, surfaces: dict[int, Evidence]) -> "Terms":
+        return replace(self, surfaces=self.surfaces | surfaces)
 
     @property
     def support(self) -> list[int]:
@@ -158,7 +175,7 @@ class Fit:
         weights = mild_weights(self.posterior.noise.weights)
         if not widened and np.all(weights == self.posterior.noise.weights):
             return self
-        return self.moved(replace(self.terms, surfaces=self.terms.surfaces | widened), self.posterior.next_blocks(weights))
+        return self.moved(self.terms.plus(widened), self.posterior.next_blocks(weights))
 
     def next_blocks(self) -> list[Block]:
         """With the weights of the rows, and their dependence, learned from the residuals."""
@@ -189,6 +206,14 @@ class Fit:
         lent = self.lent - (self.terms.surfaces[in_place_of].lends if in_place_of is not None else 0)
         without = None if in_place_of is None else self.columns[in_place_of]
         return evidence(self.data.candidate(j), self.posterior, lent, without, self.terms.surfaces.get(j))
+
+    def prior_log_odds(self, j: int, is_slope: bool = False) -> float:
+        """Of a surface, or a concurrent term, of feature j, given all other terms."""
+        terms, second = self.terms, float(np.log(constants.CONCURRENT_WEIGHT))
+        if j in (terms.surfaces if is_slope else terms.slopes):
+            return second * (1 + is_slope)
+        others = len(terms.support) - (j in terms.support)
+        return prior_log_odds(self.data.features.n_features, others) + second * is_slope
 
     @cached_property
     def regression(self) -> Regression:

@@ -201,6 +201,26 @@ class Posterior:
             parts.append(white.reshape(rotated.shape).swapaxes(0, 1).reshape(len(terms), -1))
         return np.hstack(parts)
 
+    def whitened_by_column(self, Z: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """(columns, n, r): for each of these t_k, the (n, r) scores Z after the map that whitens it."""
+        found, first = {}, 0
+        for block, fit in zip(self.blocks, self.fits, strict=True):
+            white, rows = block.noise.whiten(Z), fit.spectrum.rows
+            along = rows.T @ white
+            for k in set(columns) & set(range(first, first + len(fit.gains))):
+                found[k] = white - rows @ (along * (1 - np.sqrt(fit.lost[:, [k - first]])))
+            first += len(fit.gains)
+        return np.array([found[k] for k in columns])
+
+    def without(self, columns: list[slice]) -> "Posterior":
+        """With the same Λ, Σ and N, but without these columns of F."""
+        F = np.delete(self.F, np.r_[*columns], axis=1)
+        fits = [
+            replace(fit, spectrum=Spectrum.of(block.noise.whiten(F), fit.spectrum.Y))
+            for block, fit in zip(self.blocks, self.fits, strict=True)
+        ]
+        return replace(self, F=F, fits=fits)
+
     def next_blocks(self, weights: np.ndarray) -> list[Block]:
         """A step of EM for the a_r: they are fitted to the residuals, with the variance that the fit has taken away."""
         reference = Noise.even(self.blocks[0].noise.dependence, weights)

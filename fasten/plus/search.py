@@ -1,56 +1,54 @@
 """Raise the log posterior of the terms, by rounds.
 
-A round learns the covariances for the terms that are in, and then takes the first kind of move that helps: dropping and
-adding surfaces, concurrent terms, the background, a rival in a feature's place, or a pair of near copies.
+A round takes the first kind of move that leads anywhere new. After each move the priors and covariances are learned
+again, and terms that then have negative log odds are dropped.
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import expit, softmax
 from sklearn.exceptions import ConvergenceWarning
 
-from fasten.plus import concurrent, constants
-from fasten.plus.concurrent import BLURS, Slope, Term
+from fasten.plus import constants
+from fasten.plus.crowds import Crowd
 from fasten.plus.effects import Effect
-from fasten.plus.evidence import MIDDLE, NOTHING_LENT, Evidence, log_sum, pair_evidence, prior_log_odds
+from fasten.plus.evidence import Evidence, pair_evidence, prior_log_odds
+from fasten.plus.lags import PROMISING, best_slope, slope_merits
 from fasten.plus.model import Fit, Terms
-from fasten.plus.pairs import close_pairs, differences
+from fasten.plus.pairs import differences
+from fasten.plus.rivals import Place, batches, places, without
 
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
-HOPELESS = np.log(1e3)  # Rivals are tried in order of likeness, until a whole batch is this far behind.
-PROMISING = 14.0  # The rough χ² from which a lag is worth an exact Bayes factor, before the prior odds.
-SEVERAL = 6
-PATIENCE = 4
-VERBOSE = False
+SEVERAL = 6  # Features that are tried together.
+PATIENCE = 4  # A search without the background ends if it would need more rounds like its last one to catch up.
 
 
 @dataclass
 class Search:
-    """`keep` are in whatever their evidence. `limit` is the most features. The other attributes are its findings."""
+    """
+    Attributes
+    ----------
+    keep, limit : the features that are in whatever their evidence, and the most that may be in.
+    further : the log odds of one more effect, for the features that were tried last.
+    effects : for each selected feature, the posterior of who has its place.
+    is_capped : whether `limit` kept a feature out.
+    """
 
     keep: list[int]
     limit: int
-    further: dict[int, float] = field(
-        default_factory=dict
-    )  # Log odds of one more effect, for features that were tried.
+    further: dict[int, float] = field(default_factory=dict)
     effects: list[Effect] = field(default_factory=list)
     is_capped: bool = False
     _seen: set[tuple[object, ...]] = field(default_factory=set)
-    _found: dict[int, Evidence] = field(default_factory=dict)
-    _rejected: float = 0.0
+    _screened: dict[int, Evidence] = field(default_factory=dict)
+    _places: list[Place] = field(default_factory=list)
+    _rejected: float = 0.0  # The background's score statistic when it last failed.
 
     def run(self, fit: Fit, start: list[int]) -> Fit:
-        """From the `start` features, with priors of a middling width."""
-        if not (fit.data.T.any() and fit.data.cosines.any()):
+        if fit.data.is_constant:
             return fit
-        first = {}
-        for j in start:
-            prior = fit.data.candidate(j).kernels[MIDDLE] / len(start)
-            first[j] = Evidence(0.0, NOTHING_LENT, prior, 1 / len(start), 0.0)
-        fit = fit.moved(Terms(first)) if first else fit
         moves: list[Callable[[Fit], Fit | None]] = [
             self._with_background,
             self._with_surfaces,
@@ -59,45 +57,34 @@ class Search:
             self._with_pair,
             self._with_several,
             self._without_background,
+            self._with_crowd,
         ]
-        fit = self._settled(fit)
+        fit = self._settled(fit.moved(Terms(fit.data.guesses(start, 1.0))) if start else fit)
         for _ in range(constants.MAX_ROUNDS):
             self._seen.add(fit.terms.key)
-            for move in moves:
-                if (following := move(fit)) is not None and following.terms.key not in self._seen:
-                    if VERBOSE:
-                        print(
-                            move.__name__,
-                            following.terms.support,
-                            list(following.terms.slopes),
-                            following.terms.background,
-                            round(following.objective, 1),
-                        )
-                    fit = following
-                    break
-            else:
+            found = (one for move in moves if (one := move(fit)) and one.terms.key not in self._seen)
+            if (following := next(found, None)) is None:
                 return fit
-        warnings.warn(
-            f"Feature selection had not settled after {len(self._seen)} rounds.", ConvergenceWarning, stacklevel=2
-        )
+            fit = following
+        message = f"Feature selection had not settled after {constants.MAX_ROUNDS} rounds."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return fit
 
     def with_any_background(self, fit: Fit) -> Fit:
         """For predictions: with a background that adds to the likelihood, even if it has not earned its cost."""
-        if fit.terms.background is not None or not (fit.data.T.any() and fit.data.cosines.any()):
+        if fit.terms.background is not None or fit.data.is_constant:
             return fit
-        held = Search(fit.terms.support, self.limit)
-        following = held._settled(fit.moved(replace(fit.terms, background=fit.data.background.start())))
+        terms = replace(fit.terms, background=fit.data.background.start())
+        following = Search(fit.terms.support, self.limit)._settled(fit.moved(terms))
         return following if following.objective + constants.BACKGROUND_COST > fit.objective else fit
 
     def _settled(self, fit: Fit) -> Fit:
-        """Learn all priors and covariances, and drop the terms that then have negative log odds."""
         steps = 0
         while True:
             surfaces = {j: fit.evidence(j, j) for j in fit.terms.surfaces}
             slopes = {j: fit.regression.evidence(one.term, j) for j, one in fit.terms.slopes.items()}
-            odds = {j: one.log_factor + self._prior(fit, j, False) for j, one in surfaces.items() if j not in self.keep}
-            slope_odds = {j: factor + self._prior(fit, j, True) for j, (factor, _) in slopes.items()}
+            odds = {j: one.log_factor + fit.prior_log_odds(j) for j, one in surfaces.items() if j not in self.keep}
+            slope_odds = {j: factor + self._slope_prior(fit, j) for j, (factor, _) in slopes.items()}
             worst = {j: -min(odds.get(j, np.inf), slope_odds.get(j, np.inf)) for j in fit.terms.support}
             dropped = _apart(fit, worst)
             terms = replace(fit.terms, surfaces=surfaces, slopes={j: slope for j, (_, slope) in slopes.items()})
@@ -105,28 +92,23 @@ class Search:
                 del (terms.surfaces if odds.get(j) == -worst[j] else terms.slopes)[j]
             following = fit.moved(fit.with_next_background(terms), fit.next_blocks())
             steps = 0 if dropped else steps + 1
-            if VERBOSE:
-                print(
-                    "   ",
-                    len(terms.surfaces),
-                    len(terms.slopes),
-                    "drop",
-                    dropped,
-                    terms.background,
-                    round(following.objective, 1),
-                    [b.noise.ratios.round(2) for b in following.posterior.blocks],
-                )
-            if not dropped and (abs(following.objective - fit.objective) < SETTLED + len(surfaces) / 2 or steps == MOST_STEPS):
+            is_settled = abs(following.objective - fit.objective) < SETTLED + len(surfaces) / 2
+            if not dropped and (is_settled or steps == MOST_STEPS):
                 return following
             fit = following
 
-    def _prior(self, fit: Fit, j: int, is_slope: bool) -> float:
-        """The prior log odds of a term of feature j, given all others."""
-        terms, second = fit.terms, np.log(constants.CONCURRENT_WEIGHT)
-        if j in (terms.surfaces if is_slope else terms.slopes):
-            return float(second * (1 + is_slope))
-        others = len(terms.support) - (j in terms.support)
-        return prior_log_odds(fit.data.features.n_features, others) + second * is_slope
+    def _tried(self, fit: Fit, options: Iterable[Terms]) -> Fit | None:
+        """The first of these moves that leads anywhere new. Learning can undo a move."""
+        found = (self._settled(fit.moved(terms)) for terms in options)
+        return next((one for one in found if one.terms.key not in self._seen), None)
+
+    def _if_better(self, fit: Fit, terms: Terms) -> Fit | None:
+        following = self._settled(fit.moved(terms))
+        return following if following.objective > fit.objective else None
+
+    def _slope_prior(self, fit: Fit, j: int) -> float:
+        """A kept feature has its surface in any case, so its concurrent term does not count as a second one."""
+        return float(np.log(constants.CONCURRENT_WEIGHT)) if j in self.keep else fit.prior_log_odds(j, is_slope=True)
 
     def _admitted(self, fit: Fit, odds: dict[int, float]) -> list[int]:
         """Those that help, are unlike each other, and have room."""
@@ -141,108 +123,37 @@ class Search:
     def _with_surfaces(self, fit: Fit) -> Fit | None:
         merits = fit.data.screen(fit.posterior.noise).merits(fit.posterior)
         merits[list(fit.terms.surfaces)] = -np.inf
-        found: dict[int, Evidence] = {}
-        self.further, self.is_capped = {}, False
-        for batch in _batches(merits, -np.inf):
-            found |= {j: fit.evidence(j) for j in batch}
-            self.further |= {j: found[j].log_factor + self._prior(fit, j, False) for j in batch}
-            if sum(self.further[j] > 0 for j in batch) < len(batch) / 2 or len(found) >= 3 * constants.SCREENED:
+        self._screened, self.further, self.is_capped = {}, {}, False
+        for batch in batches(merits, -np.inf):
+            self._screened |= {j: fit.evidence(j) for j in batch}
+            self.further |= {j: self._screened[j].log_factor + fit.prior_log_odds(j) for j in batch}
+            if sum(self.further[j] > 0 for j in batch) < len(batch) / 2 or len(self.further) >= 3 * constants.SCREENED:
                 break
-        admitted, self._found = self._admitted(fit, self.further), found
-        return self._tried(
-            fit,
-            [
-                replace(fit.terms, surfaces=fit.terms.surfaces | {j: found[j] for j in these})
-                for these in (admitted, admitted[:1])
-            ][: len(admitted)],
-        )
+        admitted = self._admitted(fit, self.further)
+        options = (fit.terms.plus({j: self._screened[j] for j in these}) for these in (admitted, admitted[:1]))
+        return self._tried(fit, list(options)[: len(admitted)])
 
     def _with_several(self, fit: Fit) -> Fit | None:
         """Effects of like size are each other's noise. So the best few may win together, where none does alone."""
-        ranks = {j: 1 / (1 + rank) for rank, j in enumerate(self._found)}
+        ranks = {j: 1 / (1 + rank) for rank, j in enumerate(self._screened)}
         these = _apart(fit, ranks)[: min(SEVERAL, self.limit - len(fit.terms.support))]
         if len(these) < 2:
             return None
         size = np.var(fit.posterior.residuals, axis=0).sum() / len(these)
-        new = {j: replace(one, prior=size * one.shapes[0][1]) for j in these if (one := self._found[j]).shapes}
-        trial = fit.moved(replace(fit.terms, surfaces=fit.terms.surfaces | new))
-        won = {j: one for j in these if (one := trial.evidence(j, j)).log_factor + self._prior(trial, j, False) > 0}
+        trial = fit.moved(fit.terms.plus({j: self._screened[j].as_shape(size) for j in these}))
+        won = {j: one for j in these if (one := trial.evidence(j, j)).log_factor + trial.prior_log_odds(j) > 0}
         # Λ was learned from these very features, which flatters them. Each must also win as a newcomer beside the rest.
         while len(won) > 1:
-            rests = {j: fit.moved(replace(fit.terms, surfaces=fit.terms.surfaces | _without(won, j))) for j in won}
-            odds = {j: rest.evidence(j).log_factor + self._prior(rest, j, False) for j, rest in rests.items()}
+            rests = {j: fit.moved(fit.terms.plus(without(won, j))) for j in won}
+            odds = {j: rest.evidence(j).log_factor + rest.prior_log_odds(j) for j, rest in rests.items()}
             if min(odds.values()) > 0:
-                break
-            won = _without(won, min(odds, key=odds.__getitem__))
-        else:
-            return None
-        following = self._settled(fit.moved(replace(fit.terms, surfaces=fit.terms.surfaces | won)))
-        return following if following.objective > fit.objective else None
-
-    def _tried(self, fit: Fit, options: list[Terms]) -> Fit | None:
-        """The first of these moves that leads anywhere new. Learning can undo a move."""
-        for terms in options:
-            if (following := self._settled(fit.moved(terms))).terms.key not in self._seen:
-                return following
+                return self._if_better(fit, fit.terms.plus(won))
+            won = without(won, min(odds, key=odds.__getitem__))
         return None
-
-    def _with_slopes(self, fit: Fit) -> Fit | None:
-        data, merits = fit.data, np.full(fit.data.features.n_features, -np.inf)
-        screen = data.screen(fit.posterior.noise)
-        for (start, group), places in zip(data.features.located(), data.places, strict=True):
-            if places is not None:
-                these = slice(start, start + len(group.columns))
-                merits[these] = concurrent.merits(screen, these, group.grid.size, places, data.response, fit.posterior)
-        merits[~screen.varies] = merits[list(fit.terms.slopes)] = -np.inf
-        least = PROMISING - 2 * self._prior(fit, -1, True)
-        pool = {*next(_batches(merits, least), []), *fit.terms.support}
-        found = {
-            j: _best_slope(fit, term, self._prior(fit, j, True), merits[j] > PROMISING)
-            for j in sorted(pool)
-            if (term := data.term(j))
-        }
-        odds = {j: factor + self._prior(fit, j, True) for j, (factor, _) in found.items()}
-        for j, one in fit.terms.slopes.items():
-            odds[j] = found[j][0] - fit.regression.evidence(one.term, j)[0] - 1e-6
-        admitted = self._admitted(fit, odds)
-        return self._tried(
-            fit, [replace(fit.terms, slopes=fit.terms.slopes | {j: found[j][1] for j in admitted})][: len(admitted)]
-        )
-
-    def _with_background(self, fit: Fit) -> Fit | None:
-        if fit.terms.background is not None:
-            return None
-        statistic = fit.data.background.statistic(fit.posterior)
-        if VERBOSE:
-            print("background z", statistic)
-        if statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):
-            return None
-        following = self._settled(fit.moved(replace(fit.terms, background=fit.data.background.start())))
-        if following.objective > fit.objective:
-            return following
-        self._rejected = statistic
-        return None
-
-    def _without_background(self, fit: Fit) -> Fit | None:
-        if fit.terms.background is None:
-            return None
-        following = self._settled(fit.moved(replace(fit.terms, background=None)))
-        # The background may have hidden features that serve better. They are sought while they could close the gap.
-        own, gain = Search(self.keep, self.limit, _seen={following.terms.key}), np.inf
-        while 0 < fit.objective - following.objective < PATIENCE * gain and (
-            more := own._with_surfaces(following) or own._with_rivals(following)
-        ):
-            following, gain = more, more.objective - following.objective
-            own._seen.add(more.terms.key)
-        if following.objective < fit.objective:
-            return None
-        self._rejected = fit.data.background.statistic(following.posterior)
-        return following
 
     def _with_pair(self, fit: Fit) -> Fit | None:
         data, others = fit.data, len(fit.terms.support)
-        pairs = close_pairs(data.cosines, data.seed)
-        pairs = pairs[~np.isin(pairs, fit.terms.support).any(axis=1)]
+        pairs = data.pairs[~np.isin(data.pairs, fit.terms.support).any(axis=1)]
         if not len(pairs) or others + 2 > self.limit:
             return None
         merits = differences(data.screen(fit.posterior.noise), pairs).merits(fit.posterior)
@@ -250,96 +161,77 @@ class Search:
         found = pair_evidence([data.candidate(j) for j in pair], fit.posterior)
         if found[0].log_factor + sum(prior_log_odds(data.features.n_features, others + k) for k in (0, 1)) < 0:
             return None
-        return self._tried(fit, [replace(fit.terms, surfaces=fit.terms.surfaces | dict(zip(pair, found, strict=True)))])
+        return self._tried(fit, [fit.terms.plus(dict(zip(pair, found, strict=True)))])
+
+    def _with_slopes(self, fit: Fit) -> Fit | None:
+        merits = slope_merits(fit)
+        pool = {*next(batches(merits, PROMISING - 2 * self._slope_prior(fit, -1)), []), *fit.terms.support}
+        terms = [term for j in sorted(pool) if (term := fit.data.term(j))]
+        priors = {term.feature: self._slope_prior(fit, term.feature) for term in terms}
+        found = {one.feature: best_slope(fit, one, priors[one.feature], merits[one.feature]) for one in terms}
+        odds = {j: factor + priors[j] for j, (factor, _) in found.items()}
+        for j, one in fit.terms.slopes.items():
+            odds[j] = found[j][0] - fit.regression.evidence(one.term, j)[0] - 1e-6
+        slopes = {j: found[j][1] for j in self._admitted(fit, odds)}
+        return self._tried(fit, [replace(fit.terms, slopes=fit.terms.slopes | slopes)]) if slopes else None
 
     def _with_rivals(self, fit: Fit) -> Fit | None:
-        """Also finds the `effects`: for each selected feature, the posterior of who else could have its place."""
-        self.effects, options = [], []
-        support = [j for j in fit.terms.support if j not in self.keep]
-        if not support:
+        self._places = places(fit, self.keep)
+        gains = {k: one.log_factors.max() - one.log_factors[0] for k, one in enumerate(self._places)}
+        lost = [self._places[k] for k in sorted(gains, key=gains.__getitem__, reverse=True) if gains[k] > 0.1]
+        return self._tried(fit, (one.terms[one.log_factors.argmax()] for one in lost))
+
+    def _with_crowd(self, fit: Fit) -> Fit | None:
+        """Also finds the `effects`."""
+        is_crowded = [one.is_contested and one.features[0] not in fit.terms.slopes for one in self._places]
+        self.effects = [one.effect for one, moves in zip(self._places, is_crowded, strict=True) if not moves]
+        if not (crowded := [one for one, moves in zip(self._places, is_crowded, strict=True) if moves]):
             return None
-        likeness = fit.data.screen(fit.posterior.noise).likeness(np.column_stack([_signature(fit, j) for j in support]))
-        likeness[fit.terms.support] = -np.inf
-        chance = np.sqrt(4 * np.log(len(likeness) + 1) * len(fit.data.cosines)) / len(fit.data.T)
-        for j, alike in zip(support, likeness.T, strict=True):
-            least = min(constants.ALIKE + chance, 0.5)
-            is_alone = alike.max() <= least and j not in fit.terms.slopes
-            places = {j: (fit.terms.surfaces[j].log_factor, fit.terms) if is_alone else _in_place(fit, j, j)}
-            for batch in _batches(alike, least):
-                places |= {rival: _in_place(fit, rival, j) for rival in batch}
-                if max(places[k][0] for k in batch[len(batch) // 2 :]) < max(f for f, _ in places.values()) - HOPELESS:
-                    break
-            factors = np.array([factor for factor, _ in places.values()])
-            present = expit(
-                log_sum(factors) + self._prior(fit, j, j in fit.terms.slopes and j not in fit.terms.surfaces)
-            )
-            self.effects.append(Effect(np.array(list(places)), present * softmax(factors)))
-            if factors.max() > factors[0] + 0.1:
-                options.append((factors.max() - factors[0], list(places.values())[factors.argmax()][1]))
-        return self._tried(fit, [terms for _, terms in sorted(options, key=lambda option: -option[0])])
+        own = [one.features[0] for one in crowded]
+        effects = Crowd(fit, own, sorted({*own, *(j for one in crowded for j in one.neighbours)})).effects(
+            fit.data.seed
+        )
+        self.effects += effects
+        leaders = [int(one.features[0]) for one in effects]
+        if set(leaders) == set(own) or len(fit.terms.support) + len(leaders) - len(own) > self.limit:
+            return None
+        size = sum(fit.terms.surfaces[j].size for j in own)
+        others = replace(fit.terms, surfaces=without(fit.terms.surfaces, *own))
+        return self._if_better(fit, others.plus(fit.data.guesses(leaders, size)))
 
+    def _with_background(self, fit: Fit) -> Fit | None:
+        if fit.terms.background is not None:
+            return None
+        statistic = fit.data.background.statistic(fit.posterior)
+        if statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):
+            return None
+        if not (following := self._if_better(fit, replace(fit.terms, background=fit.data.background.start()))):
+            self._rejected = statistic
+        return following
 
-def _in_place(fit: Fit, rival: int, j: int) -> tuple[float, Terms]:
-    """The log Bayes factor of a rival that has the terms of feature j, and the terms then."""
-    terms, total = fit.terms, 0.0
-    if j in terms.surfaces:
-        found = fit.evidence(rival, j)
-        total, terms = found.log_factor, replace(terms, surfaces=_without(terms.surfaces, j) | {rival: found})
-    if j in terms.slopes:
-        own, plain = terms.slopes[j].term, fit.data.term(rival)
-        if plain is None:
-            return -np.inf, terms
-        factor, slope = fit.regression.evidence(replace(plain, lag=own.lag, blur=own.blur), j)
-        total, terms = total + factor, replace(terms, slopes=_without(terms.slopes, j) | {rival: slope})
-    return total, terms
+    def _without_background(self, fit: Fit) -> Fit | None:
+        """The background may have hidden features that serve better, so a search goes on without it.
 
-
-def _without(terms: dict, j: int) -> dict:
-    return {k: one for k, one in terms.items() if k != j}
-
-
-def _best_slope(fit: Fit, plain: Term, prior: float, may_lag: bool) -> tuple[float, Slope]:
-    """Climb in lag and blur, from the feature's own term, or else from no lag or the likeliest, if that is any good."""
-    j, tried = plain.feature, {}
-
-    def at(lag: int, blur: int) -> float:
-        if (lag, blur) not in tried:
-            tried[lag, blur] = fit.regression.evidence(replace(plain, lag=lag, blur=BLURS[blur]), j)
-        return tried[lag, blur][0]
-
-    sharp = BLURS.index(0)
-    starts, before = [(0, sharp)], None
-    if own := fit.terms.slopes.get(j):
-        starts = [(own.term.lag, BLURS.index(own.term.blur))]
-    elif may_lag:
-        starts.append((concurrent.likeliest_lag(plain.curves, plain.places, fit.data.response, fit.posterior), sharp))
-    best = max(starts, key=lambda place: at(*place))
-    while best != before and at(*best) + prior > 0:
-        before = lag, blur = best
-        around = [(lag + step, blur) for step in (0, -1, 1, -4, 4)]
-        around += [(k, b) for k in (lag, 0) for b in (blur - 1, blur + 1, sharp - 2) if 0 <= b < len(BLURS)]
-        best = max(around, key=lambda place: at(*place))
-    return tried[best]
-
-
-def _signature(fit: Fit, j: int) -> np.ndarray:
-    """(n,) the main direction, among the rows, of what feature j adds to the fit."""
-    if j in fit.terms.slopes:
-        b = fit.coefficients[list(fit.terms.slopes).index(j)]
-        added = np.tensordot(b, fit.terms.slopes[j].term.design, 1)
-    else:
-        added = fit.posterior.F[:, fit.columns[j]] @ fit.posterior.mean[fit.columns[j]]
-    return np.asarray(added @ np.linalg.eigh(added.T @ added)[1][:, -1])
-
-
-def _batches(merits: np.ndarray, least: float) -> Iterator[list[int]]:
-    """The features with more than the `least` merit, from the best down. Equal ones share a batch."""
-    order = np.argsort(-merits, kind="stable")[: np.count_nonzero(merits > least)]
-    while len(order):
-        last = merits[order[: constants.SCREENED][-1]]
-        count = np.count_nonzero(merits[order] >= last - 1e-5 * abs(last))
-        yield order[:count].tolist()
-        order = order[count:]
+        Among alike features, many choices are nearly as good as the best. They all count against the background.
+        """
+        if fit.terms.background is None:
+            return None
+        following = self._settled(fit.moved(replace(fit.terms, background=None)))
+        own, gain = Search(self.keep, self.limit, _seen={following.terms.key}), np.inf
+        goal = fit.objective + sum(one.breadth for one in self._places)
+        while goal > following.objective:
+            more = own._with_surfaces(following) if goal - following.objective < PATIENCE * gain else None
+            more = more or (own._with_rivals(following) if goal - following.objective < constants.NEARLY else None)
+            if more is None:
+                goal -= sum(one.breadth for one in own._places)
+                break
+            following, gain = more, max(more.objective - following.objective, gain / 2 if gain < np.inf else 0)
+            own._seen.add(more.terms.key)
+            own._places = []
+        if following.objective < goal:
+            return None
+        self._rejected = max(fit.data.background.statistic(following.posterior), 0)
+        return following
 
 
 def _apart(fit: Fit, gains: dict[int, float]) -> list[int]:

@@ -1,0 +1,82 @@
+"""The search for concurrent terms: a quick look at all features and lags, and then a climb in lag and blur."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fasten.curves.variable import Variable
+from fasten.plus.concurrent import BLURS, SCREEN_DEGREES, Slope, Term, polynomials_on
+from fasten.plus.kernels import cosines
+from fasten.plus.model import Fit
+from fasten.plus.posterior import Posterior
+from fasten.plus.response import Response
+from fasten.plus.screen import Screen
+
+PROMISING = 14.0  # The merit from which a lag is worth an exact Bayes factor, before the prior odds.
+
+
+def slope_merits(fit: Fit) -> np.ndarray:
+    """(p,) rough χ² statistics, or −∞ for a feature that can have no concurrent term, or has one."""
+    data, merits = fit.data, np.full(fit.data.features.n_features, -np.inf)
+    screen = data.screen(fit.posterior.noise)
+    for (start, group), places in zip(data.features.located(), data.places, strict=True):
+        if places is not None:
+            these = slice(start, start + len(group.columns))
+            merits[these] = _merits(screen, these, group.grid.size, places, data.response, fit.posterior)
+    merits[~screen.varies] = merits[list(fit.terms.slopes)] = -np.inf
+    return merits
+
+
+def best_slope(fit: Fit, plain: Term, prior: float, merit: float) -> tuple[float, Slope]:
+    """Climb in lag and blur, from the feature's own term, or else from no lag or the likeliest, if that is any good."""
+    j, tried = plain.feature, {}
+
+    def at(lag: int, blur: int) -> float:
+        if (lag, blur) not in tried:
+            tried[lag, blur] = fit.regression.evidence(replace(plain, lag=lag, blur=BLURS[blur]), j)
+        return tried[lag, blur][0]
+
+    sharp = BLURS.index(0)
+    starts, before = [(0, sharp)], None
+    if own := fit.terms.slopes.get(j):
+        starts = [(own.term.lag, BLURS.index(own.term.blur))]
+    elif merit > PROMISING:
+        starts.append((_likeliest_lag(plain.curves, plain.places, fit.data.response, fit.posterior), sharp))
+    best = max(starts, key=lambda place: at(*place))
+    while best != before and at(*best) + prior > 0:
+        before = lag, blur = best
+        around = [(lag + step, blur) for step in (0, -1, 1, -4, 4)]
+        around += [(k, b) for k in (lag, 0) for b in (blur - 1, blur + 1, sharp - 2) if 0 <= b < len(BLURS)]
+        best = max(around, key=lambda place: at(*place))
+    return tried[best]
+
+
+def _likeliest_lag(curves: Variable, places: np.ndarray, response: Response, posterior: Posterior) -> int:
+    """The lag along which the residuals follow the feature most, up to half the domain."""
+    products = curves.centred.T @ posterior.dual @ (response.projector @ posterior.rotation).T
+    lags = np.arange(-(curves.grid.size // 2), curves.grid.size // 2 + 1)
+    sources = places - lags[:, None]
+    is_inside = (places >= 0) & (sources >= 0) & (sources < curves.grid.size)
+    along = products[sources * is_inside, np.arange(len(places))] * is_inside
+    scores = np.sum((along @ polynomials_on(response.grid, SCREEN_DEGREES)) ** 2, axis=1)
+    return int(lags[scores.argmax()])
+
+
+def _merits(
+    screen: Screen, these: slice, size: int, places: np.ndarray, response: Response, posterior: Posterior
+) -> np.ndarray:
+    """Rough chi-square statistics at the best lag, for `these` features, which have one grid of this `size`."""
+    count = len(screen.values)
+    lags = np.unique(np.round(np.linspace(-0.5, 0.5, 2 * count + 1) * size).astype(int))
+    sources = places - lags[:, None]
+    is_inside = (places >= 0) & (sources >= 0) & (sources < size)
+    in_t = (
+        polynomials_on(response.grid, SCREEN_DEGREES)[:, :, None] * (response.projector @ posterior.rotation)[:, None]
+    )
+    in_s = cosines(size, count)[sources * is_inside] * is_inside[:, :, None]
+    patterns = (in_t.reshape(len(places), -1).T @ in_s).reshape(len(lags) * SCREEN_DEGREES, -1, count)
+    patterns = (patterns / np.abs(patterns).max()).astype(np.float32)
+    moments = screen.moments(posterior.dual)[these]
+    scores = moments.reshape(len(moments), -1) @ patterns.reshape(len(patterns), -1).T
+    squares = scores**2 / (screen.squares[these] @ np.sum(patterns**2, axis=1).T + 1e-20) * screen.values.shape[2]
+    return np.asarray(np.max(squares.reshape(len(moments), len(lags), -1).sum(axis=2) + 6 * (lags == 0), axis=1))

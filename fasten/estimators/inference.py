@@ -13,6 +13,7 @@ from fasten.paths.criteria import PathSearch
 from fasten.plus import constants
 from fasten.plus.estimates import Estimates, estimates, residuals_of
 from fasten.plus.model import Data, Fit
+from fasten.plus.outliers import FEWEST_TO_WEIGH
 from fasten.plus.search import Search
 from fasten.plus.shares import left_out_changes, variance_shares
 
@@ -65,7 +66,7 @@ class Inference:
     def run(
         self, features: Features, response: Variable, subjects: np.ndarray | None, times: np.ndarray | None
     ) -> Outcome:
-        """A trait can matter although its change between visits does not, as when that change is an error of measurement.
+        """A trait can matter although its change between visits does not, as when that is an error of measurement.
 
         The model has one surface for both, and where subjects differ much, the changes decide it. So there the
         subjects' means get a fit of their own, which serves if it predicts clearly better.
@@ -77,7 +78,7 @@ class Inference:
             return self._of_means(features, response, subjects)
         found, count = self._of_rows(features, response, subjects, times), subjects.max() + 1
         shares = found.variance_shares
-        if count < constants.FEWEST_TO_WEIGH or shares["subjects"] * len(subjects) / count < shares["rest"]:
+        if count < FEWEST_TO_WEIGH or shares["subjects"] * len(subjects) / count < shares["rest"]:
             return found
         between = self._of_means(features, response, subjects)
         errors = found.weights * found.errors()

@@ -22,10 +22,10 @@ from fasten.runtime.checks import check_choice, check_fraction
 
 
 class FAStENPlus(FunctionalRegressor):
-    """Select features by Bayes factors, and estimate their surfaces under a smoothness prior.
+    """Select features and estimate their surfaces in one Bayesian model, which allows for dependent rows.
 
     It is a scikit-learn regressor. Its other fitted attributes are those of `FunctionalRegressor`. The options that
-    it shares with `FAStEN` bind the sparse model.
+    it shares with `FAStEN` bind the path from which its search starts, and `max_selected` binds the search too.
 
     Parameters
     ----------
@@ -33,7 +33,8 @@ class FAStENPlus(FunctionalRegressor):
         K or (K, L), the leading components from which selection starts. "auto" is 4, or what the data can carry if
         that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
     goal : {"select", "predict"}, default "select"
-        "select" gives a sparse model. "predict" averages that with models in which every feature has an effect.
+        "select" gives the effects of the selected features. "predict" adds the background, in which every feature has
+        a weak effect.
     keep : str, int or a sequence of them, optional
         Names or indices of features that stay in the model whatever their evidence, such as age and sex. The name of
         a categorical stands for all its indicators.
@@ -49,8 +50,8 @@ class FAStENPlus(FunctionalRegressor):
     tol : float, default 1e-6
         A bound on every block's KKT violation, in units of ω_j λ₁.
     random_state : int, RandomState or Generator, optional
-        Seeds the folds in which sparse and dense models are compared. None acts as 0. The sparse model does not
-        depend on it.
+        Seeds the sampler that places effects among alike features, and the shortcuts for very many rows or features.
+        None acts as 0.
     gaps : {"refuse", "smooth"}, default "refuse"
         Whether to refuse NaN in curves, or to fill them. "smooth" also takes irregular times.
     max_iter : int, default 500
@@ -63,15 +64,19 @@ class FAStENPlus(FunctionalRegressor):
     Attributes
     ----------
     inclusion_ : ndarray of shape (p,)
-        The probability that each feature belongs to the sparse model.
+        The probability that each feature has an effect of its own, beyond the background.
     row_weights_ : ndarray of shape (n,)
         How much each row counts in the estimates: 1, or less for an outlying one.
     concurrent_ : dict of int to int
         For each feature with a term β(t) X_j(t − lag), its lag in grid points. Its surface has that term on a diagonal.
     stack_weights_ : dict of str to float
-        The weight of each model in the result. What they lack to 1 is on the mean.
+        The shares of the fitted values that come from the selected features ("sparse") and, with `goal="predict"`, from
+        the background's flat part ("ridge") and its smooth parts ("smooth ridge"). "concurrent ridge" is always 0.
+    variance_shares_ : dict of str to float
+        The shares of the response's variance that go to the "selected" features, the "background", the "subjects",
+        "serial" noise and the "rest". They add up to 1.
     has_coef_interval : bool
-        Whether the result is the sparse model alone, so that `coef_interval` has bounds to give.
+        Whether the result is the selected features alone, so that `coef_interval` has bounds to give.
 
     Examples
     --------
@@ -119,7 +124,7 @@ class FAStENPlus(FunctionalRegressor):
         self.progress = progress
 
     def credible_sets(self, level: float = 0.95) -> list[np.ndarray]:
-        """For each effect of the sparse model, the fewest features of which one carries it with probability `level`.
+        """For each selected effect, the fewest features of which one carries it with probability `level`.
 
         An effect that is itself less sure than `level` has no set, and nor has a feature of `keep`.
 
@@ -204,7 +209,7 @@ class FAStENPlus(FunctionalRegressor):
         """Pointwise bounds for a new subject's response, noise included.
 
         They are conditional on the selected features, and take all subjects as equally noisy. With `goal="predict"`
-        they come from held-out errors.
+        they come from leave-one-out errors.
 
         Parameters
         ----------

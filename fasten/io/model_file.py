@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -208,7 +208,7 @@ def _from_format_2(stored: dict[str, Any], grid: Grid) -> Uncertainty:
         (position, np.eye(grid.size, k=lag) * variance / grid.weights[:, None] ** 2)
         for position, lag, variance in stored["diagonals"]
     ]
-    return Uncertainty(**stored | {"diagonals": diagonals})
+    return replace(Uncertainty(**stored), diagonals=diagonals)
 
 
 def _plain_parameters(model: FunctionalRegressor) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 from fasten.plus import constants
 from fasten.plus.posterior import Posterior
 
+BACKGROUND_RANK = 700  # Of each G_c.
 SMOOTH_COSINES = 8
 SHARE_AT_START = 0.1
 
@@ -84,7 +85,7 @@ class Background:
 
     def coefficients(self, sizes: np.ndarray, posterior: Posterior, with_factors: bool) -> np.ndarray:
         """(B, p, K), the posterior mean on the cosines, in the coordinates of T."""
-        count, n_features, n_rows = self._cosines.shape
+        count, n_features, _ = self._cosines.shape
         total = np.zeros((count, n_features, len(posterior.gains)))
         for part, size in zip(self.parts, sizes, strict=True):
             if size and (with_factors or part.power == 1):
@@ -119,16 +120,17 @@ class Background:
         """Of Σ_j Z_j diag(spectrum) Z_jᵀ. Among very many rows only the leading ones, so that the time stays linear."""
         _, n_features, n_rows = self._cosines.shape
         parts = [(float(spectrum[order]), self._cosines[order]) for order in np.flatnonzero(spectrum)]
-        if n_rows <= min(constants.BACKGROUND_RANK, len(parts) * n_features):
+        if n_rows <= min(BACKGROUND_RANK, len(parts) * n_features):
             values, vectors = np.linalg.eigh(np.sum([weight * (Z.T @ Z) for weight, Z in parts], axis=0, dtype=float))
         else:
-            if len(parts) * n_features <= constants.BACKGROUND_RANK:
+            if len(parts) * n_features <= BACKGROUND_RANK:
                 basis = np.hstack([Z.T for _, Z in parts]).astype(float)
             else:
                 rng = np.random.default_rng(self._seed)
-                shape = n_features, constants.BACKGROUND_RANK
-                basis = sum(weight * (Z.T @ rng.standard_normal(shape, np.float32)) for weight, Z in parts)
-                basis = sum(weight * (Z.T @ (Z @ np.linalg.qr(basis)[0])) for weight, Z in parts)
+                shape = n_features, BACKGROUND_RANK
+                basis = np.asarray(sum(weight * (Z.T @ rng.standard_normal(shape, np.float32)) for weight, Z in parts))
+                basis = np.linalg.qr(basis)[0]
+                basis = np.asarray(sum(weight * (Z.T @ (Z @ basis)) for weight, Z in parts))
             basis = np.linalg.qr(basis)[0]
             inner = sum(weight * ((part := Z @ basis).T @ part) for weight, Z in parts)
             values, vectors = np.linalg.eigh(np.asarray(inner, float))

@@ -1,8 +1,8 @@
 """Effects that act point by point: Y(t) = … + β_j(t) X_j(t − lag).
 
 Such a surface lies along one diagonal, so it does not separate into a kernel in s and one in t. But β_j has only a few
-coefficients. So these terms are part of the mean of T. Once `Posterior.whitened` has been applied to them and to T, they
-are a linear regression with unit noise, under the same likelihood as all else.
+coefficients. So these terms are part of the mean of T. After `Posterior.whitened` has been applied to them and to T,
+they are a linear regression with unit noise, under the same likelihood as all else.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from fasten.plus.response import Response
 DEGREES, SCREEN_DEGREES = 12, 3  # Of the polynomials that draw β.
 DECAYS = (1, 2, 4, 10)  # The prior variance of degree d is (1 + d)^−decay.
 SIGNALS = 10.0 * 4.0 ** np.arange(16)  # What a term may add to the whitened sum of squares.
-# As shares of the domain: the sd of a band along the diagonal, or, if negative, the reach of an effect of the past alone.
+# As shares of the domain: the sd of a band along the diagonal, or, if negative, the reach of an effect of the past.
 BLURS = (-1.2, -0.4, -0.12, -0.04, 0.0, 0.02, 0.04, 0.08, 0.16)
 
 

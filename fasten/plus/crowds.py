@@ -12,12 +12,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
-from fasten.plus import constants
 from fasten.plus.bayes_factors import log_factors
 from fasten.plus.effects import Effect
 from fasten.plus.evidence import common_choice, prior_log_odds
 from fasten.plus.model import Fit
 
+CROWD_RANK = 4  # The directions of a feature, and the columns of the response, that the sampler sees.
+SWEEPS = 60  # Each adds whole distributions, not draws, so few are enough.
 EMPTY = -1
 STRENGTHS = np.array([1 / 3, 1, 3])  # An effect's τ over the typical one.
 
@@ -28,7 +29,7 @@ class Crowd:
     def __init__(self, fit: Fit, crowded: list[int], pool: list[int]) -> None:
         self._pool, self._start = np.array(pool), np.array([pool.index(j) for j in crowded])
         self._n_features, self._n_fixed = fit.data.features.n_features, len(fit.terms.support) - len(crowded)
-        posterior, rank = fit.posterior.without([fit.columns[j] for j in crowded]), constants.CROWD_RANK
+        posterior, rank = fit.posterior.without([fit.columns[j] for j in crowded]), CROWD_RANK
         columns = np.argsort(-posterior.gains)[:rank]
         size = np.exp(np.mean([np.log(fit.terms.surfaces[j].size) for j in crowded]))
         self._gains = np.outer(posterior.gains[columns] / posterior.scale, size * STRENGTHS)
@@ -67,7 +68,7 @@ class Crowd:
         """(slots, candidates): the probability that each effect lies with each candidate."""
         places = np.append(self._start, np.full(1 + len(self._start) // 3, EMPTY))
         strengths, total = np.ones(len(places), np.intp), np.zeros((len(places), len(self._pool)))
-        for sweep in range(-constants.SWEEPS // 5, constants.SWEEPS):
+        for sweep in range(-SWEEPS // 5, SWEEPS):
             shares = np.empty_like(total)
             for slot in range(len(places)):
                 places[slot] = EMPTY
@@ -77,7 +78,7 @@ class Crowd:
                     places[slot], strengths[slot] = divmod(drawn, len(STRENGTHS))
             if sweep >= 0:
                 total += shares[linear_sum_assignment(np.sqrt(total) @ np.sqrt(shares).T, maximize=True)[1]]
-        return total / constants.SWEEPS
+        return total / SWEEPS
 
     def _chances(self, places: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """For one empty slot: of each candidate at each strength, and lastly of staying empty."""

@@ -13,7 +13,9 @@ from fasten.plus.kernels import SMOOTH, Dictionary
 from fasten.plus.posterior import Measurement, Posterior
 from fasten.plus.response import even_scale, reciprocal
 
-BANDS = ((0, constants.DIRECTIONS), (3, 12))  # Of a feature's directions, which a band kernel treats alike.
+DIRECTIONS = 32  # Of a feature, in its Bayes factor.
+LIKELY = 0.1  # Priors with less of the likeliest one's posterior stay out of the mean, which large τ would dominate.
+BANDS = ((0, DIRECTIONS), (3, 12))  # Of a feature's directions, which a band kernel treats alike.
 FAINTEST_BAND = 1e-3  # A direction with less of the first one's variance is not blown up any further.
 # No shape is exactly right. So each has three kernels: with none of the shapes that are near it, with them, and with
 # much else too. These are the power of a neighbour's likeness, the kernel that is mixed in, and its share.
@@ -51,7 +53,7 @@ def gain_profiles(posterior: Posterior) -> np.ndarray:
 
 
 def shape_weights(profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weights (2, K) and charges (2,), with log BF = weights @ z² − charges for one shape with a signal just in reach."""
+    """Weights (2, K) and charges (2,), with log BF = weights @ z² − charges for a shape that is just in reach."""
     gains = 40 * profiles / profiles.sum(axis=1, keepdims=True)
     return gains / (1 + gains) / 2, np.log1p(gains).sum(axis=1) / 2
 
@@ -85,7 +87,7 @@ class Candidate:
         scores = feature.centred @ (dictionary.basis * (feature.grid.weights * reciprocal(scale))[:, None])
         gram, root = scores.T @ scores / len(scores), np.sqrt(dictionary.spectrum)
         values, vectors = np.linalg.eigh(gram * np.outer(root, root))
-        rank = min(np.count_nonzero(values > 1e-8 * values[-1]), constants.DIRECTIONS)
+        rank = min(int(np.count_nonzero(values > 1e-8 * values[-1])), DIRECTIONS)
         lift = root[:, None] * vectors[:, ::-1][:, :rank] / np.sqrt(values[::-1][:rank])
         loadings, lengths = lift.T @ gram, np.sum(lift**2, axis=0)
         damped = lift / np.sqrt(1 + FAINTEST_BAND * lengths / lengths.min())
@@ -212,7 +214,7 @@ def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray) -> 
     total = log_sum(factors + weights)
     own = factors[:, 0] + weights[:, 0]  # In the model, every feature has the same Λ.
     shares = np.exp(own - own.max())
-    likely = shares * (shares >= constants.LIKELY)
+    likely = shares * (shares >= LIKELY)
     prior = np.tensordot(likely @ constants.SIZES / likely.sum(), kernels, 1)
     likelihoods = np.exp(factors[:, 0] - factors[:, 0].max())
     lends = constants.LIKE_OTHERS * likelihoods @ _NEAR.T + (1 - constants.LIKE_OTHERS) * np.sum(

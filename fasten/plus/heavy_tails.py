@@ -7,7 +7,7 @@ variances would overfit, so expectation propagation (Minka, 2001) averages over 
 import numpy as np
 from scipy.linalg import lapack
 
-from fasten.plus import constants
+EP_STEPS, EP_DAMPING = 4, 0.5  # More steps do not lower the error of the surfaces.
 
 
 def posterior_mean(
@@ -21,7 +21,7 @@ def posterior_mean(
         factor = np.linalg.cholesky(covariance + (design / precisions) @ design.T)
         return factor, whitened(factor, z - design @ (shifts / precisions))
 
-    for _ in range(constants.EP_STEPS):
+    for _ in range(EP_STEPS):
         factor, residual = condition()
         seen = whitened(factor, design)
         squares = np.sum(seen**2, axis=0)
@@ -29,8 +29,8 @@ def posterior_mean(
         information, score = squares / left, (residual @ seen + squares * shifts / precisions) / left
         mean, variance = _moments(information, score, variances[:, None], weights[:, None])
         matched = np.maximum(1 / variance - information, 1 / variances.max())
-        precisions += constants.EP_DAMPING * (matched - precisions)
-        shifts += constants.EP_DAMPING * (mean * (matched + information) - score - shifts)
+        precisions += EP_DAMPING * (matched - precisions)
+        shifts += EP_DAMPING * (mean * (matched + information) - score - shifts)
     factor, residual = condition()
     dual = whitened(factor, residual, transposed=True)
     return (shifts + dual @ design) / precisions, dual

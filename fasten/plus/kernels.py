@@ -8,7 +8,16 @@ import numpy as np
 from fasten.curves.grid import Grid
 from fasten.plus import constants
 
-SMOOTH = (2, 4, 6, 8, 10, 13, 17)  # The WIDTHS of the kernels in s: 0.8, 0.4, 0.2, 0.1, 0.05, 0.018 and 0.004.
+COSINES = 24, 64  # The fewest draw a bump of sd 0.02. The most are for small data, where they cost little.
+SMOOTH = (
+    2,
+    4,
+    6,
+    8,
+    10,
+    13,
+    17,
+)  # The widths of the kernels in s, for the lengths 0.8, 0.4, 0.2, 0.1, 0.05, 0.018 and 0.004.
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ def length(width: int) -> float:
 
 
 def smooth_factor(grid: Grid, width: int) -> np.ndarray:
-    """F with F Fᵀ a constant plus a rational quadratic kernel, of the width WIDTHS[width]."""
+    """F with F Fᵀ a constant plus a rational quadratic kernel, of that width."""
     return np.ones((1, 1)) if grid.size == 1 else _rational_quadratic(grid.unit.tobytes(), width)
 
 
@@ -79,7 +88,7 @@ def _dictionary(points: bytes, most: int) -> Dictionary:
     vectors, values, _ = np.linalg.svd(np.hstack(factors), full_matrices=False)
     vectors, values = vectors[:, :most], values[:most]
     smooth = np.array([(part := vectors.T @ factor) @ part.T for factor in factors])
-    shapes = vectors.T @ (root * waves(grid.unit, min(len(values), constants.COSINES[1])))
+    shapes = vectors.T @ (root * waves(grid.unit, min(len(values), COSINES[1])))
     return Dictionary(vectors / root, values**2 / len(factors), smooth, shapes / np.linalg.norm(shapes, axis=0))
 
 

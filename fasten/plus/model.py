@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,11 +19,12 @@ from fasten.plus.posterior import Block, Posterior
 from fasten.plus.response import Response
 from fasten.plus.screen import Screen, cosine_scores
 
+WEAKEST_DIRECTION = 0.003  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
 
 
 class Data:
-    """The features and the response, in the forms that the model needs. A feature is read when it is first asked for."""
+    """The features and the response, in the forms that the model needs. A feature is read when it is asked for."""
 
     def __init__(self, features: Features, response: Variable, weigh_rows: bool, seed: int) -> None:
         self.features, self.seed = features, seed
@@ -156,7 +158,7 @@ class Fit:
             parts.append(scores)
         parts += [] if terms.background is None else data.background.scores(terms.background)
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
-        columns = [slice(*pair) for pair in zip(ends[:-1], ends[1:], strict=True)]
+        columns = [slice(*pair) for pair in pairwise(ends)]
         posterior = Posterior.learned(np.hstack([T[:, :0], *parts]), T, blocks, data.response.kernels)
         own = dict(zip(factors, columns, strict=False))
         return Fit(data, terms, posterior, factors, own, columns[len(own) :], coefficients)
@@ -182,7 +184,7 @@ class Fit:
         return self.posterior.next_blocks(self.next_weights())
 
     def next_weights(self) -> np.ndarray:
-        posterior, response = self.posterior, self.data.response
+        response = self.data.response
         curves = self.residual_curves() * response.scale
         # A fit without noise leaves rounding error, which says nothing of the rows.
         if np.var(curves, axis=0).sum() < 10 * constants.NOISE_FLOOR * np.sum(response.scale**2):
@@ -247,5 +249,5 @@ def _factor(scores: np.ndarray, prior: np.ndarray, gain: float) -> tuple[np.ndar
     rooted = scores @ root
     values, vectors = np.linalg.eigh(rooted.T @ rooted)
     vectors = np.ascontiguousarray(vectors[:, ::-1])
-    count = np.count_nonzero(values > max(constants.WEAKEST_DIRECTION / gain, 1e-10 * values[-1]))
+    count = np.count_nonzero(values > max(WEAKEST_DIRECTION / gain, 1e-10 * values[-1]))
     return root @ vectors, rooted @ vectors[:, : max(count, 1)]

@@ -66,12 +66,14 @@ class Dependence:
         return found
 
     def with_seasons(self, times: np.ndarray, white: np.ndarray) -> "Dependence":
-        """With the frequencies at which the periodogram of (n, K) `white` noise has peaks that chance cannot explain."""
+        """With the frequencies at which the periodogram of (n, K) `white` noise has peaks beyond chance."""
         distinct = np.unique(times)
         step = max(np.median(np.diff(distinct)), np.ptp(times) / (16 * len(distinct)))
         places = np.rint((times - distinct[0]) / step).astype(int)
         size = 16 * (places.max() + 1)  # Finer than the record resolves, so that a season keeps its phase throughout.
-        power = sum(np.abs(np.fft.rfft(np.bincount(places, column), size)) ** 2 for column in white.T) / len(white)
+        power = np.zeros(size // 2 + 1)
+        for column in white.T:
+            power += np.abs(np.fft.rfft(np.bincount(places, column), size)) ** 2 / len(white)
         bar = chdtri(2 * white.shape[1], SEASON_LEVEL / places.max()) / 2
         peaks = find_peaks(np.append(power, 0), height=bar, distance=40)[0]
         peaks = peaks[np.argsort(-power[peaks])[:MOST_SEASONS]]

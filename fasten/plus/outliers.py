@@ -14,6 +14,11 @@ from scipy.special import gammaln
 from fasten.curves.components import eigenpairs
 from fasten.plus import constants
 
+FEWEST_TO_WEIGH = 15  # Among fewer rows, none can be called outlying.
+ROWS_PER_DISTANCE = 10  # For each component of a Mahalanobis distance. With fewer, an outlier hides in the covariance.
+GROSS = 30.0  # A row with over this many times the usual squared residual starts with a low weight.
+WEIGHT_STEPS = 5  # Of the EM algorithm.
+
 
 def row_weights(residuals: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
     """(n,) weights with a median of 1, from (n, m) `residuals`.
@@ -23,17 +28,17 @@ def row_weights(residuals: np.ndarray, sizes: np.ndarray | None = None) -> np.nd
     centred = residuals - np.median(residuals, axis=0)
     squares, even = np.mean(centred**2, axis=1), np.ones(len(residuals))
     typical = np.median(squares)
-    if len(residuals) < constants.FEWEST_TO_WEIGH or is_mostly_tied(residuals):
+    if len(residuals) < FEWEST_TO_WEIGH or is_mostly_tied(residuals):
         return even
     expected = even if sizes is None else _expected_precisions(np.maximum(squares, typical / 100), sizes)
     # A gross outlier would get a component to itself, and hide in it.
-    start = np.minimum(1, constants.GROSS * typical / np.maximum(squares * expected, 1e-300))
-    count = max(min(16, len(residuals) // constants.ROWS_PER_DISTANCE), 1)
+    start = np.minimum(1, GROSS * typical / np.maximum(squares * expected, 1e-300))
+    count = max(min(16, len(residuals) // ROWS_PER_DISTANCE), 1)
     variances, basis = eigenpairs(centred * np.sqrt(start * expected)[:, None], count)
     scores = centred @ basis[:, variances > constants.NOISE_FLOOR * variances[0]]
 
     weights = start
-    for _ in range(constants.WEIGHT_STEPS):
+    for _ in range(WEIGHT_STEPS):
         distances = _distances(scores, weights * expected) * expected
         before, weights = weights, _student_weights(distances, scores.shape[1])
         if np.allclose(weights, before, rtol=0.01, atol=0):
@@ -75,7 +80,7 @@ def _distances(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _student_weights(distances: np.ndarray, count: int) -> np.ndarray:
     """All 1 unless Student's t, at its likeliest scale, clearly beats a normal distribution."""
     tails, scale = constants.TAILS, max(np.median(distances), 1e-300) / count
-    for _ in range(constants.WEIGHT_STEPS):
+    for _ in range(WEIGHT_STEPS):
         scale = np.mean((tails + count) * distances / (tails + distances / scale)) / count
     constant = gammaln((tails + count) / 2) - gammaln(tails / 2) - count / 2 * np.log(tails * scale / 2)
     student = np.sum(constant - (tails + count) / 2 * np.log1p(distances / (tails * scale)))

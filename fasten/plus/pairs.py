@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fasten.plus import constants
-from fasten.plus.screen import Screen
+from fasten.plus.screen import CLOSE, Screen
 
 LEAF, TREES, COSINES = 256, 4, 8
 
@@ -30,7 +29,7 @@ def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
         is_better = likeness.max(axis=1) > best[these]
         best[these[is_better]] = likeness.max(axis=1)[is_better]
         partners[these[is_better]] = these[likeness.argmax(axis=1)[is_better]]
-    pairs = np.column_stack([np.arange(len(scores)), partners])[best > constants.CLOSE]
+    pairs = np.column_stack([np.arange(len(scores)), partners])[best > CLOSE]
     return np.unique(np.sort(pairs), axis=0)
 
 

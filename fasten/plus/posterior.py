@@ -28,7 +28,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Measurement:
-    """All that the likelihood says of the coefficients of (n, r) scores Z: Zᵀ C_k⁻¹ Z, Zᵀ C_k⁻¹ t_k and t_kᵀ C_k⁻¹ t_k."""
+    """All that the likelihood says of the effect of (n, r) scores Z: Zᵀ C_k⁻¹ Z, Zᵀ C_k⁻¹ t_k and t_kᵀ C_k⁻¹ t_k."""
 
     information: np.ndarray
     score: np.ndarray

@@ -14,14 +14,20 @@ from scipy.special import softmax
 
 from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
-from fasten.plus import constants
 from fasten.plus.evidence import MIDDLE
 from fasten.plus.heavy_tails import posterior_mean, whitened
 from fasten.plus.kernels import SMOOTH, knots, length, smooth_factor
 from fasten.plus.model import Fit
 from fasten.plus.response import WIDTHS_T, reciprocal
 
-FINEST = 14
+KNOTS_PER_WIDTH = 2.5  # Enough for a sum of Gaussians to look smooth.
+# Most knots are quiet, and a few carry the surface: shares of the knots, and of the variance, at each size.
+KNOT_SHARES, VARIANCE_SHARES = np.array([0.94, 0.04, 0.02]), np.array([0.03, 0.17, 0.80])
+FAINTEST, NEGLIGIBLE_SHARE = 1e-3, 0.02  # Measurements and widths that count for less are left out, to save time.
+MAX_MEASUREMENTS, MAX_KNOTS = 120, 2500  # For a feature. With more, the data outweigh the prior: no refinement.
+OVERSHOOT = 1.3  # A step that multiplies the squared residuals by more is taken back.
+FINER = 0.1  # The log evidence that each narrower width must earn, since smooth features cannot tell them apart.
+FINEST = 14  # The narrowest width that is tried.
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
         feature = Variable.feature(fit.data.features, j)
         if (
             feature.grid.size * grid_t.size > 1
-            and len((m := _measure(fit, j, feature, to_rotated)).z) <= constants.MAX_MEASUREMENTS
+            and len((m := _measure(fit, j, feature, to_rotated)).z) <= MAX_MEASUREMENTS
         ):
             measured[j] = m
     if not measured:
@@ -65,7 +71,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     finest = max(grids.values(), key=lambda grid: grid.size)
 
     best = _common_widths(measured, grids, grid_t, units, WIDTHS_T[posterior.kernel_likelihoods.argmax()])
-    if _knots(finest, best[0] + 1) * _knots(grid_t, best[1] + 1) > constants.MAX_KNOTS:
+    if _knots(finest, best[0] + 1) * _knots(grid_t, best[1] + 1) > MAX_KNOTS:
         return surfaces
 
     refined, change, pull = dict(surfaces), np.zeros_like(posterior.mean), np.zeros_like(posterior.mean)
@@ -75,7 +81,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
             for step in (-1, 0, 1)
         ]
         shares, own = softmax([one.log_evidence for one in ladder]), fit.columns[j]
-        shares[shares < constants.NEGLIGIBLE_SHARE] = 0
+        shares[shares < NEGLIGIBLE_SHARE] = 0
         refined[j] = sum(share * one.mean() for one, share in zip(ladder, shares, strict=True) if share) / shares.sum()
         change[own] = m.to_theta @ (refined[j] - surfaces[j]) @ to_rotated
         pull[own] = np.einsum("kab,bk->ak", m.precision, change[own])
@@ -93,8 +99,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
         residuals -= feature.centred @ step
     return (
         refined
-        if weights @ np.sum(residuals**2, axis=1)
-        <= constants.OVERSHOOT * weights @ np.sum(posterior.residuals**2, axis=1)
+        if weights @ np.sum(residuals**2, axis=1) <= OVERSHOOT * weights @ np.sum(posterior.residuals**2, axis=1)
         else surfaces
     )
 
@@ -120,9 +125,7 @@ def _common_widths(
         values = np.maximum(np.concatenate([values for values, _ in pairs]), 0)
         squares = np.concatenate([(own @ vectors) ** 2 for own, (_, vectors) in zip(z.values(), pairs, strict=True)])
         variances = 1 + np.outer(np.geomspace(0.03, 30, 41) * (squares.sum() + 1) / (values.sum() + 1e-300), values)
-        return float(np.max(-np.sum(np.log(variances) + squares / variances, axis=1) / 2)) - constants.FINER * (
-            width_s + width_t
-        )
+        return float(np.max(-np.sum(np.log(variances) + squares / variances, axis=1) / 2)) - FINER * (width_s + width_t)
 
     best, before = (SMOOTH[1], first_t), None
     steps = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]
@@ -139,7 +142,7 @@ def _measure(fit: Fit, j: int, feature: Variable, to_rotated: np.ndarray) -> _Me
     # Per response component: the share of the prior variance that the data remove, along its eigenvectors.
     removed, directions = np.linalg.eigh((vectors * posterior.kept.T[:, None]) @ vectors.T)
     remaining = np.maximum(1 - removed, 1e-14) * gains[:, None]
-    component, which = np.nonzero(removed > constants.FAINTEST)
+    component, which = np.nonzero(removed > FAINTEST)
     picked, variance = directions[component, :, which], remaining[component, which]
     strength = np.sqrt(removed[component, which] / variance)
 
@@ -172,14 +175,14 @@ class _Radial:
 
     def mean(self) -> np.ndarray:
         """The surface. The knots' heights have heavy tails, so that it may bend where the data ask for it."""
-        variances = self._scale * constants.VARIANCE_SHARES / constants.KNOT_SHARES
-        heights, dual = posterior_mean(self._design, self._z, self._fixed, variances, constants.KNOT_SHARES)
+        variances = self._scale * VARIANCE_SHARES / KNOT_SHARES
+        heights, dual = posterior_mean(self._design, self._z, self._fixed, variances, KNOT_SHARES)
         surface = self._s @ heights.reshape(self._s.shape[1], -1) @ self._t.T
         return np.asarray(surface + self._level * self._flat @ dual - self._means @ heights)
 
 
 def _knots(grid: Grid, width: int) -> int:
-    return int(np.ceil(constants.KNOTS_PER_WIDTH / length(width))) + 1 if grid.size > 1 else 1
+    return int(np.ceil(KNOTS_PER_WIDTH / length(width))) + 1 if grid.size > 1 else 1
 
 
 def _knot_functions(grid: Grid, width: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.kernels import smooth_factor
 
-WIDTHS_T = (0, 2, 4, 6, 8, 10, 12, 14, 18)  # The WIDTHS of the kernels in t.
+WIDTHS_T = (0, 2, 4, 6, 8, 10, 12, 14, 18)  # Of the kernels in t.
 
 
 def even_scale(sd: np.ndarray, grid: Grid) -> np.ndarray:
@@ -52,7 +52,7 @@ class Response:
         variances, vectors = eigenpairs(values * root * np.sqrt(shares)[:, None])
         wanted = np.count_nonzero(np.cumsum(variances[::-1]) > constants.UNEXPLAINED_SHARE * variances.sum())
         most = min(constants.MOST_COMPONENTS, len(values) // 3, int(constants.COMPONENTS_PER_ROOT * len(values) ** 0.5))
-        count = max(min(wanted, most), 1)
+        count = max(min(int(wanted), most), 1)
         kernels = [np.ones((1, 1))]
         if count > 1:
             kernels = [np.diag(variances[:count] ** 1.5)]

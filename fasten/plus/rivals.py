@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import expit, softmax
 
-from fasten.plus import constants
 from fasten.plus.effects import Effect
 from fasten.plus.evidence import log_sum
 from fasten.plus.model import Fit, Terms
+from fasten.plus.screen import ALIKE, SCREENED
 
 HOPELESS = np.log(1e3)  # Rivals are tried in order of likeness, until half a batch is this far behind.
 T = TypeVar("T")
@@ -57,7 +57,7 @@ def places(fit: Fit, keep: list[int]) -> list[Place]:
     likeness = fit.data.screen(fit.posterior.noise).likeness(signatures)
     likeness[fit.terms.support] = -np.inf
     chance = np.sqrt(4 * np.log(len(likeness) + 1) * len(fit.data.cosines)) / len(fit.data.T)
-    least = min(constants.ALIKE + chance, 0.5)
+    least = min(ALIKE + chance, 0.5)
     for j, alike in zip(support, likeness.T, strict=True):
         is_alone = alike.max() <= least and j not in fit.terms.slopes
         tried = {j: (fit.terms.surfaces[j].log_factor, fit.terms) if is_alone else _in_place(fit, j, j)}
@@ -77,7 +77,7 @@ def batches(merits: np.ndarray, least: float) -> Iterator[list[int]]:
     """The features with more than the `least` merit, from the best down. Equal ones share a batch."""
     order = np.argsort(-merits, kind="stable")[: np.count_nonzero(merits > least)]
     while len(order):
-        last = merits[order[: constants.SCREENED][-1]]
+        last = merits[order[:SCREENED][-1]]
         count = np.count_nonzero(merits[order] >= last - 1e-5 * abs(last))
         yield order[:count].tolist()
         order = order[count:]

@@ -7,19 +7,23 @@ import numpy as np
 
 from fasten.curves.features import Features
 from fasten.curves.scores import single_precision_scores
-from fasten.plus import constants
-from fasten.plus.evidence import FAINTEST_BAND, gain_profiles, shape_weights
-from fasten.plus.kernels import cosines, knots, waves
+from fasten.plus.evidence import DIRECTIONS, FAINTEST_BAND, gain_profiles, shape_weights
+from fasten.plus.kernels import COSINES, cosines, knots, waves
 from fasten.plus.noise import Noise
 from fasten.plus.posterior import Posterior
 from fasten.runtime.threads import map_threads, slices
 
+COSINE_VALUES = 500_000  # Of all features together, beyond the fewest COSINES.
+SCREENED = 12  # Features that get an exact Bayes factor at a time.
+ALIKE = 0.1  # Features that share more than this of their variance are rivals, and do not move in the same round.
+CLOSE = 0.7  # Features with a higher correlation can hide each other's effect.
 PIECE_ELEMENTS = 2**18
+LEADING, TAKEN = 3, 40  # The cosines on which features are compared, and the directions of G that are allowed for.
 
 
 def cosine_scores(features: Features) -> np.ndarray:
     """(B, p, n) scores of the standardised features on as many cosines as memory and time allow."""
-    affordable = np.clip(constants.COSINE_VALUES // (len(features) * features.n_features), *constants.COSINES)
+    affordable = np.clip(COSINE_VALUES // (len(features) * features.n_features), *COSINES)
     count = min(int(affordable), max(group.grid.size for group in features.groups))
     return single_precision_scores(features, [cosines(g.grid.size, count) / g.grid.size for g in features.groups])
 
@@ -28,7 +32,7 @@ def cosine_scores(features: Features) -> np.ndarray:
 def _shapes(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The (B, shapes) waves on the cosines, and what turns the upper triangle of a Gram matrix into their squares."""
     points = knots(4 * count)
-    shapes = cosines(len(points), count).T @ waves(points, min(count, constants.DIRECTIONS)) if count > 1 else np.eye(1)
+    shapes = cosines(len(points), count).T @ waves(points, min(count, DIRECTIONS)) if count > 1 else np.eye(1)
     shapes = (shapes / np.linalg.norm(shapes, axis=0)).astype(np.float32)
     first, second = np.triu_indices(count)
     return shapes, shapes[first] * shapes[second] * (1 + (first != second))[:, None].astype(np.float32)
@@ -50,6 +54,7 @@ class Screen:
         most = posterior.misfits / len(posterior.T) / (np.sum(posterior.dual**2, axis=0) + 1e-300)
         levels = np.minimum(squares[:, :, 0].mean(axis=0), most).astype(np.float32) + 1e-30
         moments, squares = moments / np.sqrt(levels)[:, None], squares / levels[:, None]
+        squares[:, :, :LEADING] /= self._shares_left(posterior)[:, None, None]
         weights, charges = (part.astype(np.float32) for part in shape_weights(profiles))
         shapes = _shapes(count)[0]
 
@@ -67,6 +72,31 @@ class Screen:
                 shares = (gains / (1 + gains)).astype(np.float32).ravel()
                 found.append((squares.reshape(len(squares), -1) @ shares - np.log1p(gains).sum()) / 2)
         return np.where(self.varies, np.max(found, axis=0), -np.inf)
+
+    def _shares_left(self, posterior: Posterior) -> np.ndarray:
+        """(p,) of the variance of each feature's leading scores, given the terms that are in, over the median."""
+        strongest = np.argsort(-(kept := posterior.kept.max(axis=1)))[:TAKEN]
+        white = self.noise.whiten(
+            posterior.F @ (posterior.vectors[:, strongest] / np.sqrt(posterior.values[strongest]))
+        )
+        rows = self.noise.whiten_transposed(white * np.sqrt(kept[strongest])).astype(np.float32)
+        taken = np.sum((self.values[:LEADING] @ rows) ** 2, axis=(0, 2)) / (
+            self.squares[:, :LEADING].sum(axis=1) + 1e-30
+        )
+        left = np.maximum(1 - taken, 0.01)
+        return np.asarray(np.minimum(left / np.median(left), 1))
+
+    def varied(self, merits: np.ndarray) -> np.ndarray:
+        """`merits`, with those of the leading features lowered if two that are like them have more."""
+        best = np.argsort(-merits, kind="stable")[: min(20 * SCREENED, np.isfinite(merits).sum())]
+        if not len(best):
+            return merits
+        scores = self.values[:LEADING, best].sum(axis=0)
+        scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-30
+        ahead = np.count_nonzero(np.tril(np.abs(scores @ scores.T) > CLOSE, -1), axis=1)
+        lowered = merits.copy()
+        lowered[best] = np.where(ahead < 2, merits[best], merits[best] - np.ptp(merits[best]))
+        return lowered
 
     def moments(self, vectors: np.ndarray) -> np.ndarray:
         """(p, columns, B): the products of the scores with (n, columns) vectors, which are given a length of 1."""

@@ -19,7 +19,10 @@ from fasten.plus.lags import PROMISING, best_slope, slope_merits
 from fasten.plus.model import Fit, Terms
 from fasten.plus.pairs import differences
 from fasten.plus.rivals import Place, batches, places, without
+from fasten.plus.screen import ALIKE, SCREENED
 
+MAX_ROUNDS = 200  # A search that needs more gives a ConvergenceWarning.
+NEARLY = 60.0  # A search without the background tries the slow moves too, once it is at most this far behind.
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
 SEVERAL = 6  # Features that are tried together.
 PATIENCE = 4  # A search without the background ends if it would need more rounds like its last one to catch up.
@@ -60,13 +63,11 @@ class Search:
             self._with_crowd,
         ]
         fit = self._settled(fit.moved(Terms(fit.data.guesses(start, 1.0))) if start else fit)
-        for _ in range(constants.MAX_ROUNDS):
-            self._seen.add(fit.terms.key)
-            found = (one for move in moves if (one := move(fit)) and one.terms.key not in self._seen)
-            if (following := next(found, None)) is None:
+        for _ in range(MAX_ROUNDS):
+            if (following := self._first(moves, fit)) is None:
                 return fit
             fit = following
-        message = f"Feature selection had not settled after {constants.MAX_ROUNDS} rounds."
+        message = f"Feature selection had not settled after {MAX_ROUNDS} rounds."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return fit
 
@@ -77,6 +78,14 @@ class Search:
         terms = replace(fit.terms, background=fit.data.background.start())
         following = Search(fit.terms.support, self.limit)._settled(fit.moved(terms))
         return following if following.objective + constants.BACKGROUND_COST > fit.objective else fit
+
+    def _first(self, moves: Iterable[Callable[[Fit], Fit | None]], fit: Fit) -> Fit | None:
+        self._seen.add(fit.terms.key)
+        return next((one for move in moves if (one := move(fit)) and one.terms.key not in self._seen), None)
+
+    @property
+    def _breadth(self) -> float:
+        return sum(one.breadth for one in self._places)
 
     def _settled(self, fit: Fit) -> Fit:
         steps = 0
@@ -121,13 +130,14 @@ class Search:
         return admitted
 
     def _with_surfaces(self, fit: Fit) -> Fit | None:
-        merits = fit.data.screen(fit.posterior.noise).merits(fit.posterior)
+        screen = fit.data.screen(fit.posterior.noise)
+        merits = screen.merits(fit.posterior)
         merits[list(fit.terms.surfaces)] = -np.inf
         self._screened, self.further, self.is_capped = {}, {}, False
-        for batch in batches(merits, -np.inf):
+        for batch in batches(screen.varied(merits), -np.inf):
             self._screened |= {j: fit.evidence(j) for j in batch}
             self.further |= {j: self._screened[j].log_factor + fit.prior_log_odds(j) for j in batch}
-            if sum(self.further[j] > 0 for j in batch) < len(batch) / 2 or len(self.further) >= 3 * constants.SCREENED:
+            if sum(self.further[j] > 0 for j in batch) < len(batch) / 2 or len(self.further) >= 3 * SCREENED:
                 break
         admitted = self._admitted(fit, self.further)
         options = (fit.terms.plus({j: self._screened[j] for j in these}) for these in (admitted, admitted[:1]))
@@ -217,19 +227,15 @@ class Search:
         if fit.terms.background is None:
             return None
         following = self._settled(fit.moved(replace(fit.terms, background=None)))
-        own, gain = Search(self.keep, self.limit, _seen={following.terms.key}), np.inf
-        goal = fit.objective + sum(one.breadth for one in self._places)
-        while goal > following.objective:
-            more = own._with_surfaces(following) if goal - following.objective < PATIENCE * gain else None
-            more = more or (own._with_rivals(following) if goal - following.objective < constants.NEARLY else None)
-            if more is None:
-                goal -= sum(one.breadth for one in own._places)
+        own, gain = Search(self.keep, self.limit), np.inf
+        while (gap := fit.objective + self._breadth - following.objective) > 0:
+            moves = [own._with_surfaces, own._with_rivals, own._with_crowd]
+            moves = moves if gap < NEARLY else moves[: int(gap < PATIENCE * gain)]
+            if (more := own._first(moves, following)) is None:
+                if gap > own._breadth * (len(moves) > 1):
+                    return None
                 break
-            following, gain = more, max(more.objective - following.objective, gain / 2 if gain < np.inf else 0)
-            own._seen.add(more.terms.key)
-            own._places = []
-        if following.objective < goal:
-            return None
+            following, gain = more, more.objective - following.objective
         self._rejected = max(fit.data.background.statistic(following.posterior), 0)
         return following
 
@@ -240,6 +246,6 @@ def _apart(fit: Fit, gains: dict[int, float]) -> list[int]:
     for j in sorted((j for j in gains if gains[j] > 0), key=lambda j: -round(gains[j], 6)):
         own = fit.data.candidate(j).directions[:, :2]
         shared = (np.sum((own.T @ fit.data.candidate(k).directions[:, :2]) ** 2) / own.size / len(own) for k in taken)
-        if all(share < constants.ALIKE for share in shared):
+        if all(share < ALIKE for share in shared):
             taken.append(j)
     return taken

@@ -16,7 +16,7 @@ class Uncertainty:
     kept : (R, K).
     spread : (K, m_t), λ_k times the square of column k's curve.
     noise : (m_t,), the variance of a new error, and of the estimated mean.
-    diagonals : for each concurrent term, its feature's position, and the (m_s, m_t) variance that it adds to the surface.
+    diagonals : for each concurrent term, its feature's position, and the (m_s, m_t) variance that it adds.
     """
 
     factors: list[np.ndarray]

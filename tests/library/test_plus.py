@@ -2,61 +2,21 @@ import itertools
 
 import numpy as np
 import pytest
-from fasten.plus.cosine_scores import cosine_scores
-from fasten.plus.shapes import cosines
 from scipy.stats import multivariate_normal
 
 from fasten import FAStEN, FAStENPlus, Features
 from fasten.bench import Answer
 from fasten.bench.model.scoring import score
 from fasten.bench.plugins.designs import paper_data
-from fasten.plus import constants, evidence
 from fasten.plus.heavy_tails import posterior_mean
-from fasten.plus.separable import Posterior, Spectrum
-from fasten.solver.design import Design
+from fasten.plus.kernels import cosines
+from fasten.plus.screen import cosine_scores
 
 
 def scored(data, Estimator):
     model = Estimator().fit(data.X, data.Y)
     bands = (model.coef_interval(), model.predict_interval(data.X_test)) if Estimator is FAStENPlus else ()
     return score(data, Answer(model.selected_, model.coef_, model.predict(data.X_test), None, None, *bands))
-
-
-def log_density(Z, Y, prior, noise):
-    covariance = np.kron(Z @ Z.T, prior) + np.kron(np.eye(len(Y)), noise)
-    return multivariate_normal(cov=covariance).logpdf(Y.ravel())
-
-
-@pytest.mark.parametrize("columns", [4, 20])
-def test_closed_form_equals_the_dense_gaussian_model(columns):
-    rng = np.random.default_rng(0)
-    Z, Y, (a, b) = rng.normal(size=(12, columns)), rng.normal(size=(12, 3)), rng.normal(size=(2, 3, 5))
-    prior, noise, spectrum = a @ a.T, b @ b.T, Spectrum.of(Z, Y)
-    posterior, other = Posterior.of(spectrum, prior, noise), Posterior.of(spectrum, 3 * prior, noise)
-    covariance = np.kron(Z @ Z.T, prior) + np.kron(np.eye(12), noise)
-    mean = np.kron(Z.T, prior) @ np.linalg.solve(covariance, Y.ravel())
-    np.testing.assert_allclose((posterior.mean @ posterior.unrotate).ravel(), mean, atol=1e-10)
-    expected = log_density(Z, Y, 3 * prior, noise) - log_density(Z, Y, prior, noise)
-    assert other.log_evidence - posterior.log_evidence == pytest.approx(expected)
-
-
-def test_bayes_factors_equal_ratios_of_dense_densities(monkeypatch):
-    monkeypatch.setattr(constants, "STRENGTHS", np.ones(1))
-    monkeypatch.setattr(constants, "STRENGTH_WEIGHTS", np.ones(1))
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(30, 3, 2))
-    Y = X[:, 0] + X[:, 1] + rng.normal(size=(30, 2))
-    design = Design.of(X.reshape(30, -1), np.arange(6).reshape(3, 2), Y)
-    model = evidence.SelectionModel(evidence.Remainder(design, np.empty((30, 0)), np.empty(0, int)))
-    model.learn(np.array([0, 1]))
-    fit = model._posterior
-    prior = fit.unrotate.T * fit.gains @ fit.unrotate
-
-    def of(*support):
-        return log_density((X[:, support] * np.sqrt(model._rows)).reshape(30, -1), Y, prior, fit.noise)
-
-    found = model.log_bayes_factors(design.gather(np.arange(3)), np.array([True, True, False]))
-    np.testing.assert_allclose(found, [of(0, 1) - of(1), of(0, 1) - of(0), of(0, 1, 2) - of(0, 1)], rtol=1e-8)
 
 
 def test_pure_noise_selects_nothing_and_predicts_the_mean():

@@ -1,0 +1,158 @@
+"""The model of FAStENPlus against dense, brute-force computations on tiny problems."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import null_space
+from scipy.special import softmax
+from scipy.stats import multivariate_normal
+
+from fasten import Features
+from fasten.curves.variable import Variable
+from fasten.plus import crowds
+from fasten.plus.bayes_factors import log_bayes_factors
+from fasten.plus.concurrent import Regression, Slope
+from fasten.plus.evidence import prior_log_odds
+from fasten.plus.model import Data, Fit, Terms
+from fasten.plus.noise import Dependence, Noise
+from fasten.plus.posterior import Block, Posterior
+from fasten.plus.separable import Separable, Spectrum
+
+N, K = 14, 3
+CONTRASTS = null_space(np.ones((1, N))).T  # The likelihood of these is that with the intercept integrated out.
+
+
+def noise_and_its_matrix(rng):
+    """Three series with uneven times and weights, in no order, and a season."""
+    subjects, times, weights = rng.integers(3, size=N), rng.uniform(0, 9, N), rng.uniform(0.3, 2, N)
+    plain = Dependence.of(N, subjects, times)
+    angles = 1.3 * times[plain.order, None]
+    dependence = plain._with(
+        "serial", np.ones((N, 2)) * (np.arange(N) > 0)[:, None], np.c_[np.cos(angles), np.sin(angles)]
+    )
+    ratios = rng.uniform(0.2, 3, len(dependence.names))
+    same, apart = subjects[:, None] == subjects, np.abs(times[:, None] - times)
+    first = 1.5 * np.median(np.concatenate([np.diff(np.sort(times[subjects == g])) for g in range(3)]))
+    serial = [same * np.exp(-apart / (first * 5**r)) for r in range(len(ratios) - 2)]
+    matrix = np.diag(1 / weights) + np.tensordot(ratios, [same, *serial, np.cos(1.3 * apart)], 1)
+    return Noise(dependence, weights, ratios), matrix / np.linalg.det(matrix) ** (1 / N)
+
+
+def problem(rng, n_columns, T=None):
+    """A posterior of two blocks, and the dense covariances of vec(T): its noise, and Λ."""
+    F, T = rng.normal(size=(N, n_columns)), rng.normal(size=(N, K)) if T is None else T
+    directions = rng.normal(size=(T.shape[1],) * 2)
+    blocks, fits, noise, prior = [], [], 0, 0
+    for own in (slice(0, 1), slice(1, None)):
+        (between, matrix), back = noise_and_its_matrix(rng), np.linalg.inv(directions)[own]
+        a, b = rng.normal(size=(2, len(back), 6))
+        blocks.append(Block(directions[:, own], between))
+        fits.append(
+            Separable.of(Spectrum.of(between.whiten(F), between.whiten(T @ directions[:, own])), a @ a.T, b @ b.T)
+        )
+        noise, prior = noise + np.kron(matrix, back.T @ b @ b.T @ back), prior + back.T @ a @ a.T @ back
+    return Posterior(F, T, blocks, fits, np.zeros(1)), noise, prior
+
+
+def contrasted(values, covariance):
+    both = np.kron(CONTRASTS, np.eye(len(covariance) // N))
+    return both @ values.ravel(), both @ covariance @ both.T, both
+
+
+def log_density(values, covariance):
+    y, own, _ = contrasted(values, covariance)
+    return multivariate_normal(cov=own).logpdf(y)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_filter_whitens_as_the_dense_matrix_does(seed):
+    rng = np.random.default_rng(seed)
+    noise, matrix = noise_and_its_matrix(rng)
+    W, inverse = noise.whiten(np.eye(N)), np.linalg.inv(matrix)
+    np.testing.assert_allclose(
+        W.T @ W, CONTRASTS.T @ np.linalg.solve(CONTRASTS @ matrix @ CONTRASTS.T, CONTRASTS), atol=1e-10
+    )
+    np.testing.assert_allclose(noise.whiten_transposed(np.eye(N)), W.T, atol=1e-10)
+    np.testing.assert_allclose(noise.mean(np.eye(N)), inverse.sum(axis=0) / inverse.sum())
+
+
+def test_likelihoods_differ_as_dense_densities_do():
+    rng = np.random.default_rng(0)
+    T, differences = rng.normal(size=(N, K)), []
+    for n_columns in (0, 4, 20):
+        posterior, noise, prior = problem(rng, n_columns, T)
+        differences.append(
+            posterior.log_likelihood - log_density(T, noise + np.kron(posterior.F @ posterior.F.T, prior))
+        )
+    np.testing.assert_allclose(differences, differences[0], atol=1e-7)
+
+
+@pytest.mark.parametrize("n_columns", [4, 20])
+def test_the_posterior_of_the_coefficients(n_columns):
+    posterior, noise, prior = problem(np.random.default_rng(1), n_columns)
+    y, covariance, both = contrasted(posterior.T, noise + np.kron(posterior.F @ posterior.F.T, prior))
+    cross = np.kron(posterior.F.T, prior) @ both.T
+    np.testing.assert_allclose(
+        (posterior.mean @ posterior.unrotate).ravel(), cross @ np.linalg.solve(covariance, y), atol=1e-8
+    )
+    expected = np.kron(np.eye(n_columns), prior) - cross @ np.linalg.solve(covariance, cross.T)
+    found = (1 - posterior.vectors**2 @ posterior.kept) * posterior.gains @ posterior.unrotate**2
+    np.testing.assert_allclose(found.ravel(), expected.diagonal(), atol=1e-8)
+
+
+@pytest.mark.parametrize("without", [None, slice(1, 3)])
+def test_bayes_factors_equal_integrals_over_the_noise(without):
+    rng = np.random.default_rng(2)
+    posterior, noise, prior = problem(rng, 5)
+    Z, roots, gains = rng.normal(size=(N, 4)), rng.normal(size=(2, 4, 4)), rng.uniform(0.1, 3, (K, 2))
+    F = posterior.F if without is None else np.delete(posterior.F, without, axis=1)
+    rotate = np.kron(np.eye(N), posterior.rotation.T)
+    rotated = (rotate @ (noise + np.kron(F @ F.T, prior)) @ rotate.T).reshape(N, K, N, K)
+
+    def evidence(k, added):
+        y, covariance, _ = contrasted(posterior.T @ posterior.rotation[:, k], rotated[:, k, :, k] + added)
+        scales = np.exp(np.arange(-9, 12, 0.1))  # Jeffreys's prior is even in the logarithm.
+        logs = [multivariate_normal(cov=scale * covariance).logpdf(y) for scale in scales]
+        return np.logaddexp.reduce(logs)
+
+    expected = [
+        [sum(evidence(k, g * Z @ root @ root.T @ Z.T) - evidence(k, 0) for k, g in enumerate(own)) for own in gains.T]
+        for root in roots
+    ]
+    np.testing.assert_allclose(
+        log_bayes_factors(posterior.measure(Z, without), roots, gains, N - 1), expected, atol=1e-6
+    )
+
+
+def test_a_concurrent_term_has_the_same_likelihood():
+    rng = np.random.default_rng(3)
+    X, Y = rng.normal(size=(N, 1, 6)), rng.normal(size=(N, 6))
+    data = Data(Features(X), Variable.response(Y, None, N), False, 0)
+    (posterior, noise, prior), term = problem(rng, 3, data.T), replace(data.term(0), lag=1)
+    covariance, design = noise + np.kron(posterior.F @ posterior.F.T, prior), term.design.reshape(len(term.design), -1)
+    variances = rng.uniform(0.5, 2, len(design))
+    regression = Regression([Slope(term, variances, 0)], data.T, posterior)
+    rest = data.T - np.tensordot(regression.coefficients()[0], term.design, 1)
+    expected = log_density(data.T, covariance + design.T * variances @ design)
+    assert log_density(rest, covariance) - regression.complexity() == pytest.approx(expected)
+
+
+def test_the_sampler_agrees_with_a_sum_over_all_models(monkeypatch):
+    monkeypatch.setattr(crowds, "SWEEPS", 1500)
+    rng, n = np.random.default_rng(4), 40
+    X = rng.normal(size=(n, 1)) + 0.4 * rng.normal(size=(n, 4))
+    y = X[:, 0] + X[:, 1] + 0.8 * rng.normal(size=n)
+    data = Data(Features(X), Variable.response(y, None, n), False, 0)
+    crowd = crowds.Crowd(Fit.without_terms(data, None, None).moved(Terms(data.guesses([0], 0.5))), [0], [0, 1, 2, 3])
+    Z, t = (X - X.mean(axis=0)) / X.std(axis=0), y - y.mean()
+    logs, members = [], []
+    for size in range(3):  # The sampler has one slot and a spare one.
+        for these in map(list, itertools.combinations(range(4), size)):
+            for gains in itertools.product(crowd._gains[0], repeat=size):
+                C = np.eye(n) + Z[:, these] * gains @ Z[:, these].T
+                prior = sum(prior_log_odds(4, q) for q in range(size)) - size * np.log(3)
+                logs.append(prior - (np.linalg.slogdet(C)[1] + (n - 1) * np.log(t @ np.linalg.solve(C, t))) / 2)
+                members.append(np.isin(range(4), these))
+    np.testing.assert_allclose(crowd._posteriors(rng).sum(axis=0), softmax(logs) @ members, atol=0.04)

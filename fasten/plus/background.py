@@ -1,7 +1,8 @@
 """The background: a weak effect of every feature, and of the hidden factors that move many features at once.
 
-Its part of G is Σ_c δ_c G_c. The first two G_c are sums of Z_j κ Z_jᵀ over all features, with a smooth and a flat κ.
-The third is the square of the first. That stresses its leading eigenvectors, which is where hidden factors lie.
+Its part of G is Σ_c δ_c G_c. For the weak effects, G_c is the sum of Z_j κ Z_jᵀ over all features, with a smooth or a
+flat κ. For the factors it is the square of such a sum, which stresses its leading eigenvectors. There κ is smooth, or
+gives all cosines the same variance.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from fasten.plus.posterior import Posterior
 
 BACKGROUND_RANK = 700  # Of each G_c.
 SMOOTH_COSINES = 8
+FAINTEST_COSINE = 1e-4  # Whitening does not blow up a cosine with less of the first one's variance any further.
 SHARE_AT_START = 0.1
 
 
@@ -51,8 +53,11 @@ class Background:
 
     @cached_property
     def parts(self) -> list[Part]:
-        flat = [Part(np.ones(len(self._cosines)), *self._eigenpairs(np.ones(len(self._cosines))), 1)]
-        return self._first_parts + flat * (len(self._cosines) > 1)
+        if len(self._cosines) == 1:
+            return self._first_parts
+        flat, variances = np.ones(len(self._cosines)), np.einsum("lji,lji->l", self._cosines, self._cosines)
+        white = 1 / (variances / variances.max() + FAINTEST_COSINE)
+        return [*self._first_parts, Part(flat, *self._eigenpairs(flat), 1), Part(white, *self._eigenpairs(white), 2)]
 
     def statistic(self, posterior: Posterior) -> float:
         """The score statistic for δ > 0, of the smooth part or the hidden factors."""

@@ -16,11 +16,26 @@ from fasten.plus.bayes_factors import log_factors
 from fasten.plus.effects import Effect
 from fasten.plus.evidence import common_choice, prior_log_odds
 from fasten.plus.model import Fit
+from fasten.plus.rivals import Place
 
 CROWD_RANK = 4  # The directions of a feature, and the columns of the response, that the sampler sees.
 SWEEPS = 60  # Each adds whole distributions, not draws, so few are enough.
+LARGEST = 8
 EMPTY = -1
 STRENGTHS = np.array([1 / 3, 1, 3])  # An effect's τ over the typical one.
+
+
+def crowded_effects(fit: Fit, places: list[Place]) -> list[Effect]:
+    """The sampler's time grows as the cube of the slots. So it takes at most LARGEST places at a time, the most alike."""
+    effects: list[Effect] = []
+    while places:
+        near = set(places[0].neighbours)
+        places = sorted(places, key=lambda one: -len(near.intersection(one.neighbours)))
+        these, places = places[:LARGEST], places[LARGEST:]
+        own, taken = [one.features[0] for one in these], [one.features[0] for one in effects]
+        pool = sorted({*own, *(j for one in these for j in one.neighbours if j not in taken)})
+        effects += Crowd(fit, own, pool).effects(fit.data.seed)
+    return effects
 
 
 class Crowd:

@@ -5,7 +5,7 @@ import numpy as np
 from fasten.plus.model import Fit
 from fasten.plus.shares import left_out_r2
 
-CLEAR = 4.0  # Standard errors of a serial correlation.
+CLEAR = 3.0  # Standard errors of a serial correlation.
 ONE_SIDED = 3.0  # Standard errors by which outlying rows must lie on one side.
 MUCH = 0.1  # The share of the error that the background must remove.
 

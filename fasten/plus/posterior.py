@@ -123,8 +123,11 @@ class Posterior:
 
     @cached_property
     def misfits(self) -> np.ndarray:
-        """(K,), the t_kᵀ C_k⁻¹ t_k."""
-        return np.concatenate([fit.misfits for fit in self.fits])
+        """(K,), the t_kᵀ C_k⁻¹ t_k, and at least what Σ expects.
+
+        Where the prior of Σ holds it above the residuals, these columns are not independent, and must say nothing.
+        """
+        return np.maximum(np.concatenate([fit.misfits for fit in self.fits]), len(self.T) - 1)
 
     @cached_property
     def residuals(self) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from fasten.plus import constants
-from fasten.plus.crowds import Crowd
+from fasten.plus.crowds import crowded_effects
 from fasten.plus.effects import Effect
 from fasten.plus.evidence import Evidence, pair_evidence, prior_log_odds
 from fasten.plus.lags import PROMISING, best_slope, slope_merits
@@ -197,10 +197,7 @@ class Search:
         self.effects = [one.effect for one, moves in zip(self._places, is_crowded, strict=True) if not moves]
         if not (crowded := [one for one, moves in zip(self._places, is_crowded, strict=True) if moves]):
             return None
-        own = [one.features[0] for one in crowded]
-        effects = Crowd(fit, own, sorted({*own, *(j for one in crowded for j in one.neighbours)})).effects(
-            fit.data.seed
-        )
+        own, effects = [one.features[0] for one in crowded], crowded_effects(fit, crowded)
         self.effects += effects
         leaders = [int(one.features[0]) for one in effects]
         if set(leaders) == set(own) or len(fit.terms.support) + len(leaders) - len(own) > self.limit:

@@ -263,9 +263,7 @@ class FAStENPlus(FunctionalRegressor):
         doubts = [
             self._cap_doubt() if search.is_capped else None,
             skewness_doubt(residuals, found.weights),
-            serial_doubt(residuals, subjects, found.weights)
-            if row_time is None and len(fit.data.T) == len(features)
-            else None,
+            serial_doubt(fit, subjects) if row_time is None and len(fit.data.T) == len(features) else None,
             None if predicts else background_doubt(fit),
         ]
         return [doubt for doubt in doubts if doubt]

@@ -11,8 +11,10 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from fasten.curves.components import eigenpairs
 from fasten.curves.grid import Grid
 from fasten.curves.variable import Variable
+from fasten.plus import constants
 from fasten.plus.evidence import log_sum
 from fasten.plus.posterior import Posterior
 from fasten.plus.response import Response
@@ -68,15 +70,18 @@ class Term:
         return polynomials_on(self.response.grid, DEGREES)
 
     @cached_property
+    def values(self) -> np.ndarray:
+        """(n, m_t), the curves that β multiplies."""
+        return np.asarray(self.curves.centred @ self.placement)
+
+    @cached_property
     def design(self) -> np.ndarray:
         """(degrees, n, K), what each coefficient of β adds to T."""
-        return np.asarray(
-            self.curves.centred @ self.placement @ (self.polynomials.T[:, :, None] * self.response.projector)
-        )
+        return np.asarray(self.values @ (self.polynomials.T[:, :, None] * self.response.projector))
 
     def log_prior(self) -> float:
-        """Half the prior is on no lag, and half on no blur."""
-        return float(np.log(0.25 / (self.curves.grid.size if self.lag else 1) / (len(BLURS) - 1 if self.blur else 1)))
+        """Half the prior is on no lag. All blurs are equally likely."""
+        return float(-np.log(2 * (self.curves.grid.size if self.lag else 1) * len(BLURS)))
 
 
 @dataclass(frozen=True)
@@ -88,48 +93,96 @@ class Slope:
     charge: float
 
 
-class Regression:
-    """Of the whole of T on the `slopes`, under the covariance of a `posterior`."""
+@dataclass(frozen=True)
+class _Columns:
+    """Some columns of the regression, in the forms that their inner products need.
 
-    def __init__(self, slopes: list[Slope], T: np.ndarray, posterior: Posterior) -> None:
-        self._posterior, self._y = posterior, posterior.whitened(T[None])[0]
-        columns = [posterior.whitened(one.term.design) * np.sqrt(one.variances)[:, None] for one in slopes]
-        self._slopes, self._X = slopes, np.vstack([np.empty((0, len(self._y))), *columns])
-        self._owners = np.repeat([one.term.feature for one in slopes], [len(own) for own in columns])
-        self._precision = np.eye(len(self._X)) + self._X @ self._X.T
+    Attributes
+    ----------
+    white : (count, n · K), their part within the response's components, whitened by the whole covariance.
+    inside : the same part, whitened by N alone.
+    curves, factors : (n, m_t) whitened by N, and (m_t, count). Column a is the curves times factors[:, a].
+    """
+
+    white: np.ndarray
+    inside: np.ndarray
+    curves: np.ndarray
+    factors: np.ndarray
+
+    def outside(self, other: "_Columns") -> np.ndarray:
+        """The inner products of the parts that lie outside the response's components."""
+        whole = self.factors.T * np.einsum("it,it->t", self.curves, other.curves) @ other.factors
+        return np.asarray(whole - self.inside @ other.inside.T)
+
+
+class Regression:
+    """Of the response on the `slopes`, under the covariance of a `posterior`.
+
+    A concurrent term also reaches outside the response's components, and would be free to do any harm there. So that
+    part counts too, with noise in every direction as large as the response is in the largest of them.
+    """
+
+    def __init__(self, slopes: list[Slope], response: Response, posterior: Posterior) -> None:
+        self._slopes, self._response, self._posterior = slopes, response, posterior
+        T = response.values @ response.projector
+        self._y = self._columns(T[None], response.values, np.ones((response.grid.size, 1)))
+        rest = self._y.curves - posterior.noise.whiten(T) @ response.basis.T * np.sqrt(response.grid.weights)
+        self._outside_variance = eigenpairs(rest, 1)[0][0] / len(rest) + constants.NOISE_FLOOR
+        self._terms = [self._of_term(one.term) for one in slopes]
+        self._owners = np.repeat([one.term.feature for one in slopes], [len(one.variances) for one in slopes])
+        self._sd = np.sqrt(np.concatenate([np.empty(0), *(one.variances for one in slopes)]))
+        gram = np.hstack([np.empty((len(self._sd), 0)), *map(self._with_terms, self._terms)])
+        self._precision, self._moment = np.eye(len(gram)) + gram * self._sd, self._with_terms(self._y)[:, 0]
 
     def coefficients(self) -> list[np.ndarray]:
-        mean = np.linalg.solve(self._precision, self._X @ self._y)
-        return [mean[self._owners == one.term.feature] * np.sqrt(one.variances) for one in self._slopes]
+        mean = np.linalg.solve(self._precision, self._moment) * self._sd
+        return [mean[self._owners == one.term.feature] for one in self._slopes]
 
     def covariances(self) -> list[np.ndarray]:
-        covariance, found = np.linalg.inv(self._precision), []
-        for one in self._slopes:
-            own, sd = self._owners == one.term.feature, np.sqrt(one.variances)
-            found.append(covariance[np.ix_(own, own)] * np.outer(sd, sd))
-        return found
+        covariance = np.linalg.inv(self._precision) * np.outer(self._sd, self._sd)
+        return [covariance[np.ix_(own := self._owners == one.term.feature, own)] for one in self._slopes]
 
     def complexity(self) -> float:
-        """The log likelihood with the coefficients at their mean, less that with them integrated out."""
-        moment = self._X @ self._y
-        return float(np.linalg.slogdet(self._precision)[1] + np.sum(np.linalg.solve(self._precision, moment) ** 2)) / 2
+        """The log likelihood of T with the coefficients at their mean, less that of all with them integrated out."""
+        mean = np.linalg.solve(self._precision, self._moment)
+        fitted = sum(b @ own.white for b, own in zip(self.coefficients(), self._terms, strict=True))
+        within = np.sum(fitted * (2 * self._y.white[0] - fitted))
+        return float(within - mean @ self._moment + np.linalg.slogdet(self._precision)[1]) / 2
 
     def evidence(self, term: Term, without: int) -> tuple[float, Slope]:
         """The log Bayes factor of a term, times the prior of its lag and blur, in place of any of feature `without`."""
-        others, own = self._owners != without, self._posterior.whitened(term.design)
-        both = np.vstack([own, self._y])
-        overlap = (self._X @ both.T)[others]
-        gram = both @ both.T - overlap.T @ np.linalg.solve(self._precision[np.ix_(others, others)], overlap)
-        spectra = (1.0 + np.arange(len(own))) ** -np.array(DECAYS)[:, None]
-        spectra /= (spectra @ np.sum(own**2, axis=1))[:, None] + 1e-300
-        roots = np.sqrt(spectra)
-        values, vectors = np.linalg.eigh(gram[:-1, :-1] * roots[:, None] * roots[:, :, None])
-        squares = ((roots * gram[-1, :-1])[:, None] @ vectors) ** 2
+        known = (own for own, one in zip(self._terms, self._slopes, strict=True) if one.term is term)
+        others, own = self._owners != without, next(known, None) or self._of_term(term)
+        overlap = self._with_terms(own)[others]
+        solved = np.linalg.solve(self._precision[np.ix_(others, others)], overlap)
+        gram = self._products(own, own)
+        spectra = (1.0 + np.arange(len(gram))) ** -np.array(DECAYS)[:, None]
+        spectra /= (spectra @ gram.diagonal())[:, None] + 1e-300
+        roots, moment = np.sqrt(np.abs(spectra)), self._products(own, self._y)[:, 0] - self._moment[others] @ solved
+        values, vectors = np.linalg.eigh((gram - overlap.T @ solved) * roots[:, None] * roots[:, :, None])
+        squares = ((roots * moment)[:, None] @ vectors) ** 2
         ratios = SIGNALS[:, None] * np.maximum(values, 0)[:, None]
         factors = np.sum(SIGNALS[:, None] * squares / (1 + ratios) - np.log1p(ratios), axis=2) / 2
         total = log_sum(factors) - np.log(factors.size) + term.log_prior()
         decay, signal = np.unravel_index(factors.argmax(), factors.shape)
-        return total, Slope(term, spectra[decay] * SIGNALS[signal], total - factors.max())
+        return total, Slope(term, roots[decay] ** 2 * SIGNALS[signal], total - factors.max())
+
+    def _of_term(self, term: Term) -> _Columns:
+        return self._columns(term.design, term.values, term.polynomials)
+
+    def _columns(self, design: np.ndarray, curves: np.ndarray, factors: np.ndarray) -> _Columns:
+        noise, (count, n_rows, _) = self._posterior.noise, design.shape
+        inside = noise.whiten(design.swapaxes(0, 1).reshape(n_rows, -1)).reshape(n_rows, count, -1).swapaxes(0, 1)
+        white = noise.whiten(curves) * np.sqrt(self._response.grid.weights)
+        return _Columns(self._posterior.whitened(design), inside.reshape(count, -1), white, factors)
+
+    def _products(self, one: _Columns, other: _Columns) -> np.ndarray:
+        return np.asarray(one.white @ other.white.T + one.outside(other) / self._outside_variance)
+
+    def _with_terms(self, other: _Columns) -> np.ndarray:
+        """The products of the slopes' columns, each times its prior sd, with others."""
+        products = [np.empty((0, len(other.white))), *(self._products(own, other) for own in self._terms)]
+        return np.asarray(np.vstack(products) * self._sd[:, None])
 
 
 def polynomials_on(grid: Grid, count: int) -> np.ndarray:

@@ -26,7 +26,7 @@ STRENGTHS = np.array([1 / 3, 1, 3])  # An effect's τ over the typical one.
 
 
 def crowded_effects(fit: Fit, places: list[Place]) -> list[Effect]:
-    """The sampler's time grows as the cube of the slots. So it takes at most LARGEST places at a time, the most alike."""
+    """The sampler's time grows as the cube of the slots. So it takes the LARGEST most alike places at a time."""
     effects: list[Effect] = []
     while places:
         near = set(places[0].neighbours)

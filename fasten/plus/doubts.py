@@ -7,7 +7,7 @@ from fasten.plus.shares import left_out_r2
 
 CLEAR = 3.0  # Standard errors of a serial correlation.
 ONE_SIDED = 3.0  # Standard errors by which outlying rows must lie on one side.
-MUCH = 0.1  # The share of the error that the background must remove.
+MUCH = 0.1  # The serial correlation that matters, and the share of the error that the background must remove.
 
 
 def skewness_doubt(residuals: np.ndarray, weights: np.ndarray) -> str | None:
@@ -22,21 +22,21 @@ def skewness_doubt(residuals: np.ndarray, weights: np.ndarray) -> str | None:
     )
 
 
-def serial_doubt(residuals: np.ndarray, subjects: np.ndarray | None, weights: np.ndarray) -> str | None:
-    """Are neighbouring rows more alike than rows that lie anywhere in the same series?"""
-    series = np.zeros(len(residuals), np.intp) if subjects is None else subjects
-    order = np.argsort(series, kind="stable")
-    series, values = series[order], (residuals * np.sqrt(weights)[:, None])[order]
-    sizes, starts = np.bincount(series), np.flatnonzero(np.diff(series, prepend=-1))
-    values -= (np.add.reduceat(values, starts) / sizes[:, None])[series]
-    squares = np.bincount(series, np.sum(values**2, axis=1))
-    # Centring alone gives the rows of a series this negative product.
-    expected = (-squares / sizes / np.maximum(sizes - 1, 1))[series[1:]]
-    products = (np.sum(values[1:] * values[:-1], axis=1) - expected)[(np.diff(series) == 0) & (sizes[series[1:]] > 2)]
-    if products.sum() <= CLEAR * np.linalg.norm(products):
+def serial_doubt(fit: Fit, subjects: np.ndarray | None) -> str | None:
+    """A score test. Features that drift take up serial noise, so the fit itself leaves a negative correlation."""
+    order = slice(None) if subjects is None else np.argsort(subjects, kind="stable")
+    parts, expected = [], 0.0
+    for block in (fit.posterior.without(fit.background_columns) if fit.background_columns else fit.posterior).fits:
+        rows = block.spectrum.rows[order]
+        parts.append((block.spectrum.Y @ block.rotation)[order] - rows @ (block.kept * block.rotated))
+        expected -= np.sum(rows[1:] * rows[:-1], axis=0) @ block.kept.sum(axis=1) + len(block.gains)
+    residuals = np.hstack(parts)
+    products = np.sum(residuals[1:] * residuals[:-1], axis=1)
+    excess, total = products.sum() - expected, np.sum(residuals**2)
+    if total < len(residuals) / 10 or excess <= max(CLEAR * np.linalg.norm(products), MUCH * total):
         return None
     return (
-        f"The residuals of successive rows have a serial correlation of {products.sum() / squares.sum():.2f}. The fit "
+        f"The residuals of successive rows have a serial correlation of about {min(excess / total, 1):.1f}. The fit "
         "takes rows as independent, so it can select false features. If the rows follow each other in time, pass "
         "row_time (--row-time). If they are visits of one subject, pass groups (--groups)."
     )

@@ -46,7 +46,7 @@ def best_slope(fit: Fit, plain: Term, prior: float, merit: float) -> tuple[float
     while best != before and at(*best) + prior > 0:
         before = lag, blur = best
         around = [(lag + step, blur) for step in (0, -1, 1, -4, 4)]
-        around += [(k, b) for k in (lag, 0) for b in (blur - 1, blur + 1, sharp - 2) if 0 <= b < len(BLURS)]
+        around += [(k, b) for k in (lag, 0) for b in (blur - 1, blur + 1, sharp - 2, sharp + 2) if 0 <= b < len(BLURS)]
         best = max(around, key=lambda place: at(*place))
     return tried[best]
 

@@ -146,7 +146,7 @@ class Fit:
         """The fit of other terms. Unless `blocks` are given, the noise between rows stays as it is."""
         data, blocks, T, coefficients = self.data, blocks or self.posterior.blocks, self.data.T, []
         if terms.slopes:
-            coefficients = Regression(list(terms.slopes.values()), T, self.posterior).coefficients()
+            coefficients = Regression(list(terms.slopes.values()), data.response, self.posterior).coefficients()
             T = T - sum(
                 np.tensordot(b, one.term.design, 1) for b, one in zip(coefficients, terms.slopes.values(), strict=True)
             )
@@ -200,7 +200,7 @@ class Fit:
         posterior, response = self.posterior, self.data.response
         curves = response.values - (posterior.T - posterior.residuals) @ response.basis.T
         for b, one in zip(self.coefficients, self.terms.slopes.values(), strict=True):
-            curves -= one.term.curves.centred @ one.term.placement * (one.term.polynomials @ b)
+            curves -= one.term.values * (one.term.polynomials @ b)
         return curves
 
     def evidence(self, j: int, in_place_of: int | None = None) -> Evidence:
@@ -219,7 +219,7 @@ class Fit:
 
     @cached_property
     def regression(self) -> Regression:
-        return Regression(list(self.terms.slopes.values()), self.data.T, self.posterior)
+        return Regression(list(self.terms.slopes.values()), self.data.response, self.posterior)
 
     @cached_property
     def objective(self) -> float:

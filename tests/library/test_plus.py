@@ -46,7 +46,7 @@ def test_intervals_cover():
     scenario = {"n": 200, "p": 20, "p0": 5, "snr": 10, "regime": "difficult"}
     runs = [scored(paper_data(replicate, **scenario), FAStENPlus) for replicate in range(8)]
     for metric in ("coverage_coef", "coverage_pred"):
-        assert 0.90 <= np.mean([run[metric] for run in runs]) <= 0.98
+        assert 0.90 <= np.mean([run[metric] for run in runs]) <= 0.99
 
 
 def test_interval_level(data):

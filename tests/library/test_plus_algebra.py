@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.linalg import null_space
+from scipy.linalg import block_diag, null_space
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
@@ -105,7 +105,7 @@ def test_the_posterior_of_the_coefficients(n_columns):
 @pytest.mark.parametrize("without", [None, slice(1, 3)])
 def test_bayes_factors_equal_integrals_over_the_noise(without):
     rng = np.random.default_rng(2)
-    posterior, noise, prior = problem(rng, 5)
+    posterior, noise, prior = problem(rng, 5, 20 * rng.normal(size=(N, K)))
     Z, roots, gains = rng.normal(size=(N, 4)), rng.normal(size=(2, 4, 4)), rng.uniform(0.1, 3, (K, 2))
     F = posterior.F if without is None else np.delete(posterior.F, without, axis=1)
     rotate = np.kron(np.eye(N), posterior.rotation.T)
@@ -113,7 +113,7 @@ def test_bayes_factors_equal_integrals_over_the_noise(without):
 
     def evidence(k, added):
         y, covariance, _ = contrasted(posterior.T @ posterior.rotation[:, k], rotated[:, k, :, k] + added)
-        scales = np.exp(np.arange(-9, 12, 0.1))  # Jeffreys's prior is even in the logarithm.
+        scales = np.exp(np.arange(-9, 18, 0.1))  # Jeffreys's prior is even in the logarithm.
         logs = [multivariate_normal(cov=scale * covariance).logpdf(y) for scale in scales]
         return np.logaddexp.reduce(logs)
 
@@ -131,12 +131,26 @@ def test_a_concurrent_term_has_the_same_likelihood():
     X, Y = rng.normal(size=(N, 1, 6)), rng.normal(size=(N, 6))
     data = Data(Features(X), Variable.response(Y, None, N), False, 0)
     (posterior, noise, prior), term = problem(rng, 3, data.T), replace(data.term(0), lag=1)
-    covariance, design = noise + np.kron(posterior.F @ posterior.F.T, prior), term.design.reshape(len(term.design), -1)
-    variances = rng.uniform(0.5, 2, len(design))
-    regression = Regression([Slope(term, variances, 0)], data.T, posterior)
+    response, variances = data.response, rng.uniform(0.5, 2, len(term.design))
+    regression = Regression([Slope(term, variances, 0)], response, posterior)
+    root = np.sqrt(response.grid.weights)
+    outside = root[:, None] * null_space(response.basis.T * root)
+    covariance, white = noise + np.kron(posterior.F @ posterior.F.T, prior), posterior.noise.whiten(np.eye(N))
+    y, within, both = contrasted(data.T, covariance)
+    y_outside = white @ response.values @ outside
+    variance = np.linalg.norm(y_outside, 2) ** 2 / N
+    columns = [
+        np.r_[both @ d.ravel(), (white @ (term.values * p) @ outside).ravel()]
+        for d, p in zip(term.design, term.polynomials.T, strict=True)
+    ]
+    y, C = np.r_[y, y_outside.ravel()], block_diag(within, variance * np.eye(y_outside.size))
+    factor = multivariate_normal(cov=C + np.transpose(columns) * variances @ columns).logpdf(y) - multivariate_normal(
+        cov=C
+    ).logpdf(y)
     rest = data.T - np.tensordot(regression.coefficients()[0], term.design, 1)
-    expected = log_density(data.T, covariance + design.T * variances @ design)
-    assert log_density(rest, covariance) - regression.complexity() == pytest.approx(expected)
+    assert log_density(rest, covariance) - log_density(data.T, covariance) - regression.complexity() == pytest.approx(
+        factor, abs=1e-4
+    )
 
 
 def test_the_sampler_agrees_with_a_sum_over_all_models(monkeypatch):

@@ -68,14 +68,14 @@ def test_untidy_noise_selects_next_to_nothing(change):
     assert sum(found) <= 1
 
 
-def test_unequal_visits_need_groups():
+def test_unequal_visits_ask_for_groups():
     rng = np.random.default_rng(0)
     groups = np.repeat(np.arange(40), rng.integers(1, 9, 40))
     X, Y = ((rng.normal(size=(len(groups), *s)) + 2 * rng.normal(size=(40, *s))[groups]) for s in [(60, 20), (20,)])
     assert not len(FAStENPlus().fit(X.cumsum(axis=2), Y.cumsum(axis=1), groups=groups).selected_)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
-        assert len(FAStENPlus().fit(X.cumsum(axis=2), Y.cumsum(axis=1)).selected_) > 3
+    with pytest.warns(FitWarning) as caught:
+        FAStENPlus().fit(X.cumsum(axis=2), Y.cumsum(axis=1))
+    assert any("pass groups" in str(one.message) for one in caught)
 
 
 def test_a_response_that_hardly_changes_between_visits_selects_nothing_in_noise():

@@ -11,6 +11,7 @@ from fasten.curves.features import Features
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
 from fasten.estimators.inference import Inference
+from fasten.estimators.safeguard import safeguarded
 from fasten.paths.criteria import PathSearch
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
@@ -34,7 +35,7 @@ class FAStENPlus(FunctionalRegressor):
         that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
     goal : {"select", "predict"}, default "select"
         "select" gives the effects of the selected features. "predict" adds the background, in which every feature has
-        a weak effect.
+        a weak effect, and leans on ridge regression if that clearly helps on held-out rows.
     keep : str, int or a sequence of them, optional
         Names or indices of features that stay in the model whatever their evidence, such as age and sex. The name of
         a categorical stands for all its indicators.
@@ -50,8 +51,8 @@ class FAStENPlus(FunctionalRegressor):
     tol : float, default 1e-6
         A bound on every block's KKT violation, in units of ω_j λ₁.
     random_state : int, RandomState or Generator, optional
-        Seeds the sampler that places effects among alike features, and the shortcuts for very many rows or features.
-        None acts as 0.
+        Seeds the sampler that places effects among alike features, the shortcuts for very many rows or features, and
+        the folds of `goal="predict"`. None acts as 0.
     gaps : {"refuse", "smooth"}, default "refuse"
         Whether to refuse NaN in curves, or to fill them. "smooth" also takes irregular times.
     max_iter : int, default 500
@@ -71,7 +72,7 @@ class FAStENPlus(FunctionalRegressor):
         For each feature with a term β(t) X_j(t − lag), its lag in grid points. Its surface has that term on a diagonal.
     stack_weights_ : dict of str to float
         The shares of the fitted values that come from the selected features ("sparse") and, with `goal="predict"`, from
-        the background's flat part ("ridge") and its smooth parts ("smooth ridge"). "concurrent ridge" is always 0.
+        the background's smooth parts ("smooth ridge"), and its flat part or ridge regression ("ridge").
     variance_shares_ : dict of str to float
         The shares of the response's variance that go to the "selected" features, the "background", the "subjects",
         "serial" noise and the "rest". They add up to 1.
@@ -209,7 +210,7 @@ class FAStENPlus(FunctionalRegressor):
         """Pointwise bounds for a new subject's response, noise included.
 
         They are conditional on the selected features, and take all subjects as equally noisy. With `goal="predict"`
-        they come from leave-one-out errors.
+        they come from the errors of rows that were left out.
 
         Parameters
         ----------
@@ -249,7 +250,9 @@ class FAStENPlus(FunctionalRegressor):
         keep, subjects = kept_indices(self.keep, features, self.max_selected).tolist(), number_subjects(groups)
         solver, predicts = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected), self.goal == "predict"
         options = self.weigh_rows, self.basis, self.n_components, solver, _seed(self.random_state)
-        found = Inference(keep, predicts, *options).run(features, response, subjects, row_time)
+        inference, data = Inference(keep, predicts, *options), (features, response, subjects, row_time)
+        found = inference.run(*data)
+        found, ridge = safeguarded(found, inference, *data) if predicts else (found, 0.0)
         start, search, fit, residuals = found.start, found.search, found.fit, found.estimates.residuals
 
         self._store(features, response, found.estimates.surfaces, found.mean)
@@ -258,7 +261,7 @@ class FAStENPlus(FunctionalRegressor):
         self.inclusion_ = inclusion(features.n_features, search.effects, search.further, keep)
         self.concurrent_ = {j: slope.term.lag for j, slope in sorted(fit.terms.slopes.items()) if not slope.term.blur}
         self.row_weights_, self.variance_shares_ = found.weights, found.variance_shares
-        self.stack_weights_ = part_weights(fit) if predicts else {"sparse": 1.0}
+        self.stack_weights_ = part_weights(fit, ridge) if predicts else {"sparse": 1.0}
         self._effects, self._uncertainty = search.effects, found.estimates.uncertainty
         doubts = [
             self._cap_doubt() if search.is_capped else None,

@@ -55,9 +55,14 @@ class Background:
     def parts(self) -> list[Part]:
         if len(self._cosines) == 1:
             return self._first_parts
-        flat, variances = np.ones(len(self._cosines)), np.einsum("lji,lji->l", self._cosines, self._cosines)
+        variances = np.einsum("lji,lji->l", self._cosines, self._cosines)
         white = 1 / (variances / variances.max() + FAINTEST_COSINE)
-        return [*self._first_parts, Part(flat, *self._eigenpairs(flat), 1), Part(white, *self._eigenpairs(white), 2)]
+        return [*self._first_parts, self.flat, Part(white, *self._eigenpairs(white), 2)]
+
+    @cached_property
+    def flat(self) -> Part:
+        spectrum = np.ones(len(self._cosines))
+        return Part(spectrum, *self._eigenpairs(spectrum), 1)
 
     def statistic(self, posterior: Posterior) -> float:
         """The score statistic for δ > 0, of the smooth part or the hidden factors."""

@@ -4,7 +4,7 @@ Holding the other features fixed is too sure of itself when features are nearly 
 together look like one between them, and where one effect is put moves the best place for the next.
 
 So each effect is a slot, which is empty or holds a feature, and spare slots start empty. One slot at a time is drawn
-anew given the others. The posterior of an effect is the mean of the distributions that its slot was drawn from. Slots
+anew given the others. The posterior of an effect is the mean of the distributions that its slot was filled from. Slots
 can trade places, so after each sweep they are matched to the means so far (Stephens, 2000).
 """
 
@@ -84,13 +84,13 @@ class Crowd:
         places = np.append(self._start, np.full(1 + len(self._start) // 3, EMPTY))
         strengths, total = np.ones(len(places), np.intp), np.zeros((len(places), len(self._pool)))
         for sweep in range(-SWEEPS // 5, SWEEPS):
-            shares = np.empty_like(total)
+            shares = np.zeros_like(total)
             for slot in range(len(places)):
                 places[slot] = EMPTY
                 chances = self._chances(places, strengths)
-                shares[slot] = chances[:-1].reshape(len(self._pool), -1).sum(axis=1)
                 if (drawn := np.searchsorted(np.cumsum(chances), rng.uniform())) < len(chances) - 1:
                     places[slot], strengths[slot] = divmod(drawn, len(STRENGTHS))
+                    shares[slot] = chances[:-1].reshape(len(self._pool), -1).sum(axis=1) / chances[:-1].sum()
             if sweep >= 0:
                 total += shares[linear_sum_assignment(np.sqrt(total) @ np.sqrt(shares).T, maximize=True)[1]]
         return total / SWEEPS

@@ -40,7 +40,7 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
         feature = Variable.feature(data.features, j)
         surfaces[j] = own.get(j, np.zeros((feature.grid.size, response.grid.size)))
         if weak is not None:
-            surfaces[j] = surfaces[j] + _from_cosines(feature, len(weak)) @ weak[:, j] @ to_curves
+            surfaces[j] = surfaces[j] + from_cosines(feature, len(weak)) @ weak[:, j] @ to_curves
     residuals = residuals_of(data.features, response.values * response.scale, surfaces)
     residuals -= posterior.noise.mean(residuals)
 
@@ -51,11 +51,7 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
         noise = weights @ (residuals + left_out_changes(fit)) ** 2 / len(weights)
     else:
         noise = weights @ (residuals**2 + posterior.fit_variances @ squares) / len(weights)
-    noise = (
-        noise
-        + np.concatenate([np.full(b.directions.shape[1], 2 * b.noise.mean_variance) for b in posterior.blocks])
-        @ squares
-    )
+    noise += 2 * np.array([one.mean_variance for one in posterior.column_noises]) @ squares
     if is_dense:
         uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
     else:
@@ -92,7 +88,7 @@ def _own_surfaces(fit: Fit) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray
     return surfaces, variances
 
 
-def _from_cosines(feature: Variable, count: int) -> np.ndarray:
+def from_cosines(feature: Variable, count: int) -> np.ndarray:
     """(m_s, B): the functions whose integrals against the feature's own values are its cosine scores."""
     grid = feature.grid
     return np.asarray(cosines(grid.size, count) * (feature.inverse_sd / grid.size / grid.weights)[:, None])
@@ -108,7 +104,7 @@ def _spread(fit: Fit, j: int) -> tuple[np.ndarray, np.ndarray]:
         factor = candidate.dictionary.basis @ fit.factors[j] * reciprocal(candidate.scale)[:, None]
     if fit.terms.background is not None:
         root = np.sqrt(data.background.spectrum(fit.terms.background))
-        factor = np.hstack([_from_cosines(feature, len(root)) * root, factor])
+        factor = np.hstack([from_cosines(feature, len(root)) * root, factor])
         vectors = np.vstack([posterior.along(data.cosines[:, j].T * root).T / np.sqrt(posterior.values), vectors])
     return factor * np.sqrt(_excess(fit, vectors)), vectors
 

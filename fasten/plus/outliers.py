@@ -32,7 +32,7 @@ def row_weights(residuals: np.ndarray, sizes: np.ndarray | None = None) -> np.nd
         return even
     expected = even if sizes is None else _expected_precisions(np.maximum(squares, typical / 100), sizes)
     # A gross outlier would get a component to itself, and hide in it.
-    start = np.minimum(1, GROSS * typical / np.maximum(squares * expected, 1e-300))
+    start = np.minimum(1, GROSS * typical / np.maximum(squares * expected, typical + 1e-300))
     count = max(min(16, len(residuals) // ROWS_PER_DISTANCE), 1)
     variances, basis = eigenpairs(centred * np.sqrt(start * expected)[:, None], count)
     scores = centred @ basis[:, variances > constants.NOISE_FLOOR * variances[0]]

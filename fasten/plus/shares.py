@@ -26,8 +26,11 @@ def variance_shares(fit: Fit) -> dict[str, float]:
     return {name: float(size / sum(shares.values())) for name, size in shares.items()}
 
 
-def part_weights(fit: Fit) -> dict[str, float]:
-    """The shares of the selected features, and of the background's flat and smooth parts, in the fitted values."""
+def part_weights(fit: Fit, ridge: float) -> dict[str, float]:
+    """The shares of the selected features, and of the background's flat and smooth parts, in the fitted values.
+
+    `ridge` is the weight of any ridge regression beside them, which counts as flat.
+    """
     response, sizes = fit.data.response, fit.terms.background
     columns = dict(zip(() if sizes is None else np.flatnonzero(sizes), fit.background_columns, strict=True))
     flat = _background_curves(fit, [own for c, own in columns.items() if fit.data.background.parts[c].is_flat])
@@ -35,7 +38,8 @@ def part_weights(fit: Fit) -> dict[str, float]:
     sparse = (response.values - fit.residual_curves()) * response.scale - flat - smooth
     parts = {"sparse": sparse, "ridge": flat, "smooth ridge": smooth, "concurrent ridge": 0 * flat}
     variances = {name: _variance(fit, curves) for name, curves in parts.items()}
-    return {name: variance / (sum(variances.values()) or 1) for name, variance in variances.items()}
+    total = sum(variances.values()) or 1
+    return {name: (1 - ridge) * variance / total + ridge * (name == "ridge") for name, variance in variances.items()}
 
 
 def left_out_r2(fit: Fit) -> tuple[float, float]:

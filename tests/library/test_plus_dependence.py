@@ -65,7 +65,7 @@ def test_only_the_times_of_rows_count():
 
 @pytest.mark.parametrize("kind", ["batch", "weak"])
 def test_the_background_takes_what_no_feature_should(kind, tmp_path):
-    data = draw(kind, n=300, p=60)
+    data = draw(kind, n=250, p=50)
     with pytest.warns(FitWarning, match="common factor.*goal='predict'"):
         sparse = FAStENPlus().fit(data.X, data.Y)
     assert set(sparse.selected_) <= set(data.support)

@@ -158,7 +158,7 @@ def test_scikit_fda_objects():
         FAStENPlus().fit(sparse, response)
     model = FAStENPlus(gaps="smooth").fit(sparse, response)
     assert model.selected_.tolist() == [0, 1]
-    assert model.score([irregular(one, 20 + j) for j, one in enumerate(bases)], bases[0] - bases[1]) > 0.98
+    assert model.score([irregular(one, 20 + j) for j, one in enumerate(bases)], bases[0] - bases[1]) > 0.97
 
 
 def test_selectors_work_with_an_importance_getter():

@@ -37,7 +37,7 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
     to_curves = response.basis.T * response.scale
     surfaces = {}
     for j in range(data.features.n_features) if with_background and weak is not None else selected:
-        feature = Variable.feature(data.features, j)
+        feature = data.feature(j)
         surfaces[j] = own.get(j, np.zeros((feature.grid.size, response.grid.size)))
         if weak is not None:
             surfaces[j] = surfaces[j] + from_cosines(feature, len(weak)) @ weak[:, j] @ to_curves
@@ -97,7 +97,7 @@ def from_cosines(feature: Variable, count: int) -> np.ndarray:
 def _spread(fit: Fit, j: int) -> tuple[np.ndarray, np.ndarray]:
     """A root of the prior of feature j's whole surface, and its rows of V."""
     data, posterior = fit.data, fit.posterior
-    feature, factor, vectors = Variable.feature(data.features, j), None, posterior.vectors[:0]
+    feature, factor, vectors = data.feature(j), None, posterior.vectors[:0]
     factor = np.zeros((feature.grid.size, 0))
     if j in fit.columns:
         candidate, vectors = data.candidate(j), posterior.vectors[fit.columns[j]]

@@ -1,7 +1,7 @@
 """The data of a fit, a choice of terms, and the posterior that belongs to that choice."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -36,13 +36,14 @@ class Data:
         self.response = Response.of(response, mild_weights(self.first_weights))
         self.T = self.response.values @ self.response.projector
         self.places = [shared_points(group.grid, response.grid) for group in features.groups]
+        self.feature = lru_cache(32)(partial(Variable.feature, features))
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
 
     def candidate(self, j: int) -> Candidate:
         if j not in self._candidates:
             most = np.clip(BASIS_VALUES // (len(self.T) * self.features.n_features), *BASIS_FUNCTIONS)
-            self._candidates[j] = Candidate.of(Variable.feature(self.features, j), int(most))
+            self._candidates[j] = Candidate.of(self.feature(j), int(most))
         return self._candidates[j]
 
     def guesses(self, features: list[int], size: float) -> dict[int, Evidence]:
@@ -62,7 +63,7 @@ class Data:
         """Its concurrent term without lag or blur, if it shares points with the response."""
         ends = np.cumsum([len(group.columns) for group in self.features.groups])
         places = self.places[int(np.searchsorted(ends, j, side="right"))]
-        return None if places is None else Term(j, 0, 0.0, Variable.feature(self.features, j), places, self.response)
+        return None if places is None else Term(j, 0, 0.0, self.feature(j), places, self.response)
 
     def weights(self, residuals: np.ndarray) -> np.ndarray:
         return row_weights(residuals, self._row_sizes) if self.weigh_rows else np.ones(len(residuals))

@@ -52,7 +52,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     surfaces = {j: left[j] @ posterior.mean[own] @ right for j, own in fit.columns.items()}
     to_rotated, measured = response.projector @ posterior.rotation, {}
     for j in (j for j, one in fit.terms.surfaces.items() if one.is_smooth):
-        feature = Variable.feature(fit.data.features, j)
+        feature = fit.data.feature(j)
         if (
             feature.grid.size * grid_t.size > 1
             and len((m := _measure(fit, j, feature, to_rotated)).z) <= MAX_MEASUREMENTS
@@ -90,7 +90,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     # The step can overshoot where features are many for the rows. The residuals then grow.
     residuals, weights = posterior.residuals.copy(), posterior.noise.weights
     for j, surface in refined.items():
-        feature = Variable.feature(fit.data.features, j)
+        feature = fit.data.feature(j)
         step = (
             (surface - surfaces[j])
             @ response.projector

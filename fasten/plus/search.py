@@ -151,7 +151,10 @@ class Search:
             return None
         size = np.var(fit.posterior.residuals, axis=0).sum() / len(these)
         trial = fit.moved(fit.terms.plus({j: self._screened[j].as_shape(size) for j in these}))
-        won = {j: one for j in these if (one := trial.evidence(j, j)).log_factor + trial.prior_log_odds(j) > 0}
+        won: dict[int, Evidence] = {}
+        for rank, j in enumerate(these):
+            if (won or rank < SEVERAL // 2) and (one := trial.evidence(j, j)).log_factor + trial.prior_log_odds(j) > 0:
+                won[j] = one
         # Λ was learned from these very features, which flatters them. Each must also win as a newcomer beside the rest.
         while len(won) > 1:
             rests = {j: fit.moved(fit.terms.plus(without(won, j))) for j in won}
@@ -175,7 +178,12 @@ class Search:
 
     def _with_slopes(self, fit: Fit) -> Fit | None:
         merits = slope_merits(fit)
-        pool = {*next(batches(merits, PROMISING - 2 * self._slope_prior(fit, -1)), []), *fit.terms.support}
+        # A surface can hide a concurrent effect from the quick look. If one feature has such, all are tried.
+        own = sorted(fit.terms.support, key=lambda j: -merits[j])
+        own = (
+            own if fit.terms.slopes else [j for k, j in enumerate(own) if k < 2 or not fit.terms.surfaces[j].is_smooth]
+        )
+        pool = {*next(batches(merits, PROMISING - 2 * self._slope_prior(fit, -1)), []), *own}
         terms = [term for j in sorted(pool) if (term := fit.data.term(j))]
         priors = {term.feature: self._slope_prior(fit, term.feature) for term in terms}
         found = {one.feature: best_slope(fit, one, priors[one.feature], merits[one.feature]) for one in terms}

@@ -26,7 +26,7 @@ SIZES = 0.05 * 3.0 ** np.arange(-11, 16)  # The values of τ: the variance of an
 FAINTEST_SIGNAL = 5.0  # An effect is one that adds at least this to the whitened sum of squares.
 LIKE_OTHERS, SIZE_SPREAD = 0.85, 0.8  # The chance that an effect has the common κ and τ, and the sd of its log τ then.
 EVEN_GAIN_WEIGHT = 0.15  # The chance that an effect is spread over t as the noise is, and not as Λ says.
-DOUBT_OF_SHAPE = 0.7  # In the estimates, a shape gets this much broader variation beside it, so that its band holds.
+DOUBT_OF_SHAPE = 0.6  # In the estimates, a shape gets this much broader variation beside it, so that its band holds.
 
 # The prior of the terms
 

@@ -17,12 +17,12 @@ DIRECTIONS = 32  # Of a feature, in its Bayes factor.
 LIKELY = 0.1  # Priors with less of the likeliest one's posterior stay out of the mean, which large τ would dominate.
 BANDS = ((0, DIRECTIONS), (3, 12))  # Of a feature's directions, which a band kernel treats alike.
 FAINTEST_BAND = 1e-3  # A direction with less of the first one's variance is not blown up any further.
+MIDDLE, WHOLE_BAND = 3, len(SMOOTH)  # Among the kernels: the smooth one of a middling width, and the first band.
 # No shape is exactly right. So each has three kernels: with none of the shapes that are near it, with them, and with
 # much else too. These are the power of a neighbour's likeness, the kernel that is mixed in, and its share.
-AROUND_SHAPES = ((8, 3, 0.02), (2, 3, 0.1), (1, 7, 0.4))
+AROUND_SHAPES = ((8, MIDDLE, 0.02), (2, MIDDLE, 0.1), (1, WHOLE_BAND, 0.4))
 NEAR_SHAPE = 0.4
 IDLE = 3.0  # A shape that is this much log evidence behind another kernel is not sought again.
-MIDDLE = 3  # The smooth kernel that serves where only one is needed.
 KERNEL_WEIGHTS = np.r_[
     np.full(len(SMOOTH), constants.SMOOTH_WEIGHT / len(SMOOTH)),
     np.full(len(BANDS), constants.BAND_WEIGHT / len(BANDS)),

@@ -11,7 +11,7 @@ from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.background import Background
 from fasten.plus.concurrent import Regression, Slope, Term, shared_points
-from fasten.plus.evidence import MIDDLE, NOTHING_LENT, Candidate, Evidence, evidence, prior_log_odds
+from fasten.plus.evidence import MIDDLE, NOTHING_LENT, WHOLE_BAND, Candidate, Evidence, evidence, prior_log_odds
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
 from fasten.plus.pairs import close_pairs
@@ -173,8 +173,11 @@ class Fit:
         widened = {j: self.evidence(j) for j in self.terms.slopes if j not in self.terms.surfaces}
         for j, one in self.terms.surfaces.items():
             if not one.is_smooth and one.shapes:
-                broader = one.shapes[0][1:].mean(axis=0)
-                widened[j] = replace(one, prior=one.prior + constants.DOUBT_OF_SHAPE * one.size * broader)
+                band = self.data.candidate(j).kernels[WHOLE_BAND]
+                # A band needs large coefficients where the feature hardly varies, so the effect's own size bounds it.
+                faint = min(one.size / 4, 3 * np.trace(one.prior) / np.trace(band))
+                broader = one.size * one.shapes[0][1] + faint * band
+                widened[j] = replace(one, prior=one.prior + constants.DOUBT_OF_SHAPE * broader)
         weights = mild_weights(self.posterior.noise.weights)
         if not widened and np.all(weights == self.posterior.noise.weights):
             return self

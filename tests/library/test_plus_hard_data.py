@@ -9,7 +9,7 @@ from sklearn.metrics import r2_score
 from fasten import FAStENPlus, FitWarning, false_selection_bound, selection_frequencies
 from fasten.bench import Streams
 from fasten.bench.plugins.designs import paper_data
-from simulations import hidden, matern, untidy
+from simulations import dependent, hidden, matern, untidy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -48,6 +48,11 @@ def test_a_band_along_the_diagonal_is_not_drawn_as_a_spike(regime, replicate):
     model = fit(data)
     assert model.concurrent_ == {}
     assert np.linalg.norm(model.coef_ - data.coef) < 0.6 * np.linalg.norm(data.coef)
+
+
+def test_a_broad_peak_is_drawn_smoothly():
+    data = draw(dependent, kind="days", rho=0.01, p=20)
+    assert np.linalg.norm(fit(data).coef_ - data.coef) < 0.35 * np.linalg.norm(data.coef)
 
 
 def test_a_weak_concurrent_effect_replaces_the_smooth_surface():

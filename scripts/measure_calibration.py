@@ -7,7 +7,7 @@ import pandas as pd
 
 from fasten import FAStENPlus, FitWarning, selection_frequencies
 from fasten.bench import Dataset
-from fasten.bench.plugins.designs import paper_data
+from fasten.bench.plugins.designs import find_design, make_data, paper_data
 
 SEED, N, P = 314159, 200, 300
 BINS = [0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1]
@@ -41,6 +41,15 @@ def sets_and_inclusion() -> None:
     print(bins.agg(features=("true", "size"), mean_inclusion=("inclusion", "mean"), true=("true", "mean")).round(4))
 
 
+def hidden_factors() -> None:
+    for scalar in (False, True):
+        scenario, holds = find_design("dependent").scenario({"kind": "batch", "p": 150, "scalar": scalar}), []
+        for data in (make_data(scenario, replicate, SEED) for replicate in range(10)):
+            assert data.support is not None
+            holds += [np.isin(found, data.support).any() for found in FAStENPlus().fit(data.X, data.Y).credible_sets()]
+        print(f"Sets that hold a true feature under hidden factors, scalar={scalar}: {sum(holds)} of {len(holds)}")
+
+
 def unequal_visits() -> None:
     """No signal. Subjects have 4.5 rows on average, which share 80% of the variance of X and Y."""
     found = []
@@ -64,5 +73,6 @@ def stability() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", FitWarning)
     sets_and_inclusion()
+    hidden_factors()
     unequal_visits()
     stability()

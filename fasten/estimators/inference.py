@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from fasten.curves.features import Features
 from fasten.curves.variable import Variable
+from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.start import Start, find_start
 from fasten.paths.criteria import PathSearch
 from fasten.plus import constants
@@ -17,6 +18,7 @@ from fasten.plus.outliers import FEWEST_TO_WEIGH
 from fasten.plus.search import Search
 from fasten.plus.shares import left_out_changes, variance_shares
 
+ROOM = 50  # A search with less room would leave clear effects to the background, and end with no feature at all.
 CLEAR_GAIN = 0.05  # The share of the error that a fit of the subjects' means must remove.
 
 
@@ -25,7 +27,7 @@ class Outcome:
     """
     Attributes
     ----------
-    fit : its rows are the user's, or the subjects' means.
+    fit : its rows are the user's, those of them that are no copies, or the subjects' means.
     places : for each of the user's rows, the row of `fit` that stands for it.
     estimates, variance_shares : of the user's rows.
     """
@@ -71,6 +73,8 @@ class Inference:
         The model has one surface for both, and where subjects differ much, the changes decide it. So there the
         subjects' means get a fit of their own, which serves if it predicts clearly better.
         """
+        if subjects is None and times is None and (copies := copied_rows(features, response)) is not None:
+            return self._of_distinct(features, response, copies)
         if subjects is None:
             return self._of_rows(features, response, None, times)
         within = response.centred - (_averager(subjects) @ response.centred)[subjects]
@@ -95,11 +99,22 @@ class Inference:
             features, data.cosines, response, fit.posterior.noise, self.basis, self.n_components, self.solver
         )
         varying = [j for j in self.keep if data.cosines[:, j].any()]
-        search = Search(varying, (self.solver.max_selected or features.n_features) - len(self.keep) + len(varying))
-        fit = search.run(fit, [*varying, *(j for j in start.support if j not in self.keep)][: search.limit])
+        limit = (self.solver.max_selected or features.n_features) - len(self.keep) + len(varying)
+        search = Search(varying, max(limit, ROOM))
+        fit = search.trimmed(search.run(fit, [*varying, *(j for j in start.support if j not in self.keep)]), limit)
         fit = (search.with_any_background(fit) if self.predicts else fit).for_estimates()
         found = estimates(fit, self.keep, self.predicts)
         return Outcome(start, search, fit, np.arange(len(features)), found, variance_shares(fit))
+
+    def _of_distinct(self, features: Features, response: Variable, copies: np.ndarray) -> Outcome:
+        """Copies of a row would pass for proof that there is no noise."""
+        first = np.unique(copies, return_index=True)[1]
+        found = self._of_rows(
+            features[first], Variable.of(response.centred[first], response.grid, np.dtype(float)), None, None
+        )
+        return replace(
+            found, places=copies, estimates=replace(found.estimates, residuals=found.estimates.residuals[copies])
+        )
 
     def _of_means(self, features: Features, response: Variable, subjects: np.ndarray) -> Outcome:
         averager, groups = _averager(subjects), []
@@ -121,6 +136,21 @@ class Inference:
             estimates=replace(found.estimates, uncertainty=uncertainty, residuals=residuals),
             variance_shares=shares | {"subjects": shares["rest"], "rest": rest},
         )
+
+
+def copied_rows(features: Features, response: Variable) -> np.ndarray | None:
+    """(n,) labels that exact copies share, counting from 0 in order of the rows. None if there are no copies.
+
+    If equal responses also occur with different features, the data are discrete, and equal rows are no copies.
+    """
+    _, first, labels = np.unique(response.centred, axis=0, return_index=True, return_inverse=True)
+    if not MIN_ROWS <= len(first) < len(labels):
+        return None
+    for group in features.groups:
+        for piece in group.pieces():
+            if not np.array_equal(values := group.read(piece), values[first[labels]]):
+                return None
+    return np.unique(first[labels], return_inverse=True)[1]
 
 
 def _averager(labels: np.ndarray) -> csr_array:

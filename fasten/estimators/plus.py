@@ -15,7 +15,7 @@ from fasten.estimators.safeguard import safeguarded
 from fasten.paths.criteria import PathSearch
 from fasten.paths.solve import MAX_ITER
 from fasten.paths.table import path_table
-from fasten.plus.doubts import background_doubt, serial_doubt, skewness_doubt
+from fasten.plus.doubts import background_doubt, copies_doubt, serial_doubt, skewness_doubt
 from fasten.plus.effects import Effect, inclusion
 from fasten.plus.noise import number_subjects
 from fasten.plus.shares import part_weights
@@ -265,6 +265,7 @@ class FAStENPlus(FunctionalRegressor):
         self._effects, self._uncertainty = search.effects, found.estimates.uncertainty
         doubts = [
             self._cap_doubt() if search.is_capped else None,
+            copies_doubt(len(features) - len(fit.data.T)) if subjects is None else None,
             skewness_doubt(residuals, found.weights),
             serial_doubt(fit, subjects) if row_time is None and len(fit.data.T) == len(features) else None,
             None if predicts else background_doubt(fit),

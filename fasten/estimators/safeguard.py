@@ -43,11 +43,10 @@ def safeguarded(
     units = np.unique(keys, axis=0, return_inverse=True)[1] if subjects is None else subjects
     blocks = time_blocks(FOLDS, subjects, times)
     units = units if blocks is None else blocks
-    if (count := min(FOLDS, len(np.unique(units)))) < 2 or len(units) < 4 * MIN_ROWS:
-        return found, 0.0
-    folds = make_folds(count, len(units), units, inference.seed)
-    if min(len(train) for train, _ in folds) < MIN_ROWS:
-        return found, 0.0
+    sizes = np.unique(units, return_counts=True)[1]
+    if len(units) < FOLDS * MIN_ROWS or len(units) - sizes.max() < 2 * MIN_ROWS:
+        return found, 0.0  # A fold would have too few rows to fit.
+    folds = make_folds(min(FOLDS, len(sizes)), len(units), units, inference.seed)
 
     own = np.empty_like(response.centred)
     for train, test in folds:

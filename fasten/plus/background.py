@@ -49,7 +49,6 @@ class Background:
         self._cosines, self._seed = cosines, seed
         orders = np.arange(len(cosines))
         self._smooth = (1 + (orders / 3) ** 2) ** -2 * (orders < SMOOTH_COSINES)
-        self.most = constants.WEAK * cosines.shape[1]
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -77,7 +76,24 @@ class Background:
         return float(max(found))
 
     def start(self) -> np.ndarray:
-        return np.full(len(self.parts), min(SHARE_AT_START, self.most / len(self.parts)))
+        return self._weak(np.full(len(self.parts), SHARE_AT_START))
+
+    def strength(self, sizes: np.ndarray) -> float:
+        """The variance of one feature's own term under these δ_c, over the most that counts as weak."""
+        return float(sizes @ self._own_shares / constants.WEAK)
+
+    def _weak(self, sizes: np.ndarray) -> np.ndarray:
+        return sizes / max(self.strength(sizes), 1)
+
+    @cached_property
+    def _own_shares(self) -> np.ndarray:
+        """Of each G_c. That of a factor is less than 1 / p, since the features' terms add up in step."""
+        n_features, squares = self._cosines.shape[1], np.einsum("lji,lji->l", self._cosines, self._cosines, dtype=float)
+        shares = []
+        for part in self.parts:
+            own = part.spectrum * squares / n_features
+            shares.append(min(own @ own * n_features / np.sum(part.values**2), 1) if part.power == 2 else 1)
+        return np.array(shares) / n_features
 
     def scores(self, sizes: np.ndarray) -> list[np.ndarray]:
         """The columns of F, for these δ_c."""
@@ -91,7 +107,7 @@ class Background:
         for c, own in zip(np.flatnonzero(sizes), columns, strict=True):
             ratio = squares[own].sum() / (counts[own].sum() + 1e-300)
             updated[c] *= ratio**2 * (counts[own].sum() > 0.1)  # The plain step is slow where the parts are alike.
-        return np.minimum(updated, self.most)
+        return self._weak(updated)
 
     def coefficients(self, sizes: np.ndarray, posterior: Posterior, with_factors: bool) -> np.ndarray:
         """(B, p, K), the posterior mean on the cosines, in the coordinates of T."""

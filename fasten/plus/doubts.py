@@ -10,6 +10,10 @@ ONE_SIDED = 3.0  # Standard errors by which outlying rows must lie on one side.
 MUCH = 0.1  # The serial correlation that matters, and the share of the error that the background must remove.
 
 
+def copies_doubt(count: int) -> str | None:
+    return f"{count} rows are exact copies of others, in X and in Y. Each row was counted once." if count else None
+
+
 def skewness_doubt(residuals: np.ndarray, weights: np.ndarray) -> str | None:
     """If the rows that count for less lie clearly above, or below, the others, the mean is biased."""
     sides = np.sign(residuals.mean(axis=1)) * (1 - weights)
@@ -29,7 +33,7 @@ def serial_doubt(fit: Fit, subjects: np.ndarray | None) -> str | None:
     for block in (fit.posterior.without(fit.background_columns) if fit.background_columns else fit.posterior).fits:
         rows = block.spectrum.rows[order]
         parts.append((block.spectrum.Y @ block.rotation)[order] - rows @ (block.kept * block.rotated))
-        expected -= np.sum(rows[1:] * rows[:-1], axis=0) @ block.kept.sum(axis=1) + len(block.gains)
+        expected -= (np.sum(rows[1:] * rows[:-1], axis=0) @ block.kept + 1) @ block.misfits / len(rows)
     residuals = np.hstack(parts)
     products = np.sum(residuals[1:] * residuals[:-1], axis=1)
     excess, total = products.sum() - expected, np.sum(residuals**2)

@@ -236,6 +236,12 @@ class Fit:
             total += second * np.log(constants.CONCURRENT_WEIGHT) - self.regression.complexity()
         return float(total - constants.BACKGROUND_COST * (terms.background is not None))
 
+    @property
+    def has_weak_background(self) -> bool:
+        """The δ_c are held weak. But Λ can grow in their place, if the features' effects are not."""
+        sizes = self.terms.background
+        return sizes is None or self.data.background.strength(sizes * self.posterior.scale) < 1.5
+
     def with_next_background(self, terms: Terms) -> Terms:
         if self.terms.background is None or terms.background is None:
             return terms

@@ -17,7 +17,8 @@ from fasten.runtime.jit import cached
 
 LENGTH_STEP = 5.0  # From one serial term to the next. Their sums then come close to any falling correlation.
 SEASON_LEVEL, MOST_SEASONS = 0.05, 6  # The chance of a season that is none, and the most frequencies.
-RATIO_SPREAD = 5.0  # The prior sd of log a_r. It only keeps them finite.
+# The prior sd of log a_r, which keeps them finite, and the size to which an a_r falls if the data say nothing of it.
+RATIO_SPREAD, SLIGHT = 5.0, 0.05
 
 
 def number_subjects(groups: np.ndarray | None) -> np.ndarray | None:
@@ -67,7 +68,8 @@ class Dependence:
 
     def with_seasons(self, times: np.ndarray, white: np.ndarray) -> "Dependence":
         """With the frequencies at which the periodogram of (n, K) `white` noise has peaks beyond chance."""
-        distinct = np.unique(times)
+        if len(distinct := np.unique(times)) < 2:
+            return self
         step = max(np.median(np.diff(distinct)), np.ptp(times) / (16 * len(distinct)))
         places = np.rint((times - distinct[0]) / step).astype(int)
         size = 16 * (places.max() + 1)  # Finer than the record resolves, so that a season keeps its phase throughout.
@@ -136,7 +138,7 @@ class Noise:
             noise = replace(self, ratios=np.exp(np.clip(log_ratios, -20, 20)))
             squares = np.sum(noise.whiten(residuals) ** 2) + 1e-300
             deviance = ((len(residuals) - 1) * np.log(squares) - np.log(noise.mean_variance)) * n_columns
-            return float(deviance + np.sum((log_ratios / RATIO_SPREAD) ** 2)) / 2
+            return float(deviance + np.sum((log_ratios / RATIO_SPREAD) ** 2 + np.log1p(noise.ratios / SLIGHT))) / 2
 
         if not len(self.ratios):
             return self

@@ -87,6 +87,8 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
         pull[own] = np.einsum("kab,bk->ak", m.precision, change[own])
     joint = (pull - posterior.vectors @ (posterior.kept * (posterior.vectors.T @ pull))) * posterior.gains
     refined = {j: refined[j] + left[j] @ (joint - change)[own] @ right for j, own in fit.columns.items()}
+    # The measurements say nothing of what lies outside the response's components, so that stays zero.
+    refined = {j: surface @ response.projector @ response.basis.T for j, surface in refined.items()}
     # The step can overshoot where features are many for the rows. The residuals then grow.
     residuals, weights = posterior.residuals.copy(), posterior.noise.weights
     for j, surface in refined.items():

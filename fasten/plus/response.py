@@ -52,7 +52,8 @@ class Response:
         variances, vectors = eigenpairs(values * root * np.sqrt(shares)[:, None])
         wanted = np.count_nonzero(np.cumsum(variances[::-1]) > constants.UNEXPLAINED_SHARE * variances.sum())
         most = min(constants.MOST_COMPONENTS, len(values) // 3, int(constants.COMPONENTS_PER_ROOT * len(values) ** 0.5))
-        count = max(min(int(wanted), most), 1)
+        fewest = min(int(np.count_nonzero(variances)), constants.FEWEST_COMPONENTS)
+        count = max(min(max(int(wanted), fewest), most), 1)
         kernels = [np.ones((1, 1))]
         if count > 1:
             kernels = [np.diag(variances[:count] ** 1.5)]

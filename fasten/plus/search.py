@@ -24,6 +24,7 @@ from fasten.plus.screen import ALIKE, SCREENED
 MAX_ROUNDS = 200  # A search that needs more gives a ConvergenceWarning.
 NEARLY = 60.0  # A search without the background tries the slow moves too, once it is at most this far behind.
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
+FEWEST_ROWS = 20  # With fewer, a background that has not earned its cost just interpolates.
 SEVERAL = 6  # Features that are tried together.
 PATIENCE = 4  # A search without the background ends if it would need more rounds like its last one to catch up.
 
@@ -73,11 +74,21 @@ class Search:
 
     def with_any_background(self, fit: Fit) -> Fit:
         """For predictions: with a background that adds to the likelihood, even if it has not earned its cost."""
-        if fit.terms.background is not None or fit.data.is_constant:
+        if fit.terms.background is not None or fit.data.is_constant or len(fit.data.T) < FEWEST_ROWS:
             return fit
         terms = replace(fit.terms, background=fit.data.background.start())
         following = Search(fit.terms.support, self.limit)._settled(fit.moved(terms))
         return following if following.objective + constants.BACKGROUND_COST > fit.objective else fit
+
+    def trimmed(self, fit: Fit, limit: int) -> Fit:
+        """With at most `limit` features: those to keep, and then those with the most evidence."""
+        if len(fit.terms.support) <= limit:
+            return fit
+        self.is_capped, factors = True, dict.fromkeys(self.keep, np.inf)
+        factors |= {one.features[0]: one.log_factors[0] for one in self._places}
+        dropped = sorted(fit.terms.support, key=lambda j: -factors.get(j, 0))[limit:]
+        terms = Terms(without(fit.terms.surfaces, *dropped), without(fit.terms.slopes, *dropped), fit.terms.background)
+        return Search(terms.support, limit)._settled(fit.moved(terms))
 
     def _first(self, moves: Iterable[Callable[[Fit], Fit | None]], fit: Fit) -> Fit | None:
         self._seen.add(fit.terms.key)
@@ -206,7 +217,10 @@ class Search:
         if not (crowded := [one for one, moves in zip(self._places, is_crowded, strict=True) if moves]):
             return None
         own, effects = [one.features[0] for one in crowded], crowded_effects(fit, crowded)
-        self.effects += effects
+        # The sampler sees less of a feature than its Bayes factor does, and must not lose a selected one's effect.
+        found = [{int(j) for j in one.features[one.probabilities > 0.01]} for one in effects]
+        lost = [one.effect for one in crowded if all(likely.isdisjoint(one.features) for likely in found)]
+        self.effects += effects + lost
         leaders = [int(one.features[0]) for one in effects]
         if set(leaders) == set(own) or len(fit.terms.support) + len(leaders) - len(own) > self.limit:
             return None
@@ -222,7 +236,7 @@ class Search:
             return None
         if not (following := self._if_better(fit, replace(fit.terms, background=fit.data.background.start()))):
             self._rejected = statistic
-        return following
+        return following if following and following.has_weak_background else None
 
     def _without_background(self, fit: Fit) -> Fit | None:
         """The background may have hidden features that serve better, so a search goes on without it.

@@ -99,6 +99,22 @@ def test_model_format_2(name):
         assert [found.tolist() for found in model.credible_sets()] == [[1], [2]]
 
 
+def test_the_band_of_a_concurrent_term_in_format_2():
+    model = load_model(FIXTURES / "model-2-plus.npz")
+    lower = model.coef_interval()[0][model.selected_.tolist().index(1)]
+    np.testing.assert_allclose(lower, np.load(FIXTURES / "model-2-band.npy"), rtol=1e-5, atol=1e-9)
+
+
+def test_model_format_3():
+    model, case = load_model(FIXTURES / "model-3-plus.npz"), np.load(FIXTURES / "model-3-case.npz")
+    X = {feature: case[feature] for feature in ("rough", "curve", "age")}
+    np.testing.assert_allclose(model.predict(X), case["predictions"])
+    np.testing.assert_allclose(model.predict_interval(X)[0], case["lower"])
+    np.testing.assert_allclose(model.coef_interval()[0][0], case["band"])
+    assert model.concurrent_ == {0: 0}
+    assert model.variance_shares_["serial"] > model.variance_shares_["rest"]
+
+
 @pytest.mark.parametrize("Estimator", [FAStEN, FAStENPlus])
 @pytest.mark.parametrize("case", ["curves", "scalar response", "nothing selected"])
 def test_a_saved_model_comes_back_whole(Estimator, case, data, folder):

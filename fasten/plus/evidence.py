@@ -22,6 +22,7 @@ MIDDLE, WHOLE_BAND = 3, len(SMOOTH)  # Among the kernels: the smooth one of a mi
 # much else too. These are the power of a neighbour's likeness, the kernel that is mixed in, and its share.
 AROUND_SHAPES = ((8, MIDDLE, 0.02), (2, MIDDLE, 0.1), (1, WHOLE_BAND, 0.4))
 NEAR_SHAPE = 0.4
+NEARLY_SMOOTH = 0.1
 IDLE = 3.0  # A shape that is this much log evidence behind another kernel is not sought again.
 KERNEL_WEIGHTS = np.r_[
     np.full(len(SMOOTH), constants.SMOOTH_WEIGHT / len(SMOOTH)),
@@ -147,7 +148,8 @@ class Evidence:
     prior : (M, M), the posterior mean of τ κ. The feature enters G with this.
     charge : `log_factor` less that of the likeliest κ and τ: what it costs not to know those in advance.
     size : the posterior's typical τ.
-    is_smooth : whether the smooth kernels hold most of the posterior.
+    is_smooth : whether a smooth kernel has all but NEARLY_SMOOTH of the log Bayes factor.
+    smooth_prior : in that case, the `prior` among the smooth kernels alone, if another kernel leads.
     shapes, is_shape_idle : what `likeliest_shape` gave, and whether other kernels are far better.
     """
 
@@ -157,6 +159,7 @@ class Evidence:
     size: float
     charge: float
     is_smooth: bool = True
+    smooth_prior: np.ndarray | None = None
     shapes: tuple[np.ndarray, float] | None = None
     is_shape_idle: bool = False
 
@@ -214,21 +217,22 @@ def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray) -> 
     total = log_sum(factors + weights)
     own = factors[:, 0] + weights[:, 0]  # In the model, every feature has the same Λ.
     shares = np.exp(own - own.max())
-    likely = shares * (shares >= LIKELY)
-    prior = np.tensordot(likely @ constants.SIZES / likely.sum(), kernels, 1)
     likelihoods = np.exp(factors[:, 0] - factors[:, 0].max())
     lends = constants.LIKE_OTHERS * likelihoods @ _NEAR.T + (1 - constants.LIKE_OTHERS) * np.sum(
         likelihoods * _DEFAULT[: len(own)]
     )
     size = np.exp(np.average(np.log(constants.SIZES), weights=shares.sum(axis=0)))
-    return Evidence(
-        total,
-        np.log(lends),
-        prior,
-        size,
-        min(total - factors[:, 0].ravel()[own.argmax()], 0),
-        shares[: len(SMOOTH)].sum() > shares.sum() / 2,
-    )
+    charge, lead = min(total - factors[:, 0].ravel()[own.argmax()], 0), own.max() - own[: len(SMOOTH)].max()
+    is_smooth = bool(lead <= NEARLY_SMOOTH * max(total, 0))
+    smooth_prior = _mean_prior(own[: len(SMOOTH)], kernels) if lead and is_smooth else None
+    return Evidence(total, np.log(lends), _mean_prior(own, kernels), size, charge, is_smooth, smooth_prior)
+
+
+def _mean_prior(logs: np.ndarray, kernels: np.ndarray) -> np.ndarray:
+    """The mean of τ κ under these (kernels, SIZES) log probabilities."""
+    shares = np.exp(logs - logs.max())
+    shares *= shares >= LIKELY
+    return np.tensordot(shares @ constants.SIZES / shares.sum(), kernels[: len(logs)], 1)
 
 
 def _factors(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:

@@ -11,6 +11,7 @@ from fasten.plus.model import Fit
 from fasten.plus.posterior import Posterior
 from fasten.plus.response import Response
 from fasten.plus.screen import Screen
+from fasten.runtime.threads import slices
 
 PROMISING = 14.0  # The merit from which a lag is worth an exact Bayes factor, before the prior odds.
 
@@ -76,7 +77,11 @@ def _merits(
     in_s = cosines(size, count)[sources * is_inside] * is_inside[:, :, None]
     patterns = (in_t.reshape(len(places), -1).T @ in_s).reshape(len(lags) * SCREEN_DEGREES, -1, count)
     patterns = (patterns / np.abs(patterns).max()).astype(np.float32)
-    moments = screen.moments(posterior.dual)[these]
-    scores = moments.reshape(len(moments), -1) @ patterns.reshape(len(patterns), -1).T
-    squares = scores**2 / (screen.squares[these] @ np.sum(patterns**2, axis=1).T + 1e-20) * screen.values.shape[2]
-    return np.asarray(np.max(squares.reshape(len(moments), len(lags), -1).sum(axis=2) + 6 * (lags == 0), axis=1))
+    moments, variances = screen.moments(posterior.dual)[these], np.sum(patterns**2, axis=1).T
+
+    def of_piece(piece: slice) -> np.ndarray:
+        scores = moments[piece].reshape(-1, patterns[0].size) @ patterns.reshape(len(patterns), -1).T
+        squares = scores**2 / (screen.squares[these][piece] @ variances + 1e-20) * screen.values.shape[2]
+        return np.asarray(np.max(squares.reshape(len(scores), len(lags), -1).sum(axis=2) + 6 * (lags == 0), axis=1))
+
+    return np.concatenate([of_piece(piece) for piece in slices(len(moments), 256)])

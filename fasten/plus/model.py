@@ -36,7 +36,7 @@ class Data:
         self.response = Response.of(response, mild_weights(self.first_weights))
         self.T = self.response.values @ self.response.projector
         self.places = [shared_points(group.grid, response.grid) for group in features.groups]
-        self.feature = lru_cache(32)(partial(Variable.feature, features))
+        self.feature = lru_cache(16)(partial(Variable.feature, features))
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
 
@@ -168,11 +168,13 @@ class Fit:
         """With mild weights for the rows, and with room for the error of what the search has chosen.
 
         A shape, band or concurrent term was picked by these same data, and is never exactly right. So each gets a share
-        of broader variation beside it.
+        of broader variation beside it, or gives way to a smooth kernel that is nearly as good.
         """
         widened = {j: self.evidence(j) for j in self.terms.slopes if j not in self.terms.surfaces}
         for j, one in self.terms.surfaces.items():
-            if not one.is_smooth and one.shapes:
+            if one.smooth_prior is not None:
+                widened[j] = replace(one, prior=one.smooth_prior)
+            elif not one.is_smooth and one.shapes:
                 band = self.data.candidate(j).kernels[WHOLE_BAND]
                 # A band needs large coefficients where the feature hardly varies, so the effect's own size bounds it.
                 faint = min(one.size / 4, 3 * np.trace(one.prior) / np.trace(band))

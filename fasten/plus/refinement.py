@@ -87,22 +87,33 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
         pull[own] = np.einsum("kab,bk->ak", m.precision, change[own])
     joint = (pull - posterior.vectors @ (posterior.kept * (posterior.vectors.T @ pull))) * posterior.gains
     refined = {j: refined[j] + left[j] @ (joint - change)[own] @ right for j, own in fit.columns.items()}
-    # The measurements say nothing of what lies outside the response's components, so that stays zero.
-    refined = {j: surface @ response.projector @ response.basis.T for j, surface in refined.items()}
-    # The step can overshoot where features are many for the rows. The residuals then grow.
-    residuals, weights = posterior.residuals.copy(), posterior.noise.weights
+    return _sound(fit, refined, surfaces)
+
+
+def _sound(fit: Fit, refined: dict[int, np.ndarray], surfaces: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    """Judge the step by the residual curves.
+
+    The measurements say nothing of what lies outside the response's components, so that part stays only if it helps.
+    And the step can overshoot where features are many for the rows.
+    """
+    response, before = fit.data.response, fit.residual_curves()
+    step = np.zeros_like(before)
     for j, surface in refined.items():
         feature = fit.data.feature(j)
-        step = (
-            (surface - surfaces[j])
-            @ response.projector
-            * (feature.grid.weights * reciprocal(fit.data.candidate(j).scale))[:, None]
+        step += (
+            feature.centred * (feature.grid.weights * reciprocal(fit.data.candidate(j).scale)) @ (surface - surfaces[j])
         )
-        residuals -= feature.centred @ step
+
+    def misfit(residuals: np.ndarray) -> float:
+        return float(fit.posterior.noise.weights @ residuals**2 @ response.grid.weights)
+
+    whole, inside = misfit(before - step), misfit(before - step @ response.projector @ response.basis.T)
+    if min(whole, inside) > OVERSHOOT * misfit(before):
+        return surfaces
     return (
         refined
-        if weights @ np.sum(residuals**2, axis=1) <= OVERSHOOT * weights @ np.sum(posterior.residuals**2, axis=1)
-        else surfaces
+        if whole < inside
+        else {j: surface @ response.projector @ response.basis.T for j, surface in refined.items()}
     )
 
 

@@ -79,21 +79,11 @@ class Background:
         return self._weak(np.full(len(self.parts), SHARE_AT_START))
 
     def strength(self, sizes: np.ndarray) -> float:
-        """The variance of one feature's own term under these δ_c, over the most that counts as weak."""
-        return float(sizes @ self._own_shares / constants.WEAK)
+        """Each feature's share of the variance under these δ_c, over the most that counts as weak."""
+        return float(sizes.sum() / self._cosines.shape[1] / constants.WEAK)
 
     def _weak(self, sizes: np.ndarray) -> np.ndarray:
         return sizes / max(self.strength(sizes), 1)
-
-    @cached_property
-    def _own_shares(self) -> np.ndarray:
-        """Of each G_c. That of a factor is less than 1 / p, since the features' terms add up in step."""
-        n_features, squares = self._cosines.shape[1], np.einsum("lji,lji->l", self._cosines, self._cosines, dtype=float)
-        shares = []
-        for part in self.parts:
-            own = part.spectrum * squares / n_features
-            shares.append(min(own @ own * n_features / np.sum(part.values**2), 1) if part.power == 2 else 1)
-        return np.array(shares) / n_features
 
     def scores(self, sizes: np.ndarray) -> list[np.ndarray]:
         """The columns of F, for these δ_c."""

@@ -25,6 +25,7 @@ KNOTS_PER_WIDTH = 2.5  # Enough for a sum of Gaussians to look smooth.
 KNOT_SHARES, VARIANCE_SHARES = np.array([0.94, 0.04, 0.02]), np.array([0.03, 0.17, 0.80])
 FAINTEST, NEGLIGIBLE_SHARE = 1e-3, 0.02  # Measurements and widths that count for less are left out, to save time.
 MAX_MEASUREMENTS, MAX_KNOTS = 120, 2500  # For a feature. With more, the data outweigh the prior: no refinement.
+SLACK = 1.05  # The response's components fit some of its noise, which flatters the surfaces that keep within them.
 OVERSHOOT = 1.3  # A step that multiplies the squared residuals by more is taken back.
 FINER = 0.1  # The log evidence that each narrower width must earn, since smooth features cannot tell them apart.
 FINEST = 14  # The narrowest width that is tried.
@@ -93,7 +94,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
 def _sound(fit: Fit, refined: dict[int, np.ndarray], surfaces: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
     """Judge the step by the residual curves.
 
-    The measurements say nothing of what lies outside the response's components, so that part stays only if it helps.
+    The measurements say nothing of what lies outside the response's components, so that part goes if it does harm.
     And the step can overshoot where features are many for the rows.
     """
     response, before = fit.data.response, fit.residual_curves()
@@ -112,7 +113,7 @@ def _sound(fit: Fit, refined: dict[int, np.ndarray], surfaces: dict[int, np.ndar
         return surfaces
     return (
         refined
-        if whole < inside
+        if whole < SLACK * inside
         else {j: surface @ response.projector @ response.basis.T for j, surface in refined.items()}
     )
 

@@ -23,6 +23,8 @@ MIDDLE, WHOLE_BAND = 3, len(SMOOTH)  # Among the kernels: the smooth one of a mi
 AROUND_SHAPES = ((8, MIDDLE, 0.02), (2, MIDDLE, 0.1), (1, WHOLE_BAND, 0.4))
 NEAR_SHAPE = 0.4
 NEARLY_SMOOTH = 0.1
+# With fewer rows, new ones vary far more along a feature's faint directions. Estimates must not lean on those.
+FEWEST_FOR_SHAPES = 1.5 * DIRECTIONS
 IDLE = 3.0  # A shape that is this much log evidence behind another kernel is not sought again.
 KERNEL_WEIGHTS = np.r_[
     np.full(len(SMOOTH), constants.SMOOTH_WEIGHT / len(SMOOTH)),
@@ -148,7 +150,7 @@ class Evidence:
     prior : (M, M), the posterior mean of τ κ. The feature enters G with this.
     charge : `log_factor` less that of the likeliest κ and τ: what it costs not to know those in advance.
     size : the posterior's typical τ.
-    is_smooth : whether a smooth kernel has all but NEARLY_SMOOTH of the log Bayes factor.
+    is_smooth : whether a smooth kernel has all but NEARLY_SMOOTH of the log Bayes factor, or the rows are few.
     smooth_prior : in that case, the `prior` among the smooth kernels alone, if another kernel leads.
     shapes, is_shape_idle : what `likeliest_shape` gave, and whether other kernels are far better.
     """
@@ -182,7 +184,7 @@ def evidence(
     )
     factors = _factors(measured, np.concatenate([candidate.roots, candidate.roots_of(shapes)]), posterior)
     factors[-len(shapes) :] += share
-    found = _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, shapes]))
+    found = _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, shapes]), len(posterior.T))
     return replace(found, shapes=(shapes, share), is_shape_idle=factors[-len(shapes) :].max() < factors.max() - IDLE)
 
 
@@ -191,7 +193,9 @@ def pair_evidence(pair: list[Candidate], posterior: Posterior) -> list[Evidence]
     measured, count = posterior.measure(np.hstack([one.directions for one in pair])), len(SMOOTH)
     roots = np.array([block_diag(*(one.roots[c] for one in pair)) for c in range(count)])
     kernels = np.array([block_diag(*(one.kernels[c] for one in pair)) for c in range(count)])
-    found = _averaged(_factors(measured, roots, posterior), _weights(posterior, NOTHING_LENT)[:count], kernels)
+    found = _averaged(
+        _factors(measured, roots, posterior), _weights(posterior, NOTHING_LENT)[:count], kernels, len(posterior.T)
+    )
     size = len(pair[0].lift)
     priors = found.prior[:size, :size], found.prior[size:, size:]
     return [replace(found, lends=NOTHING_LENT, prior=prior) for prior in priors]
@@ -212,7 +216,7 @@ def _weights(posterior: Posterior, lent: np.ndarray) -> np.ndarray:
     return np.log(weights * profiles[:, None])
 
 
-def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray) -> Evidence:
+def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray, n_rows: int) -> Evidence:
     """`factors` and `weights` are (kernels, profiles, SIZES) logarithms."""
     total = log_sum(factors + weights)
     own = factors[:, 0] + weights[:, 0]  # In the model, every feature has the same Λ.
@@ -223,7 +227,7 @@ def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray) -> 
     )
     size = np.exp(np.average(np.log(constants.SIZES), weights=shares.sum(axis=0)))
     charge, lead = min(total - factors[:, 0].ravel()[own.argmax()], 0), own.max() - own[: len(SMOOTH)].max()
-    is_smooth = bool(lead <= NEARLY_SMOOTH * max(total, 0))
+    is_smooth = bool(lead <= NEARLY_SMOOTH * max(total, 0)) or n_rows < FEWEST_FOR_SHAPES
     smooth_prior = _mean_prior(own[: len(SMOOTH)], kernels) if lead and is_smooth else None
     return Evidence(total, np.log(lends), _mean_prior(own, kernels), size, charge, is_smooth, smooth_prior)
 

@@ -25,6 +25,7 @@ MAX_ROUNDS = 200  # A search that needs more gives a ConvergenceWarning.
 NEARLY = 60.0  # A search without the background tries the slow moves too, once it is at most this far behind.
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
 FEWEST_ROWS = 20  # With fewer, a background that has not earned its cost just interpolates.
+FEW_FEATURES = 10  # So few can each be named, and selection does without a background.
 SEVERAL = 6  # Features that are tried together.
 PATIENCE = 4  # A search without the background ends if it would need more rounds like its last one to catch up.
 
@@ -229,7 +230,7 @@ class Search:
         return self._if_better(fit, others.plus(fit.data.guesses(leaders, size)))
 
     def _with_background(self, fit: Fit) -> Fit | None:
-        if fit.terms.background is not None:
+        if fit.terms.background is not None or fit.data.features.n_features <= FEW_FEATURES:
             return None
         statistic = fit.data.background.statistic(fit.posterior)
         if statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):

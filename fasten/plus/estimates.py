@@ -55,7 +55,8 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
     if is_dense:
         uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
     else:
-        factors, vectors = zip(*(_spread(fit, j) for j in selected), strict=True) if selected else ((), ())
+        errors = _row_errors(fit)
+        factors, vectors = zip(*(_spread(fit, j, errors) for j in selected), strict=True) if selected else ((), ())
         added = [(selected.index(j), variance) for j, variance in diagonals.items()]
         uncertainty = Uncertainty(
             list(factors), list(vectors), posterior.kept, posterior.gains[:, None] * squares, noise, added
@@ -94,10 +95,10 @@ def from_cosines(feature: Variable, count: int) -> np.ndarray:
     return np.asarray(cosines(grid.size, count) * (feature.inverse_sd / grid.size / grid.weights)[:, None])
 
 
-def _spread(fit: Fit, j: int) -> tuple[np.ndarray, np.ndarray]:
+def _spread(fit: Fit, j: int, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A root of the prior of feature j's whole surface, and its rows of V."""
     data, posterior = fit.data, fit.posterior
-    feature, factor, vectors = data.feature(j), None, posterior.vectors[:0]
+    feature, vectors = data.feature(j), posterior.vectors[:0]
     factor = np.zeros((feature.grid.size, 0))
     if j in fit.columns:
         candidate, vectors = data.candidate(j), posterior.vectors[fit.columns[j]]
@@ -106,18 +107,19 @@ def _spread(fit: Fit, j: int) -> tuple[np.ndarray, np.ndarray]:
         root = np.sqrt(data.background.spectrum(fit.terms.background))
         factor = np.hstack([from_cosines(feature, len(root)) * root, factor])
         vectors = np.vstack([posterior.along(data.cosines[:, j].T * root).T / np.sqrt(posterior.values), vectors])
-    return factor * np.sqrt(_excess(fit, vectors)), vectors
+    return factor * np.sqrt(_excess(fit, vectors, errors)), vectors
 
 
-def _excess(fit: Fit, vectors: np.ndarray) -> float:
+def _row_errors(fit: Fit) -> np.ndarray:
+    """(n,) each row's weighted squared residual, with the share that the fit has taken up put back."""
+    residuals, noise = fit.posterior.residuals, fit.posterior.noise
+    return np.asarray(noise.weights * np.sum((residuals - noise.mean(residuals)) ** 2, axis=1) / (1 - fit.leverages()))
+
+
+def _excess(fit: Fit, vectors: np.ndarray, errors: np.ndarray) -> float:
     """Rows that say most about a feature may be noisier than the rest. Its band then widens, as a sandwich's would."""
     posterior = fit.posterior
     weights = posterior.noise.weights
-    errors = (
-        weights
-        * np.sum((posterior.residuals - posterior.noise.mean(posterior.residuals)) ** 2, axis=1)
-        / (1 - fit.leverages())
-    )
     reach = posterior.F @ (posterior.vectors * (posterior.kept.max(axis=1) / posterior.values) @ vectors.T)
     influences = weights * np.sum(reach**2, axis=1)
     return max(float(errors @ influences / (errors.mean() * influences.sum() + 1e-300)), 1.0)

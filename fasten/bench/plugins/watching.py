@@ -92,7 +92,7 @@ def note(kind: str, name: Any) -> None:
     name, state = os.fsdecode(name), None
     if kind not in ("module", "library"):
         name = os.path.abspath(name)
-        if kind != "declared" and (is_installed(name) or PYCACHE in name or name.endswith(NUMBA_SUFFIXES)):
+        if kind != "declared" and _is_no_input(name):
             return
         state = file_state(name)
     line = json.dumps([kind, name, None if kind == "write" else state]) + "\n"
@@ -138,6 +138,11 @@ def is_installed(name: str) -> bool:
     if name.startswith(PACKAGE):
         return False
     return name.startswith(STANDARD_LIBRARY) or not {"site-packages", "dist-packages"}.isdisjoint(name.split(os.sep))
+
+
+def _is_no_input(name: str) -> bool:
+    """Packages count by their versions, and caches and the table of processes not at all."""
+    return name.startswith("/proc/") or PYCACHE in name or name.endswith(NUMBA_SUFFIXES) or is_installed(name)
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fasten.curves.features import Features
     from fasten.curves.filling import fill_gaps
     from fasten.curves.smoothing import smooth
+    from fasten.estimators.classifier import FAStENPlusClassifier
     from fasten.estimators.paper import FAStEN
     from fasten.estimators.plus import FAStENPlus
     from fasten.io.model_file import load_model, save_model
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "FAStEN": "estimators.paper",
     "FAStENPlus": "estimators.plus",
+    "FAStENPlusClassifier": "estimators.classifier",
     "Features": "curves.features",
     "FitWarning": "runtime.checks",
     "Path": "paths.path",
@@ -41,6 +43,7 @@ _MODULES = {
 __all__ = [
     "FAStEN",
     "FAStENPlus",
+    "FAStENPlusClassifier",
     "Features",
     "FitWarning",
     "Path",

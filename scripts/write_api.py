@@ -25,7 +25,11 @@ writes.
 """
 # Each section's names, with the module that they are imported from.
 SECTIONS = {
-    "Estimators": {"fasten": ["FAStEN", "FAStENPlus"], "fasten.estimators.base": ["FunctionalRegressor"]},
+    "Estimators": {
+        "fasten": ["FAStEN", "FAStENPlus", "FAStENPlusClassifier"],
+        "fasten.estimators.base": ["FunctionalModel", "FunctionalRegressor"],
+        "fasten.estimators.plus_model": ["PlusModel"],
+    },
     "Curves": {"fasten": ["Features", "smooth", "fill_gaps"]},
     "Model files and warnings": {"fasten": ["save_model", "load_model", "FitWarning"]},
     "Screening": {"fasten": ["marginal_r2", "screen"]},
@@ -38,8 +42,11 @@ SECTIONS = {
 }
 METHODS = {
     "FAStEN": ["coef_at"],
-    "FAStENPlus": ["credible_sets", "coef_interval", "predict_interval"],
-    "FunctionalRegressor": ["fit", "predict", "score", "terms", "get_support"],
+    "FAStENPlus": ["fit", "predict", "predict_interval", "predict_survival", "score"],
+    "FAStENPlusClassifier": ["fit", "predict", "predict_proba", "decision_function", "predict_interval", "score"],
+    "FunctionalModel": ["terms", "get_support"],
+    "FunctionalRegressor": ["fit", "predict", "score"],
+    "PlusModel": ["credible_sets", "coef_interval"],
     "Features": ["subset"],
     "Path": ["coef", "support"],
     "Results": ["contrasts_from", "dataset", "answer", "row"],
@@ -47,7 +54,8 @@ METHODS = {
     "Streams": ["named", "truth"],
 }
 BRIEF_METHODS = {"Results": ["has_answer", "values", "paired", "overall"]}  # Shown by their summary alone.
-NOT_CALLED = {"FunctionalRegressor", "FitWarning", "Path", "Results"}  # Users make none, so they get no signature.
+# Users make none of these, so they get no signature.
+NOT_CALLED = {"FunctionalModel", "FunctionalRegressor", "PlusModel", "FitWarning", "Path", "Results"}
 LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
 
 

@@ -28,7 +28,7 @@ def test_docstrings_are_complete(name):
     item, checks = ENTRIES[name], STRUCTURE | PARAMETERS | RETURNS | EXAMPLES
     if dataclasses.is_dataclass(item):
         checks -= PARAMETERS  # Its fields are its attributes.
-    if name == "FunctionalRegressor":
+    if name in ("FunctionalModel", "FunctionalRegressor", "PlusModel"):
         checks -= EXAMPLES  # Users make only its subclasses.
     errors = validate(f"{item.__module__}.{item.__qualname__}")["errors"]
     assert [message for code, message in errors if code in checks] == []

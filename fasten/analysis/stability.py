@@ -8,7 +8,7 @@ import pandas as pd
 from fasten.analysis.copies import copies_of
 from fasten.analysis.resampling import Resampler
 from fasten.estimators.base import MIN_ROWS, FunctionalRegressor
-from fasten.estimators.plus import FAStENPlus, kept_indices
+from fasten.estimators.plus_model import PlusModel, kept_indices
 from fasten.runtime.checks import check_choice, check_count, check_fraction
 
 
@@ -92,7 +92,7 @@ def selection_frequencies(
     """
     check_count("n_bootstrap", n_bootstrap)
     check_choice("scheme", scheme, ("auto", "subsample", "bootstrap"))
-    is_plus = isinstance(estimator, FAStENPlus)
+    is_plus = isinstance(estimator, PlusModel)
     if is_plus and estimator.goal == "predict":
         raise ValueError("goal='predict' uses every feature, so it has no selection frequencies. Use goal='select'.")
     if scheme == "auto":

@@ -64,3 +64,22 @@ class Grid:
         if self.points is None or other.points is None or self.size != other.size:
             return self.shape == other.shape
         return bool(np.allclose(self.points, other.points, rtol=0, atol=1e-6 * self.length))
+
+
+@dataclass(frozen=True, eq=False)
+class Categories(Grid):
+    """An axis of `count` values that have no order, such as classes. They count alike."""
+
+    count: int = 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.count,)
+
+    @property
+    def size(self) -> int:
+        return self.count
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.full(self.count, 1 / self.count)

@@ -13,7 +13,7 @@ from fasten.curves.forms import features_of_rows, is_functional, variable_of
 from fasten.curves.group import Group
 from fasten.curves.labels import index_of, is_monotone, positions_of, row_order
 from fasten.curves.row_time import read_row_time
-from fasten.runtime.checks import FitWarning, check_groups
+from fasten.runtime.checks import FitWarning, check_groups, finite_array
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Paired:
     response: Group
     groups: Any
     row_time: np.ndarray | None = None
+    sample_weight: np.ndarray | None = None
+    offset: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -35,6 +37,8 @@ class Paired:
         groups: Any = None,
         names: Sequence[str] | None = None,
         row_time: Any = None,
+        sample_weight: Any = None,
+        offset: Any = None,
     ) -> "Paired":
         """The order is that of X. Where two of the arguments have an index, rows are matched by it."""
         response = variable_of("Y", Y, grid_y, "grid_y")
@@ -57,7 +61,35 @@ class Paired:
         for start, group in features.located():
             _warn_of_unsorted_labels(f"X: feature {features.name(start)}", group)
         _warn_of_unsorted_labels("Y", response)
-        return cls(features, response, groups, row_time)
+        weights = read_weights(sample_weight, features, Y)
+        return cls(features, response, groups, row_time, weights, read_per_row("offset", offset, features, Y))
+
+    def rows(self, index: np.ndarray) -> "Paired":
+        parts = (self.groups, self.row_time, self.sample_weight, self.offset)
+        own = [None if values is None else np.asarray(values)[index] for values in parts]
+        return Paired(self.features[index], replace(self.response, rows=self.response.rows[index]), *own)
+
+
+def read_per_row(name: str, values: Any, features: Features, Y: Any = None) -> np.ndarray | None:
+    """(n,) finite numbers in the order of the features' rows. One number stands for all rows."""
+    if values is None:
+        return None
+    numbers = finite_array(name, values)
+    if numbers.shape not in ((), (len(features),)):
+        raise ValueError(
+            f"{name} must have one number for each of the {len(features)} rows; got shape {numbers.shape}."
+        )
+    order = _order_of(name, values, features, Y)
+    return np.broadcast_to(numbers, len(features))[slice(None) if order is None else order].copy()
+
+
+def read_weights(values: Any, features: Features, Y: Any) -> np.ndarray | None:
+    weights = read_per_row("sample_weight", values, features, Y)
+    if weights is not None and weights.min() < 0:
+        raise ValueError(f"sample_weight cannot be negative, but is {weights.min():g} in row {weights.argmin()}.")
+    if weights is not None and not weights.any():
+        raise ValueError("sample_weight is zero in every row.")
+    return weights
 
 
 def _order_of(name: str, values: Any, features: Features, Y: Any) -> np.ndarray | None:

@@ -59,6 +59,10 @@ class Variable:
             raise ValueError("Y is too large to square. Rescale it.")
         return response
 
+    @property
+    def values(self) -> np.ndarray:
+        return np.asarray(self.mean + self.centred)
+
     @cached_property
     def size(self) -> float:
         """The root of the mean variance over the domain."""

@@ -1,7 +1,8 @@
-"""What both estimators share: options, input, results in the user's units, and prediction."""
+"""What the estimators share: options, input, results in the user's units, and prediction."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -26,10 +27,10 @@ MIN_ROWS = 5
 MeanOf = Callable[[np.ndarray], np.ndarray]  # From (n, m) values to their (m,) mean.
 
 
-class FunctionalRegressor(RegressorMixin, BaseEstimator):
+class FunctionalModel(BaseEstimator):
     """The model Y(t) = intercept(t) + Σ_j ∫ X_j(s) B_j(s, t) ds, with few nonzero B_j.
 
-    `FAStEN` and `FAStENPlus` inherit these fitted attributes and methods. Integrals follow the trapezoid rule.
+    All estimators inherit these fitted attributes and methods. Integrals follow the trapezoid rule.
 
     Attributes
     ----------
@@ -78,6 +79,175 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
     path_: pd.DataFrame
     intake_: Intake
     notes_: dict[str, Any]  # Set by `load_model`.
+
+    @property
+    def n_iter_(self) -> int:
+        """The solver's Newton steps, over all of `path_`."""
+        check_is_fitted(self, "path_")
+        return int(self.path_["n_iter"].sum())
+
+    def get_support(self, indices: bool = False) -> np.ndarray:
+        """The selected features, as scikit-learn's selectors give them.
+
+        Parameters
+        ----------
+        indices : bool, default False
+            Whether to give their numbers in place of a mask.
+
+        Returns
+        -------
+        ndarray of shape (p,) or (r,)
+            A mask over all features, or the sorted numbers of the selected ones.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStEN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> FAStEN().fit(X, Y).get_support().astype(int)
+        array([0, 0, 0, 1, 0, 0, 0, 0])
+        """
+        check_is_fitted(self, "selected_")
+        return self.selected_.copy() if indices else np.isin(np.arange(self.n_features_in_), self.selected_)
+
+    def terms(self, X: Any) -> list[np.ndarray]:
+        """Each selected feature's part of the prediction, measured from that feature's training mean.
+
+        Parameters
+        ----------
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Features in the form that `fit` was given.
+
+        Returns
+        -------
+        list of ndarray of shape (n, m_t) or (n,)
+            One for each of `selected_`. With the training response's mean they add up to the prediction. FAStENPlus
+            weighs the rows in these means.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStEN
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> model = FAStEN().fit(X, Y)
+        >>> np.allclose(Y.mean(axis=0) + sum(model.terms(X)), model.predict(X))
+        True
+        """
+        return list(self._terms(self._selected_curves(X)[0]))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _fitted(self, data: Paired, has_curves: bool = True) -> Self:
+        """What `fit` does once the rows are paired. `has_curves` says whether the response is curves or numbers."""
+        if (n_rows := len(data.features)) < MIN_ROWS:
+            raise ValueError(f"X and Y have too few rows: {n_rows}, where a fit needs at least {MIN_ROWS}.")
+        fills = self.gaps == "smooth"
+        with using_threads(self.n_threads), showing_progress(self.progress):
+            doubts = self._fit(replace(data, features=without_gaps(data.features)) if fills else data)
+            self.intake_ = Intake.of(data.features, self.selected_, data.response if has_curves else None, fills)
+        for doubt in doubts:
+            warnings.warn(doubt, FitWarning, stacklevel=3)
+        warn_unconverged(self.path_["converged"].to_numpy(), "path_['converged']")
+        return self
+
+    def _fit(self, data: Paired) -> list[str]:
+        """Call `_store`, and set `n_components_` and `path_`. Return what the user should be warned of."""
+        raise NotImplementedError
+
+    def _response(self, data: Paired) -> Variable:
+        """With gaps filled if `gaps` says so."""
+        values = whole_response(data.response, self.gaps == "smooth")
+        return Variable.response(values, data.response.grid.points, len(data.features))
+
+    @property
+    def _response_shape(self) -> tuple[int, ...]:
+        """Of one row's prediction, before any link."""
+        return Grid(self.grid_y_).shape
+
+    def _cap_doubt(self) -> str:
+        return (
+            f"The model stopped at max_selected = {self.max_selected}, so features may be missing. Raise max_selected."
+        )
+
+    def _check_options(self) -> None:
+        check_solver_options(self.alpha, self.tol, self.max_iter, self.max_selected, self.n_threads)
+        check_choice("basis", self.basis, ("auto", "supervised", "unsupervised"))
+        check_choice("gaps", self.gaps, ("refuse", "smooth"))
+        check_choice("progress", self.progress, (None, True, False))
+
+    def _store(
+        self, features: Features, response: Variable, surfaces: dict[int, np.ndarray], mean_of: MeanOf | None = None
+    ) -> None:
+        """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1].
+
+        `mean_of` is for fits in which the rows do not count alike.
+        """
+        self.n_features_in_ = features.n_features
+        self.selected_ = np.array(list(surfaces), dtype=np.intp)
+        self.__dict__.pop("feature_names_in_", None)
+        if features.names is not None:
+            self.feature_names_in_ = np.array(features.names, dtype=object)
+        self.selected_names_ = features.names and [features.names[j] for j in surfaces]
+        self.grids_x_ = [features.single(j).grid.points for j in surfaces]
+        self.grid_y_ = response.grid.points
+        shapes = {group.grid.shape for group in features.groups}
+        self._feature_shape = list(shapes.pop()) if len(shapes) == 1 else None
+        self.coef_ = self._in_user_layout(list(surfaces.values()), self.grids_x_)
+
+        self._response_mean = response.mean + mean_of(response.centred) if mean_of else response.mean
+        self.response_sd_, self.feature_importances_ = response.size, np.zeros(features.n_features)
+        self._means, intercept = [], self._response_mean
+        for j, surface in surfaces.items():
+            feature = Variable.feature(features, j)
+            weighted = surface * feature.grid.weights[:, None]
+            self._means.append(feature.mean + mean_of(feature.centred) if mean_of else feature.mean)
+            intercept = intercept - self._means[-1] @ weighted
+            term = feature.centred @ (weighted / (response.size or 1))
+            self.feature_importances_[j] = np.sqrt(
+                np.einsum("it,it->t", term, term) @ response.grid.weights / len(term)
+            )
+        self.intercept_ = intercept.reshape(response.grid.shape)[()]
+
+    def _in_user_layout(self, surfaces: list[np.ndarray], points: list[np.ndarray | None]) -> Any:
+        """From s in [0, 1] to the domains of these `points`, without the axes of scalar sides."""
+        grids, response_shape = list(map(Grid, points)), self._response_shape
+        arrays = [(s / g.length).reshape(g.shape + response_shape) for s, g in zip(surfaces, grids, strict=True)]
+        if self._feature_shape is None:
+            return arrays
+        return np.array(arrays).reshape(len(arrays), *self._feature_shape, *response_shape)
+
+    def _selected_curves(self, X: Any) -> tuple[list[np.ndarray], int]:
+        """The selected features of new data, centred and times their quadrature weights; and the row count."""
+        check_is_fitted(self, "selected_")
+        features = self.intake_.read(X, self.n_features_in_)
+        places = self.intake_.locate(features, self.selected_, self.n_features_in_, self.selected_names_ is not None)
+        curves = []
+        for j, known, points, mean in zip(places, self.intake_.features, self.grids_x_, self._means, strict=True):
+            grid = Grid(points)
+            values = known.on_grid(f"X: feature {features.name(j)}", features.single(j), grid, self.gaps == "smooth")
+            if not np.isfinite(values).all():
+                raise features.bad_values(j)
+            curves.append((values - mean) * grid.weights)
+        return curves, len(features)
+
+    def _terms(self, curves: list[np.ndarray]) -> Iterator[np.ndarray]:
+        for weighted, points, surface in zip(curves, self.grids_x_, self.coef_, strict=True):
+            yield np.tensordot(weighted, np.reshape(surface, (-1, *self._response_shape)), 1) * Grid(points).length
+
+    def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
+        mean = np.tile(self._response_mean, (n_rows, 1)).reshape(n_rows, *self._response_shape)
+        return sum(self._terms(curves), start=mean)
+
+
+class FunctionalRegressor(RegressorMixin, FunctionalModel):
+    """What `FAStEN` and `FAStENPlus` add to `FunctionalModel`."""
 
     def fit(
         self,
@@ -146,20 +316,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         ['d']
         """
         self._check_options()
-        data = Paired.of(X, _either(Y, y), grid_x, grid_y, groups, feature_names, row_time)
-        fills = self.gaps == "smooth"
-        if (n_rows := len(data.features)) < MIN_ROWS:
-            raise ValueError(f"X and Y have too few rows: {n_rows}, where a fit needs at least {MIN_ROWS}.")
-        with using_threads(self.n_threads), showing_progress(self.progress):
-            features = without_gaps(data.features) if fills else data.features
-            values = whole_response(data.response, fills)
-            response = Variable.response(values, data.response.grid.points, n_rows)
-            doubts = self._fit(features, response, data.groups, data.row_time)
-            self.intake_ = Intake.of(data.features, self.selected_, data.response, fills)
-        for doubt in [*doubts, *_doubts_of_response(values)]:
-            warnings.warn(doubt, FitWarning, stacklevel=2)
-        warn_unconverged(self.path_["converged"].to_numpy(), "path_['converged']")
-        return self
+        return self._fitted(Paired.of(X, either(Y, y), grid_x, grid_y, groups, feature_names, row_time))
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the responses of new rows.
@@ -185,65 +342,6 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         (10, 20)
         """
         return self._predict(*self._selected_curves(X))
-
-    @property
-    def n_iter_(self) -> int:
-        """The solver's Newton steps, over all of `path_`."""
-        check_is_fitted(self, "path_")
-        return int(self.path_["n_iter"].sum())
-
-    def get_support(self, indices: bool = False) -> np.ndarray:
-        """The selected features, as scikit-learn's selectors give them.
-
-        Parameters
-        ----------
-        indices : bool, default False
-            Whether to give their numbers in place of a mask.
-
-        Returns
-        -------
-        ndarray of shape (p,) or (r,)
-            A mask over all features, or the sorted numbers of the selected ones.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from fasten import FAStEN
-        >>> rng = np.random.default_rng(0)
-        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
-        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
-        >>> FAStEN().fit(X, Y).get_support().astype(int)
-        array([0, 0, 0, 1, 0, 0, 0, 0])
-        """
-        check_is_fitted(self, "selected_")
-        return self.selected_.copy() if indices else np.isin(np.arange(self.n_features_in_), self.selected_)
-
-    def terms(self, X: Any) -> list[np.ndarray]:
-        """Each selected feature's part of the prediction, measured from that feature's training mean.
-
-        Parameters
-        ----------
-        X : array of shape (n, p, m_s) or (n, p), or Features
-            Features in the form that `fit` was given.
-
-        Returns
-        -------
-        list of ndarray of shape (n, m_t) or (n,)
-            One for each of `selected_`. With the training response's mean they add up to the prediction. FAStENPlus
-            weighs the rows in these means.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from fasten import FAStEN
-        >>> rng = np.random.default_rng(0)
-        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
-        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
-        >>> model = FAStEN().fit(X, Y)
-        >>> np.allclose(Y.mean(axis=0) + sum(model.terms(X)), model.predict(X))
-        True
-        """
-        return list(self._terms(self._selected_curves(X)[0]))
 
     def score(self, X: Any, Y: Any = None, sample_weight: Any = None, *, y: Any = None) -> float:
         """R² over all points of the fitted grid, against the mean curve of `Y`.
@@ -275,7 +373,7 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
         True
         """
         check_is_fitted(self, "selected_")
-        Y, features = _either(Y, y), self.intake_.read(X, self.n_features_in_)
+        Y, features = either(Y, y), self.intake_.read(X, self.n_features_in_)
         predicted, response = self.predict(features), matched(features, variable_of("Y", Y, None, "Y's grid"), Y)
         lead = ("Y", index_of(Y)) if features.index is None else ("X", features.index)
         if (order := row_order("sample_weight", index_of(sample_weight), *lead)) is not None:
@@ -289,23 +387,8 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = tags.target_tags.multi_output = True
+        tags.target_tags.multi_output = True
         return tags
-
-    def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
-        """Call `_store`, and set `n_components_` and `path_`. Return what the user should be warned of."""
-        raise NotImplementedError
-
-    def _cap_doubt(self) -> str:
-        return (
-            f"The model stopped at max_selected = {self.max_selected}, so features may be missing. Raise max_selected."
-        )
-
-    def _check_options(self) -> None:
-        check_solver_options(self.alpha, self.tol, self.max_iter, self.max_selected, self.n_threads)
-        check_choice("basis", self.basis, ("auto", "supervised", "unsupervised"))
-        check_choice("gaps", self.gaps, ("refuse", "smooth"))
-        check_choice("progress", self.progress, (None, True, False))
 
     def read_response(self, Y: Any, points: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The response and its grid as arrays, with gaps filled if `gaps` says so."""
@@ -314,92 +397,10 @@ class FunctionalRegressor(RegressorMixin, BaseEstimator):
             raise ValueError(f"X has {n_rows} rows, but Y has {len(response.rows)}.")
         return whole_response(response, self.gaps == "smooth"), response.grid.points
 
-    def _store(
-        self, features: Features, response: Variable, surfaces: dict[int, np.ndarray], mean_of: MeanOf | None = None
-    ) -> None:
-        """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1].
 
-        `mean_of` is for fits in which the rows do not count alike.
-        """
-        self.n_features_in_ = features.n_features
-        self.selected_ = np.array(list(surfaces), dtype=np.intp)
-        self.__dict__.pop("feature_names_in_", None)
-        if features.names is not None:
-            self.feature_names_in_ = np.array(features.names, dtype=object)
-        self.selected_names_ = features.names and [features.names[j] for j in surfaces]
-        self.grids_x_ = [features.single(j).grid.points for j in surfaces]
-        self.grid_y_ = response.grid.points
-        shapes = {group.grid.shape for group in features.groups}
-        self._feature_shape = list(shapes.pop()) if len(shapes) == 1 else None
-        self.coef_ = self._in_user_layout(list(surfaces.values()), self.grids_x_)
-
-        self._response_mean = response.mean + mean_of(response.centred) if mean_of else response.mean
-        self.response_sd_, self.feature_importances_ = response.size, np.zeros(features.n_features)
-        self._means, intercept = [], self._response_mean
-        for j, surface in surfaces.items():
-            feature = Variable.feature(features, j)
-            weighted = surface * feature.grid.weights[:, None]
-            self._means.append(feature.mean + mean_of(feature.centred) if mean_of else feature.mean)
-            intercept = intercept - self._means[-1] @ weighted
-            term = feature.centred @ (weighted / (response.size or 1))
-            self.feature_importances_[j] = np.sqrt(
-                np.einsum("it,it->t", term, term) @ response.grid.weights / len(term)
-            )
-        self.intercept_ = intercept.reshape(response.grid.shape)[()]
-
-    def _in_user_layout(self, surfaces: list[np.ndarray], points: list[np.ndarray | None]) -> Any:
-        """From s in [0, 1] to the domains of these `points`, without the axes of scalar sides."""
-        grids, response_shape = list(map(Grid, points)), Grid(self.grid_y_).shape
-        arrays = [(s / g.length).reshape(g.shape + response_shape) for s, g in zip(surfaces, grids, strict=True)]
-        if self._feature_shape is None:
-            return arrays
-        return np.array(arrays).reshape(len(arrays), *self._feature_shape, *response_shape)
-
-    def _selected_curves(self, X: Any) -> tuple[list[np.ndarray], int]:
-        """The selected features of new data, centred and times their quadrature weights; and the row count."""
-        check_is_fitted(self, "selected_")
-        features = self.intake_.read(X, self.n_features_in_)
-        places = self.intake_.locate(features, self.selected_, self.n_features_in_, self.selected_names_ is not None)
-        curves = []
-        for j, known, points, mean in zip(places, self.intake_.features, self.grids_x_, self._means, strict=True):
-            grid = Grid(points)
-            values = known.on_grid(f"X: feature {features.name(j)}", features.single(j), grid, self.gaps == "smooth")
-            if not np.isfinite(values).all():
-                raise features.bad_values(j)
-            curves.append((values - mean) * grid.weights)
-        return curves, len(features)
-
-    def _terms(self, curves: list[np.ndarray]) -> Iterator[np.ndarray]:
-        for weighted, points, surface in zip(curves, self.grids_x_, self.coef_, strict=True):
-            yield np.tensordot(weighted, np.reshape(surface, (-1, *Grid(self.grid_y_).shape)), 1) * Grid(points).length
-
-    def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
-        mean = np.tile(self._response_mean, (n_rows, 1)).reshape(n_rows, *Grid(self.grid_y_).shape)
-        return sum(self._terms(curves), start=mean)
-
-
-def _either(Y: Any, y: Any) -> Any:
+def either(Y: Any, y: Any) -> Any:
     if Y is not None and y is not None:
         raise ValueError("Y and y are two names for the response. Pass one of them.")
     if Y is None and y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     return y if Y is None else Y
-
-
-def _doubts_of_response(values: np.ndarray) -> list[str]:
-    lowest, highest = values.min(), values.max()
-    if lowest == highest:
-        return []
-    if np.all((values == lowest) | (values == highest)):
-        return [
-            "Y has only two values. This is a linear model, so its predictions are no probabilities, and its intervals "
-            "do not hold. Use the predictions to rank subjects, or fit a logistic model on the selected features."
-        ]
-    varying = values.reshape(len(values), -1)[:, np.ptp(values, axis=0).ravel() > 0]
-    for bound in (lowest, highest) if varying.size else ():
-        if (share := np.mean(varying == bound)) > 0.5:
-            return [
-                f"{share:.0%} of Y's values are {bound:g}. This model has normal noise, so a few rows can get a rare "
-                "feature selected, and intervals do not hold. Check the selection with selection_frequencies."
-            ]
-    return []

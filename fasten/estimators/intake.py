@@ -24,10 +24,11 @@ class Intake:
     levels: Levels = field(default_factory=dict)
 
     @classmethod
-    def of(cls, features: Features, selected: np.ndarray, response: Group, fills: bool) -> "Intake":
+    def of(cls, features: Features, selected: np.ndarray, response: Group | None, fills: bool) -> "Intake":
+        """`response` is None if it is no curve or number, as classes are not."""
         known = [Known.of(features.single(j), fills) for j in selected]
         labels = features.labels and [features.labels[j] for j in selected]
-        return cls(known, Known.of(response, fills), labels, features.levels)
+        return cls(known, Known() if response is None else Known.of(response, fills), labels, features.levels)
 
     def read(self, X: Any, n_features: int) -> Features:
         """New features, with categories coded as in the fit."""

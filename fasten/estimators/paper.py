@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from fasten.curves.features import Features
+from fasten.curves.pairing import Paired
 from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.other_kinds import doubts_of_response
 from fasten.estimators.representation import Representation
 from fasten.paths.adaptive import Round, run_round
 from fasten.paths.criteria import Estimates, PathSearch, ScoredPath
@@ -169,7 +170,8 @@ class FAStEN(FunctionalRegressor):
         K, L = size
         return run_round(Design.of_components(scores[:L], response.scores(K)), search, self.adaptive)
 
-    def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
+    def _fit(self, data: Paired) -> list[str]:
+        features, response, groups, row_time = data.features, self._response(data), data.groups, data.row_time
         folds = (
             make_folds(self.cv, len(features), groups, self.random_state, row_time) if self.criterion == "cv" else []
         )
@@ -222,6 +224,7 @@ class FAStEN(FunctionalRegressor):
 
         first = rounds[best].first
         doubts = [self._cap_doubt()] if _is_capped(first, self.max_selected, features.n_features) else []
+        doubts += doubts_of_response(response.values.reshape(len(features), *response.grid.shape))
         if self.criterion == "gcv" and groups is not None and len(np.unique(groups)) < len(features):
             doubts.append(
                 "gcv cannot use groups: it takes every row as a new subject, and so selects too many features. "

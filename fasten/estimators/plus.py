@@ -1,38 +1,42 @@
-"""`FAStENPlus`: the paper's bases and solver, with Bayesian selection and estimation."""
+"""`FAStENPlus`: Bayesian selection and estimation, for curves, numbers, counts and survival times."""
 
-from numbers import Integral
-from typing import Any
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtri
-from sklearn.utils.validation import check_is_fitted, check_random_state
+import pandas as pd
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
 
-from fasten.curves.features import Features
-from fasten.curves.variable import Variable
-from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.inference import Inference
-from fasten.estimators.safeguard import safeguarded
-from fasten.paths.criteria import PathSearch
+from fasten.curves.forms import variable_of
+from fasten.curves.labels import index_of
+from fasten.curves.pairing import Paired, matched, read_per_row, read_weights
+from fasten.estimators.base import FunctionalRegressor, either
+from fasten.estimators.other_kinds import doubts_of_labels
+from fasten.estimators.plus_model import PlusModel
 from fasten.paths.solve import MAX_ITER
-from fasten.paths.table import path_table
-from fasten.plus.doubts import background_doubt, copies_doubt, serial_doubt, skewness_doubt
-from fasten.plus.effects import Effect, inclusion
-from fasten.plus.noise import number_subjects
-from fasten.plus.shares import part_weights
-from fasten.runtime.checks import check_choice, check_fraction
+from fasten.plus.likelihoods import FAMILIES
+from fasten.plus.likelihoods.base import Likelihood
+from fasten.plus.likelihoods.cox import Cox
+from fasten.runtime.checks import FitWarning, check_choice, finite_array
 
 
-class FAStENPlus(FunctionalRegressor):
+class FAStENPlus(PlusModel, FunctionalRegressor):
     """Select features and estimate their surfaces in one Bayesian model, which allows for dependent rows.
 
-    It is a scikit-learn regressor. Its other fitted attributes are those of `FunctionalRegressor`. The options that
-    it shares with `FAStEN` bind the path from which its search starts, and `max_selected` binds the search too.
+    It is a scikit-learn regressor. Its other fitted attributes are those of `FunctionalModel` and `PlusModel`. The
+    options that it shares with `FAStEN` bind the path from which its search starts, and `max_selected` binds
+    the search too.
 
     Parameters
     ----------
     n_components : "auto", int or (int, int), default "auto"
         K or (K, L), the leading components from which selection starts. "auto" is 4, or what the data can carry if
         that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
+    family : {"gaussian", "count", "cox"}, default "gaussian"
+        What the response is. "gaussian" takes curves or numbers. "count" takes whole numbers, whose log mean is linear
+        in the features. "cox" takes right-censored times, whose log hazard is. For classes see `FAStENPlusClassifier`.
     goal : {"select", "predict"}, default "select"
         "select" gives the effects of the selected features. "predict" adds the background, in which every feature has
         a weak effect, and leans on ridge regression if that clearly helps on held-out rows.
@@ -41,7 +45,8 @@ class FAStENPlus(FunctionalRegressor):
         a categorical stands for all its indicators.
     weigh_rows : bool, default True
         Whether rows with large residuals count for less. Without it, outliers and uneven noise give false features.
-        With it, a skewed response is predicted at its typical level, and not at its mean.
+        With it, a skewed response is predicted at its typical level, and not at its mean. Only the normal family
+        ever does this, since the others say themselves how much a row varies.
     basis : {"auto", "supervised", "unsupervised"}, default "auto"
         Whose FPCs represent the features, as in `FAStEN`.
     alpha : float, default 0.2
@@ -64,20 +69,10 @@ class FAStENPlus(FunctionalRegressor):
 
     Attributes
     ----------
-    inclusion_ : ndarray of shape (p,)
-        The probability that each feature has an effect of its own, beyond the background.
-    row_weights_ : ndarray of shape (n,)
-        How much each row counts in the estimates: 1, or less for an outlying one.
-    concurrent_ : dict of int to int
-        For each feature with a term β(t) X_j(t − lag), its lag in grid points. Its surface has that term on a diagonal.
-    stack_weights_ : dict of str to float
-        The shares of the fitted values that come from the selected features ("sparse") and, with `goal="predict"`, from
-        the background's smooth parts ("smooth ridge"), and its flat part or ridge regression ("ridge").
-    variance_shares_ : dict of str to float
-        The shares of the response's variance that go to the "selected" features, the "background", the "subjects",
-        "serial" noise and the "rest". They add up to 1.
-    has_coef_interval : bool
-        Whether the result is the selected features alone, so that `coef_interval` has bounds to give.
+    dispersion_ : float
+        For counts: their variance is μ + dispersion_ · μ² at the mean μ. It is near 0 for Poisson counts.
+    event_times_ : ndarray
+        For survival times: the distinct times of the training rows' events.
 
     Examples
     --------
@@ -91,12 +86,11 @@ class FAStENPlus(FunctionalRegressor):
     (array([3]), (1, 20))
     """
 
-    _effects: list[Effect] | None
-
     def __init__(
         self,
         n_components: str | int | tuple[int, int] = "auto",
         *,
+        family: str = "gaussian",
         goal: str = "select",
         keep: Any = None,
         weigh_rows: bool = True,
@@ -111,6 +105,7 @@ class FAStENPlus(FunctionalRegressor):
         progress: bool | None = None,
     ) -> None:
         self.n_components = n_components
+        self.family = family
         self.goal = goal
         self.keep = keep
         self.weigh_rows = weigh_rows
@@ -124,93 +119,131 @@ class FAStENPlus(FunctionalRegressor):
         self.n_threads = n_threads
         self.progress = progress
 
-    def credible_sets(self, level: float = 0.95) -> list[np.ndarray]:
-        """For each selected effect, the fewest features of which one carries it with probability `level`.
-
-        An effect that is itself less sure than `level` has no set, and nor has a feature of `keep`.
+    def fit(
+        self,
+        X: Any,
+        Y: Any = None,
+        grid_x: Any = None,
+        grid_y: Any = None,
+        *,
+        feature_names: Sequence[str] | None = None,
+        groups: Any = None,
+        row_time: Any = None,
+        sample_weight: Any = None,
+        offset: Any = None,
+        y: Any = None,
+    ) -> Self:
+        """Select features and estimate their surfaces.
 
         Parameters
         ----------
-        level : float, default 0.95
-            The probability, in (0, 1).
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Curves or scalars, a list of such rows, or any other form that `Features` takes.
+        Y : array of shape (n, m_t) or (n,)
+            Curves or scalars, or one of scikit-fda's objects. For `family="cox"` it is (n, 2): the time, and then 1 for
+            an event or 0 for censoring. Where the arguments have an index, rows are matched by it.
+        grid_x : array of shape (m_s,), list or dict, optional
+            Increasing points: one grid for all curves, or one for each feature. By default they lie on [0, 1], in even
+            steps or spaced as the column labels of a data frame.
+        grid_y : array of shape (m_t,), optional
+            Increasing points of the response, with the same default.
+        feature_names : sequence of str, optional
+            One for each feature.
+        groups : array of shape (n,), optional
+            Each row's subject, where subjects have several rows. They share part of their noise.
+        row_time : array of shape (n,), optional
+            Each row's place in time, where rows follow each other as days do: numbers, dates, periods, durations, or
+            ISO dates as text. They need not be sorted, and may tie. Rows that are near in time share noise, within
+            each of `groups`.
+        sample_weight : array of shape (n,), optional
+            Each row's share of the population that is to be fitted, as in a survey. Weights are no evidence: scaling
+            them all changes nothing, and uneven ones leave fewer effective rows. A row of weight 0 is left out.
+        offset : array of shape (n,), optional
+            A known part of the log mean or the log hazard. For counts with an exposure, it is `np.log(exposure)`.
+        y : array, optional
+            Another name for `Y`. Pass one of the two.
 
         Returns
         -------
-        list of ndarray
-            The feature indices of each set.
+        self
+            The fitted estimator.
 
         Raises
         ------
         ValueError
-            If the model comes from a file of format 1, which holds no sets.
+            If an option or a shape is wrong, there are fewer than 5 rows, or the data have gaps that are not filled.
+
+        Warns
+        -----
+        FitWarning
+            If the answer may mislead.
+        ConvergenceWarning
+            If the solver or the search did not finish.
 
         Examples
         --------
         >>> import numpy as np
         >>> from fasten import FAStENPlus
         >>> rng = np.random.default_rng(0)
-        >>> X = rng.normal(size=(100, 8, 20)).cumsum(axis=2)
-        >>> X[:, 4] = X[:, 3]
-        >>> FAStENPlus().fit(X, X[:, 3].mean(axis=1) + rng.normal(size=100)).credible_sets()
-        [array([3, 4])]
+        >>> X, years = rng.normal(size=(150, 8, 20)), rng.uniform(1, 5, 150)
+        >>> y = rng.poisson(years * np.exp(3 * X[:, 3].mean(axis=1)))
+        >>> model = FAStENPlus(family="count").fit(X, y, offset=np.log(years))
+        >>> model.selected_
+        array([3])
         """
-        check_is_fitted(self, "selected_")
-        check_fraction("level", level)
-        if self._effects is None:
-            raise ValueError("This model's file has format 1, which holds no credible sets. Fit it again.")
-        sets = [effect.credible_set(level) for effect in self._effects]
-        return sorted((found for found in sets if found is not None), key=lambda found: found[0])
+        self._check_options()
+        if self._likelihood and grid_y is not None:
+            raise ValueError(f"grid_y was given, but the response of family={self.family!r} is no curve.")
+        if not self._likelihood and offset is not None:
+            raise ValueError("offset is for family='count' or 'cox'. With normal noise, subtract it from Y.")
+        Y = either(Y, y)
+        self._fit_rows(
+            Paired.of(X, self._readable(Y), grid_x, grid_y, groups, feature_names, row_time, sample_weight, offset)
+        )
+        for doubt in doubts_of_labels(Y):
+            warnings.warn(doubt, FitWarning, stacklevel=2)
+        self._has_offset = offset is not None
+        return self
 
-    def coef_interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """Pointwise bounds for the surfaces. They are conditional on the selected features.
+    def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
+        """Predict the mean responses of new rows, or for survival times their log relative hazards.
 
         Parameters
         ----------
-        level : float, default 0.95
-            The probability, in (0, 1).
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Features in the form that `fit` was given.
+        offset : array of shape (n,) or float, optional
+            That of these rows, if `fit` had one. 0 stands for one unit of exposure.
 
         Returns
         -------
-        lower, upper : ndarray or list of ndarray
-            Each is laid out as `coef_`.
+        ndarray of shape (n, m_t) or (n,)
+            The predictions, on the fitted grid. A hazard is relative to that of the mean training row.
 
-        Raises
-        ------
-        ValueError
-            If the surfaces are those of `goal="predict"`, which are shrunk to predict. See `has_coef_interval`.
+        Warns
+        -----
+        FitWarning
+            If `fit` had an offset, and none is given.
 
         Examples
         --------
         >>> import numpy as np
         >>> from fasten import FAStENPlus
         >>> rng = np.random.default_rng(0)
-        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
-        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
-        >>> model = FAStENPlus().fit(X, Y.mean(axis=1))
-        >>> lower, upper = model.coef_interval(0.9)
-        >>> bool(np.all((lower < model.coef_) & (model.coef_ < upper)))
+        >>> X, years = rng.normal(size=(150, 8, 20)), rng.uniform(1, 5, 150)
+        >>> y = rng.poisson(years * np.exp(3 * X[:, 3].mean(axis=1)))
+        >>> model = FAStENPlus(family="count").fit(X, y, offset=np.log(years))
+        >>> np.allclose(model.predict(X, offset=np.log(years)), years * model.predict(X, offset=0))
         True
         """
-        check_is_fitted(self, "selected_")
-        if not self.has_coef_interval:
-            raise ValueError("The surfaces of goal='predict' are shrunk to predict, and have no intervals.")
-        variances = self._uncertainty.surface_variances()
-        quantile = _quantile(level)
-        margins = self._in_user_layout([quantile * np.sqrt(variance) for variance in variances], self.grids_x_)
-        if isinstance(margins, list):
-            pairs = list(zip(self.coef_, margins, strict=True))
-            return [coef - margin for coef, margin in pairs], [coef + margin for coef, margin in pairs]
-        return self.coef_ - margins, self.coef_ + margins
+        predictor = super().predict(X) + self._offset(X, offset)
+        return self._likelihood.mean(predictor) if self._likelihood else predictor
 
-    @property
-    def has_coef_interval(self) -> bool:
-        return list(self.stack_weights_) == ["sparse"]
-
-    def predict_interval(self, X: Any, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+    def predict_interval(self, X: Any, level: float = 0.95, *, offset: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Pointwise bounds for a new subject's response, noise included.
 
         They are conditional on the selected features, and take all subjects as equally noisy. With `goal="predict"`
-        they come from the errors of rows that were left out.
+        they come from the errors of rows that were left out. For survival times they bound the log relative hazard.
 
         Parameters
         ----------
@@ -218,11 +251,13 @@ class FAStENPlus(FunctionalRegressor):
             Features in the form that `fit` was given.
         level : float, default 0.95
             The probability, in (0, 1).
+        offset : array of shape (n,) or float, optional
+            That of these rows, if `fit` had one. 0 stands for one unit of exposure.
 
         Returns
         -------
         lower, upper : ndarray of shape (n, m_t) or (n,)
-            The bounds, at equal distances from the prediction.
+            The bounds. Except for counts, they lie at equal distances from the prediction.
 
         Examples
         --------
@@ -235,71 +270,124 @@ class FAStENPlus(FunctionalRegressor):
         >>> lower.shape, bool(np.all(lower < upper))
         ((10,), True)
         """
-        curves, n_rows = self._selected_curves(X)
-        centre = self._predict(curves, n_rows)
-        variance = np.broadcast_to(self._uncertainty.prediction_variance(curves), (n_rows, centre[0].size))
-        margin = _quantile(level) * np.sqrt(variance).reshape(centre.shape)
-        return centre - margin, centre + margin
+        return self._interval(X, level, self._offset(X, offset))
+
+    @available_if(lambda model: model.family == "cox")
+    def predict_survival(self, X: Any, times: Any = None, *, offset: Any = None) -> np.ndarray:
+        """For `family="cox"`: the chance that each row is still without an event, at each time.
+
+        Parameters
+        ----------
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Features in the form that `fit` was given.
+        times : array of shape (k,), optional
+            By default `event_times_`, where the curves have their steps.
+        offset : array of shape (n,) or float, optional
+            That of these rows, if `fit` had one. 0 stands for one unit of exposure.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+            The survival curves. They are NaN after the last time of the training rows, of which nothing is known.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(150, 8, 20))
+        >>> time = rng.exponential(np.exp(-4 * X[:, 3].mean(axis=1)))
+        >>> model = FAStENPlus(family="cox").fit(X, np.column_stack([np.minimum(time, 2), time < 2]))
+        >>> model.predict_survival(X, [0, 0.5, 1]).shape
+        (150, 3)
+        """
+        predictor = self.predict(X, offset=offset)
+        times = self.event_times_ if times is None else np.atleast_1d(finite_array("times", times))
+        if times.ndim != 1:
+            raise ValueError(f"times must be a list of times; got shape {times.shape}.")
+        return Cox.survival(predictor, times, self._learned)
+
+    def score(self, X: Any, Y: Any = None, sample_weight: Any = None, *, offset: Any = None, y: Any = None) -> float:
+        """R² over all points; for counts the share of Poisson deviance explained; for survival the concordance.
+
+        Parameters
+        ----------
+        X : array of shape (n, p, m_s) or (n, p), or Features
+            Features in the form that `fit` was given.
+        Y : array of shape (n, m_t) or (n,)
+            The observed responses.
+        sample_weight : array of shape (n,), optional
+            How much each row counts. By default all count alike.
+        offset : array of shape (n,) or float, optional
+            That of these rows, if `fit` had one. 0 stands for one unit of exposure.
+        y : array, optional
+            Another name for `Y`. Pass one of the two.
+
+        Returns
+        -------
+        float
+            At most 1. A model without features has 0, or a concordance of 0.5.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X, years = rng.normal(size=(150, 8, 20)), rng.uniform(1, 5, 150)
+        >>> y = rng.poisson(years * np.exp(3 * X[:, 3].mean(axis=1)))
+        >>> model = FAStENPlus(family="count").fit(X, y, offset=np.log(years))
+        >>> model.score(X, y, offset=np.log(years)) > 0.4
+        True
+        """
+        known = self._offset(X, offset)
+        if (kind := self._likelihood) is None:
+            return super().score(X, Y, sample_weight, y=y)
+        Y, features = self._readable(either(Y, y)), self.intake_.read(X, self.n_features_in_)
+        observed = kind.read(matched(features, variable_of("Y", Y, None, "grid_y"), Y).first())
+        weights, ones = read_weights(sample_weight, features, Y), np.ones(len(features))
+        counts = np.flatnonzero(ones if weights is None else weights)
+        likelihood = kind(observed, known * ones, ones if weights is None else weights).rows(counts)
+        return likelihood.skill(super().predict(features)[counts, None])
+
+    @property
+    def dispersion_(self) -> float:
+        return float(self._learned_value("dispersion"))
+
+    @property
+    def event_times_(self) -> np.ndarray:
+        return np.asarray(self._learned_value("event_times"))
+
+    def _learned_value(self, name: str) -> Any:
+        check_is_fitted(self, "selected_")
+        if name not in self._learned:
+            raise AttributeError(f"A model of family={self.family!r} has no {name}_.")
+        return self._learned[name]
+
+    @property
+    def _likelihood(self) -> type[Likelihood] | None:
+        return FAMILIES.get(self.family)
 
     def _check_options(self) -> None:
         super()._check_options()
-        check_choice("goal", self.goal, ("select", "predict"))
-        check_choice("weigh_rows", self.weigh_rows, (True, False))
+        if self.family in ("binomial", "multinomial"):
+            raise ValueError(f"For family={self.family!r}, use FAStENPlusClassifier.")
+        check_choice("family", self.family, ("gaussian", *FAMILIES))
 
-    def _fit(self, features: Features, response: Variable, groups: Any, row_time: np.ndarray | None) -> list[str]:
-        keep, subjects = kept_indices(self.keep, features, self.max_selected).tolist(), number_subjects(groups)
-        solver, predicts = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected), self.goal == "predict"
-        options = self.weigh_rows, self.basis, self.n_components, solver, _seed(self.random_state)
-        inference, data = Inference(keep, predicts, *options), (features, response, subjects, row_time)
-        found = inference.run(*data)
-        found, ridge = safeguarded(found, inference, *data) if predicts else (found, 0.0)
-        start, search, fit, residuals = found.start, found.search, found.fit, found.estimates.residuals
+    def _readable(self, Y: Any) -> Any:
+        """A likelihood's response as numbers, with any index."""
+        if not self._likelihood:
+            return Y
+        values, index = self._likelihood.read(Y), index_of(Y)
+        return values if index is None else pd.DataFrame(values, index)
 
-        self._store(features, response, found.estimates.surfaces, found.mean)
-        self.n_components_ = start.n_components
-        self.path_ = path_table([("first", start.n_components, start.path)], start.path)
-        self.inclusion_ = inclusion(features.n_features, search.effects, search.further, keep)
-        self.concurrent_ = {j: slope.term.lag for j, slope in sorted(fit.terms.slopes.items()) if not slope.term.blur}
-        self.row_weights_, self.variance_shares_ = found.weights, found.variance_shares
-        self.stack_weights_ = part_weights(fit, ridge) if predicts else {"sparse": 1.0}
-        self._effects, self._uncertainty = search.effects, found.estimates.uncertainty
-        doubts = [
-            self._cap_doubt() if search.is_capped else None,
-            copies_doubt(len(features) - len(fit.data.T)) if subjects is None else None,
-            skewness_doubt(residuals, found.weights),
-            serial_doubt(fit, subjects) if row_time is None and len(fit.data.T) == len(features) else None,
-            None if predicts else background_doubt(fit),
-        ]
-        return [doubt for doubt in doubts if doubt]
-
-
-def _seed(random_state: Any) -> int:
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**31))
-    return int(check_random_state(0 if random_state is None else random_state).randint(2**31))
-
-
-def kept_indices(keep: Any, features: Features, max_selected: int | None) -> np.ndarray:
-    indices = set()
-    for item in [] if keep is None else keep if np.iterable(keep) and not isinstance(keep, str) else [keep]:
-        if isinstance(item, str):
-            own = {item, *(f"{item}={level}" for level in features.levels.get(item, []))}
-            if not (found := [j for j, label in enumerate(features.labels or []) if label in own]):
-                reason = "which is not a feature of X" if features.labels else "but the features have no names"
-                raise ValueError(f"keep names {str(item)!r}, {reason}.")
-            indices.update(found)
-        elif isinstance(item, Integral) and not isinstance(item, bool) and 0 <= int(item) < features.n_features:
-            labels = features.labels or []
-            if features.levels or (str(item) in labels and labels[int(item)] != str(item)):
-                raise ValueError(f"In keep, {item} could mean more than one feature of this X. Give its label as text.")
-            indices.add(int(item))
-        else:
-            raise ValueError(f"keep must hold names, or indices from 0 to {features.n_features - 1}; got {item!r}.")
-    if max_selected is not None and len(indices) > max_selected:
-        raise ValueError(f"keep has {len(indices)} features, more than max_selected = {max_selected}.")
-    return np.array(sorted(indices), dtype=np.intp)
-
-
-def _quantile(level: float) -> float:
-    check_fraction("level", level)
-    return float(ndtri((1 + level) / 2))
+    def _offset(self, X: Any, offset: Any) -> np.ndarray | float:
+        check_is_fitted(self, "selected_")
+        if offset is not None and not self._has_offset:
+            raise ValueError("offset was given, but the model was fitted without one.")
+        if offset is None and self._has_offset:
+            message = (
+                "The model was fitted with an offset, and none was given. It was taken as 0: one unit of exposure."
+            )
+            warnings.warn(message, FitWarning, stacklevel=3)
+        values = None if offset is None else read_per_row("offset", offset, self.intake_.read(X, self.n_features_in_))
+        return 0.0 if values is None else values

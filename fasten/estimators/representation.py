@@ -21,7 +21,7 @@ class Representation:
     @property
     def supervised(self) -> bool:
         """Whether the response's FPCs represent the features. Otherwise each has its own."""
-        return self.basis != "unsupervised" and self.response.grid.size > 1
+        return self.basis != "unsupervised" and self.response.grid.points is not None and self.response.grid.size > 1
 
     @property
     def limits(self) -> tuple[int, int]:

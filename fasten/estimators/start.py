@@ -14,7 +14,9 @@ from fasten.paths.criteria import Estimates, PathSearch, ScoredPath
 from fasten.paths.path import Path
 from fasten.paths.solve import DEFAULT_GRID
 from fasten.plus.kernels import cosines
-from fasten.plus.noise import Noise
+from fasten.plus.laplace import Mode
+from fasten.plus.model import Fit
+from fasten.plus.noise import KnownNoise
 from fasten.plus.outliers import mild_weights
 from fasten.solver.design import Design
 
@@ -33,17 +35,17 @@ class Start:
         return [int(j) for j in self.path.path.support(self.path.best)]
 
 
-def find_start(
-    features: Features,
-    on_cosines: np.ndarray,
-    response: Variable,
-    noise: Noise,
-    basis: str,
-    n_components: Any,
-    solver: PathSearch,
-) -> Start:
-    """The rows are whitened by `noise`. The response's components come from weighed rows, so no outlier bends them."""
-    root = np.sqrt(mild_weights(noise.weights))[:, None]
+def find_start(fit: Fit, basis: str, n_components: Any, solver: PathSearch) -> Start:
+    """`fit` has no terms. Its noise whitens the rows, and weighs them so that no outlier bends the components."""
+    data, noise = fit.data, fit.posterior.noise
+    features, on_cosines, response = data.features, data.cosines, data.sample.response
+    if isinstance(mode := fit.posterior, Mode):
+        # A working response has very long tails. With even weights it has none, and gives the same scores.
+        noise = KnownNoise(mode.dependence, np.full(len(features), noise.weights.mean()), noise.ratios)
+        working = mode.eta + mode.likelihood.gradient(mode.eta) / noise.weights[:, None]
+        response = Variable.of(working @ data.response.basis.T, data.response.grid, np.dtype(float))
+    assert isinstance(response, Variable)
+    root = np.sqrt(mild_weights(noise.weights) * noise.dependence.importance)[:, None]
     centred = (response.centred - np.average(response.centred, 0, root[:, 0] ** 2)) * root
     weighed = (
         response if np.all(root == 1) else replace(response, centred=centred, sd=np.sqrt(np.mean(centred**2, axis=0)))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +15,25 @@ from fasten.curves.filler import Filler
 from fasten.curves.grid import Grid
 from fasten.curves.kriging import Kriging
 from fasten.curves.population import Population
-from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.base import FunctionalModel
+from fasten.estimators.classifier import FAStENPlusClassifier
 from fasten.estimators.intake import Intake
 from fasten.estimators.known import Known
 from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
+from fasten.estimators.plus_model import PlusModel
 from fasten.io.arrays import read_archive
 from fasten.io.atomic import atomic_file
 from fasten.io.formats import Format, FormatError
 from fasten.plus.effects import Effect
 from fasten.plus.uncertainty import Uncertainty
 
-MODEL = Format("model", 3)
-ESTIMATORS: dict[str, type[FunctionalRegressor]] = {"FAStEN": FAStEN, "FAStENPlus": FAStENPlus}
+MODEL = Format("model", 4)
+ESTIMATORS: dict[str, type[FunctionalModel]] = {
+    "FAStEN": FAStEN,
+    "FAStENPlus": FAStENPlus,
+    "FAStENPlusClassifier": FAStENPlusClassifier,
+}
 # The file's name for each attribute. These names are the format: attributes may be renamed, they may not.
 _COMMON = {
     "n_features": "n_features_in_",
@@ -50,7 +56,8 @@ _OWN = {
         "other_features": "_other_features",
         "other_grids": "_other_grids",
     },
-    "FAStENPlus": {"stack_weights": "stack_weights_"},
+    "FAStENPlus": {"stack_weights": "stack_weights_", "learned": "_learned", "has_offset": "_has_offset"},
+    "FAStENPlusClassifier": {"stack_weights": "stack_weights_", "learned": "_learned"},
 }
 # Format 1 has none of these, and format 2 lacks the last. They cannot be worked out without the data.
 _OPTIONAL = {
@@ -61,14 +68,14 @@ _OPTIONAL = {
 }
 
 
-def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str, Any] | None = None) -> None:
+def save_model(model: FunctionalModel, path: str | Path, notes: Mapping[str, Any] | None = None) -> None:
     """Write a fitted model atomically, as an archive of plain arrays that holds no pickle.
 
     A `cv` splitter or a random generator among the parameters is an object, and is not stored.
 
     Parameters
     ----------
-    model : FAStEN or FAStENPlus
+    model : FAStEN, FAStENPlus or FAStENPlusClassifier
         A fitted one.
     path : str or path
         The file, such as "model.npz". No suffix is added.
@@ -94,7 +101,7 @@ def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str,
     check_is_fitted(model, "selected_")
     kind = next((name for name, estimator in ESTIMATORS.items() if isinstance(model, estimator)), None)
     if kind is None:
-        raise TypeError(f"Only FAStEN and FAStENPlus can be saved, not {type(model).__name__}.")
+        raise TypeError(f"Only FAStEN, FAStENPlus and FAStENPlusClassifier can be saved, not {type(model).__name__}.")
     arrays: dict[str, Any] = {}
 
     def put_aside(value: Any) -> Any:
@@ -106,7 +113,9 @@ def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str,
     state = {name: getattr(model, attribute) for name, attribute in (_COMMON | _OWN[kind]).items()}
     state |= {name: getattr(model, attribute) for name, attribute in _OPTIONAL.items() if hasattr(model, attribute)}
     state["intake"] = asdict(model.intake_)
-    if isinstance(model, FAStENPlus):
+    if isinstance(model, FAStENPlusClassifier):
+        state["classes"] = model.classes_.tolist() if model.classes_.dtype == object else model.classes_
+    if isinstance(model, PlusModel):
         state["uncertainty"] = {field.name: getattr(model._uncertainty, field.name) for field in fields(Uncertainty)}
         state["effects"] = model._effects and [[effect.features, effect.probabilities] for effect in model._effects]
         state["concurrent"] = list(model.concurrent_.items())
@@ -125,7 +134,7 @@ def save_model(model: FunctionalRegressor, path: str | Path, notes: Mapping[str,
         np.savez(file, description=np.frombuffer(text.encode(), dtype=np.uint8), **arrays)
 
 
-def load_model(path: str | Path) -> FunctionalRegressor:
+def load_model(path: str | Path) -> FunctionalModel:
     """Read what `save_model` wrote, in this release or an earlier one.
 
     Parameters
@@ -135,7 +144,7 @@ def load_model(path: str | Path) -> FunctionalRegressor:
 
     Returns
     -------
-    FAStEN or FAStENPlus
+    FAStEN, FAStENPlus or FAStENPlusClassifier
         The fitted model, with its `notes_`. One of format 1 has no `feature_importances_`, `inclusion_`,
         `row_weights_` or credible sets. One of format 1 or 2 has no `variance_shares_`.
 
@@ -163,17 +172,17 @@ def load_model(path: str | Path) -> FunctionalRegressor:
         content = json.loads(text, object_hook=lambda item: arrays[item["$array"]] if "$array" in item else item)
         parameters = {name: tuple(v) if isinstance(v, list) else v for name, v in content["parameters"].items()}
         model = ESTIMATORS[content["estimator"]](**parameters)
-        state = _from_format_1(content["state"]) if content["format_version"] == 1 else content["state"]
+        state = _migrated(content["state"], content["format_version"])
         present = {name: attribute for name, attribute in _OPTIONAL.items() if name in state}
         for name, attribute in (_COMMON | _OWN[content["estimator"]] | present).items():
             setattr(model, attribute, state[name])
         known = Known(by_splines=content["format_version"] == 1)
         plain = Intake([known] * len(model.selected_), known, model.selected_names_)
         model.intake_ = _intake(state["intake"]) if "intake" in state else plain
-        if isinstance(model, FAStENPlus):
+        if isinstance(model, FAStENPlusClassifier):
+            model.classes_ = np.asarray(state["classes"], object if isinstance(state["classes"], list) else None)
+        if isinstance(model, PlusModel):
             model._uncertainty, model.concurrent_ = Uncertainty(**state["uncertainty"]), dict(state["concurrent"])
-            if content["format_version"] == 2:
-                model._uncertainty = _from_format_2(state["uncertainty"], Grid(model.grid_y_))
             model._effects = state["effects"] and [Effect(*pair) for pair in state["effects"]]
         if content["feature_names"]:
             model.feature_names_in_ = np.array(content["feature_names"], dtype=object)
@@ -196,22 +205,40 @@ def _intake(stored: dict[str, Any]) -> Intake:
     return Intake(list(map(known, stored["features"])), known(stored["response"]), stored["labels"], stored["levels"])
 
 
+def _migrated(state: dict[str, Any], version: int) -> dict[str, Any]:
+    for step in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
+        state = step(state)
+    return state
+
+
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Format 1 has sparse models alone, without concurrent terms, and of a path only the selected features."""
     paper = {"other_features": np.empty(0, np.intp), "other_grids": []}
     return state | paper | {"stack_weights": {"sparse": 1.0}, "concurrent": [], "effects": None}
 
 
-def _from_format_2(stored: dict[str, Any], grid: Grid) -> Uncertainty:
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """Format 2 has the lag of a concurrent term and the variance of its slope, in place of that of its surface."""
+    if "uncertainty" not in state:
+        return state
+    grid = Grid(state["grid_y"])
     diagonals = [
         (position, np.eye(grid.size, k=lag) * variance / grid.weights[:, None] ** 2)
-        for position, lag, variance in stored["diagonals"]
+        for position, lag, variance in state["uncertainty"].get("diagonals", [])
     ]
-    return replace(Uncertainty(**stored), diagonals=diagonals)
+    return state | {"uncertainty": state["uncertainty"] | {"diagonals": diagonals}}
 
 
-def _plain_parameters(model: FunctionalRegressor) -> dict[str, Any]:
+def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 3 has normal noise alone, and the squares of the uncertainty's curves."""
+    if "uncertainty" not in state:
+        return state
+    uncertainty = dict(state["uncertainty"])
+    uncertainty["curves"] = np.sqrt(uncertainty.pop("spread"))
+    return state | {"uncertainty": uncertainty, "learned": {}, "has_offset": False}
+
+
+def _plain_parameters(model: FunctionalModel) -> dict[str, Any]:
     parameters = model.get_params()
     if np.iterable(keep := parameters.get("keep")) and not isinstance(keep, str):
         parameters["keep"] = list(keep)

@@ -65,7 +65,7 @@ class Background:
 
     def statistic(self, posterior: Posterior) -> float:
         """The score statistic for δ > 0, of the smooth part or the hidden factors."""
-        found, count = [], len(posterior.T) - 1
+        found, count = [], posterior.freedom
         gains = posterior.gains / posterior.gains.sum()
         for part in self._first_parts:
             informations = self._informations(part.scores, posterior)

@@ -14,11 +14,11 @@ from fasten.plus.posterior import Measurement
 from fasten.runtime.jit import cached, compiled
 
 
-def log_bayes_factors(measured: Measurement, roots: np.ndarray, gains: np.ndarray, freedom: int) -> np.ndarray:
+def log_bayes_factors(measured: Measurement, roots: np.ndarray, gains: np.ndarray, freedom: float) -> np.ndarray:
     """(kernels, G), over all columns. `roots` are (kernels, r, r) with root rootᵀ = κ, and `gains` (K, G) the g."""
     transposed = np.ascontiguousarray(roots.swapaxes(1, 2))
     informations = transposed[:, None] @ (measured.information @ roots[:, None])
-    return log_factors(informations, measured.score @ roots, measured.misfits, gains, float(freedom))
+    return log_factors(informations, measured.score @ roots, measured.misfits, gains, freedom)
 
 
 @cached

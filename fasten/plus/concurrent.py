@@ -127,7 +127,7 @@ class Regression:
         T = response.values @ response.projector
         self._y = self._columns(T[None], response.values, np.ones((response.grid.size, 1)))
         rest = self._y.curves - posterior.noise.whiten(T) @ response.basis.T * np.sqrt(response.grid.weights)
-        self._outside_variance = eigenpairs(rest, 1)[0][0] / len(rest) + constants.NOISE_FLOOR
+        self._outside_variance = eigenpairs(rest, 1)[0][0] / (posterior.noise.n_rows + 1) + constants.NOISE_FLOOR
         self._terms = [self._of_term(one.term) for one in slopes]
         self._owners = np.repeat([one.term.feature for one in slopes], [len(one.variances) for one in slopes])
         self._sd = np.sqrt(np.concatenate([np.empty(0), *(one.variances for one in slopes)]))

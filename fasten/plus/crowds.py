@@ -64,6 +64,7 @@ class Crowd:
             (Z @ posterior.dual[:, columns]).transpose(2, 0, 1),
         )
         self._misfits, self._products = posterior.misfits[columns], dict[int, np.ndarray]()
+        self._freedom = posterior.freedom
 
     def effects(self, seed: int) -> list[Effect]:
         """Those that are more likely there than not, each led by its likeliest feature that no surer one has taken."""
@@ -97,7 +98,7 @@ class Crowd:
 
     def _chances(self, places: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """For one empty slot: of each candidate at each strength, and lastly of staying empty."""
-        held, (n_columns, count, rank, n_rows) = places[places != EMPTY], self._blocks.shape
+        held, (n_columns, count, rank, _) = places[places != EMPTY], self._blocks.shape
         cross = np.concatenate([np.empty((n_columns, count, rank, 0)), *(self._product(j) for j in held)], axis=3)
         size = cross.shape[3]
         precisions = np.repeat(1 / self._gains[:, strengths[places != EMPTY]], rank, axis=1)
@@ -111,7 +112,7 @@ class Crowd:
         misfits = self._misfits - np.sum(moments * (covariance @ moments), axis=(1, 2))
 
         logs = log_factors(
-            information.swapaxes(0, 1).copy(), score.swapaxes(0, 1).copy(), misfits, self._gains, n_rows - 1.0
+            information.swapaxes(0, 1).copy(), score.swapaxes(0, 1).copy(), misfits, self._gains, self._freedom
         )
         # Any of the empty slots could take the feature, so each has its share of the prior odds.
         logs += prior_log_odds(self._n_features, self._n_fixed + len(held)) - np.log(

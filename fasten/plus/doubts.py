@@ -11,7 +11,12 @@ MUCH = 0.1  # The serial correlation that matters, and the share of the error th
 
 
 def copies_doubt(count: int) -> str | None:
-    return f"{count} rows are exact copies of others, in X and in Y. Each row was counted once." if count else None
+    if not count:
+        return None
+    return (
+        f"{count} rows are exact copies of others, in X and in Y. They are no new evidence, so each row was counted "
+        "once, with the number of its copies as its sample_weight."
+    )
 
 
 def skewness_doubt(residuals: np.ndarray, weights: np.ndarray) -> str | None:
@@ -28,6 +33,8 @@ def skewness_doubt(residuals: np.ndarray, weights: np.ndarray) -> str | None:
 
 def serial_doubt(fit: Fit, subjects: np.ndarray | None) -> str | None:
     """A score test. Features that drift take up serial noise, so the fit itself leaves a negative correlation."""
+    if (likelihood := fit.data.sample.likelihood) and _is_sorted(likelihood.y):
+        return None
     order = slice(None) if subjects is None else np.argsort(subjects, kind="stable")
     parts, expected = [], 0.0
     for block in (fit.posterior.without(fit.background_columns) if fit.background_columns else fit.posterior).fits:
@@ -35,6 +42,7 @@ def serial_doubt(fit: Fit, subjects: np.ndarray | None) -> str | None:
         parts.append((block.spectrum.Y @ block.rotation)[order] - rows @ (block.kept * block.rotated))
         expected -= (np.sum(rows[1:] * rows[:-1], axis=0) @ block.kept + 1) @ block.misfits / len(rows)
     residuals = np.hstack(parts)
+    residuals -= residuals.mean(axis=0)
     products = np.sum(residuals[1:] * residuals[:-1], axis=1)
     excess, total = products.sum() - expected, np.sum(residuals**2)
     if total < len(residuals) / 10 or excess <= max(CLEAR * np.linalg.norm(products), MUCH * total):
@@ -46,14 +54,22 @@ def serial_doubt(fit: Fit, subjects: np.ndarray | None) -> str | None:
     )
 
 
+def _is_sorted(y: np.ndarray) -> bool:
+    """Cases often come before controls, and survival times in order. That is no order in time."""
+    y = y.reshape(len(y), -1)
+    steps, runs = np.diff(y[:, 0]), 1 + np.count_nonzero(np.diff(y, axis=0).any(axis=1))
+    return bool(steps.min() * steps.max() >= 0 or runs == len(np.unique(y, axis=0)) <= len(y) / 2)
+
+
 def background_doubt(fit: Fit) -> str | None:
     if fit.terms.background is None:
         return None
     sparse, whole = left_out_r2(fit)
     if whole - sparse < max(MUCH * (1 - sparse), 0.01):
         return None
+    measure = "the share of deviance explained" if fit.data.sample.likelihood else "R²"
     return (
-        f"The features that were not selected would raise R² from about {max(sparse, 0):.2f} to {whole:.2f}, although "
-        "none of them can be named. They have many weak effects, or share a common factor with the response, such as "
-        "a batch or a site. To predict with them, use goal='predict' (--goal predict)."
+        f"The features that were not selected would raise {measure} from about {max(sparse, 0):.2f} to "
+        f"{whole:.2f}, although none of them can be named. They have many weak effects, or share a common factor with "
+        "the response, such as a batch or a site. To predict with them, use goal='predict' (--goal predict)."
     )

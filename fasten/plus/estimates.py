@@ -1,6 +1,6 @@
 """What users get from the posterior: surfaces in their own units, and their uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from fasten.plus.kernels import cosines
 from fasten.plus.model import Fit
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.response import reciprocal
-from fasten.plus.shares import left_out_changes
+from fasten.plus.shares import column_curves, left_out_changes
 from fasten.plus.uncertainty import Uncertainty
 
 
@@ -20,12 +20,14 @@ class Estimates:
     Attributes
     ----------
     surfaces : (m_s, m_t) for each feature, in the units of the values and on s in [0, 1].
-    residuals : (n, m_t), about those surfaces.
     """
 
     surfaces: dict[int, np.ndarray]
     uncertainty: Uncertainty
-    residuals: np.ndarray
+
+    def times(self, factor: float) -> "Estimates":
+        uncertainty = replace(self.uncertainty, curves=factor * self.uncertainty.curves)
+        return Estimates({j: factor * surface for j, surface in self.surfaces.items()}, uncertainty)
 
 
 def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
@@ -41,36 +43,44 @@ def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
         surfaces[j] = own.get(j, np.zeros((feature.grid.size, response.grid.size)))
         if weak is not None:
             surfaces[j] = surfaces[j] + from_cosines(feature, len(weak)) @ weak[:, j] @ to_curves
-    residuals = residuals_of(data.features, response.values * response.scale, surfaces)
-    residuals -= posterior.noise.mean(residuals)
 
-    # A new row has the noise of all terms of N, and what the background adds beyond the surfaces.
-    weights, squares = posterior.noise.weights, (posterior.unrotate @ to_curves) ** 2
-    is_dense = len(surfaces) > len(selected)
-    if is_dense:
-        noise = weights @ (residuals + left_out_changes(fit)) ** 2 / len(weights)
-    else:
-        noise = weights @ (residuals**2 + posterior.fit_variances @ squares) / len(weights)
-    noise += 2 * np.array([one.mean_variance for one in posterior.column_noises]) @ squares
+    is_dense, curves = len(surfaces) > len(selected), column_curves(fit)
+    noise = _new_noise(fit, surfaces, is_dense)
     if is_dense:
         uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
     else:
-        errors = _row_errors(fit)
-        factors, vectors = zip(*(_spread(fit, j, errors) for j in selected), strict=True) if selected else ((), ())
+        factors, vectors = zip(*(_spread(fit, j) for j in selected), strict=True) if selected else ((), ())
         added = [(selected.index(j), variance) for j, variance in diagonals.items()]
-        uncertainty = Uncertainty(
-            list(factors), list(vectors), posterior.kept, posterior.gains[:, None] * squares, noise, added
-        )
-    return Estimates(surfaces, uncertainty, residuals)
+        roots = np.sqrt(posterior.gains)[:, None] * curves
+        uncertainty = Uncertainty(list(factors), list(vectors), posterior.kept, roots, noise, added)
+    return Estimates(surfaces, uncertainty)
 
 
-def residuals_of(features: Features, centred: np.ndarray, surfaces: dict[int, np.ndarray]) -> np.ndarray:
-    """(n, m_t), the `centred` response less the terms of these surfaces."""
-    residuals = centred.copy()
+def _new_noise(fit: Fit, surfaces: dict[int, np.ndarray], is_dense: bool) -> np.ndarray:
+    """(m_t,) the variance of a prediction, beyond that of any surfaces with bands.
+
+    A new response has the noise of all terms of N, and what the background adds beyond the surfaces. Another
+    likelihood adds its noise itself.
+    """
+    posterior, squares = fit.posterior, column_curves(fit) ** 2
+    counts, importance = posterior.noise.counts, posterior.noise.dependence.importance
+    of_mean = np.array([one.mean_variance for one in posterior.column_noises]) @ squares
+    if fit.data.sample.likelihood:
+        return np.asarray(of_mean + is_dense * posterior.fit_variances.mean(axis=0) @ squares)
+    response = fit.data.response
+    residuals = response.values * response.scale - terms_of(fit.data.features, surfaces, response.grid.size)
+    residuals -= posterior.noise.mean(residuals)
+    errors = (residuals + left_out_changes(fit)) ** 2 if is_dense else residuals**2 + posterior.fit_variances @ squares
+    return np.asarray(counts @ errors / importance.sum() + 2 * of_mean)
+
+
+def terms_of(features: Features, surfaces: dict[int, np.ndarray], n_points: int) -> np.ndarray:
+    """(n, m_t), the sum of the terms of these surfaces, for centred features."""
+    total = np.zeros((len(features), n_points))
     for j, surface in surfaces.items():
         feature = Variable.feature(features, j)
-        residuals -= feature.centred * feature.grid.weights @ surface
-    return residuals
+        total += feature.centred * feature.grid.weights @ surface
+    return total
 
 
 def _own_surfaces(fit: Fit) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
@@ -95,7 +105,7 @@ def from_cosines(feature: Variable, count: int) -> np.ndarray:
     return np.asarray(cosines(grid.size, count) * (feature.inverse_sd / grid.size / grid.weights)[:, None])
 
 
-def _spread(fit: Fit, j: int, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _spread(fit: Fit, j: int) -> tuple[np.ndarray, np.ndarray]:
     """A root of the prior of feature j's whole surface, and its rows of V."""
     data, posterior = fit.data, fit.posterior
     feature, vectors = data.feature(j), posterior.vectors[:0]
@@ -107,19 +117,12 @@ def _spread(fit: Fit, j: int, errors: np.ndarray) -> tuple[np.ndarray, np.ndarra
         root = np.sqrt(data.background.spectrum(fit.terms.background))
         factor = np.hstack([from_cosines(feature, len(root)) * root, factor])
         vectors = np.vstack([posterior.along(data.cosines[:, j].T * root).T / np.sqrt(posterior.values), vectors])
-    return factor * np.sqrt(_excess(fit, vectors, errors)), vectors
+    return factor * np.sqrt(_excess(fit, vectors)), vectors
 
 
-def _row_errors(fit: Fit) -> np.ndarray:
-    """(n,) each row's weighted squared residual, with the share that the fit has taken up put back."""
-    residuals, noise = fit.posterior.residuals, fit.posterior.noise
-    return np.asarray(noise.weights * np.sum((residuals - noise.mean(residuals)) ** 2, axis=1) / (1 - fit.leverages()))
-
-
-def _excess(fit: Fit, vectors: np.ndarray, errors: np.ndarray) -> float:
+def _excess(fit: Fit, vectors: np.ndarray) -> float:
     """Rows that say most about a feature may be noisier than the rest. Its band then widens, as a sandwich's would."""
     posterior = fit.posterior
-    weights = posterior.noise.weights
     reach = posterior.F @ (posterior.vectors * (posterior.kept.max(axis=1) / posterior.values) @ vectors.T)
-    influences = weights * np.sum(reach**2, axis=1)
-    return max(float(errors @ influences / (errors.mean() * influences.sum() + 1e-300)), 1.0)
+    influences = posterior.noise.counts * np.sum(reach**2, axis=1)
+    return max(float(posterior.row_errors @ influences / (influences.sum() + 1e-300)), 1.0)

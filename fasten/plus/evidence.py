@@ -210,7 +210,7 @@ def common_choice(lent: np.ndarray) -> np.ndarray:
 def _weights(posterior: Posterior, lent: np.ndarray) -> np.ndarray:
     """(kernels, profiles, SIZES), the log prior. Sizes that are too faint to be an effect fade out."""
     weights = constants.LIKE_OTHERS * common_choice(lent) @ _NEAR + (1 - constants.LIKE_OTHERS) * _DEFAULT
-    signals = len(posterior.T) * np.outer(gain_profiles(posterior).sum(axis=1), constants.SIZES)
+    signals = (posterior.noise.n_rows + 1) * np.outer(gain_profiles(posterior).sum(axis=1), constants.SIZES)
     weights = weights[:, None] * (np.minimum(signals / constants.FAINTEST_SIGNAL, 1) ** 4 + 1e-200)
     profiles = np.array([1 - constants.EVEN_GAIN_WEIGHT, constants.EVEN_GAIN_WEIGHT]) / weights.sum(axis=(0, 2))
     return np.log(weights * profiles[:, None])
@@ -241,4 +241,4 @@ def _mean_prior(logs: np.ndarray, kernels: np.ndarray) -> np.ndarray:
 
 def _factors(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:
     gains = (gain_profiles(posterior).T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
-    return log_bayes_factors(measured, roots, gains, len(posterior.T) - 1).reshape(len(roots), 2, -1)
+    return log_bayes_factors(measured, roots, gains, posterior.freedom).reshape(len(roots), 2, -1)

@@ -6,36 +6,43 @@ from itertools import pairwise
 
 import numpy as np
 
-from fasten.curves.features import Features
 from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.background import Background
 from fasten.plus.concurrent import Regression, Slope, Term, shared_points
 from fasten.plus.evidence import MIDDLE, NOTHING_LENT, WHOLE_BAND, Candidate, Evidence, evidence, prior_log_odds
+from fasten.plus.laplace import Mode
+from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
 from fasten.plus.pairs import close_pairs
 from fasten.plus.posterior import Block, Posterior
 from fasten.plus.response import Response
+from fasten.plus.sample import Sample
 from fasten.plus.screen import Screen, cosine_scores
 
 WEAKEST_DIRECTION = 0.003  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
+NOISE_STEPS = 5
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
 
 
 class Data:
     """The features and the response, in the forms that the model needs. A feature is read when it is asked for."""
 
-    def __init__(self, features: Features, response: Variable, weigh_rows: bool, seed: int) -> None:
-        self.features, self.seed = features, seed
-        self.weigh_rows = weigh_rows and not is_mostly_tied(response.centred)
+    def __init__(self, sample: Sample, weigh_rows: bool, seed: int) -> None:
+        features, response = sample.features, sample.response
+        self.sample, self.features, self.seed = sample, features, seed
         self.cosines = cosine_scores(features)
         self.background = Background(self.cosines, seed)
         self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4]).astype(float)
-        self.first_weights = self.weights(response.centred)
-        self.response = Response.of(response, mild_weights(self.first_weights))
+        if isinstance(response, Likelihood):
+            self.weigh_rows, self.response = False, Response.of_predictor(response)
+        else:
+            self.weigh_rows = weigh_rows and not is_mostly_tied(response.centred)
+            self.first_weights, importance = self.weights(response.centred), sample.importance
+            self.response = Response.of(response, mild_weights(self.first_weights) * importance, importance.sum())
         self.T = self.response.values @ self.response.projector
-        self.places = [shared_points(group.grid, response.grid) for group in features.groups]
+        self.places = [shared_points(group.grid, self.response.grid) for group in features.groups]
         self.feature = lru_cache(16)(partial(Variable.feature, features))
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
@@ -57,7 +64,8 @@ class Data:
 
     @cached_property
     def is_constant(self) -> bool:
-        return not (self.T.any() and self.cosines.any())
+        likelihood = self.sample.likelihood
+        return not (self.cosines.any() and (np.ptp(likelihood.y, axis=0) if likelihood else self.T).any())
 
     def term(self, j: int) -> Term | None:
         """Its concurrent term without lag or blur, if it shares points with the response."""
@@ -126,9 +134,9 @@ class Fit:
     coefficients: list[np.ndarray]
 
     @classmethod
-    def without_terms(cls, data: Data, subjects: np.ndarray | None, times: np.ndarray | None) -> "Fit":
+    def without_terms(cls, data: Data) -> "Fit":
         """The model of the noise alone. Any seasons are found here."""
-        dependence = Dependence.of(len(data.T), subjects, times)
+        dependence, times = data.sample.dependence(), data.sample.times
         fit = cls._of_noise(data, dependence)
         if times is None:
             return fit
@@ -137,11 +145,17 @@ class Fit:
 
     @classmethod
     def _of_noise(cls, data: Data, dependence: Dependence) -> "Fit":
-        noise = Noise.even(dependence, data.first_weights)
-        blocks = [Block(np.eye(data.T.shape[1]), noise)]
-        posterior = Posterior.learned(data.T[:, :0], data.T, blocks, data.response.kernels)
-        first = cls(data, Terms(), posterior, {}, {}, [], [])
-        return first.moved(Terms(), posterior.next_blocks(noise.weights)) if len(noise.ratios) else first
+        posterior: Posterior
+        if likelihood := data.sample.likelihood:
+            posterior = Mode.found(data.T[:, :0], likelihood, data.T, dependence, np.ones(len(dependence.names)))
+        else:
+            blocks = [Block(np.eye(data.T.shape[1]), Noise.even(dependence, data.first_weights))]
+            posterior = Posterior.learned(data.T[:, :0], data.T, blocks, data.response.kernels)
+        fit = cls(data, Terms(), posterior, {}, {}, [], [])
+        # A working response changes with the terms of N, so those take several steps.
+        for _ in range((NOISE_STEPS if likelihood else 1) * bool(dependence.names)):
+            fit = fit.moved(Terms(), fit.posterior.next_blocks(posterior.noise.weights))
+        return fit
 
     def moved(self, terms: Terms, blocks: list[Block] | None = None) -> "Fit":
         """The fit of other terms. Unless `blocks` are given, the noise between rows stays as it is."""
@@ -160,7 +174,7 @@ class Fit:
         parts += [] if terms.background is None else data.background.scores(terms.background)
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
         columns = [slice(*pair) for pair in pairwise(ends)]
-        posterior = Posterior.learned(np.hstack([T[:, :0], *parts]), T, blocks, data.response.kernels)
+        posterior = self.posterior.relearned(np.hstack([T[:, :0], *parts]), T, blocks, data.response.kernels)
         own = dict(zip(factors, columns, strict=False))
         return Fit(data, terms, posterior, factors, own, columns[len(own) :], coefficients)
 
@@ -180,7 +194,8 @@ class Fit:
                 faint = min(one.size / 4, 3 * np.trace(one.prior) / np.trace(band))
                 broader = one.size * one.shapes[0][1] + faint * band
                 widened[j] = replace(one, prior=one.prior + constants.DOUBT_OF_SHAPE * broader)
-        weights = mild_weights(self.posterior.noise.weights)
+        weights = self.posterior.noise.weights
+        weights = mild_weights(weights) if self.data.weigh_rows else weights
         if not widened and np.all(weights == self.posterior.noise.weights):
             return self
         return self.moved(self.terms.plus(widened), self.posterior.next_blocks(weights))
@@ -191,20 +206,24 @@ class Fit:
 
     def next_weights(self) -> np.ndarray:
         response = self.data.response
+        if not self.data.weigh_rows:
+            return np.ones(len(response.values))
         curves = self.residual_curves() * response.scale
         # A fit without noise leaves rounding error, which says nothing of the rows.
         if np.var(curves, axis=0).sum() < 10 * constants.NOISE_FLOOR * np.sum(response.scale**2):
             return np.ones(len(curves))
-        return self.data.weights(curves / np.sqrt(1 - self.leverages())[:, None])
+        return self.data.weights(curves / np.sqrt(1 - self.posterior.row_leverages)[:, None])
 
-    def leverages(self) -> np.ndarray:
-        """(n,) roughly the share of each row's own noise that the fit has taken up."""
-        return np.minimum(np.average(self.posterior.leverages, 1, self.posterior.column_variances), 0.9)
+    @property
+    def values(self) -> np.ndarray:
+        """(n, m_t), the response on the scale of `Response.values`, or else the working response."""
+        response = self.data.response
+        return np.asarray(self.posterior.T @ response.basis.T) if self.data.sample.likelihood else response.values
 
     def residual_curves(self) -> np.ndarray:
         """(n, m_t), on the scale of `Response.values`."""
         posterior, response = self.posterior, self.data.response
-        curves = response.values - (posterior.T - posterior.residuals) @ response.basis.T
+        curves = self.values - (posterior.T - posterior.residuals) @ response.basis.T
         for b, one in zip(self.coefficients, self.terms.slopes.values(), strict=True):
             curves -= one.term.values * (one.term.polynomials @ b)
         return curves

@@ -40,8 +40,9 @@ class Dependence:
     order : of the rows, by series and time.
     decays : (n, states), the correlation of a state in each row of `order` with its value in the row before.
     loadings : (n, states), how much of it that row's noise has.
-    terms : (states,), the r of each.
+    terms : (states,), the r of each, or −1 for a state whose variance is known to be 1.
     names : for each r, "subjects" or "serial".
+    importance : (n,), the power to which each row's density, given the rows before it, is raised. See `Sample`.
     """
 
     order: np.ndarray
@@ -49,13 +50,14 @@ class Dependence:
     loadings: np.ndarray
     terms: np.ndarray
     names: list[str]
+    importance: np.ndarray
 
     @classmethod
     def of(cls, n_rows: int, subjects: np.ndarray | None, times: np.ndarray | None) -> "Dependence":
         series = np.zeros(n_rows) if subjects is None else subjects
         order = np.lexsort((np.zeros(n_rows) if times is None else times, series))
         goes_on, ones = np.append(False, np.diff(series[order]) == 0)[:, None], np.ones((n_rows, 1))
-        found = cls(order, ones[:, :0], ones[:, :0], np.empty(0, np.intp), [])
+        found = cls(order, ones[:, :0], ones[:, :0], np.empty(0, np.intp), [], np.ones(n_rows))
         if subjects is not None:
             found = found._with("subjects", 1.0 * goes_on, ones)
         if times is not None:
@@ -83,12 +85,25 @@ class Dependence:
             return self
         angles = np.outer((times[self.order] - distinct[0]) / step, 2 * np.pi * peaks / size)
         loadings = np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(len(peaks))
-        return self._with("serial", np.ones_like(loadings) * (np.arange(len(times)) > 0)[:, None], loadings)
+        return self._with("serial", _constant(loadings), loadings)
 
-    def _with(self, name: str, decays: np.ndarray, loadings: np.ndarray) -> "Dependence":
-        terms = np.append(self.terms, np.full(decays.shape[1], len(self.names)))
-        both = np.hstack([self.decays, decays]), np.hstack([self.loadings, loadings])
-        return Dependence(self.order, *both, terms, [*self.names, name])
+    def with_known(self, loadings: np.ndarray) -> "Dependence":
+        """With the term loadings loadingsᵀ, whose size is not learned."""
+        return self._with(None, _constant(loadings), loadings[self.order])
+
+    def _with(self, name: str | None, decays: np.ndarray, loadings: np.ndarray) -> "Dependence":
+        return replace(
+            self,
+            decays=np.hstack([self.decays, decays]),
+            loadings=np.hstack([self.loadings, loadings]),
+            terms=np.append(self.terms, np.full(decays.shape[1], len(self.names) if name else -1)),
+            names=[*self.names, name] if name else self.names,
+        )
+
+
+def _constant(loadings: np.ndarray) -> np.ndarray:
+    """The decays of states that keep their first value."""
+    return np.asarray(np.ones_like(loadings) * (np.arange(len(loadings)) > 0)[:, None])
 
 
 @dataclass(frozen=True)
@@ -106,7 +121,17 @@ class Noise:
 
     @cached_property
     def is_plain(self) -> bool:
-        return not len(self.ratios) and bool(np.all(self.weights == 1))
+        return not len(self.dependence.terms) and bool(np.all(self.counts == 1))
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """(n,) how much each row counts, by its noise and by its importance."""
+        return np.asarray(self.weights * self.dependence.importance)
+
+    @cached_property
+    def n_rows(self) -> float:
+        """The rows that the evidence is worth, less one for the intercept."""
+        return max(float(self.dependence.importance.sum()) - 1, 1.0)
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
         """W values, for (n, columns) values. After W, noise is independent and even, and the intercept is gone."""
@@ -136,8 +161,7 @@ class Noise:
 
         def misfit(log_ratios: np.ndarray) -> float:
             noise = replace(self, ratios=np.exp(np.clip(log_ratios, -20, 20)))
-            squares = np.sum(noise.whiten(residuals) ** 2) + 1e-300
-            deviance = ((len(residuals) - 1) * np.log(squares) - np.log(noise.mean_variance)) * n_columns
+            deviance = noise._deviance(np.sum(noise.whiten(residuals) ** 2) / n_columns) * n_columns
             return float(deviance + np.sum((log_ratios / RATIO_SPREAD) ** 2 + np.log1p(noise.ratios / SLIGHT))) / 2
 
         if not len(self.ratios):
@@ -145,9 +169,13 @@ class Noise:
         found = minimize(misfit, np.log(self.ratios), method="L-BFGS-B", options={"gtol": 0.2, "eps": 1e-5})
         return replace(self, ratios=np.exp(np.clip(found.x, -20, 20)))
 
+    def _deviance(self, squares: float) -> float:
+        """Of one column with this whitened sum of squares, at its likeliest scale."""
+        return float(self.n_rows * np.log(squares + 1e-300) - np.log(self.mean_variance))
+
     def _filtered(self, values: np.ndarray, backward: bool) -> np.ndarray:
-        factors = np.sqrt(self._scale / self._steps[1])
-        if not len(self.ratios):
+        factors = np.sqrt(self._scale / self._steps[1] * self._importance)
+        if not len(self.dependence.terms):
             return values if self.is_plain else values * factors[:, None]
         values, terms = np.ascontiguousarray(values, dtype=float), self.dependence
         return _innovations(values, terms.order, terms.decays, terms.loadings, self._steps[0], factors, backward)
@@ -159,18 +187,42 @@ class Noise:
     @cached_property
     def _steps(self) -> tuple[np.ndarray, np.ndarray]:
         """The filter's gains, and the variance of each row given those before it."""
-        if not len(self.ratios):
-            return self.dependence.decays, 1 / self.weights
         terms = self.dependence
-        return _kalman(terms.decays, terms.loadings, self.ratios[terms.terms], 1 / self.weights[terms.order])
+        if not len(terms.terms):
+            return terms.decays, 1 / self.weights
+        ratios = np.append(self.ratios, 1.0)[terms.terms]
+        return _kalman(terms.decays, terms.loadings, ratios, 1 / self.weights[terms.order])
+
+    @cached_property
+    def _importance(self) -> np.ndarray:
+        """In the order of `_steps`."""
+        terms = self.dependence
+        return terms.importance[terms.order] if len(terms.terms) else terms.importance
 
     @cached_property
     def _scale(self) -> float:
-        return float(np.exp(np.log(self._steps[1]).mean()))
+        return float(np.exp(np.log(self._steps[1]) @ self._importance / self._importance.sum()))
 
     @cached_property
     def _ones(self) -> np.ndarray:
         return self._filtered(np.ones((len(self.weights), 1)), backward=False)[:, 0]
+
+
+class KnownNoise(Noise):
+    """The noise of a working response, whose size is known. N is scaled to a mean weight of 1, and Σ has the factor."""
+
+    def added_volume(self) -> float:
+        """What the terms R_r add to log det N."""
+        if not len(self.ratios):
+            return 0.0
+        return float(np.log(self._steps[1] / replace(self, ratios=0 * self.ratios)._steps[1]).sum())
+
+    def _deviance(self, squares: float) -> float:
+        return float(squares + np.log(self._steps[1]).sum() - np.log(self.mean_variance))
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(1 / self.weights.mean())
 
 
 @cached

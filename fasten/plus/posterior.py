@@ -52,18 +52,27 @@ class Posterior:
     def learned(cls, F: np.ndarray, T: np.ndarray, blocks: list[Block], kernels: np.ndarray) -> "Posterior":
         fits, likelihoods = [], []
         for block in blocks:
-            spectrum = Spectrum.of(block.noise.whiten(F), block.noise.whiten(T @ block.directions))
+            spectrum = Spectrum.of(block.noise.whiten(F), block.noise.whiten(T @ block.directions), block.noise.n_rows)
             fit, own = Separable.learned(spectrum, block.directions.T @ kernels @ block.directions)
             fits.append(fit)
             likelihoods.append(own)
         return cls(F, T, blocks, fits, np.sum(likelihoods, axis=0))
 
+    def relearned(self, F: np.ndarray, T: np.ndarray, blocks: list[Block], kernels: np.ndarray) -> "Posterior":
+        """The same kind of posterior, for other terms."""
+        return Posterior.learned(F, T, blocks, kernels)
+
     @cached_property
     def log_likelihood(self) -> float:
         """With Θ and the intercept integrated out, up to a constant."""
-        volume = (len(self.T) - 1) * np.linalg.slogdet(np.hstack([block.directions for block in self.blocks]))[1]
+        volume = self.freedom * np.linalg.slogdet(np.hstack([block.directions for block in self.blocks]))[1]
         intercepts = sum(block.directions.shape[1] * np.log(block.noise.mean_variance) for block in self.blocks)
         return float(sum(fit.log_likelihood for fit in self.fits) + volume + intercepts / 2)
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom with which the scale of each t_k is known."""
+        return self.blocks[0].noise.n_rows
 
     @cached_property
     def rotation(self) -> np.ndarray:
@@ -126,8 +135,25 @@ class Posterior:
         """(K,), the t_kᵀ C_k⁻¹ t_k, and at least what Σ expects.
 
         Where the prior of Σ holds it above the residuals, these columns are not independent, and must say nothing.
+        If the important rows are the noisy ones, scores vary more than the likelihood says (Rao and Scott, 1984).
         """
-        return np.maximum(np.concatenate([fit.misfits for fit in self.fits]), len(self.T) - 1)
+        misfits = np.maximum(np.concatenate([fit.misfits for fit in self.fits]), self.freedom)
+        importance = self.blocks[0].noise.dependence.importance
+        if np.all(importance == 1):
+            return misfits
+        return misfits * max(np.average(self.row_errors, weights=importance), 1)
+
+    @cached_property
+    def row_errors(self) -> np.ndarray:
+        """(n,) each row's weighted squared residual over what the model expects, with the share that was fitted."""
+        squares = np.sum((self.residuals - self.noise.mean(self.residuals)) ** 2, axis=1)
+        errors = self.noise.counts * squares / (1 - self.row_leverages)
+        return np.asarray(errors * self.noise.dependence.importance.sum() / (errors.sum() + 1e-300))
+
+    @cached_property
+    def row_leverages(self) -> np.ndarray:
+        """(n,) roughly the share of each row's own noise that the fit has taken up."""
+        return np.asarray(np.minimum(np.average(self.leverages, 1, self.column_variances), 0.9))
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -151,7 +177,7 @@ class Posterior:
         It is exact for independent rows, and otherwise takes the terms of N as a row's own noise too.
         """
         totals = np.array([sum(noise.variances().values()) for noise in self.column_noises])
-        return np.asarray(np.minimum(self.fit_variances * self.noise.weights[:, None] / totals, 0.99))
+        return np.asarray(np.minimum(self.fit_variances * self.noise.counts[:, None] / totals, 0.99))
 
     @property
     def column_noises(self) -> list[Noise]:
@@ -219,7 +245,7 @@ class Posterior:
         """With the same Λ, Σ and N, but without these columns of F."""
         F = np.delete(self.F, np.r_[*columns], axis=1)
         fits = [
-            replace(fit, spectrum=Spectrum.of(block.noise.whiten(F), fit.spectrum.Y))
+            replace(fit, spectrum=Spectrum.of(block.noise.whiten(F), fit.spectrum.Y, block.noise.n_rows))
             for block, fit in zip(self.blocks, self.fits, strict=True)
         ]
         return replace(self, F=F, fits=fits)
@@ -229,15 +255,13 @@ class Posterior:
         reference = Noise.even(self.blocks[0].noise.dependence, weights)
         if not len(reference.ratios):
             return [Block(np.eye(self.T.shape[1]), reference)]
-        blocks = []
-        for directions in _split(self.residuals, self.rotation, reference):
-            spread = self.kept @ np.sum((self.unrotate @ directions) ** 2, axis=1) / self.values
-            is_used = spread > 0
-            residuals = np.hstack(
-                [self.residuals @ directions, self._row_vectors[:, is_used] * np.sqrt(spread[is_used])]
-            )
-            blocks.append(Block(directions, reference.fitted(residuals, directions.shape[1])))
-        return blocks
+        parts = _split(self.residuals, self.rotation, reference)
+        return [Block(directions, self._fitted_noise(directions, reference)) for directions in parts]
+
+    def _fitted_noise(self, directions: np.ndarray, reference: Noise) -> Noise:
+        spread = self.kept @ np.sum((self.unrotate @ directions) ** 2, axis=1) / self.values
+        unseen = self._row_vectors[:, spread > 0] * np.sqrt(spread[spread > 0])
+        return reference.fitted(np.hstack([self.residuals @ directions, unseen]), directions.shape[1])
 
     @cached_property
     def _row_vectors(self) -> np.ndarray:

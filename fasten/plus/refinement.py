@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.special import softmax
 
-from fasten.curves.grid import Grid
+from fasten.curves.grid import Categories, Grid
 from fasten.curves.variable import Variable
 from fasten.plus.evidence import MIDDLE
 from fasten.plus.heavy_tails import posterior_mean, whitened
@@ -51,6 +51,8 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
         for j, own in fit.columns.items()
     }
     surfaces = {j: left[j] @ posterior.mean[own] @ right for j, own in fit.columns.items()}
+    if isinstance(grid_t, Categories):
+        return surfaces
     to_rotated, measured = response.projector @ posterior.rotation, {}
     for j in (j for j, one in fit.terms.surfaces.items() if one.is_smooth):
         feature = fit.data.feature(j)
@@ -106,7 +108,7 @@ def _sound(fit: Fit, refined: dict[int, np.ndarray], surfaces: dict[int, np.ndar
         )
 
     def misfit(residuals: np.ndarray) -> float:
-        return float(fit.posterior.noise.weights @ residuals**2 @ response.grid.weights)
+        return float(fit.posterior.noise.counts @ residuals**2 @ response.grid.weights)
 
     whole, inside = misfit(before - step), misfit(before - step @ response.projector @ response.basis.T)
     if min(whole, inside) > OVERSHOOT * misfit(before):

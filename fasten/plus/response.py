@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fasten.curves.components import eigenpairs
-from fasten.curves.grid import Grid
+from fasten.curves.grid import Categories, Grid
 from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.kernels import smooth_factor
+from fasten.plus.likelihoods.base import Likelihood
 
 WIDTHS_T = (0, 2, 4, 6, 8, 10, 12, 14, 18)  # Of the kernels in t.
 
@@ -43,15 +44,15 @@ class Response:
     kernels: np.ndarray
 
     @classmethod
-    def of(cls, response: Variable, weights: np.ndarray) -> "Response":
-        """The components come from weighed rows, so that no outlier bends them."""
+    def of(cls, response: Variable, weights: np.ndarray, n_rows: float) -> "Response":
+        """The components come from weighed rows, so that no outlier bends them. Those are worth `n_rows`."""
         grid, shares = response.grid, weights / weights.sum()
         centred = (response.centred - shares @ response.centred) * (response.sd > 0)
         scale = even_scale(np.sqrt(shares @ centred**2), grid)
         values, root = centred * reciprocal(scale), np.sqrt(grid.weights)
         variances, vectors = eigenpairs(values * root * np.sqrt(shares)[:, None])
         wanted = np.count_nonzero(np.cumsum(variances[::-1]) > constants.UNEXPLAINED_SHARE * variances.sum())
-        most = min(constants.MOST_COMPONENTS, len(values) // 3, int(constants.COMPONENTS_PER_ROOT * len(values) ** 0.5))
+        most = min(constants.MOST_COMPONENTS, int(n_rows / 3), int(constants.COMPONENTS_PER_ROOT * n_rows**0.5))
         fewest = min(int(np.count_nonzero(variances)), constants.FEWEST_COMPONENTS)
         count = max(min(max(int(wanted), fewest), most), 1)
         kernels = [np.ones((1, 1))]
@@ -60,6 +61,13 @@ class Response:
             factors = ((vectors[:, :count].T * root) @ smooth_factor(grid, width) for width in WIDTHS_T)
             kernels += [factor @ factor.T for factor in factors]
         return cls(values, scale, grid, vectors[:, :count] / root[:, None], np.array(kernels))
+
+    @classmethod
+    def of_predictor(cls, likelihood: Likelihood) -> "Response":
+        """The linear predictor needs no scale and no components. Its `values` are those without any feature."""
+        basis = likelihood.basis
+        grid = Grid() if len(basis) == 1 else Categories(count=len(basis))
+        return cls(likelihood.start() @ basis.T, np.ones(len(basis)), grid, basis, np.eye(basis.shape[1])[None])
 
     @property
     def projector(self) -> np.ndarray:

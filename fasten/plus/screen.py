@@ -51,7 +51,7 @@ class Screen:
         moments = self.moments(posterior.dual)
         squares = (moments @ self._norms[1]) ** 2
         # The terms that are in have taken a part of each column's variance. What they left shows in most features.
-        most = posterior.misfits / len(posterior.T) / (np.sum(posterior.dual**2, axis=0) + 1e-300)
+        most = posterior.misfits / (posterior.freedom + 1) / (np.sum(posterior.dual**2, axis=0) + 1e-300)
         levels = np.minimum(squares[:, :, 0].mean(axis=0), most).astype(np.float32) + 1e-30
         moments, squares = moments / np.sqrt(levels)[:, None], squares / levels[:, None]
         squares[:, :, :LEADING] /= self._shares_left(posterior)[:, None, None]

@@ -161,7 +161,7 @@ class Search:
         these = _apart(fit, ranks)[: min(SEVERAL, self.limit - len(fit.terms.support))]
         if len(these) < 2:
             return None
-        size = np.var(fit.posterior.residuals, axis=0).sum() / len(these)
+        size = min(np.var(fit.posterior.residuals, axis=0).sum(), 1) / len(these)
         trial = fit.moved(fit.terms.plus({j: self._screened[j].as_shape(size) for j in these}))
         won: dict[int, Evidence] = {}
         for rank, j in enumerate(these):

@@ -27,23 +27,21 @@ class Spectrum:
     values, vectors : (R,) nonzero eigenvalues of ZᵀZ, and its (columns, R) eigenvectors.
     rows : (n, R), the left singular vectors.
     Y : (n, K).
+    n_rows : the degrees of freedom.
     """
 
     values: np.ndarray
     vectors: np.ndarray
     rows: np.ndarray
     Y: np.ndarray
+    n_rows: float
 
     @classmethod
-    def of(cls, Z: np.ndarray, Y: np.ndarray) -> "Spectrum":
+    def of(cls, Z: np.ndarray, Y: np.ndarray, n_rows: float) -> "Spectrum":
         values, vectors = eigenpairs(Z)
         rank = np.count_nonzero(values)
         values, vectors = values[:rank], vectors[:, :rank]
-        return cls(values, vectors, Z @ (vectors / np.sqrt(values)), Y)
-
-    @property
-    def n_rows(self) -> int:
-        return len(self.Y) - 1
+        return cls(values, vectors, Z @ (vectors / np.sqrt(values)), Y, n_rows)
 
     @cached_property
     def response(self) -> np.ndarray:
@@ -100,6 +98,19 @@ class Separable:
         for _ in range(LEARNING_STEPS):
             fit = cls.of(spectrum, fit._learned_prior(lean), fit._residual_noise())._tuned()
         return fit, likelihoods
+
+    @classmethod
+    def with_noise(cls, spectrum: Spectrum, noise: np.ndarray) -> "Separable":
+        """For a known Σ. Λ leans to the identity, and keeps a trace of 1: the τ and δ alone say how large effects are.
+
+        A working response can be far from normal, and a scale that was learned from it could grow without bound.
+        """
+        lean = np.eye(len(noise)) / len(noise)
+        fit = cls.of(spectrum, lean, noise)
+        for _ in range(LEARNING_STEPS if len(noise) > 1 and len(spectrum.values) else 0):
+            prior = fit._learned_prior(lean)
+            fit = cls.of(spectrum, prior / np.trace(prior), noise)
+        return fit
 
     @cached_property
     def rotated(self) -> np.ndarray:

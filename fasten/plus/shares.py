@@ -2,17 +2,20 @@
 
 import numpy as np
 
+from fasten.plus.laplace import Mode
 from fasten.plus.model import Fit
 
 
 def variance_shares(fit: Fit) -> dict[str, float]:
     """Of the expected variance of each part under the posterior."""
     posterior, response = fit.posterior, fit.data.response
+    if isinstance(posterior, Mode):
+        return _predictor_shares(fit, posterior)
     residuals, weak = fit.residual_curves() * response.scale, _background_curves(fit, fit.background_columns)
     shares = {"selected": _variance(fit, response.values * response.scale - residuals - weak)}
     shares["background"] = _variance(fit, weak)
-    sizes = _column_curves(fit) ** 2 @ response.grid.weights
-    unseen = float(np.average(posterior.fit_variances @ sizes, weights=posterior.noise.weights))
+    sizes = column_curves(fit) ** 2 @ response.grid.weights
+    unseen = float(np.average(posterior.fit_variances @ sizes, weights=posterior.noise.counts))
     shares["background" if fit.background_columns else "selected"] += unseen
 
     parts = {"subjects": 0.0, "serial": 0.0, "rest": 0.0}
@@ -26,6 +29,16 @@ def variance_shares(fit: Fit) -> dict[str, float]:
     return {name: float(size / sum(shares.values())) for name, size in shares.items()}
 
 
+def _predictor_shares(fit: Fit, mode: Mode) -> dict[str, float]:
+    """On the scale of the linear predictor, where the likelihood says how large a row's own noise is."""
+    weak = _background_curves(fit, fit.background_columns)
+    parts = {"selected": _variance(fit, fit.values - fit.residual_curves() - weak), "background": _variance(fit, weak)}
+    unseen = np.average(mode.fit_variances @ mode.column_variances, weights=mode.likelihood.weights)
+    parts["background" if fit.background_columns else "selected"] += unseen
+    parts |= mode.latent_variances() | {"rest": mode.likelihood.noise_variance(mode.eta)}
+    return {name: float(size / sum(parts.values())) for name, size in parts.items()}
+
+
 def part_weights(fit: Fit, ridge: float) -> dict[str, float]:
     """The shares of the selected features, and of the background's flat and smooth parts, in the fitted values.
 
@@ -35,7 +48,7 @@ def part_weights(fit: Fit, ridge: float) -> dict[str, float]:
     columns = dict(zip(() if sizes is None else np.flatnonzero(sizes), fit.background_columns, strict=True))
     flat = _background_curves(fit, [own for c, own in columns.items() if fit.data.background.parts[c].is_flat])
     smooth = _background_curves(fit, fit.background_columns) - flat
-    sparse = (response.values - fit.residual_curves()) * response.scale - flat - smooth
+    sparse = (fit.values - fit.residual_curves()) * response.scale - flat - smooth
     parts = {"sparse": sparse, "ridge": flat, "smooth ridge": smooth, "concurrent ridge": 0 * flat}
     variances = {name: _variance(fit, curves) for name, curves in parts.items()}
     total = sum(variances.values()) or 1
@@ -44,22 +57,33 @@ def part_weights(fit: Fit, ridge: float) -> dict[str, float]:
 
 def left_out_r2(fit: Fit) -> tuple[float, float]:
     """Without the background and with it, each row being left out of the background's estimate in turn."""
-    response = fit.data.response
+    response, mode = fit.data.response, fit.posterior
     residuals = fit.residual_curves() * response.scale
     sparse = residuals + _background_curves(fit, fit.background_columns)
     whole = residuals + left_out_changes(fit)
+    if isinstance(mode, Mode):
+        return _explained(mode, mode.T - sparse @ response.projector), _explained(
+            mode, mode.T - whole @ response.projector
+        )
     total = _variance(fit, response.values * response.scale)
     return 1 - _variance(fit, sparse) / total, 1 - _variance(fit, whole) / total
+
+
+def _explained(mode: Mode, eta: np.ndarray) -> float:
+    """The share of the deviance, with the best intercept."""
+    likelihood = mode.likelihood
+    factor, shift = likelihood.averaged(eta, mode.eta)
+    return likelihood.explained(factor * eta + shift)
 
 
 def left_out_changes(fit: Fit) -> np.ndarray:
     """(n, m_t), what each row's residual would gain if the row were left out of the fit."""
     posterior = fit.posterior
     own = (posterior.residuals - posterior.noise.mean(posterior.residuals)) @ posterior.rotation
-    return np.asarray(own * (1 / (1 - posterior.leverages) - 1) @ _column_curves(fit))
+    return np.asarray(own * (1 / (1 - posterior.leverages) - 1) @ column_curves(fit))
 
 
-def _column_curves(fit: Fit) -> np.ndarray:
+def column_curves(fit: Fit) -> np.ndarray:
     """(K, m_t), from the t_k to the response."""
     return np.asarray(fit.posterior.unrotate @ fit.data.response.basis.T * fit.data.response.scale)
 
@@ -67,9 +91,10 @@ def _column_curves(fit: Fit) -> np.ndarray:
 def _background_curves(fit: Fit, columns: list[slice]) -> np.ndarray:
     posterior = fit.posterior
     scores = sum((posterior.F[:, own] @ posterior.mean[own] for own in columns), start=0 * posterior.T)
-    return np.asarray(scores @ _column_curves(fit))
+    return np.asarray(scores @ column_curves(fit))
 
 
 def _variance(fit: Fit, curves: np.ndarray) -> float:
-    weights = fit.posterior.noise.weights / fit.posterior.noise.weights.sum()
+    weights = fit.data.sample.importance if fit.data.sample.likelihood else fit.posterior.noise.counts
+    weights = weights / weights.sum()
     return float(weights @ (curves - weights @ curves) ** 2 @ fit.data.response.grid.weights)

@@ -18,6 +18,7 @@ from fasten.plus.evidence import prior_log_odds
 from fasten.plus.model import Data, Fit, Terms
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.posterior import Block, Posterior
+from fasten.plus.sample import Sample
 from fasten.plus.separable import Separable, Spectrum
 
 N, K = 14, 3
@@ -50,7 +51,9 @@ def problem(rng, n_columns, T=None):
         a, b = rng.normal(size=(2, len(back), 6))
         blocks.append(Block(directions[:, own], between))
         fits.append(
-            Separable.of(Spectrum.of(between.whiten(F), between.whiten(T @ directions[:, own])), a @ a.T, b @ b.T)
+            Separable.of(
+                Spectrum.of(between.whiten(F), between.whiten(T @ directions[:, own]), N - 1), a @ a.T, b @ b.T
+            )
         )
         noise, prior = noise + np.kron(matrix, back.T @ b @ b.T @ back), prior + back.T @ a @ a.T @ back
     return Posterior(F, T, blocks, fits, np.zeros(1)), noise, prior
@@ -129,7 +132,7 @@ def test_bayes_factors_equal_integrals_over_the_noise(without):
 def test_a_concurrent_term_has_the_same_likelihood():
     rng = np.random.default_rng(3)
     X, Y = rng.normal(size=(N, 1, 6)), rng.normal(size=(N, 6))
-    data = Data(Features(X), Variable.response(Y, None, N), False, 0)
+    data = Data(Sample(Features(X), Variable.response(Y, None, N), np.ones(N)), False, 0)
     (posterior, noise, prior), term = problem(rng, 3, data.T), replace(data.term(0), lag=1)
     response, variances = data.response, rng.uniform(0.5, 2, len(term.design))
     regression = Regression([Slope(term, variances, 0)], response, posterior)
@@ -158,8 +161,8 @@ def test_the_sampler_agrees_with_a_sum_over_all_models(monkeypatch):
     rng, n = np.random.default_rng(4), 40
     X = rng.normal(size=(n, 1)) + 0.4 * rng.normal(size=(n, 4))
     y = X[:, 0] + X[:, 1] + 0.8 * rng.normal(size=n)
-    data = Data(Features(X), Variable.response(y, None, n), False, 0)
-    crowd = crowds.Crowd(Fit.without_terms(data, None, None).moved(Terms(data.guesses([0], 0.5))), [0], [0, 1, 2, 3])
+    data = Data(Sample(Features(X), Variable.response(y, None, n), np.ones(n)), False, 0)
+    crowd = crowds.Crowd(Fit.without_terms(data).moved(Terms(data.guesses([0], 0.5))), [0], [0, 1, 2, 3])
     Z, t = (X - X.mean(axis=0)) / X.std(axis=0), y - y.mean()
     logs, members = [], []
     for size in range(3):  # The sampler has one slot and a spare one.

@@ -3,10 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import is_regressor
 from sklearn.feature_selection import RFE
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from fasten import FAStEN, FAStENPlus, Features, FitWarning, fill_gaps, held_out_r2, load_model, save_model
+from fasten import (
+    FAStEN,
+    FAStENPlus,
+    FAStENPlusClassifier,
+    Features,
+    FitWarning,
+    fill_gaps,
+    held_out_r2,
+    load_model,
+    save_model,
+)
 
 RNG = np.random.default_rng(0)
 N, GRID = 80, np.linspace(0, 1, 20) ** 2 * 24
@@ -179,7 +190,10 @@ EXCEPTIONS = {
 
 
 @pytest.mark.filterwarnings("ignore::fasten.FitWarning")
-@parametrize_with_checks([FAStEN(), FAStENPlus()], expected_failed_checks=lambda _: EXCEPTIONS)
+@parametrize_with_checks(
+    [FAStEN(), FAStENPlus(), FAStENPlusClassifier()],
+    expected_failed_checks=lambda model: EXCEPTIONS if is_regressor(model) else {},
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -1,0 +1,260 @@
+"""What the two estimators of the Bayesian model share: the fit, credible sets and intervals."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtri
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, check_random_state
+
+from fasten.curves.features import Features
+from fasten.curves.pairing import Paired
+from fasten.curves.variable import Variable
+from fasten.estimators.base import MIN_ROWS, FunctionalModel
+from fasten.estimators.inference import Inference, Outcome
+from fasten.estimators.other_kinds import doubts_of_response
+from fasten.estimators.safeguard import safeguarded
+from fasten.paths.criteria import PathSearch
+from fasten.paths.table import path_table
+from fasten.plus.doubts import background_doubt, copies_doubt, serial_doubt, skewness_doubt
+from fasten.plus.effects import Effect, inclusion
+from fasten.plus.laplace import Mode
+from fasten.plus.likelihoods.base import Learned, Likelihood
+from fasten.plus.noise import number_subjects
+from fasten.plus.sample import Sample
+from fasten.plus.shares import part_weights
+from fasten.runtime.checks import check_choice, check_fraction
+
+
+class PlusModel(FunctionalModel):
+    """What `FAStENPlus` and `FAStENPlusClassifier` add to `FunctionalModel`.
+
+    Attributes
+    ----------
+    inclusion_ : ndarray of shape (p,)
+        The probability that each feature has an effect of its own, beyond the background.
+    row_weights_ : ndarray of shape (n,)
+        How much each row counts in the estimates: 1, or less for an outlying one.
+    concurrent_ : dict of int to int
+        For each feature with a term β(t) X_j(t − lag), its lag in grid points. Its surface has that term on a diagonal.
+    stack_weights_ : dict of str to float
+        The shares of the fitted values that come from the selected features ("sparse") and, with `goal="predict"`, from
+        the background's smooth parts ("smooth ridge"), and its flat part or ridge regression ("ridge").
+    variance_shares_ : dict of str to float
+        The shares of the response's variance that go to the "selected" features, the "background", the "subjects",
+        "serial" noise and the "rest". They add up to 1.
+    has_coef_interval : bool
+        Whether the result is the selected features alone, so that `coef_interval` has bounds to give.
+    """
+
+    goal: str
+    keep: Any
+    weigh_rows: bool
+    random_state: Any
+    row_weights_: np.ndarray
+    _effects: list[Effect] | None
+
+    def credible_sets(self, level: float = 0.95) -> list[np.ndarray]:
+        """For each selected effect, the fewest features of which one carries it with probability `level`.
+
+        An effect that is itself less sure than `level` has no set, and nor has a feature of `keep`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability, in (0, 1).
+
+        Returns
+        -------
+        list of ndarray
+            The feature indices of each set.
+
+        Raises
+        ------
+        ValueError
+            If the model comes from a file of format 1, which holds no sets.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8, 20)).cumsum(axis=2)
+        >>> X[:, 4] = X[:, 3]
+        >>> FAStENPlus().fit(X, X[:, 3].mean(axis=1) + rng.normal(size=100)).credible_sets()
+        [array([3, 4])]
+        """
+        check_is_fitted(self, "selected_")
+        check_fraction("level", level)
+        if self._effects is None:
+            raise ValueError("This model's file has format 1, which holds no credible sets. Fit it again.")
+        sets = [effect.credible_set(level) for effect in self._effects]
+        return sorted((found for found in sets if found is not None), key=lambda found: found[0])
+
+    def coef_interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """Pointwise bounds for the surfaces. They are conditional on the selected features.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability, in (0, 1).
+
+        Returns
+        -------
+        lower, upper : ndarray or list of ndarray
+            Each is laid out as `coef_`.
+
+        Raises
+        ------
+        ValueError
+            If the surfaces are those of `goal="predict"`, which are shrunk to predict. See `has_coef_interval`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+        >>> model = FAStENPlus().fit(X, Y.mean(axis=1))
+        >>> lower, upper = model.coef_interval(0.9)
+        >>> bool(np.all((lower < model.coef_) & (model.coef_ < upper)))
+        True
+        """
+        check_is_fitted(self, "selected_")
+        if not self.has_coef_interval:
+            raise ValueError("The surfaces of goal='predict' are shrunk to predict, and have no intervals.")
+        variances = self._uncertainty.surface_variances()
+        quantile = _quantile(level)
+        margins = self._in_user_layout([quantile * np.sqrt(variance) for variance in variances], self.grids_x_)
+        if isinstance(margins, list):
+            pairs = list(zip(self.coef_, margins, strict=True))
+            return [coef - margin for coef, margin in pairs], [coef + margin for coef, margin in pairs]
+        return self.coef_ - margins, self.coef_ + margins
+
+    @property
+    def has_coef_interval(self) -> bool:
+        return list(self.stack_weights_) == ["sparse"]
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        check_choice("goal", self.goal, ("select", "predict"))
+        check_choice("weigh_rows", self.weigh_rows, (True, False))
+
+    @property
+    def _likelihood(self) -> type[Likelihood] | None:
+        """None for normal noise."""
+        raise NotImplementedError
+
+    def _fit_rows(self, data: Paired) -> Self:
+        """A row of weight 0 is left out before anything looks at it."""
+        counts = np.ones(len(data.features), bool) if data.sample_weight is None else data.sample_weight > 0
+        self._fitted(data if counts.all() else data.rows(np.flatnonzero(counts)), self._likelihood is None)
+        weights, self.row_weights_ = self.row_weights_, np.zeros(len(counts))
+        self.row_weights_[counts] = weights
+        return self
+
+    def _fit(self, data: Paired) -> list[str]:
+        features, sample, predicts = data.features, self._sample(data), self.goal == "predict"
+        keep = kept_indices(self.keep, features, self.max_selected).tolist()
+        solver = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected)
+        options = self.weigh_rows, self.basis, self.n_components, solver, _seed(self.random_state)
+        inference = Inference(keep, predicts, *options)
+        found = inference.run(sample)
+        found, ridge = safeguarded(found, inference, sample) if predicts else (found, 0.0)
+        start, search, fit = found.start, found.search, found.fit
+
+        # The predictor is stored as if it were a response that is fitted exactly. A likelihood gives it a scale of 1.
+        predictor = Variable.of(found.fitted, fit.data.response.grid, np.dtype(float))
+        sd = sample.response.sd if isinstance(sample.response, Variable) else np.ones(predictor.grid.size)
+        self._store(features, replace(predictor, sd=sd), found.estimates.surfaces, found.mean)
+        self.n_components_ = start.n_components
+        self.path_ = path_table([("first", start.n_components, start.path)], start.path)
+        self.inclusion_ = inclusion(features.n_features, search.effects, search.further, keep)
+        self.concurrent_ = {j: slope.term.lag for j, slope in sorted(fit.terms.slopes.items()) if not slope.term.blur}
+        self.row_weights_, self.variance_shares_ = found.weights, found.variance_shares
+        self.stack_weights_ = part_weights(fit, ridge) if predicts else {"sparse": 1.0}
+        self._effects, self._uncertainty = search.effects, found.estimates.uncertainty
+        doubts = [
+            self._cap_doubt() if search.is_capped else None,
+            copies_doubt(len(features) - len(fit.data.T)) if sample.subjects is None else None,
+            serial_doubt(fit, sample.subjects) if sample.times is None and len(fit.data.T) == len(features) else None,
+            None if predicts else background_doubt(fit),
+            *self._finish(found, sample),
+        ]
+        return [doubt for doubt in doubts if doubt]
+
+    def _sample(self, data: Paired) -> Sample:
+        n_rows, response = len(data.features), None
+        weights = np.ones(n_rows) if data.sample_weight is None else data.sample_weight
+        if kind := self._likelihood:
+            offset = np.zeros(n_rows) if data.offset is None else data.offset
+            response = kind(kind.read(data.response.first()), offset, weights)
+        sample = Sample(
+            data.features, response or self._response(data), weights, number_subjects(data.groups), data.row_time
+        )
+        if (worth := np.sum(weights / weights.max()) ** 2 / np.sum((weights / weights.max()) ** 2)) < MIN_ROWS:
+            raise ValueError(
+                f"sample_weight is so uneven that all rows are worth {worth:.1f}, where a fit needs {MIN_ROWS}."
+            )
+        return sample
+
+    def _finish(self, found: Outcome, sample: Sample) -> list[str | None]:
+        """Keep what is particular to the response's kind, and return the warnings that are."""
+        mode, response, self._learned = found.fit.posterior, sample.response, Learned()
+        if isinstance(response, Variable):
+            values = response.values.reshape(len(sample), *response.grid.shape)
+            return [skewness_doubt(response.values - found.fitted, found.weights), *doubts_of_response(values)]
+        assert isinstance(mode, Mode) and sample.likelihood
+        if not mode.has_converged:
+            warnings.warn("The likelihood's mode and the prior had not settled.", ConvergenceWarning, stacklevel=5)
+        likelihood, shares = replace(sample.likelihood, dispersion=mode.likelihood.dispersion), found.variance_shares
+        unknown = shares["subjects"] + shares["serial"] + shares["background"] * (self.goal == "select")
+        eta = found.fitted @ found.fit.data.response.projector
+        self._learned = likelihood.learned(eta, unknown / shares["rest"] * mode.likelihood.noise_variance(mode.eta))
+        return [*likelihood.doubts(eta)]
+
+    def _interval(self, X: Any, level: float, offset: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        curves, n_rows = self._selected_curves(X)
+        centre, quantile = self._predict(curves, n_rows) + offset, _quantile(level)
+        if kind := self._likelihood:
+            return kind.interval(centre, partial(self._uncertainty.prediction_variance, curves), level, self._learned)
+        variance = np.broadcast_to(self._uncertainty.prediction_variance(curves), (n_rows, centre[0].size))
+        margin = quantile * np.sqrt(variance).reshape(centre.shape)
+        return centre - margin, centre + margin
+
+
+def _seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    return int(check_random_state(0 if random_state is None else random_state).randint(2**31))
+
+
+def kept_indices(keep: Any, features: Features, max_selected: int | None) -> np.ndarray:
+    indices = set()
+    for item in [] if keep is None else keep if np.iterable(keep) and not isinstance(keep, str) else [keep]:
+        if isinstance(item, str):
+            own = {item, *(f"{item}={level}" for level in features.levels.get(item, []))}
+            if not (found := [j for j, label in enumerate(features.labels or []) if label in own]):
+                reason = "which is not a feature of X" if features.labels else "but the features have no names"
+                raise ValueError(f"keep names {str(item)!r}, {reason}.")
+            indices.update(found)
+        elif isinstance(item, Integral) and not isinstance(item, bool) and 0 <= int(item) < features.n_features:
+            labels = features.labels or []
+            if features.levels or (str(item) in labels and labels[int(item)] != str(item)):
+                raise ValueError(f"In keep, {item} could mean more than one feature of this X. Give its label as text.")
+            indices.add(int(item))
+        else:
+            raise ValueError(f"keep must hold names, or indices from 0 to {features.n_features - 1}; got {item!r}.")
+    if max_selected is not None and len(indices) > max_selected:
+        raise ValueError(f"keep has {len(indices)} features, more than max_selected = {max_selected}.")
+    return np.array(sorted(indices), dtype=np.intp)
+
+
+def _quantile(level: float) -> float:
+    check_fraction("level", level)
+    return float(ndtri((1 + level) / 2))

@@ -1,0 +1,82 @@
+"""Ridge regression on the scores of all features, by least squares or under a likelihood, for safeguard.py."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from fasten.curves.components import eigenpairs
+from fasten.curves.variable import Variable
+from fasten.paths.folds import Fold
+from fasten.plus.likelihoods.base import Likelihood
+
+PENALTIES = np.geomspace(1e2, 1e-9, 45)  # Over the sum of squares of all scores.
+Line = tuple[np.ndarray, np.ndarray]  # The (scores, m_t) coefficients and the (m_t,) intercept.
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    response: Variable
+    weights: np.ndarray
+    patience = len(PENALTIES)  # A penalty costs next to nothing, so all are tried.
+
+    def errors(self, predicted: np.ndarray) -> np.ndarray:
+        return np.asarray(self.weights * ((self.response.values - predicted) ** 2 @ self.response.grid.weights))
+
+    def path(self, scores: np.ndarray, rows: np.ndarray, penalties: np.ndarray) -> Iterator[Line]:
+        weights, Y = self.weights[rows], self.response.centred[rows]
+        centre, root = np.average(scores[rows], 0, weights), np.sqrt(weights)[:, None]
+        values, vectors = eigenpairs(Z := (scores[rows] - centre) * root)
+        moments, level = vectors.T @ (Z.T @ (Y * root)), self.response.mean + np.average(Y, 0, weights)
+        for penalty in penalties:
+            coef = vectors @ (moments / (values + penalty)[:, None])
+            yield coef, level - centre @ coef
+
+
+@dataclass(frozen=True)
+class PenalisedLikelihood:
+    likelihood: Likelihood
+    patience = 4
+
+    def errors(self, predicted: np.ndarray) -> np.ndarray:
+        return self.likelihood.deviances(predicted @ self.likelihood.basis / len(self.likelihood.basis))
+
+    def path(self, scores: np.ndarray, rows: np.ndarray, penalties: np.ndarray) -> Iterator[Line]:
+        """L-BFGS from the last solution, in units in which the curvature without features is 1."""
+        likelihood, centre = self.likelihood.rows(rows), scores[rows].mean(axis=0)
+        values, vectors = eigenpairs(scores[rows] - centre)
+        Z, start = np.column_stack([np.ones(len(rows)), (scores[rows] - centre) @ vectors]), likelihood.start()
+        weight, theta = likelihood.curvature(start).weights.mean() + 1e-12, np.zeros((Z.shape[1], start.shape[1]))
+
+        def objective(flat: np.ndarray, penalties: np.ndarray, units: np.ndarray) -> tuple[float, np.ndarray]:
+            theta = flat.reshape(len(units), -1) * units
+            eta = start + Z @ theta
+            loss = likelihood.losses(eta).sum() + np.sum(penalties * theta**2) / 2
+            return loss, np.ravel((penalties * theta - Z.T @ likelihood.gradient(eta)) * units)
+
+        for penalty in penalties:
+            own = weight * np.append(0, np.full(len(values), penalty))[:, None]
+            units = 1 / np.sqrt(weight * np.append(len(rows), values)[:, None] + own)
+            found = minimize(objective, np.ravel(theta / units), (own, units), "L-BFGS-B", True, tol=1e-6)
+            theta = found.x.reshape(theta.shape) * units
+            coef = vectors @ theta[1:] @ likelihood.basis.T
+            yield coef, likelihood.basis @ (start[0] + theta[0]) - centre @ coef
+
+
+def tuned(ridge: LeastSquares | PenalisedLikelihood, scores: np.ndarray, folds: list[Fold]) -> tuple[float, np.ndarray]:
+    """The penalty with the least held-out error, and the (n, m_t) held-out predictions at it.
+
+    Penalties fall until the ridge's `patience` of them in a row have done no better.
+    """
+    penalties, order = PENALTIES * np.sum(scores**2), np.argsort(np.concatenate([test for _, test in folds]))
+    paths = zip(penalties, *(ridge.path(scores, train, penalties) for train, _ in folds), strict=True)
+    least, best, left = np.inf, (0.0, scores), 1
+    while left and (step := next(paths, None)):
+        parts = [level + scores[test] @ coef for (coef, level), (_, test) in zip(step[1:], folds, strict=True)]
+        error, left = ridge.errors(predicted := np.vstack(parts)[order]).sum(), left - 1
+        if error < least:
+            least, best = error, (float(step[0]), predicted)
+        if error <= least * (1 + 1e-3):
+            left = ridge.patience
+    return best

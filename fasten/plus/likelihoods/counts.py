@@ -1,0 +1,105 @@
+"""Counts: the negative binomial likelihood, with the mean μ = exp(offset + η) and the variance μ + dispersion · μ²."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import betaln, expit, logsumexp, xlogy
+
+from fasten.plus.likelihoods.base import Curvature, Learned, Likelihood, Variance
+from fasten.runtime.checks import finite_array
+
+LARGEST = 300.0  # Of a log mean, so that its square stays finite.
+PRIOR_COUNT = 0.01  # It keeps the intercept finite in a fold that has only zeros.
+CLEAR = 5.0  # The log likelihood by which the offset's logarithm must beat the offset.
+
+
+@dataclass(frozen=True)
+class Counts(Likelihood):
+    has_dispersion: ClassVar[bool] = True
+
+    @staticmethod
+    def read(Y: Any) -> np.ndarray:
+        y = finite_array("Y", Y).astype(float)
+        if y.ndim != 1 and y.shape[1:] != (1,):
+            raise ValueError(
+                f"family='count' takes one count for each row, but Y has shape {y.shape}. For curves of counts, add "
+                "them up, or fit their square roots with the default family."
+            )
+        y = y.ravel()
+        if (is_bad := (y < 0) | (np.abs(y - np.rint(y)) > 1e-6)).any():
+            raise ValueError(
+                f"Counts are whole numbers from 0 up, but Y is {y[is_bad][0]:g} in row {is_bad.argmax()}. If Y is a "
+                "rate, pass the count itself, and the logarithm of the exposure as offset."
+            )
+        return np.asarray(np.rint(y))
+
+    def start(self) -> np.ndarray:
+        total = max(self.weights @ self.y, PRIOR_COUNT * self.weights.mean())
+        return np.full((len(self.y), 1), np.log(total) - logsumexp(self.offset, b=self.weights))
+
+    def losses(self, eta: np.ndarray) -> np.ndarray:
+        y, size, odds = self._targets, 1 / self.dispersion, self._log_odds(eta)
+        ways = betaln(size, y + 1) + np.log(y + size)
+        return np.asarray(self.weights * (size * np.logaddexp(0, odds) + y * np.logaddexp(0, -odds) + ways))
+
+    def gradient(self, eta: np.ndarray) -> np.ndarray:
+        odds = self._log_odds(eta)
+        return np.asarray(self.weights * (self._targets * expit(-odds) - expit(odds) / self.dispersion))[:, None]
+
+    def curvature(self, eta: np.ndarray) -> Curvature:
+        odds = self._log_odds(eta)
+        return Curvature(self.weights * (self._targets + 1 / self.dispersion) * expit(odds) * expit(-odds))
+
+    @staticmethod
+    def mean(predictor: np.ndarray) -> np.ndarray:
+        return np.asarray(np.exp(np.minimum(predictor, LARGEST)))
+
+    def noise_variance(self, eta: np.ndarray) -> float:
+        """That of a log-normal with the counts' coefficient of variation (Nakagawa, Johnson and Schielzeth, 2017)."""
+        return float(np.log1p(1 / np.average(self._targets, weights=self.weights) + self.dispersion))
+
+    def deviances(self, eta: np.ndarray) -> np.ndarray:
+        """Poisson's, which judges the mean whatever the dispersion is."""
+        y, predictor = self.y, eta[:, 0] + self.offset
+        return np.asarray(2 * self.weights * (xlogy(y, y) - y * predictor - y + self.mean(predictor)))
+
+    def averaged(self, known: np.ndarray, whole: np.ndarray) -> tuple[float, np.ndarray]:
+        """The expected total stays (Duan, 1983)."""
+        totals = [logsumexp(eta[:, 0] + self.offset, b=self.weights) for eta in (whole, known)]
+        return 1.0, np.array([totals[0] - totals[1]])
+
+    def learned(self, eta: np.ndarray, unknown_variance: float) -> Learned:
+        return {"dispersion": self.dispersion, "unknown_variance": unknown_variance}
+
+    @classmethod
+    def interval(
+        cls, predictor: np.ndarray, variance: Variance, level: float, learned: Learned
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For a new count. What is not known of its log mean adds to the dispersion."""
+        from scipy.stats import nbinom  # Slow to import.
+
+        unknown = np.minimum(variance(np.ones((len(predictor), 1))) + learned["unknown_variance"], np.log(100))
+        size = 1 / ((1 + learned["dispersion"]) * np.exp(unknown) - 1)
+        lower, upper = nbinom.ppf([[(1 - level) / 2], [(1 + level) / 2]], size, size / (size + cls.mean(predictor)))
+        return lower, upper
+
+    def doubts(self, eta: np.ndarray) -> list[str]:
+        if not self.y.any():
+            return ["All counts are zero, so nothing can be learned of the features."]
+        if self.offset.min() <= 0 or not np.ptp(self.offset):
+            return []
+        plain = replace(self, dispersion=1.0)
+        as_given, logged = (
+            one.losses(one.start()).sum() for one in (plain, replace(plain, offset=np.log(self.offset)))
+        )
+        if as_given - logged < CLEAR * self.weights.mean():
+            return []
+        return ["The logarithm of offset fits Y far better than offset does. For an exposure, pass np.log(exposure)."]
+
+    @property
+    def _targets(self) -> np.ndarray:
+        return self.y if self.y.any() else np.full(len(self.y), PRIOR_COUNT / len(self.y))
+
+    def _log_odds(self, eta: np.ndarray) -> np.ndarray:
+        return np.asarray(eta[:, 0] + self.offset + np.log(self.dispersion))

@@ -1,0 +1,126 @@
+"""The rows of a fit: what was observed of each, how they belong together, and how much each counts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from fasten.curves.features import Features
+from fasten.curves.variable import Variable
+from fasten.plus.likelihoods.base import Likelihood
+from fasten.plus.noise import Dependence
+
+
+@dataclass(frozen=True)
+class Sample:
+    """
+    Attributes
+    ----------
+    response : a variable with normal noise, or else the responses in their likelihood.
+    weights : (n,) positive, in proportion to each row's share of the population.
+    subjects : each row's, counting from 0. None if every row is a subject of its own.
+    """
+
+    features: Features
+    response: Variable | Likelihood
+    weights: np.ndarray
+    subjects: np.ndarray | None = None
+    times: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def importance(self) -> np.ndarray:
+        """(n,) the powers of the rows' likelihoods: the weights, scaled so that they are no evidence.
+
+        A weighted score has the variance Σ v_i² s_i, and the weighted likelihood takes that to be Σ v_i s_i. The scale
+        makes the two equal. With equal s_i, the v_i then add up to Kish's effective sample size.
+        """
+        weights = self.weights / self.weights.max()
+        if np.allclose(weights, 1, rtol=0, atol=1e-12):
+            return np.ones(len(weights))
+        response = self.response
+        sizes = replace(response, weights=weights).score_sizes() if isinstance(response, Likelihood) else 1.0
+        return np.asarray(weights * np.sum(weights * sizes) / np.sum(weights**2 * sizes))
+
+    @cached_property
+    def likelihood(self) -> Likelihood | None:
+        """With the `importance` for its weights. None for normal noise."""
+        return replace(self.response, weights=self.importance) if isinstance(self.response, Likelihood) else None
+
+    @property
+    def observed(self) -> np.ndarray:
+        """(n, columns), all that is known of each row's response."""
+        response = self.response
+        return np.column_stack([response.y, response.offset]) if isinstance(response, Likelihood) else response.centred
+
+    def dependence(self) -> Dependence:
+        found = Dependence.of(len(self), self.subjects, self.times)
+        if not self.likelihood:
+            return replace(found, importance=self.importance)
+        if self.subjects is None:
+            return found
+        # The likelihood has the importance in it. A subject's own terms must count as much as its rows do.
+        own = (averager(self.subjects) @ self.importance)[self.subjects[found.order]]
+        return replace(found, loadings=found.loadings / np.sqrt(own)[:, None])
+
+    def rows(self, index: np.ndarray) -> "Sample":
+        """The response is centred anew. Subjects are dropped if only one is left, or if none has two rows."""
+        subjects = None if self.subjects is None else np.unique(self.subjects[index], return_inverse=True)[1]
+        subjects = subjects if subjects is not None and 0 < subjects.max() < len(index) - 1 else None
+        response = self.response
+        part = response.rows(index) if isinstance(response, Likelihood) else _like(response, response.centred[index])
+        return Sample(
+            self.features[index], part, self.weights[index], subjects, None if self.times is None else self.times[index]
+        )
+
+    def subjects_means(self) -> "Sample":
+        """A row for each subject. A response in a likelihood must be the same in all of a subject's rows."""
+        assert self.subjects is not None
+        means, features, groups = averager(self.subjects, self.weights), self.features, []
+        for group in features.groups:
+            pieces = (means @ group.read(piece).reshape(len(self), -1) for piece in group.pieces())
+            groups.append(group.with_values(np.hstack(list(pieces)).reshape(means.shape[0], -1, group.grid.size)))
+        response, first = self.response, np.unique(self.subjects, return_index=True)[1]
+        part = response.rows(first) if isinstance(response, Likelihood) else _like(response, means @ response.centred)
+        weights = averager(self.subjects) @ self.weights
+        return Sample(Features.of_groups(groups, features.names, features.levels), part, weights)
+
+    def copies(self) -> np.ndarray | None:
+        """(n,) labels that exact copies share, counting from 0 in order of the rows. None if there are no copies.
+
+        In discrete data, rows are equal by chance. So equal rows are copies only if a part of the data, be it the
+        response or every other value of the features, is enough to tell all other rows apart.
+        """
+        response = _labels(self.observed)
+        whole, halves = response, [np.zeros(len(self), np.intp)] * 2
+        for group in self.features.groups:
+            for piece in group.pieces():
+                if whole.max() + 1 == len(self):
+                    return None
+                values = group.read(piece).reshape(len(self), -1)
+                halves = [_labels(np.column_stack([halves[1 - k], values[:, k::2]])) for k in (0, 1)]
+                whole = _labels(np.column_stack([response, *halves]))
+        if whole.max() + 1 == len(self) or max(part.max() for part in (response, *halves)) < whole.max():
+            return None
+        return np.unique(np.unique(whole, return_index=True)[1][whole], return_inverse=True)[1]
+
+
+def averager(labels: np.ndarray, weights: np.ndarray | None = None) -> csr_array:
+    """Times (n, m) values, it gives the mean of the rows of each label."""
+    weights = np.ones(len(labels)) if weights is None else weights
+    return csr_array((weights / np.bincount(labels, weights)[labels], (labels, np.arange(len(labels)))))
+
+
+def _like(response: Variable, values: np.ndarray) -> Variable:
+    """From values about the mean of `response`."""
+    found = Variable.of(values, response.grid, np.dtype(float))
+    return replace(found, mean=found.mean + response.mean)
+
+
+def _labels(values: np.ndarray) -> np.ndarray:
+    """(n,) numbers from 0 that equal rows share."""
+    rows = np.ascontiguousarray(values + 0.0)
+    return np.unique(rows.view(np.dtype((np.void, rows[0].nbytes)))[:, 0], return_inverse=True)[1]

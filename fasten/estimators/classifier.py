@@ -33,7 +33,7 @@ class FAStENPlusClassifier(ClassifierMixin, PlusModel):
         that is less. Selection looks beyond them too, and the surfaces use as many as the data support.
     goal : {"select", "predict"}, default "select"
         "select" gives the effects of the selected features. "predict" adds the background, in which every feature has
-        a weak effect, and leans on ridge regression if that clearly helps on held-out rows.
+        a weak effect, and leans on ridge regression as far as held-out rows allow.
     keep : str, int or a sequence of them, optional
         Names or indices of features that stay in the model whatever their evidence, such as age and sex. The name of
         a categorical stands for all its indicators.

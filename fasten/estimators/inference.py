@@ -12,6 +12,7 @@ from fasten.paths.criteria import PathSearch
 from fasten.plus import constants
 from fasten.plus.estimates import Estimates, estimates, terms_of
 from fasten.plus.laplace import Mode
+from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.model import Data, Fit
 from fasten.plus.outliers import FEWEST_TO_WEIGH
 from fasten.plus.sample import Sample, averager
@@ -31,6 +32,7 @@ class Outcome:
     places : for each of the user's rows, the row of `fit` that stands for it.
     estimates, variance_shares : of the user's rows.
     fitted : (n, m_t), the predictions of those rows. Under a likelihood, it is their linear predictor.
+    likelihood : of those rows, with the link that `fitted` is for.
     """
 
     start: Start
@@ -40,6 +42,7 @@ class Outcome:
     estimates: Estimates
     variance_shares: dict[str, float]
     fitted: np.ndarray
+    likelihood: Likelihood | None = None
 
     @property
     def weights(self) -> np.ndarray:
@@ -118,7 +121,7 @@ class Inference:
         assert isinstance(fit.posterior, Mode) and sample.likelihood
         factor, shift = sample.likelihood.averaged(terms @ response.projector, fit.posterior.eta[places])
         fitted = factor * terms + response.basis @ shift
-        return Outcome(start, search, fit, places, found.times(factor), variance_shares(fit), fitted)
+        return Outcome(start, search, fit, places, found.times(factor), variance_shares(fit), fitted, sample.likelihood)
 
     def _of_means(self, sample: Sample, subjects: np.ndarray) -> Outcome:
         means = sample.subjects_means()

@@ -39,7 +39,7 @@ class FAStENPlus(PlusModel, FunctionalRegressor):
         in the features. "cox" takes right-censored times, whose log hazard is. For classes see `FAStENPlusClassifier`.
     goal : {"select", "predict"}, default "select"
         "select" gives the effects of the selected features. "predict" adds the background, in which every feature has
-        a weak effect, and leans on ridge regression if that clearly helps on held-out rows.
+        a weak effect, and leans on ridge regression as far as held-out rows allow.
     keep : str, int or a sequence of them, optional
         Names or indices of features that stay in the model whatever their evidence, such as age and sex. The name of
         a categorical stands for all its indicators.
@@ -236,8 +236,8 @@ class FAStENPlus(PlusModel, FunctionalRegressor):
         >>> np.allclose(model.predict(X, offset=np.log(years)), years * model.predict(X, offset=0))
         True
         """
-        predictor = super().predict(X) + self._offset(X, offset)
-        return self._likelihood.mean(predictor) if self._likelihood else predictor
+        known, predictor, kind = self._offset(X, offset), super().predict(X), self._likelihood
+        return kind.mean(kind.linked(predictor, self._learned) + known) if kind else predictor
 
     def predict_interval(self, X: Any, level: float = 0.95, *, offset: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Pointwise bounds for a new subject's response, noise included.
@@ -347,7 +347,7 @@ class FAStENPlus(PlusModel, FunctionalRegressor):
         weights, ones = read_weights(sample_weight, features, Y), np.ones(len(features))
         counts = np.flatnonzero(ones if weights is None else weights)
         likelihood = kind(observed, known * ones, ones if weights is None else weights).rows(counts)
-        return likelihood.skill(super().predict(features)[counts, None])
+        return likelihood.skill(kind.linked(super().predict(features), self._learned)[counts, None])
 
     @property
     def dispersion_(self) -> float:

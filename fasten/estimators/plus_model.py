@@ -209,10 +209,10 @@ class PlusModel(FunctionalModel):
         if isinstance(response, Variable):
             values = response.values.reshape(len(sample), *response.grid.shape)
             return [skewness_doubt(response.values - found.fitted, found.weights), *doubts_of_response(values)]
-        assert isinstance(mode, Mode) and sample.likelihood
+        assert isinstance(mode, Mode) and found.likelihood
         if not mode.has_converged:
             warnings.warn("The likelihood's mode and the prior had not settled.", ConvergenceWarning, stacklevel=5)
-        likelihood, shares = replace(sample.likelihood, dispersion=mode.likelihood.dispersion), found.variance_shares
+        likelihood, shares = replace(found.likelihood, dispersion=mode.likelihood.dispersion), found.variance_shares
         unknown = shares["subjects"] + shares["serial"] + shares["background"] * (self.goal == "select")
         eta = found.fitted @ found.fit.data.response.projector
         self._learned = likelihood.learned(eta, unknown / shares["rest"] * mode.likelihood.noise_variance(mode.eta))
@@ -220,8 +220,9 @@ class PlusModel(FunctionalModel):
 
     def _interval(self, X: Any, level: float, offset: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         curves, n_rows = self._selected_curves(X)
-        centre, quantile = self._predict(curves, n_rows) + offset, _quantile(level)
+        centre, quantile = self._predict(curves, n_rows), _quantile(level)
         if kind := self._likelihood:
+            centre = kind.linked(centre, self._learned) + offset
             return kind.interval(centre, partial(self._uncertainty.prediction_variance, curves), level, self._learned)
         variance = np.broadcast_to(self._uncertainty.prediction_variance(curves), (n_rows, centre[0].size))
         margin = quantile * np.sqrt(variance).reshape(centre.shape)

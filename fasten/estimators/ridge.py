@@ -64,19 +64,27 @@ class PenalisedLikelihood:
             yield coef, likelihood.basis @ (start[0] + theta[0]) - centre @ coef
 
 
-def tuned(ridge: LeastSquares | PenalisedLikelihood, scores: np.ndarray, folds: list[Fold]) -> tuple[float, np.ndarray]:
-    """The penalty with the least held-out error, and the (n, m_t) held-out predictions at it.
+Ridge = LeastSquares | PenalisedLikelihood
+
+
+def tuned(ridge: Ridge, scores: np.ndarray, deals: list[list[Fold]]) -> tuple[float, np.ndarray]:
+    """The penalty with the least held-out error over all `deals`, and the first deal's (n, m_t) predictions at it.
 
     Penalties fall until the ridge's `patience` of them in a row have done no better.
     """
-    penalties, order = PENALTIES * np.sum(scores**2), np.argsort(np.concatenate([test for _, test in folds]))
-    paths = zip(penalties, *(ridge.path(scores, train, penalties) for train, _ in folds), strict=True)
-    least, best, left = np.inf, (0.0, scores), 1
-    while left and (step := next(paths, None)):
-        parts = [level + scores[test] @ coef for (coef, level), (_, test) in zip(step[1:], folds, strict=True)]
-        error, left = ridge.errors(predicted := np.vstack(parts)[order]).sum(), left - 1
+    penalties = PENALTIES * np.sum(scores**2)
+
+    def held_out(folds: list[Fold]) -> Iterator[np.ndarray]:
+        order = np.argsort(np.concatenate([test for _, test in folds]))
+        for lines in zip(*(ridge.path(scores, train, penalties) for train, _ in folds), strict=True):
+            parts = [level + scores[test] @ coef for (coef, level), (_, test) in zip(lines, folds, strict=True)]
+            yield np.vstack(parts)[order]
+
+    least, best, idle = np.inf, (0.0, scores), 0
+    for penalty, *predictions in zip(penalties, *map(held_out, deals), strict=True):
+        error = sum(ridge.errors(predicted).sum() for predicted in predictions)
         if error < least:
-            least, best = error, (float(step[0]), predicted)
-        if error <= least * (1 + 1e-3):
-            left = ridge.patience
+            least, best = error, (float(penalty), predictions[0])
+        if (idle := (idle + 1) * (error > least * 1.001)) == ridge.patience:
+            break
     return best

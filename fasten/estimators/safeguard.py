@@ -1,19 +1,18 @@
-"""`goal="predict"` checks the posterior on held-out rows, and leans on ridge regression as far as that does better.
+"""`goal="predict"` checks the posterior on held-out rows, and leans on ridge regression as far as those allow.
 
 Real data can break the model in ways that its likelihood cannot see, such as slopes that differ between subjects. Its
 fine detail then fits the training rows and fails on new ones. Both predictors are linear, so their weighted mean is one
 more set of surfaces (stacking: Wolpert, 1992).
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.inference import Inference, Outcome
-from fasten.estimators.ridge import LeastSquares, PenalisedLikelihood, tuned
+from fasten.estimators.ridge import LeastSquares, PenalisedLikelihood, Ridge, tuned
 from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus.background import Background
@@ -22,7 +21,8 @@ from fasten.plus.sample import Sample
 from fasten.plus.screen import cosine_scores
 from fasten.plus.uncertainty import Uncertainty
 
-FOLDS = 4
+FOLDS, SHARES = 4, np.linspace(0, 1, 21)
+DEALS, MANY_ROWS = 4, 500  # Among few rows the best penalty depends on the deal, so the ridge gets several.
 
 
 def safeguarded(found: Outcome, inference: Inference, sample: Sample) -> tuple[Outcome, float]:
@@ -31,48 +31,72 @@ def safeguarded(found: Outcome, inference: Inference, sample: Sample) -> tuple[O
     if data.is_constant:
         return found, 0.0
     cosines = data.cosines if data.features is features else cosine_scores(features)
-    units, folds = _folds(sample, found.places, cosines, inference.seed)
-    if not folds:
+    units, deals = _deals(sample, found.places, cosines, inference.seed)
+    if not deals:
         return found, 0.0
 
     own = np.empty_like(found.fitted)
-    for train, test in folds:
+    for train, test in deals[0]:
         fold = inference.run(sample.rows(train))
         terms = terms_of(features, fold.estimates.surfaces, own.shape[1])
         own[test] = terms[test] + np.mean(fold.fitted - terms[train], axis=0)
     flat = (data.background if data.features is features else Background(cosines, inference.seed)).flat
     scores, weights = flat.vectors * np.sqrt(flat.values), found.weights * sample.importance
-    ridge = (
-        LeastSquares(response, weights)
+    ridges: list[Ridge] = (
+        [LeastSquares(response, weights)]
         if isinstance(response, Variable)
-        else PenalisedLikelihood(replace(response, weights=weights))
+        else [PenalisedLikelihood(one) for one in replace(response, weights=weights).variants()]
     )
-    penalty, other = tuned(ridge, scores, folds)
-
-    def errors(share: float) -> np.ndarray:
-        return ridge.errors(own + share * (other - own))
-
-    share = float(minimize_scalar(lambda share: errors(share).sum(), bounds=(0, 1), method="bounded").x)
-    gains = np.bincount(units, errors(0) - errors(share))
-    if gains.sum() <= np.sqrt(len(gains)) * gains.std():
+    blend, *others = (_Blend.of(ridge, own, *tuned(ridge, scores, deals), units) for ridge in ridges)
+    blend = next((other for other in others if other.share and _is_clear(blend.errors - other.errors, units)), blend)
+    if not blend.share:
         return found, 0.0
 
-    coef, level = next(ridge.path(scores, np.arange(len(sample)), np.array([penalty])))
+    share, (coef, level) = (
+        blend.share,
+        next(blend.ridge.path(scores, np.arange(len(sample)), np.array([blend.penalty]))),
+    )
     dual, surfaces = flat.vectors / np.sqrt(flat.values) @ coef, {}
     for j in range(features.n_features):
         surface = from_cosines(Variable.feature(features, j), len(cosines)) @ (cosines[:, j] @ dual)
         surfaces[j] = share * surface + (1 - share) * found.estimates.surfaces.get(j, 0.0)
+    fitted = share * (level + scores @ coef) + (1 - share) * found.fitted
     noise = found.estimates.uncertainty.noise
     if isinstance(response, Variable):
         # The folds have fewer rows than the fit, so their errors are too large. Those of the model are too small here.
-        noise = (noise + np.average((response.values - own - share * (other - own)) ** 2, 0, weights)) / 2
+        noise = (noise + np.average((response.values - blend.predicted) ** 2, 0, weights)) / 2
     estimates = Estimates(surfaces, Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()]))
-    fitted = found.fitted + share * (level + scores @ coef - found.fitted)
-    return replace(found, estimates=estimates, fitted=fitted), share
+    likelihood = blend.ridge.likelihood if isinstance(blend.ridge, PenalisedLikelihood) else None
+    return replace(found, estimates=estimates, fitted=fitted, likelihood=likelihood), share
 
 
-def _folds(sample: Sample, places: np.ndarray, cosines: np.ndarray, seed: int) -> tuple[np.ndarray, list[Fold]]:
-    """The units whose errors count as independent, and the folds. None, if a fold would have too few rows to fit."""
+@dataclass(frozen=True)
+class _Blend:
+    """The `share` of a ridge with this `penalty`, and the held-out predictions and errors of the weighted mean."""
+
+    ridge: Ridge
+    penalty: float
+    share: float
+    predicted: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, ridge: Ridge, own: np.ndarray, penalty: float, other: np.ndarray, units: np.ndarray) -> "_Blend":
+        """The largest share that is not clearly worse than the best, as in the lasso's rule of one standard error."""
+        errors = np.array([ridge.errors(own + share * (other - own)) for share in SHARES])
+        least = errors[errors.sum(axis=1).argmin()]
+        last = max(k for k, one in enumerate(errors) if not _is_clear(one - least, units))
+        return cls(ridge, penalty, float(SHARES[last]), own + SHARES[last] * (other - own), errors[last])
+
+
+def _is_clear(gains: np.ndarray, units: np.ndarray) -> bool:
+    """Whether the rows' gains add up to over one standard error."""
+    totals = np.bincount(units, gains)
+    return bool(totals.sum() > np.sqrt(len(totals)) * totals.std())
+
+
+def _deals(sample: Sample, places: np.ndarray, cosines: np.ndarray, seed: int) -> tuple[np.ndarray, list[list[Fold]]]:
+    """The units whose errors count as independent, and deals of the rows into folds. None, if the rows are too few."""
     blocks = time_blocks(FOLDS, sample.subjects, sample.times)
     if blocks is not None:
         whole, units = blocks, np.arange(len(sample))
@@ -85,4 +109,5 @@ def _folds(sample: Sample, places: np.ndarray, cosines: np.ndarray, seed: int) -
     sizes = np.bincount(whole)
     if len(whole) < FOLDS * MIN_ROWS or len(whole) - sizes.max() < 2 * MIN_ROWS:
         return units, []
-    return units, make_folds(min(FOLDS, len(sizes)), len(whole), whole, seed)
+    count = DEALS if len(sizes) > FOLDS and len(whole) < MANY_ROWS else 1
+    return units, [make_folds(min(FOLDS, len(sizes)), len(whole), whole, seed + deal) for deal in range(count)]

@@ -48,13 +48,14 @@ def test_few_features_that_all_matter_are_all_named(shape):
     assert len(FAStENPlus().fit(X, signal + 0.3 * signal.std() * rng.normal(size=100)).selected_) == 8
 
 
-def test_copies_of_rows_count_once():
+def test_copies_of_rows_are_weights():
     rng = np.random.default_rng(0)
     X = walks(rng, 60, 12)
     y, rows = X[:, 0].mean(axis=1) + 0.5 * rng.normal(size=60), np.r_[0:60, 0:8]
     with pytest.warns(FitWarning, match="8 rows are exact copies"):
         model = FAStENPlus().fit(X[rows], y[rows])
-    np.testing.assert_allclose(model.predict(X), FAStENPlus().fit(X, y).predict(X), atol=1e-6)
+    weighted = FAStENPlus().fit(X, y, sample_weight=np.bincount(rows))
+    np.testing.assert_allclose(model.predict(X), weighted.predict(X), atol=1e-6)
     assert model.row_weights_.shape == (68,)
 
 

@@ -113,6 +113,15 @@ class Likelihood:
         """
         return 1.0, np.average(whole - known, 0, self.weights)
 
+    def variants(self) -> list["Likelihood"]:
+        """Those under which `goal="predict"` tries ridge regression. The first has this likelihood's own link."""
+        return [self]
+
+    @staticmethod
+    def linked(predictor: np.ndarray, learned: Learned) -> np.ndarray:
+        """The predictor on the scale of this likelihood's own link, if it was learned under one of the `variants`."""
+        return predictor
+
     def learned(self, eta: np.ndarray, unknown_variance: float) -> Learned:
         """`eta` is the part that is known of a new row, and `unknown_variance` that of the rest."""
         return {}

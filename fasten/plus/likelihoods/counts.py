@@ -10,6 +10,7 @@ from fasten.plus.likelihoods.base import Curvature, Learned, Likelihood, Varianc
 from fasten.runtime.checks import finite_array
 
 LARGEST = 300.0  # Of a log mean, so that its square stays finite.
+POISSON = 1e-6  # A dispersion that is as good as none.
 PRIOR_COUNT = 0.01  # It keeps the intercept finite in a fold that has only zeros.
 CLEAR = 5.0  # The log likelihood by which the offset's logarithm must beat the offset.
 
@@ -69,6 +70,14 @@ class Counts(Likelihood):
         totals = [logsumexp(eta[:, 0] + self.offset, b=self.weights) for eta in (whole, known)]
         return 1.0, np.array([totals[0] - totals[1]])
 
+    def variants(self) -> list[Likelihood]:
+        poisson = replace(self, dispersion=POISSON)
+        return [poisson, SoftplusCounts(self.y, self.offset, self.weights, POISSON, float(self.start()[0, 0]))]
+
+    @staticmethod
+    def linked(predictor: np.ndarray, learned: Learned) -> np.ndarray:
+        return _log_rate(predictor, learned["bend"]) if "bend" in learned else predictor
+
     def learned(self, eta: np.ndarray, unknown_variance: float) -> Learned:
         return {"dispersion": self.dispersion, "unknown_variance": unknown_variance}
 
@@ -103,3 +112,39 @@ class Counts(Likelihood):
 
     def _log_odds(self, eta: np.ndarray) -> np.ndarray:
         return np.asarray(eta[:, 0] + self.offset + np.log(self.dispersion))
+
+
+@dataclass(frozen=True)
+class SoftplusCounts(Counts):
+    """The rate grows as exp(η) up to about exp(`bend`), and linearly from there (Wiemann, Kneib and Hambuckers, 2024).
+
+    Under the log link, features that leave the range of the training rows can give absurdly large predictions.
+    """
+
+    bend: float = 0.0
+
+    def losses(self, eta: np.ndarray) -> np.ndarray:
+        return super().losses(_log_rate(eta, self.bend))
+
+    def gradient(self, eta: np.ndarray) -> np.ndarray:
+        logs = _log_rate(eta, self.bend)
+        return np.asarray(super().gradient(logs) * np.exp(-np.logaddexp(0, self.bend - eta) - logs + self.bend))
+
+    def deviances(self, eta: np.ndarray) -> np.ndarray:
+        return super().deviances(_log_rate(eta, self.bend))
+
+    def learned(self, eta: np.ndarray, unknown_variance: float) -> Learned:
+        return super().learned(eta, unknown_variance) | {"bend": self.bend}
+
+    def doubts(self, eta: np.ndarray) -> list[str]:
+        rate = f"{np.exp(self.bend):.3g}"
+        return [
+            *super().doubts(eta),
+            f"On held-out rows the log link overshoots large counts. So predictions follow it only up to a rate of "
+            f"about {rate}, and grow linearly from there: they are {rate} · log(1 + exp(predictor) / {rate}).",
+        ]
+
+
+def _log_rate(eta: np.ndarray, bend: float) -> np.ndarray:
+    above = eta - bend
+    return np.asarray(bend + np.where(above < -30, above, np.log(np.logaddexp(0, np.maximum(above, -30)))))

@@ -67,8 +67,17 @@ class PenalisedLikelihood:
 Ridge = LeastSquares | PenalisedLikelihood
 
 
-def tuned(ridge: Ridge, scores: np.ndarray, deals: list[list[Fold]]) -> tuple[float, np.ndarray]:
-    """The penalty with the least held-out error over all `deals`, and the first deal's (n, m_t) predictions at it.
+@dataclass(frozen=True)
+class Tuned:
+    """`predicted` are the first deal's (n, m_t) held-out predictions, and `gains` the (n,) errors that it saves."""
+
+    penalty: float
+    predicted: np.ndarray
+    gains: np.ndarray
+
+
+def tuned(ridge: Ridge, scores: np.ndarray, deals: list[list[Fold]]) -> Tuned:
+    """With the penalty that has the least held-out error over all `deals`.
 
     Penalties fall until the ridge's `patience` of them in a row have done no better.
     """
@@ -80,11 +89,13 @@ def tuned(ridge: Ridge, scores: np.ndarray, deals: list[list[Fold]]) -> tuple[fl
             parts = [level + scores[test] @ coef for (coef, level), (_, test) in zip(lines, folds, strict=True)]
             yield np.vstack(parts)[order]
 
-    least, best, idle = np.inf, (0.0, scores), 0
+    idle = 0
     for penalty, *predictions in zip(penalties, *map(held_out, deals), strict=True):
-        error = sum(ridge.errors(predicted).sum() for predicted in predictions)
-        if error < least:
-            least, best = error, (float(penalty), predictions[0])
-        if (idle := (idle + 1) * (error > least * 1.001)) == ridge.patience:
+        errors = np.mean([ridge.errors(predicted) for predicted in predictions], axis=0)
+        if penalty == penalties[0]:
+            first, best = errors, Tuned(float(penalty), predictions[0], 0 * errors)
+        if (first - errors).sum() > best.gains.sum():
+            best = Tuned(float(penalty), predictions[0], first - errors)
+        if (idle := (idle + 1) * (errors.sum() > 1.001 * (first - best.gains).sum())) == ridge.patience:
             break
     return best

@@ -12,7 +12,7 @@ import numpy as np
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.inference import Inference, Outcome
-from fasten.estimators.ridge import LeastSquares, PenalisedLikelihood, Ridge, tuned
+from fasten.estimators.ridge import LeastSquares, PenalisedLikelihood, Ridge, Tuned, tuned
 from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus.background import Background
@@ -47,7 +47,7 @@ def safeguarded(found: Outcome, inference: Inference, sample: Sample) -> tuple[O
         if isinstance(response, Variable)
         else [PenalisedLikelihood(one) for one in replace(response, weights=weights).variants()]
     )
-    blend, *others = (_Blend.of(ridge, own, *tuned(ridge, scores, deals), units) for ridge in ridges)
+    blend, *others = (_Blend.of(ridge, own, tuned(ridge, scores, deals), units) for ridge in ridges)
     blend = next((other for other in others if other.share and _is_clear(blend.errors - other.errors, units)), blend)
     if not blend.share:
         return found, 0.0
@@ -81,12 +81,18 @@ class _Blend:
     errors: np.ndarray
 
     @classmethod
-    def of(cls, ridge: Ridge, own: np.ndarray, penalty: float, other: np.ndarray, units: np.ndarray) -> "_Blend":
-        """The largest share that is not clearly worse than the best, as in the lasso's rule of one standard error."""
-        errors = np.array([ridge.errors(own + share * (other - own)) for share in SHARES])
+    def of(cls, ridge: Ridge, own: np.ndarray, other: Tuned, units: np.ndarray) -> "_Blend":
+        """The largest share that is not clearly worse than the best, as in the lasso's rule of one standard error.
+
+        A ridge that is not clearly better than a model without features gets none.
+        """
+        step = other.predicted - own
+        errors = np.array([ridge.errors(own + share * step) for share in SHARES])
         least = errors[errors.sum(axis=1).argmin()]
-        last = max(k for k, one in enumerate(errors) if not _is_clear(one - least, units))
-        return cls(ridge, penalty, float(SHARES[last]), own + SHARES[last] * (other - own), errors[last])
+        last = max(k for k, one in enumerate(errors) if not _is_clear(one - least, units)) * _is_clear(
+            other.gains, units
+        )
+        return cls(ridge, other.penalty, float(SHARES[last]), own + SHARES[last] * step, errors[last])
 
 
 def _is_clear(gains: np.ndarray, units: np.ndarray) -> bool:

@@ -102,7 +102,10 @@ class Mode(Posterior):
         return [replace(self.blocks[0], noise=self._fitted_noise(self.rotation, self.noise))]
 
     def _with_dispersion(self) -> Likelihood:
-        """The greatest evidence at this η. Its determinant allows for what the terms fit of the noise, as in REML."""
+        """The greatest evidence at this η. Its determinant allows for what the terms fit of the noise, as in REML.
+
+        A prior of 1 / (1 + dispersion) on its logarithm keeps it finite where the data say next to nothing.
+        """
         if not self.likelihood.has_dispersion:
             return self.likelihood
         shares = self.leverages.sum(axis=1) + self.noise.weights / self.noise.weights.sum()
@@ -111,7 +114,8 @@ class Mode(Posterior):
             likelihood = replace(self.likelihood, dispersion=float(np.exp(log_dispersion)))
             noise = _noise(likelihood.curvature(self.eta), self.dependence, self.noise.ratios)
             precisions = 1 / (1 / noise.weights + noise.ratios.sum())
-            return float(likelihood.losses(self.eta).sum() + (noise.added_volume() + shares @ np.log(precisions)) / 2)
+            volume = noise.added_volume() + shares @ np.log(precisions)
+            return float(likelihood.losses(self.eta).sum() + volume / 2 + np.log1p(likelihood.dispersion))
 
         best = minimize_scalar(misfit, bounds=DISPERSIONS, method="bounded", options={"xatol": 0.02}).x
         return replace(self.likelihood, dispersion=float(np.exp(best)))

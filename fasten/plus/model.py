@@ -65,7 +65,7 @@ class Data:
     @cached_property
     def is_constant(self) -> bool:
         likelihood = self.sample.likelihood
-        return not (self.cosines.any() and (np.ptp(likelihood.y, axis=0) if likelihood else self.T).any())
+        return not self.cosines.any() or (likelihood.is_constant if likelihood else not self.T.any())
 
     def term(self, j: int) -> Term | None:
         """Its concurrent term without lag or blur, if it shares points with the response."""

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
+PRIOR_EVENTS = 0.01  # What a class or a count that never occurs is given, so that the intercept stays finite.
 Learned = dict[str, Any]  # Numbers and arrays that predictions need beside η. They go into a model's file.
 # For new rows. From the (n, m) slopes of a function of their predictor, to that function's (n,) posterior variance.
 Variance = Callable[[np.ndarray], np.ndarray]
@@ -84,6 +85,11 @@ class Likelihood:
     def start(self) -> np.ndarray:
         """(n, K), the η of a model without features. All its rows are the same."""
         return np.zeros((len(self.y), 1))
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether there is nothing to explain, as in a fold without any event."""
+        return bool(np.abs(self.gradient(self.start())).max() <= PRIOR_EVENTS * self.weights.max())
 
     def score_sizes(self) -> np.ndarray:
         """(n,) in proportion to how much each row's gradient varies, before its weight. See `Sample.importance`."""

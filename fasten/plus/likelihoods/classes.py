@@ -9,9 +9,7 @@ from scipy.linalg import helmert
 from scipy.optimize import minimize
 from scipy.special import expit, ndtri
 
-from fasten.plus.likelihoods.base import Curvature, Learned, Likelihood, Variance
-
-PRIOR_ROWS = 0.01  # Of each class. It keeps the intercept finite in a fold that lacks one.
+from fasten.plus.likelihoods.base import PRIOR_EVENTS, Curvature, Learned, Likelihood, Variance
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Classes(Likelihood):
     @cached_property
     def _targets(self) -> np.ndarray:
         """`y`, unless a class has no row."""
-        absent = ~self.y.any(axis=0) * PRIOR_ROWS / len(self.y)
+        absent = ~self.y.any(axis=0) * PRIOR_EVENTS / len(self.y)
         return np.asarray(self.y * (1 - absent.sum()) + absent)
 
     def start(self) -> np.ndarray:
@@ -88,7 +86,7 @@ class Classes(Likelihood):
             return soft.losses(eta).sum(), -np.append(np.sum(gradient * known), gradient.sum(axis=0))
 
         bounds = [(0.05, 1)] + [(None, None)] * len(shift)
-        line = minimize(loss, np.append(1, shift), jac=True, method="L-BFGS-B", bounds=bounds).x
+        line = minimize(loss, np.append(1, shift), jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-12).x
         return float(line[0]), line[1:]
 
     @classmethod

@@ -6,12 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import betaln, expit, logsumexp, xlogy
 
-from fasten.plus.likelihoods.base import Curvature, Learned, Likelihood, Variance
+from fasten.plus.likelihoods.base import PRIOR_EVENTS, Curvature, Learned, Likelihood, Variance
 from fasten.runtime.checks import finite_array
 
 LARGEST = 300.0  # Of a log mean, so that its square stays finite.
 POISSON = 1e-6  # A dispersion that is as good as none.
-PRIOR_COUNT = 0.01  # It keeps the intercept finite in a fold that has only zeros.
 CLEAR = 5.0  # The log likelihood by which the offset's logarithm must beat the offset.
 
 
@@ -36,7 +35,7 @@ class Counts(Likelihood):
         return np.asarray(np.rint(y))
 
     def start(self) -> np.ndarray:
-        total = max(self.weights @ self.y, PRIOR_COUNT * self.weights.mean())
+        total = max(self.weights @ self.y, PRIOR_EVENTS * self.weights.mean())
         return np.full((len(self.y), 1), np.log(total) - logsumexp(self.offset, b=self.weights))
 
     def losses(self, eta: np.ndarray) -> np.ndarray:
@@ -108,7 +107,7 @@ class Counts(Likelihood):
 
     @property
     def _targets(self) -> np.ndarray:
-        return self.y if self.y.any() else np.full(len(self.y), PRIOR_COUNT / len(self.y))
+        return self.y if self.y.any() else np.full(len(self.y), PRIOR_EVENTS / len(self.y))
 
     def _log_odds(self, eta: np.ndarray) -> np.ndarray:
         return np.asarray(eta[:, 0] + self.offset + np.log(self.dispersion))

@@ -23,7 +23,11 @@ def plot_brain(
     figure = Figure(figsize=(7, 4.6))
     curves, histogram = figure.add_axes((0.09, 0.66, 0.37, 0.27)), figure.add_axes((0.59, 0.66, 0.37, 0.27))
     values = response.first()
-    if response.grid.points is None:
+    if values.dtype.kind == "U":
+        labels, counts = np.unique(values, return_counts=True)
+        curves.bar(range(len(labels)), counts, color=colour(0), tick_label=list(map(for_plot, labels)))
+        curves.set(xlabel=for_plot(name), ylabel="Subjects")
+    elif response.grid.points is None:
         curves.hist(values, bins="auto", color=colour(0))
         curves.set(xlabel=for_plot(name), ylabel="Subjects")
     else:

@@ -31,6 +31,11 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
+def class_style(index: int) -> dict[str, Any]:
+    """Of a class's line. Dashes tell the classes apart once the colours run out."""
+    return {"color": colour(index), "linestyle": ("-", "--", ":", "-.")[index // len(COLOURS) % 4]}
+
+
 def page(height: float) -> Figure:
     return Figure(figsize=(PAGE_INCHES, height), layout="constrained")
 

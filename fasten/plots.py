@@ -13,26 +13,29 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
+from fasten.analysis.forecast import Forecast
+from fasten.analysis.target import NORMAL, Target, family_of, scale_of
 from fasten.curves.forms import variable_of
 from fasten.curves.grid import Grid
 from fasten.curves.labels import are_default
 from fasten.curves.pairing import matched
-from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.plus import FAStENPlus
+from fasten.estimators.base import FunctionalModel
+from fasten.estimators.plus_model import PlusModel
+from fasten.family_plots import plot_forecast
 from fasten.io.escape import for_plot
-from fasten.plot_style import DIVERGING, STYLE, colour, page
+from fasten.plot_style import DIVERGING, STYLE, class_style, colour, page
 
 COLUMNS = 4
 TICKS = 4
 
 
 @rc_context(STYLE)
-def plot_path(model: FunctionalRegressor) -> Figure:
+def plot_path(model: FunctionalModel) -> Figure:
     """The criterion and the number of features along each path, for the K and L that were chosen.
 
     Parameters
     ----------
-    model : FAStEN or FAStENPlus
+    model : FAStEN, FAStENPlus or FAStENPlusClassifier
         A fitted one.
 
     Returns
@@ -71,12 +74,15 @@ def plot_path(model: FunctionalRegressor) -> Figure:
 
 
 @rc_context(STYLE)
-def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
+def plot_surfaces(model: FunctionalModel, most: int = 24) -> Figure:
     """The selected features' coefficients: surfaces, or curves with 95% bands if the model has them.
+
+    For classes, counts and survival times they are on the scale of the link, which the figure names. More than two
+    classes get a curve each.
 
     Parameters
     ----------
-    model : FAStEN or FAStENPlus
+    model : FAStEN, FAStENPlus or FAStENPlusClassifier
         A fitted one.
     most : int, default 24
         The most features to show. Those with the largest `feature_importances_` are taken.
@@ -102,7 +108,10 @@ def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
     figure, axes = _panels(min(len(names), most))
     if not len(names) or len(names) > most:
         figure.suptitle(f"{most} of {len(names)} features" if len(names) else "No feature was selected")
-    bands = model.coef_interval() if isinstance(model, FAStENPlus) and model.has_coef_interval else None
+    bands = model.coef_interval() if isinstance(model, PlusModel) and model.has_coef_interval else None
+    classes = labels if len(labels := getattr(model, "classes_", [])) > 2 else []
+    if len(names) and (scale := scale_of(model)):
+        figure.supylabel(for_plot(f"Effect on the {scale}"), fontsize="medium", wrap=True)
     sizes = getattr(model, "feature_importances_", np.zeros(model.n_features_in_))[model.selected_]
     for index, ax in zip(np.sort(np.argsort(-sizes, kind="stable")[:most]), axes, strict=True):
         coef, s, t = model.coef_[index], model.grids_x_[index], model.grid_y_
@@ -114,41 +123,64 @@ def plot_surfaces(model: FunctionalRegressor, most: int = 24) -> Figure:
             label_axis(ax.yaxis, t, of_t.labels, _titled("t", of_t.title))
             continue
         points = s if s is not None else t if t is not None else np.array([0, 1])
-        ax.plot(points, np.broadcast_to(coef, points.shape), color=colour(0))
-        if bands:
-            ax.fill_between(points, bands[0][index], bands[1][index], color=colour(0), alpha=0.2, linewidth=0)
+        # A line for each class, or just one. A scalar's coefficient is drawn level.
+        arrays = [coef, *(side[index] for side in bands or ())]
+        lines = np.reshape(arrays, (len(arrays), -1, len(classes) or 1)) * np.ones((len(points), 1))
+        for k, (line, *band) in enumerate(lines.transpose(2, 0, 1)):
+            ax.plot(points, line, **class_style(k))
+            if band:
+                ax.fill_between(points, band[0], band[1], color=colour(k), alpha=0.2, linewidth=0)
         ax.axhline(0, color="grey", linewidth=0.5)
-        if np.ndim(coef):
+        if s is not None or t is not None:
             letter, known = ("t", of_t) if s is None else ("s", of_s)
             label_axis(ax.xaxis, points, known.labels, _titled(letter, known.title))
         else:
             ax.set_xticks([])
+    if len(classes) and axes:
+        keys, texts = axes[0].lines[: len(classes)], list(map(for_plot, classes))
+        figure.legend(keys, texts, loc="outside lower center", ncols=min(len(classes), 6))
     return figure
 
 
 @rc_context(STYLE)
 def plot_predictions(
-    model: FunctionalRegressor, X: Any, Y: Any, ids: Sequence[str] | None = None, most: int = 8
+    model: FunctionalModel,
+    X: Any,
+    Y: Any,
+    ids: Sequence[str] | None = None,
+    most: int = 8,
+    *,
+    sample_weight: Any = None,
+    offset: Any = None,
 ) -> Figure:
     """Observed against predicted responses.
 
+    Classes get their ROC curve and their calibration. Counts are drawn against their predicted means. For survival
+    times, each third of the rows by predicted risk gets its predicted curve and its Kaplan–Meier curve. Training rows
+    flatter a model, so pass rows that it was not fitted on.
+
     Parameters
     ----------
-    model : FAStEN or FAStENPlus
+    model : FAStEN, FAStENPlus or FAStENPlusClassifier
         A fitted one.
     X : array of shape (n, p, m_s) or (n, p), or Features
         Features in the form that `fit` was given.
     Y : array of shape (n, m_t) or (n,)
-        The observed responses.
+        The observed responses, as the model's `fit` takes them.
     ids : sequence of str, optional
         A title for each of the n rows of a curve response. By default their numbers.
     most : int, default 8
         The most rows of a curve response to show. They are evenly spread.
+    sample_weight : array of shape (n,), optional
+        How much each row counts in the curves and means. With normal noise there are none, and it is refused.
+    offset : array of shape (n,) or float, optional
+        That of these rows, if `fit` had one.
 
     Returns
     -------
     matplotlib.figure.Figure
-        A panel for each shown row of a curve response, or one with all rows of a scalar response.
+        A panel for each shown row of a curve response, or one with all rows of a scalar response. Classes and
+        counts have two panels.
 
     Examples
     --------
@@ -164,7 +196,13 @@ def plot_predictions(
     """
     check_is_fitted(model, "coef_")
     features, known = model.intake_.read(X, model.n_features_in_), model.intake_.response
-    predicted, response = model.predict(features), matched(features, variable_of("Y", Y, None, "grid_y"), Y)
+    if (family := family_of(model)) != NORMAL:
+        classes = getattr(model, "classes_", None)
+        target = Target.read(family, features, Y, classes=classes, sample_weight=sample_weight, offset=offset)[0]
+        return plot_forecast(target, Forecast.of(model, features, target.offset))
+    if sample_weight is not None or offset is not None:
+        raise ValueError("With normal noise each row is drawn as it is, so sample_weight and offset have no use here.")
+    predicted, response = Forecast.of(model, features).values, matched(features, variable_of("Y", Y, None, "grid_y"), Y)
     if model.grid_y_ is None:
         observed, figure = response.first(), page(3.4)
         ax = figure.subplots()
@@ -255,7 +293,9 @@ def plot_errors(errors: pd.DataFrame) -> Figure:
         mean, sd = (errors.groupby("K")[column].agg(statistic) for statistic in ("mean", "std"))
         ax.plot(mean.index, mean, "os"[index] + "-", color=colour(index), label=label, markersize=3)
         ax.fill_between(mean.index, mean - sd, mean + sd, color=colour(index), alpha=0.2, linewidth=0)
-    ax.set(xlabel="Components, K = L", ylabel="Squared error over that of the mean", xticks=mean.index)
+    skill = errors.attrs.get("skill", "R²")
+    label = "Squared error over that of the mean" if skill == "R²" else f"1 − {skill.lower()}"
+    ax.set(xlabel="Components, K = L", ylabel=label, xticks=mean.index)
     ax.legend()
     return figure
 

@@ -14,13 +14,14 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from fasten.analysis.strata import Strata
+from fasten.analysis.target import Target, family_of
 from fasten.curves.features import Features
-from fasten.curves.filling import whole_response, without_gaps
-from fasten.curves.pairing import Paired
-from fasten.curves.variable import Variable
-from fasten.estimators.base import FunctionalRegressor
+from fasten.curves.filling import without_gaps
+from fasten.estimators.base import FunctionalModel
+from fasten.estimators.plus_model import PlusModel
 from fasten.paths.blocks import time_blocks
-from fasten.paths.folds import make_folds
+from fasten.paths.folds import Fold, make_folds
 from fasten.runtime.checks import FitWarning
 from fasten.runtime.mapped import by_name, shareable
 from fasten.runtime.progress import showing_progress, track
@@ -34,34 +35,73 @@ BLOCKS = 10  # Of time. Their halves can be drawn in 252 ways, and a block is st
 class Resampler:
     """An estimator with its data. `groups` are numbered from 0."""
 
-    estimator: FunctionalRegressor
+    estimator: FunctionalModel
     features: Features
-    Y: np.ndarray
-    grid_y: np.ndarray | None
+    target: Target
     groups: np.ndarray | None
     row_time: np.ndarray | None
 
     @classmethod
     def of(
-        cls, estimator: FunctionalRegressor, X: Any, Y: Any, grid_x: Any, grid_y: Any, groups: Any, row_time: Any = None
+        cls,
+        estimator: FunctionalModel,
+        X: Any,
+        Y: Any,
+        grid_x: Any,
+        grid_y: Any,
+        groups: Any,
+        row_time: Any = None,
+        sample_weight: Any = None,
+        offset: Any = None,
     ) -> "Resampler":
         """Check the data and fill any gaps here, once, so that errors name the user's rows."""
-        data, fills = Paired.of(X, Y, grid_x, grid_y, groups, row_time=row_time), estimator.gaps == "smooth"
+        if not isinstance(estimator, PlusModel) and (sample_weight is not None or offset is not None):
+            name = "offset" if sample_weight is None else "sample_weight"
+            raise ValueError(f"FAStEN is the paper's least squares, which has no {name}. Use FAStENPlus.")
+        estimator._check_options()
+        fills = estimator.gaps == "smooth"
+        per_row = {"groups": groups, "row_time": row_time, "sample_weight": sample_weight, "offset": offset}
+        target, data = Target.read(family_of(estimator), X, Y, grid_x, grid_y, fills=fills, **per_row)
         features = without_gaps(data.features) if fills else data.features
         features = Features.of_groups(features.groups, features.names, features.levels)  # Its rows are in order now.
         features.check_finite()
-        values = whole_response(data.response, fills)
-        Variable.response(values, data.response.grid.points, len(features))
         subjects = None if groups is None else np.unique(data.groups, return_inverse=True)[1]
         own = clone(estimator).set_params(gaps="refuse", n_threads=1, progress=False)
-        return cls(own, features, values, data.response.grid.points, subjects, data.row_time)
+        return cls(own, features, target, subjects, data.row_time)
+
+    def counted(self) -> "Resampler":
+        """Without the rows of weight 0."""
+        if len(rows := self.target.counted) == len(self.target):
+            return self
+        groups = None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1]
+        row_time = None if self.row_time is None else self.row_time[rows]
+        return Resampler(self.estimator, self.features[rows], self.target.rows(rows), groups, row_time)
 
     @property
     def units(self) -> np.ndarray:
         """What is drawn whole, as a number for each row: its block of time, its subject, or the row itself."""
-        if (blocks := time_blocks(BLOCKS, self.groups, self.row_time)) is not None:
-            return blocks
-        return np.arange(len(self.Y)) if self.groups is None else self.groups
+        blocks = time_blocks(BLOCKS, self.groups, self.row_time)
+        return self._subjects if blocks is None else blocks
+
+    @property
+    def _subjects(self) -> np.ndarray:
+        return np.arange(len(self.target)) if self.groups is None else self.groups
+
+    def strata(self, units: np.ndarray) -> Strata | None:
+        """None for normal noise, whose rows are all of one kind."""
+        return None if (marks := self.target.strata) is None else Strata.of(marks, units)
+
+    def folds(self, cv: Any, random_state: Any) -> list[Fold]:
+        """Of the rows that count. A number of folds is stratified, unless the folds are blocks of time."""
+        rows, own = self.target.counted, self.counted()
+        if not isinstance(cv, int | np.integer):
+            folds = make_folds(cv, len(self.target), self.groups, random_state)
+            return [(train[np.isin(train, rows)], test[np.isin(test, rows)]) for train, test in folds]
+        folds = make_folds(cv, len(rows), own.groups, random_state, own.row_time)
+        if time_blocks(int(cv), own.groups, own.row_time) is None and (strata := own.strata(own._subjects)):
+            parts = strata.folds(np.random.default_rng(random_state or 0), int(cv))[own._subjects]
+            folds = [(np.flatnonzero(parts != part), np.flatnonzero(parts == part)) for part in range(cv)]
+        return [(rows[train], rows[test]) for train, test in folds]
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers map a file for themselves. joblib arranges that for its own processes, but not for Dask's."""
@@ -72,7 +112,7 @@ class Resampler:
         features.groups = [replace(group, values=change(group.values)) for group in features.groups]
         return features
 
-    def fit(self, rows: np.ndarray, **parameters: Any) -> FunctionalRegressor:
+    def fit(self, rows: np.ndarray, **parameters: Any) -> Any:
         """Folds are cut among the distinct rows, so that the copies of a row, and the rows of a group, share one."""
         model = clone(self.estimator).set_params(**parameters)
         groups, row_time = (None if values is None else values[rows] for values in (self.groups, self.row_time))
@@ -86,12 +126,18 @@ class Resampler:
             folds = make_folds(model.cv, len(first), subjects, model.random_state, times)
             row_time = None if isinstance(model.cv, int | np.integer) else row_time  # The folds have used it.
             model.set_params(cv=[tuple(np.flatnonzero(np.isin(copy_of, part)) for part in fold) for fold in folds])
-        return model.fit(self.features[rows], self.Y[rows], grid_y=self.grid_y, groups=groups, row_time=row_time)
+        target = self.target.rows(rows)
+        return model.fit(self.features[rows], target.values, groups=groups, row_time=row_time, **target.arguments)
 
     def map(
-        self, work: Callable[..., T], jobs: Sequence[tuple[Any, ...]], n_jobs: int | None, progress: bool | None
+        self,
+        work: Callable[..., T],
+        jobs: Sequence[tuple[Any, ...]],
+        n_jobs: int | None,
+        progress: bool | None,
+        depth: int = 1,
     ) -> list[T]:
-        """work(self, *job) for each job, in order. Workers' warnings are raised again here."""
+        """work(self, *job) for each job, in order. Workers' warnings are raised again, `depth` callers up."""
         sent = self if effective_n_jobs(n_jobs) == 1 else replace(self, features=self._features_through(shareable))
         results = Parallel(n_jobs, return_as="generator")(delayed(_watched)(work, sent, *job) for job in jobs)
         with showing_progress(progress):
@@ -102,7 +148,7 @@ class Resampler:
             kinds[category, re.sub(r"-?[\d.]+", "", message)].append(message)
         for (category, _), found in kinds.items():
             warnings.warn(
-                f"{min(len(found), len(jobs))} of {len(jobs)} fits warned: {found[0]}", category, stacklevel=3
+                f"{min(len(found), len(jobs))} of {len(jobs)} fits warned: {found[0]}", category, stacklevel=2 + depth
             )
         return list(values)
 

@@ -4,31 +4,47 @@ from typing import Any
 
 import numpy as np
 
-from fasten.curves.filling import whole_response
-from fasten.curves.pairing import Paired
+from fasten.analysis.target import Target
 from fasten.curves.scores import compute_scores
 from fasten.curves.variable import Variable
 from fasten.runtime.checks import check_count, check_fraction
 from fasten.runtime.threads import using_threads
 
 
-def marginal_r2(X: Any, Y: Any, grid_x: Any = None, grid_y: Any = None, n_components: int = 3) -> np.ndarray:
+def marginal_r2(
+    X: Any,
+    Y: Any,
+    grid_x: Any = None,
+    grid_y: Any = None,
+    n_components: int = 3,
+    *,
+    family: str = "gaussian",
+    sample_weight: Any = None,
+    offset: Any = None,
+) -> np.ndarray:
     """The share of the standardised response's variance that each feature explains alone.
 
-    An unrelated curve explains about n_components / n by chance.
+    An unrelated curve explains about n_components / n by chance. In the other families, what is explained are the
+    residuals of a model without features, as in a score test.
 
     Parameters
     ----------
     X : array of shape (n, p, m_s) or (n, p), or Features
         The features, in any form that `FAStEN.fit` takes.
     Y : array of shape (n, m_t) or (n,)
-        The response, as in `FAStEN.fit`.
+        The response, as the `fit` of its family's estimator takes it.
     grid_x : array of shape (m_s,), list or dict, optional
         The points of the features, as in `FAStEN.fit`.
     grid_y : array of shape (m_t,), optional
         The points of the response, as in `FAStEN.fit`.
     n_components : int, default 3
         K = L, the components of the response and of a feature.
+    family : {"gaussian", "classes", "count", "cox"}, default "gaussian"
+        What the response is: one of `FAStENPlus`'s families, or the labels that `FAStENPlusClassifier` takes.
+    sample_weight : array of shape (n,), optional
+        Each row's share of the population, as in `FAStENPlus.fit`. The regressions are weighted by it.
+    offset : array of shape (n,), optional
+        For counts and survival times, as in `FAStENPlus.fit`.
 
     Returns
     -------
@@ -51,22 +67,49 @@ def marginal_r2(X: Any, Y: Any, grid_x: Any = None, grid_y: Any = None, n_compon
     3
     """
     check_count("n_components", n_components)
-    data = Paired.of(X, Y, grid_x, grid_y)
-    features = data.features
-    response = Variable.response(whole_response(data.response, False), data.response.grid.points, len(features))
+    target, data = Target.read(family, X, Y, grid_x, grid_y, sample_weight=sample_weight, offset=offset)
+    features, target = data.features[target.counted], target.rows(target.counted)
+    likelihood, weights = target.likelihood, target.weights / target.weights.mean()
+    response = Variable.response(target.values, target.grid, len(target))
     if not response.size:
         raise ValueError("Y is constant, so R² is not defined.")
+    if likelihood is None:
+        explained, whole = response.scores(n_components), response.centred * response.inverse_sd
+        whole = whole * np.sqrt(response.grid.weights)
+    else:
+        # Whitened, so that a rare class counts as much as a common one.
+        residuals = _weighed(likelihood.gradient(likelihood.start()) / likelihood.weights[:, None], weights)
+        directions, sizes, _ = np.linalg.svd(residuals, full_matrices=False)
+        if not sizes[0]:
+            raise ValueError("A model without features leaves nothing of Y to explain, so R² is not defined.")
+        explained = whole = directions[:, sizes > 1e-10 * sizes[0]] / np.sqrt(weights)[:, None]
     with using_threads(None):
-        scores = compute_scores(features, n_components, response if response.grid.size > 1 else None).values
-        blocks = scores.transpose(1, 0, 2)
-        moments = blocks @ response.scores(n_components)
+        is_curve = likelihood is None and response.grid.size > 1
+        blocks = compute_scores(features, n_components, response if is_curve else None).values.transpose(1, 0, 2)
+        if target.sample_weight is not None:  # In place, since the scores may fill much of the memory.
+            blocks -= (blocks @ weights / len(weights))[:, :, None]
+            blocks *= np.sqrt(weights)
+        moments = blocks @ _weighed(explained, weights)
         coef = np.linalg.pinv(blocks @ blocks.transpose(0, 2, 1), rcond=1e-12, hermitian=True) @ moments
-    total = len(features) * response.grid.weights @ (response.sd * response.inverse_sd) ** 2
-    return np.sum(coef * moments, axis=(1, 2)) / total
+    return np.sum(coef * moments, axis=(1, 2)) / np.sum(_weighed(whole, weights) ** 2)
+
+
+def _weighed(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(n, m) values about their weighted mean, such that plain sums of squares are weighted ones."""
+    return np.asarray((values - np.average(values, axis=0, weights=weights)) * np.sqrt(weights)[:, None])
 
 
 def screen(
-    X: Any, Y: Any, grid_x: Any = None, grid_y: Any = None, n_components: int = 3, threshold: float = 0.02
+    X: Any,
+    Y: Any,
+    grid_x: Any = None,
+    grid_y: Any = None,
+    n_components: int = 3,
+    threshold: float = 0.02,
+    *,
+    family: str = "gaussian",
+    sample_weight: Any = None,
+    offset: Any = None,
 ) -> np.ndarray:
     """The features whose `marginal_r2` exceeds a threshold.
 
@@ -75,7 +118,7 @@ def screen(
     X : array of shape (n, p, m_s) or (n, p), or Features
         The features, in any form that `FAStEN.fit` takes.
     Y : array of shape (n, m_t) or (n,)
-        The response, as in `FAStEN.fit`.
+        The response, as the `fit` of its family's estimator takes it.
     grid_x : array of shape (m_s,), list or dict, optional
         The points of the features, as in `FAStEN.fit`.
     grid_y : array of shape (m_t,), optional
@@ -84,6 +127,12 @@ def screen(
         K = L, the components of the response and of a feature.
     threshold : float, default 0.02
         The R² to exceed, in (0, 1).
+    family : {"gaussian", "classes", "count", "cox"}, default "gaussian"
+        What the response is: one of `FAStENPlus`'s families, or the labels that `FAStENPlusClassifier` takes.
+    sample_weight : array of shape (n,), optional
+        Each row's share of the population, as in `FAStENPlus.fit`. The regressions are weighted by it.
+    offset : array of shape (n,), optional
+        For counts and survival times, as in `FAStENPlus.fit`.
 
     Returns
     -------
@@ -106,4 +155,5 @@ def screen(
     array([3])
     """
     check_fraction("threshold", threshold)
-    return np.flatnonzero(marginal_r2(X, Y, grid_x, grid_y, n_components) > threshold)
+    r2 = marginal_r2(X, Y, grid_x, grid_y, n_components, family=family, sample_weight=sample_weight, offset=offset)
+    return np.flatnonzero(r2 > threshold)

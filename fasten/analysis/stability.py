@@ -1,5 +1,6 @@
 """How often each feature is selected when the subjects are resampled."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ import pandas as pd
 
 from fasten.analysis.copies import copies_of
 from fasten.analysis.resampling import Resampler
-from fasten.estimators.base import MIN_ROWS, FunctionalRegressor
+from fasten.analysis.strata import Strata
+from fasten.estimators.base import MIN_ROWS, FunctionalModel
 from fasten.estimators.plus_model import PlusModel, kept_indices
-from fasten.runtime.checks import check_choice, check_count, check_fraction
+from fasten.runtime.checks import FitWarning, check_choice, check_count, check_fraction
 
 
 def selection_frequencies(
-    estimator: FunctionalRegressor,
+    estimator: FunctionalModel,
     X: Any,
     Y: Any,
     grid_x: Any = None,
@@ -21,6 +23,8 @@ def selection_frequencies(
     *,
     groups: Any = None,
     row_time: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
     scheme: str = "auto",
     n_bootstrap: int = 100,
     random_state: int | None = 0,
@@ -32,14 +36,17 @@ def selection_frequencies(
     Features that a sample cannot tell apart, being copies up to a shift, a scale and a sign, share their selections
     equally. Two copies of which one is always selected get 0.5 each.
 
+    Each sample has its share of every class, of the events, or of the counts above zero, as far as whole subjects
+    allow. One that still has a single class or no event selects nothing, and gives a warning.
+
     Parameters
     ----------
-    estimator : FAStEN or FAStENPlus
+    estimator : FAStEN, FAStENPlus or FAStENPlusClassifier
         It is cloned for each fit, and is itself left as it is.
     X : array of shape (n, p, m_s) or (n, p), or Features
         The features, in any form that `FAStEN.fit` takes.
     Y : array of shape (n, m_t) or (n,)
-        The response, as in `FAStEN.fit`.
+        The response, as the estimator's `fit` takes it.
     grid_x : array of shape (m_s,), list or dict, optional
         The points of the features, as in `FAStEN.fit`.
     grid_y : array of shape (m_t,), optional
@@ -49,6 +56,11 @@ def selection_frequencies(
     row_time : array of shape (n,), optional
         Each row's place in time, as in `FAStEN.fit`. Each fit gets its rows' times. Ten blocks of time take the place
         of the subjects, unless `groups` has as many.
+    sample_weight : array of shape (n,), optional
+        Each row's share of the population, as in `FAStENPlus.fit`. Subjects are drawn without regard to it, and
+        each fit gets its rows' weights.
+    offset : array of shape (n,), optional
+        For counts and survival times, as in `FAStENPlus.fit`.
     scheme : {"auto", "subsample", "bootstrap"}, default "auto"
         "subsample" splits the subjects into two halves again and again, which gives a `false_selection_bound`.
         "bootstrap" draws them with replacement, as the paper does. All copies of a subject stay in one cv fold, and
@@ -72,7 +84,8 @@ def selection_frequencies(
     Raises
     ------
     ValueError
-        If there are too few subjects to resample, or the estimator has `goal="predict"`.
+        If there are too few subjects to resample, the estimator has `goal="predict"`, or FAStEN is given
+        `sample_weight` or `offset`.
 
     Warns
     -----
@@ -97,14 +110,11 @@ def selection_frequencies(
         raise ValueError("goal='predict' uses every feature, so it has no selection frequencies. Use goal='select'.")
     if scheme == "auto":
         scheme = "subsample" if is_plus else "bootstrap"
-    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups, row_time)
+    data = Resampler.of(estimator, X, Y, grid_x, grid_y, groups, row_time, sample_weight, offset).counted()
     units = data.units
     members = [np.flatnonzero(units == unit) for unit in range(units.max() + 1)]
-    rng = np.random.default_rng(random_state)
-    if scheme == "bootstrap":
-        draws = rng.integers(len(members), size=(n_bootstrap, len(members)))
-    else:
-        draws = _halves(rng, len(members), n_bootstrap)
+    rng, strata = np.random.default_rng(random_state), data.strata(units)
+    draws = (_bootstraps if scheme == "bootstrap" else _halves)(rng, len(members), n_bootstrap, strata)
     samples = [np.sort(np.concatenate([members[unit] for unit in draw])) for draw in draws]
     jobs = [(np.unique(rows) if is_plus else rows,) for rows in samples]
     if (fewest := min(len(rows) for (rows,) in jobs)) < MIN_ROWS:
@@ -164,19 +174,36 @@ def false_selection_bound(frequencies: pd.Series, threshold: float = 0.6) -> flo
     return float(frequencies.attrs["mean_selected"] ** 2 / (frequencies.attrs["n_features"] * (2 * threshold - 1)))
 
 
-def _halves(rng: np.random.Generator, n_subjects: int, count: int) -> np.ndarray:
+def _bootstraps(rng: np.random.Generator, n_subjects: int, count: int, strata: Strata | None) -> np.ndarray:
+    """(count, n_subjects)."""
+    if strata is None:
+        return rng.integers(n_subjects, size=(count, n_subjects))
+    return np.array([strata.bootstrap(rng) for _ in range(count)])
+
+
+def _halves(rng: np.random.Generator, n_subjects: int, count: int, strata: Strata | None) -> np.ndarray:
     """(count, n_subjects // 2). Each two in a row share no subject."""
     if n_subjects < 4:
         raise ValueError(f"Halves need at least 4 subjects, or 4 different values of row_time; got {n_subjects}.")
     size = n_subjects // 2
-    orders = [rng.permutation(n_subjects)[: 2 * size] for _ in range((count + 1) // 2)]
+    orders = [
+        strata.halves(rng) if strata else rng.permutation(n_subjects)[: 2 * size] for _ in range((count + 1) // 2)
+    ]
     return np.reshape(orders, (-1, size))[:count]
 
 
 def _shares(data: Resampler, rows: np.ndarray) -> dict[int, float]:
     """How much of a selection each feature gets. `keep` tells a feature from its copies."""
+    kept, target = kept_indices(getattr(data.estimator, "keep", None), data.features, None), data.target.rows(rows)
+    if target.lack:
+        message = f"The sample lacks {target.lack}, so it selects nothing. That lowers all frequencies."
+        warnings.warn(message, FitWarning, stacklevel=2)
+        return dict.fromkeys(kept.tolist(), 1.0)
+    if not (is_known := target.knows(data.target)).all():
+        label = data.target.given[~is_known].tolist()[0]
+        message = f"The sample lacks the class {label!r}, so it misses the features that tell only that class apart."
+        warnings.warn(message, FitWarning, stacklevel=2)
     model = data.fit(rows)
-    kept = kept_indices(getattr(model, "keep", None), data.features, None)
     shares = dict.fromkeys(np.intersect1d(model.selected_, kept).tolist(), 1.0)
     for copies in copies_of(data.features[rows], np.setdiff1d(model.selected_, kept)):
         free = np.setdiff1d(copies, kept)

@@ -1,30 +1,43 @@
-"""What `fasten fit`, `predict` and `stability` do."""
+"""What `fasten fit` and `stability` do."""
 
 import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
 import click
+import numpy as np
+import pandas as pd
+from sklearn.metrics import auc
 
 from fasten import plots
-from fasten.analysis.held_out import held_out_r2
+from fasten.analysis.forecast import Forecast
+from fasten.analysis.resampling import Resampler
 from fasten.analysis.stability import selection_frequencies
+from fasten.analysis.target import CLASSES, NORMAL, family_of
+from fasten.analysis.validation import CrossValidation
 from fasten.cli import brain, printing
-from fasten.cli.inputs import Inputs, Options, Remembered, has_images, notes_of, opened, paths_of
+from fasten.cli.family import family_in
+from fasten.cli.inputs import Inputs, Options, has_images, notes_of, opened, paths_of
 from fasten.cli.options import protect
 from fasten.cli.training import Training
-from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.base import FunctionalModel
+from fasten.estimators.classifier import FAStENPlusClassifier
 from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
+from fasten.estimators.plus_model import PlusModel
+from fasten.family_plots import plot_forecast, roc_curves
 from fasten.io import result_tables
 from fasten.io.escape import for_terminal, write_csv
-from fasten.io.model_file import load_model, save_model
-from fasten.io.text import some
+from fasten.io.model_file import save_model
+from fasten.io.text import note, some
 from fasten.paths.blocks import time_blocks
 from fasten.plot_style import save
 from fasten.runtime.checks import FitWarning
 
 FIT_TABLES = ("selected", "coefficients", "intercept", "fitted", "path")
 FIT_PLOTS = ("path", "surfaces", "fitted")
-PLUS_TABLES = ("inclusion", "row_weights", "variance_shares")
+HELD_OUT_FILES = ("held_out.csv", "held_out.png")  # For classes, counts and survival times.
 OWN_OPTIONS = {"paper": ("criterion", "adaptive"), "plus": ("goal", "keep", "weigh_rows")}
 MOST_DENSE_COEFFICIENTS = 10**8  # Their table takes about 10 GB of memory.
 
@@ -35,90 +48,104 @@ def fit(options: Options) -> None:
         raise ValueError("--folds must be at least 2, or 0 for no held-out R².")
     outputs = ["model.npz", *(f"{name}.csv" for name in _table_names(model)), *(f"{name}.png" for name in FIT_PLOTS)]
     outputs += brain.fit_files(model) if has_images(options) else []
+    outputs += HELD_OUT_FILES if family_of(model) != NORMAL else ()
     protect((out / name for name in outputs), [*paths_of(options), *options["mask"]], options["force"])
     with opened(options) as inputs:
         data = _training(inputs, model)
-        model.fit(data.X, data.Y, groups=data.read.groups, row_time=data.read.row_time)
+        model.fit(data.X, data.observed, **data.per_row)
         _write_fit(inputs, model, data)
         printing.print_task(model, data)
-        printing.print_selection(result_tables.selected(model))
-        if isinstance(model, FAStENPlus):
+        printing.print_selection(model, result_tables.selected(model))
+        if isinstance(model, PlusModel):
             printing.print_plus_findings(model, data)
-        click.echo(f"R² on the training rows: {model.score(data.X, data.Y):.3f}")
+        click.echo(f"{data.target.skill_name} on the training rows: {_training_skill(model, data):.3f}")
         if options["folds"]:
-            click.echo(f"R² on held-out rows: {_held_out(model, data, options)}")
+            _held_out(model, data, options)
     click.echo(f"Wrote the model, tables and plots to {out}")
 
 
-def _table_names(model: FunctionalRegressor) -> tuple[str, ...]:
-    return (*FIT_TABLES, *PLUS_TABLES) if isinstance(model, FAStENPlus) else FIT_TABLES
+def _table_names(model: FunctionalModel) -> list[str]:
+    names = [*FIT_TABLES, *(("inclusion", "variance_shares") if isinstance(model, PlusModel) else ())]
+    names += ["row_weights"] if isinstance(model, PlusModel) and family_of(model) == NORMAL else []
+    return names + (["survival"] if hasattr(model, "predict_survival") else [])
 
 
-def _write_fit(inputs: Inputs, model: FunctionalRegressor, data: Training) -> None:
-    out, X, ids = inputs.options["out"], data.X, data.read.ids
+def _write_fit(inputs: Inputs, model: Any, data: Training) -> None:
+    out, X, ids, target = inputs.options["out"], data.X, data.read.ids, data.target
     notes = {"response": data.response, "levels": X.levels} | notes_of(inputs, model.selected_names_ or [])
+    notes |= {"offset": asdict(data.roles.offset)} if data.roles.offset else {}
     save_model(data.for_new_data(model), out / "model.npz", notes)
 
-    fitted = result_tables.predictions(model, ids, model.predict(X), data.response)
-    tables = [result_tables.selected(model), result_tables.coefficients(model), result_tables.intercept(model)]
-    tables += [fitted, model.path_]
-    if isinstance(model, FAStENPlus):
-        tables += [result_tables.inclusion(model), result_tables.row_weights(model, ids)]
-        tables += [result_tables.variance_shares(model)]
-    for name, table in zip(_table_names(model), tables, strict=True):
-        write_csv(out / f"{name}.csv", table)
-    figures = plots.plot_path(model), plots.plot_surfaces(model), plots.plot_predictions(model, X, data.Y, ids)
-    for name, figure in zip(FIT_PLOTS, figures, strict=True):
+    forecast = Forecast.of(model, X, target.offset)
+    tables: dict[str, pd.DataFrame] = {
+        "selected": result_tables.selected(model),
+        "coefficients": result_tables.coefficients(model),
+        "intercept": result_tables.intercept(model),
+        "fitted": result_tables.predictions(model, ids, forecast.values, data.response),
+        "path": model.path_,
+    }
+    if isinstance(model, PlusModel):
+        tables |= {"inclusion": result_tables.inclusion(model), "row_weights": result_tables.row_weights(model, ids)}
+        tables |= {"variance_shares": result_tables.variance_shares(model)}
+    if forecast.survival is not None:
+        tables["survival"] = result_tables.responses(ids, forecast.survival, forecast.times, data.response)
+    for name in _table_names(model):
+        write_csv(out / f"{name}.csv", tables[name])
+    if target.family == NORMAL:
+        fitted = plots.plot_predictions(model, X, data.Y, ids)
+    else:
+        fitted = plot_forecast(target, forecast, "Training rows")
+        for name in HELD_OUT_FILES:  # Those of an earlier fit would pass for this one's, if it writes none.
+            (out / name).unlink(missing_ok=True)
+    for name, figure in zip(FIT_PLOTS, (plots.plot_path(model), plots.plot_surfaces(model), fitted), strict=True):
         save(figure, out / f"{name}.png")
     if inputs.images:
         brain.write_fit(out, model, data, inputs.images.space)
 
 
-def _held_out(model: FunctionalRegressor, data: Training, options: Options) -> str:
+def _training_skill(model: Any, data: Training) -> float:
+    """A classifier's own `score` is its accuracy, which says little where a class is rare."""
+    target = data.target
+    if target.family != CLASSES:
+        known = {name: value for name, value in target.arguments.items() if name != "grid_y"}
+        return float(model.score(data.X, data.observed, **known))
+    error, total = target.errors(model.decision_function(data.X), target)
+    return 1 - error / total
+
+
+def _held_out(model: FunctionalModel, data: Training, options: Options) -> None:
     """The model has been written by now, so too few rows for the folds are no error."""
-    groups, row_time = data.read.groups, data.read.row_time
+    lead, counted = f"{data.target.skill_name} on held-out rows:", data.target.counted
+    groups, row_time = (
+        None if values is None else values[counted] for values in (data.read.groups, data.read.row_time)
+    )
     blocks = time_blocks(options["folds"], groups, row_time)
     units = groups if blocks is None else blocks
-    folds = min(options["folds"], len(data.read.ids) if units is None else len(set(units)))
-    arguments = {"groups": groups, "cv": folds, "random_state": options["seed"], "progress": options["progress"]}
+    folds = min(options["folds"], len(counted) if units is None else len(set(units)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # The fit on all rows has had its say.
         try:
-            r2 = held_out_r2(model, data.unscreened, data.Y, row_time=row_time, screening=data.screening, **arguments)
+            rows = Resampler.of(model, data.unscreened, data.observed, None, None, **{"groups": None} | data.per_row)
+            found = CrossValidation.of(rows, folds, data.screening, options["seed"], progress=options["progress"])
         except ValueError as error:
-            return f"not known, because a fold could not be fitted. {for_terminal(error)}"
-    return f"{r2:.3f} ({folds} {'folds' if blocks is None else 'blocks of time'})"
+            click.echo(f"{lead} not known, because a fold could not be fitted. {for_terminal(error)}")
+            return
+    click.echo(f"{lead} {found.skill:.3f} ({folds} {'folds' if blocks is None else 'blocks of time'})")
+    if left_out := [data.read.ids[row] for row in np.setdiff1d(counted, found.rows)]:
+        note(f"that leaves out {some(left_out)}, because the other folds lack their class, a second class or an event.")
+    if data.target.family != NORMAL:
+        _write_held_out(model, data, found, options["out"])
 
 
-def predict(options: Options) -> None:
-    out, level = options["out"], options["interval"]
-    bounds = [] if level is None else [out.with_stem(f"{out.stem}_{side}") for side in ("lower", "upper")]
-    protect([out, *bounds], [options["model"], *paths_of(options)], options["force"])
-    model = load_model(options["model"])
-    if bounds and not isinstance(model, FAStENPlus):
-        raise ValueError("--interval needs a FAStENPlus model. Fit with --method plus.")
-    if options["fill_gaps"]:
-        model.set_params(gaps="smooth")
-    notes, fills = model.notes_, model.gaps == "smooth"
-    levels = notes.get("levels", model.intake_.levels)
-    text_variables = {f"{name}={value}": name for name, values in levels.items() for value in values}
-    wanted = list(dict.fromkeys(text_variables.get(name, name) for name in model.selected_names_ or []))
-    with opened(options, Remembered.of(notes, wanted, levels)) as inputs:
-        if lacking := [name for name in wanted if name not in inputs.catalogue]:
-            raise ValueError(
-                f"The model needs {some(lacking)}, but the files hold {some(inputs.catalogue.names)}. A file's only "
-                "curve is named after the file."
-            )
-        if model.selected_names_ is None:  # Fitted in Python without names: features go by position.
-            data = inputs.sample(inputs.catalogue.names, fills=fills)
-        else:  # A model without features still needs the ids.
-            data = inputs.sample(wanted or inputs.catalogue.names[:1], fills=fills, levels=levels if wanted else None)
-        results = [model.predict(data.X)]
-        if bounds and isinstance(model, FAStENPlus):
-            results += model.predict_interval(data.X, level)
-    for path, values in zip([out, *bounds], results, strict=True):
-        write_csv(path, result_tables.predictions(model, data.ids, values, notes.get("response", "prediction")))
-    click.echo(f"Wrote {len(data.ids)} predictions to {', '.join(map(str, [out, *bounds]))}")
+def _write_held_out(model: FunctionalModel, data: Training, found: CrossValidation, out: Path) -> None:
+    target, ids = data.target.rows(found.rows), [data.read.ids[row] for row in found.rows]
+    table, figure = (out / name for name in HELD_OUT_FILES)
+    write_csv(table, result_tables.predictions(model, ids, found.forecast.values, data.response))
+    save(plot_forecast(target, found.forecast, "Held-out rows"), figure)
+    if target.classes is not None:
+        labels, curves = target.classes.tolist(), roc_curves(target, found.forecast)
+        areas = [f"{auc(*curve):.3f} for {labels[k]!r}" for k, curve in curves.items()]
+        click.echo(f"Area under the ROC curve on held-out rows: {for_terminal(', '.join(areas)) or 'not known'}")
 
 
 def stability(options: Options) -> None:
@@ -131,9 +158,8 @@ def stability(options: Options) -> None:
         frequencies = selection_frequencies(
             model,
             data.X,
-            data.Y,
-            groups=data.read.groups,
-            row_time=data.read.row_time,
+            data.observed,
+            **data.per_row,
             scheme=options["scheme"] or "auto",
             n_bootstrap=options["samples"],
             random_state=options["seed"],
@@ -149,17 +175,18 @@ def stability(options: Options) -> None:
     click.echo(f"Wrote {' and '.join(str(out / name) for name in names)}")
 
 
-def _training(inputs: Inputs, model: FunctionalRegressor) -> Training:
+def _training(inputs: Inputs, model: FunctionalModel) -> Training:
     data = Training.of(inputs)
     if data.keep:
         model.set_params(keep=data.keep)
-    count = data.Y.grid.size * sum(len(group.columns) * group.grid.size for group in data.X.groups)
+    width = data.Y.grid.size if data.target.classes is None else len(data.target.classes) - 1
+    count = width * sum(len(group.columns) * group.grid.size for group in data.X.groups)
     if inputs.images and inputs.options.get("goal") == "predict" and count > MOST_DENSE_COEFFICIENTS:
         raise ValueError(f"--goal predict would give {count:,} coefficients. Use a smaller --mask, or --screen.")
     return data
 
 
-def _estimator(options: Options) -> FunctionalRegressor:
+def _estimator(options: Options) -> Any:
     given = {name: value for name, value in options.items() if value is False or value}
     for method, names in OWN_OPTIONS.items():
         if method != options["method"] and (foreign := [name for name in names if name in given]):
@@ -167,5 +194,9 @@ def _estimator(options: Options) -> FunctionalRegressor:
     chosen = {name: options[name] for name in ("basis", "alpha", "max_selected", "tol", "progress")}
     chosen |= {"random_state": options["seed"], "gaps": "smooth" if options["fill_gaps"] else "refuse"}
     chosen |= {name: given[name] for name in OWN_OPTIONS[options["method"]] if name in given}
-    estimator = FAStEN if options["method"] == "paper" else FAStENPlus
-    return estimator(options["n_components"] or "auto", **chosen)
+    family, n_components = family_in(options), options["n_components"] or "auto"
+    if family == CLASSES:
+        return FAStENPlusClassifier(n_components, **{name: chosen[name] for name in chosen if name != "basis"})
+    if options["method"] == "paper":
+        return FAStEN(n_components, **chosen)
+    return FAStENPlus(n_components, family=family, **chosen)

@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from fasten.brain_plot import plot_brain
+from fasten.cli.printing import measure_of
 from fasten.cli.training import Training
-from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.plus import FAStENPlus
+from fasten.estimators.base import FunctionalModel
+from fasten.estimators.plus_model import PlusModel
 from fasten.io.brain_maps import voxel_table, write_map
 from fasten.io.escape import write_csv
 from fasten.io.nifti import Space
@@ -18,20 +19,20 @@ LIKELY = 0.01  # The table has the voxels with at least this probability.
 SHARED_FILES = ("voxels.csv", "brain.png")
 
 
-def fit_files(model: FunctionalRegressor) -> list[str]:
-    return ["selected.nii.gz", *(["inclusion.nii.gz"] if isinstance(model, FAStENPlus) else []), *SHARED_FILES]
+def fit_files(model: FunctionalModel) -> list[str]:
+    return ["selected.nii.gz", *(["inclusion.nii.gz"] if isinstance(model, PlusModel) else []), *SHARED_FILES]
 
 
-def write_fit(out: Path, model: FunctionalRegressor, data: Training, space: Space) -> None:
+def write_fit(out: Path, model: FunctionalModel, data: Training, space: Space) -> None:
     results = pd.DataFrame({"selected": model.get_support(), "relative_sd": model.feature_importances_}, data.X.names)
-    if isinstance(model, FAStENPlus):
+    if isinstance(model, PlusModel):
         results["inclusion"] = model.inclusion_
     table = voxel_table(results, space)
     for column in table.columns.intersection(["selected", "inclusion"]):
         write_map(out / f"{column}.nii.gz", table, column, space)
     listed = table[table["selected"] | (table.get("inclusion", 0) >= LIKELY)]
     write_csv(out / "voxels.csv", listed.sort_values(list(results.columns), ascending=False, kind="stable"))
-    title = f"The {table['selected'].sum()} selected voxels, by the sd of their term over that of the response"
+    title = f"The {table['selected'].sum()} selected voxels, by the sd of their term {measure_of(model)}"
     _draw(out, table[table["selected"]], "relative_sd", title, data)
 
 

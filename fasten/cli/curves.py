@@ -1,4 +1,4 @@
-"""The commands on users' own curves: their arguments and help. `actions` does the work."""
+"""The commands on users' own curves: their arguments and help. `actions` and `predicting` do the work."""
 
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,11 @@ def inspect(**options: Any) -> None:
     help="For --method plus: a sparse model, or one that may use every feature.  [default: select]",
 )
 @click.option(
-    "--folds", type=click.IntRange(min=0), default=5, show_default=True, help="For the held-out R²; 0 leaves it out."
+    "--folds",
+    type=click.IntRange(min=0),
+    default=5,
+    show_default=True,
+    help="For the held-out R², deviance or concordance; 0 leaves it out.",
 )
 @click.option("-o", "--out", type=FOLDER, default="fit", show_default=True, help="The folder for the results.")
 @reporting_problems
@@ -52,6 +56,9 @@ def fit(**options: Any) -> None:
     Examples:
       fasten fit data/*.csv --response salinity --out fit
       fasten fit long.xlsx -y heart_rate --fill-gaps --keep age,sex --groups subject
+      fasten fit sensors/*.csv condition.csv -y condition --family classes
+      fasten fit sensors/*.csv stops.csv -y stops --family count --exposure years
+      fasten fit sensors/*.csv life.csv -y months --family cox --event failed
       fasten fit daily/*.csv -y demand --row-time date
       fasten fit spectra.csv protein.csv -y protein --goal predict
       fasten fit sub-*_bold.nii.gz hrv.csv -y hrv --mask mask.nii.gz --smooth
@@ -69,6 +76,11 @@ def fit(**options: Any) -> None:
     "-o", "--out", type=click.Path(dir_okay=False, path_type=Path), default="predictions.csv", show_default=True
 )
 @click.option("--interval", type=float, help="Also write bounds at this level, such as 0.95 (FAStENPlus).")
+@click.option("--exposure", metavar="VARIABLE|NUMBER", help="Of the new rows.  [default: the variable of the fit]")
+@click.option("--offset", metavar="VARIABLE|NUMBER", help="Of the new rows.  [default: the variable of the fit]")
+@click.option(
+    "--times", metavar="T1,T2,...", help="Of the survival curves.  [default: up to 100 of the fit's event times]"
+)
 @reporting_problems
 def predict(**options: Any) -> None:
     """Predict from a saved MODEL. FILES need only hold the selected features.
@@ -77,10 +89,11 @@ def predict(**options: Any) -> None:
     Examples:
       fasten predict fit/model.npz new/*.csv --out predictions.csv
       fasten predict fit/model.npz new/*.csv --interval 0.95
+      fasten predict fit/model.npz new/*.csv --times 12,24,60
     """
-    from fasten.cli import actions
+    from fasten.cli import predicting
 
-    actions.predict(options)
+    predicting.predict(options)
 
 
 @click.command()
@@ -111,8 +124,9 @@ def stability(**options: Any) -> None:
 @click.command()
 @click.argument("folder", type=FOLDER)
 @click.option("--images", is_flag=True, help="Write brain images, a mask and a response, in place of tables.")
+@click.option("--pumps", is_flag=True, help="Write sensor curves with classes, counts and survival times to explain.")
 @reporting_problems
-def example(folder: Path, images: bool) -> None:
+def example(folder: Path, images: bool, pumps: bool) -> None:
     """Write simulated files to try the other commands on.
 
     \b
@@ -121,8 +135,13 @@ def example(folder: Path, images: bool) -> None:
     """
     from fasten.cli.example_data import write_example
     from fasten.cli.example_images import CENTRES_MM, write_images
+    from fasten.cli.example_pumps import write_pumps
 
-    if images:
+    if images and pumps:
+        raise ValueError("--images and --pumps are two examples. Choose one.")
+    if pumps:
+        write_pumps(folder)
+    elif images:
         write_images(folder)
         click.echo(f"Wrote simulated images to {folder}. Regions about {CENTRES_MM.tolist()} mm drive hrv.csv.")
     else:

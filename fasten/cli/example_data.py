@@ -33,8 +33,12 @@ def write_example(folder: Path) -> None:
     tables |= {"site": pd.DataFrame({"id": ids, **scalars}), "growth": responses(ids, growth, weeks, "growth")}
     files = {folder / "train" / f"{name}.csv": table[:N_TRAIN] for name, table in tables.items()}
     files |= {folder / "new" / f"{name}.csv": table[N_TRAIN:] for name, table in tables.items() if name != "growth"}
+    write_tables(files)
+    click.echo(f"Wrote simulated data to {folder}. Growth depends on temperature, rain and fertiliser alone.")
+
+
+def write_tables(files: dict[Path, pd.DataFrame]) -> None:
     if existing := [path for path in files if path.exists()]:
         raise ValueError(f"{existing[0]} exists. Choose another folder.")
     for path, table in files.items():
         write_csv(path, table.round(3))
-    click.echo(f"Wrote simulated data to {folder}. Growth depends on temperature, rain and fertiliser alone.")

@@ -1,8 +1,9 @@
 """From a command's files and options to a catalogue of variables."""
 
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import click
 import numpy as np
 
+from fasten.cli.options import CLASS_FAMILIES
 from fasten.curves.categories import Levels
 from fasten.io.axes import Axis
 from fasten.io.dataset import Catalogue, Sample
@@ -23,10 +25,12 @@ from fasten.io.nifti import Space
 from fasten.io.reading import BY_FILE, Reading
 from fasten.io.rescaling import axis_notes, noted_axis, on_scale
 from fasten.io.row_times import read_row_times
+from fasten.io.text import InputError
 from fasten.io.variables import Contents, Variables
 
 Options = dict[str, Any]
 ALL_VOXELS = "voxels"
+NAMING = ("response", "groups", "event", "weights", "offset", "exposure")  # Options that name one variable.
 REMEMBERED = ("id", "time", "axis", "missing")  # A model's file keeps these options, for `predict`.
 
 
@@ -56,10 +60,10 @@ class Inputs:
                     found.append(self.catalogue.resolve(name))
         return found
 
-    def sample(self, features: Sequence[str], *others: str | None, fills: bool, levels: Levels | None = None) -> Sample:
-        """`others` are the response and the groups."""
+    def sample(self, features: Sequence[str], *others: str | None, fills: bool, **more: Any) -> Sample:
+        """`others` are the response and the groups. `more` is for `Catalogue.sample`."""
         flags = {name: self.options[name] for name in ("by_order", "drop_incomplete")}
-        data = self.catalogue.sample(features, *others, levels=levels, allow_gaps=fills, **flags)
+        data = self.catalogue.sample(features, *others, allow_gaps=fills, **flags, **more)
         if self.images and self.voxels is not None:
             self.images.read_into(self.voxels)
         return data
@@ -147,13 +151,27 @@ def _image_paths(options: Options) -> list[Path]:
     return [file for file in files.values() if kind_of(file) == "image"]
 
 
+def _class_columns(options: Options, reading: Reading) -> list[str]:
+    """The response, if it holds classes. It is read as text, so that a label such as 01 stays as it was typed."""
+    if options.get("family") not in CLASS_FAMILIES:
+        return []
+    if not Path(options["response"]).is_file():
+        return [options["response"]]
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):  # The full reading has its say.
+        contents = read_files([Path(options["response"])], reading)
+        names = [name for file in contents for found in file.variables for name in found.names]
+        return names if len(names) == 1 else []
+    return []
+
+
 def _contents(
     options: Options, known: list[Contents], remembered: Remembered
 ) -> tuple[list[Contents], Variables | None]:
     """With the rows' times, if an option names them."""
     listed = [value for name in ("use", "keep") for value in options.get(name, ())]
     named = [*remembered.wanted, *listed, *(part.strip() for value in listed for part in value.split(","))]
-    named += [options[name] for name in ("response", "groups") if options.get(name)]
+    named += [options[name] for name in NAMING if options.get(name)]
+    named += [options["event"].split("=")[0]] if options.get("event") else []
     given: Options = {name: options[name] for name in ("encoding", "decimal", "by_order")}
     given |= {
         name: [*options[name], *remembered.options.get(name, ())] for name in (*BY_FILE, "missing", "text", "sheets")
@@ -161,12 +179,14 @@ def _contents(
     given["layout"] = [*(f"{path}=scalars" for path in options["scalars"]), *given["layout"]]
     orders = [axis.labels for axis in remembered.axes.values() if axis.labels]
     reading = Reading(**given, wanted=frozenset(named), orders=orders, row_time=options.get("row_time"))
+    labels = _class_columns(options, reading)
+    reading = replace(reading, text=[*reading.text, *labels], wanted=reading.wanted.union(labels))
     contents = [*known, *read_files(paths_of(options), reading, known)]
     for line in (line for file in contents for line in describe(file)):
         click.echo(for_terminal(line))
     row_times = read_row_times(contents, reading, options.get("response", ""))
     spared = [(name, entry) for name, own in remembered.options.items() for entry in own if entry not in options[name]]
-    reading.check_all_used(spared)
+    reading.check_all_used([*spared, *(("text", name) for name in labels)])
 
     axes = {name.casefold(): axis for name, axis in remembered.axes.items()}
 

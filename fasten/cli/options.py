@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 EXISTING = click.Path(exists=True, dir_okay=False, path_type=Path)
+CLASS_FAMILIES = ("classes", "binomial", "multinomial")
 BAD_INPUT, NOT_CONVERGED = 2, 3
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -57,6 +58,21 @@ file_options = _together(
 )
 model_options = _together(
     click.option("-y", "--response", required=True, help="The variable to explain, or the file that holds it."),
+    click.option(
+        "--family",
+        type=click.Choice(["gaussian", "count", "cox", *CLASS_FAMILIES]),
+        default="gaussian",
+        show_default=True,
+        help="What the response is: curves or numbers, counts, survival times, or (the last three) classes.",
+    ),
+    click.option(
+        "--event",
+        metavar="VARIABLE[=VALUE]",
+        help="For --family cox: 1 for an event and 0 for a censored time, unless VALUE says what marks an event.",
+    ),
+    click.option("--weights", metavar="VARIABLE", help="Each row's share of the population, as in a survey."),
+    click.option("--exposure", metavar="VARIABLE", help="For --family count: the time or size that each count is of."),
+    click.option("--offset", metavar="VARIABLE", help="A known part of the log mean of counts, or of the log hazard."),
     click.option("--use", multiple=True, help="Only these features (comma-separated)."),
     click.option("--ignore", multiple=True, help="Variables that are no features (comma-separated)."),
     click.option("--groups", help="A variable that names each row's subject, where subjects have several rows."),

@@ -5,29 +5,51 @@ import numpy as np
 import pandas as pd
 
 from fasten.analysis.stability import false_selection_bound
+from fasten.analysis.target import NORMAL, scale_of
 from fasten.cli.training import Training
 from fasten.curves.features import Features
-from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.plus import FAStENPlus
+from fasten.estimators.base import FunctionalModel
+from fasten.estimators.plus_model import PlusModel
 from fasten.io.escape import for_terminal
 
 MOST_PRINTED = 20
 THRESHOLDS = (0.6, 0.9)
 
 
-def print_task(model: FunctionalRegressor, data: Training) -> None:
-    kind = f"a curve of {data.Y.grid.size} points" if data.Y.grid.shape else "a scalar"
-    name = type(model).__name__
+def print_task(model: FunctionalModel, data: Training) -> None:
+    name, kind = type(model).__name__, for_terminal(_kind_of_response(data))
     click.echo(f"{name}: {for_terminal(data.response)} ({kind}) on {_count_kinds(data.X)}, {len(data.read.ids)} rows")
+    if data.roles.weights:
+        shares = data.target.weights / data.target.weights.sum()
+        weightless = f", and {count} of weight 0 are left out" if (count := np.sum(shares == 0)) else ""
+        name = for_terminal(data.roles.weights)
+        click.echo(f"Weighted by {name}, the rows are worth about {1 / np.sum(shares**2):.0f} even ones{weightless}")
 
 
-def print_selection(selected: pd.DataFrame) -> None:
-    more = ", each with the sd of its term over that of the response:" if len(selected) else ""
+def _kind_of_response(data: Training) -> str:
+    target, offset = data.target, data.roles.offset
+    if target.family == NORMAL:
+        return f"a curve of {data.Y.grid.size} points" if data.Y.grid.shape else "a scalar"
+    values = target.values[target.counted]
+    if target.classes is not None:
+        sizes = zip(target.classes.tolist(), np.bincount(values), strict=True)
+        return f"classes: {_listed([f'{size} {label!r}' for label, size in sizes])}"
+    kind = f"survival times, {values[:, 1].sum():.0f} events" if data.roles.event else "counts"
+    return f"{kind}, {offset.option} {offset.given}" if offset else kind
+
+
+def measure_of(model: FunctionalModel) -> str:
+    """How the sd of a term is measured."""
+    return f"in the {scale}" if (scale := scale_of(model)) else "over that of the response"
+
+
+def print_selection(model: FunctionalModel, selected: pd.DataFrame) -> None:
+    more = f", each with the sd of its term {for_terminal(measure_of(model))}:" if len(selected) else ""
     click.echo(f"Selected {len(selected)}{more}")
     _print_values(selected.set_index("feature")["relative_sd"])
 
 
-def print_plus_findings(model: FAStENPlus, data: Training) -> None:
+def print_plus_findings(model: PlusModel, data: Training) -> None:
     names = [for_terminal(name) for name in data.X.names or range(data.X.n_features)]
     if len(model.stack_weights_) > 1:
         click.echo("Weights: " + ", ".join(f"{name} {weight:.2f}" for name, weight in model.stack_weights_.items()))
@@ -39,8 +61,14 @@ def print_plus_findings(model: FAStENPlus, data: Training) -> None:
         terms = [f"{names[j]} (lag {lag} points)" if lag else names[j] for j, lag in model.concurrent_.items()]
         click.echo(f"Acting point by point: {_listed(terms)}")
     shares = [f"{part} {share:.0%}" for part, share in model.variance_shares_.items() if share]
+    if data.target.family != NORMAL:
+        click.echo(f"Shares of the variance on the scale of the link: {', '.join(shares)}")
+        if (dispersion := getattr(model, "dispersion_", None)) is not None:
+            click.echo(f"Dispersion: a count of mean m has the variance m + {dispersion:.2g} m²")
+        return
     click.echo(f"Shares of the response's variance: {', '.join(shares)}")
-    outlying = np.argsort(model.row_weights_, kind="stable")[: np.count_nonzero(model.row_weights_ < 1)]
+    outlying = [i for i in np.argsort(model.row_weights_, kind="stable") if model.row_weights_[i] < 1]
+    outlying = [i for i in outlying if data.target.sample_weight is None or data.target.sample_weight[i]]
     rows = [f"{for_terminal(data.read.ids[i])} ({model.row_weights_[i]:.2g})" for i in outlying]
     click.echo(f"Outlying rows, with their weights: {_listed(rows) or 'none'}")
 

@@ -10,12 +10,14 @@ import click
 import numpy as np
 
 from fasten.analysis.screening import marginal_r2
+from fasten.analysis.target import CLASSES, NORMAL, Target
+from fasten.cli.family import Roles
 from fasten.cli.inputs import Inputs
 from fasten.curves.features import Features
 from fasten.curves.filling import whole_response, without_gaps
 from fasten.curves.group import Group
 from fasten.curves.smoothing import MIN_POINTS, smooth_group
-from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.base import FunctionalModel
 from fasten.estimators.intake import Intake
 from fasten.io.dataset import Sample
 from fasten.io.text import note, some
@@ -30,17 +32,19 @@ class Training:
     Attributes
     ----------
     read : the sample as it was read. Only the curves of images are smoothed in place.
-    unscreened, Y : after any smoothing.
+    unscreened, Y : after any smoothing. `Y` is the variable of the response alone.
+    target : the response as its family takes it, with the weights and the offset.
     passed : the indices of the features that are fitted on.
     keep : the names of those that must stay in the model.
     r2 : each feature's marginal R², if there is screening or there are images.
     penalties : of the smoothing, for each feature and then the response. NaN where there was none.
     """
 
-    response: str
+    roles: Roles
     read: Sample
     unscreened: Features
     Y: Group
+    target: Target
     passed: np.ndarray
     keep: list[str]
     threshold: float | None
@@ -50,23 +54,25 @@ class Training:
     @classmethod
     def of(cls, inputs: Inputs) -> "Training":
         options, catalogue = inputs.options, inputs.catalogue
-        response, groups = (
-            catalogue.resolve(options["response"]),
-            options["groups"] and catalogue.resolve(options["groups"]),
-        )
+        roles, groups = Roles.of(options, catalogue), options["groups"] and catalogue.resolve(options["groups"])
+        response, is_normal = roles.response, roles.family == NORMAL
         fills, kept = options["fill_gaps"], inputs.names("keep")
         excluded = {
             response,
             groups,
+            *roles.extras,
             *inputs.names("ignore"),
-            *_beside_response(inputs, response, [groups, catalogue.row_time, *kept]),
+            *_beside_response(inputs, response, [groups, catalogue.row_time, *kept, *roles.extras]),
         }
         features = [name for name in dict.fromkeys(inputs.names("use")) or catalogue.names if name not in excluded]
-        read = inputs.sample(features, response, groups, fills=fills)
+        read = inputs.sample(
+            features, response, groups, fills=fills, extras=roles.extras, allow_text=roles.family == CLASSES
+        )
         assert read.Y is not None
         X, Y, keep = read.X, read.Y, _kept_features(kept, read.X)
         if fills and (options["smooth"] or options["screen"] or inputs.images):
-            X, Y = without_gaps(X), Y.with_values(whole_response(Y, True).reshape(len(X), 1, -1))
+            X = without_gaps(X)
+            Y = Y.with_values(whole_response(Y, True).reshape(len(X), 1, -1)) if is_normal else Y
         penalties = np.full(X.n_features + 1, np.nan)
         if options["smooth"]:
             X.check_finite()
@@ -74,12 +80,30 @@ class Training:
             X, Y, penalties = Features.of_groups(list(smoothed[:-1]), X.names, X.levels), smoothed[-1], np.hstack(parts)
             if np.isnan(penalties).all():
                 raise ValueError(f"--smooth needs curves of at least {MIN_POINTS} points, and there are none.")
-        r2 = marginal_r2(X, Y) if options["screen"] or inputs.images else None
+        target, r2 = roles.target(catalogue, read, Y, options["family"] == "binomial"), None
+        if options["screen"] or inputs.images:
+            r2 = marginal_r2(X, target.given, family=target.family, **target.arguments)
         passed = np.arange(X.n_features)
         if options["screen"] and r2 is not None:
             passed = _passing(r2, X, options["screen"], keep)
             _report_screening(r2, options["screen"])
-        return cls(response, read, X, Y, passed, keep, options["screen"], r2, penalties)
+        return cls(roles, read, X, Y, target, passed, keep, options["screen"], r2, penalties)
+
+    @property
+    def response(self) -> str:
+        return self.roles.response
+
+    @property
+    def observed(self) -> Group | np.ndarray:
+        """What `fit` takes as Y."""
+        return self.Y if self.target.family == NORMAL else self.target.given
+
+    @property
+    def per_row(self) -> dict[str, Any]:
+        """What `fit` takes beside X and Y."""
+        named = {"groups": self.read.groups, "row_time": self.read.row_time}
+        named |= {"sample_weight": self.target.sample_weight, "offset": self.target.offset}
+        return {name: value for name, value in named.items() if value is not None}
 
     @property
     def X(self) -> Features:
@@ -88,14 +112,15 @@ class Training:
     @property
     def screening(self) -> Any:
         """For `held_out_r2`."""
-        return self.threshold and partial(_screened, grid=self.Y.grid.points, threshold=self.threshold, keep=self.keep)
+        return self.threshold and partial(_screened, grid=self.target.grid, threshold=self.threshold, keep=self.keep)
 
-    def for_new_data(self, model: FunctionalRegressor) -> FunctionalRegressor:
+    def for_new_data(self, model: FunctionalModel) -> FunctionalModel:
         """A model that was fitted on `X`, such that it fills and smooths new curves as these were."""
         if self.unscreened is self.read.X or self.read.Y is None:
             return model
         selected = self.passed[model.selected_]
-        intake = Intake.of(self.read.X, selected, self.read.Y, model.gaps == "smooth")
+        response = self.read.Y if self.target.family == NORMAL else None
+        intake = Intake.of(self.read.X, selected, response, model.gaps == "smooth")
         penalties = [None if np.isnan(one) else float(one) for one in self.penalties[[*selected, -1]]]
         known = [
             replace(one, penalty=own) for one, own in zip([*intake.features, intake.response], penalties, strict=True)
@@ -143,8 +168,18 @@ def _passing(r2: np.ndarray, X: Features, threshold: float, keep: list[str]) -> 
     return passed
 
 
-def _screened(X: Features, Y: np.ndarray, grid: np.ndarray | None, threshold: float, keep: list[str]) -> np.ndarray:
-    return _passing(marginal_r2(X, Y, grid_y=grid), X, threshold, keep)
+def _screened(
+    X: Features,
+    Y: np.ndarray,
+    grid: np.ndarray | None,
+    threshold: float,
+    keep: list[str],
+    family: str = NORMAL,
+    sample_weight: Any = None,
+    offset: Any = None,
+) -> np.ndarray:
+    r2 = marginal_r2(X, Y, grid_y=grid, family=family, sample_weight=sample_weight, offset=offset)
+    return _passing(r2, X, threshold, keep)
 
 
 def _report_screening(r2: np.ndarray, threshold: float) -> None:

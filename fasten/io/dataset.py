@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress, groupby
 from pathlib import Path
 
@@ -21,13 +21,14 @@ Column = tuple[Variables, int]
 
 @dataclass(frozen=True)
 class Sample:
-    """A text variable stands in `X` as indicators named `variable=value`."""
+    """A text variable stands in `X` as indicators named `variable=value`. `extras` are such as weights."""
 
     ids: list[str]
     X: Features
     Y: Group | None
     groups: np.ndarray | None
     row_time: np.ndarray | None = None
+    extras: dict[str, Group] = field(default_factory=dict)
 
 
 class Catalogue:
@@ -68,6 +69,10 @@ class Catalogue:
         close = in_file or difflib.get_close_matches(name, self.names[:5000]) or self.names
         raise InputError(f"{name!r} names no single variable in the files. Did you mean one of {some(close)}?")
 
+    def source(self, name: str) -> Variables:
+        """The variables among which this one is."""
+        return self._columns[self.resolve(name).casefold()][1][0]
+
     def sample(
         self,
         features: Sequence[str],
@@ -78,13 +83,18 @@ class Catalogue:
         by_order: bool = False,
         drop_incomplete: bool = False,
         allow_gaps: bool = False,
+        allow_text: bool = False,
+        extras: Sequence[str] = (),
     ) -> Sample:
-        """Match the rows of the named variables. `levels` are those of an earlier sample, to code text alike."""
+        """Match the rows of the named variables. `levels` are those of an earlier sample, to code text alike.
+
+        `allow_text` is for the response. `extras` are further variables, such as weights.
+        """
         if self.row_time is not None and self.row_time in (response, groups, *features):
             raise InputError(f"{self.row_time!r} gives the rows' times, so it can be no response, group or feature.")
         if not features:
             raise InputError("The files hold no feature besides the response.")
-        wanted = [name for name in (response, groups, *features, self.row_time) if name is not None]
+        wanted = [name for name in (response, groups, *features, *extras, self.row_time) if name is not None]
         columns = {name: self._columns[self.resolve(name).casefold()][1] for name in wanted}
         sources = {id(source): source for source, _ in columns.values()}
         ids, matched, left_out = match_rows(list(sources.values()), by_order, drop_incomplete)
@@ -103,7 +113,7 @@ class Catalogue:
             source, index = columns[name]
             return _group(source, rows[id(source)], np.array([index]))
 
-        if response is not None and columns[response][0].is_text:
+        if response is not None and columns[response][0].is_text and not allow_text:
             raise InputError(f"{columns[response][0].origin}: the response {response!r} is text, not numbers.")
         return Sample(
             ids=list(compress(ids, complete.tolist())),
@@ -111,6 +121,7 @@ class Catalogue:
             Y=None if response is None else group_of(response),
             groups=None if groups is None else group_of(groups).first(),
             row_time=None if self.row_time is None else group_of(self.row_time).first(),
+            extras={name: group_of(name) for name in extras},
         )
 
 

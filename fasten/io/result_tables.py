@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fasten.estimators.base import FunctionalRegressor
-from fasten.estimators.plus import FAStENPlus
+from fasten.estimators.base import FunctionalModel
+from fasten.estimators.plus_model import PlusModel
 
 
-def selected(model: FunctionalRegressor) -> pd.DataFrame:
-    """Each selected feature, with the sd of its term over that of the response."""
+def selected(model: FunctionalModel) -> pd.DataFrame:
+    """Each selected feature, with the sd of its term over that of the response, or on the scale of a link."""
     sizes = model.feature_importances_[model.selected_]
     return pd.DataFrame({"feature": _names(model), "index": model.selected_, "relative_sd": sizes})
 
 
-def inclusion(model: FAStENPlus) -> pd.DataFrame:
+def inclusion(model: PlusModel) -> pd.DataFrame:
     """Every feature, the likeliest first, with the numbers of the 95% credible sets that hold it."""
     sets: list[list[str]] = [[] for _ in model.inclusion_]
     for number, members in enumerate(model.credible_sets(), start=1):
@@ -26,42 +26,68 @@ def inclusion(model: FAStENPlus) -> pd.DataFrame:
     return pd.DataFrame(table).sort_values("inclusion", ascending=False, kind="stable")
 
 
-def row_weights(model: FAStENPlus, ids: Sequence[str]) -> pd.DataFrame:
+def row_weights(model: PlusModel, ids: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame({"id": ids, "weight": model.row_weights_})
 
 
-def variance_shares(model: FAStENPlus) -> pd.DataFrame:
+def variance_shares(model: PlusModel) -> pd.DataFrame:
     return pd.DataFrame(model.variance_shares_.items(), columns=["part", "share"])
 
 
-def coefficients(model: FunctionalRegressor) -> pd.DataFrame:
+def coefficients(model: FunctionalModel) -> pd.DataFrame:
     """A row for each feature, s and t, with 95% bounds if the model has them. A scalar side's point is empty.
 
-    Points that the user labelled, as with dates, have those labels in `s_label` and `t_label`.
+    Points that the user labelled, as with dates, have those labels in `s_label` and `t_label`. A classifier's rows
+    name the `class` that they are for.
     """
     columns = {"coef": model.coef_}
-    if isinstance(model, FAStENPlus) and model.has_coef_interval:
+    if isinstance(model, PlusModel) and model.has_coef_interval:
         columns["lower"], columns["upper"] = model.coef_interval()
-    parts = []
+    parts, classes = [], _classes(model)
     for index, (name, grid) in enumerate(zip(_names(model), model.grids_x_, strict=True)):
-        s, t = np.meshgrid(_points(grid), _points(model.grid_y_), indexing="ij")
+        s, t = np.meshgrid(_points(grid), _response_points(model), indexing="ij")
         values = {column: np.ravel(arrays[index]) for column, arrays in columns.items()}
         part = pd.DataFrame({"feature": name, "s": s.ravel(), "t": t.ravel(), **values})
         if labels := model.intake_.features[index].labels:
             part["s_label"] = np.repeat(labels, s.shape[1])
         if labels := model.intake_.response.labels:
             part["t_label"] = np.tile(labels, s.shape[0])
+        if classes:
+            part["class"] = np.tile(classes, s.shape[0])
         parts.append(part)
-    return pd.concat(parts) if parts else pd.DataFrame(columns=["feature", "s", "t", *columns])
+    return (
+        pd.concat(parts)
+        if parts
+        else pd.DataFrame(columns=["feature", "s", "t", *columns, *(["class"] if classes else [])])
+    )
 
 
-def intercept(model: FunctionalRegressor) -> pd.DataFrame:
-    table = pd.DataFrame({"t": _points(model.grid_y_), "intercept": np.ravel(model.intercept_)})
+def intercept(model: FunctionalModel) -> pd.DataFrame:
+    table = pd.DataFrame({"t": _response_points(model), "intercept": np.ravel(model.intercept_)})
+    if classes := _classes(model):
+        table["class"] = classes
     return table.assign(t_label=labels) if (labels := model.intake_.response.labels) else table
 
 
-def predictions(model: FunctionalRegressor, ids: Sequence[str], values: np.ndarray, name: str) -> pd.DataFrame:
+def predictions(model: FunctionalModel, ids: Sequence[str], values: np.ndarray, name: str) -> pd.DataFrame:
+    """`values` are the means, a classifier's probabilities, or log relative hazards."""
+    if hasattr(model, "classes_"):
+        table = probabilities(model.classes_, ids, values)
+        table.insert(1, name, model.classes_[values.argmax(axis=1)], allow_duplicates=True)
+        return table
+    return bounds(model, ids, values, name)
+
+
+def bounds(model: FunctionalModel, ids: Sequence[str], values: np.ndarray, name: str) -> pd.DataFrame:
+    """One side of `predict_interval`. It has the columns of `predictions`, without a likeliest class."""
+    if hasattr(model, "classes_"):
+        return probabilities(model.classes_, ids, values)
+    name = "log_relative_hazard" if hasattr(model, "predict_survival") else name
     return responses(ids, values, model.grid_y_, name, model.intake_.response.labels)
+
+
+def probabilities(classes: np.ndarray, ids: Sequence[str], values: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"id": ids} | {f"probability_{label}": values[:, k] for k, label in enumerate(classes)})
 
 
 def responses(
@@ -76,8 +102,18 @@ def responses(
     return table
 
 
-def _names(model: FunctionalRegressor) -> list[str]:
+def _names(model: FunctionalModel) -> list[str]:
     return model.selected_names_ or [str(index) for index in model.selected_]
+
+
+def _classes(model: FunctionalModel) -> list[object]:
+    """Those that have coefficients: the second of two, or all of more."""
+    labels = list(getattr(model, "classes_", []))
+    return labels[1:] if len(labels) == 2 else labels
+
+
+def _response_points(model: FunctionalModel) -> np.ndarray:
+    return np.tile(_points(model.grid_y_), len(_classes(model)) or 1)
 
 
 def _points(grid: np.ndarray | None) -> np.ndarray:

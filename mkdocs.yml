@@ -25,7 +25,7 @@ validation:
 
 nav:
   - Home: index.md
-  - Examples: [r-study.md, own-curves.md, new-method.md, correlated.md, brain.md]
+  - Examples: [r-study.md, own-curves.md, classes.md, new-method.md, correlated.md, brain.md]
   - Your data: [files.md, gaps.md, python.md]
   - Studies:
       - studies.md

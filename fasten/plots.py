@@ -106,12 +106,12 @@ def plot_surfaces(model: FunctionalModel, most: int = 24) -> Figure:
     check_is_fitted(model, "coef_")
     names = model.selected_names_ or [f"Feature {j}" for j in model.selected_]
     figure, axes = _panels(min(len(names), most))
-    if not len(names) or len(names) > most:
-        figure.suptitle(f"{most} of {len(names)} features" if len(names) else "No feature was selected")
+    title = [f"Effects on the {scale}"] if (scale := scale_of(model)) else []
+    title += [f"{most} of {len(names)} features"] if len(names) > most else []
+    if title or not len(names):
+        figure.suptitle(for_plot(": ".join(title)) if len(names) else "No feature was selected")
     bands = model.coef_interval() if isinstance(model, PlusModel) and model.has_coef_interval else None
     classes = labels if len(labels := getattr(model, "classes_", [])) > 2 else []
-    if len(names) and (scale := scale_of(model)):
-        figure.supylabel(for_plot(f"Effect on the {scale}"), fontsize="medium", wrap=True)
     sizes = getattr(model, "feature_importances_", np.zeros(model.n_features_in_))[model.selected_]
     for index, ax in zip(np.sort(np.argsort(-sizes, kind="stable")[:most]), axes, strict=True):
         coef, s, t = model.coef_[index], model.grids_x_[index], model.grid_y_

@@ -86,7 +86,8 @@ class Target:
 
     def _coded(self, labels: np.ndarray, classes: np.ndarray | None) -> "Target":
         """A class that only rows of weight 0 have is none."""
-        if classes is None and len(classes := np.unique(labels[self.counted])) < 2:
+        classes = np.unique(labels[self.counted]) if classes is None else classes
+        if len(classes) < 2:
             raise ValueError(f"Y has only one class, {classes.tolist()[0]!r}. A classifier needs two.")
         codes = pd.Index(classes.tolist()).get_indexer(labels.tolist())
         if unknown := labels[(codes < 0) & (self.weights > 0)].tolist():
@@ -115,7 +116,7 @@ class Target:
         return self.values if self.classes is None else self.classes[self.values]
 
     @property
-    def arguments(self) -> dict[str, np.ndarray]:
+    def arguments(self) -> dict[str, Any]:
         """What `fit` needs beside the values."""
         named = {"grid_y": self.grid, "sample_weight": self.sample_weight, "offset": self.offset}
         return {name: value for name, value in named.items() if value is not None}

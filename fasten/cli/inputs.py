@@ -60,10 +60,18 @@ class Inputs:
                     found.append(self.catalogue.resolve(name))
         return found
 
-    def sample(self, features: Sequence[str], *others: str | None, fills: bool, **more: Any) -> Sample:
-        """`others` are the response and the groups. `more` is for `Catalogue.sample`."""
+    def sample(
+        self,
+        features: Sequence[str],
+        response: str | None = None,
+        groups: str | None = None,
+        *,
+        fills: bool,
+        **more: Any,
+    ) -> Sample:
+        """`more` is for `Catalogue.sample`."""
         flags = {name: self.options[name] for name in ("by_order", "drop_incomplete")}
-        data = self.catalogue.sample(features, *others, allow_gaps=fills, **flags, **more)
+        data = self.catalogue.sample(features, response, groups, allow_gaps=fills, **flags, **more)
         if self.images and self.voxels is not None:
             self.images.read_into(self.voxels)
         return data

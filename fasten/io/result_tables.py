@@ -1,6 +1,7 @@
 """A fitted model's results as tables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,7 @@ def predictions(model: FunctionalModel, ids: Sequence[str], values: np.ndarray, 
     """`values` are the means, a classifier's probabilities, or log relative hazards."""
     if hasattr(model, "classes_"):
         table = probabilities(model.classes_, ids, values)
-        table.insert(1, name, model.classes_[values.argmax(axis=1)], allow_duplicates=True)
+        table.insert(1, "predicted_class", model.classes_[values.argmax(axis=1)])
         return table
     return bounds(model, ids, values, name)
 
@@ -106,7 +107,7 @@ def _names(model: FunctionalModel) -> list[str]:
     return model.selected_names_ or [str(index) for index in model.selected_]
 
 
-def _classes(model: FunctionalModel) -> list[object]:
+def _classes(model: FunctionalModel) -> list[Any]:
     """Those that have coefficients: the second of two, or all of more."""
     labels = list(getattr(model, "classes_", []))
     return labels[1:] if len(labels) == 2 else labels

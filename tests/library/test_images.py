@@ -29,6 +29,15 @@ def study(folder):
     pd.DataFrame(HRV).iloc[::-1].to_csv("hrv.csv", index_label="id")
 
 
+def test_classes_from_images(study):
+    drive = CURVES[:, *ACTIVE].mean(axis=1)
+    pd.DataFrame({"group": np.where(drive > np.median(drive), "ill", "well")}).to_csv("group.csv", index_label="id")
+    run("fit", *BOLD, "group.csv", "-y", "group", "--family", "classes", "--mask", "mask.nii.gz", "--folds", 0)
+    assert np.argwhere(nibabel.load("fit/selected.nii.gz").get_fdata()).tolist() == [list(ACTIVE)]
+    run("predict", "fit/model.npz", *BOLD)
+    assert np.mean(pd.read_csv("predictions.csv")["predicted_class"] == pd.read_csv("group.csv")["group"]) > 0.9
+
+
 def test_from_images_to_maps_and_predictions(study):
     run("fit", *BOLD, "hrv.csv", "-y", "hrv", "--mask", "mask.nii.gz", "--smooth", "--screen", 0.02, "--folds", 2)
     selected, inclusion = (nibabel.load(f"fit/{name}.nii.gz") for name in ("selected", "inclusion"))

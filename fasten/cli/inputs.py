@@ -22,6 +22,7 @@ from fasten.io.files import files_in, read_files
 from fasten.io.images import Fitted, Images
 from fasten.io.names import ID_NAMES, ROW_NAMES, plain
 from fasten.io.nifti import Space
+from fasten.io.numbers import looks_numeric
 from fasten.io.reading import BY_FILE, Reading
 from fasten.io.rescaling import axis_notes, noted_axis, on_scale
 from fasten.io.row_times import read_row_times
@@ -30,7 +31,7 @@ from fasten.io.variables import Contents, Variables
 
 Options = dict[str, Any]
 ALL_VOXELS = "voxels"
-NAMING = ("response", "groups", "event", "weights", "offset", "exposure")  # Options that name one variable.
+NAMING = ("response", "groups", "event", "weights")  # Options that name one variable.
 REMEMBERED = ("id", "time", "axis", "missing")  # A model's file keeps these options, for `predict`.
 
 
@@ -179,6 +180,10 @@ def _contents(
     listed = [value for name in ("use", "keep") for value in options.get(name, ())]
     named = [*remembered.wanted, *listed, *(part.strip() for value in listed for part in value.split(","))]
     named += [options[name] for name in NAMING if options.get(name)]
+    # A number stands for all rows. Taken for a name, it would split the curves that have such a point.
+    named += [
+        options[name] for name in ("offset", "exposure") if options.get(name) and not looks_numeric(options[name])
+    ]
     named += [options["event"].split("=")[0]] if options.get("event") else []
     given: Options = {name: options[name] for name in ("encoding", "decimal", "by_order")}
     given |= {

@@ -46,6 +46,6 @@ def plot_brain(
         plot_markers(voxels[column].to_numpy(), voxels[["x", "y", "z"]].to_numpy(), node_size=14, **colours, **brain)
     else:
         plot_glass_brain(None, **brain)
-    figure.text(0.5, 0.52, title, ha="center")
+    figure.text(0.5, 0.52, for_plot(title), ha="center")
     figure.text(0.5, 0.015, "The outline is that of the MNI152 brain, and fits only images in that space.", ha="center")
     return figure

@@ -46,6 +46,12 @@ class Forecast:
         return replace(self, values=self.values[index], survival=survival)
 
 
+def predictor_of(model: Any, X: Any) -> np.ndarray:
+    """On the scale of the family's own link, and without any offset."""
+    predictor, kind = model._predict(*model._selected_curves(X)), getattr(model, "_likelihood", None)
+    return np.asarray(kind.linked(predictor, model._learned) if kind else predictor)
+
+
 def spread(times: np.ndarray) -> np.ndarray:
     """The distinct times in order, or MOST_TIMES of them from the first to the last."""
     times = np.unique(times)

@@ -32,6 +32,8 @@ def scale_of(model: FunctionalModel) -> str | None:
         return (
             f"log odds of {labels[1]!r} against {labels[0]!r}" if len(labels) == 2 else "centred logits of the classes"
         )
+    if "bend" in getattr(model, "_learned", {}):  # Counts that have left the log link.
+        return "linear predictor"
     return {NORMAL: None, "count": "log mean", "cox": "log hazard"}.get(family_of(model), "linear predictor")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fasten.analysis.forecast import Forecast, spread
+from fasten.analysis.forecast import Forecast, predictor_of, spread
 from fasten.analysis.resampling import Resampler
 from fasten.analysis.target import NORMAL
 from fasten.runtime.checks import FitWarning
@@ -52,10 +52,7 @@ class Trial:
 
     def errors(self, rows: np.ndarray) -> tuple[float, float]:
         """See `Target.errors`."""
-        target, predictor = (
-            self.data.target,
-            self.model._predict(*self.model._selected_curves(self.data.features[rows])),
-        )
+        target, predictor = self.data.target, predictor_of(self.model, self.data.features[rows])
         return target.rows(rows).errors(predictor, target.rows(self.train))
 
     def forecast(self) -> Forecast:

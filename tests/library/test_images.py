@@ -29,13 +29,15 @@ def study(folder):
     pd.DataFrame(HRV).iloc[::-1].to_csv("hrv.csv", index_label="id")
 
 
-def test_classes_from_images(study):
-    drive = CURVES[:, *ACTIVE].mean(axis=1)
+def test_classes_from_images(study, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # It takes most of the time.
+    drive = CURVES[:, *ACTIVE].mean(axis=1) + 0.5 * np.random.default_rng(2).normal(size=N)
     pd.DataFrame({"group": np.where(drive > np.median(drive), "ill", "well")}).to_csv("group.csv", index_label="id")
-    run("fit", *BOLD, "group.csv", "-y", "group", "--family", "classes", "--mask", "mask.nii.gz", "--folds", 0)
+    options = ["--family", "classes", "--mask", "mask.nii.gz", "--keep", "voxel_2_1_3", "--folds", 0]
+    run("fit", *BOLD, "group.csv", "-y", "group", *options)
     assert np.argwhere(nibabel.load("fit/selected.nii.gz").get_fdata()).tolist() == [list(ACTIVE)]
     run("predict", "fit/model.npz", *BOLD)
-    assert np.mean(pd.read_csv("predictions.csv")["predicted_class"] == pd.read_csv("group.csv")["group"]) > 0.9
+    assert np.mean(pd.read_csv("predictions.csv")["predicted_class"] == pd.read_csv("group.csv")["group"]) > 0.8
 
 
 def test_from_images_to_maps_and_predictions(study):

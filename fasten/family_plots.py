@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
 from sklearn.metrics import auc, roc_curve
 
 from fasten.analysis.forecast import Forecast
@@ -79,6 +79,7 @@ def _means(figure: Figure, target: Target, forecast: Forecast) -> None:
     calibration.axline((0, 0), slope=1, **GUIDE)
     for set_scale, axis in ((rows.set_xscale, rows.xaxis), (rows.set_yscale, rows.yaxis)):
         set_scale("symlog", linthresh=1, linscale=0.4)
+        axis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 2, 5) if top < 1000 else (1,)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     rows.set(xlim=(-0.1, 1.2 * top), ylim=(-0.1, 1.2 * top))
     rows.set(title="Each row", xlabel="Predicted mean", ylabel="Observed count")

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.model_selection import GroupShuffleSplit
 
 from fasten.analysis.resampling import Resampler
-from fasten.analysis.validation import CrossValidation, Trial, unjudged
+from fasten.analysis.validation import UNJUDGED, CrossValidation, Trial, Unjudged
 from fasten.curves.features import Features
 from fasten.estimators.base import FunctionalModel
 from fasten.paths.folds import Fold
@@ -192,7 +192,7 @@ def error_by_components(
     splits = _splits(data, n_splits, test_size, random_state)
     jobs = [(K, index, *rows) for index, rows in enumerate(splits) for K in components]
     if not (found := [row for row in data.map(_errors, jobs, n_jobs, progress) if row]):
-        raise unjudged()
+        raise Unjudged(UNJUDGED)
     table = pd.DataFrame(found)
     table.attrs["skill"] = data.target.skill_name
     return table

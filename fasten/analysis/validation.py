@@ -15,6 +15,14 @@ from fasten.analysis.target import NORMAL
 from fasten.runtime.checks import FitWarning
 
 Screening = Callable[..., np.ndarray]
+UNJUDGED = (
+    "No held-out rows can be judged. That needs two classes, or an event, both among them and among their training "
+    "rows. For survival times, a held-out row must also outlive an event of its own fold."
+)
+
+
+class Unjudged(ValueError):
+    """The held-out rows say nothing of a model's skill."""
 
 
 @dataclass(frozen=True)
@@ -85,21 +93,14 @@ class CrossValidation:
     ) -> "CrossValidation":
         found = data.map(partial(_fold, screening=screening), data.folds(cv, random_state), n_jobs, progress, depth=2)
         if not any(found):
-            raise unjudged()
+            raise Unjudged(UNJUDGED)
         parts, forecasts, errors = zip(*filter(None, found), strict=True)
         error, total = np.sum(errors, axis=0)
-        if not total and data.target.family != NORMAL:
-            raise unjudged()
         rows = np.concatenate(parts)
+        if data.target.family != NORMAL and (not total or data.target.rows(rows).lack):
+            raise Unjudged(UNJUDGED)
         order = np.argsort(rows, kind="stable")
         return cls(rows[order], Forecast.joined(forecasts).rows(order), float(1 - error / total))
-
-
-def unjudged() -> ValueError:
-    return ValueError(
-        "No held-out rows can be judged. That needs classes or events both among them and among their training rows, "
-        "and for survival times a held-out row that outlives a held-out event."
-    )
 
 
 def _fold(

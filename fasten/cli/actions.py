@@ -15,7 +15,7 @@ from fasten.analysis.forecast import Forecast
 from fasten.analysis.resampling import Resampler
 from fasten.analysis.stability import selection_frequencies
 from fasten.analysis.target import CLASSES, NORMAL, family_of
-from fasten.analysis.validation import CrossValidation
+from fasten.analysis.validation import CrossValidation, Unjudged
 from fasten.cli import brain, printing
 from fasten.cli.family import family_in
 from fasten.cli.inputs import Inputs, Options, has_images, notes_of, opened, paths_of
@@ -128,7 +128,8 @@ def _held_out(model: FunctionalModel, data: Training, options: Options) -> None:
             rows = Resampler.of(model, data.unscreened, data.observed, None, None, **{"groups": None} | data.per_row)
             found = CrossValidation.of(rows, folds, data.screening, options["seed"], progress=options["progress"])
         except ValueError as error:
-            click.echo(f"{lead} not known, because a fold could not be fitted. {for_terminal(error)}")
+            cause = "" if isinstance(error, Unjudged) else ", because a fold could not be fitted"
+            click.echo(f"{lead} not known{cause}. {for_terminal(error)}")
             return
     click.echo(f"{lead} {found.skill:.3f} ({folds} {'folds' if blocks is None else 'blocks of time'})")
     if left_out := [data.read.ids[row] for row in np.setdiff1d(counted, found.rows)]:
@@ -145,7 +146,7 @@ def _write_held_out(model: FunctionalModel, data: Training, found: CrossValidati
     if target.classes is not None:
         labels, curves = target.classes.tolist(), roc_curves(target, found.forecast)
         areas = [f"{auc(*curve):.3f} for {labels[k]!r}" for k, curve in curves.items()]
-        click.echo(f"Area under the ROC curve on held-out rows: {for_terminal(', '.join(areas)) or 'not known'}")
+        click.echo(f"Area under the ROC curve on held-out rows: {for_terminal(', '.join(areas))}")
 
 
 def stability(options: Options) -> None:

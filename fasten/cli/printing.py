@@ -34,7 +34,7 @@ def _kind_of_response(data: Training) -> str:
     if target.classes is not None:
         sizes = zip(target.classes.tolist(), np.bincount(values), strict=True)
         return f"classes: {_listed([f'{size} {label!r}' for label, size in sizes])}"
-    kind = f"survival times, {values[:, 1].sum():.0f} events" if data.roles.event else "counts"
+    kind = f"survival times, {values[:, 1].sum():.0f} with an event" if data.roles.event else "counts"
     return f"{kind}, {offset.option} {offset.given}" if offset else kind
 
 

@@ -111,6 +111,8 @@ def test_what_only_one_row_has_is_reported():
         assert selection_frequencies(FAStENPlus(family="cox"), X, one_event, n_bootstrap=2).max() <= 0.5
     with pytest.warns(FitWarning, match="lack an event"), pytest.raises(ValueError, match="No held-out rows"):
         held_out_r2(FAStENPlus(family="cox"), X, one_event, cv=2)
+    with pytest.warns(FitWarning, match="lack a second class"), pytest.raises(ValueError, match="No held-out rows"):
+        held_out_r2(FAStENPlusClassifier(), X, np.arange(N) == 0, cv=2)
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def test_counts_remember_their_exposure():
 
 def test_survival_curves():
     printed = fit("time", "--family", "cox", "--event", "status=Dead", "--folds", 2)
-    assert f"{np.sum(LIFE < 3)} events" in printed
+    assert f"{np.sum(LIFE < 3)} with an event" in printed
     assert "Concordance on held-out rows: 0." in printed
     assert "left empty" in run("predict", "fit/model.npz", "x.csv", "--times", "1,0.5,99")
     curves, model = pd.read_csv("predictions_survival.csv", index_col=0), load_model("fit/model.npz")

@@ -22,7 +22,7 @@ GUIDE: dict[str, Any] = {"color": "grey", "linewidth": 0.5}
 
 
 @rc_context(STYLE)
-def plot_forecast(target: Target, forecast: Forecast, title: str = "") -> Figure:
+def forecast_figure(target: Target, forecast: Forecast, title: str = "") -> Figure:
     """The two have the same rows."""
     figure, rows = page(3.4), target.counted
     DRAW.get(target.family, _means)(figure, target.rows(rows), forecast.rows(rows))

@@ -21,7 +21,7 @@ from fasten.curves.labels import are_default
 from fasten.curves.pairing import matched
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.plus_model import PlusModel
-from fasten.family_plots import plot_forecast
+from fasten.family_plots import forecast_figure
 from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, STYLE, class_style, colour, page
 
@@ -199,7 +199,7 @@ def plot_predictions(
     if (family := family_of(model)) != NORMAL:
         classes = getattr(model, "classes_", None)
         target = Target.read(family, features, Y, classes=classes, sample_weight=sample_weight, offset=offset)[0]
-        return plot_forecast(target, Forecast.of(model, features, target.offset))
+        return forecast_figure(target, Forecast.of(model, features, target.offset))
     if sample_weight is not None or offset is not None:
         raise ValueError("With normal noise each row is drawn as it is, so sample_weight and offset have no use here.")
     predicted, response = Forecast.of(model, features).values, matched(features, variable_of("Y", Y, None, "grid_y"), Y)

@@ -26,7 +26,7 @@ from fasten.estimators.classifier import FAStENPlusClassifier
 from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
 from fasten.estimators.plus_model import PlusModel
-from fasten.family_plots import plot_forecast, roc_curves
+from fasten.family_plots import forecast_figure, roc_curves
 from fasten.io import result_tables
 from fasten.io.escape import for_terminal, write_csv
 from fasten.io.model_file import save_model
@@ -94,7 +94,7 @@ def _write_fit(inputs: Inputs, model: Any, data: Training) -> None:
     if target.family == NORMAL:
         fitted = plots.plot_predictions(model, X, data.Y, ids)
     else:
-        fitted = plot_forecast(target, forecast, "Training rows")
+        fitted = forecast_figure(target, forecast, "Training rows")
         for name in HELD_OUT_FILES:  # Those of an earlier fit would pass for this one's, if it writes none.
             (out / name).unlink(missing_ok=True)
     for name, figure in zip(FIT_PLOTS, (plots.plot_path(model), plots.plot_surfaces(model), fitted), strict=True):
@@ -142,7 +142,7 @@ def _write_held_out(model: FunctionalModel, data: Training, found: CrossValidati
     target, ids = data.target.rows(found.rows), [data.read.ids[row] for row in found.rows]
     table, figure = (out / name for name in HELD_OUT_FILES)
     write_csv(table, result_tables.predictions(model, ids, found.forecast.values, data.response))
-    save(plot_forecast(target, found.forecast, "Held-out rows"), figure)
+    save(forecast_figure(target, found.forecast, "Held-out rows"), figure)
     if target.classes is not None:
         labels, curves = target.classes.tolist(), roc_curves(target, found.forecast)
         areas = [f"{auc(*curve):.3f} for {labels[k]!r}" for k, curve in curves.items()]

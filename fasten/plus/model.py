@@ -23,6 +23,7 @@ from fasten.plus.screen import Screen, cosine_scores
 
 WEAKEST_DIRECTION = 0.003  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
 NOISE_STEPS = 5
+BEYOND_DOUBT, LARGER_SIZES = 25.0, 8  # A log Bayes factor, and the powers of 3 that are tried on a saturated τ.
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
 
 
@@ -230,6 +231,38 @@ class Fit:
 
     def evidence(self, j: int, in_place_of: int | None = None) -> Evidence:
         """For a surface of feature j, given all other terms but the surface of `in_place_of`."""
+        if in_place_of is not None and (rest := self._rests.get(in_place_of)):
+            return rest._evidence_by_fits(j)
+        return self._evidence_at_mode(j, in_place_of)
+
+    def is_saturated(self, j: int) -> bool:
+        """Whether the normal model at the mode cannot judge feature j's place."""
+        return j in self._rests
+
+    @cached_property
+    def _rests(self) -> dict[int, "Fit"]:
+        """For each saturated surface that is not beyond doubt in any case, the fit without it."""
+        mode, surfaces = self.posterior, self.terms.surfaces
+        return {
+            j: self.moved(replace(self.terms, surfaces={k: one for k, one in surfaces.items() if k != j}))
+            for j, own in self.columns.items()
+            if isinstance(mode, Mode)
+            and mode.is_saturated(own)
+            and self._evidence_at_mode(j, j).log_factor < BEYOND_DOUBT
+        }
+
+    def _evidence_by_fits(self, j: int) -> Evidence:
+        """For a newcomer: the normal model gives the kernel, and Laplace's approximation judges ever larger τ."""
+        found, best = self.evidence(j), None
+        for step in range(LARGER_SIZES):
+            larger = replace(found, prior=3**step * found.prior, size=3**step * found.size)
+            gain = self.moved(self.terms.plus({j: larger})).posterior.log_likelihood - self.posterior.log_likelihood
+            if best and gain + found.charge < best.log_factor + 0.5:
+                break
+            best = replace(larger, log_factor=gain + found.charge)
+        return best or found
+
+    def _evidence_at_mode(self, j: int, in_place_of: int | None) -> Evidence:
         lent = self.lent - (self.terms.surfaces[in_place_of].lends if in_place_of is not None else 0)
         without = None if in_place_of is None else self.columns[in_place_of]
         return evidence(self.data.candidate(j), self.posterior, lent, without, self.terms.surfaces.get(j))

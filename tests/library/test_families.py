@@ -137,6 +137,23 @@ def test_separable_classes_give_finite_answers():
     assert model.predict_proba(X)[np.arange(200), 1 * y].min() > 0.6
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_feature_that_all_but_separates_is_sure(seed):
+    X = curves(np.random.default_rng(seed), 100, 60)
+    with pytest.warns(FitWarning, match="separates the classes"):
+        model = FAStENPlusClassifier().fit(X, X[:, 3].mean(axis=1) > 0)
+    assert model.selected_.tolist() == [3]
+    assert model.inclusion_[3] > 0.99
+
+
+def test_a_feature_that_orders_all_events_is_found():
+    X = curves(np.random.default_rng(0), 60)
+    Y = np.c_[np.exp(X[:, 3].mean(axis=1)), np.ones(60)]
+    model = FAStENPlus(family="cox").fit(X, Y)
+    assert model.selected_.tolist() == [3]
+    assert model.score(X, Y) > 0.95
+
+
 @pytest.mark.parametrize("kind", ["two", "count", "cox"])
 @pytest.mark.parametrize("goal", ["select", "predict"])
 def test_a_single_event_gives_a_plain_answer(kind, goal):

@@ -11,7 +11,7 @@ from fasten.plus.likelihoods.base import Curvature, Learned, Likelihood
 from fasten.runtime.checks import finite_array
 
 INTERVALS = 8  # Of the baseline hazard, in the curvature. More do not change standard errors by 1%.
-RANGE = 300.0  # Of the log hazards, so that no risk set underflows.
+LARGEST = 300.0  # Of a log cumulative hazard, so that it does not overflow.
 PAIRS_AT_ONCE = 2**22
 
 
@@ -21,13 +21,17 @@ class _Ties:
     Attributes
     ----------
     times, places : the distinct times in order, and each row's place among them.
+    latest_first : the rows, from the last time to the first.
     events : the rows with an event, in order of time.
-    gone, weights : for each of those, the share of its ties that have left its risk set, and their mean weight.
+    n_at_risk, gone, weights : for each of those, the size of its risk set, the share of its ties that have left that,
+        and their mean weight.
     """
 
     times: np.ndarray
     places: np.ndarray
+    latest_first: np.ndarray
     events: np.ndarray
+    n_at_risk: np.ndarray
     gone: np.ndarray
     weights: np.ndarray
 
@@ -63,9 +67,9 @@ class Cox(Likelihood):
         return y
 
     def losses(self, eta: np.ndarray) -> np.ndarray:
-        ties, logs, losses = self._ties, self._log_hazards(eta), np.zeros(len(eta))
-        at_risk = self._at_risk(self.weights * np.exp(logs)) / ties.weights
-        losses[ties.events] = ties.weights * np.log(at_risk) - (self.weights * logs)[ties.events]
+        ties, losses = self._ties, np.zeros(len(eta))
+        own = (self.weights * (eta[:, 0] + self.offset))[ties.events]
+        losses[ties.events] = ties.weights * (self._risk_sets(eta)[1] - np.log(ties.weights)) - own
         return losses
 
     def gradient(self, eta: np.ndarray) -> np.ndarray:
@@ -83,8 +87,8 @@ class Cox(Likelihood):
         if not len(events):
             return Curvature(expected)
         ends = np.unique(places[events[np.linspace(0, len(events) - 1, INTERVALS + 1)[1:].astype(int)]])
-        reached = hazard[np.minimum(places[:, None], ends)]
-        shares = np.diff(reached, prepend=0) / (reached[:, -1:] + 1e-300)
+        reached = hazard[np.clip(places[:, None], places[events[0]], ends)]
+        shares = np.diff(np.exp(reached - reached[:, -1:]), prepend=0)
         scaled = shares / np.sqrt(expected @ shares + 1e-300)
         squares, vectors = np.linalg.eigh((scaled.T * expected) @ scaled)
         return Curvature(expected, shared=scaled @ vectors[:, :-1] / np.sqrt(np.maximum(1 - squares[:-1], 1e-4)))
@@ -113,16 +117,16 @@ class Cox(Likelihood):
 
     def learned(self, eta: np.ndarray, unknown_variance: float) -> Learned:
         """The baseline's cumulative hazard at each event time, as a logarithm."""
-        ties, top = self._ties, np.max(eta[:, 0] + self.offset)
+        ties = self._ties
         places = np.unique(ties.places[ties.events])
-        logs = np.log(self._expected(eta)[1][places]) - top
+        logs = self._expected(eta)[1][places]
         return {"event_times": ties.times[places], "log_hazard": logs, "last_time": float(ties.times[-1])}
 
     @staticmethod
     def survival(predictor: np.ndarray, times: np.ndarray, learned: Learned) -> np.ndarray:
         """(n, times), the chance of being without an event. It is NaN after the last time that was observed."""
         logs = np.append(-np.inf, learned["log_hazard"])[np.searchsorted(learned["event_times"], times, side="right")]
-        chances = np.exp(-np.exp(np.minimum(predictor[:, None] + logs, RANGE)))
+        chances = np.exp(-np.exp(np.minimum(predictor[:, None] + logs, LARGEST)))
         return np.where(times <= learned["last_time"], chances, np.nan)
 
     @cached_property
@@ -132,21 +136,26 @@ class Cox(Likelihood):
         events = events[np.argsort(places[events], kind="stable")]
         own = places[events]
         counts, ranks = np.bincount(own)[own], np.arange(len(own)) - np.searchsorted(own, own)
-        return _Ties(times, places, events, ranks / counts, np.bincount(own, self.weights[events])[own] / counts)
+        at_risk, weights = np.cumsum(np.bincount(places)[::-1])[::-1][own], np.bincount(own, self.weights[events])[own]
+        return _Ties(times, places, np.argsort(-places), events, at_risk, ranks / counts, weights / counts)
 
-    def _log_hazards(self, eta: np.ndarray) -> np.ndarray:
-        logs = eta[:, 0] + self.offset
-        return np.asarray(np.maximum(logs - logs.max(), -RANGE))
+    def _risk_sets(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The logarithms of each row's weighted hazard, and of their sum over each event's risk set.
 
-    def _at_risk(self, risks: np.ndarray) -> np.ndarray:
-        """For each event, the sum of `risks` over its risk set."""
-        ties = self._ties
-        own, later = ties.places[ties.events], np.cumsum(np.bincount(ties.places, risks)[::-1])[::-1]
-        return np.asarray(later[own] - ties.gone * ties.totals(risks[ties.events])[own])
+        Hazards can span hundreds of decades, so they are added as logarithms.
+        """
+        ties, logs = self._ties, eta[:, 0] + self.offset + np.log(self.weights)
+        own = ties.places[ties.events]
+        later = np.logaddexp.accumulate(logs[ties.latest_first])[ties.n_at_risk - 1]
+        return logs, later + np.log1p(-ties.gone * ties.totals(np.exp(logs[ties.events] - later))[own])
 
     def _expected(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's expected number of events, and the cumulative hazard of the riskiest row at each time."""
-        ties, risks = self._ties, self.weights * np.exp(self._log_hazards(eta))
-        steps = ties.weights / self._at_risk(risks)
-        hazard = np.cumsum(ties.totals(steps))
-        return risks * (hazard[ties.places] - self.y[:, 1] * ties.totals(steps * ties.gone)[ties.places]), hazard
+        """Each row's expected number of events, and the logarithm of the cumulative hazard at each time."""
+        ties, (logs, at_risk) = self._ties, self._risk_sets(eta)
+        steps, own = np.log(ties.weights) - at_risk, ties.places[ties.events]
+        hazard = np.append(-np.inf, np.logaddexp.accumulate(steps))[
+            np.searchsorted(own, np.arange(len(ties.times)), "right")
+        ]
+        expected = np.exp(logs + hazard[ties.places])
+        expected[ties.events] *= 1 - ties.totals(ties.gone * np.exp(steps - hazard[own]))[own]
+        return expected, hazard

@@ -60,6 +60,24 @@ class Grid:
             return np.ones(1)
         return np.convolve(np.diff(self.unit), [0.5, 0.5])
 
+    def window(self, name: str, ends: Any) -> np.ndarray:
+        """(m,) weights for the mean of a curve's broken line between two `ends`, at one point, or over all."""
+        if ends is None:
+            return self.weights
+        if self.points is None:
+            raise ValueError(f"{name} was given, but that side of the surface is no curve.")
+        bounds, (first, last), slack = np.atleast_1d(finite_array(name, ends)), self.points[[0, -1]], 1e-9 * self.length
+        if bounds.shape not in ((1,), (2,)) or not first - slack <= bounds[0] <= bounds[-1] <= last + slack:
+            raise ValueError(
+                f"{name} must be a point or a pair (from, to) between {first:g} and {last:g}; got {ends!r}."
+            )
+        inner = Grid(np.union1d(bounds, self.points[(bounds[0] < self.points) & (self.points < bounds[-1])]))
+        assert inner.points is not None
+        places = np.interp(inner.points, self.points, np.arange(self.size))
+        below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
+        shares = inner.weights * (places - below)
+        return np.bincount(below, inner.weights - shares, self.size) + np.bincount(above, shares, self.size)
+
     def matches(self, other: "Grid") -> bool:
         if self.points is None or other.points is None or self.size != other.size:
             return self.shape == other.shape

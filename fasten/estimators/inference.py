@@ -111,7 +111,7 @@ class Inference:
         search = Search(varying, max(limit, ROOM))
         fit = search.trimmed(search.run(fit, [*varying, *(j for j in start.support if j not in self.keep)]), limit)
         fit = (search.with_any_background(fit) if self.predicts else fit).for_estimates()
-        found, response = estimates(fit, self.keep, self.predicts), fit.data.response
+        found, response = estimates(fit, self.keep, search.inclusion(fit), self.predicts), fit.data.response
         terms = terms_of(sample.features, found.surfaces, response.grid.size)
         if isinstance(sample.response, Variable):
             level = sample.response.mean + fit.posterior.noise.mean(

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from fasten.curves.features import Features
+from fasten.curves.grid import Grid
 from fasten.curves.pairing import Paired
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS, FunctionalModel
@@ -27,7 +28,14 @@ from fasten.plus.likelihoods.base import Learned, Likelihood
 from fasten.plus.noise import number_subjects
 from fasten.plus.sample import Sample
 from fasten.plus.shares import part_weights
-from fasten.runtime.checks import check_choice, check_fraction
+from fasten.plus.uncertainty import Uncertainty
+from fasten.runtime.checks import FitWarning, check_choice, check_count, check_fraction
+
+
+class Interval(NamedTuple):
+    estimate: Any
+    lower: Any
+    upper: Any
 
 
 class PlusModel(FunctionalModel):
@@ -56,6 +64,7 @@ class PlusModel(FunctionalModel):
     weigh_rows: bool
     random_state: Any
     row_weights_: np.ndarray
+    _uncertainty: Uncertainty
     _effects: list[Effect] | None
 
     def credible_sets(self, level: float = 0.95) -> list[np.ndarray]:
@@ -95,13 +104,16 @@ class PlusModel(FunctionalModel):
         sets = [effect.credible_set(level) for effect in self._effects]
         return sorted((found for found in sets if found is not None), key=lambda found: found[0])
 
-    def coef_interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """Pointwise bounds for the surfaces. They are conditional on the selected features.
+    def coef_interval(self, level: float = 0.95, *, simultaneous: bool = False) -> tuple[Any, Any]:
+        """Bounds for the surfaces. They allow for doubt about their smoothness, and about the other features.
 
         Parameters
         ----------
         level : float, default 0.95
             The probability, in (0, 1).
+        simultaneous : bool, default False
+            Whether that is the probability for each feature's whole curve or surface, and not for each point. Where
+            such a band excludes zero, the feature has an effect.
 
         Returns
         -------
@@ -112,6 +124,11 @@ class PlusModel(FunctionalModel):
         ------
         ValueError
             If the surfaces are those of `goal="predict"`, which are shrunk to predict. See `has_coef_interval`.
+
+        Warns
+        -----
+        FitWarning
+            If the data cannot tell the level of a surface, as when all of a feature's curves have the same mean.
 
         Examples
         --------
@@ -125,16 +142,126 @@ class PlusModel(FunctionalModel):
         >>> bool(np.all((lower < model.coef_) & (model.coef_ < upper)))
         True
         """
+        check_choice("simultaneous", simultaneous, (True, False))
+        uncertainty, factors = self._bands(simultaneous), np.full(len(self.selected_), _quantile(level))
+        if simultaneous and len(factors):
+            factors = np.maximum(uncertainty.simultaneous_factors(level), factors)
+        margins = [factor * np.sqrt(one) for factor, one in zip(factors, uncertainty.surface_variances(), strict=True)]
+        return self._moved([-margin for margin in margins]), self._moved(margins)
+
+    def sample_coef(self, n_draws: int = 1000, *, random_state: Any = None) -> Any:
+        """Joint draws of all surfaces from the posterior, with the spread that `coef_interval` has.
+
+        Parameters
+        ----------
+        n_draws : int, default 1000
+            How many.
+        random_state : int, RandomState or Generator, optional
+            By default the model's own.
+
+        Returns
+        -------
+        ndarray of shape (n_draws, *coef_.shape), or list of ndarray
+            If `coef_` is a list, so is this, and each of its arrays has the draws along its first axis.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+        >>> FAStENPlus().fit(X, X[:, 3].mean(axis=1) + rng.normal(size=60)).sample_coef(100).shape
+        (100, 1, 20)
+        """
+        check_count("n_draws", n_draws)
+        uncertainty = self._bands(needs_draws=True)
+        rng = np.random.default_rng(_seed(self.random_state if random_state is None else random_state))
+        parts = uncertainty.errors(n_draws, rng) if len(self.selected_) else [np.empty((0, n_draws))]
+        draws = [
+            self._moved([error[k] for error in part])
+            for part in parts
+            for k in range(len(part[0]) if len(part) else n_draws)
+        ]
+        return [np.array(own) for own in zip(*draws, strict=True)] if isinstance(self.coef_, list) else np.array(draws)
+
+    def effect(self, feature: str | int, s: Any = None, t: Any = None, *, level: float = 0.95) -> Interval:
+        """The mean of a feature's surface over a window, with its interval.
+
+        The interval is for a window that was chosen before the fit was seen. For another, use a simultaneous band.
+
+        Parameters
+        ----------
+        feature : str or int
+            The name of a selected feature, or its index among all features.
+        s, t : (float, float) or float, optional
+            The window on the feature's grid and on the response's, or one point. By default it is the whole domain.
+        level : float, default 0.95
+            The probability, in (0, 1).
+
+        Returns
+        -------
+        estimate, lower, upper : float
+            As a named tuple. Among more than two classes, each is an array with a value for each class.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(200, 8, 20))
+        >>> model = FAStENPlus().fit(X, X[:, 3, :10].mean(axis=1) + 0.1 * rng.normal(size=200))
+        >>> model.effect(3, s=(0, 0.4)).lower > model.effect(3, s=(0.6, 1)).upper
+        True
+        """
+        uncertainty, position = self._bands(needs_draws=True), self._position(feature)
+        grid = Grid(self.grids_x_[position])
+        in_s, in_t = grid.window("s", s), Grid(self.grid_y_).window("t", t)[:, None]
+        in_t = np.eye(len(uncertainty.noise)) if self.grid_y_ is None else in_t
+        estimate = in_s @ np.reshape(self.coef_[position], (grid.size, -1)) @ in_t
+        margin = _quantile(level) * np.sqrt(uncertainty.window_variance(position, in_s, in_t)) / grid.length
+        return Interval(
+            *(one if len(one) > 1 else float(one[0]) for one in (estimate, estimate - margin, estimate + margin))
+        )
+
+    def _position(self, feature: str | int) -> int:
+        """Among the selected features."""
+        is_index = isinstance(feature, Integral) and not isinstance(feature, bool)
+        known: list[Any] = self.selected_.tolist() if is_index else self.intake_.labels or []
+        if feature not in known:
+            raise ValueError(
+                f"{feature!r} is not among the selected features, {known or self.selected_.tolist()}. To estimate the "
+                "effect of a feature whatever its evidence, fit with keep."
+            )
+        return known.index(feature)
+
+    def _bands(self, needs_draws: bool) -> Uncertainty:
         check_is_fitted(self, "selected_")
+        uncertainty = self._uncertainty
         if not self.has_coef_interval:
             raise ValueError("The surfaces of goal='predict' are shrunk to predict, and have no intervals.")
-        variances = self._uncertainty.surface_variances()
-        quantile = _quantile(level)
-        margins = self._in_user_layout([quantile * np.sqrt(variance) for variance in variances], self.grids_x_)
-        if isinstance(margins, list):
-            pairs = list(zip(self.coef_, margins, strict=True))
-            return [coef - margin for coef, margin in pairs], [coef + margin for coef, margin in pairs]
-        return self.coef_ - margins, self.coef_ + margins
+        if needs_draws and uncertainty.shifts is None:
+            raise ValueError(
+                "This model's file has a format before 4, which holds pointwise bounds alone. Fit it again."
+            )
+        if blind := [self._name(j) for j in self.selected_[np.flatnonzero(uncertainty.is_blind)]]:
+            warnings.warn(
+                f"The curves of {', '.join(blind)} all have about the same mean, so the data cannot tell the level of "
+                "the surface: adding a constant to it changes no prediction. Its band is therefore very wide. The "
+                "differences between its points are still known, and sample_coef gives their spread.",
+                FitWarning,
+                stacklevel=3,
+            )
+        return uncertainty
+
+    def _name(self, j: int) -> str:
+        return str(self.feature_names_in_[j]) if hasattr(self, "feature_names_in_") else f"feature {j}"
+
+    def _moved(self, errors: list[np.ndarray]) -> Any:
+        """`coef_` plus these (m_s, m_t) errors."""
+        steps = self._in_user_layout(errors, self.grids_x_)
+        return (
+            [a + b for a, b in zip(self.coef_, steps, strict=True)] if isinstance(steps, list) else self.coef_ + steps
+        )
 
     @property
     def has_coef_interval(self) -> bool:

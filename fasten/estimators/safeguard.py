@@ -16,9 +16,9 @@ from fasten.estimators.ridge import LeastSquares, PenalisedLikelihood, Ridge, Tu
 from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus.background import Background
-from fasten.plus.estimates import Estimates, from_cosines, terms_of
+from fasten.plus.estimates import Estimates, terms_of
 from fasten.plus.sample import Sample
-from fasten.plus.screen import cosine_scores
+from fasten.plus.screen import cosine_scores, from_cosines
 from fasten.plus.uncertainty import Uncertainty
 
 FOLDS, SHARES = 4, np.linspace(0, 1, 21)

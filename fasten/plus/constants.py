@@ -37,6 +37,13 @@ CONCURRENT_WEIGHT = 0.1  # The chance that a feature with an effect has a concur
 BACKGROUND_COST = 6.0  # The log likelihood that the background must earn: its prior odds, and the choice of its sizes.
 WEAK = 0.03  # The largest share of the response's variance that the background gives to one feature.
 
+# Bands
+
+DOUBT_OF_SMOOTHNESS = 2.0  # The log evidence that a rougher prior may lose, as in a 95% likelihood interval.
+CALM = 0.2  # The variance of the rough kernel where the estimate is flat, over its mean variance.
+BLOW_UP = 5.0  # On a scalar feature's prior variance. Its band can be no wider than that of least squares in any case.
+VAGUE_LEVEL = 30.0  # The prior sd of a surface's mean over s, in units of the surface's own size.
+
 # The weights of rows
 
 TAILS = 4.0  # Degrees of freedom of Student's t: the usual choice for robust fitting.

@@ -6,10 +6,11 @@ import numpy as np
 
 from fasten.curves.features import Features
 from fasten.curves.variable import Variable
-from fasten.plus.kernels import cosines
+from fasten.plus.bands import uncertainty
 from fasten.plus.model import Fit
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.response import reciprocal
+from fasten.plus.screen import from_cosines
 from fasten.plus.shares import column_curves, left_out_changes
 from fasten.plus.uncertainty import Uncertainty
 
@@ -26,34 +27,28 @@ class Estimates:
     uncertainty: Uncertainty
 
     def times(self, factor: float) -> "Estimates":
-        uncertainty = replace(self.uncertainty, curves=factor * self.uncertainty.curves)
-        return Estimates({j: factor * surface for j, surface in self.surfaces.items()}, uncertainty)
+        return Estimates({j: factor * surface for j, surface in self.surfaces.items()}, self.uncertainty.times(factor))
 
 
-def estimates(fit: Fit, keep: list[int], with_background: bool) -> Estimates:
+def estimates(fit: Fit, keep: list[int], inclusion: np.ndarray, with_background: bool) -> Estimates:
     """Of the selected features and those to `keep`. `with_background` gives every feature a surface."""
-    data, posterior, response = fit.data, fit.posterior, fit.data.response
-    selected, sizes = sorted({*fit.terms.support, *keep}), fit.terms.background
-    own, diagonals = _own_surfaces(fit)
-    weak = None if sizes is None else data.background.coefficients(sizes, posterior, with_background)
-    to_curves = response.basis.T * response.scale
-    surfaces = {}
+    data, response, selected = fit.data, fit.data.response, sorted({*fit.terms.support, *keep})
+    refined, weak, concurrent = refined_surfaces(fit), fit.weak_coefficients(with_background), _concurrent_terms(fit)
+    own = {}
     for j in range(data.features.n_features) if with_background and weak is not None else selected:
         feature = data.feature(j)
-        surfaces[j] = own.get(j, np.zeros((feature.grid.size, response.grid.size)))
+        own[j] = np.zeros((feature.grid.size, response.grid.size))
+        if j in refined:
+            own[j] += refined[j] * np.outer(reciprocal(data.candidate(j).scale), response.scale)
         if weak is not None:
-            surfaces[j] = surfaces[j] + from_cosines(feature, len(weak)) @ weak[:, j] @ to_curves
+            own[j] += from_cosines(feature, len(weak)) @ weak[:, j] @ (response.basis.T * response.scale)
+    surfaces = own | {j: own[j] + placed * beta for j, (placed, beta, _) in concurrent.items()}
 
-    is_dense, curves = len(surfaces) > len(selected), column_curves(fit)
-    noise = _new_noise(fit, surfaces, is_dense)
+    noise = _new_noise(fit, surfaces, is_dense := with_background and weak is not None)
     if is_dense:
-        uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
-    else:
-        factors, vectors = zip(*(_spread(fit, j) for j in selected), strict=True) if selected else ((), ())
-        added = [(selected.index(j), variance) for j, variance in diagonals.items()]
-        roots = np.sqrt(posterior.gains)[:, None] * curves
-        uncertainty = Uncertainty(list(factors), list(vectors), posterior.kept, roots, noise, added)
-    return Estimates(surfaces, uncertainty)
+        return Estimates(surfaces, Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()]))
+    slopes = [(selected.index(j), placed, root) for j, (placed, _, root) in concurrent.items()]
+    return Estimates(surfaces, replace(uncertainty(fit, own, inclusion, noise), slopes=slopes))
 
 
 def _new_noise(fit: Fit, surfaces: dict[int, np.ndarray], is_dense: bool) -> np.ndarray:
@@ -83,46 +78,12 @@ def terms_of(features: Features, surfaces: dict[int, np.ndarray], n_points: int)
     return total
 
 
-def _own_surfaces(fit: Fit) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
-    """Without the background. Also the variances that concurrent terms add."""
-    scale, variances = fit.data.response.scale, {}
-    surfaces = {
-        j: b * np.outer(reciprocal(fit.data.candidate(j).scale), scale) for j, b in refined_surfaces(fit).items()
-    }
-    for (j, slope), b, covariance in zip(
-        fit.terms.slopes.items(), fit.coefficients, fit.regression.covariances(), strict=True
-    ):
-        term = slope.term
+def _concurrent_terms(fit: Fit) -> dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For each, the (m_s, m_t) surface that β(t) multiplies, β, and a root of β's covariance."""
+    found, scale = {}, fit.data.response.scale
+    covariances = fit.regression.covariances() if fit.terms.slopes else []
+    for (j, slope), b, covariance in zip(fit.terms.slopes.items(), fit.coefficients, covariances, strict=True):
+        term, (values, vectors) = slope.term, np.linalg.eigh(covariance)
         placed = term.placement * scale / term.curves.grid.weights[:, None]
-        surfaces[j] = surfaces.get(j, 0) + placed * (term.polynomials @ b)
-        variances[j] = placed**2 * np.sum(term.polynomials @ covariance * term.polynomials, axis=1)
-    return surfaces, variances
-
-
-def from_cosines(feature: Variable, count: int) -> np.ndarray:
-    """(m_s, B): the functions whose integrals against the feature's own values are its cosine scores."""
-    grid = feature.grid
-    return np.asarray(cosines(grid.size, count) * (feature.inverse_sd / grid.size / grid.weights)[:, None])
-
-
-def _spread(fit: Fit, j: int) -> tuple[np.ndarray, np.ndarray]:
-    """A root of the prior of feature j's whole surface, and its rows of V."""
-    data, posterior = fit.data, fit.posterior
-    feature, vectors = data.feature(j), posterior.vectors[:0]
-    factor = np.zeros((feature.grid.size, 0))
-    if j in fit.columns:
-        candidate, vectors = data.candidate(j), posterior.vectors[fit.columns[j]]
-        factor = candidate.dictionary.basis @ fit.factors[j] * reciprocal(candidate.scale)[:, None]
-    if fit.terms.background is not None:
-        root = np.sqrt(data.background.spectrum(fit.terms.background))
-        factor = np.hstack([from_cosines(feature, len(root)) * root, factor])
-        vectors = np.vstack([posterior.along(data.cosines[:, j].T * root).T / np.sqrt(posterior.values), vectors])
-    return factor * np.sqrt(_excess(fit, vectors)), vectors
-
-
-def _excess(fit: Fit, vectors: np.ndarray) -> float:
-    """Rows that say most about a feature may be noisier than the rest. Its band then widens, as a sandwich's would."""
-    posterior = fit.posterior
-    reach = posterior.F @ (posterior.vectors * (posterior.kept.max(axis=1) / posterior.values) @ vectors.T)
-    influences = posterior.noise.counts * np.sum(reach**2, axis=1)
-    return max(float(posterior.row_errors @ influences / (influences.sum() + 1e-300)), 1.0)
+        found[j] = placed, term.polynomials @ b, term.polynomials @ (vectors * np.sqrt(np.abs(values)))
+    return found

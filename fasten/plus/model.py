@@ -19,7 +19,7 @@ from fasten.plus.pairs import close_pairs
 from fasten.plus.posterior import Block, Posterior
 from fasten.plus.response import Response
 from fasten.plus.sample import Sample
-from fasten.plus.screen import Screen, cosine_scores
+from fasten.plus.screen import Screen, cosine_scores, from_cosines
 
 WEAKEST_DIRECTION = 0.003  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
 NOISE_STEPS = 5
@@ -167,10 +167,10 @@ class Fit:
                 np.tensordot(b, one.term.design, 1) for b, one in zip(coefficients, terms.slopes.values(), strict=True)
             )
         # Until a term is in, the noise is not known, and no direction can be called faint.
-        gain = self.posterior.gains.max() / self.posterior.scale if self.columns.keys() & terms.surfaces else 1e5
+        gain = self.gain if self.columns.keys() & terms.surfaces else 1e5
         factors, parts = {}, []
         for j, found in terms.surfaces.items():
-            factors[j], scores = _factor(data.candidate(j).scores, found.prior, gain)
+            factors[j], scores = orthogonal_root(data.candidate(j).scores, found.prior, gain)
             parts.append(scores)
         parts += [] if terms.background is None else data.background.scores(terms.background)
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
@@ -228,6 +228,23 @@ class Fit:
         for b, one in zip(self.coefficients, self.terms.slopes.values(), strict=True):
             curves -= one.term.values * (one.term.polynomials @ b)
         return curves
+
+    @property
+    def gain(self) -> float:
+        """The signal-to-noise ratio, in the clearest column, of an effect of size 1 in one row."""
+        return float(self.posterior.gains.max() / self.posterior.scale)
+
+    def weak_coefficients(self, with_factors: bool) -> np.ndarray | None:
+        """(B, p, K), the background's posterior mean on the cosines. None if there is no background."""
+        sizes = self.terms.background
+        return None if sizes is None else self.data.background.coefficients(sizes, self.posterior, with_factors)
+
+    def weak_root(self, j: int) -> np.ndarray | None:
+        """(m_s, B), a root of the prior of feature j's own part of the background."""
+        if self.terms.background is None:
+            return None
+        spectrum = self.data.background.spectrum(self.terms.background)
+        return np.asarray(from_cosines(self.data.feature(j), len(spectrum)) * np.sqrt(spectrum))
 
     def evidence(self, j: int, in_place_of: int | None = None) -> Evidence:
         """For a surface of feature j, given all other terms but the surface of `in_place_of`."""
@@ -307,7 +324,7 @@ class Fit:
         return np.asarray(sum((one.lends for one in self.terms.surfaces.values()), start=NOTHING_LENT))
 
 
-def _factor(scores: np.ndarray, prior: np.ndarray, gain: float) -> tuple[np.ndarray, np.ndarray]:
+def orthogonal_root(scores: np.ndarray, prior: np.ndarray, gain: float) -> tuple[np.ndarray, np.ndarray]:
     """A root of the prior with orthogonal scores, and those of its scores that are not too faint at this `gain`."""
     root = np.linalg.cholesky(prior + 1e-12 * np.trace(prior) * np.eye(len(prior)))
     rooted = scores @ root

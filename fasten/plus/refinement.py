@@ -56,10 +56,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     to_rotated, measured = response.projector @ posterior.rotation, {}
     for j in (j for j, one in fit.terms.surfaces.items() if one.is_smooth):
         feature = fit.data.feature(j)
-        if (
-            feature.grid.size * grid_t.size > 1
-            and len((m := _measure(fit, j, feature, to_rotated)).z) <= MAX_MEASUREMENTS
-        ):
+        if feature.grid.size > 1 and len((m := _measure(fit, j, feature, to_rotated)).z) <= MAX_MEASUREMENTS:
             measured[j] = m
     if not measured:
         return surfaces

@@ -7,6 +7,7 @@ import numpy as np
 
 from fasten.curves.features import Features
 from fasten.curves.scores import single_precision_scores
+from fasten.curves.variable import Variable
 from fasten.plus.evidence import DIRECTIONS, FAINTEST_BAND, gain_profiles, shape_weights
 from fasten.plus.kernels import COSINES, cosines, knots, waves
 from fasten.plus.noise import Noise
@@ -26,6 +27,12 @@ def cosine_scores(features: Features) -> np.ndarray:
     affordable = np.clip(COSINE_VALUES // (len(features) * features.n_features), *COSINES)
     count = min(int(affordable), max(group.grid.size for group in features.groups))
     return single_precision_scores(features, [cosines(g.grid.size, count) / g.grid.size for g in features.groups])
+
+
+def from_cosines(feature: Variable, count: int) -> np.ndarray:
+    """(m_s, B): the functions whose integrals against the feature's own values are its cosine scores."""
+    grid = feature.grid
+    return np.asarray(cosines(grid.size, count) * (feature.inverse_sd / grid.size / grid.weights)[:, None])
 
 
 @lru_cache(maxsize=8)

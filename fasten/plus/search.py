@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from fasten.plus import constants
 from fasten.plus.crowds import crowded_effects
-from fasten.plus.effects import Effect
+from fasten.plus.effects import Effect, inclusion
 from fasten.plus.evidence import Evidence, pair_evidence, prior_log_odds
 from fasten.plus.lags import PROMISING, best_slope, slope_merits
 from fasten.plus.model import Fit, Terms
@@ -90,6 +90,10 @@ class Search:
         dropped = sorted(fit.terms.support, key=lambda j: -factors.get(j, 0))[limit:]
         terms = Terms(without(fit.terms.surfaces, *dropped), without(fit.terms.slopes, *dropped), fit.terms.background)
         return Search(terms.support, limit)._settled(fit.moved(terms))
+
+    def inclusion(self, fit: Fit) -> np.ndarray:
+        """(p,), with 1 for a feature to keep."""
+        return inclusion(fit.data.features.n_features, self.effects, self.further, self.keep)
 
     def _first(self, moves: Iterable[Callable[[Fit], Fit | None]], fit: Fit) -> Fit | None:
         self._seen.add(fit.terms.key)

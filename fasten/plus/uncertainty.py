@@ -1,8 +1,12 @@
-"""Pointwise posterior variances of surfaces and predictions, given the selected features."""
+"""The errors of surfaces and predictions: their variances, and draws of them. bands.py says where they come from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+
+DRAWN_AT_ONCE = 2**22
+BAND_DRAWS, TAIL_DRAWS = 500, 25  # For a simultaneous band: in all, and beyond it. Its width is then good to 2%.
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,12 @@ class Uncertainty:
     kept : (R, K).
     curves : (K, m_t), √λ_k times column k's curve.
     noise : (m_t,), the variance of a new error, and of the estimated mean.
-    diagonals : for each concurrent term, its feature's position, and the (m_s, m_t) variance that it adds.
+    shifts : for each feature, an (m_s, m_t) error that is known up to one standard normal factor. None for a model
+        from a file before format 4, which has pointwise variances alone.
+    slopes : for each concurrent term, its feature's position, the (m_s, m_t) surface that β(t) multiplies, and a root
+        of β's covariance.
+    diagonals : what older files have in their place: the position, and the (m_s, m_t) variance that the term adds.
+    is_blind : for each feature, whether the data say next to nothing of its surface's mean over s.
     """
 
     factors: list[np.ndarray]
@@ -25,12 +34,21 @@ class Uncertainty:
     curves: np.ndarray
     noise: np.ndarray
     diagonals: list[tuple[int, np.ndarray]] = field(default_factory=list)
+    shifts: list[np.ndarray] | None = None
+    slopes: list[tuple[int, np.ndarray, np.ndarray]] = field(default_factory=list)
+    is_blind: list[bool] = field(default_factory=list)
 
     @classmethod
     def of_noise(cls, noise: np.ndarray, sizes: list[int]) -> "Uncertainty":
         """For surfaces that are known to be zero, with these numbers of points in s."""
         factors, vectors = [np.zeros((size, 0)) for size in sizes], [np.zeros((0, 0))] * len(sizes)
-        return cls(factors, vectors, np.empty((0, 0)), np.empty((0, len(noise))), noise)
+        return cls(
+            factors, vectors, np.empty((0, 0)), np.empty((0, len(noise))), noise, shifts=[np.zeros((1, 1))] * len(sizes)
+        )
+
+    def times(self, factor: float) -> "Uncertainty":
+        """Of surfaces without concurrent terms that are multiplied by this."""
+        return replace(self, curves=factor * self.curves, shifts=[factor * shift for shift in self.shifts or []])
 
     def surface_variances(self) -> list[np.ndarray]:
         variances = [
@@ -39,7 +57,56 @@ class Uncertainty:
         ]
         for position, variance in self.diagonals:
             variances[position] += variance
+        for position, placed, root in self.slopes:
+            variances[position] += placed**2 * np.sum(root**2, axis=1)
+        for variance, shift in zip(variances, self.shifts or [], strict=False):
+            variance += shift**2
         return variances
+
+    def window_variance(self, position: int, in_s: np.ndarray, in_t: np.ndarray) -> np.ndarray:
+        """(columns,), that of in_s · surface · in_t, for weights (m_s,) and (m_t, columns)."""
+        assert self.shifts is not None
+        columns = self._column_variances([in_s[None] @ self.factors[position]], [self.vectors[position]])[0]
+        shift = np.broadcast_to(self.shifts[position], (len(in_s), len(in_t)))
+        variance = columns @ (self.curves @ in_t) ** 2 + (in_s @ shift @ in_t) ** 2
+        for _, placed, root in (slope for slope in self.slopes if slope[0] == position):
+            variance += np.sum((in_t.T * (in_s @ placed) @ root) ** 2, axis=1)
+        return np.asarray(variance)
+
+    def errors(self, count: int, rng: np.random.Generator) -> Iterator[list[np.ndarray]]:
+        """`count` joint draws, some at a time: for each feature, (draws, m_s, m_t).
+
+        With all rows of V, ε − V (1 − √(1 − kept)) Vᵀ ε has the covariance of a column. The rows of the background and
+        of other features are not kept, so their part of Vᵀ ε is drawn by itself.
+        """
+        assert self.shifts is not None
+        V, (rank, n_columns) = np.vstack(self.vectors), self.kept.shape
+        values, vectors = np.linalg.eigh(np.eye(rank) - V.T @ V)
+        others, taken = vectors * np.sqrt(np.maximum(values, 0)), 1 - np.sqrt(np.maximum(1 - self.kept, 0))
+        step = max(DRAWN_AT_ONCE // (sum(max(factor.shape) for factor in self.factors) * len(self.noise)), 1)
+        for size in np.diff([*range(0, count, step), count]):
+            own = [rng.standard_normal((factor.shape[1], size * n_columns)) for factor in self.factors]
+            along = others @ rng.standard_normal((rank, size * n_columns))
+            along += sum(rows.T @ one[: len(rows)] for rows, one in zip(self.vectors, own, strict=True))
+            along *= np.tile(taken, size)
+            errors, common = [], rng.standard_normal((size, 1, 1))
+            for factor, rows, one, shift in zip(self.factors, self.vectors, own, self.shifts, strict=True):
+                one[: len(rows)] -= rows @ along
+                surfaces = (factor @ one).reshape(len(factor) * size, n_columns) @ self.curves
+                errors.append(surfaces.reshape(len(factor), size, -1).swapaxes(0, 1) + common * shift)
+            for position, placed, root in self.slopes:
+                errors[position] += placed * (rng.standard_normal((size, 1, root.shape[1])) @ root.T)
+            yield errors
+
+    def simultaneous_factors(self, level: float) -> np.ndarray:
+        """For each feature, the quantile of its largest standardised error."""
+        scales = [np.where(variance > 0, np.sqrt(variance), np.inf) for variance in self.surface_variances()]
+        count = int(min(max(BAND_DRAWS, TAIL_DRAWS / (1 - level)), 100 * BAND_DRAWS))
+        largest = [
+            [np.max(np.abs(error) / scale, axis=(1, 2)) for error, scale in zip(errors, scales, strict=True)]
+            for errors in self.errors(count, np.random.default_rng(0))
+        ]
+        return np.asarray(np.quantile(np.hstack(largest), level, axis=1))
 
     def prediction_variance(self, features: list[np.ndarray], slopes: np.ndarray | None = None) -> np.ndarray:
         """(n, m_t) with the `noise`, for centred `features` times their quadrature weights.

@@ -1,0 +1,185 @@
+"""The posterior behind bands: that of the model, under the roughest prior that the data do not reject.
+
+The prior that gives the best estimates is as smooth as the data allow, and its bands miss every kink and step. It also
+takes the selection as certain, and the response's components as given. So for bands the model is solved once more:
+
+- Each surface gets a rough kernel in s beside its own, and a vague level.
+- The response is taken on fixed cosines. Λ is the likeliest smooth kernel, mixed with a rough one.
+- Features that nearly made it are in, each with a prior in proportion to its inclusion.
+
+A rough kernel has the spectrum of a step. Its size is the largest, up to that of the effect itself, whose log evidence
+is within `constants.DOUBT_OF_SMOOTHNESS` of the best. The distance between this posterior's mean and the estimate
+counts as one more error.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fasten.curves.grid import Grid
+from fasten.plus import constants
+from fasten.plus.bayes_factors import log_bayes_factors
+from fasten.plus.evidence import MIDDLE
+from fasten.plus.kernels import SMOOTH, smooth_factor
+from fasten.plus.model import Fit, orthogonal_root
+from fasten.plus.noise import Noise
+from fasten.plus.refinement import FINER
+from fasten.plus.response import WIDTHS_T, reciprocal
+from fasten.plus.separable import Separable, Spectrum
+from fasten.plus.uncertainty import Uncertainty
+
+MOST_COSINES = 128
+SHARES = np.geomspace(1e-6, 1, 13)  # Of a rough kernel's largest size.
+MOST_DOUBTFUL, DOUBTFUL = 8, 0.05  # Features that are not selected, and their least inclusion.
+UNSHRUNK = 10.0  # A signal-to-noise ratio. A kept feature's prior may be this wide, even if it shows no effect.
+
+
+@dataclass(frozen=True)
+class _Prior:
+    """Of one surface. `factor` (m_s, rank) is its root, and `scores` are those of the first columns, which F has."""
+
+    factor: np.ndarray
+    scores: np.ndarray
+    level: float = 0.0  # The prior variance of the mean over s.
+
+
+def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray, noise: np.ndarray) -> Uncertainty:
+    """Of these `surfaces`, which are without concurrent terms. `noise` goes into the result as it is."""
+    data, posterior = fit.data, fit.posterior
+    if not surfaces or data.is_constant:
+        return Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
+    priors = {j: _prior(fit, j, surface) for j, surface in surfaces.items()}
+    columns = [one.scores for one in priors.values()] + _doubtful_scores(fit, inclusion, list(surfaces))
+    # Whitening for too much dependence only wastes a little, so one N serves all directions.
+    between = max((block.noise for block in posterior.blocks), key=lambda one: one.ratios.sum())
+    model, curves = _solved(fit, np.hstack(columns + [posterior.F[:, own] for own in fit.background_columns]), between)
+
+    spectrum, first = model.spectrum, 0
+    mean = model.kept * model.rotated / np.sqrt(spectrum.values)[:, None] @ curves
+    factors, vectors, shifts, blind = [], [], [], []
+    for j, prior in priors.items():
+        factor, own = prior.factor, spectrum.vectors[first : (first := first + prior.scores.shape[1])]
+        if (weak := fit.weak_root(j)) is not None:
+            feature = data.feature(j)
+            white = between.whiten(feature.centred * feature.grid.weights @ weak)
+            factor, own = (
+                np.hstack([weak, factor]),
+                np.vstack([white.T @ spectrum.rows / np.sqrt(spectrum.values), own]),
+            )
+        level = data.feature(j).grid.weights @ factor[:, : len(own)] @ own
+        blind.append(bool(level**2 @ model.kept[:, -1] < prior.level / 2))
+        shifts.append(factor[:, : len(own)] @ own @ mean - surfaces[j])
+        factors.append(factor * np.sqrt(_excess(fit, model, own)))
+        vectors.append(own)
+    curves = np.sqrt(model.gains * (1 + 4 / posterior.freedom))[:, None] * curves  # As Student's t widens a band.
+    return Uncertainty(factors, vectors, model.kept, curves, noise, shifts=shifts, is_blind=blind)
+
+
+def _prior(fit: Fit, j: int, surface: np.ndarray) -> _Prior:
+    data, posterior, feature = fit.data, fit.posterior, fit.data.feature(j)
+    if not feature.size:
+        return _Prior(np.zeros((feature.grid.size, 0)), posterior.F[:, :0])
+    candidate, grid = data.candidate(j), feature.grid
+    basis, scale = candidate.dictionary.basis, np.where(candidate.scale > 0, candidate.scale, feature.size)
+    scaled = surface * np.outer(scale, reciprocal(data.response.scale))
+    size = grid.weights @ scaled**2 @ data.response.grid.weights / posterior.scale
+    whole = _rough_root(grid, np.sqrt(data.response.grid.weights) * scaled)
+    rough, flat = basis.T * grid.weights @ whole, (grid.weights @ scaled) ** 2 @ data.response.grid.weights
+    varying = size - (1 - constants.CALM) * flat / posterior.scale * (grid.size > 1)
+    strength = np.sum(posterior.noise.whiten(candidate.scores @ rough) ** 2) * posterior.gains.max()
+    sizes = SHARES * max(varying, UNSHRUNK / strength)
+
+    measured, roots = posterior.measure(candidate.directions), candidate.roots_of((rough @ rough.T)[None])
+    added = sizes[_largest(log_bayes_factors(measured, roots, np.outer(posterior.gains, sizes), posterior.freedom)[0])]
+    prior = added * rough @ rough.T + _own_prior(fit, j)
+    prior = prior if grid.size > 1 else constants.BLOW_UP * prior
+    level = constants.VAGUE_LEVEL**2 * size / feature.size**2 * (grid.size > 1)
+    constant = basis.T @ (grid.weights * scale)
+    root, scores = orthogonal_root(candidate.scores, prior + level * np.outer(constant, constant), fit.gain)
+    finer = np.sqrt(added) * (whole - basis @ rough)  # What the basis cannot draw is taken as unseen.
+    return _Prior(
+        np.hstack([basis @ root, finer[:, np.abs(finer).max(axis=0) > 1e-6 * np.sqrt(added)]]) / scale[:, None],
+        scores,
+        level,
+    )
+
+
+def _own_prior(fit: Fit, j: int) -> np.ndarray | float:
+    """The mean of the smooth kernels has much that is nearly white. Here the rough kernel has that job."""
+    if (found := fit.terms.surfaces.get(j)) is None:
+        return 0.0
+    if not found.is_smooth:
+        return found.prior
+    logs = found.lends[: len(SMOOTH)] - FINER * np.array(SMOOTH)[:, None]
+    return np.asarray(found.size * fit.data.candidate(j).kernels[logs.max(axis=1).argmax()])
+
+
+def _doubtful_scores(fit: Fit, inclusion: np.ndarray, selected: list[int]) -> list[np.ndarray]:
+    others = [j for j in np.argsort(-inclusion, kind="stable")[: len(selected) + MOST_DOUBTFUL] if j not in selected]
+    sizes, found = [one.size for one in fit.terms.surfaces.values()], []
+    for j in (j for j in others if inclusion[j] >= DOUBTFUL and sizes):
+        candidate = fit.data.candidate(int(j))
+        prior = inclusion[j] * np.median(sizes) * candidate.kernels[MIDDLE]
+        found.append(orthogonal_root(candidate.scores, prior, fit.gain)[1])
+    return found
+
+
+def _solved(fit: Fit, F: np.ndarray, between: Noise) -> tuple[Separable, np.ndarray]:
+    """The model with these columns, and the (K, m_t) curves of its rotated columns."""
+    posterior, response = fit.posterior, fit.data.response
+    grid, white = response.grid, between.whiten(F)
+    if grid.points is None or grid.size == 1:
+        old = posterior.fits[0]
+        model = Separable(Spectrum.of(white, old.spectrum.Y, between.n_rows), old.noise, old.rotation, old.gains)
+        return model, posterior.unrotate @ response.basis.T * response.scale
+
+    root = np.sqrt(grid.weights)[:, None]
+    basis = np.linalg.qr(root * _cosines(grid))[0]
+    residuals = between.whiten(fit.residual_curves()) @ (root * basis)
+    fitted = between.whiten(posterior.T - posterior.residuals) @ (response.basis.T @ (root * basis))
+    spectrum = Spectrum.of(white, fitted + residuals, between.n_rows)
+    # Σ leans to its diagonal as far as it has many entries for its rows.
+    freedom = max(between.n_rows - np.average(posterior.kept.sum(axis=0), weights=posterior.column_variances), 1)
+    noise, lean = residuals.T @ residuals / freedom, len(basis.T) / (freedom + len(basis.T))
+    noise = (1 - lean) * noise + np.diag(lean * noise.diagonal() + constants.NOISE_FLOOR / len(noise))
+
+    rough = _rough_root(grid, basis @ fitted.T / root)
+    width = WIDTHS_T[posterior.kernel_likelihoods.argmax()]
+    parts = (basis.T @ (root * one) for one in (smooth_factor(grid, width), rough))
+    smooth, rough = (part @ part.T * posterior.scale / np.sum(part**2) for part in parts)
+    # The share is chosen on the diagonals alone, since the cosines nearly diagonalise all three.
+    gains = (np.outer(1 - SHARES, smooth.diagonal()) + np.outer(SHARES, rough.diagonal())) / noise.diagonal()
+    ratios, squares = 1 + gains[:, None] * spectrum.values[:, None], spectrum.response**2 / noise.diagonal()
+    share = SHARES[_largest(-np.sum(np.log(ratios) + squares / ratios, axis=(1, 2)) / 2)]
+    model = Separable.of(spectrum, (1 - share) * smooth + share * rough, noise)
+    return model, model.unrotate @ (basis / root).T * response.scale
+
+
+def _cosines(grid: Grid) -> np.ndarray:
+    """On an uneven grid, fine cosines of the points themselves would be all but dependent."""
+    places = (grid.unit + np.linspace(0, 1, grid.size)) / 2
+    return np.cos(np.pi * np.outer(places, np.arange(min(grid.size, MOST_COSINES))))
+
+
+def _rough_root(grid: Grid, estimate: np.ndarray) -> np.ndarray:
+    """(m, cosines), with a mean variance of 1 and a spectrum that falls as a step's does.
+
+    A smooth estimate shows a step as a slope. So the variance is greatest where the (m, columns) `estimate` is steep.
+    """
+    root = _cosines(grid)
+    root /= np.sqrt(1 + np.arange(root.shape[1]) ** 2)
+    if grid.size > 1:
+        steep = np.sum(np.gradient(estimate, grid.unit, axis=0) ** 2, axis=1)
+        root *= np.sqrt(constants.CALM + (1 - constants.CALM) * steep / (grid.weights @ steep + 1e-300))[:, None]
+    return np.asarray(root / np.sqrt(grid.weights @ np.sum(root**2, axis=1)))
+
+
+def _largest(log_evidences: np.ndarray) -> int:
+    return int(np.flatnonzero(log_evidences >= log_evidences.max() - constants.DOUBT_OF_SMOOTHNESS)[-1])
+
+
+def _excess(fit: Fit, model: Separable, vectors: np.ndarray) -> float:
+    """Rows that say most about a feature may be noisier than the rest. Its band then widens, as a sandwich's would."""
+    spectrum = model.spectrum
+    influences = np.sum((spectrum.rows * (model.kept[:, -1] / np.sqrt(spectrum.values)) @ vectors.T) ** 2, axis=1)
+    return max(float(fit.posterior.row_errors @ influences / (influences.sum() + 1e-300)), 1.0)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from fasten.analysis.diagnosis import diagnose
     from fasten.analysis.held_out import error_by_components, held_out_r2
     from fasten.analysis.screening import marginal_r2, screen
     from fasten.analysis.stability import false_selection_bound, selection_frequencies
@@ -28,6 +29,7 @@ _MODULES = {
     "Features": "curves.features",
     "FitWarning": "runtime.checks",
     "Path": "paths.path",
+    "diagnose": "analysis.diagnosis",
     "error_by_components": "analysis.held_out",
     "false_selection_bound": "analysis.stability",
     "fill_gaps": "curves.filling",
@@ -47,6 +49,7 @@ __all__ = [
     "Features",
     "FitWarning",
     "Path",
+    "diagnose",
     "error_by_components",
     "false_selection_bound",
     "fill_gaps",

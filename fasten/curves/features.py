@@ -156,6 +156,9 @@ class Features:
         """What messages call it."""
         return repr(self.names[feature]) if self.names else str(feature)
 
+    def described(self, feature: int) -> str:
+        return f"feature {self.name(feature)}"
+
     def located(self) -> Iterator[tuple[int, Group]]:
         """Each group, with the index of its first feature."""
         start = 0

@@ -37,6 +37,9 @@ class FAStENPlusClassifier(ClassifierMixin, PlusModel):
     keep : str, int or a sequence of them, optional
         Names or indices of features that stay in the model whatever their evidence, such as age and sex. The name of
         a categorical stands for all its indicators.
+    regions : sequence, dict or Series, optional
+        A label for each feature, or for each feature's name: its brain area, pathway or limb. A region can then be
+        found by weak effects of its features together. A feature whose label is None is in no region.
     alpha : float, default 0.2
         The share of the penalty that selects, in (0, 1].
     max_selected : int or None, default 50
@@ -81,6 +84,7 @@ class FAStENPlusClassifier(ClassifierMixin, PlusModel):
         *,
         goal: str = "select",
         keep: Any = None,
+        regions: Any = None,
         alpha: float = 0.2,
         max_selected: int | None = 50,
         tol: float = 1e-6,
@@ -93,6 +97,7 @@ class FAStENPlusClassifier(ClassifierMixin, PlusModel):
         self.n_components = n_components
         self.goal = goal
         self.keep = keep
+        self.regions = regions
         self.alpha = alpha
         self.max_selected = max_selected
         self.tol = tol

@@ -1,5 +1,6 @@
 """From the data to all that FAStENPlus reports: the start, the search, and the estimates from its posterior."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -63,7 +64,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Inference:
-    """The options of `FAStENPlus`."""
+    """The options of `FAStENPlus`. `regions` are the members of each."""
 
     keep: list[int]
     predicts: bool
@@ -72,6 +73,7 @@ class Inference:
     n_components: Any
     solver: PathSearch
     seed: int
+    regions: Sequence[np.ndarray] = ()
 
     def run(self, sample: Sample) -> Outcome:
         """A trait can matter although its change between visits does not, as when that is an error of measurement.
@@ -81,7 +83,7 @@ class Inference:
         """
         subjects, response, observed = sample.subjects, sample.response, sample.observed
         if subjects is None:
-            copies = sample.copies() if sample.times is None else None
+            copies = sample.copies if sample.times is None else None
             if copies is None or copies.max() + 1 < MIN_ROWS:
                 return self._outcome(sample, sample, np.arange(len(sample)))
             # Copies of a row would pass for proof that there is no noise.
@@ -103,7 +105,7 @@ class Inference:
 
     def _outcome(self, sample: Sample, modelled: Sample, places: np.ndarray) -> Outcome:
         """For the user's `sample`, from a fit of the `modelled` one."""
-        data = Data(modelled, self.weigh_rows, self.seed)
+        data = Data(modelled, self.weigh_rows, self.seed, self.regions)
         fit = Fit.without_terms(data)
         start = find_start(fit, self.basis, self.n_components, self.solver)
         varying = [j for j in self.keep if data.cosines[:, j].any()]

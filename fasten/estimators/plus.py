@@ -43,6 +43,9 @@ class FAStENPlus(PlusModel, FunctionalRegressor):
     keep : str, int or a sequence of them, optional
         Names or indices of features that stay in the model whatever their evidence, such as age and sex. The name of
         a categorical stands for all its indicators.
+    regions : sequence, dict or Series, optional
+        A label for each feature, or for each feature's name: its brain area, pathway or limb. A region can then be
+        found by weak effects of its features together. A feature whose label is None is in no region.
     weigh_rows : bool, default True
         Whether rows with large residuals count for less. Without it, outliers and uneven noise give false features.
         With it, a skewed response is predicted at its typical level, and not at its mean. Only the normal family
@@ -93,6 +96,7 @@ class FAStENPlus(PlusModel, FunctionalRegressor):
         family: str = "gaussian",
         goal: str = "select",
         keep: Any = None,
+        regions: Any = None,
         weigh_rows: bool = True,
         basis: str = "auto",
         alpha: float = 0.2,
@@ -108,6 +112,7 @@ class FAStENPlus(PlusModel, FunctionalRegressor):
         self.family = family
         self.goal = goal
         self.keep = keep
+        self.regions = regions
         self.weigh_rows = weigh_rows
         self.basis = basis
         self.alpha = alpha

@@ -7,7 +7,8 @@ from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtri
+import pandas as pd
+from scipy.special import expit, ndtri
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
@@ -18,14 +19,18 @@ from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS, FunctionalModel
 from fasten.estimators.inference import Inference, Outcome
 from fasten.estimators.other_kinds import doubts_of_response
+from fasten.estimators.region_labels import read_regions
 from fasten.estimators.safeguard import safeguarded
+from fasten.estimators.summary import summary_table
 from fasten.paths.criteria import PathSearch
 from fasten.paths.table import path_table
-from fasten.plus.doubts import background_doubt, copies_doubt, serial_doubt, skewness_doubt
-from fasten.plus.effects import Effect, inclusion
+from fasten.plus import checks
+from fasten.plus.contributions import log_factor, loss_without
+from fasten.plus.effects import Effect, inclusion, region_inclusion
 from fasten.plus.laplace import Mode
 from fasten.plus.likelihoods.base import Learned, Likelihood
 from fasten.plus.noise import number_subjects
+from fasten.plus.outliers import skewness_doubt
 from fasten.plus.sample import Sample
 from fasten.plus.shares import part_weights
 from fasten.plus.uncertainty import Uncertainty
@@ -45,6 +50,8 @@ class PlusModel(FunctionalModel):
     ----------
     inclusion_ : ndarray of shape (p,)
         The probability that each feature has an effect of its own, beyond the background.
+    region_inclusion_ : Series
+        With `regions`: the probability that each region acts, as a whole or through any of its features.
     row_weights_ : ndarray of shape (n,)
         How much each row counts in the estimates: 1, or less for an outlying one.
     concurrent_ : dict of int to int
@@ -52,6 +59,7 @@ class PlusModel(FunctionalModel):
     stack_weights_ : dict of str to float
         The shares of the fitted values that come from the selected features ("sparse") and, with `goal="predict"`, from
         the background's smooth parts ("smooth ridge"), and its flat part or ridge regression ("ridge").
+        "concurrent ridge" is always 0.
     variance_shares_ : dict of str to float
         The shares of the response's variance that go to the "selected" features, the "background", the "subjects",
         "serial" noise and the "rest". They add up to 1.
@@ -61,11 +69,89 @@ class PlusModel(FunctionalModel):
 
     goal: str
     keep: Any
+    regions: Any
     weigh_rows: bool
     random_state: Any
     row_weights_: np.ndarray
     _uncertainty: Uncertainty
     _effects: list[Effect] | None
+
+    def select(self, fdr: float = 0.1) -> np.ndarray:
+        """The most features whose expected share of false ones is at most `fdr`.
+
+        Features enter in order of their inclusion, and equal ones together. One of `keep` counts with its evidence.
+
+        Parameters
+        ----------
+        fdr : float, default 0.1
+            The false discovery rate, in (0, 1).
+
+        Returns
+        -------
+        ndarray
+            The sorted indices. Beside many sure features, the rate leaves room for one that is unlikely by itself.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8, 20)).cumsum(axis=2)
+        >>> y = X[:, 3].mean(axis=1) + rng.normal(size=100)
+        >>> FAStENPlus().fit(X, y).select(fdr=0.1)
+        array([3])
+        """
+        check_fraction("fdr", fdr)
+        own = np.nan_to_num(self._contributed["inclusion"])
+        ranked = np.sort(own)[::-1]
+        ends_a_tie = np.append(ranked[1:] < ranked[:-1] * (1 - 1e-9), True) & (ranked > 0)
+        allowed = ranked[(np.cumsum(1 - ranked) <= fdr * np.arange(1, len(own) + 1)) & ends_a_tie]
+        return np.flatnonzero(own >= allowed.min(initial=np.inf))
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """One table of the features that are selected or kept, are in a credible set, or are as likely as those.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability of the credible sets, in (0, 1).
+
+        Returns
+        -------
+        DataFrame
+            A row for each feature, the likeliest first. `feature` is its name or index. `selected` says whether it
+            has a term of its own, and `kept` whether `keep` put it there. `inclusion` is the probability that it has
+            an effect; for a kept feature, what that would be without `keep`. `log10_bayes_factor` is the evidence
+            for its term, before any allowance for the number of features. `credible_set` counts the sets from 1.
+            `variance_share` is the variance of its term over that of the response, on the link's scale if there is
+            one. `loss_without` is how far R², or the share of deviance explained, falls without it on the training
+            rows. With `regions` there is also `region`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fasten import FAStENPlus
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8, 20)).cumsum(axis=2)
+        >>> y = X[:, 3].mean(axis=1) + rng.normal(size=100)
+        >>> FAStENPlus(keep=0).fit(X, y).summary()[["feature", "kept", "inclusion"]].round(1)
+           feature   kept  inclusion
+        0        3  False        1.0
+        1        0   True        0.0
+        """
+        names = getattr(self, "feature_names_in_", np.arange(len(self._contributed["inclusion"])))
+        regions = self.region_inclusion_.index if hasattr(self, "region_inclusion_") else None
+        labels = None if regions is None else np.array([*regions, None], dtype=object)[self._regions]
+        return summary_table(self._contributed, names, self.credible_sets(level), labels)
+
+    @property
+    def _contributed(self) -> dict[str, np.ndarray]:
+        check_is_fitted(self, "selected_")
+        if not hasattr(self, "_contributions"):
+            raise ValueError(
+                "This model's file has a format before 4, which lacks each feature's evidence. Fit it again."
+            )
+        return self._contributions
 
     def credible_sets(self, level: float = 0.95) -> list[np.ndarray]:
         """For each selected effect, the fewest features of which one carries it with probability `level`.
@@ -290,7 +376,10 @@ class PlusModel(FunctionalModel):
         keep = kept_indices(self.keep, features, self.max_selected).tolist()
         solver = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected)
         options = self.weigh_rows, self.basis, self.n_components, solver, _seed(self.random_state)
-        inference = Inference(keep, predicts, *options)
+        labels, self._regions = read_regions(self.regions, features)
+        inference = Inference(
+            keep, predicts, *options, [np.flatnonzero(self._regions == r) for r in range(len(labels))]
+        )
         found = inference.run(sample)
         found, ridge = safeguarded(found, inference, sample) if predicts else (found, 0.0)
         start, search, fit = found.start, found.search, found.fit
@@ -306,14 +395,41 @@ class PlusModel(FunctionalModel):
         self.row_weights_, self.variance_shares_ = found.weights, found.variance_shares
         self.stack_weights_ = part_weights(fit, ridge) if predicts else {"sparse": 1.0}
         self._effects, self._uncertainty = search.effects, found.estimates.uncertainty
-        doubts = [
-            self._cap_doubt() if search.is_capped else None,
-            copies_doubt(len(features) - len(fit.data.T)) if sample.subjects is None else None,
-            serial_doubt(fit, sample.subjects) if sample.times is None and len(fit.data.T) == len(features) else None,
-            None if predicts else background_doubt(fit),
-            *self._finish(found, sample),
-        ]
+        self._keep_contributions(found, keep)
+        self.__dict__.pop("region_inclusion_", None)
+        if labels:
+            single, odds = np.nan_to_num(self._contributions["inclusion"]), search.region_odds
+            values = [
+                region_inclusion(one, search.effects, single, odds.get(r, -np.inf))
+                for r, one in enumerate(inference.regions)
+            ]
+            self.region_inclusion_ = pd.Series(values, pd.Index(labels, name="region"), name="inclusion")
+
+        findings = [*checks.findings(fit, keep, features.described), checks.duplicates(sample)]
+        # With its background, goal="predict" has taken the way out. Rows that were merged have lost their order.
+        settled = {"common factor": predicts, "serial residuals": len(fit.data.T) < len(features)}
+        grave = [one.message for one in findings if one.is_grave and not settled.get(one.check)]
+        doubts = [self._cap_doubt() if search.is_capped else None, *grave, *self._finish(found, sample)]
         return [doubt for doubt in doubts if doubt]
+
+    def _keep_contributions(self, found: Outcome, keep: list[int]) -> None:
+        """(p,) arrays for `summary`. A feature of `keep` gets the inclusion that it would have without that."""
+        fit, shares = found.fit, self.feature_importances_**2
+        if isinstance(fit.posterior, Mode):
+            shares = shares * found.variance_shares["rest"] / fit.posterior.likelihood.noise_variance(fit.posterior.eta)
+        own, factors, losses = self.inclusion_.copy(), *np.full((2, len(shares)), np.nan)
+        own[keep] = 0
+        for j in fit.terms.support:
+            factors[j], losses[j] = log_factor(fit, j), loss_without(fit, j)
+            own[j] = expit(factors[j] + fit.prior_log_odds(j)) if j in keep else own[j]
+        is_kept = np.isin(np.arange(len(own)), keep)
+        self._contributions = {
+            "is_kept": is_kept,
+            "inclusion": own,
+            "log_factor": factors,
+            "share": shares,
+            "loss": losses,
+        }
 
     def _sample(self, data: Paired) -> Sample:
         n_rows, response = len(data.features), None

@@ -59,12 +59,14 @@ _OWN = {
     "FAStENPlus": {"stack_weights": "stack_weights_", "learned": "_learned", "has_offset": "_has_offset"},
     "FAStENPlusClassifier": {"stack_weights": "stack_weights_", "learned": "_learned"},
 }
-# Format 1 has none of these, and format 2 lacks the last. They cannot be worked out without the data.
+# Format 1 has none of these, format 2 has the first three, and format 3 one more. They need the data.
 _OPTIONAL = {
     "importances": "feature_importances_",
     "inclusion": "inclusion_",
     "row_weights": "row_weights_",
     "variance_shares": "variance_shares_",
+    "contributions": "_contributions",
+    "regions": "_regions",
 }
 
 
@@ -118,6 +120,8 @@ def save_model(model: FunctionalModel, path: str | Path, notes: Mapping[str, Any
     if isinstance(model, PlusModel):
         state["uncertainty"] = {field.name: getattr(model._uncertainty, field.name) for field in fields(Uncertainty)}
         state["effects"] = model._effects and [[effect.features, effect.probabilities] for effect in model._effects]
+        if hasattr(model, "region_inclusion_"):
+            state["region_inclusion"] = [model.region_inclusion_.index.tolist(), model.region_inclusion_.to_numpy()]
         state["concurrent"] = list(model.concurrent_.items())
     description = MODEL.header() | {
         "written_by": __version__,
@@ -146,7 +150,8 @@ def load_model(path: str | Path) -> FunctionalModel:
     -------
     FAStEN, FAStENPlus or FAStENPlusClassifier
         The fitted model, with its `notes_`. One of format 1 has no `feature_importances_`, `inclusion_`,
-        `row_weights_` or credible sets. One of format 1 or 2 has no `variance_shares_`.
+        `row_weights_` or credible sets. One of format 1 or 2 has no `variance_shares_`. One of a format
+        before 4 has no `summary`, `select`, `effect`, draws or simultaneous bands.
 
     Raises
     ------
@@ -184,6 +189,10 @@ def load_model(path: str | Path) -> FunctionalModel:
         if isinstance(model, PlusModel):
             model._uncertainty, model.concurrent_ = Uncertainty(**state["uncertainty"]), dict(state["concurrent"])
             model._effects = state["effects"] and [Effect(*pair) for pair in state["effects"]]
+            if "region_inclusion" in state:
+                labels, values = state["region_inclusion"]
+                model.region_inclusion_ = pd.Series(values, pd.Index(labels, name="region"), name="inclusion")
+                model.regions = tuple(np.array([*labels, None], dtype=object)[model._regions])
         if content["feature_names"]:
             model.feature_names_in_ = np.array(content["feature_names"], dtype=object)
         model.n_components_, model.path_ = tuple(content["n_components"]), pd.DataFrame(content["path"])
@@ -239,7 +248,9 @@ def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain_parameters(model: FunctionalModel) -> dict[str, Any]:
+    """`regions` are stored with the fit."""
     parameters = model.get_params()
+    parameters.pop("regions", None)
     if np.iterable(keep := parameters.get("keep")) and not isinstance(keep, str):
         parameters["keep"] = list(keep)
     return {name: value for name, value in parameters.items() if _is_plain(value)}

@@ -94,7 +94,7 @@ class Background:
         squares = posterior.mean**2 @ (1 / posterior.gains)
         counts = posterior.vectors**2 @ posterior.kept.sum(axis=1)
         updated = sizes * posterior.scale
-        for c, own in zip(np.flatnonzero(sizes), columns, strict=True):
+        for c, own in zip(np.flatnonzero(sizes), columns, strict=False):
             ratio = squares[own].sum() / (counts[own].sum() + 1e-300)
             updated[c] *= ratio**2 * (counts[own].sum() > 0.1)  # The plain step is slow where the parts are alike.
         return self._weak(updated)

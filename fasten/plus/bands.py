@@ -50,8 +50,7 @@ def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray
         return Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
     priors = {j: _prior(fit, j, surface) for j, surface in surfaces.items()}
     columns = [one.scores for one in priors.values()] + _doubtful_scores(fit, inclusion, list(surfaces))
-    # Whitening for too much dependence only wastes a little, so one N serves all directions.
-    between = max((block.noise for block in posterior.blocks), key=lambda one: one.ratios.sum())
+    between = posterior.most_dependent
     model, curves = _solved(fit, np.hstack(columns + [posterior.F[:, own] for own in fit.background_columns]), between)
 
     spectrum, first = model.spectrum, 0

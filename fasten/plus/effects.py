@@ -29,6 +29,18 @@ class Effect:
         return np.sort(self.features[self.probabilities >= self.probabilities[order[enough.argmax()]] * (1 - 1e-4)])
 
 
+def region_inclusion(members: np.ndarray, effects: list[Effect], single: np.ndarray, log_odds: float) -> float:
+    """The probability that a region acts: as a whole, with these `log_odds`, or through any of its members.
+
+    `single` is each feature's own probability. An effect counts with all its rivals in the region together.
+    """
+    absent, rest = float(expit(-log_odds)), 1 - single
+    for effect in effects:
+        absent *= max(1 - effect.probabilities[np.isin(effect.features, members)].sum(), 0)
+        rest[effect.features] = 1
+    return float(1 - absent * rest[members].prod())
+
+
 def inclusion(n_features: int, effects: list[Effect], further: Mapping[int, float], keep: list[int]) -> np.ndarray:
     """(p,) the probability of carrying any effect. `further` are the log odds of features for bringing one more.
 

@@ -182,9 +182,11 @@ def evidence(
         if known and known.shapes and is_known
         else candidate.likeliest_shape(measured, gain_profiles(posterior))
     )
-    factors = _factors(measured, np.concatenate([candidate.roots, candidate.roots_of(shapes)]), posterior)
+    factors = log_factors_of(measured, np.concatenate([candidate.roots, candidate.roots_of(shapes)]), posterior)
     factors[-len(shapes) :] += share
-    found = _averaged(factors, _weights(posterior, lent), np.concatenate([candidate.kernels, shapes]), len(posterior.T))
+    found = _averaged(
+        factors, log_prior(posterior, lent), np.concatenate([candidate.kernels, shapes]), len(posterior.T)
+    )
     return replace(found, shapes=(shapes, share), is_shape_idle=factors[-len(shapes) :].max() < factors.max() - IDLE)
 
 
@@ -194,7 +196,10 @@ def pair_evidence(pair: list[Candidate], posterior: Posterior) -> list[Evidence]
     roots = np.array([block_diag(*(one.roots[c] for one in pair)) for c in range(count)])
     kernels = np.array([block_diag(*(one.kernels[c] for one in pair)) for c in range(count)])
     found = _averaged(
-        _factors(measured, roots, posterior), _weights(posterior, NOTHING_LENT)[:count], kernels, len(posterior.T)
+        log_factors_of(measured, roots, posterior),
+        log_prior(posterior, NOTHING_LENT)[:count],
+        kernels,
+        len(posterior.T),
     )
     size = len(pair[0].lift)
     priors = found.prior[:size, :size], found.prior[size:, size:]
@@ -207,7 +212,7 @@ def common_choice(lent: np.ndarray) -> np.ndarray:
     return np.asarray(shares / shares.sum())
 
 
-def _weights(posterior: Posterior, lent: np.ndarray) -> np.ndarray:
+def log_prior(posterior: Posterior, lent: np.ndarray) -> np.ndarray:
     """(kernels, profiles, SIZES), the log prior. Sizes that are too faint to be an effect fade out."""
     weights = constants.LIKE_OTHERS * common_choice(lent) @ _NEAR + (1 - constants.LIKE_OTHERS) * _DEFAULT
     signals = (posterior.noise.n_rows + 1) * np.outer(gain_profiles(posterior).sum(axis=1), constants.SIZES)
@@ -239,6 +244,7 @@ def _mean_prior(logs: np.ndarray, kernels: np.ndarray) -> np.ndarray:
     return np.tensordot(shares @ constants.SIZES / shares.sum(), kernels[: len(logs)], 1)
 
 
-def _factors(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:
+def log_factors_of(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:
+    """(kernels, profiles, SIZES)."""
     gains = (gain_profiles(posterior).T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
     return log_bayes_factors(measured, roots, gains, posterior.freedom).reshape(len(roots), 2, -1)

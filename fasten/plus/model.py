@@ -1,5 +1,6 @@
 """The data of a fit, a choice of terms, and the posterior that belongs to that choice."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from itertools import pairwise
@@ -17,6 +18,7 @@ from fasten.plus.noise import Dependence, Noise
 from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
 from fasten.plus.pairs import close_pairs
 from fasten.plus.posterior import Block, Posterior
+from fasten.plus.regions import Region, RegionEvidence
 from fasten.plus.response import Response
 from fasten.plus.sample import Sample
 from fasten.plus.screen import Screen, cosine_scores, from_cosines
@@ -30,11 +32,12 @@ BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface,
 class Data:
     """The features and the response, in the forms that the model needs. A feature is read when it is asked for."""
 
-    def __init__(self, sample: Sample, weigh_rows: bool, seed: int) -> None:
+    def __init__(self, sample: Sample, weigh_rows: bool, seed: int, regions: Sequence[np.ndarray] = ()) -> None:
         features, response = sample.features, sample.response
         self.sample, self.features, self.seed = sample, features, seed
         self.cosines = cosine_scores(features)
         self.background = Background(self.cosines, seed)
+        self.regions = [Region.of(self.cosines, members) for members in regions]
         self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4]).astype(float)
         if isinstance(response, Likelihood):
             self.weigh_rows, self.response = False, Response.of_predictor(response)
@@ -96,11 +99,13 @@ class Terms:
     surfaces : for each feature with a surface, the evidence that has its prior.
     slopes : for each feature with a concurrent term.
     background : the δ_c, or None for no background.
+    regions : for each region that acts as a whole, by its place in `Data.regions`.
     """
 
     surfaces: dict[int, Evidence] = field(default_factory=dict)
     slopes: dict[int, Slope] = field(default_factory=dict)
     background: np.ndarray | None = None
+    regions: dict[int, RegionEvidence] = field(default_factory=dict)
 
     def plus(self, surfaces: dict[int, Evidence]) -> "Terms":
         return replace(self, surfaces=self.surfaces | surfaces)
@@ -113,7 +118,7 @@ class Terms:
     def key(self) -> tuple[object, ...]:
         """What the search tells one choice from another by."""
         slopes = frozenset((j, one.term.lag, one.term.blur) for j, one in self.slopes.items())
-        return frozenset(self.surfaces), slopes, self.background is None
+        return frozenset(self.surfaces), slopes, self.background is None, frozenset(self.regions)
 
 
 @dataclass(frozen=True)
@@ -122,7 +127,7 @@ class Fit:
     Attributes
     ----------
     factors : for each surface, (M, M) with factor factorᵀ its prior. Its first columns are those in F.
-    columns, background_columns : of F.
+    columns, background_columns : of F. The second ends with those of the regions.
     coefficients : of each concurrent term. `posterior` is that of T less these terms.
     """
 
@@ -173,6 +178,7 @@ class Fit:
             factors[j], scores = orthogonal_root(data.candidate(j).scores, found.prior, gain)
             parts.append(scores)
         parts += [] if terms.background is None else data.background.scores(terms.background)
+        parts += [data.regions[r].scores[one.kernel] * np.sqrt(one.size) for r, one in terms.regions.items()]
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
         columns = [slice(*pair) for pair in pairwise(ends)]
         posterior = self.posterior.relearned(np.hstack([T[:, :0], *parts]), T, blocks, data.response.kernels)
@@ -235,9 +241,28 @@ class Fit:
         return float(self.posterior.gains.max() / self.posterior.scale)
 
     def weak_coefficients(self, with_factors: bool) -> np.ndarray | None:
-        """(B, p, K), the background's posterior mean on the cosines. None if there is no background."""
-        sizes = self.terms.background
-        return None if sizes is None else self.data.background.coefficients(sizes, self.posterior, with_factors)
+        """(B, p, K), the posterior mean of the background and the regions on the cosines. None if there are none."""
+        if not self.background_columns:
+            return None
+        data, posterior, sizes = self.data, self.posterior, self.terms.background
+        total = np.zeros((*data.cosines.shape[:2], len(posterior.gains)))
+        if sizes is not None:
+            total += data.background.coefficients(sizes, posterior, with_factors)
+        for r, one in self.terms.regions.items():
+            loadings = data.regions[r].loadings[one.kernel] * np.sqrt(one.size)
+            total[: len(loadings), data.regions[r].members] += (
+                loadings @ posterior.mean[self._region_columns[r]] @ posterior.unrotate
+            )
+        return total
+
+    def region_evidence(self, r: int) -> tuple[float, RegionEvidence]:
+        """The log odds that region r acts as a whole, given all other terms, and the evidence."""
+        found = self.data.regions[r].evidence(self.posterior, self._region_columns.get(r))
+        return found.log_factor + prior_log_odds(len(self.data.regions), len(self.terms.regions.keys() - {r})), found
+
+    @property
+    def _region_columns(self) -> dict[int, slice]:
+        return dict(zip(reversed(self.terms.regions), reversed(self.background_columns), strict=False))
 
     def weak_root(self, j: int) -> np.ndarray | None:
         """(m_s, B), a root of the prior of feature j's own part of the background."""
@@ -302,6 +327,9 @@ class Fit:
         terms, n_features = self.terms, self.data.features.n_features
         total = self.posterior.log_likelihood + sum(prior_log_odds(n_features, q) for q in range(len(terms.support)))
         total += sum(one.charge for one in terms.surfaces.values()) + sum(one.charge for one in terms.slopes.values())
+        total += sum(
+            one.charge + prior_log_odds(len(self.data.regions), q) for q, one in enumerate(terms.regions.values())
+        )
         if terms.slopes:
             second = len(terms.slopes) + len(terms.slopes.keys() & terms.surfaces)
             total += second * np.log(constants.CONCURRENT_WEIGHT) - self.regression.complexity()

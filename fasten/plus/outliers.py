@@ -17,6 +17,7 @@ from fasten.plus import constants
 FEWEST_TO_WEIGH = 15  # Among fewer rows, none can be called outlying.
 ROWS_PER_DISTANCE = 10  # For each component of a Mahalanobis distance. With fewer, an outlier hides in the covariance.
 GROSS = 30.0  # A row with over this many times the usual squared residual starts with a low weight.
+ONE_SIDED = 3.0  # Standard errors by which outlying rows must lie on one side, for a warning.
 WEIGHT_STEPS = 5  # Of the EM algorithm.
 
 
@@ -88,3 +89,15 @@ def _student_weights(distances: np.ndarray, count: int) -> np.ndarray:
     if student - normal < constants.CLEAR_TAILS:
         return np.ones(len(distances))
     return np.asarray((tails + count) / (tails + distances / scale))
+
+
+def skewness_doubt(residuals: np.ndarray, weights: np.ndarray) -> str | None:
+    """If the rows that count for less lie clearly above, or below, the others, the mean is biased."""
+    sides = np.sign(residuals.mean(axis=1)) * (1 - weights)
+    if abs(sides.sum()) <= ONE_SIDED * np.linalg.norm(sides):
+        return None
+    return (
+        f"{np.sum(weights < 1)} rows count for less (see row_weights_), and most lie on one side of the fit. If they "
+        "are no errors, Y is skewed, and the model misses its mean. Transform Y, or pass weigh_rows=False "
+        "(--no-weigh-rows)."
+    )

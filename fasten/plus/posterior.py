@@ -168,7 +168,7 @@ class Posterior:
     @cached_property
     def fit_variances(self) -> np.ndarray:
         """(n, K), the posterior variance of each entry of F Θ · rotation."""
-        return np.asarray(self._row_vectors**2 @ (self.kept / self.values[:, None]))
+        return np.asarray(self.row_vectors**2 @ (self.kept / self.values[:, None]))
 
     @cached_property
     def leverages(self) -> np.ndarray:
@@ -192,6 +192,11 @@ class Posterior:
             np.sum((self.T @ block.directions @ part) ** 2) for block, part in zip(self.blocks, parts, strict=True)
         ]
         return self.blocks[int(np.argmax(sizes))].noise
+
+    @property
+    def most_dependent(self) -> Noise:
+        """The N that can serve all directions, since whitening for too much dependence only wastes a little."""
+        return max((block.noise for block in self.blocks), key=lambda noise: noise.ratios.sum())
 
     def along(self, Z: np.ndarray) -> np.ndarray:
         """(R, r): the whitened scores on the left singular vectors."""
@@ -260,11 +265,11 @@ class Posterior:
 
     def _fitted_noise(self, directions: np.ndarray, reference: Noise) -> Noise:
         spread = self.kept @ np.sum((self.unrotate @ directions) ** 2, axis=1) / self.values
-        unseen = self._row_vectors[:, spread > 0] * np.sqrt(spread[spread > 0])
+        unseen = self.row_vectors[:, spread > 0] * np.sqrt(spread[spread > 0])
         return reference.fitted(np.hstack([self.residuals @ directions, unseen]), directions.shape[1])
 
     @cached_property
-    def _row_vectors(self) -> np.ndarray:
+    def row_vectors(self) -> np.ndarray:
         return np.asarray(self.F @ self.vectors)
 
 

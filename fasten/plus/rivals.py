@@ -53,7 +53,7 @@ def places(fit: Fit, keep: list[int]) -> list[Place]:
     support, found = [j for j in fit.terms.support if j not in keep], []
     if not support:
         return []
-    signatures = np.column_stack([_signature(fit, j) for j in support])
+    signatures = np.column_stack([signature(fit, j) for j in support])
     likeness = fit.data.screen(fit.posterior.noise).likeness(signatures)
     likeness[fit.terms.support] = -np.inf
     chance = np.sqrt(4 * np.log(len(likeness) + 1) * len(fit.data.cosines)) / len(fit.data.T)
@@ -102,7 +102,7 @@ def _in_place(fit: Fit, rival: int, j: int) -> tuple[float, Terms]:
     return total, terms
 
 
-def _signature(fit: Fit, j: int) -> np.ndarray:
+def signature(fit: Fit, j: int) -> np.ndarray:
     """(n,) the main direction, among the rows, of what feature j adds to the fit."""
     if j in fit.terms.slopes:
         b = fit.coefficients[list(fit.terms.slopes).index(j)]

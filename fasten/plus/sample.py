@@ -88,6 +88,11 @@ class Sample:
         weights = averager(self.subjects) @ self.weights
         return Sample(Features.of_groups(groups, features.names, features.levels), part, weights)
 
+    def count_copies(self) -> int:
+        """The rows that repeat an earlier one."""
+        return 0 if self.copies is None else len(self) - int(self.copies.max()) - 1
+
+    @cached_property
     def copies(self) -> np.ndarray | None:
         """(n,) labels that exact copies share, counting from 0 in order of the rows. None if there are no copies.
 

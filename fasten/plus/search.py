@@ -37,6 +37,7 @@ class Search:
     ----------
     keep, limit : the features that are in whatever their evidence, and the most that may be in.
     further : the log odds of one more effect, for the features that were tried last.
+    region_odds : the log odds that each region acts as a whole.
     effects : for each selected feature, the posterior of who has its place.
     is_capped : whether `limit` kept a feature out.
     """
@@ -44,6 +45,7 @@ class Search:
     keep: list[int]
     limit: int
     further: dict[int, float] = field(default_factory=dict)
+    region_odds: dict[int, float] = field(default_factory=dict)
     effects: list[Effect] = field(default_factory=list)
     is_capped: bool = False
     _seen: set[tuple[object, ...]] = field(default_factory=set)
@@ -57,6 +59,7 @@ class Search:
         moves: list[Callable[[Fit], Fit | None]] = [
             self._with_background,
             self._with_surfaces,
+            self._with_region,
             self._with_slopes,
             self._with_rivals,
             self._with_pair,
@@ -88,7 +91,9 @@ class Search:
         self.is_capped, factors = True, dict.fromkeys(self.keep, np.inf)
         factors |= {one.features[0]: one.log_factors[0] for one in self._places}
         dropped = sorted(fit.terms.support, key=lambda j: -factors.get(j, 0))[limit:]
-        terms = Terms(without(fit.terms.surfaces, *dropped), without(fit.terms.slopes, *dropped), fit.terms.background)
+        terms = replace(
+            fit.terms, surfaces=without(fit.terms.surfaces, *dropped), slopes=without(fit.terms.slopes, *dropped)
+        )
         return Search(terms.support, limit)._settled(fit.moved(terms))
 
     def inclusion(self, fit: Fit) -> np.ndarray:
@@ -115,6 +120,11 @@ class Search:
             terms = replace(fit.terms, surfaces=surfaces, slopes={j: slope for j, (_, slope) in slopes.items()})
             for j in dropped:
                 del (terms.surfaces if odds.get(j) == -worst[j] else terms.slopes)[j]
+            regions = {r: fit.region_evidence(r) for r in terms.regions}
+            terms = replace(terms, regions={r: one for r, (_, one) in regions.items()})
+            if not dropped and regions and regions[weakest := min(regions, key=lambda r: regions[r][0])][0] < 0:
+                dropped = [weakest]
+                del terms.regions[weakest]
             following = fit.moved(fit.with_next_background(terms), fit.next_blocks())
             steps = 0 if dropped else steps + 1
             is_settled = abs(following.objective - fit.objective) < SETTLED + len(surfaces) / 2
@@ -158,6 +168,12 @@ class Search:
         admitted = self._admitted(fit, self.further)
         options = (fit.terms.plus({j: self._screened[j] for j in these}) for these in (admitted, admitted[:1]))
         return self._tried(fit, list(options)[: len(admitted)])
+
+    def _with_region(self, fit: Fit) -> Fit | None:
+        found = {r: fit.region_evidence(r) for r in range(len(fit.data.regions))}
+        self.region_odds = {r: odds for r, (odds, _) in found.items()}
+        best = sorted((r for r in found.keys() - fit.terms.regions if found[r][0] > 0), key=lambda r: -found[r][0])
+        return self._tried(fit, (replace(fit.terms, regions=fit.terms.regions | {r: found[r][1]}) for r in best[:1]))
 
     def _with_several(self, fit: Fit) -> Fit | None:
         """Effects of like size are each other's noise. So the best few may win together, where none does alone."""
@@ -256,10 +272,10 @@ class Search:
         following = self._settled(fit.moved(replace(fit.terms, background=None)))
         own, gain = Search(self.keep, self.limit), np.inf
         while (gap := fit.objective + self._breadth - following.objective) > 0:
-            moves = [own._with_surfaces, own._with_rivals, own._with_crowd]
-            moves = moves if gap < NEARLY else moves[: int(gap < PATIENCE * gain)]
+            moves = [own._with_surfaces, own._with_region, own._with_rivals, own._with_crowd]
+            moves = moves if gap < NEARLY else moves[: 2 * (gap < PATIENCE * gain)]
             if (more := own._first(moves, following)) is None:
-                if gap > own._breadth * (len(moves) > 1):
+                if gap > own._breadth * (len(moves) > 2):
                     return None
                 break
             following, gain = more, more.objective - following.objective

@@ -12,8 +12,8 @@ def variance_shares(fit: Fit) -> dict[str, float]:
     if isinstance(posterior, Mode):
         return _predictor_shares(fit, posterior)
     residuals, weak = fit.residual_curves() * response.scale, _background_curves(fit, fit.background_columns)
-    shares = {"selected": _variance(fit, response.values * response.scale - residuals - weak)}
-    shares["background"] = _variance(fit, weak)
+    shares = {"selected": variance_of(fit, response.values * response.scale - residuals - weak)}
+    shares["background"] = variance_of(fit, weak)
     sizes = column_curves(fit) ** 2 @ response.grid.weights
     unseen = float(np.average(posterior.fit_variances @ sizes, weights=posterior.noise.counts))
     shares["background" if fit.background_columns else "selected"] += unseen
@@ -22,7 +22,7 @@ def variance_shares(fit: Fit) -> dict[str, float]:
     for noise, size in zip(posterior.column_noises, sizes, strict=True):
         for name, variance in noise.variances().items():
             parts[name] += variance * size
-    left = _variance(fit, residuals) + unseen
+    left = variance_of(fit, residuals) + unseen
     if not left + shares["selected"]:
         return shares | parts | {"rest": 1.0}
     shares |= {name: left * size / sum(parts.values()) for name, size in parts.items()}
@@ -32,7 +32,10 @@ def variance_shares(fit: Fit) -> dict[str, float]:
 def _predictor_shares(fit: Fit, mode: Mode) -> dict[str, float]:
     """On the scale of the linear predictor, where the likelihood says how large a row's own noise is."""
     weak = _background_curves(fit, fit.background_columns)
-    parts = {"selected": _variance(fit, fit.values - fit.residual_curves() - weak), "background": _variance(fit, weak)}
+    parts = {
+        "selected": variance_of(fit, fit.values - fit.residual_curves() - weak),
+        "background": variance_of(fit, weak),
+    }
     unseen = np.average(mode.fit_variances @ mode.column_variances, weights=mode.likelihood.weights)
     parts["background" if fit.background_columns else "selected"] += unseen
     parts |= mode.latent_variances() | {"rest": mode.likelihood.noise_variance(mode.eta)}
@@ -45,12 +48,12 @@ def part_weights(fit: Fit, ridge: float) -> dict[str, float]:
     `ridge` is the weight of any ridge regression beside them, which counts as flat.
     """
     response, sizes = fit.data.response, fit.terms.background
-    columns = dict(zip(() if sizes is None else np.flatnonzero(sizes), fit.background_columns, strict=True))
+    columns = dict(zip(() if sizes is None else np.flatnonzero(sizes), fit.background_columns, strict=False))
     flat = _background_curves(fit, [own for c, own in columns.items() if fit.data.background.parts[c].is_flat])
     smooth = _background_curves(fit, fit.background_columns) - flat
     sparse = (fit.values - fit.residual_curves()) * response.scale - flat - smooth
     parts = {"sparse": sparse, "ridge": flat, "smooth ridge": smooth, "concurrent ridge": 0 * flat}
-    variances = {name: _variance(fit, curves) for name, curves in parts.items()}
+    variances = {name: variance_of(fit, curves) for name, curves in parts.items()}
     total = sum(variances.values()) or 1
     return {name: (1 - ridge) * variance / total + ridge * (name == "ridge") for name, variance in variances.items()}
 
@@ -65,8 +68,8 @@ def left_out_r2(fit: Fit) -> tuple[float, float]:
         return _explained(mode, mode.T - sparse @ response.projector), _explained(
             mode, mode.T - whole @ response.projector
         )
-    total = _variance(fit, response.values * response.scale)
-    return 1 - _variance(fit, sparse) / total, 1 - _variance(fit, whole) / total
+    total = variance_of(fit, response.values * response.scale)
+    return 1 - variance_of(fit, sparse) / total, 1 - variance_of(fit, whole) / total
 
 
 def _explained(mode: Mode, eta: np.ndarray) -> float:
@@ -94,7 +97,7 @@ def _background_curves(fit: Fit, columns: list[slice]) -> np.ndarray:
     return np.asarray(scores @ column_curves(fit))
 
 
-def _variance(fit: Fit, curves: np.ndarray) -> float:
+def variance_of(fit: Fit, curves: np.ndarray) -> float:
     weights = fit.data.sample.importance if fit.data.sample.likelihood else fit.posterior.noise.counts
     weights = weights / weights.sum()
     return float(weights @ (curves - weights @ curves) ** 2 @ fit.data.response.grid.weights)

@@ -1,0 +1,39 @@
+"""What each feature with a term contributes: its evidence, and the error that would come back without it."""
+
+import numpy as np
+
+from fasten.plus.laplace import Mode
+from fasten.plus.model import Fit
+from fasten.plus.shares import column_curves, variance_of
+
+
+def log_factor(fit: Fit, j: int) -> float:
+    """The log Bayes factor of feature j's terms, given all others."""
+    surface, slope = fit.terms.surfaces.get(j), fit.terms.slopes.get(j)
+    return float((surface.log_factor if surface else 0) + (fit.regression.evidence(slope.term, j)[0] if slope else 0))
+
+
+def loss_without(fit: Fit, j: int) -> float:
+    """The fall in R², or in the share of deviance explained, if feature j is dropped.
+
+    The other terms move as the posterior says they would, given that this surface is zero.
+    """
+    posterior, response = fit.posterior, fit.data.response
+    removed = np.zeros_like(posterior.T)
+    if own := fit.columns.get(j):
+        vectors = posterior.vectors[own]
+        remaining = (1 + 1e-13) * np.eye(len(vectors)) - (vectors * posterior.kept.T[:, None]) @ vectors.T
+        pull = np.linalg.solve(remaining, posterior.mean[own].T[:, :, None])[:, :, 0].T
+        removed = posterior.F[:, own] @ pull - posterior.row_vectors @ (posterior.kept * (vectors.T @ pull))
+        removed -= posterior.noise.mean(removed)
+    if isinstance(posterior, Mode):
+        likelihood, eta = posterior.likelihood, posterior.eta
+        rest = eta - removed @ posterior.unrotate
+        factor, shift = likelihood.averaged(rest, eta)
+        return max(likelihood.explained(eta) - likelihood.explained(factor * rest + shift), 0)
+    residuals, added = fit.residual_curves() * response.scale, removed @ column_curves(fit)
+    if slope := fit.terms.slopes.get(j):
+        beta = slope.term.polynomials @ fit.coefficients[list(fit.terms.slopes).index(j)]
+        added = added + slope.term.values * beta * response.scale
+    change = variance_of(fit, residuals + added) - variance_of(fit, residuals)
+    return max(change / variance_of(fit, response.values * response.scale), 0)

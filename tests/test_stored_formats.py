@@ -113,6 +113,20 @@ def test_model_format_3():
     np.testing.assert_allclose(model.coef_interval()[0][0], case["band"])
     assert model.concurrent_ == {0: 0}
     assert model.variance_shares_["serial"] > model.variance_shares_["rest"]
+    for newer in (model.summary, model.sample_coef, lambda: model.coef_interval(simultaneous=True)):
+        with pytest.raises(ValueError, match="format before 4"):
+            newer()
+
+
+def test_model_format_4():
+    classes, cox = (load_model(FIXTURES / f"model-4-{name}.npz") for name in ("classes", "cox"))
+    case = np.load(FIXTURES / "model-4-case.npz")
+    assert classes.classes_.tolist() == ["high", "low", "mid"]
+    np.testing.assert_allclose(classes.predict_proba(case["X"]), case["probabilities"])
+    np.testing.assert_allclose(classes.effect(1, (0, 0.5)), case["effect"])
+    np.testing.assert_allclose(classes.region_inclusion_[["a", "b", "c"]], case["regions"])
+    np.testing.assert_allclose(cox.predict_survival(case["X"], [0.5, 1]), case["survival"])
+    assert cox.summary()["loss_without"][0] == pytest.approx(case["loss"])
 
 
 @pytest.mark.parametrize("Estimator", [FAStEN, FAStENPlus])

@@ -63,8 +63,8 @@ def diagnose(
     >>> rng = np.random.default_rng(0)
     >>> X = rng.normal(size=(200, 8))
     >>> y = X[:, 0] + X[:, 5] ** 2 + rng.normal(size=200)
-    >>> diagnose(FAStEN().fit(X, y), X, y).query("is_flagged")[["check", "feature"]].values.tolist()
-    [['curvature', 5]]
+    >>> diagnose(FAStEN().fit(X, y), X, y).set_index("check").loc["curvature", "feature"]
+    5
     """
     check_is_fitted(model, "selected_")
     features, fills = model.intake_.read(X, model.n_features_in_), model.gaps == "smooth"

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 from fasten.curves.components import eigenpairs
 from fasten.plus.model import Fit
 from fasten.plus.rivals import signature
-from fasten.plus.sample import Sample
+from fasten.plus.sample import Sample, averager
 from fasten.plus.shares import left_out_r2
 
 LEVEL = 0.005  # The chance of a false alarm in each check.
@@ -69,6 +69,11 @@ def serial(fit: Fit) -> Finding:
     residuals = np.hstack(parts)
     residuals -= residuals.mean(axis=0)
     products = np.sum(residuals[1:] * residuals[:-1], axis=1)
+    if sample.subjects is not None:  # What all pairs of a subject's rows share is not serial.
+        own, means = sample.subjects[order], averager(sample.subjects[order])
+        counts = np.bincount(own)
+        shared = counts * np.sum((means @ residuals) ** 2, axis=1) - means @ np.sum(residuals**2, axis=1)
+        products -= max(shared.sum() / (counts - 1).sum(), 0) * (np.diff(own) == 0)
     excess, total = products.sum() - expected, np.sum(residuals**2)
     if total < sample.importance.sum() / 10:  # There is no noise.
         return Finding(check)
@@ -194,18 +199,18 @@ def _interactions(fit: Fit, residuals: _Residuals, keep: list[int], name: Callab
 def _uneven_variance(fit: Fit, name: Callable[[int], str]) -> Iterator[Finding]:
     """By the ranks of the rows' squared residuals. The other likelihoods say themselves how the variance changes."""
     check, posterior, support = "uneven variance", fit.posterior, fit.terms.support
-    ones, noise = np.ones(len(posterior.T)), posterior.most_dependent
-    plain = replace(noise, weights=ones, dependence=replace(noise.dependence, importance=ones))
-    squares = np.sum(plain.whiten(posterior.residuals) ** 2, axis=1) / (1 - posterior.row_leverages)
-    if fit.data.sample.likelihood or squares.sum() < 1e-6 * np.sum(fit.data.T**2):
+    noise, tests = posterior.most_dependent, {}
+    squares = np.sum(noise.whiten(posterior.residuals) ** 2, axis=1) / (1 - posterior.row_leverages)
+    if fit.data.sample.likelihood or squares.sum() < 1e-6 * np.sum(noise.whiten(fit.data.T) ** 2):
         return iter([Finding(check)])
-    scores, tests = ndtri((np.argsort(np.argsort(squares)) + 0.5) / len(squares)), {}
-    terms = {j: signature(fit, j) for j in support}
+    # Sample weights may be shares of a population or inverse variances. It is enough that either makes the noise even.
+    ranks = np.argsort(np.argsort([squares / noise.counts, squares / noise.weights]))
+    scores, terms = ndtri((ranks + 0.5) / len(squares)), {j: signature(fit, j) for j in support}
     for j, term in (terms | {-1: (posterior.T - posterior.residuals)[:, 0]} if len(terms) > 1 else terms).items():
-        term = term - term.mean()
-        basis = _beyond(ones[:, None], np.column_stack([term, np.abs(term)]))
-        explained = float(np.sum((basis.T @ scores) ** 2))
-        tests[j] = float(chdtrc(max(basis.shape[1], 1), explained)) * (len(terms) + 1), explained / len(scores)
+        term = term - np.median(term)
+        basis = _beyond(np.ones((len(term), 1)), np.column_stack([term, np.abs(term)]))
+        explained = float(np.sum((scores @ basis) ** 2, axis=1).min())
+        tests[j] = float(chdtrc(max(basis.shape[1], 1), explained)) * (len(terms) + 1), explained / len(term)
 
     def message(j: int, _: float) -> str:
         return (
@@ -214,8 +219,9 @@ def _uneven_variance(fit: Fit, name: Callable[[int], str]) -> Iterator[Finding]:
             "logarithm for example, or pass the inverse variances as sample_weight."
         )
 
-    found = next(_worst(check, tests, message))
-    return iter([replace(found, feature=None) if found.feature == -1 else found])
+    found = list(_worst(check, tests, message))
+    named = next((one for one in found if one.feature != -1), replace(found[0], feature=None))
+    return iter([replace(named, is_grave=found[0].is_grave)])
 
 
 def _worst(

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasten.curves.variable import Variable
 from fasten.plus.concurrent import BLURS, SCREEN_DEGREES, Slope, Term, polynomials_on
 from fasten.plus.kernels import cosines
 from fasten.plus.model import Fit
@@ -13,6 +12,7 @@ from fasten.plus.response import Response
 from fasten.plus.screen import Screen
 from fasten.runtime.threads import slices
 
+STANDS_OUT = 30.0  # The score of a lag over that of the median one.
 PROMISING = 14.0  # The merit from which a lag is worth an exact Bayes factor, before the prior odds.
 
 
@@ -28,8 +28,8 @@ def slope_merits(fit: Fit) -> np.ndarray:
     return merits
 
 
-def best_slope(fit: Fit, plain: Term, prior: float, merit: float) -> tuple[float, Slope]:
-    """Climb in lag and blur, from the feature's own term, or else from no lag or the likeliest, if that is any good."""
+def best_slope(fit: Fit, plain: Term, prior: float, merit: float, left_over: int | None) -> tuple[float, Slope]:
+    """Climb in lag and blur, from the feature's own term, or else from the best of a few lags, if that is any good."""
     j, tried = plain.feature, {}
 
     def at(lag: int, blur: int) -> float:
@@ -42,7 +42,8 @@ def best_slope(fit: Fit, plain: Term, prior: float, merit: float) -> tuple[float
     if own := fit.terms.slopes.get(j):
         starts = [(own.term.lag, BLURS.index(own.term.blur))]
     elif merit > PROMISING:
-        starts.append((_likeliest_lag(plain.curves, plain.places, fit.data.response, fit.posterior), sharp))
+        starts.append((_likeliest_lag(plain, fit.posterior), sharp))
+    starts += [] if left_over is None else [(left_over, sharp)]
     best = max(starts, key=lambda place: at(*place))
     while best != before and at(*best) + prior > 0:
         before = lag, blur = best
@@ -52,15 +53,35 @@ def best_slope(fit: Fit, plain: Term, prior: float, merit: float) -> tuple[float
     return tried[best]
 
 
-def _likeliest_lag(curves: Variable, places: np.ndarray, response: Response, posterior: Posterior) -> int:
-    """The lag along which the residuals follow the feature most, up to half the domain."""
-    products = curves.centred.T @ posterior.dual @ (response.projector @ posterior.rotation).T
-    lags = np.arange(-(curves.grid.size // 2), curves.grid.size // 2 + 1)
-    sources = places - lags[:, None]
-    is_inside = (places >= 0) & (sources >= 0) & (sources < curves.grid.size)
-    along = products[sources * is_inside, np.arange(len(places))] * is_inside
-    scores = np.sum((along @ polynomials_on(response.grid, SCREEN_DEGREES)) ** 2, axis=1)
+def lags_left_over(fit: Fit) -> dict[int, int]:
+    """For each feature with a surface, any lag at which the residual curves follow it far more than at others.
+
+    A surface can draw a concurrent effect within the response's components, and so hide it from `slope_merits`.
+    """
+    terms = [term for j in fit.terms.surfaces if j not in fit.terms.slopes and (term := fit.data.term(j))]
+    found, residuals = {}, fit.residual_curves() * fit.posterior.noise.counts[:, None] if terms else None
+    for term in terms:
+        lags, scores = _along_lags(term, term.curves.centred.T @ residuals)
+        if scores.max() > STANDS_OUT * np.median(scores):
+            found[term.feature] = int(lags[scores.argmax()])
+    return found
+
+
+def _likeliest_lag(term: Term, posterior: Posterior) -> int:
+    """The lag along which the residuals follow the feature most."""
+    products = term.curves.centred.T @ posterior.dual @ (term.response.projector @ posterior.rotation).T
+    lags, scores = _along_lags(term, products)
     return int(lags[scores.argmax()])
+
+
+def _along_lags(term: Term, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lags up to half the domain, and how much smooth signal each has on its diagonal of the (m_s, m_t) `products`."""
+    size, places = term.curves.grid.size, term.places
+    lags = np.arange(-(size // 2), size // 2 + 1)
+    sources = places - lags[:, None]
+    is_inside = (places >= 0) & (sources >= 0) & (sources < size)
+    along = products[sources * is_inside, np.arange(len(places))] * is_inside
+    return lags, np.sum((along @ polynomials_on(term.response.grid, SCREEN_DEGREES)) ** 2, axis=1)
 
 
 def _merits(

@@ -15,7 +15,7 @@ from fasten.plus import constants
 from fasten.plus.crowds import crowded_effects
 from fasten.plus.effects import Effect, inclusion
 from fasten.plus.evidence import Evidence, pair_evidence, prior_log_odds
-from fasten.plus.lags import PROMISING, best_slope, slope_merits
+from fasten.plus.lags import PROMISING, best_slope, lags_left_over, slope_merits
 from fasten.plus.model import Fit, Terms
 from fasten.plus.pairs import differences
 from fasten.plus.rivals import Place, batches, places, without
@@ -209,16 +209,19 @@ class Search:
         return self._tried(fit, [fit.terms.plus(dict(zip(pair, found, strict=True)))])
 
     def _with_slopes(self, fit: Fit) -> Fit | None:
-        merits = slope_merits(fit)
+        merits, left = slope_merits(fit), lags_left_over(fit)
         # A surface can hide a concurrent effect from the quick look. If one feature has such, all are tried.
         own = sorted(fit.terms.support, key=lambda j: -merits[j])
         own = (
             own if fit.terms.slopes else [j for k, j in enumerate(own) if k < 2 or not fit.terms.surfaces[j].is_smooth]
         )
-        pool = {*next(batches(merits, PROMISING - 2 * self._slope_prior(fit, -1)), []), *own}
+        pool = {*next(batches(merits, PROMISING - 2 * self._slope_prior(fit, -1)), []), *own, *left}
         terms = [term for j in sorted(pool) if (term := fit.data.term(j))]
         priors = {term.feature: self._slope_prior(fit, term.feature) for term in terms}
-        found = {one.feature: best_slope(fit, one, priors[one.feature], merits[one.feature]) for one in terms}
+        found = {
+            one.feature: best_slope(fit, one, priors[one.feature], merits[one.feature], left.get(one.feature))
+            for one in terms
+        }
         odds = {j: factor + priors[j] for j, (factor, _) in found.items()}
         for j, one in fit.terms.slopes.items():
             odds[j] = found[j][0] - fit.regression.evidence(one.term, j)[0] - 1e-6

@@ -45,8 +45,15 @@ def test_beats_the_papers_truncation_when_the_signal_is_strong(regime, share):
 def test_intervals_cover():
     scenario = {"n": 200, "p": 20, "p0": 5, "snr": 10, "regime": "difficult"}
     runs = [scored(paper_data(replicate, **scenario), FAStENPlus) for replicate in range(8)]
-    for metric in ("coverage_coef", "coverage_pred"):
-        assert 0.90 <= np.mean([run[metric] for run in runs]) <= 0.99
+    assert 0.90 <= np.mean([run["coverage_pred"] for run in runs]) <= 0.99
+    assert np.mean([run["coverage_coef"] for run in runs]) >= 0.90
+
+
+def test_bands_allow_for_steps_but_are_not_vast(data):
+    """These surfaces are smooth, so their errors are well below what a step would give."""
+    model = FAStENPlus().fit(data.X, data.Y)
+    lower, upper = model.coef_interval()
+    assert np.mean(upper - lower) / 3.92 < 4 * np.sqrt(np.mean((model.coef_ - data.coef) ** 2))
 
 
 def test_interval_level(data):

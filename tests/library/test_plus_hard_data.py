@@ -125,6 +125,7 @@ def test_an_idle_curve_does_not_hide_scalars_among_few_rows():
         assert {0, 1} <= set(model.selected_)
 
 
+@pytest.mark.filterwarnings("ignore:The noise has an uneven variance")
 def test_the_band_of_a_noisy_minority_widens():
     covered = []
     for rng in np.random.default_rng(0).spawn(40):

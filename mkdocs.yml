@@ -41,4 +41,4 @@ nav:
       - cluster.md
       - gate.md
   - Evidence: [reproduce.md, plus-results.md, field.md, speed.md]
-  - Reference: [method.md, plus.md, api.md, glossary.md, contributing.md]
+  - Reference: [method.md, plus.md, inference.md, api.md, glossary.md, contributing.md]

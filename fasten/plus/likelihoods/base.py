@@ -1,7 +1,7 @@
 """What a likelihood provides, so that the model can select features and estimate surfaces under it.
 
 The features act on a linear predictor η, which is (n, K). K is 1, except among more than two classes. A likelihood
-needs only `read`, `losses`, `gradient`, `curvature` and `mean`. The rest has defaults.
+needs only `read`, `start`, `losses`, `gradient`, `curvature` and `mean`. The rest has defaults.
 """
 
 from collections.abc import Callable

@@ -13,6 +13,7 @@ from fasten.curves.variable import Variable
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.inference import Inference
 from fasten.estimators.plus_model import kept_indices
+from fasten.estimators.region_labels import members_of, read_regions
 from fasten.paths.criteria import PathSearch
 from fasten.plus import checks
 from fasten.plus.noise import number_subjects
@@ -84,9 +85,13 @@ def diagnose(
     solver = PathSearch(
         model.alpha, model.tol, model.max_iter, model.max_selected and max(model.max_selected, len(support))
     )
+    regions = members_of(read_regions(getattr(model, "regions", None), features)[1])
     with using_threads(model.n_threads):
-        found = Inference(support, False, getattr(model, "weigh_rows", True), "auto", "auto", solver, 0).run(sample)
+        found = Inference(support, False, getattr(model, "weigh_rows", True), "auto", "auto", solver, 0, regions).run(
+            sample
+        )
         findings = [*checks.findings(found.fit, keep, features.described), checks.duplicates(sample)]
+    findings = [one for one in findings if one.check in CHECKS]  # A region that acts is a result, and no fault.
     findings += [checks.Finding(check) for check in set(CHECKS) - {one.check for one in findings}]
     findings.sort(key=lambda one: CHECKS.index(one.check))
     names: list[Any] = features.names or list(range(features.n_features))

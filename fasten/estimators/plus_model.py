@@ -19,7 +19,7 @@ from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS, FunctionalModel
 from fasten.estimators.inference import Inference, Outcome
 from fasten.estimators.other_kinds import doubts_of_response
-from fasten.estimators.region_labels import read_regions
+from fasten.estimators.region_labels import members_of, read_regions
 from fasten.estimators.safeguard import safeguarded
 from fasten.estimators.summary import summary_table
 from fasten.paths.criteria import PathSearch
@@ -378,9 +378,7 @@ class PlusModel(FunctionalModel):
         solver = PathSearch(self.alpha, self.tol, self.max_iter, self.max_selected)
         options = self.weigh_rows, self.basis, self.n_components, solver, _seed(self.random_state)
         labels, self._regions = read_regions(self.regions, features)
-        inference = Inference(
-            keep, predicts, *options, [np.flatnonzero(self._regions == r) for r in range(len(labels))]
-        )
+        inference = Inference(keep, predicts, *options, members_of(self._regions))
         found = inference.run(sample)
         found, ridge = safeguarded(found, inference, sample) if predicts else (found, 0.0)
         start, search, fit = found.start, found.search, found.fit
@@ -408,7 +406,7 @@ class PlusModel(FunctionalModel):
 
         findings = [*checks.findings(fit, keep, features.described), checks.duplicates(sample)]
         # With its background, goal="predict" has taken the way out. Rows that were merged have lost their order.
-        settled = {"common factor": predicts, "serial residuals": len(fit.data.T) < len(features)}
+        settled = {"common factor": predicts, "regions": predicts, "serial residuals": len(fit.data.T) < len(features)}
         grave = [one.message for one in findings if one.is_grave and not settled.get(one.check)]
         doubts = [self._cap_doubt() if search.is_capped else None, *grave, *self._finish(found, sample)]
         return [doubt for doubt in doubts if doubt]

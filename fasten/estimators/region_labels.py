@@ -26,6 +26,10 @@ def read_regions(regions: Any, features: Features) -> tuple[list[Any], np.ndarra
     return [label.item() if isinstance(label, np.generic) else label for label in distinct], places
 
 
+def members_of(places: np.ndarray) -> list[np.ndarray]:
+    return [np.flatnonzero(places == r) for r in range(places.max() + 1)]
+
+
 def _by_name(regions: dict[Any, Any], features: Features) -> list[Any]:
     """The name of a categorical stands for all its indicators."""
     names = features.labels or list(map(str, range(features.n_features)))

@@ -89,9 +89,9 @@ def serial(fit: Fit) -> Finding:
 
 def common_factor(fit: Fit) -> Finding:
     """The background is in the model only if it has earned its cost."""
-    check = "common factor"
     if not fit.background_columns:
-        return Finding(check)
+        return Finding("common factor")
+    check = "regions" if fit.terms.background is None else "common factor"
     sparse, whole = left_out_r2(fit)
     measure = "the share of deviance explained" if fit.data.sample.likelihood else "R²"
     cause = "They have many weak effects, or share a common factor with the response, such as a batch or a site."

@@ -118,6 +118,7 @@ def test_a_region_of_weak_features_is_found_and_saved(kind, tmp_path):
         model = estimator(kind, regions=regions).fit(X, np.asarray(y))
     assert model.region_inclusion_[lambda p: p > 0.5].index.tolist() == ["path 2"]
     assert len(model.selected_) < 3
+    assert not diagnose(model, X, np.asarray(y))["is_flagged"].any()
     save_model(model, tmp_path / "model.npz")
     loaded = load_model(tmp_path / "model.npz")
     pd.testing.assert_series_equal(loaded.region_inclusion_, model.region_inclusion_)

@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from fasten.curves.group import Group
 from fasten.io.escape import for_plot
-from fasten.plot_style import STYLE, colour
-from fasten.plots import label_axis
+from fasten.plot_style import STYLE, colour, label_axis
 
 MOST_CURVES = 20
 

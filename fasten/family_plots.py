@@ -1,7 +1,6 @@
 """Predictions against observations, for classes, counts and survival times."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -14,11 +13,10 @@ from sklearn.metrics import auc, roc_curve
 from fasten.analysis.forecast import Forecast
 from fasten.analysis.target import Target
 from fasten.io.escape import for_plot
-from fasten.plot_style import STYLE, class_style, colour, page
+from fasten.plot_style import GUIDE, STYLE, class_style, colour, page
 
 MOST_BINS, ROWS_PER_BIN = 10, 25
 RISKS = ("Low", "Middle", "High")
-GUIDE: dict[str, Any] = {"color": "grey", "linewidth": 0.5}
 
 
 @rc_context(STYLE)

@@ -1,32 +1,28 @@
 """Plots of a fitted model. Each returns a matplotlib figure."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import rc_context
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis, XAxis
-from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
+from fasten.analysis.bands import Bands
 from fasten.analysis.forecast import Forecast
-from fasten.analysis.target import NORMAL, Target, family_of, scale_of
+from fasten.analysis.residuals import Residuals
+from fasten.analysis.target import NORMAL, Target, family_of
+from fasten.check_plots import checks_figure
 from fasten.curves.forms import variable_of
 from fasten.curves.grid import Grid
-from fasten.curves.labels import are_default
 from fasten.curves.pairing import matched
+from fasten.effect_plots import draw_surface as draw_surface
+from fasten.effect_plots import effects_figure
 from fasten.estimators.base import FunctionalModel
-from fasten.estimators.plus_model import PlusModel
 from fasten.family_plots import forecast_figure
 from fasten.io.escape import for_plot
-from fasten.plot_style import DIVERGING, STYLE, class_style, colour, page
-
-COLUMNS = 4
-TICKS = 4
+from fasten.plot_style import STYLE, colour, label_axis, page, panels, titled
 
 
 @rc_context(STYLE)
@@ -75,7 +71,11 @@ def plot_path(model: FunctionalModel) -> Figure:
 
 @rc_context(STYLE)
 def plot_surfaces(model: FunctionalModel, most: int = 24) -> Figure:
-    """The selected features' coefficients: surfaces, or curves with 95% bands if the model has them.
+    """The selected features' coefficients: surfaces or curves, with 95% bands if the model has them.
+
+    A curve has its pointwise and its simultaneous band, and is shaded where the simultaneous one excludes zero. On a
+    surface those places are outlined. FAStEN and `goal="predict"` have no bands, and a model from a file of a format
+    before 4 has pointwise ones alone.
 
     For classes, counts and survival times they are on the scale of the link, which the figure names. More than two
     classes get a curve each.
@@ -104,42 +104,7 @@ def plot_surfaces(model: FunctionalModel, most: int = 24) -> Figure:
     'Feature 3'
     """
     check_is_fitted(model, "coef_")
-    names = model.selected_names_ or [f"Feature {j}" for j in model.selected_]
-    figure, axes = _panels(min(len(names), most))
-    title = [f"Effects on the {scale}"] if (scale := scale_of(model)) else []
-    title += [f"{most} of {len(names)} features"] if len(names) > most else []
-    if title or not len(names):
-        figure.suptitle(for_plot(": ".join(title)) if len(names) else "No feature was selected")
-    bands = model.coef_interval() if isinstance(model, PlusModel) and model.has_coef_interval else None
-    classes = labels if len(labels := getattr(model, "classes_", [])) > 2 else []
-    sizes = getattr(model, "feature_importances_", np.zeros(model.n_features_in_))[model.selected_]
-    for index, ax in zip(np.sort(np.argsort(-sizes, kind="stable")[:most]), axes, strict=True):
-        coef, s, t = model.coef_[index], model.grids_x_[index], model.grid_y_
-        of_s, of_t = model.intake_.features[index], model.intake_.response
-        ax.set_title(for_plot(names[index]))
-        if s is not None and t is not None:
-            figure.colorbar(draw_surface(ax, coef, s, t, float(np.abs(coef).max())), ax=ax)
-            label_axis(ax.xaxis, s, of_s.labels, _titled("s", of_s.title))
-            label_axis(ax.yaxis, t, of_t.labels, _titled("t", of_t.title))
-            continue
-        points = s if s is not None else t if t is not None else np.array([0, 1])
-        # A line for each class, or just one. A scalar's coefficient is drawn level.
-        arrays = [coef, *(side[index] for side in bands or ())]
-        lines = np.reshape(arrays, (len(arrays), -1, len(classes) or 1)) * np.ones((len(points), 1))
-        for k, (line, *band) in enumerate(lines.transpose(2, 0, 1)):
-            ax.plot(points, line, **class_style(k))
-            if band:
-                ax.fill_between(points, band[0], band[1], color=colour(k), alpha=0.2, linewidth=0)
-        ax.axhline(0, color="grey", linewidth=0.5)
-        if s is not None or t is not None:
-            letter, known = ("t", of_t) if s is None else ("s", of_s)
-            label_axis(ax.xaxis, points, known.labels, _titled(letter, known.title))
-        else:
-            ax.set_xticks([])
-    if len(classes) and axes:
-        keys, texts = axes[0].lines[: len(classes)], list(map(for_plot, classes))
-        figure.legend(keys, texts, loc="outside lower center", ncols=min(len(classes), 6))
-    return figure
+    return effects_figure(model, Bands.of(model), most)
 
 
 @rc_context(STYLE)
@@ -212,7 +177,7 @@ def plot_predictions(
         return figure
     seen = known.observations("Y", response, Grid(model.grid_y_))
     rows = np.unique(np.linspace(0, len(predicted) - 1, most).astype(int))
-    figure, axes = _panels(len(rows))
+    figure, axes = panels(len(rows))
     for ax, row in zip(axes, rows, strict=True):
         own = seen[row]
         ax.plot(
@@ -224,9 +189,56 @@ def plot_predictions(
         )
         ax.plot(model.grid_y_, predicted[row], color=colour(0), label="Predicted")
         ax.set_title(for_plot(f"Row {row}" if ids is None else ids[row]))
-        label_axis(ax.xaxis, model.grid_y_, known.labels, _titled("t", known.title))
+        label_axis(ax.xaxis, model.grid_y_, known.labels, titled("t", known.title))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
+
+
+def plot_checks(
+    model: FunctionalModel, X: Any, Y: Any, *, row_time: Any = None, sample_weight: Any = None, offset: Any = None
+) -> Figure:
+    """The residuals against the fitted values and in the order of the rows, and for a curve the fit along t.
+
+    Where the model is sound, the means of neighbouring residuals stay near zero. A bend speaks of an effect that is not
+    linear, and waves along the rows of serial noise. The intervals take the rows as independent. `diagnose` has the
+    tests that go with these pictures.
+
+    Parameters
+    ----------
+    model : FAStEN, FAStENPlus or FAStENPlusClassifier
+        A fitted one.
+    X : array of shape (n, p, m_s) or (n, p), or Features
+        Features in the form that `fit` was given. The rows may be those of the fit or new ones.
+    Y : array of shape (n, m_t) or (n,)
+        The observed responses, as the model's `fit` takes them. Gaps in curves are left out.
+    row_time : array of shape (n,), optional
+        Each row's place in time, by which the rows are then ordered.
+    sample_weight : array of shape (n,), optional
+        How much each row counts in the means and in R².
+    offset : array of shape (n,) or float, optional
+        That of these rows, if `fit` had one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A curve response has two more panels: the mean residual with its band, and R² at each t. A normal scalar has
+        one more, against normal quantiles. The residuals of classes are 0 or 1 minus the probability, those of counts
+        are Pearson's, and those of survival times are martingale residuals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten import FAStEN
+    >>> from fasten.plots import plot_checks
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 8, 20)).cumsum(axis=2)
+    >>> Y = X[:, 3] + rng.normal(size=(60, 20))
+    >>> [panel.get_title() for panel in plot_checks(FAStEN().fit(X, Y), X, Y).axes]
+    ['Mean residual along t', 'R² at each t', 'Against the fitted values', 'In the order of the rows']
+    """
+    check_is_fitted(model, "coef_")
+    residuals = Residuals.of(model, X, Y, row_time=row_time, sample_weight=sample_weight, offset=offset)
+    return checks_figure(model, residuals)
 
 
 @rc_context(STYLE)
@@ -298,30 +310,3 @@ def plot_errors(errors: pd.DataFrame) -> Figure:
     ax.set(xlabel="Components, K = L", ylabel=label, xticks=mean.index)
     ax.legend()
     return figure
-
-
-def draw_surface(ax: Axes, surface: np.ndarray, s: np.ndarray, t: np.ndarray, limit: float) -> QuadMesh:
-    """B(s, t) in colours from −limit to limit."""
-    ax.set(xlabel="s", ylabel="t")
-    return ax.pcolormesh(s, t, surface.T, cmap=DIVERGING, vmin=-limit, vmax=limit, rasterized=True)
-
-
-def label_axis(axis: Axis, points: np.ndarray, labels: list[str] | None, title: str) -> None:
-    """With a few of the user's own `labels` as ticks, if the points have any."""
-    axis.set_label_text(for_plot(title))
-    if labels is None or are_default(labels):
-        return
-    ticks = np.unique(np.abs(points - np.linspace(points[0], points[-1], TICKS)[:, None]).argmin(axis=1))
-    texts = [for_plot(labels[tick].removesuffix(" 00:00:00")) for tick in ticks]
-    slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-    axis.set_ticks(points[ticks], texts, **slanted if isinstance(axis, XAxis) and max(map(len, texts)) > 3 else {})
-
-
-def _titled(letter: str, title: str) -> str:
-    return f"{letter} ({title})" if title else letter
-
-
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    n_rows, n_columns = max(math.ceil(count / COLUMNS), 1), min(max(count, 2), COLUMNS)
-    figure = page(0.2 + 5.6 / n_columns * n_rows)
-    return figure, [figure.add_subplot(n_rows, n_columns, index + 1) for index in range(count)]

@@ -36,7 +36,16 @@ SECTIONS = {
     "Screening": {"fasten": ["marginal_r2", "screen"]},
     "Resampling": {"fasten": ["selection_frequencies", "false_selection_bound", "held_out_r2", "error_by_components"]},
     "The solver": {"fasten": ["solve_path", "Path"]},
-    "Plots": {"fasten.plots": ["plot_path", "plot_surfaces", "plot_predictions", "plot_frequencies", "plot_errors"]},
+    "Plots": {
+        "fasten.plots": [
+            "plot_path",
+            "plot_surfaces",
+            "plot_predictions",
+            "plot_checks",
+            "plot_frequencies",
+            "plot_errors",
+        ]
+    },
     "Studies": {"fasten.bench": ["run_study", "load_results", "Results"]},
     "Writing a method": {"fasten.bench": ["Data", "Fit", "FPCScores", "trapezoid_weights"]},
     "Writing a design or a metric": {"fasten.bench": ["Dataset", "Streams", "Outline", "Answer", "Metric"]},

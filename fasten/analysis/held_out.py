@@ -64,7 +64,7 @@ def held_out_r2(
     screening : callable, optional
         Takes a fold's training X, as `Features`, and Y, and gives the indices of the features to fit on. It too is
         repeated in each fold. `screen` is such a function. It also gets `family`, `sample_weight` and `offset`, if it
-        has parameters of those names.
+        has parameters of those names. The features of `keep` always pass, and `regions` follow the features.
     random_state : int or None, default 0
         Seeds the folds if `cv` is a number. None acts as 0.
     n_jobs : int, optional

@@ -19,7 +19,8 @@ from fasten.analysis.target import Target, family_of
 from fasten.curves.features import Features
 from fasten.curves.filling import without_gaps
 from fasten.estimators.base import FunctionalModel
-from fasten.estimators.plus_model import PlusModel
+from fasten.estimators.plus_model import PlusModel, kept_indices
+from fasten.estimators.region_labels import read_regions
 from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import Fold, make_folds
 from fasten.runtime.checks import FitWarning
@@ -67,6 +68,8 @@ class Resampler:
         features.check_finite()
         subjects = None if groups is None else np.unique(data.groups, return_inverse=True)[1]
         own = clone(estimator).set_params(gaps="refuse", n_threads=1, progress=False)
+        if (regions := getattr(own, "regions", None)) is not None:  # By position, so that `subset` can follow them.
+            own.set_params(regions=[None if place < 0 else place for place in read_regions(regions, data.features)[1]])
         return cls(own, features, target, subjects, data.row_time)
 
     def counted(self) -> "Resampler":
@@ -76,6 +79,18 @@ class Resampler:
         groups = None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1]
         row_time = None if self.row_time is None else self.row_time[rows]
         return Resampler(self.estimator, self.features[rows], self.target.rows(rows), groups, row_time)
+
+    def subset(self, passed: Any) -> "Resampler":
+        """With these features alone, and any of `keep`. The estimator's `keep` and `regions` follow them."""
+        estimator, passed = clone(self.estimator), np.arange(self.features.n_features)[passed]
+        if len(kept := kept_indices(getattr(estimator, "keep", None), self.features, None)):
+            passed = np.append(passed, np.setdiff1d(kept, passed))
+            names = self.features.labels
+            estimator.set_params(keep=[names[j] if names else passed.tolist().index(j) for j in kept])
+        if (regions := getattr(estimator, "regions", None)) is not None:
+            own = [regions[j] for j in passed]
+            estimator.set_params(regions=own if any(place is not None for place in own) else None)
+        return replace(self, estimator=estimator, features=self.features.subset(passed))
 
     @property
     def units(self) -> np.ndarray:

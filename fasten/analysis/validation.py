@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -53,9 +53,7 @@ class Trial:
         if screening is not None:
             named = training.arguments | ({} if training.family == NORMAL else {"family": training.family})
             wanted = {name: value for name, value in named.items() if name != "grid_y" and _takes(screening, name)}
-            data = replace(
-                data, features=data.features.subset(screening(data.features[train], training.given, **wanted))
-            )
+            data = data.subset(screening(data.features[train], training.given, **wanted))
         return cls(data, data.fit(train, **parameters), train, test[is_known])
 
     def errors(self, rows: np.ndarray) -> tuple[float, float]:

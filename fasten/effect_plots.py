@@ -99,6 +99,4 @@ def _curves(ax: Axes, model: FunctionalModel, bands: Bands, index: int, count: i
     if count > 1:
         ax.margins(y=0.05 + count * STRIP)
     mark = "Grey" if count == 1 else "A strip at the foot"
-    return (
-        f"Curves: the inner 95% band is pointwise, the outer simultaneous. {mark} shows where that excludes zero."
-    )
+    return f"Curves: the inner 95% band is pointwise, the outer simultaneous. {mark} shows where that excludes zero."

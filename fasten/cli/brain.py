@@ -12,6 +12,7 @@ from fasten.estimators.plus_model import PlusModel
 from fasten.io.brain_maps import voxel_table, write_map
 from fasten.io.escape import write_csv
 from fasten.io.nifti import Space
+from fasten.io.result_tables import evidence
 from fasten.plot_style import save
 
 STABLE = 0.3  # The paper draws the voxels that 30 of 100 samples select.
@@ -19,18 +20,25 @@ LIKELY = 0.01  # The table has the voxels with at least this probability.
 SHARED_FILES = ("voxels.csv", "brain.png")
 
 
-def fit_files(model: FunctionalModel) -> list[str]:
-    return ["selected.nii.gz", *(["inclusion.nii.gz"] if isinstance(model, PlusModel) else []), *SHARED_FILES]
+def fit_files(model: FunctionalModel, has_regions: bool) -> list[str]:
+    maps = ["selected", *["inclusion"] * isinstance(model, PlusModel), *["regions"] * has_regions]
+    return [*(f"{name}.nii.gz" for name in maps), *SHARED_FILES]
 
 
 def write_fit(out: Path, model: FunctionalModel, data: Training, space: Space) -> None:
     results = pd.DataFrame({"selected": model.get_support(), "relative_sd": model.feature_importances_}, data.X.names)
     if isinstance(model, PlusModel):
-        results["inclusion"] = model.inclusion_
+        results["inclusion"] = evidence(model)["inclusion"].to_numpy()
+        if data.regions:
+            members = pd.Series(data.regions.of(data.unscreened))
+            shares = members.map(model.region_inclusion_).fillna(0).to_frame("inclusion")
+            write_map(out / "regions.nii.gz", voxel_table(shares, space), "inclusion", space)
     table = voxel_table(results, space)
     for column in table.columns.intersection(["selected", "inclusion"]):
         write_map(out / f"{column}.nii.gz", table, column, space)
     listed = table[table["selected"] | (table.get("inclusion", 0) >= LIKELY)]
+    if data.regions:
+        listed = listed.assign(region=listed["feature"].map(data.regions.by_variable))
     write_csv(out / "voxels.csv", listed.sort_values(list(results.columns), ascending=False, kind="stable"))
     title = f"The {table['selected'].sum()} selected voxels, by the sd of their term {measure_of(model)}"
     _draw(out, table[table["selected"]], "relative_sd", title, data)

@@ -1,4 +1,4 @@
-"""The commands on users' own curves: their arguments and help. `actions` and `predicting` do the work."""
+"""The commands on users' own curves: their arguments and help. `fitting`, `predicting` and `resampling` do the work."""
 
 from pathlib import Path
 from typing import Any
@@ -43,10 +43,19 @@ def inspect(**options: Any) -> None:
     show_default=True,
     help="For the held-out R², deviance or concordance; 0 leaves it out.",
 )
+@click.option(
+    "--fdr",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    metavar="Q",
+    help="The false discovery rate of discoveries.csv and of the report (--method plus).  [default: 0.1]",
+)
+@click.option(
+    "--checks/--no-checks", default=True, show_default=True, help="Test the model's assumptions. It takes one more fit."
+)
 @click.option("-o", "--out", type=FOLDER, default="fit", show_default=True, help="The folder for the results.")
 @reporting_problems
 def fit(**options: Any) -> None:
-    """Select features and estimate their surfaces.
+    """Select features, estimate their surfaces, and write report.html.
 
     FILES hold the variables: wide, tidy, long or transposed tables, tables of scalars, a folder with a
     file for each subject, .npy, .npz, or a 4-D NIfTI image for each subject. `fasten inspect` says how they are read.
@@ -62,11 +71,13 @@ def fit(**options: Any) -> None:
       fasten fit daily/*.csv -y demand --row-time date
       fasten fit spectra.csv protein.csv -y protein --goal predict
       fasten fit sub-*_bold.nii.gz hrv.csv -y hrv --mask mask.nii.gz --smooth
+      fasten fit sub-*_bold.nii.gz hrv.csv -y hrv --atlas atlas.nii.gz --atlas-names atlas.tsv
+      fasten fit genes.csv outcome.csv -y outcome --regions pathways.csv --fdr 0.05
       fasten fit X.npy Y.npy -y Y --method paper --criterion cv
     """
-    from fasten.cli import actions
+    from fasten.cli import fitting
 
-    actions.fit(options)
+    fitting.fit(options)
 
 
 @click.command()
@@ -116,9 +127,9 @@ def stability(**options: Any) -> None:
       fasten stability data/*.csv -y salinity --samples 200 --jobs 4
       fasten stability cca.csv rcst.csv scalars.csv -y cca --use rcst,sex --groups subject --fill-gaps
     """
-    from fasten.cli import actions
+    from fasten.cli import resampling
 
-    actions.stability(options)
+    resampling.stability(options)
 
 
 @click.command()

@@ -24,6 +24,7 @@ from fasten.io.names import ID_NAMES, ROW_NAMES, plain
 from fasten.io.nifti import Space
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import BY_FILE, Reading
+from fasten.io.regions import Regions, read_atlas, read_region_table
 from fasten.io.rescaling import axis_notes, noted_axis, on_scale
 from fasten.io.row_times import read_row_times
 from fasten.io.text import InputError
@@ -32,6 +33,7 @@ from fasten.io.variables import Contents, Variables
 Options = dict[str, Any]
 ALL_VOXELS = "voxels"
 NAMING = ("response", "groups", "event", "weights")  # Options that name one variable.
+REGION_FILES = ("regions", "atlas", "atlas_names")
 REMEMBERED = ("id", "time", "axis", "missing")  # A model's file keeps these options, for `predict`.
 
 
@@ -61,6 +63,18 @@ class Inputs:
                     found.append(self.catalogue.resolve(name))
         return found
 
+    def regions(self) -> Regions | None:
+        table, atlas, names = (self.options[name] for name in REGION_FILES)
+        if table and atlas:
+            raise ValueError("Pass --regions or --atlas, and not both.")
+        if names and not atlas:
+            raise ValueError("--atlas-names names the labels of an --atlas, and there is none.")
+        if not atlas:
+            return read_region_table(table, self.catalogue, self.options["encoding"]) if table else None
+        if not self.images:
+            raise ValueError("--atlas is for images, and there are none. For a table of regions, pass --regions.")
+        return read_atlas(atlas, self.images, names, self.options["encoding"])
+
     def sample(
         self,
         features: Sequence[str],
@@ -79,9 +93,14 @@ class Inputs:
 
 
 def paths_of(options: Options) -> list[Path]:
-    """The response may be given as a file that is not among the others."""
+    """The response may be given as a file that is not among the others. A pattern may catch the files of regions."""
     response = [Path(options["response"])] if Path(options.get("response", "")).is_file() else []
-    return [*options["files"], *response, *options["scalars"]]
+    of_regions = {options[name].resolve() for name in REGION_FILES if options.get(name)}
+    return [*(path for path in options["files"] if path.resolve() not in of_regions), *response, *options["scalars"]]
+
+
+def every_input(options: Options) -> list[Path]:
+    return [*paths_of(options), *options["mask"], *(options[name] for name in REGION_FILES if options.get(name))]
 
 
 def has_images(options: Options) -> bool:
@@ -157,7 +176,8 @@ def _images(options: Options, fitted: Fitted | None) -> Images | None:
 
 def _image_paths(options: Options) -> list[Path]:
     files = {file.resolve(): file for path in paths_of(options) for file in files_in(path)}
-    return [file for file in files.values() if kind_of(file) == "image"]
+    atlas = options.get("atlas") and options["atlas"].resolve()
+    return [file for place, file in files.items() if kind_of(file) == "image" and place != atlas]
 
 
 def _class_columns(options: Options, reading: Reading) -> list[str]:

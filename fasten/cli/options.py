@@ -2,7 +2,8 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +101,9 @@ model_options = _together(
         multiple=True,
         help="Features that stay in the model (comma-separated; --method plus).",
     ),
+    click.option("--regions", type=EXISTING, help="A table of feature and region. A region's features share evidence."),
+    click.option("--atlas", type=EXISTING, help="Regions for images: a NIfTI volume of integer labels, 0 for none."),
+    click.option("--atlas-names", type=EXISTING, help="A table of index and name, for the labels of --atlas."),
     click.option(
         "--weigh-rows/--no-weigh-rows",
         default=None,
@@ -133,9 +137,7 @@ def reporting_problems(command: Callable[..., None]) -> Callable[..., None]:
 
         def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
             categories.add(category.__name__)
-            click.echo(
-                f"{'Note' if category.__name__ == 'InputNote' else 'Warning'}: {for_terminal(message)}", err=True
-            )
+            click.echo(for_terminal(_headed(message, category)), err=True)
 
         with warnings.catch_warnings(), showing_progress(arguments.get("progress")):
             warnings.showwarning = show
@@ -148,6 +150,26 @@ def reporting_problems(command: Callable[..., None]) -> Callable[..., None]:
             raise SystemExit(NOT_CONVERGED)
 
     return guarded
+
+
+@contextmanager
+def recorded_messages() -> Iterator[list[str]]:
+    """The warnings and notes that are printed meanwhile, each once."""
+    messages: list[str] = []
+    show = warnings.showwarning
+
+    def record(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        if (text := _headed(message, category)) not in messages:
+            messages.append(text)
+            show(message, category, *more, **named)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = record
+        yield messages
+
+
+def _headed(message: Warning | str, category: type[Warning]) -> str:
+    return f"{'Note' if category.__name__ == 'InputNote' else 'Warning'}: {message}"
 
 
 def protect(outputs: Iterable[Path], inputs: Iterable[Path], force: bool) -> None:

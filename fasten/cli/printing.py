@@ -6,6 +6,8 @@ import pandas as pd
 
 from fasten.analysis.stability import false_selection_bound
 from fasten.analysis.target import NORMAL, scale_of
+from fasten.cli.checking import Checks
+from fasten.cli.skill import HeldOut
 from fasten.cli.training import Training
 from fasten.curves.features import Features
 from fasten.estimators.base import FunctionalModel
@@ -14,11 +16,16 @@ from fasten.io.escape import for_terminal
 
 MOST_PRINTED = 20
 THRESHOLDS = (0.6, 0.9)
+LIKELY = 0.1  # For a region to be printed.
+
+
+def task(model: FunctionalModel, data: Training) -> str:
+    response = f"{data.response} ({kind_of_response(data)})"
+    return f"{type(model).__name__}: {response} on {count_kinds(data.X)}, {len(data.read.ids)} rows"
 
 
 def print_task(model: FunctionalModel, data: Training) -> None:
-    name, kind = type(model).__name__, for_terminal(_kind_of_response(data))
-    click.echo(f"{name}: {for_terminal(data.response)} ({kind}) on {_count_kinds(data.X)}, {len(data.read.ids)} rows")
+    click.echo(for_terminal(task(model, data)))
     if data.roles.weights:
         shares = data.target.weights / data.target.weights.sum()
         weightless = f", and {count} of weight 0 are left out" if (count := np.sum(shares == 0)) else ""
@@ -26,7 +33,7 @@ def print_task(model: FunctionalModel, data: Training) -> None:
         click.echo(f"Weighted by {name}, the rows are worth about {1 / np.sum(shares**2):.0f} even ones{weightless}")
 
 
-def _kind_of_response(data: Training) -> str:
+def kind_of_response(data: Training) -> str:
     target, offset = data.target, data.roles.offset
     if target.family == NORMAL:
         return f"a curve of {data.Y.grid.size} points" if data.Y.grid.shape else "a scalar"
@@ -47,6 +54,30 @@ def print_selection(model: FunctionalModel, selected: pd.DataFrame) -> None:
     more = f", each with the sd of its term {for_terminal(measure_of(model))}:" if len(selected) else ""
     click.echo(f"Selected {len(selected)}{more}")
     _print_values(selected.set_index("feature")["relative_sd"])
+
+
+def print_discoveries(discoveries: pd.DataFrame, fdr: float, regions: pd.DataFrame | None) -> None:
+    names = _listed([for_terminal(name) for name in discoveries["feature"]])
+    click.echo(f"At a false discovery rate of {fdr:g}: {names or 'none'}")
+    if regions is not None:
+        likely = regions[regions["inclusion"] >= LIKELY].set_index("region")["inclusion"]
+        click.echo(f"Regions that act with a probability of {LIKELY} or more:{'' if len(likely) else ' none'}")
+        _print_values(likely)
+
+
+def print_held_out(held_out: HeldOut, data: Training) -> None:
+    click.echo(for_terminal(f"{data.target.skill_name} on held-out rows: {held_out}"))
+    if held_out.areas:
+        click.echo(for_terminal(f"Area under the ROC curve on held-out rows: {held_out.areas}"))
+
+
+def print_checks(checks: Checks) -> None:
+    if checks.failure:
+        click.echo(for_terminal(f"Checks: they could not be run. {checks.failure}"))
+    elif faults := checks.named("fault"):
+        click.echo(f"Checks that found a fault: {', '.join(faults)}. The report and checks.csv say what to do.")
+    else:
+        click.echo(f"Checks: none of the {len(checks.named('passed'))} that apply found a fault")
 
 
 def print_plus_findings(model: PlusModel, data: Training) -> None:
@@ -89,7 +120,7 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items[:MOST_PRINTED]) + more
 
 
-def _count_kinds(features: Features) -> str:
+def count_kinds(features: Features) -> str:
     curves = sum(len(group.columns) for group in features.groups if group.grid.points is not None)
     counts = {"curve": curves, "scalar": features.n_features - curves}
     return " and ".join(f"{count} {kind}{'s' if count > 1 else ''}" for kind, count in counts.items() if count)

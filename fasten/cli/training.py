@@ -4,10 +4,11 @@ import copy
 import warnings
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import click
 import numpy as np
+from sklearn.base import clone
 
 from fasten.analysis.screening import marginal_r2
 from fasten.analysis.target import CLASSES, NORMAL, Target
@@ -20,10 +21,16 @@ from fasten.curves.smoothing import MIN_POINTS, smooth_group
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.intake import Intake
 from fasten.io.dataset import Sample
+from fasten.io.escape import for_terminal
+from fasten.io.regions import Regions
 from fasten.io.text import note, some
 from fasten.runtime.checks import FitWarning
 
 FEW_PASS = 0.25  # With a smaller share of the features, the screening has done much of the selecting.
+SCREENED_REGIONS = (
+    "The screening leaves each region the features that go with the response, if only by chance. So an idle region "
+    "can seem to act, and one of weak effects can be lost. Leave out --screen to judge regions."
+)
 
 
 @dataclass(frozen=True)
@@ -50,12 +57,15 @@ class Training:
     threshold: float | None
     r2: np.ndarray | None
     penalties: np.ndarray
+    regions: Regions | None
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Training":
         options, catalogue = inputs.options, inputs.catalogue
         roles, groups = Roles.of(options, catalogue), options["groups"] and catalogue.resolve(options["groups"])
         response, is_normal = roles.response, roles.family == NORMAL
+        if regions := inputs.regions():  # Before the images are read, which may take long.
+            click.echo(for_terminal(regions.describe()))
         fills, kept = options["fill_gaps"], inputs.names("keep")
         excluded = {
             response,
@@ -87,7 +97,17 @@ class Training:
         if options["screen"] and r2 is not None:
             passed = _passing(r2, X, options["screen"], keep)
             _report_screening(r2, options["screen"])
-        return cls(roles, read, X, Y, target, passed, keep, options["screen"], r2, penalties)
+            if regions:
+                warnings.warn(SCREENED_REGIONS, FitWarning, stacklevel=2)
+        return cls(roles, read, X, Y, target, passed, keep, options["screen"], r2, penalties, regions)
+
+    def estimator(self, model: FunctionalModel, X: Features) -> FunctionalModel:
+        """An unfitted copy, with the `keep` and the `regions` that go with these features."""
+        named = {"keep": self.keep, "regions": self.regions and self.regions.of(X)}
+        if self.regions and not named["regions"]:
+            which = "that passes --screen" if self.threshold else "of the fit"
+            raise ValueError(f"{self.regions.source} puts no feature {which} into a region.")
+        return cast(FunctionalModel, clone(model).set_params(**{name: own for name, own in named.items() if own}))
 
     @property
     def response(self) -> str:

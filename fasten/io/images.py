@@ -79,6 +79,10 @@ class Images:
     def shape(self) -> tuple[int, int, int]:
         return len(self.paths), len(self.voxels), self.n_volumes
 
+    @property
+    def names(self) -> list[str]:
+        return [f"voxel_{i}_{j}_{k}" for i, j, k in self.voxels.tolist()]
+
     def allocate(self, folder: Path) -> np.ndarray:
         """An empty memory-mapped file for `read_into`."""
         if (needed := 4 * int(np.prod(self.shape))) > shutil.disk_usage(folder).free:
@@ -90,11 +94,10 @@ class Images:
     def contents(self, values: np.ndarray | None = None) -> Contents:
         """Without `values` it only describes them."""
         origin = Origin(self.paths[0].with_name(f"{len(self.paths)} images such as {self.paths[0].name}"), "voxels")
-        names = [f"voxel_{i}_{j}_{k}" for i, j, k in self.voxels.tolist()]
         axis = None if self.step is None else Axis(self.step * np.arange(self.n_volumes), title="s")
         values = np.broadcast_to(np.float32(0), self.shape) if values is None else values
         layout = f"{' × '.join(map(str, self.space.shape))} voxels, {self.mask_source}"
-        return Contents(origin, layout, "the files' names", [Variables(origin, names, values, axis, self.ids)])
+        return Contents(origin, layout, "the files' names", [Variables(origin, self.names, values, axis, self.ids)])
 
     def read_into(self, values: np.ndarray) -> None:
         for row, path in enumerate(track(self.paths, len(self.paths), "Reading images")):

@@ -32,7 +32,7 @@ class Space:
         code = int(image.header["sform_code"]) or int(image.header["qform_code"])
         return cls(list(map(int, image.shape[:3])), image.affine.tolist(), code)
 
-    def check(self, path: Path, image: Any, other: object) -> None:
+    def check(self, path: Path, image: Any, other: object, remedy: str = "Resample all images to one grid.") -> None:
         own = Space.of(image)
         if own.shape != self.shape:
             cause = f"it has {' × '.join(map(str, own.shape))} voxels, not {' × '.join(map(str, self.shape))}"
@@ -40,7 +40,7 @@ class Space:
             cause = "its voxels lie elsewhere in space"
         else:
             return
-        raise InputError(f"{path} is on another grid than {other}: {cause}. Resample all images to one grid.")
+        raise InputError(f"{path} is on another grid than {other}: {cause}. {remedy}")
 
 
 def voxel_of(name: str) -> tuple[int, ...] | None:

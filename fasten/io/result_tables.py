@@ -1,6 +1,6 @@
 """A fitted model's results as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,41 @@ from fasten.estimators.plus_model import PlusModel
 def selected(model: FunctionalModel) -> pd.DataFrame:
     """Each selected feature, with the sd of its term over that of the response, or on the scale of a link."""
     sizes = model.feature_importances_[model.selected_]
-    return pd.DataFrame({"feature": _names(model), "index": model.selected_, "relative_sd": sizes})
+    table = pd.DataFrame({"feature": _names(model), "index": model.selected_, "relative_sd": sizes})
+    if not isinstance(model, PlusModel):
+        return table
+    return table.join(evidence(model)[["inclusion", "kept"]], on="index")
+
+
+def discoveries(model: PlusModel, fdr: float) -> pd.DataFrame:
+    """The features of `select`, the likeliest first. `fdr` is the expected share of false ones down to each row."""
+    table = evidence(model).iloc[model.select(fdr)].sort_values("inclusion", ascending=False, kind="stable")
+    return table[["feature", "inclusion"]].assign(fdr=(1 - table["inclusion"]).expanding().mean())
+
+
+def regions(model: PlusModel, members: Mapping[str, str], labels: Mapping[str, int]) -> pd.DataFrame:
+    """The likeliest first. `members` has each feature's region before any screening, and `labels` are an atlas's.
+
+    A region of which no feature was fitted on has no inclusion.
+    """
+    own = pd.Series(members).rename_axis("feature").rename("region").reset_index()
+    counts = {"n_fitted": model.feature_names_in_, "n_selected": model.selected_names_ or []}
+    own = own.assign(n_features=1, **{column: own["feature"].isin(names) for column, names in counts.items()})
+    table = own.drop(columns="feature").groupby("region").sum()
+    table.insert(0, "inclusion", model.region_inclusion_)
+    if labels:
+        table.insert(0, "label", pd.Series(labels))
+    return table.reset_index().sort_values("inclusion", ascending=False, kind="stable")
+
+
+def evidence(model: PlusModel) -> pd.DataFrame:
+    """A row for each feature. One that is kept has the inclusion that it would have without that, and not 1."""
+    names = getattr(model, "feature_names_in_", np.arange(len(model.inclusion_)))
+    table, summary = pd.DataFrame({"feature": names, "inclusion": model.inclusion_}), model.summary()
+    kept = summary[summary["kept"]].set_index("feature")["inclusion"]
+    table["kept"] = table["feature"].isin(kept.index)
+    table.loc[table["kept"], "inclusion"] = table["feature"].map(kept)
+    return table
 
 
 def inclusion(model: PlusModel) -> pd.DataFrame:
@@ -22,9 +56,9 @@ def inclusion(model: PlusModel) -> pd.DataFrame:
     for number, members in enumerate(model.credible_sets(), start=1):
         for j in members:
             sets[j].append(str(number))
-    names = getattr(model, "feature_names_in_", np.arange(len(sets)).astype(str))
-    table = {"feature": names, "inclusion": model.inclusion_, "credible_set": list(map(" ".join, sets))}
-    return pd.DataFrame(table).sort_values("inclusion", ascending=False, kind="stable")
+    table = evidence(model)
+    table.insert(2, "credible_set", list(map(" ".join, sets)))
+    return table.sort_values("inclusion", ascending=False, kind="stable")
 
 
 def row_weights(model: PlusModel, ids: Sequence[str]) -> pd.DataFrame:
@@ -35,15 +69,13 @@ def variance_shares(model: PlusModel) -> pd.DataFrame:
     return pd.DataFrame(model.variance_shares_.items(), columns=["part", "share"])
 
 
-def coefficients(model: FunctionalModel) -> pd.DataFrame:
-    """A row for each feature, s and t, with 95% bounds if the model has them. A scalar side's point is empty.
+def coefficients(model: FunctionalModel, bounds: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each feature, s and t, with `bounds` that are laid out as `coef_`. A scalar side's point is empty.
 
     Points that the user labelled, as with dates, have those labels in `s_label` and `t_label`. A classifier's rows
     name the `class` that they are for.
     """
-    columns = {"coef": model.coef_}
-    if isinstance(model, PlusModel) and model.has_coef_interval:
-        columns["lower"], columns["upper"] = model.coef_interval()
+    columns = {"coef": model.coef_, **bounds}
     parts, classes = [], _classes(model)
     for index, (name, grid) in enumerate(zip(_names(model), model.grids_x_, strict=True)):
         s, t = np.meshgrid(_points(grid), _response_points(model), indexing="ij")
@@ -56,11 +88,10 @@ def coefficients(model: FunctionalModel) -> pd.DataFrame:
         if classes:
             part["class"] = np.tile(classes, s.shape[0])
         parts.append(part)
-    return (
-        pd.concat(parts)
-        if parts
-        else pd.DataFrame(columns=["feature", "s", "t", *columns, *(["class"] if classes else [])])
-    )
+    empty = pd.DataFrame(columns=["feature", "s", "t", *columns, *(["class"] if classes else [])])
+    table = pd.concat(parts) if parts else empty
+    # The simultaneous bounds come last, for programs that read the other columns by position.
+    return table[sorted(table.columns, key=lambda name: name.startswith("simultaneous"))]
 
 
 def intercept(model: FunctionalModel) -> pd.DataFrame:

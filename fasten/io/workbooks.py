@@ -15,7 +15,7 @@ from fasten.io.text import InputError, note
 
 def read_workbook(path: Path, reading: Reading) -> list[Table]:
     """Where several sheets hold tables, each is named after its sheet."""
-    sheets = _sheets(path)
+    sheets = read_sheets(path)
     chosen = {title: lines for title, lines in sheets.items() if reading.picks("sheets", title)}
     if not chosen and len(sheets) > 1:
         chosen = {title: lines for title, lines in sheets.items() if not _is_prose(lines)}
@@ -40,7 +40,7 @@ def _is_prose(lines: list[Line]) -> bool:
     return len(lines) < 2 or all(sum(map(bool, row)) == 1 and not any(map(looks_numeric, row)) for _, row in lines)
 
 
-def _sheets(path: Path) -> dict[str, list[Line]]:
+def read_sheets(path: Path) -> dict[str, list[Line]]:
     import openpyxl  # Slow to import, and rarely needed.
 
     try:

@@ -83,7 +83,9 @@ def _scatter(
     found = [mean_and_error(np.column_stack([x, y])[bins == one], weights[bins == one]) for one in np.unique(bins)]
     means, errors = np.swapaxes(found, 0, 1)
     bars = Z * errors[:, 1] if has_bars else None
-    ax.errorbar(*means.T, bars, fmt="o-", color=colour(1 if k is None else k), markersize=2.5, elinewidth=0.6)
+    ax.errorbar(
+        means[:, 0], means[:, 1], bars, fmt="o-", color=colour(1 if k is None else k), markersize=2.5, elinewidth=0.6
+    )
 
 
 def _quantiles(ax: Axes, values: np.ndarray, weights: np.ndarray) -> None:

@@ -34,6 +34,7 @@ def effects_figure(model: FunctionalModel, bands: Bands, most: int = MOST_PANELS
     if title or not len(names):
         figure.suptitle(for_plot(": ".join(title)) if len(names) else "No feature was selected")
     if key := "\n".join(sorted(keys - {""})):
+        figure.set_figheight(figure.get_figheight() + 0.15 * len(key.splitlines()))
         figure.supxlabel(key, fontsize=STYLE["font.size"])
     class_legend(figure, classes if axes else [])
     return figure

@@ -38,3 +38,10 @@ def folder(tmp_path, monkeypatch):
     """An empty current folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing takes longer than a small `fasten fit`, so figures are built but not rendered."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr("fasten.cli.fitting.freeze_layout", lambda _: None)

@@ -134,7 +134,7 @@ def stability(**options: Any) -> None:
 
 @click.command()
 @click.argument("folder", type=FOLDER)
-@click.option("--images", is_flag=True, help="Write brain images, a mask and a response, in place of tables.")
+@click.option("--images", is_flag=True, help="Write brain images, a mask, an atlas and a response.")
 @click.option("--pumps", is_flag=True, help="Write sensor curves with classes, counts and survival times to explain.")
 @reporting_problems
 def example(folder: Path, images: bool, pumps: bool) -> None:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from fasten.io.escape import write_csv
@@ -12,6 +13,7 @@ from fasten.runtime.progress import track
 CENTRES_MM = np.array([[28, 44, -12], [-2, -28, -10]])  # In the orbitofrontal cortex, and in the midbrain.
 RADIUS_MM, CORRELATION_SD_MM = 8, 5
 WAVES, SECONDS = 12, 2.0
+N_AREAS = 20
 
 
 def write_images(folder: Path, n_subjects: int = 80, n_volumes: int = 24, voxel_mm: float = 9, seed: int = 0) -> None:
@@ -51,3 +53,11 @@ def write_images(folder: Path, n_subjects: int = 80, n_volumes: int = 24, voxel_
     hrv = signal + 0.5 * signal.std() * rng.standard_normal((n_subjects, WAVES)) @ waves
     write_csv(folder / "hrv.csv", responses(ids, hrv, SECONDS * np.arange(n_volumes), "hrv"))
     mask.to_filename(folder / "mask.nii.gz")
+
+    # An atlas of the voxels nearest to each of some centres. The planted ones are the first two.
+    centres = np.vstack([CENTRES_MM, places[np.linspace(0, len(places) - 1, N_AREAS - 2).astype(int)]])
+    labels = np.zeros(inside.shape, np.int16)
+    labels[inside] = 1 + np.linalg.norm(places - centres[:, None], axis=2).argmin(axis=0)
+    nibabel.Nifti1Image(labels, mask.affine).to_filename(folder / "atlas.nii.gz")
+    names = ["orbitofrontal", "midbrain", *(f"area {number}" for number in range(3, N_AREAS + 1))]
+    write_csv(folder / "atlas.csv", pd.DataFrame({"index": range(1, N_AREAS + 1), "name": names}))

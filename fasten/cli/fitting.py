@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 import pandas as pd
+from matplotlib.figure import Figure
 
 from fasten import plots
 from fasten.analysis.bands import Bands
@@ -28,7 +29,7 @@ from fasten.family_plots import forecast_figure
 from fasten.io import result_tables
 from fasten.io.escape import write_csv
 from fasten.io.model_file import save_model
-from fasten.plot_style import save
+from fasten.plot_style import freeze_layout, save
 
 TABLES = ("selected", "coefficients", "intercept", "fitted", "path")
 PLUS_TABLES = ("summary", "discoveries", "inclusion", "variance_shares")
@@ -130,14 +131,14 @@ def _write_plots(out: Path, model: FunctionalModel, data: Training, bands: Bands
     else:
         fitted = forecast_figure(data.target, forecast, "Training rows")
     for name, figure in zip(PLOTS, (plots.plot_path(model), effects_figure(model, bands), fitted), strict=True):
-        save(figure, out / f"{name}.png")
+        _save(figure, out / f"{name}.png")
 
 
 def _write_held_out(out: Path, model: FunctionalModel, data: Training, found: CrossValidation) -> None:
     target, ids = data.target.rows(found.rows), [data.read.ids[row] for row in found.rows]
     table, figure = (out / name for name in HELD_OUT_FILES)
     write_csv(table, result_tables.predictions(model, ids, found.forecast.values, data.response))
-    save(forecast_figure(target, found.forecast, "Held-out rows"), figure)
+    _save(forecast_figure(target, found.forecast, "Held-out rows"), figure)
 
 
 def _write_checks(out: Path, model: FunctionalModel, data: Training, checks: Checks) -> None:
@@ -145,4 +146,9 @@ def _write_checks(out: Path, model: FunctionalModel, data: Training, checks: Che
     if not checks.failure:
         write_csv(table, checks.table)
     per_row = {name: value for name, value in data.per_row.items() if name != "groups"}
-    save(plots.plot_checks(model, data.X, data.observed, **per_row), figure)
+    _save(plots.plot_checks(model, data.X, data.observed, **per_row), figure)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    freeze_layout(figure)
+    save(figure, path)

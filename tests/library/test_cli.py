@@ -15,7 +15,7 @@ def files(folder):
     return sorted(Path("demo/train").glob("*.csv"))
 
 
-def test_fit_finds_the_causes_and_predicts_as_the_library_does(files):
+def test_fit_finds_the_causes_and_predicts_as_the_library_does(files, undrawn):
     run("fit", *files, "-y", "growth")
     assert set(pd.read_csv("fit/selected.csv")["feature"]) == {"temperature", "rain", "fertiliser"}
     run(
@@ -35,7 +35,7 @@ def test_fit_finds_the_causes_and_predicts_as_the_library_does(files):
     assert predicted.columns.equals(table["growth"].columns)
 
 
-def test_nothing_is_overwritten_unasked(files):
+def test_nothing_is_overwritten_unasked(files, undrawn):
     Path("fit").mkdir()
     Path("fit/fitted.csv").write_text("mine")
     assert "--force" in run("fit", *files, "-y", "growth", code=2)
@@ -61,7 +61,7 @@ def test_names_stay_text(files):
     assert r"=SUM($\bad{$)" in load_model("fit/model.npz").selected_names_
 
 
-def test_scalar_response_from_arrays(folder, data):
+def test_scalar_response_from_arrays(folder, data, undrawn):
     np.save("X.npy", data.X.astype(np.float32))
     np.save("y.npy", data.X[:, 7].mean(axis=1) + 0.1 * data.X[::-1, 0, 0])
     assert "X_7" in run("fit", "X.npy", "-y", "y.npy")
@@ -74,7 +74,7 @@ def test_stability(files):
     assert pd.read_csv("stability/frequencies.csv", index_col=0).loc["temperature", "frequency"] == 1
 
 
-def test_fit_prints_sets_outliers_and_held_out_r2(files):
+def test_fit_prints_sets_outliers_and_held_out_r2(files, undrawn):
     growth = pd.read_csv("demo/train/growth.csv", index_col=0)
     growth.iloc[4, 3] = -999
     growth.to_csv("demo/train/growth.csv")
@@ -88,7 +88,7 @@ def test_fit_prints_sets_outliers_and_held_out_r2(files):
     assert "smooth ridge" in run("fit", *files, "-y", "growth", "--goal", "predict", "--folds", 0, "--force")
 
 
-def test_commands_say_how_files_were_read_and_show_the_labels(files):
+def test_commands_say_how_files_were_read_and_show_the_labels(files, undrawn):
     growth = pd.read_csv("demo/train/growth.csv", index_col=0)
     growth.columns = pd.date_range("2024-02-20", periods=growth.shape[1], freq="W").strftime("%d/%m/%Y")
     growth.to_csv("demo/train/growth.csv")
@@ -104,7 +104,7 @@ def test_commands_say_how_files_were_read_and_show_the_labels(files):
     assert "25/02/2024" in [tick.get_text() for tick in ticks]
 
 
-def test_irregular_visits_and_missing_codes_from_fit_to_prediction(folder):
+def test_irregular_visits_and_missing_codes_from_fit_to_prediction(folder, undrawn):
     def visits(path, count, seed):
         rng = np.random.default_rng(seed)
         level, days = rng.normal(size=(count, 1)), rng.uniform(0, 60, (count, 8))
@@ -123,7 +123,7 @@ def test_irregular_visits_and_missing_codes_from_fit_to_prediction(folder):
     np.testing.assert_allclose(pd.read_csv("predictions.csv")["60"], 4 * level, atol=0.2)
 
 
-def test_screening_is_repeated_in_the_folds(folder):
+def test_screening_is_repeated_in_the_folds(folder, undrawn):
     values = np.random.default_rng(0).normal(size=(40, 3001))
     np.save("X.npy", values[:, 1:])
     write("y.csv", "y\n" + "\n".join(map(str, values[:, 0])))
@@ -143,7 +143,7 @@ def test_screening_is_repeated_in_the_folds(folder):
         (["11/03/21", "12/03/21", "13/03/21", "14/03/21", "15/03/21", "16/03/21"], [], [0, 1]),
     ],
 )
-def test_new_files_are_read_on_the_scale_of_the_fit(times, axis, new, folder):
+def test_new_files_are_read_on_the_scale_of_the_fit(times, axis, new, folder, undrawn):
     rng = np.random.default_rng(0)
     level, slope = rng.normal(size=(2, 40, 1))
     table = pd.DataFrame({"id": np.arange(40).repeat(6), "time": times * 40, "x": (level + slope * range(6)).ravel()})

@@ -27,9 +27,7 @@ COLUMNS = {
 
 
 @pytest.fixture(autouse=True)
-def files(folder, monkeypatch):
-    """Drawing takes longer than these fits, so figures are built but not rendered."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+def files(folder, undrawn):
     pd.DataFrame(CURVES, IDS).to_csv("x.csv")
     pd.DataFrame(COLUMNS, IDS).iloc[::-1].to_csv("y.csv")
 

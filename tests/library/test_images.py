@@ -6,6 +6,7 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from fasten import load_model
 from tests.helpers import run
@@ -29,11 +30,10 @@ def study(folder):
     pd.DataFrame(HRV).iloc[::-1].to_csv("hrv.csv", index_label="id")
 
 
-def test_classes_from_images(study, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # It takes most of the time.
+def test_classes_from_images(study, undrawn):
     drive = CURVES[:, *ACTIVE].mean(axis=1) + 0.5 * np.random.default_rng(2).normal(size=N)
     pd.DataFrame({"group": np.where(drive > np.median(drive), "ill", "well")}).to_csv("group.csv", index_label="id")
-    options = ["--family", "classes", "--mask", "mask.nii.gz", "--keep", "voxel_2_1_3", "--folds", 0]
+    options = ["--family", "classes", "--mask", "mask.nii.gz", "--folds", 0]
     run("fit", *BOLD, "group.csv", "-y", "group", *options)
     assert np.argwhere(nibabel.load("fit/selected.nii.gz").get_fdata()).tolist() == [list(ACTIVE)]
     run("predict", "fit/model.npz", *BOLD)
@@ -92,3 +92,38 @@ def test_a_damaged_image_and_a_second_run_are_refused(study):
     assert "both of the subject 'sub-00'" in run("inspect", *BOLD, other, code=2)
     Path(BOLD[3]).write_bytes(Path(BOLD[3]).read_bytes()[:-900])
     assert f"{BOLD[3]} is not a readable" in run("fit", *BOLD, "hrv.csv", "-y", "hrv", code=2)
+
+
+ATLAS = np.broadcast_to(np.array([0, 7, 12, 30])[:, None, None], SHAPE)
+
+
+def test_an_atlas_gives_a_table_and_a_map_of_regions(study, undrawn, monkeypatch):
+    monkeypatch.setattr("fasten.cli.brain.plot_brain", lambda *_: Figure())
+    save(ATLAS[..., None], "atlas.nii.gz")
+    save((ATLAS < 30) & (np.arange(5) > 0), "mask.nii.gz")
+    Path("names.tsv").write_text("index\tname\tcolor\n0\tnone\t\n7\tleft\t#00f\n12\tright\t#f00\n")
+    options = ["--mask", "mask.nii.gz", "--atlas", "atlas.nii.gz", "--atlas-names", "names.tsv", "--folds", 0]
+    run("fit", *BOLD, "atlas.nii.gz", "hrv.csv", "-y", "hrv", *options)
+    table = pd.read_csv("fit/regions.csv")
+    assert table.drop(columns="inclusion").to_numpy().tolist() == [["right", 12, 12, 12, 1], ["left", 7, 12, 12, 0]]
+    assert table["inclusion"][0] > 0.99 > 0.3 > table["inclusion"][1]
+    expected = np.array([0, *table["inclusion"][::-1], 0])[:, None, None] * np.ones(SHAPE) * (np.arange(5) > 0)
+    np.testing.assert_allclose(nibabel.load("fit/regions.nii.gz").get_fdata(), expected, rtol=1e-6)
+    assert pd.read_csv("fit/voxels.csv")["region"][0] == "right"
+
+
+def test_an_odd_atlas_is_refused_before_the_fit(study):
+    save(ATLAS < 30, "mask.nii.gz")
+    for values, affine, message in [
+        (ATLAS[:3], AFFINE, "it has 3 × 3 × 5 voxels, not 4 × 3 × 5. Resample the atlas"),
+        (ATLAS, AFFINE + np.eye(4, k=3), "its voxels lie elsewhere"),
+        (np.stack([ATLAS, ATLAS], axis=3), AFFINE, "is 4-D, with 2 volumes"),
+        (ATLAS / 2, AFFINE, "holds 3.5, but its labels must be integers"),
+        (-ATLAS, AFFINE, "holds -7"),
+        (ATLAS == 30, AFFINE, "labels no voxel of the mask"),
+    ]:
+        save(values, "atlas.nii", affine)
+        assert message in run(
+            "fit", *BOLD[:5], "hrv.csv", "-y", "hrv", "--mask", "mask.nii.gz", "--atlas", "atlas.nii", code=2
+        )
+    assert not Path("fit").exists()

@@ -83,7 +83,7 @@ def test_bad_times_in_files_are_refused(times, name, message):
         times_in(table(times), name)
 
 
-def test_fit_and_stability_on_daily_files():
+def test_fit_and_stability_on_daily_files(undrawn):
     data = dependent.simulate(Streams(3, "test", 1), "days", n=80, p=3, p0=1, form="gaps")
     dates = pd.Index(pd.Timestamp("2024-01-01") + pd.to_timedelta(data.row_time, "D"), name="date")
     curves = {"a": data.X[:, 0], "b": data.X[:, 1], "c": data.X[:, 2], "y": data.Y}

@@ -48,10 +48,11 @@ def _place(stretch: Stretch, sides: list[Side]) -> str:
         (side,), ((first, last),) = sides, stretch.spans
         start = f"{side[0]} = {_point(side, first)}"
         return f"at {start}" if first == last else f"from {start} to {_point(side, last)}"
-    # A stretch of a surface has no simple shape, so its size and its peak say more than its frame.
+    # A stretch of a surface has no simple shape, so it gets its size and its peak beside its frame.
     peak = ", ".join(f"{side[0]} = {_point(side, index)}" for side, index in zip(sides, stretch.peak, strict=True))
-    first, last = (_point(sides[0], index) for index in stretch.spans[0])
-    return f"on {percent(stretch.share)} of its surface (within s = {first} to {last}, and strongest at {peak})"
+    spans = zip(sides, stretch.spans, strict=True)
+    frame = " and ".join(f"{side[0]} = {_point(side, first)} to {_point(side, last)}" for side, (first, last) in spans)
+    return f"on {percent(stretch.share)} of its surface (within {frame}; strongest at {peak})"
 
 
 def _point(side: Side, index: int) -> str:

@@ -24,7 +24,7 @@ MOST_ROWS, MOST_FILES = 50, 30
 
 
 def _yes(value: bool) -> str:
-    return "yes" if value else ""
+    return "yes" if value else "no"
 
 
 # A heading and a format for each column that the page shows. Those without a format are text.
@@ -64,13 +64,13 @@ class Table:
 
     @classmethod
     def of(cls, table: pd.DataFrame, file: str) -> "Table":
-        names = [name for name in COLUMNS if name in table]
+        names = [name for name in COLUMNS if name in table and (table[name].notna() & table[name].ne("")).any()]
         rows = [
             ["" if pd.isna(value) else (COLUMNS[name][1] or str)(value) for name, value in row.items()]
             for row in table[names].head(MOST_ROWS).to_dict("records")
         ]
         are_numbers = [COLUMNS[name][1] is not None for name in names]
-        return cls([COLUMNS[name][0] for name in names], are_numbers, rows, len(table) - len(rows), file)
+        return cls([COLUMNS[name][0] for name in names], are_numbers, rows, len(table[MOST_ROWS:]), file)
 
 
 def write_report(path: Path, found: Findings) -> None:

@@ -13,6 +13,7 @@ from fasten.cli.report.findings import Findings
 from fasten.cli.report.wording import MOST_NAMED, counted, listed, percent, probability, rate
 from fasten.estimators.plus_model import PlusModel
 
+SETTINGS = ("n_components", "basis", "alpha", "adaptive", "max_selected", "tol", "weigh_rows")
 MODELS = {
     NORMAL: "linear regression",
     "classes": "logistic regression",
@@ -22,7 +23,7 @@ MODELS = {
 
 
 def methods(found: Findings) -> str:
-    return " ".join([*_data(found), *_model(found), *_judging(found)])
+    return " ".join([*_data(found), *_model(found), *_settings(found), *_inference(found), *_judging(found)])
 
 
 def results(found: Findings) -> str:
@@ -80,9 +81,19 @@ def _model(found: Findings) -> Iterator[str]:
     if data.target.family == NORMAL and model.weigh_rows:
         count = int(np.sum(model.row_weights_[data.target.counted] < 1))
         yield f"Outlying rows counted for less ({count or 'there were none'})."
-    yield f"We report the largest set of features whose expected share of false ones is at most {rate(found.fdr)}."
-    if found.bands.simultaneous and len(model.selected_):
+
+
+def _inference(found: Findings) -> Iterator[str]:
+    if isinstance(found.model, PlusModel):
+        yield f"We report the most features whose expected share of false ones is at most {rate(found.fdr)}."
+    if found.bands.simultaneous and len(found.model.selected_):
         yield "An effect was located where its simultaneous 95% credible band excludes zero."
+
+
+def _settings(found: Findings) -> Iterator[str]:
+    own, usual = found.model.get_params(), type(found.model)().get_params()
+    changed = [f"{name} = {own[name]}" for name in SETTINGS if own.get(name) != usual.get(name)]
+    yield f"Other settings were the defaults{f', except {listed(changed)}' if changed else ''}."
 
 
 def _judging(found: Findings) -> Iterator[str]:
@@ -102,16 +113,15 @@ def _selection(found: Findings) -> Iterator[str]:
         return
     table, summary = found.tables["discoveries"], found.tables["summary"]
     lead = f"At a{' nominal' if found.data.threshold else ''} false discovery rate of {rate(found.fdr)}"
-    yield f"{lead}, we found an effect of {len(table) or 'none'} of the {total}" + (
-        f": {_with_probabilities(table, 'feature')}." if len(table) else "."
-    )
+    named = f": {_with_probabilities(table, 'feature')}" if len(table) else ""
+    yield f"{lead}, {len(table) or 'none'} of the {total} showed an effect{named}."
     others = summary[summary["selected"] & ~summary["feature"].isin(table["feature"])]
     if len(others):
         yield f"The model has terms for {_with_probabilities(others, 'feature')}, which did not pass that rate."
-    names = found.data.X.names or []
+    features = found.data.X.names or []
     if sets := [members for members in found.model.credible_sets() if len(members) > 1]:
         for members in sets[:3]:
-            yield f"One effect lies, with 95% probability, among {listed([names[j] for j in members], 5)}."
+            yield f"One effect lies, with 95% probability, among {listed([features[j] for j in members], 5)}."
         if more := len(sets[3:]):
             yield f"The data leave such a choice for {counted(more, 'more effect')}."
 
@@ -128,7 +138,8 @@ def _regions(found: Findings) -> Iterator[str]:
     if (table := found.tables.get("regions")) is not None:
         likely = table[table["inclusion"] > 0.5]
         names = f": {_with_probabilities(likely, 'region')}" if len(likely) else ""
-        yield f"Of {counted(len(table), 'region')}, {len(likely) or 'none'} had a probability over 0.5 of acting{names}."
+        total = counted(len(table), "region")
+        yield f"Of {total}, {len(likely) or 'none'} acted with a probability over 0.5{names}."
 
 
 def _effects(found: Findings) -> Iterator[str]:
@@ -142,9 +153,12 @@ def _effects(found: Findings) -> Iterator[str]:
     if not len(shown):
         return
     scale = scale_of(model)
-    shares = [f"{percent(row.variance_share)} for {row.feature}" for row in shown.itertuples()]
+    shares = [
+        f"{row.feature} {'' if k else 'accounted '}for {percent(row.variance_share)}"
+        for k, row in enumerate(shown.itertuples())
+    ]
     whole = "on the scale of the link" if scale else f"of {data.response}"
-    yield f"As a share of the variance {whole}, the variance of a feature's term was {listed(shares)}."
+    yield f"Of the variance {whole}, {listed(shares)}."
     if not found.bands.simultaneous:
         return
     positions = {name: names.index(name) for name in shown["feature"][:MOST_NAMED]}

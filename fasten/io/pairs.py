@@ -50,8 +50,8 @@ def read_pairs(
     for number, row in (line for line in lines if line[0] > start):
         if any(row[len(header) :]):
             raise InputError(f"{origin}, line {number}: {len(row)} cells, where the header has {len(header)}.")
-        cells = [" ".join(str(from_spreadsheet(cell)).splitlines()) for cell in chain(row, [""] * len(header))]
-        pairs.append(Pair(f"{origin}, line {number}", cells[key], cells[value]))
+        cells = [str(from_spreadsheet(cell)) for cell in chain(row, [""] * len(header))]
+        pairs.append(Pair(f"{origin}, line {number}", cells[key], " ".join(cells[value].split())))
     return pairs
 
 

@@ -50,7 +50,7 @@ def test_exit_codes(files):
 
 
 def test_non_convergence_exits_with_3(files):
-    assert "did not converge" in fasten("fit", *files, "-y", "growth", "--tol", 1e-300, code=3)
+    assert "did not converge" in fasten("fit", *files, "-y", "growth", "--tol", 1e-300, "--no-checks", code=3)
 
 
 def test_names_stay_text(files):

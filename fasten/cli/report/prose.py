@@ -63,8 +63,9 @@ def _model(found: Findings) -> Iterator[str]:
             f"(K = {model.n_components_[0]}, L = {model.n_components_[1]}). Its penalty was chosen by {criterion}."
         )
         return
+    kind = MODELS.get(data.target.family, f"{data.target.family} regression")
     yield (
-        f"We fitted a Bayesian functional {MODELS[data.target.family]} with FAStENPlus ({software}), which gives each "
+        f"We fitted a Bayesian functional {kind} with FAStENPlus ({software}), which gives each "
         "feature a posterior probability of having an effect."
     )
     if model.goal == "predict":

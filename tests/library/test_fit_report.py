@@ -148,10 +148,10 @@ def test_the_report_works_alone_in_a_browser(tmp_path_factory):
 
 
 def test_the_report_stays_small_for_many_features(undrawn):
-    wide = np.random.default_rng(1).normal(size=(N, 1500))
+    wide = np.random.default_rng(1).normal(size=(N, 300))
     np.save("wide.npy", wide)
-    np.save("y.npy", wide[:, :300].sum(axis=1))
-    write("areas.csv", "".join(f"wide_{j},r{j // 25}\n" for j in range(1500)))
-    run("fit", "--scalars", "wide.npy", "-y", "y.npy", "--goal", "predict", "--regions", "areas.csv", "--folds", 0)
+    np.save("y.npy", wide[:, :2].sum(axis=1))
+    write("areas.csv", "".join(f"wide_{j},r{j // 5}\n" for j in range(300)))
+    run("fit", "--scalars", "wide.npy", "-y", "y.npy", "--regions", "areas.csv", "--folds", 0)
     assert "10 more rows are in <code>regions.csv" in Path("fit/report.html").read_text()
-    assert Path("fit/report.html").stat().st_size < 50_000
+    assert Path("fit/report.html").stat().st_size < 20_000

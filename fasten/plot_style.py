@@ -59,7 +59,7 @@ def notice(text: str) -> Figure:
 
 def freeze_layout(figure: Figure) -> None:
     """Lay the figure out now. Otherwise each `save` does that anew, and draws it twice."""
-    if engine := figure.get_layout_engine():
+    if figure.axes and (engine := figure.get_layout_engine()):
         figure.set_dpi(DPI)
         FigureCanvasAgg(figure)
         engine.execute(figure)

@@ -7,6 +7,7 @@ from sklearn.base import clone
 from fasten import FAStEN, FAStENPlus, FAStENPlusClassifier, held_out_r2, load_model, selection_frequencies
 from fasten.analysis.resampling import Resampler
 from fasten.analysis.residuals import Residuals
+from fasten.plot_style import freeze_layout
 from fasten.plots import plot_checks, plot_surfaces
 from tests.helpers import FIXTURES
 
@@ -36,6 +37,12 @@ def test_models_without_simultaneous_bands_still_plot(name):
     figure = plot_surfaces(model)
     assert len([ax for ax in figure.axes if ax.get_title()]) == len(model.selected_) > 0
     assert "simultaneous" not in figure.get_supxlabel()
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_empty_selection_is_laid_out_in_silence():
+    freeze_layout(figure := plot_surfaces(FAStENPlus().fit(X[:, :2], Y[:, 0])))
+    assert figure.get_suptitle() == "No feature was selected"
 
 
 def test_the_fit_along_t_leaves_out_gaps():

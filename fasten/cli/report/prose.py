@@ -181,7 +181,9 @@ def _effects(found: Findings) -> Iterator[str]:
 def _skill(found: Findings) -> Iterator[str]:
     name, held_out = found.data.target.skill_name, found.held_out
     name = name if name == "R²" else f"The {name.lower()}"
-    if held_out and held_out.found:
+    if np.isnan(found.skill):
+        yield f"{name} is not defined for this response."
+    elif held_out and held_out.found:
         yield f"{name} was {held_out.found.skill:z.2f} on held-out rows, and {found.skill:z.2f} on the training rows."
         if held_out.areas:
             yield f"The held-out area under the ROC curve was {held_out.areas}."

@@ -380,7 +380,7 @@ class PlusModel(FunctionalModel):
         labels, self._regions = read_regions(self.regions, features)
         inference = Inference(keep, predicts, *options, members_of(self._regions))
         found = inference.run(sample)
-        found, ridge = safeguarded(found, inference, sample) if predicts else (found, 0.0)
+        found, ridge = safeguarded(found, sample, keep) if predicts else (found, 0.0)
         start, search, fit = found.start, found.search, found.fit
 
         # The predictor is stored as if it were a response that is fitted exactly. A likelihood gives it a scale of 1.

@@ -19,7 +19,7 @@ Line = tuple[np.ndarray, np.ndarray]  # The (scores, m_t) coefficients and the (
 class LeastSquares:
     response: Variable
     weights: np.ndarray
-    patience = len(PENALTIES)  # A penalty costs next to nothing, so all are tried.
+    patience = 16  # A penalty costs little, and fine detail can give the error a second dip.
 
     def errors(self, predicted: np.ndarray) -> np.ndarray:
         return np.asarray(self.weights * ((self.response.values - predicted) ** 2 @ self.response.grid.weights))

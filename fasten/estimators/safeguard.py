@@ -11,36 +11,34 @@ import numpy as np
 
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
-from fasten.estimators.inference import Inference, Outcome
+from fasten.estimators.inference import Outcome
 from fasten.estimators.ridge import LeastSquares, PenalisedLikelihood, Ridge, Tuned, tuned
 from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus.background import Background
-from fasten.plus.estimates import Estimates, terms_of
+from fasten.plus.estimates import Estimates
+from fasten.plus.held_out import held_out_changes
 from fasten.plus.sample import Sample
 from fasten.plus.screen import cosine_scores, from_cosines
 from fasten.plus.uncertainty import Uncertainty
 
 FOLDS, SHARES = 4, np.linspace(0, 1, 21)
-DEALS, MANY_ROWS = 4, 500  # Among few rows the best penalty depends on the deal, so the ridge gets several.
+MOST_DEALS, DEALT_ROWS = 4, 500  # Among few rows the best penalty depends on the deal, so the ridge gets several.
 
 
-def safeguarded(found: Outcome, inference: Inference, sample: Sample) -> tuple[Outcome, float]:
+def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcome, float]:
     """The outcome with the surfaces of the weighted mean, and the weight of the ridge in it."""
     data, features, response = found.fit.data, sample.features, sample.response
     if data.is_constant:
         return found, 0.0
     cosines = data.cosines if data.features is features else cosine_scores(features)
-    units, deals = _deals(sample, found.places, cosines, inference.seed)
+    units, deals = _deals(sample, found.places, cosines, data.seed)
     if not deals:
         return found, 0.0
 
-    own = np.empty_like(found.fitted)
-    for train, test in deals[0]:
-        fold = inference.run(sample.rows(train))
-        terms = terms_of(features, fold.estimates.surfaces, own.shape[1])
-        own[test] = terms[test] + np.mean(fold.fitted - terms[train], axis=0)
-    flat = (data.background if data.features is features else Background(cosines, inference.seed)).flat
+    changes = held_out_changes(found.fit, keep, [found.places[test] for _, test in deals[0]])
+    own = found.fitted + changes[found.places]
+    flat = (data.background if data.features is features else Background(cosines, data.seed)).flat
     scores, weights = flat.vectors * np.sqrt(flat.values), found.weights * sample.importance
     ridges: list[Ridge] = (
         [LeastSquares(response, weights)]
@@ -115,5 +113,5 @@ def _deals(sample: Sample, places: np.ndarray, cosines: np.ndarray, seed: int) -
     sizes = np.bincount(whole)
     if len(whole) < FOLDS * MIN_ROWS or len(whole) - sizes.max() < 2 * MIN_ROWS:
         return units, []
-    count = DEALS if len(sizes) > FOLDS and len(whole) < MANY_ROWS else 1
+    count = np.clip(DEALT_ROWS // len(whole), 1, MOST_DEALS) if len(sizes) > FOLDS else 1
     return units, [make_folds(min(FOLDS, len(sizes)), len(whole), whole, seed + deal) for deal in range(count)]

@@ -63,11 +63,11 @@ class Background:
         spectrum = np.ones(len(self._cosines))
         return Part(spectrum, *self._eigenpairs(spectrum), 1)
 
-    def statistic(self, posterior: Posterior) -> float:
-        """The score statistic for δ > 0, of the smooth part or the hidden factors."""
+    def statistic(self, posterior: Posterior, of_all: bool = False) -> float:
+        """The greatest score statistic for δ > 0: of the smooth part and the hidden factors, or `of_all` parts."""
         found, count = [], posterior.freedom
         gains = posterior.gains / posterior.gains.sum()
-        for part in self._first_parts:
+        for part in self.parts if of_all else self._first_parts:
             informations = self._informations(part.scores, posterior)
             traces = informations.sum(axis=1)
             score = np.sum((part.scores.T @ posterior.dual) ** 2, axis=0) * count / posterior.misfits - traces

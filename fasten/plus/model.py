@@ -25,6 +25,7 @@ from fasten.plus.screen import Screen, cosine_scores, from_cosines
 
 WEAKEST_DIRECTION = 0.003  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
 NOISE_STEPS = 5
+CACHED_VALUES = 4e6  # Of the features that were read last.
 BEYOND_DOUBT, LARGER_SIZES = 25.0, 8  # A log Bayes factor, and the powers of 3 that are tried on a saturated τ.
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
 
@@ -47,7 +48,10 @@ class Data:
             self.response = Response.of(response, mild_weights(self.first_weights) * importance, importance.sum())
         self.T = self.response.values @ self.response.projector
         self.places = [shared_points(group.grid, self.response.grid) for group in features.groups]
-        self.feature = lru_cache(16)(partial(Variable.feature, features))
+        longest = max(group.grid.size for group in features.groups)
+        self.feature = lru_cache(max(int(CACHED_VALUES / len(sample) / longest), 2))(
+            partial(Variable.feature, features)
+        )
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
 

@@ -80,6 +80,8 @@ class Search:
         """For predictions: with a background that adds to the likelihood, even if it has not earned its cost."""
         if fit.terms.background is not None or fit.data.is_constant or len(fit.data.T) < FEWEST_ROWS:
             return fit
+        if fit.data.background.statistic(fit.posterior, of_all=True) < 1:  # It could gain about 0.5 at most.
+            return fit
         terms = replace(fit.terms, background=fit.data.background.start())
         following = Search(fit.terms.support, self.limit)._settled(fit.moved(terms))
         return following if following.objective + constants.BACKGROUND_COST > fit.objective else fit

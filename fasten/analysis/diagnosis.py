@@ -90,7 +90,7 @@ def diagnose(
         found = Inference(support, False, getattr(model, "weigh_rows", True), "auto", "auto", solver, 0, regions).run(
             sample
         )
-        findings = [*checks.findings(found.fit, keep, features.described), checks.duplicates(sample)]
+        findings = found.findings(sample, keep, getattr(model, "goal", "") == "predict")
     findings = [one for one in findings if one.check in CHECKS]  # A region that acts is a result, and no fault.
     findings += [checks.Finding(check) for check in set(CHECKS) - {one.check for one in findings}]
     findings.sort(key=lambda one: CHECKS.index(one.check))

@@ -159,6 +159,12 @@ class Features:
     def described(self, feature: int) -> str:
         return f"feature {self.name(feature)}"
 
+    def indicators(self) -> list[list[int]]:
+        """For each categorical, the features that code it."""
+        places = {label: j for j, label in enumerate(self.labels or [])} if self.levels else {}
+        labels = ([f"{name}={level}" for level in levels] for name, levels in self.levels.items())
+        return [[places[label] for label in own if label in places] for own in labels]
+
     def located(self) -> Iterator[tuple[int, Group]]:
         """Each group, with the index of its first feature."""
         start = 0

@@ -360,7 +360,7 @@ class FunctionalRegressor(RegressorMixin, FunctionalModel):
         Returns
         -------
         float
-            At most 1. It is negative if the mean curve predicts better than the model.
+            At most 1. It is negative if the mean curve predicts better than the model, and NaN if Y is constant.
 
         Examples
         --------
@@ -383,7 +383,8 @@ class FunctionalRegressor(RegressorMixin, FunctionalModel):
         check_finite("Y", observed)
         errors = np.average((observed - predicted) ** 2, axis=0, weights=sample_weight).sum()
         mean = np.average(observed, axis=0, weights=sample_weight)
-        return float(1 - errors / np.average((observed - mean) ** 2, axis=0, weights=sample_weight).sum())
+        total = np.average((observed - mean) ** 2, axis=0, weights=sample_weight).sum()
+        return float(1 - errors / total) if total else np.nan
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -10,7 +10,7 @@ from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.start import Start, find_start
 from fasten.paths.criteria import PathSearch
-from fasten.plus import constants
+from fasten.plus import checks, constants
 from fasten.plus.estimates import Estimates, estimates, terms_of
 from fasten.plus.laplace import Mode
 from fasten.plus.likelihoods.base import Likelihood
@@ -55,6 +55,19 @@ class Outcome:
     def mean(self, values: np.ndarray) -> np.ndarray:
         """(m,) from (n, m) values, with the rows weighed as in the fit."""
         return self.fit.posterior.noise.mean(averager(self.places) @ values)
+
+    def findings(self, sample: Sample, keep: list[int], predicts: bool) -> list[checks.Finding]:
+        """The checks that apply to a fit of the user's `sample`."""
+        are_merged = len(self.fit.data.T) < len(sample)
+        are_means = are_merged and sample.subjects is not None
+        is_moot = {
+            "common factor": predicts,  # That is its way out.
+            "regions": predicts,
+            "serial residuals": are_merged,
+            "curvature": are_means and np.ptp(np.bincount(self.places)) > 0,  # A mean of more visits varies less.
+        }
+        found = [*checks.findings(self.fit, keep, sample.features.described), checks.duplicates(sample)]
+        return [one for one in found if not is_moot.get(one.check)]
 
     def errors(self, response: Variable) -> np.ndarray:
         """(n,) the squared error of each row, as if it had been left out of the estimates."""

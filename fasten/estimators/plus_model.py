@@ -24,7 +24,6 @@ from fasten.estimators.safeguard import safeguarded
 from fasten.estimators.summary import summary_table
 from fasten.paths.criteria import PathSearch
 from fasten.paths.table import path_table
-from fasten.plus import checks
 from fasten.plus.contributions import log_factor, loss_without
 from fasten.plus.effects import Effect, inclusion, region_inclusion
 from fasten.plus.laplace import Mode
@@ -125,7 +124,8 @@ class PlusModel(FunctionalModel):
             for its term, before any allowance for the number of features. `credible_set` counts the sets from 1.
             `variance_share` is the variance of its term over that of the response, on the link's scale if there is
             one. `loss_without` is how far R², or the share of deviance explained, falls without it on the training
-            rows. With `regions` there is also `region`.
+            rows; for survival times that is O'Quigley's explained randomness. The levels of a kept categorical are
+            judged together. With `regions` there is also `region`.
 
         Examples
         --------
@@ -394,7 +394,7 @@ class PlusModel(FunctionalModel):
         self.row_weights_, self.variance_shares_ = found.weights, found.variance_shares
         self.stack_weights_ = part_weights(fit, ridge) if predicts else {"sparse": 1.0}
         self._effects, self._uncertainty = search.effects, found.estimates.uncertainty
-        self._keep_contributions(found, keep)
+        self._keep_contributions(found, keep, features)
         self.__dict__.pop("region_inclusion_", None)
         if labels:
             single, odds = np.nan_to_num(self._contributions["inclusion"]), search.region_odds
@@ -404,14 +404,11 @@ class PlusModel(FunctionalModel):
             ]
             self.region_inclusion_ = pd.Series(values, pd.Index(labels, name="region"), name="inclusion")
 
-        findings = [*checks.findings(fit, keep, features.described), checks.duplicates(sample)]
-        # With its background, goal="predict" has taken the way out. Rows that were merged have lost their order.
-        settled = {"common factor": predicts, "regions": predicts, "serial residuals": len(fit.data.T) < len(features)}
-        grave = [one.message for one in findings if one.is_grave and not settled.get(one.check)]
+        grave = [one.message for one in found.findings(sample, keep, predicts) if one.is_grave]
         doubts = [self._cap_doubt() if search.is_capped else None, *grave, *self._finish(found, sample)]
         return [doubt for doubt in doubts if doubt]
 
-    def _keep_contributions(self, found: Outcome, keep: list[int]) -> None:
+    def _keep_contributions(self, found: Outcome, keep: list[int], features: Features) -> None:
         """(p,) arrays for `summary`. A feature of `keep` gets the inclusion that it would have without that."""
         fit, shares = found.fit, self.feature_importances_**2
         if isinstance(fit.posterior, Mode):
@@ -419,7 +416,9 @@ class PlusModel(FunctionalModel):
         own, factors, losses = self.inclusion_.copy(), *np.full((2, len(shares)), np.nan)
         own[keep] = 0
         for j in fit.terms.support:
-            factors[j], losses[j] = log_factor(fit, j), loss_without(fit, j)
+            # If all indicators of a categorical are in, each follows from the others. They are judged together.
+            together = next((one for one in features.indicators() if j in one and {*one} <= fit.columns.keys()), [j])
+            factors[j], losses[j] = log_factor(fit, together), loss_without(fit, together)
             own[j] = expit(factors[j] + fit.prior_log_odds(j)) if j in keep else own[j]
         is_kept = np.isin(np.arange(len(own)), keep)
         self._contributions = {

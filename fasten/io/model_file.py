@@ -87,7 +87,7 @@ def save_model(model: FunctionalModel, path: str | Path, notes: Mapping[str, Any
     Raises
     ------
     TypeError
-        If the model is of another class, or `notes` is not JSON.
+        If the model is of another class, `notes` is not JSON, or a label is neither text nor a number.
 
     Examples
     --------
@@ -109,6 +109,10 @@ def save_model(model: FunctionalModel, path: str | Path, notes: Mapping[str, Any
     def put_aside(value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
+        if not isinstance(value, np.ndarray) or value.dtype == object:
+            raise TypeError(
+                f"A model's file holds only text and numbers, not {value!r}. Make classes and regions text."
+            )
         arrays[name := f"array_{len(arrays)}"] = value
         return {"$array": name}
 

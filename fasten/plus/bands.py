@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fasten.curves.grid import Grid
+from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.evidence import MIDDLE
@@ -40,7 +41,6 @@ class _Prior:
 
     factor: np.ndarray
     scores: np.ndarray
-    level: float = 0.0  # The prior variance of the mean over s.
 
 
 def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray, noise: np.ndarray) -> Uncertainty:
@@ -65,8 +65,7 @@ def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray
                 np.hstack([weak, factor]),
                 np.vstack([white.T @ spectrum.rows / np.sqrt(spectrum.values), own]),
             )
-        level = data.feature(j).grid.weights @ factor[:, : len(own)] @ own
-        blind.append(bool(level**2 @ model.kept[:, -1] < prior.level / 2))
+        blind.append(_has_no_level(data.feature(j)))
         shifts.append(factor[:, : len(own)] @ own @ mean - surfaces[j])
         factors.append(factor * np.sqrt(_excess(fit, model, own)))
         vectors.append(own)
@@ -97,9 +96,7 @@ def _prior(fit: Fit, j: int, surface: np.ndarray) -> _Prior:
     root, scores = orthogonal_root(candidate.scores, prior + level * np.outer(constant, constant), fit.gain)
     finer = np.sqrt(added) * (whole - basis @ rough)  # What the basis cannot draw is taken as unseen.
     return _Prior(
-        np.hstack([basis @ root, finer[:, np.abs(finer).max(axis=0) > 1e-6 * np.sqrt(added)]]) / scale[:, None],
-        scores,
-        level,
+        np.hstack([basis @ root, finer[:, np.abs(finer).max(axis=0) > 1e-6 * np.sqrt(added)]]) / scale[:, None], scores
     )
 
 
@@ -171,6 +168,12 @@ def _rough_root(grid: Grid, estimate: np.ndarray) -> np.ndarray:
         steep = np.sum(np.gradient(estimate, grid.unit, axis=0) ** 2, axis=1)
         root *= np.sqrt(constants.CALM + (1 - constants.CALM) * steep / (grid.weights @ steep + 1e-300))[:, None]
     return np.asarray(root / np.sqrt(grid.weights @ np.sum(root**2, axis=1)))
+
+
+def _has_no_level(feature: Variable) -> bool:
+    """Whether its curves' means vary far less than those of white noise would."""
+    weights = feature.grid.weights
+    return bool(np.var(feature.centred @ weights) < weights**2 @ feature.sd**2 / 5)
 
 
 def _largest(log_evidences: np.ndarray) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from fasten.curves.components import eigenpairs
+from fasten.plus.laplace import Mode
 from fasten.plus.model import Fit
 from fasten.plus.rivals import signature
 from fasten.plus.sample import Sample, averager
@@ -110,7 +111,10 @@ class _Residuals:
 
     def __init__(self, fit: Fit) -> None:
         posterior, self.noise = fit.posterior, fit.posterior.most_dependent
-        if fit.data.sample.likelihood:
+        self.expected = np.ones(len(posterior.T))  # Of the squares of `values`.
+        if isinstance(posterior, Mode):
+            if (expected := posterior.likelihood.curvature(posterior.eta).expected) is not None:
+                self.expected = expected / posterior.noise.weights
             self.values = self.noise.whiten(posterior.residuals @ posterior.rotation)
             self.shares = np.full(self.values.shape[1], 1 / self.values.shape[1])
             return
@@ -130,11 +134,14 @@ class _Residuals:
         basis = _beyond(self.noise.whiten(known), self.noise.whiten(added))
         if not basis.size or not self.values.size:
             return 1.0, 0.0
-        variances = np.maximum(np.sum(basis**2, axis=1) @ self.values**2 / basis.shape[1], 1)
+        leverages = np.sum(basis**2, axis=1) / basis.shape[1]
+        variances = np.maximum(leverages @ self.values**2, max(leverages @ self.expected, 1))
         squares = np.sum((basis.T @ self.values) ** 2, axis=0)
         p_values = chdtrc(basis.shape[1], squares / variances)
         p_value = min(p_values.min() * len(squares), chdtrc(basis.shape[1] * len(squares), np.sum(squares / variances)))
-        return float(p_value * min(len(squares), 2)), float((squares - basis.shape[1]) @ self.shares / len(basis))
+        return float(p_value * min(len(squares), 2)), float(
+            (squares - basis.shape[1]) / np.maximum(np.sum(self.values**2, axis=0), len(basis)) @ self.shares
+        )
 
     def likeliest(self, cosines: np.ndarray, factor: np.ndarray | None = None) -> list[int]:
         """The features whose squares, or whose products with an (n,) `factor`, go most with the residuals."""

@@ -27,7 +27,8 @@ class Estimates:
     uncertainty: Uncertainty
 
     def times(self, factor: float) -> "Estimates":
-        return Estimates({j: factor * surface for j, surface in self.surfaces.items()}, self.uncertainty.times(factor))
+        """The factor is itself uncertain, so the bands keep their width."""
+        return Estimates({j: factor * surface for j, surface in self.surfaces.items()}, self.uncertainty)
 
 
 def estimates(fit: Fit, keep: list[int], inclusion: np.ndarray, with_background: bool) -> Estimates:

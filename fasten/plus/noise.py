@@ -43,6 +43,7 @@ class Dependence:
     terms : (states,), the r of each, or −1 for a state whose variance is known to be 1.
     names : for each r, "subjects" or "serial".
     importance : (n,), the power to which each row's density, given the rows before it, is raised. See `Sample`.
+    volumes : (n,), that power in log det N alone, where a likelihood and the `loadings` have taken care of the rest.
     """
 
     order: np.ndarray
@@ -51,13 +52,14 @@ class Dependence:
     terms: np.ndarray
     names: list[str]
     importance: np.ndarray
+    volumes: np.ndarray
 
     @classmethod
     def of(cls, n_rows: int, subjects: np.ndarray | None, times: np.ndarray | None) -> "Dependence":
         series = np.zeros(n_rows) if subjects is None else subjects
         order = np.lexsort((np.zeros(n_rows) if times is None else times, series))
         goes_on, ones = np.append(False, np.diff(series[order]) == 0)[:, None], np.ones((n_rows, 1))
-        found = cls(order, ones[:, :0], ones[:, :0], np.empty(0, np.intp), [], np.ones(n_rows))
+        found = cls(order, ones[:, :0], ones[:, :0], np.empty(0, np.intp), [], np.ones(n_rows), np.ones(n_rows))
         if subjects is not None:
             found = found._with("subjects", 1.0 * goes_on, ones)
         if times is not None:
@@ -215,10 +217,10 @@ class KnownNoise(Noise):
         """What the terms R_r add to log det N."""
         if not len(self.ratios):
             return 0.0
-        return float(np.log(self._steps[1] / replace(self, ratios=0 * self.ratios)._steps[1]).sum())
+        return float(np.log(self._steps[1] / replace(self, ratios=0 * self.ratios)._steps[1]) @ self.dependence.volumes)
 
     def _deviance(self, squares: float) -> float:
-        return float(squares + np.log(self._steps[1]).sum() - np.log(self.mean_variance))
+        return float(squares + np.log(self._steps[1]) @ self.dependence.volumes - np.log(self.mean_variance))
 
     @cached_property
     def _scale(self) -> float:

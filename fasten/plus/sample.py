@@ -64,7 +64,7 @@ class Sample:
             return found
         # The likelihood has the importance in it. A subject's own terms must count as much as its rows do.
         own = (averager(self.subjects) @ self.importance)[self.subjects[found.order]]
-        return replace(found, loadings=found.loadings / np.sqrt(own)[:, None])
+        return replace(found, loadings=found.loadings / np.sqrt(own)[:, None], volumes=own)
 
     def rows(self, index: np.ndarray) -> "Sample":
         """The response is centred anew. Subjects are dropped if only one is left, or if none has two rows."""

@@ -169,7 +169,12 @@ class Search:
                 break
         admitted = self._admitted(fit, self.further)
         options = (fit.terms.plus({j: self._screened[j] for j in these}) for these in (admitted, admitted[:1]))
-        return self._tried(fit, list(options)[: len(admitted)])
+        if (following := self._tried(fit, list(options)[: len(admitted)])) is None and not self.is_capped:
+            # Learning has undone the move, so these odds were too high. Those of the feature once it is in count.
+            for j in [j for j, odds in self.further.items() if odds > 0]:
+                trial = fit.moved(fit.terms.plus({j: self._screened[j]}))
+                self.further[j] = min(trial.evidence(j, j).log_factor + trial.prior_log_odds(j), 0)
+        return following
 
     def _with_region(self, fit: Fit) -> Fit | None:
         found = {r: fit.region_evidence(r) for r in range(len(fit.data.regions))}

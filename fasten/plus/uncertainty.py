@@ -1,7 +1,7 @@
 """The errors of surfaces and predictions: their variances, and draws of them. bands.py says where they come from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -45,10 +45,6 @@ class Uncertainty:
         return cls(
             factors, vectors, np.empty((0, 0)), np.empty((0, len(noise))), noise, shifts=[np.zeros((1, 1))] * len(sizes)
         )
-
-    def times(self, factor: float) -> "Uncertainty":
-        """Of surfaces without concurrent terms that are multiplied by this."""
-        return replace(self, curves=factor * self.curves, shifts=[factor * shift for shift in self.shifts or []])
 
     def surface_variances(self) -> list[np.ndarray]:
         variances = [

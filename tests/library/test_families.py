@@ -149,7 +149,8 @@ def test_a_feature_that_all_but_separates_is_sure(seed):
 def test_a_feature_that_orders_all_events_is_found():
     X = curves(np.random.default_rng(0), 60)
     Y = np.c_[np.exp(X[:, 3].mean(axis=1)), np.ones(60)]
-    model = FAStENPlus(family="cox").fit(X, Y)
+    with pytest.warns(FitWarning, match="almost perfectly"):
+        model = FAStENPlus(family="cox").fit(X, Y)
     assert model.selected_.tolist() == [3]
     assert model.score(X, Y) > 0.95
 
@@ -229,3 +230,42 @@ def test_bad_input_is_refused_with_its_cause(kind, change, options, message):
     _, X, y = problem(kind, 60)
     with pytest.raises(ValueError, match=message):
         estimator(kind).fit(X, change(y), **options)
+
+
+def test_one_huge_count_is_named_and_makes_no_feature_likely():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(200, 10)), rng.poisson(1, 200)
+    y[X[:, 0].argsort()[100]] = 9999
+    with pytest.warns(FitWarning, match="The count 9999"):
+        assert not len(FAStENPlus(family="count").fit(X, y).select(0.2))
+
+
+def test_coarse_survival_times_are_named():
+    _, X, Y = problem("cox")
+    with pytest.warns(FitWarning, match="coarse times"):
+        FAStENPlus(family="cox").fit(X, np.c_[np.minimum(np.ceil(Y[:, 0]), 3), Y[:, 1]])
+
+
+def test_hazards_are_for_a_new_subject():
+    rng, subjects = np.random.default_rng(7), np.arange(900) // 6
+    X = rng.normal(size=(900, 1))
+    Y = response(rng, "cox", X[:, 0] + 1.5 * rng.normal(size=150)[subjects])
+    order = rng.permutation(900)
+    plain = FAStENPlus(family="cox").fit(X[order], Y[order])
+    assert FAStENPlus(family="cox").fit(X, Y, groups=subjects).coef_ == pytest.approx(plain.coef_, rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["two", "cox"])
+def test_weights_of_subjects_do_not_shrink_their_variance(kind):
+    rng, subjects = np.random.default_rng(8), np.arange(3000) // 6
+    X, y = rng.normal(size=(3000, 1)), response(rng, kind, 0.7 * rng.normal(size=500)[subjects])
+    fits = [
+        estimator(kind).fit(X, y, groups=subjects, sample_weight=w) for w in (None, rng.lognormal(size=500)[subjects])
+    ]
+    assert fits[1].variance_shares_["subjects"] == pytest.approx(fits[0].variance_shares_["subjects"], rel=0.25)
+
+
+def test_labels_that_a_file_cannot_hold_are_refused_when_saving(tmp_path):
+    _, X, y = problem("gaussian")
+    with pytest.raises(TypeError, match="Make classes and regions text"):
+        save_model(FAStENPlusClassifier().fit(X, pd.qcut(y, 2)), tmp_path / "model.npz")

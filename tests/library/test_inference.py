@@ -101,7 +101,7 @@ def test_the_error_rate_takes_the_likeliest_features_and_copies_together():
 def test_a_level_that_the_data_cannot_tell_is_named():
     rng = np.random.default_rng(2)
     X = smooth(rng, 100, 3)
-    X -= trapezoid(X, T)[:, :, None]
+    X -= X.mean(axis=2, keepdims=True)
     model = FAStENPlus().fit(X, trapezoid(X[:, 0] * (5 + 4 * T), T) + 0.1 * rng.normal(size=100))
     with pytest.warns(FitWarning, match="cannot tell the level"):
         lower, upper = model.coef_interval()
@@ -174,3 +174,12 @@ def test_diagnose_sees_a_batch_and_copies_behind_any_estimator():
         models = {FAStEN(max_selected=1).fit(X, y): y, FAStENPlusClassifier().fit(X, y > 0): y > 0}
     for model, own in models.items():
         assert {"duplicate rows", "common factor"} <= set(diagnose(model, X, own).query("is_flagged")["check"])
+
+
+def test_the_levels_of_a_kept_categorical_are_judged_together():
+    rng = np.random.default_rng(7)
+    X = pd.DataFrame({"site": rng.choice(list("abc"), 200), "u": rng.normal(size=200)})
+    model = FAStENPlus(keep="site").fit(X, 3 * (X["site"] == "b") + X["u"] + rng.normal(size=200))
+    row = model.summary().set_index("feature").loc["site=b"]
+    assert row["inclusion"] > 0.99
+    assert row["loss_without"] == pytest.approx(0.5, abs=0.1)

@@ -28,11 +28,13 @@ class Curvature:
     weights : (n,).
     across : (K, K).
     shared : (n, r), where the rows share parameters beside the intercept, such as a baseline hazard.
+    expected : (n,), the mean of the `weights` over new responses, if they depend on those.
     """
 
     weights: np.ndarray
     across: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
     shared: np.ndarray | None = None
+    expected: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import betaln, expit, logsumexp, xlogy
+from scipy.optimize import minimize_scalar
+from scipy.special import betainc, betaln, expit, logsumexp, xlogy
 
 from fasten.plus.likelihoods.base import PRIOR_EVENTS, Curvature, Learned, Likelihood, Variance
 from fasten.runtime.checks import finite_array
 
 LARGEST = 300.0  # Of a log mean, so that its square stays finite.
 POISSON = 1e-6  # A dispersion that is as good as none.
+OUTLYING = 1e-4  # The chance of so large a count in any row, from which it is named.
 CLEAR = 5.0  # The log likelihood by which the offset's logarithm must beat the offset.
 
 
@@ -49,7 +51,8 @@ class Counts(Likelihood):
 
     def curvature(self, eta: np.ndarray) -> Curvature:
         odds = self._log_odds(eta)
-        return Curvature(self.weights * (self._targets + 1 / self.dispersion) * expit(odds) * expit(-odds))
+        expected = self.weights * expit(odds) / self.dispersion
+        return Curvature(expected * (self.dispersion * self._targets + 1) * expit(-odds), expected=expected)
 
     @staticmethod
     def mean(predictor: np.ndarray) -> np.ndarray:
@@ -95,6 +98,25 @@ class Counts(Likelihood):
     def doubts(self, eta: np.ndarray) -> list[str]:
         if not self.y.any():
             return ["All counts are zero, so nothing can be learned of the features."]
+        return self._offset_doubts() or self._outlier_doubts(eta)
+
+    def _outlier_doubts(self, eta: np.ndarray) -> list[str]:
+        """One huge count raises the dispersion, and hides both itself and real effects. So it is judged by the rest."""
+        means = self.mean(eta[:, 0] + self.offset)
+        row = int(np.argmax((self.y - means) / np.sqrt(means + self.dispersion * means**2 + 1e-300)))
+        others = np.delete(np.arange(len(means)), row)
+        rest = Counts(self.y, np.log(means + 1e-300), self.weights).rows(others)
+        level = rest.start()
+        found = minimize_scalar(lambda log: replace(rest, dispersion=np.exp(log)).losses(level).sum(), bounds=(-7, 7))
+        size, mean = np.exp(-found.x), means[row] * np.exp(level[0, 0])
+        if betainc(max(self.y[row], 1), size, mean / (mean + size)) * len(means) > OUTLYING:
+            return []
+        return [
+            f"The count {self.y[row]:g} is far larger than the other rows allow, which expect about {mean:.2g} there. "
+            "One such count can hide real effects. If it is a mistake or a code, mend it or leave its row out."
+        ]
+
+    def _offset_doubts(self) -> list[str]:
         if self.offset.min() <= 0 or not np.ptp(self.offset):
             return []
         plain = replace(self, dispersion=1.0)

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from fasten.plus.likelihoods.base import Curvature, Learned, Likelihood
 from fasten.runtime.checks import finite_array
 
 INTERVALS = 8  # Of the baseline hazard, in the curvature. More do not change standard errors by 1%.
 LARGEST = 300.0  # Of a log cumulative hazard, so that it does not overflow.
+HEAVY_TIES = 0.25  # The share of a risk set that fails at once.
 PAIRS_AT_ONCE = 2**22
 
 
@@ -101,6 +103,11 @@ class Cox(Likelihood):
         """That of the extreme value distribution, which the log of an exponential time has."""
         return float(np.pi**2 / 6)
 
+    def explained(self, eta: np.ndarray) -> float:
+        """The explained randomness of O'Quigley, Xu and Stare (2005). A share of the deviance would fall as n grows."""
+        gain = self.deviances(self.start()).sum() - self.deviances(eta).sum()
+        return float(-np.expm1(-max(gain / (self._ties.weights.sum() + 1e-300), -LARGEST)))
+
     def skill(self, eta: np.ndarray) -> float:
         """Harrell's concordance: the share of comparable pairs in which the earlier event has the higher hazard."""
         (times, events), risks, agreeing, total = self.y.T, eta[:, 0] + self.offset, 0.0, 0.0
@@ -112,8 +119,32 @@ class Cox(Likelihood):
         return agreeing / total if total else np.nan
 
     def averaged(self, known: np.ndarray, whole: np.ndarray) -> tuple[float, np.ndarray]:
-        """Hazards are relative to that of the mean training row."""
-        return 1.0, -np.average(known, 0, self.weights)
+        """The factor at which the known part has the score that it has in the whole model.
+
+        Hazards are relative to that of the mean training row.
+        """
+
+        def slope(factor: float) -> float:
+            return float(np.sum((self.gradient(factor * known) - self.gradient(whole)) * known))
+
+        factor = float(brentq(slope, 0.05, 1)) if slope(1) < 0 < slope(0.05) else 1.0
+        return factor, -factor * np.average(known, 0, self.weights)
+
+    def doubts(self, eta: np.ndarray) -> list[str]:
+        ties, doubts = self._ties, []
+        own = ties.places[ties.events]
+        if (share := np.mean((np.bincount(own)[own] - 1) / ties.n_at_risk)) > HEAVY_TIES:
+            doubts.append(
+                f"An event is tied with {share:.0%} of those at risk, on average. With such coarse times, Cox's "
+                "likelihood shrinks effects towards zero, and intervals and checks do not hold. Use finer times, or "
+                "FAStENPlusClassifier with a row for each subject and period at risk."
+            )
+        if self.explained(eta) > 0.99:
+            doubts.append(
+                "The fit orders the events of its training rows almost perfectly. The data then give no upper bound on "
+                "the effects, so their sizes and intervals mean little. Is a feature measured after the event?"
+            )
+        return doubts
 
     def learned(self, eta: np.ndarray, unknown_variance: float) -> Learned:
         """The baseline's cumulative hazard at each event time, as a logarithm."""

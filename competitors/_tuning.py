@@ -44,6 +44,13 @@ def tune_components(error: Callable[[int, int], float], most_K: int, most_L: int
     return K, L
 
 
+def tune_on_deviance(deviance: Callable[[int], float], most_L: int) -> int:
+    """The L for another family than the gaussian. The deviance for each row plays the part of log(squared error)."""
+    deviance = cache(deviance)
+    first = deviance(min(FIRST_L, most_L))
+    return tune_components(lambda K, L: float(np.exp(min(deviance(L) - first, 100))), 1, most_L)[1]
+
+
 def _best_count(error: Callable[[int], float], best: int, most: int, patience: int) -> int:
     """Go up until `patience` counts in a row gain nothing. Then go down while that gains."""
     counts = sorted({min(count, most) for count in COUNTS})
@@ -71,10 +78,16 @@ def both_counts(n_components: Components) -> tuple[int, int]:
 
 
 def subject_splits(data: Data, seed: int, folds: int = 5) -> list[Split]:
-    """The training rows and test rows of each fold. The rows of one subject, or one block of time, stay together."""
+    """The training rows and test rows of each fold. The rows of one subject, or one block of time, stay together.
+
+    Where rows are independent, each class is spread evenly over the folds, and so are the events of survival times.
+    """
     units = data.groups if (blocks := time_blocks(folds, data.groups, data.row_time)) is None else blocks
     subject = np.arange(len(data.Y)) if units is None else np.unique(units, return_inverse=True)[1]
     if subject.max() == 0:
         raise ValueError("Cross-validation needs at least two subjects.")
-    fold = (np.random.default_rng(seed).permutation(subject.max() + 1) % folds)[subject]
+    place = np.random.default_rng(seed).permutation(subject.max() + 1)[subject]
+    if data.family in ("binomial", "multinomial", "cox") and len(subject) == subject.max() + 1:
+        place = np.lexsort((place, data.Y[:, 1] if data.family == "cox" else data.Y)).argsort()
+    fold = place % folds
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fasten.bench import Dataset, Results
+from fasten.bench.model.families import FAMILIES
 from fasten.bench.report.display import counted
 from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, notice, page
@@ -53,7 +54,7 @@ def draw(
     if not (shown := named or candidates[:SHOWN]):
         return notice("Nothing to draw: no feature is active or selected."), f"{name}. {notes}".strip()
 
-    zero = np.zeros(data.X.shape[2:] + data.Y.shape[1:])
+    zero = np.zeros(data.X.shape[2:] + FAMILIES[data.family].shape(data.Y))
     true = None if truth is None else np.array([truth.get(feature, zero) for feature in shown])
     rows = [_moments(results, method, name, kept.replicates, shown, zero) for method in kept.methods]
     is_surface = data.model == "function-on-function"
@@ -73,6 +74,7 @@ def draw(
             if not named and candidates[SHOWN:]
             else ""
         )
+        + ("Each class has a curve. " if data.family == "multinomial" else "")
         + ("The true coefficients are not known. " if truth is None else "")
         + ("" if results.scenarios[name].design else "Splits share rows, so new data would spread more. ")
         + notes
@@ -110,7 +112,8 @@ def _curves(results: Results, data: Dataset, true: np.ndarray | None, rows: list
         for index, (ax, mean, sd) in enumerate(zip(own, row.mean, row.sd, strict=True)):
             if true is not None:
                 ax.plot(grid, true[index], label="Truth", **TRUTH)
-            ax.fill_between(grid, mean - sd, mean + sd, color=colour, alpha=0.25, linewidth=0)
+            for middle, half in zip(np.atleast_2d(mean.T), np.atleast_2d(sd.T), strict=True):  # One for each class.
+                ax.fill_between(grid, middle - half, middle + half, color=colour, alpha=0.25, linewidth=0)
             ax.plot(grid, mean, color=colour, label="Mean")
             ax.set_title(row.selections[index], fontsize=7)
         own[0].set_ylabel(for_plot(textwrap.fill(results.method_names[row.method], 20)))

@@ -54,6 +54,7 @@ def draw(
     lacking = ", ".join(results.titles[method] for method in methods if method not in estimates)
     return figure, (
         f"The coefficients of {len(titles)} features on replicate {replicate} of {name}. "
+        + ("Each has a curve for each class. " if data.family == "multinomial" else "")
         + ("The design does not give the true ones. " if truth is None else "")
         + (f"No coefficients were given or kept for {lacking}." if lacking else "")
     ).strip()
@@ -98,7 +99,7 @@ def _curves(
         rows, looks = {"Truth": truth} | rows, {"Truth": {"color": "#bbbbbb", "linewidth": 2.5}} | looks
     for ax, feature in zip(axes, features, strict=True):
         for name, own in rows.items():  # A feature that is not selected has a coefficient of zero.
-            ax.plot(grid, np.broadcast_to(own.get(feature, 0.0), grid.shape), **looks[name])
+            ax.plot(grid, own.get(feature, np.zeros(grid.shape)), **looks[name])
         ax.set(title=features[feature], xlabel="t" if data.grid_x is None else "s")
     marks.legend(figure, looks)
     return figure

@@ -113,6 +113,8 @@ def _point(data: Dataset, s: float | None, t: float | None) -> tuple[tuple[int, 
             raise ValueError(f"`{axis}` must be a number from {grid[0]:g} to {grid[-1]:g}, and not {wanted!r}.")
         index.append(int(np.abs(grid - wanted).argmin()))
         words.append(f"{axis} = {grid[index[-1]]:.4g}")
+    if data.family == "multinomial":
+        return (*index, 0), f"{words[0]} for the first class"
     return tuple(index), " and ".join(words)
 
 

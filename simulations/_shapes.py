@@ -16,6 +16,15 @@ def matern_curves(rng: np.random.Generator, shape: tuple[int, ...], n_points: in
     return np.asarray(rng.standard_normal((*shape, len(factor))) @ factor)
 
 
+def peaks(rng: np.random.Generator, count: int, scalar: bool, grid: np.ndarray, smoothness: float) -> np.ndarray:
+    """Surfaces, or curves for a scalar response. The term of each has a variance of 1, averaged over t."""
+    in_s, in_t = np.exp(-((grid - rng.uniform(0.1, 0.9, (2, count, 1))) ** 2) / 0.06)
+    sd = np.linalg.norm(in_s * trapezoid_weights(grid) @ matern_factor(len(grid), smoothness).T, axis=1)
+    in_s = in_s * (rng.choice([-1, 1], count) / sd)[:, None]
+    in_t = in_t / np.sqrt(np.mean(in_t**2, axis=1, keepdims=True))
+    return np.asarray(in_s if scalar else in_s[:, :, None] * in_t[:, None])
+
+
 def split(
     X: np.ndarray, signal: np.ndarray, noise: np.ndarray, n: int, support: np.ndarray, coef: np.ndarray
 ) -> Dataset:

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasten.bench import Dataset, Outline, Streams, trapezoid_weights
-from simulations._processes import matern_factor
-from simulations._shapes import integral, matern_curves, split
+from fasten.bench import Dataset, Outline, Streams
+from simulations._shapes import integral, matern_curves, peaks, split
 
 GRID = np.linspace(0, 1, 40)
 KINDS = ("days", "batch", "weak")
@@ -47,7 +46,7 @@ def simulate(
     support = np.sort(truth.permutation(p)[:p0])
     X = matern_curves(rng.named("features"), (n_rows, p), len(GRID), SMOOTHNESS)
     noise = _responses(rng.named("noise"), n_rows, scalar)
-    coef = _peaks(truth, p0, scalar)
+    coef = peaks(truth, p0, scalar, GRID, SMOOTHNESS)
 
     if kind == "days":
         days, groups = _days(rng.named("days"), form, n_rows, series), np.arange(n_rows) % series
@@ -61,7 +60,7 @@ def simulate(
         effects = _responses(truth, 2, scalar)
         shared = 1.5 * factors @ effects / np.sqrt(2 * np.mean(effects**2))
         return replace(split(X, integral(X[:, support], coef, GRID) + shared, noise, n, support, coef), coef=None)
-    everyone = 1.5 / np.sqrt(p) * _peaks(truth, p, scalar)
+    everyone = 1.5 / np.sqrt(p) * peaks(truth, p, scalar, GRID, SMOOTHNESS)
     everyone[support] += 0.6 * coef
     return split(X, integral(X, everyone, GRID), 0.7 * noise, n, support, everyone[support])
 
@@ -79,15 +78,6 @@ def outline(kind: str, scalar: bool, n: int, p: int, p0: int, form: str, rho: fl
 
 def _responses(rng: np.random.Generator, count: int, scalar: bool) -> np.ndarray:
     return rng.standard_normal(count) if scalar else matern_curves(rng, (count,), len(GRID), SMOOTHNESS)
-
-
-def _peaks(rng: np.random.Generator, count: int, scalar: bool) -> np.ndarray:
-    """Surfaces, or curves for a scalar response. The term of each has a variance of 1, averaged over t."""
-    in_s, in_t = np.exp(-((GRID - rng.uniform(0.1, 0.9, (2, count, 1))) ** 2) / 0.06)
-    sd = np.linalg.norm(in_s * trapezoid_weights(GRID) @ matern_factor(len(GRID), SMOOTHNESS).T, axis=1)
-    in_s = in_s * (rng.choice([-1, 1], count) / sd)[:, None]
-    in_t = in_t / np.sqrt(np.mean(in_t**2, axis=1, keepdims=True))
-    return np.asarray(in_s if scalar else in_s[:, :, None] * in_t[:, None])
 
 
 def _days(rng: np.random.Generator, form: str, n_rows: int, series: int) -> np.ndarray:

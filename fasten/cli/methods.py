@@ -42,7 +42,7 @@ def doctor() -> None:
 @click.option("--options", default="{}", help="""The method's options as JSON, such as '{"alpha": 0.9}'.""")
 @plain_errors
 def check_competitor(name: str, options: str) -> None:
-    """Try the method NAME on a tiny problem with a known answer, for each model that it declares.
+    """Try the method NAME on a tiny problem with a known answer, for each model and family that it declares.
 
     Exits with 0 if it keeps the contract, 1 if it breaks it, and 2 if it cannot run here.
     """
@@ -62,7 +62,7 @@ def check_competitor(name: str, options: str) -> None:
     click.echo(f"{name} {'breaks the contract:' if breaches else 'keeps the contract.'}")
     for breach in breaches:
         click.echo(f"- {breach}")
-    if breaches and len(method.models) > 1:
+    if any(breach.startswith(method.models) for breach in breaches) and len(method.models) > 1:
         click.echo(f"If it is not meant for all of these, declare its models, such as:  #| models: {method.models[0]}")
     sys.exit(bool(breaches))
 

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fasten.bench.model.families import FAMILIES, Family
+from fasten.bench.model.sources import GAUSSIAN
+
 Band = tuple[np.ndarray, np.ndarray]
 
 
@@ -23,7 +26,8 @@ class Data:
     X : ndarray of shape (n, p, m_s) or (n, p)
         The features: curves or scalars.
     Y : ndarray of shape (n, m_t) or (n,)
-        The response: curves or scalars.
+        The response: curves or scalars. Classes are numbered from 0. For "cox" it is (n, 2): the time, and 1 for an
+        event or 0 for a censored time.
     grid_x, grid_y : ndarray of shape (m_s,) and (m_t,), or None
         Increasing points, or None for a scalar side.
     true_support : ndarray of shape (p0,), optional
@@ -32,6 +36,8 @@ class Data:
         The subject of each row, as whole numbers. None if each row is a subject of its own.
     row_time : ndarray of shape (n,), optional
         Each row's place in time, as numbers in any order. None if the rows do not follow each other.
+    family : {"gaussian", "binomial", "multinomial", "count", "cox"}, default "gaussian"
+        The kind of response. A method gets only the `families` that it declares.
 
     Examples
     --------
@@ -50,11 +56,15 @@ class Data:
     true_support: np.ndarray | None = None
     groups: np.ndarray | None = None
     row_time: np.ndarray | None = None
+    family: str = field(default=GAUSSIAN, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Fit:
     """A method's answer, for the model Y(t) = intercept(t) + Σ_j ∫ X_j(s) B_j(s, t) ds.
+
+    For another family than "gaussian", that sum is the log odds, the log of the mean count, or the log relative
+    hazard. For "multinomial", an axis of the C classes takes the place of t.
 
     Attributes
     ----------
@@ -65,13 +75,14 @@ class Fit:
     intercept : ndarray of shape (m_t,) or float, optional
         With `coef`, it gives predictions if `predict` is absent.
     predict : callable, optional
-        Maps new X to predicted Y.
+        Maps new X to predicted Y: its mean, or for "binomial" the probability of class 1, for "multinomial" (n, C)
+        probabilities, and for "cox" the log relative hazard.
     quadrature : ndarray of shape (m_s,), optional
         The weights of the method's own ∫ ds, if that is not the trapezoid rule.
     coef_interval : callable, optional
         Takes no arguments, and returns pointwise 95% (lower, upper) bounds, each shaped like `coef`.
     predict_interval : callable, optional
-        Maps new X to pointwise 95% (lower, upper) bounds for new responses.
+        Maps new X to pointwise 95% (lower, upper) bounds for new responses. Only for "gaussian" and "count".
     info : dict, optional
         Numbers or text to keep. Each becomes a column `info_<key>` of runs.csv.
     scores : array of shape (p,), optional
@@ -110,11 +121,11 @@ class Answer:
     coef : ndarray of shape (r, m_s, m_t), optional
         Their surfaces. An axis drops for a scalar side.
     predictions : ndarray of shape (n_test, m_t) or (n_test,), optional
-        Those of the fit's `predict`, or else `rebuilt_predictions`.
+        Those of the fit's `predict`, or else `rebuilt_predictions`. For "multinomial" they are (n_test, C).
     terms : ndarray, optional
         Σ_j ∫ X_j B_j ds from the surfaces, shaped like `predictions`. It is not kept.
     rebuilt_predictions : ndarray, optional
-        `terms` plus the intercept. It is not kept.
+        The predictions that `terms` and the intercept give. It is not kept.
     coef_band : (ndarray, ndarray), optional
         Pointwise 95% (lower, upper) bounds, each shaped like `coef`.
     prediction_band : (ndarray, ndarray), optional
@@ -149,26 +160,30 @@ def evaluate(fit: Fit, data: Data, X_test: np.ndarray, selects: bool = True) -> 
     if not isinstance(fit, Fit):
         raise ContractError(f"fit() must return a competitors.Fit, not {type(fit).__name__}")
     selected = _indices(fit.selected, data.X.shape[1])
-    response = data.Y.shape[1:]
+    family = FAMILIES[data.family]
+    response = family.shape(data.Y)
     coef_shape, prediction_shape = (len(selected), *data.X.shape[2:], *response), (len(X_test), *response)
     if not selects and (len(selected) or fit.coef is not None):
         raise ContractError("a method that declares `selects: false` returns no `selected` features and no `coef`")
     answer = Answer(selected, selects=selects)
 
     if fit.coef is not None:
-        coef = _checked("coef", fit.coef, coef_shape)
+        coef = family.centred(_checked("coef", fit.coef, coef_shape))
         features = X_test[:, selected]
         if data.grid_x is not None:
             weights = trapezoid_weights(data.grid_x) if fit.quadrature is None else fit.quadrature
             features = features * _checked("quadrature", weights, data.grid_x.shape)
         terms = np.tensordot(features, coef, axes=features.ndim - 1)
-        rebuilt = None if fit.intercept is None else terms + _checked("intercept", fit.intercept, response)
+        intercept = fit.intercept if family.has_intercept else 0.0
+        rebuilt = None if intercept is None else family.mean(terms + _checked("intercept", intercept, response))
         answer = Answer(selected, coef, predictions=rebuilt, terms=terms, rebuilt_predictions=rebuilt)
     if fit.predict is not None:
-        answer = replace(answer, predictions=_checked("predict()", fit.predict(X_test), prediction_shape))
+        answer = replace(answer, predictions=_predictions(family, fit.predict(X_test), prediction_shape))
     if fit.coef_interval is not None:
         answer = replace(answer, coef_band=_band("coef_interval()", fit.coef_interval(), coef_shape))
     if fit.predict_interval is not None:
+        if not family.has_intervals:
+            raise ContractError(f"a response of the {family.name} family has no predict_interval")
         band = _band("predict_interval()", fit.predict_interval(X_test), prediction_shape)
         answer = replace(answer, prediction_band=band)
     if fit.scores is not None:
@@ -230,6 +245,19 @@ def _checked(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
         raise ContractError(f"{name} has shape {array.shape}, expected {shape}{hint}")
     if not np.isfinite(array).all():
         raise ContractError(f"{name} holds NaN or infinity")
+    return array
+
+
+def _predictions(family: Family, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    rule = f"For the {family.name} family it must return {family.predicts}"
+    try:
+        array = _checked("predict()", values, shape)
+    except ValueError as error:  # Also that of labels, which are no numbers.
+        if family.name == GAUSSIAN:
+            raise
+        raise ContractError(f"{error}. {rule}") from None
+    if not family.is_prediction(array):
+        raise ContractError(f"predict() gave values from {array.min():.3g} to {array.max():.3g}. {rule}")
     return array
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.sources import GAUSSIAN, kind_of
 
 MOST_VALUES = 64  # Of a row's features, and again of its response. They tell it from any other row.
 MOST_MARKS = 32
@@ -13,7 +14,7 @@ MOST_MARKS = 32
 
 @dataclass(frozen=True)
 class DataSummary:
-    """`model`, `feature_names` and `support` are those of the `Dataset`.
+    """`model`, `family`, `feature_names` and `support` are those of the `Dataset`.
 
     `row_marks` are the smallest hashes of its rows. Two data sets that have a mark in common share a row, and two that
     share many rows are all but sure to have marks in common. If the response `is_discrete`, rows also recur by chance.
@@ -25,6 +26,11 @@ class DataSummary:
     support: list[int] | None
     row_marks: list[str]
     is_discrete: bool = False
+    family: str = GAUSSIAN
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.model, self.family)
 
 
 def summary_of(data: Dataset) -> DataSummary:
@@ -33,7 +39,7 @@ def summary_of(data: Dataset) -> DataSummary:
     is_discrete = len({row.tobytes() for row in responses}) < len(responses) or not (responses % 1).any()
     names = None if data.feature_names is None else list(data.feature_names)
     support = None if data.support is None else data.support.tolist()
-    return DataSummary(data.model, data.X.shape[1], names, support, marks, is_discrete)
+    return DataSummary(data.model, data.X.shape[1], names, support, marks, is_discrete, data.family)
 
 
 def _hashes(X: np.ndarray, Y: np.ndarray) -> list[str]:

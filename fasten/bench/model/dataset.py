@@ -7,17 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from fasten.bench.model.families import Family, families_named
+from fasten.bench.model.sources import GAUSSIAN
+
 
 @dataclass(frozen=True)
 class Dataset:
     """One replicate of a scenario, for the model Y(t) = intercept(t) + Σ_j ∫ X_j(s) B_j(s, t) ds + noise.
+
+    For another `family` than "gaussian", the sum without the noise is the log odds, the log of the mean count, or the
+    log relative hazard. `coef` and `signal` are on that scale. For "multinomial", an axis of the C classes takes the
+    place of t in them.
 
     Attributes
     ----------
     X, X_test : ndarray of shape (n, p, m_s) or (n, p)
         The features of the training rows and of the test rows: curves or scalars. The two may differ in n.
     Y, Y_test : ndarray of shape (n, m_t) or (n,)
-        Their responses: curves or scalars.
+        Their responses: curves, scalars, counts or labels. A study numbers labels from 0, in sorted order or in that
+        of their categories. For "cox" they are (n, 2): the time, and 1 for an event or 0 for a censored time.
     grid_x, grid_y : ndarray of shape (m_s,) and (m_t,), optional
         Increasing points. Where a design gives none, a study takes even ones on [0, 1]. A scalar side has none.
     support : ndarray of shape (p0,), optional
@@ -27,11 +35,13 @@ class Dataset:
     groups : ndarray of shape (n,), optional
         The subject of each training row, if rows share subjects.
     signal, signal_test : ndarray, optional
-        The responses before noise, shaped like `Y` and `Y_test`.
+        The responses before noise, shaped like `Y` and `Y_test`. For another family, the linear predictor.
     feature_names : sequence of str, optional
         A distinct name for each of the p features. Tables and figures use them.
     row_time : ndarray of shape (n,), optional
         The place in time of each training row, if rows follow each other. Methods get it as numbers.
+    family : {"gaussian", "binomial", "multinomial", "count", "cox"}, default "gaussian"
+        The kind of response. "binary", "multiclass", "classes", "poisson" and "survival" are understood too.
     model : str
         Such as "scalar-on-function". It follows from the shapes.
 
@@ -58,10 +68,11 @@ class Dataset:
     signal_test: np.ndarray | None = None
     feature_names: Sequence[str] | None = field(default=None, kw_only=True)
     row_time: np.ndarray | None = field(default=None, kw_only=True)
+    family: str = field(default=GAUSSIAN, kw_only=True)
 
     @property
     def model(self) -> str:
-        response = "function" if self.Y.ndim == 2 else "scalar"
+        response = "function" if self.Y.ndim == 2 and families_named(self.family)[0].name == GAUSSIAN else "scalar"
         features = "function" if self.X.ndim == 3 else "scalar"
         return f"{response}-on-{features}"
 
@@ -71,47 +82,99 @@ class DesignError(ValueError):
 
 
 def checked_dataset(data: object) -> Dataset:
-    """With float arrays, grids for the curves, and groups numbered from 0. Raises at the first breach."""
+    """With float arrays, grids for the curves, and groups and classes numbered from 0. Raises at the first breach."""
     if not isinstance(data, Dataset):
         raise DesignError(f"simulate() must return a fasten.bench.Dataset, not {type(data).__name__}")
-    X, Y = _numbers("X", data.X), _numbers("Y", data.Y)
+    X, (family, Y, Y_test) = _numbers("X", data.X), _responses(data)
     if X.ndim not in (2, 3) or Y.ndim not in (1, 2) or len(X) != len(Y) or not X.size:
         raise DesignError(
             f"X is {X.shape} and Y is {Y.shape}. They must be (n, p, m_s) or (n, p), and (n, m_t) or (n,)"
         )
-    if X.ndim == 2 and Y.ndim == 1:
+    response = family.shape(Y)
+    curve = response if family.name == GAUSSIAN else ()
+    if X.ndim == 2 and not curve:
         raise DesignError("X or Y must hold curves. X is (n, p, m_s) if it does, and Y is (n, m_t)")
     X_test = _numbers("X_test", data.X_test)
     if not X_test.size or X_test.shape[1:] != X.shape[1:]:
         raise DesignError(f"X_test has shape {X_test.shape}, expected some rows of shape {X.shape[1:]}")
-    Y_test = _numbers("Y_test", data.Y_test, (len(X_test), *Y.shape[1:]))
+    Y_test = _numbers("Y_test", Y_test, (len(X_test), *Y.shape[1:])).astype(Y.dtype, copy=False)
+    if not family.is_response(np.concatenate([Y, Y_test])):
+        raise DesignError(f"for the {family.name} family, Y_test must hold {family.holds}")
+
+    def linear(name: str, *shape: int) -> np.ndarray | None:
+        values = getattr(data, name)
+        return None if values is None else family.centred(_numbers(name, values, (*shape, *response)))
+
     support = None if data.support is None else _support(data.support, X.shape[1])
     coef = None
     if data.coef is not None:
         if support is None:
             raise DesignError("coef needs `support`, to say whose surfaces it holds")
-        coef = _numbers("coef", data.coef, (len(support), *X.shape[2:], *Y.shape[1:]))
-        if len(coef) and not coef.reshape(len(coef), -1).any(axis=1).all():
+        coef = linear("coef", len(support), *X.shape[2:])
+        if coef is not None and len(coef) and not coef.reshape(len(coef), -1).any(axis=1).all():
             raise DesignError("coef is zero for a feature in `support`")
     return Dataset(
         *(X, Y, X_test, Y_test),
         grid_x=_grid("grid_x", data.grid_x, X.shape[2:]),
-        grid_y=_grid("grid_y", data.grid_y, Y.shape[1:]),
+        grid_y=_grid("grid_y", data.grid_y, curve),
         support=support,
         coef=coef,
         groups=None if data.groups is None else _groups(data.groups, len(X)),
-        signal=None if data.signal is None else _numbers("signal", data.signal, Y.shape),
-        signal_test=None if data.signal_test is None else _numbers("signal_test", data.signal_test, Y_test.shape),
+        signal=linear("signal", len(X)),
+        signal_test=linear("signal_test", len(X_test)),
         feature_names=None if data.feature_names is None else _names(data.feature_names, X.shape[1]),
         row_time=None if data.row_time is None else _row_time(data.row_time, len(X)),
+        family=family.name,
     )
 
 
-def _numbers(name: str, values: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
+def _responses(data: Dataset) -> tuple[Family, np.ndarray, Any]:
+    """The family, the checked Y, and Y_test with its labels numbered."""
+    try:
+        families = families_named(data.family)
+    except ValueError as error:
+        raise DesignError(str(error)) from None
+    if families[0].has_labels:
+        Y, Y_test = _numbered_classes(data.Y, data.Y_test)
+    else:
+        Y, Y_test = _numbers("Y", data.Y, hint=". If it holds labels, give the data set a `family`"), data.Y_test
+    for family in families:
+        if not Y.size or family.is_response(Y):
+            return family, Y, Y_test
+    found = (
+        f"has {Y.max() + 1} distinct labels"
+        if families[0].has_labels
+        else f"is {Y.shape}, from {Y.min():g} to {Y.max():g}"
+    )
+    raise DesignError(f"Y {found}. For the {families[0].name} family it must hold {families[0].holds}")
+
+
+def _numbered_classes(Y: Any, Y_test: Any) -> tuple[np.ndarray, np.ndarray]:
+    """In sorted order, or in that of pandas' categories. Only those in the training rows count."""
+    rows = []
+    for name, values in ("Y", Y), ("Y_test", Y_test):
+        array = np.asarray(values, dtype=object)
+        if not array.ndim or array.size != len(array) or not array.size:
+            raise DesignError(f"{name} has shape {array.shape}, expected one label for each row")
+        rows.append(array.ravel().tolist())
+        if any(label is None or str(label) == "<NA>" or label != label for label in rows[-1]):
+            raise DesignError(f"{name} has a missing label")
+    seen, categories = set(rows[0]), getattr(getattr(Y, "dtype", None), "categories", None)
+    try:
+        labels = sorted(seen) if categories is None else [label for label in categories if label in seen]
+    except TypeError:
+        raise DesignError("Y mixes labels of several types, which have no order") from None
+    number = {label: index for index, label in enumerate(labels)}
+    if unseen := [label for label in rows[1] if label not in number]:
+        raise DesignError(f"Y_test has the label {unseen[0]!r}, which no training row has")
+    return np.array([number[label] for label in rows[0]]), np.array([number[label] for label in rows[1]])
+
+
+def _numbers(name: str, values: Any, shape: tuple[int, ...] | None = None, hint: str = "") -> np.ndarray:
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise DesignError(f"{name} is no array of numbers: {error}") from None
+        raise DesignError(f"{name} is no array of numbers: {error}{hint}") from None
     if shape is not None and array.shape != shape:
         if array.size != np.prod(shape) or (array.size and array.squeeze().shape != np.empty(shape).squeeze().shape):
             raise DesignError(f"{name} has shape {array.shape}, expected {shape}")

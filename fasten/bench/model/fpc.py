@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fasten.bench.model.contract import Data, Fit, trapezoid_weights
+from fasten.bench.model.families import FAMILIES
+from fasten.bench.model.sources import GAUSSIAN
 
 NEGLIGIBLE = 1e-12  # A component with less than this share of the variance is rounding error.
 
@@ -29,6 +31,9 @@ class FPCScores:
     only component. K and L are cut to the number of rows and of points. Below that, a variable with fewer components
     than were asked for has scores of zero on the rest.
 
+    A response of another family than "gaussian" is left as it is. K is then 1, or for "multinomial" the number of
+    classes, and offset + X B is the linear predictor.
+
     Parameters
     ----------
     data : Data
@@ -41,7 +46,7 @@ class FPCScores:
     X : ndarray of shape (n, p·L)
         The L scores of the first feature, then those of the second, and so on.
     Y : ndarray of shape (n, K)
-        The scores of the response.
+        The scores of the response. For another family, `data.Y` itself.
     feature : ndarray of shape (p·L,)
         The feature of each column of `X`.
 
@@ -60,11 +65,16 @@ class FPCScores:
         K, L = (n_components, n_components) if isinstance(n_components, int) else n_components
         self._data = data
         self._features = [_components(curves, data.grid_x, L) for curves in data.X.swapaxes(0, 1)]
-        self._response = _components(data.Y, data.grid_y, K)
+        self._shape = FAMILIES[data.family].shape(data.Y)
         self.X = np.hstack(
             [_scores(curves, own) for curves, own in zip(data.X.swapaxes(0, 1), self._features, strict=True)]
         )
-        self.Y = _scores(data.Y, self._response)
+        if data.family == GAUSSIAN:
+            self._response = _components(data.Y, data.grid_y, K)
+            self.Y = _scores(data.Y, self._response)
+        else:
+            K = int(np.prod(self._shape))
+            self._response, self.Y = _Components(np.zeros(K), np.ones(K), np.eye(K), 1.0), data.Y
         self.feature = np.repeat(np.arange(len(self._features)), self._features[0].basis.shape[1])
 
     def fit(
@@ -110,7 +120,8 @@ class FPCScores:
         """
         data, response = self._data, self._response
         B = np.asarray(B, dtype=float)
-        if B.shape != (wanted := (self.X.shape[1], self.Y.shape[1])) and (B.ndim, B.size) != (1, wanted[0] * wanted[1]):
+        wanted = self.X.shape[1], response.basis.shape[1]
+        if B.shape != wanted and (B.ndim, B.size) != (1, wanted[0] * wanted[1]):
             raise ValueError(f"B has shape {B.shape}, expected {wanted}")
         blocks = B.reshape(len(self._features), -1, wanted[1])
         selected = np.flatnonzero(blocks.any(axis=(1, 2)))
@@ -120,8 +131,8 @@ class FPCScores:
             own = self._features[j]
             surfaces.append(own.basis @ blocks[j] @ to_curves / own.size)
             intercept = intercept - (own.mean * own.weights) @ surfaces[-1]
-        coef = np.reshape(surfaces, (len(selected), *data.X.shape[2:], *data.Y.shape[1:]))
-        return Fit(selected, coef, intercept.reshape(data.Y.shape[1:]), scores=scores, info=info or {})
+        coef = np.reshape(surfaces, (len(selected), *data.X.shape[2:], *self._shape))
+        return Fit(selected, coef, intercept.reshape(self._shape), scores=scores, info=info or {})
 
 
 def _components(values: np.ndarray, grid: np.ndarray | None, count: int) -> _Components:

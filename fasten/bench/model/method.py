@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fasten.bench.model.places import PYTHON_NEEDS, R_NEEDS, Environment
-from fasten.bench.model.sources import MODELS
+from fasten.bench.model.sources import GAUSSIAN, MODELS, kind_of
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Method:
     requires : packages of the method's language, each `name`, `name==version` or `name>=version`.
     install : how to get them.
     models : the regression models that it can fit.
+    families : the kinds of response that it can fit.
     knows_truth : whether it is shown the true support.
     warm_up : whether a tiny fit runs first, outside the timer.
     read_only : whether it does without writing to X. It then needs no copy of a shared data set.
@@ -48,6 +49,13 @@ class Method:
     title: str = ""
     read_only: bool = False
     stateless: bool = False
+    families: tuple[str, ...] = (GAUSSIAN,)
+
+    @property
+    def kinds(self) -> list[str]:
+        """Each pair of its models and families that data can have."""
+        pairs = ((model, family) for family in self.families for model in self.models)
+        return [kind_of(*pair) for pair in pairs if pair[1] == GAUSSIAN or pair[0] == "scalar-on-function"]
 
     @property
     def conda(self) -> Environment | None:
@@ -116,10 +124,12 @@ class Entry:
     max_features: int | None = None
     swept: tuple[str, ...] = ()
 
-    def why_unsuited(self, model: str | None, features: int | None, has_support: bool) -> str:
+    def why_unsuited(self, model: str | None, family: str | None, features: int | None, has_support: bool) -> str:
         """Why the method is not to run on such data. Empty if it is, as far as is known."""
         if model is not None and model not in self.method.models:
             return f"{self.method.name} does not fit {model} models."
+        if family is not None and family not in self.method.families:
+            return f"{self.method.name} does not fit the {family} family, but only {', '.join(self.method.families)}."
         if self.method.knows_truth and not has_support:
             return f"{self.method.name} needs the true support, which these data do not have."
         if self.max_features is not None and (features or 0) > self.max_features:

@@ -8,18 +8,20 @@ import numpy as np
 
 from fasten.bench.model.contract import Answer
 from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.sources import GAUSSIAN
 
 
 def score(data: Dataset, answer: Answer) -> dict[str, float]:
     """The metrics that the answer and the known truth allow. The others are absent, never zero."""
     metrics: dict[str, float] = {"n_selected": len(answer.selected)} if answer.selects else {}
-    if answer.predictions is not None:
+    is_gaussian = data.family == GAUSSIAN  # Squared errors suit no other. metrics/ has the deviance.
+    if is_gaussian and answer.predictions is not None:
         metrics["mse_pred"] = prediction_error(data.Y_test, answer.predictions, data.grid_y)
         baseline = np.sum((data.Y_test - data.Y.mean(axis=0)) ** 2)
         metrics["r2_test"] = 1 - _mean_ratio(np.sum((data.Y_test - answer.predictions) ** 2), baseline)
     if answer.prediction_band is not None:
         metrics["coverage_pred"] = _coverage(data.Y_test, *answer.prediction_band)
-    if data.signal_test is not None:
+    if is_gaussian and data.signal_test is not None:
         metrics["mse_pred_truth"] = prediction_error(data.Y_test, data.signal_test, data.grid_y)
     if data.support is None or not answer.selects:
         return metrics
@@ -55,6 +57,8 @@ def _mean_ratio(errors: np.ndarray | np.floating, sizes: np.ndarray | np.floatin
 
 def _norms(functions: np.ndarray, grids: list[np.ndarray]) -> np.ndarray:
     squares = functions**2
+    if squares.ndim > 1 + len(grids):  # The last axis is that of the classes.
+        squares = squares.sum(axis=-1)
     for grid in reversed(grids):
         squares = np.trapezoid(squares, grid)
     return np.sqrt(squares)

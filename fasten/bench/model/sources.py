@@ -9,9 +9,21 @@ from fasten.bench.model.places import Environment
 
 Value = bool | int | float | str | None
 MODELS = ("function-on-function", "scalar-on-function", "function-on-scalar")
+GAUSSIAN = "gaussian"  # The default family. The others, in families.py, have a scalar response.
 PAPER_DESIGN = "matern"
 # The options of `fasten inspect` that a data set of a study may have, each with one value or several.
 READING_KEYS = ("layout", "id", "time", "axis", "delimiter", "header", "missing", "text", "sheets")
+
+
+def kind_of(model: str, family: str) -> str:
+    """Such as "binomial scalar-on-function". The default family is left out."""
+    return model if family == GAUSSIAN else f"{family} {model}"
+
+
+def parts_of(kind: str) -> tuple[str, str]:
+    """The model and the family."""
+    family, _, model = kind.rpartition(" ")
+    return model, family or GAUSSIAN
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,8 @@ class Outline:
         Files that the parameters name, such as a surface family.
     features : int, optional
         The number of features. None if only the data can tell.
+    family : str, optional
+        Such as "binomial". None if only the data can tell.
 
     Examples
     --------
@@ -52,6 +66,7 @@ class Outline:
     megabytes: float = 30.0
     files: tuple[Path, ...] = ()
     features: int | None = None
+    family: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,8 @@ def _request(
     specs = []
     for replicate in range(settings.first_replicate, study.given.most_replicates + 1):
         for source in study.sources:
-            unsuited = entry.why_unsuited(source.outline.model, source.outline.features, isinstance(source, Scenario))
+            outline = source.outline
+            unsuited = entry.why_unsuited(outline.model, outline.family, outline.features, isinstance(source, Scenario))
             skip = unsuited or no_data[source.name] or unavailable
             spec = FitSpec(
                 entry,

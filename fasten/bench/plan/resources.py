@@ -5,6 +5,7 @@ from pathlib import Path
 
 import psutil
 
+from fasten.bench.model.families import FAMILIES
 from fasten.bench.model.fits import JobLimits, Task, by_data_set, by_entry
 from fasten.bench.model.method import Method
 from fasten.bench.model.sources import MODELS, Source
@@ -64,9 +65,9 @@ def worst_seconds(n_fits: int, limits: JobLimits) -> float:
 
     Each fit has one setup for making its data and one for its own import and warm-up, and then the fit, its
     predictions and their scoring. Before the fits, the job lists the packages and loads the design and the metrics.
-    It may import the method three times, and warm it up once for each model.
+    It may import the method three times, and warm it up once for each model and each further family.
     """
-    start = SETUP_SECONDS + (2 + 3 + len(MODELS)) * limits.setup_seconds
+    start = SETUP_SECONDS + (2 + 3 + len(MODELS) + len(FAMILIES) - 1) * limits.setup_seconds
     return start + n_fits * (2 * limits.setup_seconds + 3 * limits.seconds + SPARE_SECONDS)
 
 

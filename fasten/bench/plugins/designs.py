@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from fasten.bench.model.dataset import Dataset, DesignError, checked_dataset
+from fasten.bench.model.families import families_named
 from fasten.bench.model.places import R_NEEDS, Environment
 from fasten.bench.model.seeds import Streams
 from fasten.bench.model.sources import MODELS, PAPER_DESIGN, Outline, Parameter, Scenario, Source, as_cell
@@ -22,7 +23,7 @@ from fasten.bench.plugins.declarations import declared_files, read_declarations
 from fasten.bench.plugins.finding import find_plugin, import_plugin
 from fasten.bench.plugins.r_design import RDesign, r_parameters
 
-DECLARATIONS = {"model": "", "megabytes": Outline().megabytes, "files": (), "stateless": False}
+DECLARATIONS = {"model": "", "family": "", "megabytes": Outline().megabytes, "files": (), "stateless": False}
 R_DECLARATIONS = {"requires": (), "environment": ""}
 PLAIN = (bool, int, float, str, type(None))
 
@@ -52,6 +53,9 @@ class Design:
         if self.outline:
             outline = self.outline(**values)
             outline = replace(outline, files=(*outline.files, *self.declared.files))
+        if word := outline.family or self.declared.family:
+            named = families_named(word)
+            outline = replace(outline, family=named[0].name if len(named) == 1 else None)
 
         parts: dict[str, Any] = {} if self.file.stem == PAPER_DESIGN else {"design": self.file.stem}
         for parameter in self.parameters:
@@ -83,7 +87,12 @@ def find_design(name: str) -> Design:
     declared: dict[str, Any] = read_declarations(file, DECLARATIONS | R_DECLARATIONS if in_r else DECLARATIONS)
     if declared["model"] not in ("", *MODELS):
         raise ValueError(f"{file}: model must be one of {', '.join(MODELS)}.")
-    outline = Outline(declared["model"] or None, declared["megabytes"], declared_files(file, declared["files"]))
+    outline = Outline(
+        declared["model"] or None,
+        declared["megabytes"],
+        declared_files(file, declared["files"]),
+        family=declared["family"] or None,
+    )
     if in_r:
         environment = Environment(file.parent / declared["environment"], R_NEEDS) if declared["environment"] else None
         if environment and not environment.file.is_file():
@@ -163,6 +172,10 @@ def _simulate(scenario: Scenario, replicate: int, seed: int, r_design: RDesign |
         data = checked_dataset(r_design.simulate(scenario, rng))
     if scenario.outline.model not in (None, data.model):
         raise DesignError(f"it declares the model {scenario.outline.model}, but its data are {data.model}")
+    if scenario.outline.family not in (None, data.family):
+        raise DesignError(
+            f"it declares the family {scenario.outline.family}, but the `family` of its data is {data.family}"
+        )
     return data
 
 

@@ -3,13 +3,14 @@
 
 # `n_components` is K = L, or c(K, L). Returns X (n × p·L), Y (n × K), and the feature of each column of X.
 # With basis = "response", curves are projected on the response's FPCs if it is a curve too, as FAStEN does.
+# A response of another family than "gaussian" is left as it is, and K is 1 or the number of three or more classes.
 fpc_scores <- function(data, n_components = 5, basis = c("own", "response")) {
   if (!is.numeric(n_components) || !length(n_components) %in% 1:2 || any(n_components < 1 | n_components %% 1 != 0)) {
     stop("n_components must be a whole number from 1 up, or two of them")
   }
   counts <- rep_len(n_components, 2)
   n <- dim(data$X)[1]
-  response <- .fpc(matrix(data$Y, n), data$grid_y, counts[1])
+  response <- if (.is_gaussian(data)) .fpc(matrix(data$Y, n), data$grid_y, counts[1]) else .as_it_is(data)
   shared <- if (match.arg(basis) == "response" && !is.null(data$grid_x) && !is.null(data$grid_y)) {
     .transfer(.fpc(data$Y, data$grid_y, min(counts[2], length(data$grid_x)))$basis, data$grid_y, data$grid_x)
   }
@@ -21,6 +22,7 @@ fpc_scores <- function(data, n_components = 5, basis = c("own", "response")) {
 
 # As fpc_scores, with the K and L at which a method predicts best, unless `n_components` gives them.
 # `error(fpc)` is its cross-validated squared error on fpc$Y: a sum over the columns, and a mean over the rows.
+# For another family it is the cross-validated deviance for each row, and only L is chosen.
 # competitors/_tuning.py has the same search in Python, and the reasons for its constants.
 fpc_tuned <- function(data, error, n_components = NULL, basis = "own") {
   if (!is.null(n_components)) return(fpc_scores(data, n_components, basis))
@@ -28,6 +30,10 @@ fpc_tuned <- function(data, error, n_components = NULL, basis = "own") {
   cut <- function(K, L) .fpc_problem(lapply(whole$features, .leading, L), .leading(whole$response, K))
   rank <- function(variable) max(1, sum(colSums(variable$scores != 0) > 0))
   most_L <- max(vapply(whole$features, rank, 0))
+  if (!.is_gaussian(data)) {
+    with_L <- function(L) .fpc_problem(lapply(whole$features, .leading, L), whole$response)
+    return(with_L(.tune_on_deviance(function(L) error(with_L(L)), most_L)))
+  }
   best <- .tune_components(function(K, L) {
     fpc <- cut(K, L)
     error(fpc) + 1 - sum(fpc$Y^2) / nrow(fpc$Y)  # The response has a total variance of 1.
@@ -41,6 +47,7 @@ fpc_tuned <- function(data, error, n_components = NULL, basis = "own") {
 
 # A fold from 1 to `count` for each row. The rows of one subject stay together.
 # With row_time the folds are blocks of time, unless there are as many subjects, as in fasten/paths/blocks.py.
+# Where rows are independent, each class is spread evenly over the folds, and so are the events of survival times.
 subject_folds <- function(data, count) {
   subject <- if (is.null(data$groups)) seq_len(dim(data$X)[1]) else match(data$groups, unique(data$groups))
   if (!is.null(data$row_time)) {
@@ -49,14 +56,16 @@ subject_folds <- function(data, count) {
     if (max(subject) < blocks || !anyDuplicated(subject)) return(as.integer(((time - 1) * blocks) %/% max(time) + 1))
   }
   if (max(subject) == 1) stop("Cross-validation needs at least two subjects")
+  strata <- if (!.is_gaussian(data)) switch(data$family, binomial = , multinomial = data$Y, cox = data$Y[, 2])
+  if (!is.null(strata) && !anyDuplicated(subject)) return((rank(strata, ties.method = "random") - 1L) %% count + 1L)
   sample(rep_len(seq_len(count), max(subject)))[subject]
 }
 
 # The answer for the model Y = offset + X B on the scores. A feature is selected if its rows of B are not zero.
 fpc_fit <- function(fpc, B, offset = 0) {
   B <- as.matrix(B)
-  if (!identical(dim(B), c(ncol(fpc$X), ncol(fpc$Y)))) {
-    stop("B is ", nrow(B), " x ", ncol(B), ", expected ", ncol(fpc$X), " x ", ncol(fpc$Y))
+  if (!identical(dim(B), c(ncol(fpc$X), fpc$K))) {
+    stop("B is ", nrow(B), " x ", ncol(B), ", expected ", ncol(fpc$X), " x ", fpc$K)
   }
   response <- fpc$components$response
   selected <- unique(fpc$feature[rowSums(B != 0) > 0])
@@ -73,6 +82,13 @@ fpc_fit <- function(fpc, B, offset = 0) {
 }
 
 trapezoid_weights <- function(grid) (c(diff(grid), 0) + c(0, diff(grid))) / 2
+
+.is_gaussian <- function(data) is.null(data$family) || data$family == "gaussian"
+
+.as_it_is <- function(data) {
+  K <- if (data$family == "multinomial") max(data$Y) else 1
+  list(mean = numeric(K), basis = diag(K), size = 1, scores = data$Y)
+}
 
 .fpc <- function(values, grid, count, basis = NULL) {
   weights <- if (is.null(grid)) 1 else trapezoid_weights(grid)
@@ -129,6 +145,16 @@ trapezoid_weights <- function(grid) (c(diff(grid), 0) + c(0, diff(grid))) / 2
     warning("Cross-validation chose ", max(.COUNTS), " components, the most that it tries. Set n_components for more.")
   }
   best
+}
+
+# The deviance for each row plays the part of the logarithm of a squared error.
+.tune_on_deviance <- function(deviance, most_L) {
+  first <- NULL
+  .tune_components(function(K, L) {
+    value <- deviance(L)
+    if (is.null(first)) first <<- value
+    exp(value - first)
+  }, 1, most_L)[2]
 }
 
 .best_count <- function(error, best, most, patience) {

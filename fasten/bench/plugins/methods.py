@@ -1,13 +1,14 @@
 """Find a method by name, read what it declares, and check its options before any fit."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from fasten.bench.model.families import families_named
 from fasten.bench.model.method import Installation, Method, parse_requirement
 from fasten.bench.model.names import suggestion
-from fasten.bench.model.sources import MODELS
+from fasten.bench.model.sources import MODELS, parts_of
 from fasten.bench.plugins.declarations import declared_files, function_named, options_of, read_declarations
 from fasten.bench.plugins.finding import find_plugin
 
@@ -21,6 +22,13 @@ def read_method(file: Path) -> Method:
     method = Method(file, **read_declarations(file, defaults))
     if not set(method.models) <= set(MODELS):
         raise ValueError(f"{file}: models must be among {', '.join(MODELS)}.")
+    try:
+        names = [family.name for word in method.families for family in families_named(word)]
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
+    method = replace(method, families=tuple(dict.fromkeys(names)))
+    if unused := [name for name in names if name not in (parts_of(kind)[1] for kind in method.kinds)]:
+        raise ValueError(f"{file}: the {unused[0]} family needs scalar-on-function among its models.")
     for requirement in method.requires:
         if parse_requirement(requirement) is None:
             raise ValueError(f"{file}: write {requirement!r} as name, name==version or name>=version.")

@@ -17,6 +17,7 @@ BUILT_IN = SHIPPED / "metrics"
 BUILT_IN_NAMES = (
     *("aupr", "f1", "fdr", "ise_coef", "mcc", "power"),
     *("width_coef", "width_pred", "simultaneous_coverage", "bias_coef"),
+    *("deviance", "deviance_explained", "log_loss", "auc", "brier", "calibration_slope", "concordance"),
 )
 
 

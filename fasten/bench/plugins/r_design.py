@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fasten.bench.model.dataset import Dataset, DesignError
+from fasten.bench.model.families import FAMILIES
 from fasten.bench.model.seeds import Streams
 from fasten.bench.model.sources import Parameter, Scenario
 from fasten.bench.plugins.r_server import RScriptError, RServer
@@ -17,6 +18,7 @@ DEFINITION = re.compile(r"^simulate\s*(?:<-|=)\s*function\s*\(", re.MULTILINE)
 TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|#[^\n]*|.""", re.DOTALL)
 NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?L?")
 CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None}
+WORDS_FOR_LABELS = [word for family in FAMILIES.values() if family.has_labels for word in family.words]
 EXPRESSION = object()  # A default that only R can evaluate.
 
 
@@ -52,15 +54,16 @@ class RDesign(RServer):
     def simulate(self, scenario: Scenario, rng: Streams) -> Dataset:
         seeds = {"seed": int(rng.integers(2**31)), "truth_seed": int(rng.truth().integers(2**31))}
         try:
-            lines = self.ask({"parameters": scenario.parameters} | seeds)
+            lines = self.ask({"parameters": scenario.parameters, "words_for_labels": WORDS_FOR_LABELS} | seeds)
         except RScriptError as error:
             raise DesignError(str(error)) from None
 
         entries: dict[str, Any] = {}
         with (self.folder / "values").open("rb") as values:
             for name, *sizes in map(str.split, lines):
-                if name == "feature_names":
-                    entries[name] = (self.folder / name).read_bytes().decode().split("\0")[:-1]
+                if not sizes:
+                    texts = (self.folder / name).read_bytes().decode().split("\0")[:-1]
+                    entries[name] = ", ".join(texts) if name == "family" else texts
                     continue
                 shape = tuple(map(int, sizes))
                 entries[name] = np.fromfile(values, count=math.prod(shape)).reshape(shape, order="F").copy()

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from fasten.bench.model.contract import Band, ContractError, Data, Fit
+from fasten.bench.model.families import FAMILIES
 from fasten.bench.model.sources import Value
 from fasten.bench.plugins import watching
 
@@ -37,9 +38,8 @@ def load_r_method(file: Path, packages: list[str]) -> Callable[..., Callable[[],
     helper.cache_clear()  # It has the functions as they were before.
 
     def prepare(data: Data, seed: int, options: Mapping[str, Any]) -> Callable[[], Callable[[], Fit]]:
-        from_one = {
-            name: value + 1 for name in ("true_support", "groups") if (value := getattr(data, name)) is not None
-        }
+        indices = ["true_support", "groups", *["Y"] * FAMILIES[data.family].per_class]
+        from_one = {name: value + 1 for name in indices if (value := getattr(data, name)) is not None}
         arguments = to_r({"data": vars(data) | from_one}), to_r(options)
         helper("set.seed")(seed)
 

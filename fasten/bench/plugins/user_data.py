@@ -11,7 +11,7 @@ import numpy as np
 
 from fasten.bench.model.dataset import Dataset
 from fasten.bench.model.seeds import seed_sequence
-from fasten.bench.model.sources import DataFiles, Outline, UserData
+from fasten.bench.model.sources import GAUSSIAN, DataFiles, Outline, UserData
 from fasten.bench.plugins.user_arrays import read_user_arrays
 from fasten.io.files import files_in
 from fasten.io.text import InputError, InputNote
@@ -48,7 +48,7 @@ def describe_files(entry: DataFiles, folder: Path) -> UserData:
         content.update(b"" if array is None else np.ascontiguousarray(array).data)
     model = "-on-".join("function" if grid is not None else "scalar" for grid in (arrays.grid_y, arrays.grid_x))
     n, p = arrays.X.shape[:2]
-    outline = Outline(model, megabytes=3 * arrays.X.nbytes / 1e6, features=p)  # Reading makes copies.
+    outline = Outline(model, megabytes=3 * arrays.X.nbytes / 1e6, features=p, family=GAUSSIAN)  # Reading makes copies.
     lines = [*arrays.understood, *(str(note.message) for note in notes if note.category is InputNote)]
     understood = [line.replace(f"{folder}{os.sep}", "") for line in lines]
     inside = tuple(file for path in files for file in files_in(path))

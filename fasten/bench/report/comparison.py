@@ -9,13 +9,14 @@ import pandas as pd
 
 from fasten.bench.model.catalogue import MethodNote, ScenarioNote
 from fasten.bench.model.metrics import METRICS, PAPER_METRICS, Metric
-from fasten.bench.model.sources import PAPER_DESIGN
+from fasten.bench.model.sources import GAUSSIAN, PAPER_DESIGN, parts_of
 from fasten.bench.report import estimates
 from fasten.bench.report.labels import scenario_labels, scenarios_in
 from fasten.bench.report.pairing import finished_methods, metric_table, shared_rows
 from fasten.bench.store.manifest import Manifest
 
 WITHOUT_TRUTH = ["n_selected", "r2_test", "mse_pred", "cpu_seconds"]
+FOR_OTHER_FAMILIES = {"mse_pred": "deviance", "r2_test": "deviance_explained"}  # What is shown in their place.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,6 +89,9 @@ class Comparison:
         """Those of `names`. By default the paper's five, or without a truth the held-out ones, and the study's own."""
         with_truth = (self.runs["design"] == PAPER_DESIGN).any() or self.runs["false_positives"].notna().any()
         usual = PAPER_METRICS if with_truth else WITHOUT_TRUTH
+        if (families := {parts_of(kind)[1] for kind in self.runs["kind_of_model"].unique() if kind}) - {GAUSSIAN}:
+            others = [other for name in usual if (other := FOR_OTHER_FAMILIES.get(name, name)) in self.metrics]
+            usual = usual + others if GAUSSIAN in families else others
         own = self.with_partners([self.metrics[name] for name in self.manifest.shown_metrics])
         return [self.metrics[name] for name in dict.fromkeys(names or [*usual, *(metric.name for metric in own)])]
 
@@ -123,7 +127,7 @@ class Comparison:
 
     @cached_property
     def by_model(self) -> dict[str, "Comparison"]:
-        """A part for each kind of model that has results, such as "scalar-on-function"."""
+        """A part for each kind of model that has results, such as "binomial scalar-on-function"."""
         kinds = self.runs[self.runs["status"] == "ok"].groupby("kind_of_model", sort=False)["scenario"].unique()
         if len(kinds) < 2:
             return {next(iter(kinds.index), ""): self}

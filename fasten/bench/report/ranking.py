@@ -13,7 +13,7 @@ from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.goals import Breach, breaches
 from fasten.bench.report.pairing import differences, shared_scenarios
 
-RANK_BY = ("mse_pred", "f1", "false_negatives", "cpu_seconds")  # After the study's own metrics, in this order.
+RANK_BY = ("mse_pred", "deviance", "f1", "false_negatives", "cpu_seconds")  # After the study's own metrics.
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,10 @@ class StoredData:
         return self.summary.model
 
     @property
+    def family(self) -> str:
+        return self.summary.family
+
+    @property
     def n_features(self) -> int:
         return self.summary.n_features
 
@@ -95,4 +99,4 @@ class DataFile:
         """Only the parts that are used are ever read."""
         arrays = {name: self.read(array, mapped=True) for name, array in stored.arrays.items()}
         names = stored.summary.feature_names
-        return Dataset(**arrays, feature_names=names and tuple(names))
+        return Dataset(**arrays, feature_names=names and tuple(names), family=stored.family)

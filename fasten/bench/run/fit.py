@@ -77,8 +77,8 @@ class MethodServer:
 
     def fit(self, request: FitRequest) -> Outcome:
         """Its values are any number of `RaisedWarning`, and one `Measured` if the fit finishes."""
-        if request.data.model not in self._plugin.models:
-            self._restart(replace(self._plugin, models=self._plugin.models | {request.data.model}))
+        if (kind := request.data.summary.kind) not in self._plugin.models:
+            self._restart(replace(self._plugin, models=self._plugin.models | {kind}))
         while (safe := self._server.start().last(Preload)) is not None:
             self._restart(replace(self._plugin, preload=safe))
         return self._server.call(request)
@@ -90,7 +90,7 @@ class MethodServer:
 
 @dataclass
 class MethodPlugin(Plugin):
-    """The server's side. `models` are those to warm up on."""
+    """The server's side. `models` are those of the method's `kinds` to warm up on."""
 
     entry: Entry
     data_file: DataFile
@@ -127,7 +127,7 @@ class MethodPlugin(Plugin):
         if self.preload is Preload.WARM_UP and method.warm_up:
             if method.in_r and self.forks:
                 heap.fill_r_heap()  # What the warm-up loads then lies close together.
-            for model in (model for model in method.models if model in self.models):
+            for model in (model for model in method.kinds if model in self.models):
                 reporter.stage("warm-up", limits.setup_seconds, limits.setup_memory_mb)
                 warm_up(method, self.prepare, model, self.entry.options)
             if self.forks and not can_fork(threads_before):
@@ -141,7 +141,7 @@ class MethodPlugin(Plugin):
         if method.in_r:
             heap.fill_r_heap()
         heap.prepare_for_forks()
-        models = [model for model in method.models if model in self.models]
+        models = [model for model in method.kinds if model in self.models]
         if prepare and models and method.warm_up and self.preload is Preload.WARM_UP:
             self.hot_pages = heap.pages_written_by(lambda: warm_up(method, prepare, models[0], self.entry.options, 1))
 
@@ -155,7 +155,7 @@ class MethodPlugin(Plugin):
         prepare = self.prepare or load(method)
         if method.warm_up and self.preload < Preload.WARM_UP:
             reporter.stage("warm-up", None, limits.setup_memory_mb)
-            warm_up(method, prepare, request.data.model, self.entry.options)
+            warm_up(method, prepare, request.data.summary.kind, self.entry.options)
 
         reporter.stage("reading the data", None, limits.setup_memory_mb)
         shown = _training_data(self.data_file, request.data, method)
@@ -189,7 +189,9 @@ def _training_data(data_file: DataFile, stored: StoredData, method: Method) -> D
     X = data_file.read(stored.arrays["X"], mapped=method.read_only or method.in_r)
     X.ravel(order="K")[:: mmap.PAGESIZE // X.itemsize].sum()  # Touch each page, so that the fit does not pay for that.
     support = part("support") if method.knows_truth else None
-    return Data(X, part("Y"), part("grid_x"), part("grid_y"), support, part("groups"), part("row_time"))
+    return Data(
+        X, part("Y"), part("grid_x"), part("grid_y"), support, part("groups"), part("row_time"), family=stored.family
+    )
 
 
 @contextlib.contextmanager

@@ -38,6 +38,7 @@ from fasten.bench.model.fingerprint import same_data
 from fasten.bench.model.fits import FitSpec, Job, Task, by_data_set, by_entry
 from fasten.bench.model.method import Entry, Installation, Method
 from fasten.bench.model.places import Environment
+from fasten.bench.model.sources import GAUSSIAN, kind_of
 from fasten.bench.plugins import environments
 from fasten.bench.plugins.installation import probe, versions_of, why_unavailable
 from fasten.bench.plugins.methods import read_method
@@ -141,7 +142,8 @@ class JobRunner:
     def _server_of(self, entry: Entry) -> MethodServer:
         if entry.label not in self.methods:
             specs = [task.spec for task in by_entry(self.tasks)[entry.label] if not task.spec.skip]
-            models = frozenset(model for spec in specs if (model := spec.source.outline.model))
+            outlines = [spec.source.outline for spec in specs]
+            models = frozenset(kind_of(one.model, one.family or GAUSSIAN) for one in outlines if one.model)
             plugin = MethodPlugin(entry, self.data_file, self.job.limits, self.job.threads, models)
             self.methods[entry.label] = MethodServer(
                 self.workspace, plugin, environments.interpreter(entry.method.conda)
@@ -229,7 +231,7 @@ def _why_missing(method: Method) -> str:
 
 
 def _why_unsuited(spec: FitSpec, data: StoredData) -> str:
-    return spec.entry.why_unsuited(data.model, data.n_features, data.has_support)
+    return spec.entry.why_unsuited(data.model, data.family, data.n_features, data.has_support)
 
 
 def _new_result(spec: FitSpec, status: str, reason: str, made_with: Provenance) -> FitResult:

@@ -37,7 +37,7 @@ def replay(spec: FitSpec, post_mortem: bool = False) -> Replay:
         )
         if isinstance(data, FailureError):
             raise data
-        if why := spec.entry.why_unsuited(data.model, data.n_features, data.has_support):
+        if why := spec.entry.why_unsuited(data.model, data.family, data.n_features, data.has_support):
             raise ValueError(why)
 
         method = replace(spec.entry.method, warm_up=False)

@@ -17,7 +17,9 @@ import numpy.random
 import psutil
 
 from fasten.bench.model.contract import Data
+from fasten.bench.model.families import FAMILIES
 from fasten.bench.model.method import Method
+from fasten.bench.model.sources import GAUSSIAN, parts_of
 from fasten.bench.plugins.loading import Prepare
 from fasten.bench.run.processes import children
 
@@ -27,14 +29,19 @@ ROUNDS, REPEAT_SECONDS = 3, 1.0
 NAMING_TRIES = 25  # jemalloc's thread is known by its name, which it takes only once it gets to run.
 
 
-def warm_up_data(model: str, knows_truth: bool = False) -> Data:
+def warm_up_data(kind: str, knows_truth: bool = False) -> Data:
     """Smooth curves, of which the first two drive the response. No design is used, so no row depends on one."""
+    model, family = parts_of(kind)
     rng, grid = np.random.default_rng(0), np.linspace(0, 1, N_POINTS)
     frequencies = np.arange(N_WAVES)[:, None]
     waves = np.cos(np.pi * frequencies * grid) / (1 + frequencies) ** 1.5
     X = rng.standard_normal((N_ROWS, N_FEATURES, N_WAVES)) @ waves
     Y = X[:, 0] - X[:, 1] + 0.4 * rng.standard_normal((N_ROWS, N_WAVES)) @ waves
     support = np.array([0, 1]) if knows_truth else None
+    if family != GAUSSIAN:
+        eta = Y.mean(axis=1)
+        eta = np.outer(eta, [-1, 0, 1]) if FAMILIES[family].per_class else eta
+        return Data(X, FAMILIES[family].draw(rng, eta), grid, None, support, family=family)
     if model == "scalar-on-function":
         return Data(X, Y.mean(axis=1), grid, None, support)
     if model == "function-on-scalar":

@@ -23,6 +23,7 @@ from fasten.bench.store.signatures import Scoring
 
 ABSENT = "absent"  # In place of the digest of a file that was looked for in vain.
 SCORING_CODE = PACKAGE / "bench" / "model" / "scoring.py"
+FAMILY_CODE = SCORING_CODE.with_name("families.py")
 
 
 class State(IntEnum):
@@ -129,8 +130,8 @@ def has_limits(made: Provenance, spec: FitSpec) -> bool:
 
 
 def scoring_digest() -> str:
-    """Of the text of scoring.py, without its comment lines and blank lines."""
-    lines = [line.rstrip() for line in SCORING_CODE.read_text(encoding="utf-8").splitlines()]
+    """Of the text of scoring.py and families.py, without comment lines and blank lines."""
+    lines = [line.rstrip() for file in (SCORING_CODE, FAMILY_CODE) for line in file.read_text("utf-8").splitlines()]
     return digest([line for line in lines if line and not line.lstrip().startswith("#")])
 
 

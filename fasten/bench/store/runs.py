@@ -35,7 +35,7 @@ def runs_table(results: list[FitResult], metrics: Sequence[str] = ()) -> pd.Data
         columns(result) | {"versions": "; ".join(f"{k} {v}" for k, v in result.versions.items())} for result in results
     ]
     parameters = {name: None for result in results for name in result.parameters if name not in COLUMNS}
-    models, split = {one.scenario: one.data.model for one in results if one.data}, _scenarios_of_shared_rows(results)
+    models, split = {one.scenario: one.data.kind for one in results if one.data}, _scenarios_of_shared_rows(results)
     table = pd.DataFrame(flat).assign(
         format_version=RESULT.version,
         failure_of=[result.failure_of for result in results],

@@ -18,7 +18,9 @@ from fasten.bench.model.names import digest
 from fasten.bench.model.scoring import score
 from fasten.bench.store.result import FitResult
 
-# The plug-in metrics that ship and need more of an answer than its selection. Others can always be computed again.
+# The plug-in metrics that ship and need more of an answer than its selection. Others can always be computed again,
+# but for those of the families, such as the deviance: a recorded result loses one whose file changes, unless its answer
+# was kept.
 SIGNED = ("aupr", "ise_coef", "width_coef", "width_pred", "simultaneous_coverage", "bias_coef")
 # Results without signatures name their scoring by this digest of its text, or in format 1 not at all. These are the
 # signatures of that code. They describe the past, so they never change.

@@ -40,5 +40,5 @@ nav:
       - r.md
       - cluster.md
       - gate.md
-  - Evidence: [reproduce.md, plus-results.md, field.md, speed.md]
+  - Evidence: [reproduce.md, plus-results.md, field.md, responses.md, speed.md]
   - Reference: [method.md, plus.md, inference.md, api.md, glossary.md, contributing.md]

@@ -30,6 +30,7 @@ from fasten.bench import FPCScores
 
 # The first is the default of cv_grpnet. Its help says to lower that if the error has not begun to rise.
 MIN_RATIOS = (0.1, 0.01, 0.001)
+SHORT_RATIO = 0.3  # Other families are slow near a perfect fit, so their search for L first tries a shorter path.
 N_LAMBDAS, ROUGH_N_LAMBDAS = 100, 20
 
 
@@ -45,7 +46,8 @@ def fit(data: Data, seed: int, n_components: Components | None = None, min_ratio
         return float(errors.min() + 1 - Y[:, :K].var(axis=0).sum())  # The response has a total variance of 1.
 
     def deviance(L: int) -> float:
-        return float(cross_validate(X[:, :, :L], Y, splits, ratios, ROUGH_N_LAMBDAS, family)[1].min())
+        ends = (SHORT_RATIO, *ratios) if min_ratio is None else ratios
+        return float(cross_validate(X[:, :, :L], Y, splits, ends, ROUGH_N_LAMBDAS, family)[1].min())
 
     width = 1 if family == "cox" else Y.shape[1]  # Of the linear predictor.
     K, L, most_L = width, X.shape[2], max(X.any(axis=(0, 1)).sum(), 1)

@@ -8,11 +8,18 @@
 
 fit <- function(data, n_components = NULL, alpha = 0.5, s = "lambda.1se") {
   is_cox <- data$family == "cox"
-  cross_validate <- function(fpc, fold, ...) {
+  cross_validate <- function(fpc, fold, nlambda = 100) {
     family <- switch(data$family, gaussian = if (fpc$K > 1) "mgaussian" else "gaussian", count = "poisson", data$family)
     # glmnet refuses a time of 0, and only the order of the times counts.
     Y <- if (is_cox) cbind(time = rank(fpc$Y[, 1]), status = fpc$Y[, 2]) else fpc$Y
-    cv.glmnet(fpc$X, Y, family = family, alpha = alpha, foldid = fold, type.multinomial = "grouped", ...)
+    run <- function(...) cv.glmnet(fpc$X, Y, family = family, alpha = alpha, foldid = fold, type.multinomial = "grouped", ...)
+    if (data$family == "gaussian") return(run(nlambda = nlambda))
+    # Other families spend nearly all their time near a perfect fit. So the path goes on only while the error falls.
+    for (ratio in c(0.3, 0.1, 0.03)) {
+      short <- run(lambda.min.ratio = ratio, nlambda = ceiling(nlambda * log(ratio, 0.01)))
+      if (short$lambda.min > min(short$lambda)) return(short)
+    }
+    run(nlambda = nlambda)
   }
   per_row <- if (is_cox) mean(data$Y[, 2]) else 1  # Its partial likelihood is for each event.
   fold <- subject_folds(data, 5)  # Fewer folds and λ values are enough to compare numbers of components.

@@ -16,13 +16,18 @@ fit <- function(data, penalty = "grSCAD", n_components = NULL) {
   is_cox <- data$family == "cox"
   in_family <- if (is_cox) cv.grpsurv else function(...) cv.grpreg(..., family = sub("count", "poisson", data$family))
   per_row <- if (is_cox) mean(data$Y[, 2]) else 1  # Its partial likelihood is for each event.
-  cross_validate <- function(fpc, fold, ...) {
+  cross_validate <- function(fpc, fold, nlambda = 100) {
     # grpreg stacks the K responses of each row, and wants a fold for each of those n·K values.
     stacked <- rep(fold, each = fpc$K)
     run <- function(...) in_family(fpc$X, drop(fpc$Y), group = fpc$feature, penalty = penalty, fold = stacked, ...)
-    tuned <- run(...)
+    # Other families spend nearly all their time near a perfect fit. So the path goes on only while the error falls.
+    for (ratio in if (data$family != "gaussian") c(0.3, 0.15)) {
+      short <- run(lambda.min = ratio, nlambda = ceiling(nlambda * log(ratio, 0.05)))
+      if (short$min < 0.9 * length(short$lambda)) return(short)  # Its error is uneven, so near the end is not enough.
+    }
+    tuned <- run(nlambda = nlambda)
     # With more scores than rows, its path ends at 5% of the largest λ. Go on if the error is still falling there.
-    if (at_end(tuned) && nrow(fpc$X) <= ncol(fpc$X)) run(lambda.min = 0.005, ...) else tuned
+    if (at_end(tuned) && nrow(fpc$X) <= ncol(fpc$X)) run(lambda.min = 0.005, nlambda = nlambda) else tuned
   }
   fold <- subject_folds(data, 5)  # Fewer folds and λ values are enough to compare numbers of components.
   fpc <- fpc_tuned(data, function(fpc) per_row * fpc$K * min(cross_validate(fpc, fold, nlambda = 20)$cve), n_components)

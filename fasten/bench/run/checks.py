@@ -241,15 +241,17 @@ def _truth_breaches(data: Dataset) -> Iterator[str]:
         f"Its support is off by {shift:+}. Indices start at 0 in Python, and at 1 in R.": (-shift, False)
         for shift in (1, -1)
     }
+    better = {}
     for message, (shift, transposed) in rivals.items():
         support = data.support + shift
         square = data.model == "function-on-function" and data.coef.shape[1] == data.coef.shape[2]
         if (square or not transposed) and support.min() >= 0 and support.max() < data.X.shape[1]:
             other = _slope(data, support, data.coef.swapaxes(1, 2) if transposed else data.coef)
             if other[0] > SURE * other[1] and other[2] > 1.2 * explained + 0.05:
-                yield message
-                return
-    if abs(slope - 1) > SURE * error + 0.05:
+                better[message] = other[2]
+    if better:
+        yield max(better, key=better.__getitem__)
+    elif abs(slope - 1) > SURE * error + 0.05:
         looks_discrete = data.family == GAUSSIAN and FAMILIES["count"].is_response(data.Y)
         yield (
             f"Y follows {slope:.3g} ± {error:.1g} times Σ ∫ X coef ds, not once that. Does coef belong under ∫ ds on "

@@ -174,6 +174,7 @@ class MethodPlugin(Plugin):
             if costs.peak_mb > limits.memory_mb:
                 raise MemoryError(f"used {costs.peak_mb:.0f} MB, over the limit of {limits.memory_mb:.0f} MB")
             fit, X_test = finish(), self.data_file.read(request.data.arrays["X_test"], mapped=True)
+            shown = replace(shown, Y=self.data_file.read(request.data.arrays["Y"]))  # It may have renumbered classes.
             answer = evaluate(fit, shown, X_test, method.selects)
         finally:
             watching.note_mapped_files()

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from sklearn import metrics as reference
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
+from threadpoolctl import threadpool_limits
 
 from competitors import ridge
 from competitors._linear import PENALTIES
@@ -265,6 +266,7 @@ def test_residuals_are_the_gradient_of_the_deviance(family):
 
 
 @pytest.mark.parametrize("family", ["binomial", "count"])
+@threadpool_limits.wrap(1)
 def test_the_ridge_agrees_with_scikit_learn(family):
     data = drawn(family)
     fit, values = ridge.fit(shown(data), 0), data.X.reshape(300, -1)

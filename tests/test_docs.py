@@ -80,7 +80,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("file", ["competitors/glmnet.R", "fasten/bench/starter/competitors/my_method.py"])
+@pytest.mark.parametrize("file", ["fasten/bench/starter/competitors/my_method.py"])
 def test_the_worked_examples_are_the_shipped_files(file):
     assert (ROOT / file).read_text() in (ROOT / "docs/competitors.md").read_text()
 

@@ -9,7 +9,7 @@ The data decide the family. Classes go to `FAStENPlusClassifier`, which has neit
 # | seconds: 0.4
 # | memory: 0.25
 # | options: [n_components, goal, keep, weigh_rows, basis, alpha, max_selected, tol, gaps, max_iter, n_threads,
-# |   progress, random_state]
+# |   progress, random_state, regions]
 # | choices: {goal: [select, predict], basis: [auto, supervised, unsupervised]}
 
 from collections.abc import Callable

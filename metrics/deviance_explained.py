@@ -15,4 +15,5 @@ def score(data: Dataset, answer: Answer) -> float | None:
     if answer.predictions is None:
         return None
     family = FAMILIES[data.family]
-    return family.explained(data.Y, data.Y_test, family.link(answer.predictions))
+    share = family.explained(data.Y, data.Y_test, family.link(answer.predictions))
+    return round(share, 12) + 0.0  # Models without features must tie at 0, and not differ by rounding error.

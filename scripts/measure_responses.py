@@ -50,7 +50,7 @@ def main() -> None:
 
     for method in OURS:
         for metric, sign in ("f1", 1), ("deviance", -1), ("deviance_explained", 1):
-            table = standing(sign * results.values(metric), method, rivals)
+            table = standing(sign * results.values(metric).round(9), method, rivals)
             table[["ours", "best"]] *= sign
             counts = f"first in {table['first'].sum()}, first or within two errors in {table['near'].sum()}"
             show(f"{method}, {metric}: {counts} of {len(table)}", table)

@@ -26,7 +26,7 @@ from fasten.bench.plugins.metric_files import built_in_metrics, find_metric, loa
 from fasten.bench.report.figures import draw_figure
 from fasten.bench.run import checks
 from simulations import outcomes
-from tests.helpers import need, need_programs, run_and_report, write
+from tests.helpers import need, need_programs, plan_of, run_and_report, run_jobs, write
 
 OTHERS = ["binomial", "multinomial", "count", "cox"]
 CURVES = np.random.default_rng(0).normal(size=(4, 2, 3))
@@ -104,6 +104,9 @@ def test_wrong_responses_are_refused(Y, Y_test, family, message):
 
 
 def test_declared_families_are_read(folder):
+    write("s.yaml", "replicates: 1\nscenarios: [{design: outcomes, family: cox}]\nmethods: [fasten]")
+    ((task,),) = (job.tasks for job in plan_of().jobs.values())
+    assert task.spec.skip == "fasten does not fit the cox family, but only gaussian."
     write("competitors/mine.R", "#| families: classes, survival")
     assert find_method("mine").families == ("binomial", "multinomial", "cox")
     for text, message in ("binomal", "Did you mean 'binomial'"), ("cox\n#| models: function-on-scalar", "needs scalar"):
@@ -301,13 +304,15 @@ def test_the_design_does_what_its_keys_say():
 
 
 R_DESIGN = """
+#| stateless: true
 simulate <- function(family) {
   X <- array(rnorm(60 * 2 * 3), c(60, 2, 3))
   Y <- switch(family,
     binary = factor(rep_len(c("case", "control", "control"), 60), c("control", "unused", "case")),
     classes = rep_len(c("b", "c", "a"), 60),
     survival = structure(cbind(time = 1:60, status = 1), type = "right", class = "Surv"),
-    normal = rnorm(60))
+    normal = rnorm(60),
+    poisson = rpois(60, 2))
   rows <- function(which) if (is.matrix(Y)) structure(unclass(Y)[which, ], type = "right", class = "Surv") else Y[which]
   list(X = X[1:30, , ], Y = rows(1:30), X_test = X[31:60, , ], Y_test = rows(31:60), family = family)
 }
@@ -315,6 +320,7 @@ simulate <- function(family) {
 R_METHOD = """
 #| families: gaussian, classes, cox
 #| warm_up: false
+#| stateless: true
 fit <- function(data) {
   fpc <- fpc_scores(data, 2)
   c(fpc_fit(fpc, matrix(0, 4, fpc$K)), list(info = list(family = data$family, first = data$Y[1])))
@@ -322,33 +328,28 @@ fit <- function(data) {
 """
 
 
-def test_a_mixed_study_in_both_languages(folder):
+def test_families_reach_designs_methods_and_metrics_in_r(folder):
     need("glmnet")
     write("simulations/d.R", R_DESIGN)
     write("competitors/in_r.R", R_METHOD)
-    write("competitors/old.py", "from competitors import Fit\ndef fit(data, seed):\n    return Fit([0])")
     write("metrics/first.R", 'score <- function(data, answer) data$Y_test[1] + 10 * (data$family == "cox")')
-    scenarios = "[{design: d, family: [binary, classes, survival, normal]}]"
-    write("s.yaml", f"replicates: 1\nscenarios: {scenarios}\nmethods: [in_r, old]\nmetrics: [first]\nfigures: []")
-    run_and_report()
-    results = load_results("results/s")
-    in_r, old = (results.runs[results.runs["method"] == name] for name in ("in_r", "old"))
-    assert in_r["info_family"].tolist() == ["binomial", "multinomial", "cox", "gaussian"]
-    assert in_r["info_first"].tolist()[:3] == [1, 2, 1] and in_r["first"].tolist()[:3] == [1, 2, 41]
-    assert in_r["log_loss"].tolist()[:2] == pytest.approx(np.log([2, 3]))
-    assert in_r["r2_test"].notna().tolist() == [False, False, False, True]
-    assert old["status"].tolist() == ["unavailable"] * 3 + ["ok"]
-    assert old["reason"].iloc[0] == "old does not fit the binomial family, but only gaussian."
-    assert results.ranking["model"].nunique() == 4 and results.ranking["deviance_explained_mean"].count() == 3
-    assert "Cox scalar-on-function" in Path("results/s/report.html").read_text()
+    scenarios = "[{design: d, family: [binary, classes, survival, normal, poisson]}]"
+    write("s.yaml", f"replicates: 1\nscenarios: {scenarios}\nmethods: [in_r]\nmetrics: [first]\nfigures: []")
+    *done, skipped = sorted(run_jobs(), key=lambda result: result.status)
+    assert skipped.status == "unavailable" and "does not fit the count family" in skipped.reason
+    assert [one.info["family"] for one in done] == ["binomial", "multinomial", "cox", "gaussian"]
+    assert [(one.info["first"], one.scores["first"]) for one in done[:3]] == [(1, 1), (2, 2), (1, 41)]
+    assert [one.scores["log_loss"] for one in done[:2]] == pytest.approx(np.log([2, 3]))
+    assert ["r2_test" in one.scores for one in done] == [False, False, False, True]
 
 
 @pytest.mark.slow
-def test_figures_show_the_coefficients_of_several_classes(folder):
+def test_a_mixed_study_has_a_table_for_each_family_and_figures_of_several_classes(folder):
     write(
         "competitors/banded.py",
         """
-        #| families: multinomial
+        #| families: multinomial, gaussian
+        #| warm_up: false
         #| knows_truth: true
         from dataclasses import replace
         from competitors import oracle_ridge
@@ -358,7 +359,12 @@ def test_figures_show_the_coefficients_of_several_classes(folder):
         """,
     )
     scenario = "{design: outcomes, family: multinomial, n: 60, p: 3, p0: 2, fixed_truth: true}"
-    write("s.yaml", f"replicates: 2\nscenarios: [{scenario}]\nmethods: [banded]\nfigures: []")
-    assert "Deviance" in run_and_report()
+    normal = "{n: 30, p: 3, p0: 1, snr: 5, regime: easy, model: scalar-on-function}"
+    write("s.yaml", f"replicates: 2\nscenarios: [{scenario}, {normal}]\nmethods: [banded]\nfigures: []")
+    run_and_report()
+    table = load_results("results/s").ranking.set_index("model")[["deviance_mean", "mse_pred_mean"]].notna()
+    assert table.loc["multinomial scalar-on-function"].tolist() == [True, False]
+    assert table.loc["scalar-on-function"].tolist() == [False, True]
+    assert "Multinomial scalar-on-function" in Path("results/s/report.html").read_text()
     for kind in "surfaces", "mean_estimate", "zip":
         assert "class" in draw_figure(load_results("results/s"), FigureSpec(kind, kind, ["banded"]))[1]

@@ -147,6 +147,9 @@ def _solved(fit: Fit, F: np.ndarray, between: Noise) -> tuple[Separable, np.ndar
     gains = (np.outer(1 - SHARES, smooth.diagonal()) + np.outer(SHARES, rough.diagonal())) / noise.diagonal()
     ratios, squares = 1 + gains[:, None] * spectrum.values[:, None], spectrum.response**2 / noise.diagonal()
     share = SHARES[_largest(-np.sum(np.log(ratios) + squares / ratios, axis=(1, 2)) / 2)]
+    # Λ is for all features, and smooth ones can outvote a step. A scalar's band is too narrow to absorb that.
+    if any(fit.data.feature(j).grid.size == 1 for j in fit.terms.surfaces):
+        share = max(share, constants.ROUGH_SHARE)
     model = Separable.of(spectrum, (1 - share) * smooth + share * rough, noise)
     return model, model.unrotate @ (basis / root).T * response.scale
 

@@ -11,10 +11,11 @@ from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.start import Start, find_start
 from fasten.paths.criteria import PathSearch
 from fasten.plus import checks, constants
+from fasten.plus.data import Data
 from fasten.plus.estimates import Estimates, estimates, terms_of
 from fasten.plus.laplace import Mode
 from fasten.plus.likelihoods.base import Likelihood
-from fasten.plus.model import Data, Fit
+from fasten.plus.model import Fit
 from fasten.plus.outliers import FEWEST_TO_WEIGH
 from fasten.plus.sample import Sample, averager
 from fasten.plus.search import Search

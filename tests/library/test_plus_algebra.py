@@ -14,8 +14,9 @@ from fasten.curves.variable import Variable
 from fasten.plus import crowds
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.concurrent import Regression, Slope
+from fasten.plus.data import Data
 from fasten.plus.evidence import prior_log_odds
-from fasten.plus.model import Data, Fit, Terms
+from fasten.plus.model import Fit, Terms
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.posterior import Block, Posterior
 from fasten.plus.sample import Sample

@@ -1,0 +1,87 @@
+"""The data of a fit, in the forms that the model needs."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from fasten.curves.variable import Variable
+from fasten.plus.background import Background
+from fasten.plus.concurrent import Term, shared_points
+from fasten.plus.evidence import MIDDLE, NOTHING_LENT, Candidate, Evidence
+from fasten.plus.likelihoods.base import Likelihood
+from fasten.plus.noise import Noise
+from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
+from fasten.plus.pairs import close_pairs
+from fasten.plus.regions import Region
+from fasten.plus.response import Response
+from fasten.plus.sample import Sample
+from fasten.plus.screen import Screen, cosine_scores
+
+CACHED_VALUES = 4e6  # Of the features that were read last.
+BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
+
+
+class Data:
+    """The features and the response, in the forms that the model needs. A feature is read when it is asked for."""
+
+    def __init__(self, sample: Sample, weigh_rows: bool, seed: int, regions: Sequence[np.ndarray] = ()) -> None:
+        features, response = sample.features, sample.response
+        self.sample, self.features, self.seed = sample, features, seed
+        self.cosines = cosine_scores(features)
+        self.background = Background(self.cosines, seed)
+        self.regions = [Region.of(self.cosines, members) for members in regions]
+        self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4]).astype(float)
+        if isinstance(response, Likelihood):
+            self.weigh_rows, self.response = False, Response.of_predictor(response)
+        else:
+            self.weigh_rows = weigh_rows and not is_mostly_tied(response.centred)
+            self.first_weights, importance = self.weights(response.centred), sample.importance
+            self.response = Response.of(response, mild_weights(self.first_weights) * importance, importance.sum())
+        self.T = self.response.values @ self.response.projector
+        self.places = [shared_points(group.grid, self.response.grid) for group in features.groups]
+        longest = max(group.grid.size for group in features.groups)
+        self.feature = lru_cache(max(int(CACHED_VALUES / len(sample) / longest), 2))(
+            partial(Variable.feature, features)
+        )
+        self._candidates: dict[int, Candidate] = {}
+        self._screen: Screen | None = None
+
+    def candidate(self, j: int) -> Candidate:
+        if j not in self._candidates:
+            most = np.clip(BASIS_VALUES // (len(self.T) * self.features.n_features), *BASIS_FUNCTIONS)
+            self._candidates[j] = Candidate.of(self.feature(j), int(most))
+        return self._candidates[j]
+
+    def guesses(self, features: list[int], size: float) -> dict[int, Evidence]:
+        """Priors to start from: of a middling width, and with this τ among them all."""
+        own = size / max(len(features), 1)
+        return {j: Evidence(0.0, NOTHING_LENT, self.candidate(j).kernels[MIDDLE] * own, own, 0.0) for j in features}
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        return close_pairs(self.cosines, self.seed)
+
+    @cached_property
+    def is_constant(self) -> bool:
+        likelihood = self.sample.likelihood
+        return not self.cosines.any() or (likelihood.is_constant if likelihood else not self.T.any())
+
+    def term(self, j: int) -> Term | None:
+        """Its concurrent term without lag or blur, if it shares points with the response."""
+        ends = np.cumsum([len(group.columns) for group in self.features.groups])
+        places = self.places[int(np.searchsorted(ends, j, side="right"))]
+        return None if places is None else Term(j, 0, 0.0, self.feature(j), places, self.response)
+
+    def weights(self, residuals: np.ndarray) -> np.ndarray:
+        return row_weights(residuals, self._row_sizes) if self.weigh_rows else np.ones(len(residuals))
+
+    def screen(self, noise: Noise) -> Screen:
+        """The last one serves while N whitens the features about as it did."""
+        if self._screen is not None:
+            probe = self.cosines[0, :: max(self.features.n_features // 20, 1)].T
+            old, new = (np.sum(one.whiten(probe) ** 2, axis=0) + 1e-30 for one in (self._screen.noise, noise))
+            if np.std(np.log(old / new)) < 0.05:
+                return self._screen
+        self._screen = Screen(self.cosines, noise)
+        return self._screen

@@ -1,0 +1,4 @@
+library(testthat)
+library(fasten)
+
+test_check("fasten")

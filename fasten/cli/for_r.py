@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from inspect import signature
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,8 @@ from fasten.runtime.checks import FitWarning
 
 Record = dict[str, Any]  # A named list in R.
 NA_INTEGER = np.iinfo(np.int32).min
-TILE_ELEMENTS = 2**15  # Transposing is fastest in pieces that fit the processor's cache.
+R_TYPES = {bool: "logical", int: "integer", float: "double", str: "character"}
+TILE_ELEMENTS = 2**17  # Transposing is fastest in pieces that fit the processor's cache.
 ROWS_AT_ONCE = 256
 
 
@@ -114,20 +116,29 @@ def checks(model: Any, data: Record) -> Record:
 
 def table(frame: pd.DataFrame) -> Record:
     """Each column as R's type, the values that are there, and where those stand. Empty text is missing too."""
-    columns = {}
-    for name, column in frame.items():
-        is_there = (column.notna() & (column.astype(object).fillna("") != "")).to_numpy()
-        values = column[is_there].infer_objects()
-        kind = {"b": "logical", "i": "integer", "u": "integer", "f": "double"}.get(values.dtype.kind, "character")
-        if kind == "integer" and len(values) and values.abs().max() >= 2**31:
-            kind = "double" if values.abs().max() <= 2**53 else "character"
-        convert: Any = {"logical": bool, "integer": int, "double": float, "character": str}[kind]
-        columns[str(name)] = {"type": kind, "values": list(map(convert, values)), "is_there": is_there.tolist()}
-    return columns
+    return {str(name): _column(column.tolist()) for name, column in frame.items()}
+
+
+def has_missing(values: np.ndarray) -> bool:
+    """On large arrays of doubles, this is faster than R's anyNA."""
+    return bool(np.isnan(values.max()))
 
 
 def from_one(indices: Any) -> list[int]:
     return [int(index) + 1 for index in indices]
+
+
+def _column(cells: list[Any]) -> Record:
+    is_there = [not (pd.isna(cell) or cell == "") for cell in cells]
+    values = list(compress(cells, is_there))
+    # A column without values takes its type from how they are missing: as NaN, or as empty text or None.
+    found = pd.api.types.infer_dtype(values or cells, skipna=False)
+    kind = {"boolean": bool, "integer": int, "floating": float, "mixed-integer-float": float}.get(found, str)
+    if kind is int and (largest := max(map(abs, values))) >= 2**31:
+        kind = float if largest <= 2**53 else str
+    if not values and any(cell is pd.NA for cell in cells):
+        kind = int
+    return {"type": R_TYPES[kind], "values": list(map(kind, values)), "is_there": is_there}
 
 
 def _with_positions(frame: pd.DataFrame, names: Any) -> pd.DataFrame:

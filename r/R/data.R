@@ -148,7 +148,8 @@ check_rows <- function(blocks, variables) {
 # Which rows lack a value in these `columns` of a block. If gaps are filled, a curve lacks one only if it has none.
 is_incomplete <- function(block, fills, columns = seq_along(block$names)) {
   values <- block$values %||% block$categories
-  if (!anyNA(values)) return(logical(block$n))
+  is_large <- is.double(values) && length(values) > 1e6
+  if (!(if (is_large) call_python("has_missing", list(values = values)) else anyNA(values))) return(logical(block$n))
   if (is.null(dim(values))) return(is.na(values))
   if (!block$is_curve) return(rowSums(is.na(values[, columns, drop = FALSE])) > 0)
   lacks <- function(curves) rowSums(is.na(curves)) >= if (fills) length(curves) / block$n else 1

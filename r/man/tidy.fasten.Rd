@@ -5,9 +5,9 @@
 \alias{glance.fasten}
 \title{A fit as data frames}
 \usage{
-tidy.fasten(x, conf.int = FALSE, conf.level = NULL, ..., simultaneous = FALSE)
+\method{tidy}{fasten}(x, conf.int = FALSE, conf.level = NULL, ..., simultaneous = FALSE)
 
-glance.fasten(x, ...)
+\method{glance}{fasten}(x, ...)
 }
 \arguments{
 \item{x}{A fit.}

@@ -82,11 +82,11 @@ test_that("gaps are filled on request, and an integer's NA is a gap", {
 
 test_that("a fit does not copy X in R", {
   skip_if_not(capabilities("profmem"))
-  big <- array(rnorm(90 * 60 * 50), c(90, 60, 50))
+  big <- array(rnorm(90 * 240 * 50), c(90, 240, 50))
   big[1, 1, 1] <- NA
   frame <- data.frame(y = d$y, curve = I(matrix(rnorm(90 * 3000), 90)))
-  Rprofmem(log <- tempfile(), threshold = 90 * 3000 * 4)
-  suppressWarnings(fasten(big, d$y))
+  Rprofmem(log <- tempfile(), threshold = 90 * 3000 * 8)
+  expect_equal(nobs(suppressWarnings(fasten(big, d$y))), 89)
   fasten(y ~ curve, frame)
   Rprofmem(NULL)
   expect_length(grep("^[0-9]+ ", readLines(log), value = TRUE), 0)

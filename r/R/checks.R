@@ -4,6 +4,8 @@
 
 abort <- function(...) stop(errorCondition(paste0(...), class = "fasten_error"))
 
+warn <- function(...) warning(warningCondition(paste0(...), class = "fasten_warning"))
+
 quoted <- function(names) {
   paste0(paste0("'", utils::head(names, 8), "'", collapse = ", "), if (length(names) > 8) ", ...")
 }

@@ -175,13 +175,14 @@ complete_rows <- function(blocks, rows, fills, na.action, row_names) {
   has_gaps <- !fills && any(vapply(blocks[vapply(lacking, any, NA)], `[[`, NA, "is_curve"))
   cause <- paste0(sum(is_lacking), " of ", length(rows), " rows have NA, in ", quoted(names(culprits)), ".",
                   if (has_gaps) " gaps = \"smooth\" fills gaps in curves.")
-  frame <- data.frame(value = ifelse(is_lacking, NA, 0), row.names = make.unique(as.character(row_names[rows] %||% rows)))
+  labels <- make.unique(as.character(row_names[rows] %||% rows))
+  frame <- data.frame(value = ifelse(is_lacking, NA, 0), row.names = labels)
   action <- match.fun(na.action %||% "na.fail")
   left <- tryCatch(action(frame), error = function(error) abort(cause, " `na.action` refuses them."))
   omitted <- attr(left, "na.action")
   if (!setequal(omitted, which(is_lacking))) abort(cause, " `na.action` must drop them, as na.omit does.")
   if (sum(!is_lacking) < 5) abort(cause, " Too few are left.")
-  if (has_gaps) warning(warningCondition(paste(cause, "Without it, those rows are left out."), class = "fasten_warning"))
+  if (has_gaps) warn(cause, " Without it, those rows are left out.")
   list(rows = rows[!is_lacking], na.action = omitted)
 }
 

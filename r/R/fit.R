@@ -245,6 +245,7 @@ fit_model <- function(estimator, call, X, y, family, options, grid_x, grid_y, pe
   fit$call <- call
   fit$units <- lapply(blocks, `[[`, "unit")
   fit$own_grids <- lapply(blocks, `[[`, "grid")
+  fit$labels_x <- lapply(blocks, `[[`, "labels")
   fit$per_row <- names(Filter(Negate(is.null), per_row))
   with_training_rows(fit, used, result$fitted)
 }

@@ -1,8 +1,8 @@
 #' Coefficients and their uncertainty
 #'
-#' A curve's coefficient is a function, which is given at the points of `object$grid_x` and `object$grid_y`. It is in the
-#' units of the data, and is integrated by the trapezoid rule. Bands allow for doubt about its smoothness, and about the
-#' other features. They need a fit of [fasten_plus()] with `goal = "select"`.
+#' A curve's coefficient is a function, which is given at the points of `object$grid_x` and `object$grid_y`. It is in
+#' the units of the data, and is integrated by the trapezoid rule. Bands allow for doubt about its smoothness, and about
+#' the other features. They need a fit of [fasten_plus()] with `goal = "select"`.
 #'
 #' @param object A fit.
 #' @param parm The names of selected features, or their positions among all features. By default all selected ones.
@@ -45,7 +45,8 @@ confint.fasten <- function(object, parm = NULL, level = 0.95, ..., simultaneous 
   check_plus(object, "intervals")
   check_flag(simultaneous, "simultaneous")
   names <- selected_names(object, parm, "parm")
-  bounds <- call_python("coef_interval", list(model = object$file, level = as_level(level), simultaneous = simultaneous))
+  arguments <- list(model = object$file, level = as_level(level), simultaneous = simultaneous)
+  bounds <- call_python("coef_interval", arguments)
   stats::setNames(lapply(bounds, function(bound) label_features(object, bound)[names]), c("lower", "upper"))
 }
 
@@ -109,7 +110,8 @@ select_fdr <- function(object, fdr = 0.1) {
 #' @export
 credible_sets <- function(object, level = 0.95) {
   check_plus(object, "credible sets")
-  lapply(call_python("credible_sets", list(model = object$file, level = as_level(level))), named_positions, fit = object)
+  sets <- call_python("credible_sets", list(model = object$file, level = as_level(level)))
+  lapply(sets, named_positions, fit = object)
 }
 
 #' Check whether the model fits
@@ -123,8 +125,8 @@ credible_sets <- function(object, level = 0.95) {
 #' @param y The response, unless the fit had a formula.
 #' @param groups,row_time,weights,offset,subset Vectors as in [fasten_plus()]. After a formula, those of the fit are
 #'   found in `data` by default. Otherwise give those that the fit had.
-#' @return A data frame with a row for each check, or for each feature that fails one. `is_flagged` says whether it found
-#'   a fault, and `message` gives the way out. `p_value` is `NA` for a check that is no test, or does not apply.
+#' @return A data frame with a row for each check, or for each feature that fails one. `is_flagged` says whether it
+#'   found a fault, and `message` gives the way out. `p_value` is `NA` for a check that is no test, or does not apply.
 #' @examples
 #' fit <- fasten_plus(mpg ~ wt + qsec + drat, data = mtcars)
 #' diagnose(fit, mtcars)[c("check", "p_value", "is_flagged")]
@@ -147,7 +149,9 @@ diagnose <- function(object, data, y = NULL, groups = NULL, row_time = NULL, wei
   }
   response <- checked_response(object, y)
   rows <- subset_rows(per_row$subset, response$n, attr(variables, "row_names") %||% response$row_names)
-  new <- new_blocks(object, variables, seq_len(object$n_features), subset = rows)
+  grids <- Filter(length, object$own_grids[intersect(names(object$own_grids), names(variables))])
+  new <- new_blocks(object, variables, seq_len(object$n_features), if (length(grids)) grids, rows)
+  for (block in c(new$blocks, list(response))) check_same_points(block, object)
   used <- gather_rows(variables, new$blocks, response, per_row[-5], rows, object$gaps == "smooth", stats::na.omit)
   features <- features_for_python(new$blocks, used$rows, new$names, object$levels, new$places)
   table <- as_table(call_python("checks", list(model = object$file, data = c(used$data, list(features = features))),
@@ -160,4 +164,12 @@ diagnose <- function(object, data, y = NULL, groups = NULL, row_time = NULL, wei
 checked_response <- function(object, y) {
   if (is.null(y)) abort("The response `y` is missing.")
   response_block(y, family_of(y, object$family), object$grid_y)
+}
+
+# The checks take curves as they stand, where a prediction sorts their points by name.
+check_same_points <- function(block, object) {
+  before <- unlist(if (block$grid_name == "grid_y") object$labels_y else object$labels_x[[block$variable]])
+  if (length(before) && length(block$labels) && !identical(unlist(block$labels), before)) {
+    abort("The columns of '", block$variable, "' must have the names of the fit, in the same order.")
+  }
 }

@@ -1,8 +1,8 @@
 #' Draw a fit
 #'
-#' `type = "coef"` draws a panel for each selected feature. A curve has its band, and a scalar its interval. A surface is
-#' red where it is positive and blue where it is negative, with contour lines. `type = "inclusion"` draws the probability
-#' that each feature has an effect, with a dot on the selected ones.
+#' `type = "coef"` draws a panel for each selected feature. A curve has its band, and a scalar its interval. A surface
+#' is red where it is positive and blue where it is negative, with contour lines. `type = "inclusion"` draws the
+#' probability that each feature has an effect, with a dot on the selected ones.
 #'
 #' @param x A fit.
 #' @param type What to draw.

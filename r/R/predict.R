@@ -95,10 +95,10 @@ predict_new <- function(object, newdata, kind, level, times, offset, grid_x) {
     model = object$file, features = features_for_python(new$blocks, rows, new$names, object$levels), kind = kind,
     offset = if (length(others)) as.array(others$offset$values[rows]), times = times, level = level
   ))
-  columns <- if (kind == "survival") as.character(times %||% object$event_times) else object$classes %||% object$labels_y
+  columns <- if (kind == "survival") times %||% object$event_times else object$classes %||% object$labels_y
   places <- match(seq_len(n), rows)
   lapply(values, function(known) {
-    label_rows(object, if (is.matrix(known)) known[places, , drop = FALSE] else known[places], row_names, columns)
+    label_rows(object, if (is.matrix(known)) known[places, , drop = FALSE] else known[places], row_names, c(columns))
   })
 }
 

@@ -101,7 +101,7 @@ choose_python <- function() {
     abort(found$forced, " chose ", found$python, ", which lacks fasten-bench. Install your clone into it with pip, ",
           "or undo that choice and run fasten::install_fasten().")
   }
-  if (!(reticulate::virtualenv_exists(own_environment) && has_library(reticulate::virtualenv_python(own_environment)))) {
+  if (!reticulate::virtualenv_exists(own_environment) || !has_library(reticulate::virtualenv_python(own_environment))) {
     if (!(interactive() && isTRUE(utils::askYesNo("fasten needs its Python library. Install it now?")))) {
       abort("The Python side of fasten is not installed. Run fasten::install_fasten() once, and try again.")
     }
@@ -137,7 +137,7 @@ python_module <- function(name) {
 # Call a function of the Python half. `rows` has the user's number for each row that Python gets.
 call_python <- function(name, arguments, rows = NULL, module = "for_r") {
   outcome <- python_module("for_r")$guarded(reticulate::py_get_attr(python_module(module), name), arguments)
-  for (text in outcome$warnings) warning(warningCondition(in_r_words(text, rows), class = "fasten_warning"))
+  for (text in outcome$warnings) warn(in_r_words(text, rows))
   if (!is.null(outcome$error)) abort(in_r_words(outcome$error, rows))
   outcome$value
 }

@@ -7,8 +7,8 @@
 #' Methods and metrics that are written in R need `install_fasten(r_methods = TRUE)`. Studies run on Linux, and on
 #' Windows under WSL.
 #'
-#' @param study For `run_study()`, a study's name, its YAML file, or a list with the keys of such a file. For the others,
-#'   what `run_study()` or `read_study()` gave.
+#' @param study For `run_study()`, a study's name, its YAML file, or a list with the keys of such a file. For the
+#'   others, what `run_study()` or `read_study()` gave.
 #' @param ... Settings that take the place of the study's, such as `replicates = 10`, `methods = c("fasten", "oracle")`
 #'   or `results = "trial"`.
 #' @param cores How many to use.
@@ -20,8 +20,8 @@
 #'   If the study has only one, it may be left out.
 #' @param replicate Its number, from 1.
 #' @param method Its label.
-#' @return `run_study()` and `read_study()` give a list of class `fasten_study`, which prints as the ranked table. It has
-#'   the `folder`, and these data frames, in which `method` and `scenario` are factors in the study's order:
+#' @return `run_study()` and `read_study()` give a list of class `fasten_study`, which prints as the ranked table. It
+#'   has the `folder`, and these data frames, in which `method` and `scenario` are factors in the study's order:
 #'   * `runs` has a row for each fit, with its `status` and its metrics.
 #'   * `summary` has the means and their errors, and `contrasts` the paired differences between methods.
 #'   * `ranking` has the ranked table, and `replicates` the number that each scenario got.
@@ -46,7 +46,7 @@
 #' }
 #' @export
 run_study <- function(study, ..., cores = 1, name = NULL, arguments = character(), quiet = FALSE) {
-  if (is.list(study) && is.null(names(study))) abort("A list as `study` needs names, such as `scenarios` and `methods`.")
+  if (is.list(study) && is.null(names(study))) abort("A list as `study` needs names, such as `scenarios`.")
   if (!is.list(study)) check_text(study, "study")
   if (!is.null(name)) check_text(name, "name")
   if (!is.character(arguments)) abort("`arguments` must be text.")

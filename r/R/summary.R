@@ -114,8 +114,10 @@ tidy.fasten <- function(x, conf.int = FALSE, conf.level = NULL, ..., simultaneou
   if (!conf.int && !(is.null(conf.level) && isFALSE(simultaneous))) {
     abort("`conf.level` and `simultaneous` go with conf.int = TRUE.")
   }
-  band <- if (conf.int) confint.fasten(x, NULL, as_level(conf.level %||% 0.95, "conf.level"), simultaneous = simultaneous)
-  across <- if (x$family == "multinomial") list(class = factor(x$classes, x$classes)) else list(t = x$grid_y %||% NA_real_)
+  level <- as_level(conf.level %||% 0.95, "conf.level")
+  band <- if (conf.int) confint.fasten(x, NULL, level, simultaneous = simultaneous)
+  across <- list(t = x$grid_y %||% NA_real_)
+  if (x$family == "multinomial") across <- list(class = factor(x$classes, x$classes))
   rows_of <- function(term) {
     rows <- data.frame(term, expand.grid(c(list(s = x$grid_x[[term]] %||% NA_real_), across)))
     rows$estimate <- as.vector(x$coefficients[[term]] %||% NA_real_)

@@ -45,9 +45,9 @@ gives one such list, in which the draws are a further, first dimension. \code{me
 mean of the coefficient over the window, and its bounds.
 }
 \description{
-A curve's coefficient is a function, which is given at the points of \code{object$grid_x} and \code{object$grid_y}. It is in the
-units of the data, and is integrated by the trapezoid rule. Bands allow for doubt about its smoothness, and about the
-other features. They need a fit of \code{\link[=fasten_plus]{fasten_plus()}} with \code{goal = "select"}.
+A curve's coefficient is a function, which is given at the points of \code{object$grid_x} and \code{object$grid_y}. It is in
+the units of the data, and is integrated by the trapezoid rule. Bands allow for doubt about its smoothness, and about
+the other features. They need a fit of \code{\link[=fasten_plus]{fasten_plus()}} with \code{goal = "select"}.
 }
 \examples{
 set.seed(1)

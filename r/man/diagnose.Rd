@@ -27,8 +27,8 @@ or new ones.}
 found in \code{data} by default. Otherwise give those that the fit had.}
 }
 \value{
-A data frame with a row for each check, or for each feature that fails one. \code{is_flagged} says whether it found
-a fault, and \code{message} gives the way out. \code{p_value} is \code{NA} for a check that is no test, or does not apply.
+A data frame with a row for each check, or for each feature that fails one. \code{is_flagged} says whether it
+found a fault, and \code{message} gives the way out. \code{p_value} is \code{NA} for a check that is no test, or does not apply.
 }
 \description{
 This looks for serial residuals, curvature, interactions with a feature of \code{keep}, uneven variance, duplicate rows

@@ -30,9 +30,9 @@
 \code{x}, invisibly.
 }
 \description{
-\code{type = "coef"} draws a panel for each selected feature. A curve has its band, and a scalar its interval. A surface is
-red where it is positive and blue where it is negative, with contour lines. \code{type = "inclusion"} draws the probability
-that each feature has an effect, with a dot on the selected ones.
+\code{type = "coef"} draws a panel for each selected feature. A curve has its band, and a scalar its interval. A surface
+is red where it is positive and blue where it is negative, with contour lines. \code{type = "inclusion"} draws the
+probability that each feature has an effect, with a dot on the selected ones.
 }
 \examples{
 set.seed(1)

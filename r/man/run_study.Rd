@@ -23,8 +23,8 @@ study_data(study, scenario = NULL, replicate = 1)
 study_answer(study, method, scenario = NULL, replicate = 1)
 }
 \arguments{
-\item{study}{For \code{run_study()}, a study's name, its YAML file, or a list with the keys of such a file. For the others,
-what \code{run_study()} or \code{read_study()} gave.}
+\item{study}{For \code{run_study()}, a study's name, its YAML file, or a list with the keys of such a file. For the
+others, what \code{run_study()} or \code{read_study()} gave.}
 
 \item{...}{Settings that take the place of the study's, such as \code{replicates = 10}, \code{methods = c("fasten", "oracle")}
 or \code{results = "trial"}.}
@@ -47,8 +47,8 @@ If the study has only one, it may be left out.}
 \item{method}{Its label.}
 }
 \value{
-\code{run_study()} and \code{read_study()} give a list of class \code{fasten_study}, which prints as the ranked table. It has
-the \code{folder}, and these data frames, in which \code{method} and \code{scenario} are factors in the study's order:
+\code{run_study()} and \code{read_study()} give a list of class \code{fasten_study}, which prints as the ranked table. It
+has the \code{folder}, and these data frames, in which \code{method} and \code{scenario} are factors in the study's order:
 \itemize{
 \item \code{runs} has a row for each fit, with its \code{status} and its metrics.
 \item \code{summary} has the means and their errors, and \code{contrasts} the paired differences between methods.

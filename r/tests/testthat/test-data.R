@@ -42,6 +42,7 @@ test_that("new data are matched by name", {
   expect_refusal(predict(curves_fit, X[, , 1:10]), "feature 2 is not on the grid")
   fit <- fasten_plus(d[c("steps", "site", "age", "pulse")], d$y, keep = "site")
   expect_equal(predict(fit, new), fitted(fit)[9:1])
+  expect_refusal(diagnose(formula_fit, new), "columns of 'pulse'")
   expect_equal(diagnose(fit, d, d$y), diagnose(fit, d[c("steps", "site", "age", "pulse")], d$y))
 })
 

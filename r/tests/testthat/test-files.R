@@ -8,8 +8,8 @@ test_that("a fit survives saveRDS and a new R process", {
 
 test_that("Python and the command line read a model of R", {
   withr::local_dir(withr::local_tempdir())
-  fit <- fasten_plus(state ~ site + age + steps, transform(d, state = factor(site == "north" | age > 60, c(TRUE, FALSE))),
-                     keep = "site")
+  d$state <- factor(d$site == "north" | d$age > 60, c(TRUE, FALSE))
+  fit <- fasten_plus(state ~ site + age + steps, d, keep = "site")
   save_model(fit, "model.npz")
   code <- "fasten.load_model('model.npz').predict_proba({'age': age, 'site': site, 'steps': steps})[:, 1]"
   expect_numbers(in_python(code, age = d$age, site = as.character(d$site), steps = d$steps), fitted(fit))

@@ -85,7 +85,7 @@
 #' # A factor gives a classifier.
 #' fasten_plus(d[c("age", "pulse", "steps")], factor(d$y > 0.5, labels = c("low", "high")))
 #' @export
-fasten_plus <- function(X, ...) UseMethod("fasten_plus")
+fasten_plus <- function(X, ...) UseMethod("fasten_plus", if (missing(X)) named_formula(...) else X)
 
 #' @rdname fasten_plus
 #' @export
@@ -137,7 +137,7 @@ fasten_plus.formula <- function(formula, data = NULL, ..., groups = NULL, row_ti
 #' Y <- X[, 4, ] - X[, 8, ] + rnorm(100 * 20)
 #' fasten(X, Y)$selected
 #' @export
-fasten <- function(X, ...) UseMethod("fasten")
+fasten <- function(X, ...) UseMethod("fasten", if (missing(X)) named_formula(...) else X)
 
 #' @rdname fasten
 #' @export
@@ -169,6 +169,12 @@ fasten.formula <- function(formula, data = NULL, ..., groups = NULL, row_time = 
   fit_formula("fasten", match.call(), formula, data, expressions, ...)
 }
 
+# A formula that is given by name may stand anywhere, as in lm(data = d, formula = y ~ x).
+named_formula <- function(...) {
+  if (!"formula" %in% ...names()) abort("Give a formula, or the features `X`.")
+  ...elt(match("formula", ...names()))
+}
+
 named_options <- function(...) {
   names <- ...names() %||% character(...length())
   if (anyNA(names) || !all(nzchar(names))) abort("There is an unnamed argument too many. Give its name.")
@@ -182,6 +188,9 @@ named_options <- function(...) {
     if (!is.null(options[[name]]) && (!is.atomic(options[[name]]) || anyNA(options[[name]]))) {
       abort("`", name, "` must be a plain value, and not NA.")
     }
+  }
+  if (!is.null(options$random_state) && !identical(is_whole(options$random_state) & options$random_state >= 0, TRUE)) {
+    abort("`random_state` must be a whole number from 0 up.")
   }
   options
 }

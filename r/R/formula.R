@@ -47,6 +47,15 @@ evaluate_in <- function(expression, data, terms) {
   eval(expression, data, environment(terms$formula))
 }
 
+# With y ~ d$x, or a variable of the workspace, the rows of the fit would silently stand in for the new ones.
+check_in_new_data <- function(expressions, data) {
+  for (expression in expressions) {
+    text <- deparse1(expression)
+    used <- all.vars(str2lang(gsub("\\$([[:alnum:]._]+|`[^`]*`)", "", text)))
+    if (length(used) && !any(used %in% names(data))) abort("The new data lack ", quoted(used), ", for ", text, ".")
+  }
+}
+
 formula_variables <- function(terms, data) {
   variables <- as_variables(lapply(terms$features, evaluate_in, data, terms))
   if (is.data.frame(data)) {

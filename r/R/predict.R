@@ -68,6 +68,7 @@ likeliest_class <- function(probabilities, classes) {
 new_variables <- function(object, data, name) {
   if (is.null(object$recipe)) return(as_variables(data, name))
   check_data(data, name)
+  check_in_new_data(object$recipe$features, data)
   formula_variables(object$recipe, data)
 }
 
@@ -75,7 +76,10 @@ predict_new <- function(object, newdata, kind, level, times, offset, grid_x) {
   variables <- new_variables(object, newdata, "newdata")
   new <- new_blocks(object, variables, object$selected, grid_x)
   n <- new$blocks[[1]]$n
-  if (!is.null(object$recipe)) offset <- offset %||% formula_offset(object$recipe, newdata)
+  if (!is.null(object$recipe) && is.null(offset)) {
+    check_in_new_data(object$recipe$offsets, newdata)
+    offset <- formula_offset(object$recipe, newdata)
+  }
   others <- per_row_blocks(list(offset = if (length(offset) == 1) rep(unname(offset), n) else offset))
   row_names <- check_rows(c(new$blocks, others), variables)
 
@@ -88,18 +92,23 @@ predict_new <- function(object, newdata, kind, level, times, offset, grid_x) {
   }
   rows <- which(!is_lacking)
   if (!is.null(times)) times <- as_numbers(times, "times")
-  if (length(rows) == 0) {
-    abort("Every row of `newdata` has NA in its offset or in a selected feature: ", quoted(names(object$selected)), ".")
-  }
-  values <- call_python("predict", rows = rows, list(
+  values <- if (length(rows) == 0) no_predictions(object, kind, level, times) else call_python("predict", list(
     model = object$file, features = features_for_python(new$blocks, rows, new$names, object$levels), kind = kind,
     offset = if (length(others)) as.array(others$offset$values[rows]), times = times, level = level
-  ))
+  ), rows)
   columns <- if (kind == "survival") times %||% object$event_times else object$classes %||% object$labels_y
   places <- match(seq_len(n), rows)
   lapply(values, function(known) {
     label_rows(object, if (is.matrix(known)) known[places, , drop = FALSE] else known[places], row_names, c(columns))
   })
+}
+
+# What Python would give for no rows.
+no_predictions <- function(object, kind, level, times) {
+  columns <- if (object$family == "multinomial") object$classes else object$grid_y
+  if (kind == "survival") columns <- times %||% object$event_times
+  none <- if (is.null(columns)) numeric() else matrix(0, 0, length(columns))
+  c(list(fit = none), if (!is.null(level)) list(lwr = none, upr = none))
 }
 
 of_own_rows <- function(object, name) {

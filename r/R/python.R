@@ -154,6 +154,7 @@ r_words <- c(
   " Check the selection with selection_frequencies\\." = "",
   "An array goes by position" = "Curves without column names go by position",
   "Its second column must be 1 for an event" = "Check the second argument of Surv()",
+  "has shape \\((\\d+),\\)" = "has length \\1",
   "`row` still has" = "The table `selections` still has",
   "\\b([a-z_]+)='([a-z]+)'" = "\\1 = \"\\2\"",
   "\\b([a-z_]+)=(True|False|None)\\b" = "\\1 = \\2",

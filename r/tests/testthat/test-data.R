@@ -34,6 +34,9 @@ test_that("new data are matched by name", {
   new$pulse <- new$pulse[, 11:1]
   expect_equal(predict(formula_fit, new), fitted(formula_fit)[9:1])
   expect_equal(predict(formula_fit, d[4, ]), fitted(formula_fit)[4])
+  expect_equal(predict(formula_fit, transform(d[4, ], site = NA)), c(`4` = NA_real_))
+  expect_equal(predict(curves_fit, X[1:2, , ] * NA, interval = "prediction")$upr, matrix(NA_real_, 2, 7))
+  expect_refusal(predict(fasten(data = NULL, formula = d$y ~ d$pulse), d), "lack 'd', for d$pulse")
   age <- d$age
   expect_refusal(predict(formula_fit, d[names(d) != "age"]), "lack 'age'")
   expect_refusal(predict(formula_fit, transform(d, site = "west")), "new level 'west'")

@@ -26,7 +26,7 @@ validation:
 nav:
   - Home: index.md
   - Examples: [r-study.md, own-curves.md, classes.md, new-method.md, correlated.md, brain.md]
-  - Your data: [files.md, gaps.md, python.md]
+  - Your data: [files.md, gaps.md, python.md, r-package.md]
   - Studies:
       - studies.md
       - results.md

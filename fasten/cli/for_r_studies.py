@@ -1,7 +1,9 @@
 """Studies for the R package, under the conventions of `for_r`."""
 
+import os
 from dataclasses import fields
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -11,9 +13,13 @@ from fasten.bench.workflow.notebook import run_study
 from fasten.cli.for_r import Record, from_one, table
 
 
-def run(study: Any, cores: int, name: str | None, arguments: list[str], quiet: bool, config: Record) -> str:
-    """The folder of the results."""
-    return str(run_study(study, cores, name=name, arguments=arguments, quiet=quiet, **(config or {})).folder)
+def run(
+    study: Any, cores: int, name: str | None, arguments: list[str], quiet: bool, config: Record, libraries: str | None
+) -> str:
+    """The folder of the results. The fits look first in `libraries`, which rpy2 needs to start an R of conda."""
+    path = os.pathsep.join(filter(None, [libraries, os.environ.get("LD_LIBRARY_PATH")]))
+    with patch.dict(os.environ, {"LD_LIBRARY_PATH": path} if libraries else {}):
+        return str(run_study(study, cores, name=name, arguments=arguments, quiet=quiet, **(config or {})).folder)
 
 
 def tables(folder: str) -> Record:

@@ -80,6 +80,9 @@ source_url <- function(source) {
   paste0("git+", source)
 }
 
+# The folder of shared libraries, if this R comes from conda.
+conda_libraries <- function() if (dir.exists(file.path(R.home(), "..", "..", "conda-meta"))) dirname(R.home())
+
 has_library <- function(python) {
   code <- "import importlib.util as u, sys; sys.path[:1] = []; sys.exit(not u.find_spec('fasten'))"
   !is.null(python) && system2(python, c("-c", shQuote(code)), stdout = FALSE, stderr = FALSE) == 0
@@ -88,7 +91,7 @@ has_library <- function(python) {
 # R can start Python only once. So this looks before it starts one, and no restart is needed after an installation.
 choose_python <- function() {
   # A process has one OpenSSL. Packages of conda's R, such as fda, need conda's, so that is loaded before Python's.
-  if (dir.exists(file.path(R.home(), "..", "..", "conda-meta"))) libcurlVersion()
+  if (!is.null(conda_libraries())) libcurlVersion()
   if (any(startsWith(reticulate::py_require()$packages, "fasten-bench"))) return(invisible())
   before <- Sys.getenv("RETICULATE_USE_MANAGED_VENV", NA)
   on.exit(if (is.na(before)) Sys.unsetenv("RETICULATE_USE_MANAGED_VENV") else

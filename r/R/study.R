@@ -55,7 +55,8 @@ run_study <- function(study, ..., cores = 1, name = NULL, arguments = character(
   if (sum(nzchar(names(settings))) < length(settings)) abort("There is an unnamed argument too many. Give its name.")
   read_study(call_python("run", module = "for_r_studies", list(
     study = if (is.list(study)) as_yaml_values(study) else path.expand(study), cores = as_count(cores, "cores"),
-    name = name, arguments = as.list(arguments), quiet = quiet, config = as_yaml_values(settings)
+    name = name, arguments = as.list(arguments), quiet = quiet, config = as_yaml_values(settings),
+    libraries = conda_libraries()
   )))
 }
 

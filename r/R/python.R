@@ -39,11 +39,14 @@ install_fasten <- function(source = NULL, r_methods = FALSE, python = NULL) {
     abort("The environment exists, and keeps its Python. To replace it, first run ",
           "reticulate::virtualenv_remove(\"", own_environment, "\").")
   }
-  # A requirements file keeps the address away from the shell. pip always installs a folder or a commit anew.
+  # A requirements file keeps the address away from the shell.
   file <- tempfile(fileext = ".txt")
   on.exit(unlink(file))
   writeLines(requirement, file)
-  reticulate::virtualenv_install(own_environment, requirements = file, pip_options = "--quiet")
+  pip <- function(...) reticulate::virtualenv_install(own_environment, requirements = file, pip_options = c(...))
+  # pip would keep another commit of the same version.
+  if (has_library(reticulate::virtualenv_python(own_environment))) pip("--quiet", "--force-reinstall", "--no-deps")
+  pip("--quiet")
   message("The Python side is installed.", if (reticulate::py_available()) " Restart R to use it.")
   invisible(reticulate::virtualenv_python(own_environment))
 }

@@ -1,5 +1,6 @@
 """The search for concurrent terms: a quick look at all features and lags, and then a climb in lag and blur."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,6 @@ from fasten.plus.concurrent import BLURS, SCREEN_DEGREES, Slope, Term, polynomia
 from fasten.plus.kernels import cosines
 from fasten.plus.model import Fit
 from fasten.plus.posterior import Posterior
-from fasten.plus.response import Response
 from fasten.plus.screen import Screen
 from fasten.runtime.threads import slices
 
@@ -20,10 +20,13 @@ def slope_merits(fit: Fit) -> np.ndarray:
     """(p,) rough χ² statistics, or −∞ for a feature that can have no concurrent term, or has one."""
     data, merits = fit.data, np.full(fit.data.features.n_features, -np.inf)
     screen = data.screen(fit.posterior.noise)
+    moments, alike = None, defaultdict[tuple[int, tuple[int, ...]], list[int]](list)
     for (start, group), places in zip(data.features.located(), data.places, strict=True):
         if places is not None:
-            these = slice(start, start + len(group.columns))
-            merits[these] = _merits(screen, these, group.grid.size, places, data.response, fit.posterior)
+            alike[group.grid.size, tuple(places)] += range(start, start + len(group.columns))
+    for (size, shared), these in alike.items():
+        moments = screen.moments(fit.posterior.dual) if moments is None else moments
+        merits[these] = _merits(screen, moments[these], these, size, np.array(shared), fit)
     merits[~screen.varies] = merits[list(fit.terms.slopes)] = -np.inf
     return merits
 
@@ -85,10 +88,10 @@ def _along_lags(term: Term, products: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _merits(
-    screen: Screen, these: slice, size: int, places: np.ndarray, response: Response, posterior: Posterior
+    screen: Screen, moments: np.ndarray, these: list[int], size: int, places: np.ndarray, fit: Fit
 ) -> np.ndarray:
     """Rough chi-square statistics at the best lag, for `these` features, which have one grid of this `size`."""
-    count = len(screen.values)
+    count, response, posterior, sums = len(screen.values), fit.data.response, fit.posterior, screen.squares[these]
     lags = np.unique(np.round(np.linspace(-0.5, 0.5, 2 * count + 1) * size).astype(int))
     sources = places - lags[:, None]
     is_inside = (places >= 0) & (sources >= 0) & (sources < size)
@@ -98,11 +101,11 @@ def _merits(
     in_s = cosines(size, count)[sources * is_inside] * is_inside[:, :, None]
     patterns = (in_t.reshape(len(places), -1).T @ in_s).reshape(len(lags) * SCREEN_DEGREES, -1, count)
     patterns = (patterns / np.abs(patterns).max()).astype(np.float32)
-    moments, variances = screen.moments(posterior.dual)[these], np.sum(patterns**2, axis=1).T
+    variances = np.sum(patterns**2, axis=1).T
 
     def of_piece(piece: slice) -> np.ndarray:
         scores = moments[piece].reshape(-1, patterns[0].size) @ patterns.reshape(len(patterns), -1).T
-        squares = scores**2 / (screen.squares[these][piece] @ variances + 1e-20) * screen.values.shape[2]
+        squares = scores**2 / (sums[piece] @ variances + 1e-20) * screen.values.shape[2]
         return np.asarray(np.max(squares.reshape(len(scores), len(lags), -1).sum(axis=2) + 6 * (lags == 0), axis=1))
 
     return np.concatenate([of_piece(piece) for piece in slices(len(moments), 256)])

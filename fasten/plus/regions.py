@@ -58,7 +58,11 @@ class Region:
         factors = np.concatenate(
             [log_factors_of(posterior.measure(Z, without), np.eye(Z.shape[1])[None], posterior) for Z in self.scores]
         )
-        weights = np.logaddexp.reduce(log_prior(posterior, NOTHING_LENT), axis=0) - np.log(len(KERNELS))
+        weights = np.logaddexp.reduce(log_prior(posterior, NOTHING_LENT), axis=0)
+        # As in the background, no member's effect may be strong. Such a feature is to be named.
+        weights = np.where(2 * constants.WEAK * len(self.members) >= constants.SIZES, weights, -np.inf) - np.log(
+            len(KERNELS)
+        )
         kernel, size = np.unravel_index((factors + weights)[:, 0].argmax(), factors[:, 0].shape)
         total = log_sum(factors + weights)
         return RegionEvidence(

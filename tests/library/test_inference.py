@@ -183,3 +183,11 @@ def test_the_levels_of_a_kept_categorical_are_judged_together():
     row = model.summary().set_index("feature").loc["site=b"]
     assert row["inclusion"] > 0.99
     assert row["loss_without"] == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_region_does_not_hide_its_strong_feature(seed):
+    rng = np.random.default_rng(seed)
+    X = curves(rng, 120, 3)
+    model = FAStENPlus(regions=list("aab")).fit(X, X[:, 2, 3:].mean(axis=1) + rng.normal(size=120) / 2)
+    assert model.summary().query("feature == 2")["log10_bayes_factor"].item() > 10

@@ -54,4 +54,6 @@ def write_stability(out: Path, frequencies: pd.Series, data: Training, space: Sp
 
 def _draw(out: Path, voxels: pd.DataFrame, column: str, title: str, data: Training) -> None:
     assert data.r2 is not None
+    if voxels["x"].hasnans:
+        voxels, title = voxels[:0], "The images give no coordinates, so no voxel is drawn"
     save(plot_brain(voxels, column, title, data.response, data.Y, data.r2, data.threshold), out / "brain.png")

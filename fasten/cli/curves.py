@@ -52,6 +52,7 @@ def inspect(**options: Any) -> None:
 @click.option(
     "--checks/--no-checks", default=True, show_default=True, help="Test the model's assumptions. It takes one more fit."
 )
+@click.option("--full-surfaces", is_flag=True, help="Write every point of large surfaces to coefficients.csv.")
 @click.option("-o", "--out", type=FOLDER, default="fit", show_default=True, help="The folder for the results.")
 @reporting_problems
 def fit(**options: Any) -> None:

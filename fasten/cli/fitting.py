@@ -27,16 +27,19 @@ from fasten.estimators.base import FunctionalModel
 from fasten.estimators.plus_model import PlusModel
 from fasten.family_plots import forecast_figure
 from fasten.io import result_tables
+from fasten.io.coarse import MOST_POINTS, coarsened
 from fasten.io.escape import write_csv
 from fasten.io.model_file import save_model
+from fasten.io.text import note
 from fasten.plot_style import freeze_layout, save
 
-TABLES = ("selected", "coefficients", "intercept", "fitted", "path")
+TABLES = ("selected", "intercept", "fitted", "path")
 PLUS_TABLES = ("summary", "discoveries", "inclusion", "variance_shares")
 PLOTS = ("path", "surfaces", "fitted")
 # A run may write these or not. Those of an earlier fit would pass for this one's, so they are removed first.
 HELD_OUT_FILES = ("held_out.csv", "held_out.png")  # For classes, counts and survival times.
 CHECK_FILES = ("checks.csv", "checks.png")
+COEFFICIENTS = "coefficients.csv"
 REPORT = "report.html"
 FDR = 0.1
 
@@ -48,6 +51,7 @@ def fit(options: Options) -> None:
     later = [REPORT, *CHECK_FILES, *(HELD_OUT_FILES if family_of(model) != NORMAL else ())]
     outputs = [
         "model.npz",
+        COEFFICIENTS,
         *(f"{name}.csv" for name in _table_names(model, options)),
         *(f"{name}.png" for name in PLOTS),
     ]
@@ -59,9 +63,11 @@ def fit(options: Options) -> None:
         for name in later:
             (out / name).unlink(missing_ok=True)
         _write_model(inputs, model, data)
-        bands, forecast = Bands.of(model), Forecast.of(model, data.X, data.target.offset)
-        tables = _write_tables(options, model, data, bands, forecast, fdr)
-        _write_plots(out, model, data, bands, forecast)
+        shown = coarsened(model)
+        bands, forecast = Bands.of(shown), Forecast.of(model, data.X, data.target.offset)
+        tables = _write_tables(options, model, data, forecast, fdr)
+        _write_coefficients(options, model, shown, bands)
+        _write_plots(out, model, data, effects_figure(shown, bands), forecast)
         pictures = list(PLOTS)
         if inputs.images:
             brain.write_fit(out, model, data, inputs.images.space)
@@ -83,7 +89,7 @@ def fit(options: Options) -> None:
             _write_checks(out, model, data, checks)
             printing.print_checks(checks)
             pictures.append("checks")
-        found = Findings(inputs, data, model, bands, tables, pictures, fdr, skill, held_out, checks, messages)
+        found = Findings(inputs, data, model, shown, bands, tables, pictures, fdr, skill, held_out, checks, messages)
         write_report(out / REPORT, found)
     click.echo(f"Wrote the model, tables and plots to {out}. Start with {out / REPORT}")
 
@@ -102,12 +108,11 @@ def _write_model(inputs: Inputs, model: FunctionalModel, data: Training) -> None
 
 
 def _write_tables(
-    options: Options, model: Any, data: Training, bands: Bands, forecast: Forecast, fdr: float
+    options: Options, model: Any, data: Training, forecast: Forecast, fdr: float
 ) -> dict[str, pd.DataFrame]:
     ids = data.read.ids
     tables: dict[str, pd.DataFrame] = {
         "selected": result_tables.selected(model),
-        "coefficients": result_tables.coefficients(model, bands.columns),
         "intercept": result_tables.intercept(model),
         "fitted": result_tables.predictions(model, ids, forecast.values, data.response),
         "path": model.path_,
@@ -125,12 +130,24 @@ def _write_tables(
     return tables
 
 
-def _write_plots(out: Path, model: FunctionalModel, data: Training, bands: Bands, forecast: Forecast) -> None:
+def _write_coefficients(options: Options, model: FunctionalModel, shown: FunctionalModel, bands: Bands) -> None:
+    """`shown` is the model as it is drawn, and `bands` are its."""
+    if shown is not model and options["full_surfaces"]:
+        shown, bands = model, Bands.of(model)
+    elif shown is not model:
+        note(
+            f"The surfaces are large, so {COEFFICIENTS} has them at up to {MOST_POINTS} points a side. "
+            "--full-surfaces writes all points, and model.npz always has them."
+        )
+    write_csv(options["out"] / COEFFICIENTS, result_tables.coefficients(shown, bands.columns))
+
+
+def _write_plots(out: Path, model: FunctionalModel, data: Training, effects: Figure, forecast: Forecast) -> None:
     if data.target.family == NORMAL:
         fitted = plots.plot_predictions(model, data.X, data.Y, data.read.ids)
     else:
         fitted = forecast_figure(data.target, forecast, "Training rows")
-    for name, figure in zip(PLOTS, (plots.plot_path(model), effects_figure(model, bands), fitted), strict=True):
+    for name, figure in zip(PLOTS, (plots.plot_path(model), effects, fitted), strict=True):
         _save(figure, out / f"{name}.png")
 
 

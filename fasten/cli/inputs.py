@@ -125,7 +125,8 @@ class Remembered:
             wanted,
             options,
             axes,
-            images and Fitted(Space(**images["space"]), images["n_volumes"], images["step"], wanted),
+            images
+            and Fitted(Space(**images["space"]), images["n_volumes"], images["step"], wanted, "sidecars" not in images),
         )
 
 
@@ -142,6 +143,7 @@ def notes_of(inputs: Inputs, selected: Sequence[str]) -> dict[str, Any]:
     notes: dict[str, Any] = {"reading": options, "axes": {name: axis_notes(axis) for name, axis in axes.items()}}
     if images := inputs.images:
         notes["images"] = {"space": asdict(images.space), "n_volumes": images.n_volumes, "step": images.step}
+        notes["images"]["sidecars"] = True
     return notes
 
 

@@ -9,7 +9,21 @@ from typing import Any
 
 import click
 
-EXISTING = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+class InputPath(click.Path):
+    """click would say of a link that has not been fetched that it does not exist."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from fasten.io.file_kinds import check_fetched
+
+        try:
+            check_fetched(Path(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        return super().convert(value, param, ctx)
+
+
+EXISTING = InputPath(exists=True, dir_okay=False, path_type=Path)
 CLASS_FAMILIES = ("classes", "binomial", "multinomial")
 BAD_INPUT, NOT_CONVERGED = 2, 3
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -24,7 +38,7 @@ def _by_file(name: str, values: str, text: str) -> Decorator:
 
 
 reading_options = _together(
-    click.argument("files", nargs=-1, type=click.Path(exists=True, path_type=Path)),
+    click.argument("files", nargs=-1, type=InputPath(exists=True, path_type=Path)),
     _by_file("layout", "KIND", "wide, scalars, long, tidy or transposed; subjects for a folder with a file each."),
     click.option(
         "--scalars", multiple=True, type=EXISTING, help="A file whose columns are scalars, whatever their names."

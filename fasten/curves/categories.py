@@ -1,12 +1,17 @@
 """Variables whose values are categories stand in a model as indicators."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fasten.curves.labels import matching_key
+from fasten.runtime.checks import FitWarning
+
 MAX_LEVELS = 50
+MOST_CODES = 5  # Whole numbers that may be categories beside a text, as in 1, 2, 3, "more".
 Levels = dict[str, list[str]]
 
 
@@ -34,10 +39,21 @@ def has_too_many(levels: Sequence[str], n_rows: int) -> bool:
     return len(levels) > min(MAX_LEVELS, max(n_rows // 2, 2))
 
 
-def level_codes(texts: np.ndarray, levels: list[str]) -> np.ndarray:
-    """The number of each text's level, or −1. Letter case counts only where it tells two levels apart."""
-    numbers = {level.lower(): code for code, level in enumerate(levels)} | {a: code for code, a in enumerate(levels)}
-    return np.array([numbers.get(text, numbers.get(text.lower(), -1)) for text in texts.tolist()], dtype=np.intp)
+def are_measurements(numbers: Sequence[float], others: Sequence[str]) -> bool:
+    """Whether a column's distinct values are numbers with a few marks such as <LOD, however many rows those fill."""
+    words = [text for text in others if not text.startswith(("<", ">", "≤", "≥"))]
+    are_codes = len(numbers) <= MOST_CODES and all(number % 1 == 0 for number in numbers)
+    return len(numbers) > len(words) and (len(words) < len(others) or not are_codes)
+
+
+def level_codes(name: str, texts: np.ndarray, levels: list[str]) -> np.ndarray:
+    """The number of each text's level, or −1. A text that matches only in another spelling gets a warning."""
+    key = matching_key([levels])
+    numbers = {key(level): code for code, level in enumerate(levels)}
+    codes = {text: numbers.get(key(text), -1) for text in dict.fromkeys(texts.tolist())}
+    if taken := [f"{text!r} for {levels[code]!r}" for text, code in codes.items() if code >= 0 and text not in levels]:
+        warnings.warn(f"In {name}, the model took {', '.join(taken)}.", FitWarning, stacklevel=2)
+    return np.array([codes[text] for text in texts.tolist()], dtype=np.intp)
 
 
 def indicators(name: str, codes: np.ndarray, levels: list[str]) -> tuple[np.ndarray, list[str]]:

@@ -7,11 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fasten.curves.categories import Levels, has_too_many, indicators, is_categorical, level_codes, texts_of
-from fasten.curves.forms import functional_groups, is_functional, variable_of
+from fasten.curves.categories import (
+    Levels,
+    are_measurements,
+    has_too_many,
+    indicators,
+    is_categorical,
+    level_codes,
+    texts_of,
+)
+from fasten.curves.forms import (
+    UNEQUAL_CURVES,
+    array_of,
+    columns_of,
+    functional_groups,
+    is_functional,
+    names_of,
+    variable_of,
+)
 from fasten.curves.group import Group
 from fasten.curves.labels import index_of, row_order
-from fasten.runtime.checks import describe_non_finite, real_array
+from fasten.runtime.checks import describe_non_finite
 
 
 class Features:
@@ -22,7 +38,7 @@ class Features:
     X : array, DataFrame, list, dict or scikit-fda object
         An (n, p, m) array of curves; an (n, p) array or data frame of scalars; a scikit-fda `FDataGrid`,
         `FDataBasis` or `FDataIrregular`; or a list or dict of features, each (n, m_j), (n,) or one of those objects.
-        Data frames are aligned by their index, in the order of the first. Categories become indicators.
+        Rows are aligned by their index or sample names, in the order of the first. Categories become indicators.
     grids : array of shape (m,), list or dict, optional
         One grid for all curves, or a list or dict with one for each feature. The default is that of `FAStEN.fit`.
     names : sequence of str, optional
@@ -82,13 +98,14 @@ class Features:
         elif isinstance(X, list | tuple) and any(hasattr(item, "shape") for item in X):
             self._one_by_one(list(range(len(X)) if names is None else names), X, grids, names, levels)
             self.names = self.names if self.levels or names is not None else None
-            if all(isinstance(item, pd.Series) and item.name is not None for item in X):
-                self.labels = [str(item.name) for item in X]
-        elif isinstance(X, pd.DataFrame) and grids is None and _has_categories(X, levels):
-            self._one_by_one(list(X.columns), [column for _, column in X.items()], None, names, levels)
+            own = [names_of(item) for item in X if not isinstance(item, pd.DataFrame)]
+            if len(own) == len(X) and all(own):
+                self.labels = [str(name) for (name,) in own]
+        elif isinstance(X, pd.DataFrame) and (_has_curves(X) or (grids is None and _has_categories(X, levels))):
+            self._one_by_one(list(X.columns), columns_of(X), grids, names, levels)
         else:
             self.groups, self.index = _all_together(X, grids), index_of(X)
-            if columns := list(getattr(X, "columns", [])):
+            if columns := names_of(X):
                 self.labels = list(map(str, columns))
                 self.names = self.labels if all(isinstance(label, str) for label in columns) else None
         if names is not None and (isinstance(X, Features) or not self.levels):
@@ -220,13 +237,14 @@ class Features:
         self.groups, self.names = [], []
         for key, title, feature in zip(keys, titles, features, strict=True):
             points = grids.get(key) if isinstance(grids, Mapping) else None if _is_scalar(feature) else grids
-            if is_categorical(feature) if known is None else title in known:
+            if (not is_functional(feature) and is_categorical(feature)) if known is None else title in known:
                 values, own_names = self._coded(f"X[{key!r}]", title, feature, known)
                 group = Group.of(values, points, f"grid_x[{key!r}]")
             else:
                 group, own_names = variable_of(f"X[{key!r}]", feature, points, f"grid_x[{key!r}]"), [title]
             if self.groups and len(group.rows) != len(self):
-                raise ValueError(f"X[{key!r}] has {len(group.rows)} rows, but X[{keys[0]!r}] has {len(self)}.")
+                hint = f" Each entry of X is a feature. {UNEQUAL_CURVES}" if isinstance(key, int) else ""
+                raise ValueError(f"X[{key!r}] has {len(group.rows)} rows, but X[{keys[0]!r}] has {len(self)}.{hint}")
             if (order := row_order(f"X[{key!r}]", indexes[key], f"X[{lead!r}]", self.index)) is not None:
                 group, self.was_aligned = replace(group, rows=order), True
             self.groups.append(group)
@@ -245,16 +263,32 @@ class Features:
         texts = texts_of(name, feature)
         declared = [] if known or not hasattr(feature, "cat") else texts_of(name, feature.cat.categories).tolist()
         levels = sorted({*texts.tolist(), *declared}) if known is None else known[title]
-        if known is None and has_too_many(levels, len(texts)) and str(getattr(feature, "dtype", "")) != "category":
-            raise ValueError(
-                f"{name} is text with {len(levels)} values, such as {levels[-1]!r}. Drop it, mend it, make it the "
-                "index, or give it the dtype 'category'."
-            )
-        codes = level_codes(texts, levels)
+        if known is None and str(getattr(feature, "dtype", "")) != "category":
+            _check_categories(name, levels, len(texts))
+        codes = level_codes(name, texts, levels)
         self.levels[title] = levels + sorted(
             set(texts[codes < 0].tolist())
         )  # A model may have no need of the new ones.
         return indicators(title, codes, levels)
+
+
+def _check_categories(name: str, levels: list[str], n_rows: int) -> None:
+    if has_too_many(levels, n_rows):
+        raise ValueError(
+            f"{name} is text with {len(levels)} values, such as {levels[-1]!r}. Drop it, mend it, make it the "
+            "index, or give it the dtype 'category'."
+        )
+    numbers = pd.to_numeric(pd.Series(levels, index=levels), errors="coerce")
+    others = numbers.index[numbers.isna()].tolist()
+    if others and are_measurements(numbers.dropna().tolist(), others):
+        raise ValueError(
+            f"{name} holds numbers, and {others[0]!r}, which is none. Replace it, or give the column the dtype "
+            "'category'."
+        )
+
+
+def _has_curves(frame: pd.DataFrame) -> bool:
+    return any(is_functional(column) for _, column in frame.select_dtypes(exclude="number").items())
 
 
 def _has_categories(frame: pd.DataFrame, known: Levels | None) -> bool:
@@ -272,7 +306,7 @@ def _is_scalar(feature: Any) -> bool:
 def _all_together(X: Any, points: Any) -> list[Group]:
     if is_functional(X):
         return functional_groups("X", X, points, "grid_x")
-    values = real_array("X", X)
+    values = array_of("X", X)
     if values.ndim not in (2, 3) or not values.size:
         raise ValueError(f"X must have shape (n, p, m) for curves or (n, p) for scalars; got {values.shape}.")
     if values.ndim == 2 and points is not None:

@@ -7,16 +7,58 @@ import numpy as np
 import pandas as pd
 
 from fasten.curves.group import Group
-from fasten.curves.labels import spacing_of
+from fasten.curves.labels import index_of, is_default, spacing_of
 from fasten.curves.observations import Observations
 from fasten.runtime.checks import real_array
 
 FEWEST_POINTS, POINTS_PER_FUNCTION = 101, 4  # At which an FDataBasis is evaluated, unless a grid is given.
+UNEQUAL_CURVES = (
+    "Curves of unequal length need their times: put them on one grid with NaN where a curve has no value, or in an "
+    "FDataIrregular, and pass gaps='smooth'."
+)
 
 
 def is_functional(values: Any) -> bool:
     """Whether it is one of scikit-fda's objects, which are known by their attributes so that it is no dependency."""
+    values = values.array if isinstance(values, pd.Series) else values
     return not isinstance(values, pd.DataFrame) and any(hasattr(values, name) for name in ("data_matrix", "dim_domain"))
+
+
+def names_of(values: Any) -> list[Any]:
+    """What it calls its features, if anything: its columns, its coordinates, or its own name."""
+    if isinstance(values, pd.Series):
+        return [] if values.name is None else [values.name]
+    if not is_functional(values):
+        return list(getattr(values, "columns", []))
+    names = list(getattr(values, "coordinate_names", []))
+    return names if None not in names and len(set(names)) == len(names) else []
+
+
+def columns_of(frame: pd.DataFrame) -> list[Any]:
+    """Where the index is pandas's default, the sample names of scikit-fda's columns label the rows."""
+    indexes = [index_of(column.array) if is_default(frame.index) else None for _, column in frame.items()]
+    lead = next((index for index in indexes if index is not None), frame.index)
+    return [
+        column.set_axis(lead if index is None else index)
+        for (_, column), index in zip(frame.items(), indexes, strict=True)
+    ]
+
+
+def array_of(name: str, values: Any) -> np.ndarray:
+    """As `real_array`, but it tells curves of unequal length from other faults."""
+    try:
+        return real_array(name, values)
+    except ValueError:
+        rows = list(values) if isinstance(values, list | tuple | np.ndarray | pd.Series) else []
+        curves = [curve for row in rows for curve in (row if _depth(row) > 1 else [row]) if _depth(curve) == 1]
+        if len(lengths := sorted(set(map(len, curves)))) > 1:
+            raise ValueError(f"{name} has curves of {lengths[0]} to {lengths[-1]} points. {UNEQUAL_CURVES}") from None
+        raise
+
+
+def _depth(values: Any) -> int:
+    is_sequence = isinstance(values, list | tuple | pd.Series) or getattr(values, "ndim", 0) > 0
+    return 1 + _depth(next(iter(values), None)) if is_sequence else 0
 
 
 def variable_of(name: str, values: Any, points: Any, grid_name: str) -> Group:
@@ -29,7 +71,7 @@ def variable_of(name: str, values: Any, points: Any, grid_name: str) -> Group:
             raise ValueError(f"{name} must be one curve, but it has {count} coordinates.")
         return groups[0]
     values = stacked(name, values) if isinstance(values, list | tuple) else values
-    array = real_array(name, values)
+    array = array_of(name, values)
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"{name} must have shape (n, m) for curves or (n,) for scalars; got {array.shape}.")
     if not isinstance(values, pd.DataFrame):
@@ -41,6 +83,7 @@ def variable_of(name: str, values: Any, points: Any, grid_name: str) -> Group:
 
 def functional_groups(name: str, data: Any, points: Any, grid_name: str) -> list[Group]:
     """An `FDataGrid`, `FDataBasis` or `FDataIrregular`. Each coordinate is a feature."""
+    data = data.array if isinstance(data, pd.Series) else data
     if (dimensions := len(data.grid_points) if hasattr(data, "data_matrix") else data.dim_domain) != 1:
         raise ValueError(f"{name} is an {type(data).__name__} over {dimensions} dimensions; curves have one.")
     if hasattr(data, "data_matrix"):
@@ -84,7 +127,7 @@ def stacked(name: str, rows: Any) -> Any:
         if any(len(row) < frame.shape[1] for row in rows):  # The union of their labels is in no useful order.
             frame = frame.sort_index(axis=1)
         return frame.reset_index(drop=True) if any(row.name is None for row in rows) else frame
-    return real_array(name, rows)
+    return array_of(name, rows)
 
 
 def features_of_rows(rows: Any) -> Any:

@@ -1,6 +1,14 @@
-"""What pandas's labels say: which row is which subject, and which column is which point."""
+"""What labels say: which row is which subject, and which column is which point.
 
+One rule matches labels, whether they come from files, data frames or scikit-fda: spelling is ignored as far as it can
+be without making two labels of one list the same. So 1 matches sub-01, but AA, Aa and aa stay three.
+"""
+
+import re
 import warnings
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,18 +16,55 @@ import pandas as pd
 
 from fasten.runtime.checks import FitWarning
 
+_NUMBERED = re.compile(r"(?:sub-|x)?(\d{1,30}(?:\.\d*)?(?:e\+\d\d)?)")
+
+
+def loose_key(label: str) -> str:
+    """The same for 1, 1.0, 001, R's X1 and BIDS's sub-01, and in any letter case."""
+    label = label.casefold()
+    if found := _NUMBERED.fullmatch(label):
+        digits = f"{Decimal(found[1]):f}"
+        return digits.rstrip("0").rstrip(".") if "." in digits else digits
+    return label.removeprefix("sub-")
+
+
+def matching_key(lists: Iterable[Sequence[str]]) -> Callable[[str], str]:
+    """The loosest spelling under which the labels of each list stay apart."""
+    distinct = [set(labels) for labels in lists]
+    keys: list[Callable[[str], str]] = [cache(loose_key), str.casefold, str]
+    return next(key for key in keys if all(len(set(map(key, labels))) == len(labels) for labels in distinct))
+
+
+def spelt_alike(labels: Iterable[str]) -> list[list[str]]:
+    """The sets of labels that differ only in letter case."""
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        spellings.setdefault(label.casefold(), []).append(label)
+    return [alike for alike in spellings.values() if len(alike) > 1]
+
 
 def index_of(values: Any) -> pd.Index | None:
-    return values.index if isinstance(values, pd.DataFrame | pd.Series) else None
+    """The labels of the rows: pandas's index, or scikit-fda's sample names."""
+    if isinstance(values, pd.DataFrame | pd.Series):
+        return values.index
+    names = getattr(values, "sample_names", [None])
+    return None if None in names else pd.Index(names)
+
+
+def is_default(index: pd.Index) -> bool:
+    return bool(index.equals(pd.RangeIndex(len(index))))
 
 
 def row_order(name: str, index: pd.Index | None, lead_name: str, lead: pd.Index | None) -> np.ndarray | None:
     """The rows of `name` in the order of the lead's index. None if they stay as they are."""
-    if index is None or lead is None or index.equals(lead) or list(map(str, index)) == list(map(str, lead)):
+    if index is None or lead is None or index.equals(lead):
         return None
-    if index.is_unique and lead.is_unique and len(index) == len(lead) and lead.isin(index).all():
-        return np.asarray(index.get_indexer(lead))
-    if any(labels.equals(pd.RangeIndex(len(labels))) for labels in (index, lead)):
+    if (order := _order(index, lead)) is not None:
+        return order
+    texts = [list(map(str, labels)) for labels in (index, lead)]
+    if texts[0] == texts[1]:
+        return None
+    if is_default(index) or is_default(lead):
         if len(index) == len(lead):
             warnings.warn(
                 f"{name} and {lead_name} were paired by order, because one of them has pandas's default index and the "
@@ -28,11 +73,22 @@ def row_order(name: str, index: pd.Index | None, lead_name: str, lead: pd.Index 
                 stacklevel=4,
             )
         return None
-    odd = [*lead[~lead.isin(index)][:1], *index[~index.isin(lead)][:1]]
+    key = matching_key(texts)
+    own, wanted = (pd.Index(list(map(key, labels))) for labels in texts)
+    if own.equals(wanted):
+        return None
+    if (order := _order(own, wanted)) is not None:
+        return order
+    odd = [*lead[~wanted.isin(own)][:1], *index[~own.isin(wanted)][:1]]
     cause = f"only one of them has {odd[0]!r}" if odd else "labels repeat, and in another order"
     raise ValueError(
         f"{name} and {lead_name} cannot be aligned by their indexes: {cause}. To pair rows by order, pass arrays."
     )
+
+
+def _order(index: pd.Index, lead: pd.Index) -> np.ndarray | None:
+    is_same = index.is_unique and lead.is_unique and len(index) == len(lead) and lead.isin(index).all()
+    return np.asarray(index.get_indexer(lead)) if is_same else None
 
 
 def positions_of(labels: list[str]) -> np.ndarray | None:
@@ -62,7 +118,10 @@ def spacing_of(labels: list[str]) -> np.ndarray | None:
 def places_among(labels: list[str], fitted: list[str]) -> np.ndarray | None:
     """Where each of `labels` stands among the `fitted` ones. None unless each stands there once."""
     own, wanted = positions_of(labels), positions_of(fitted)
-    index, lead = map(pd.Index, (labels, fitted) if own is None or wanted is None else (own, wanted))
+    if own is None or wanted is None:
+        key = matching_key([labels, fitted])
+        own, wanted = (np.array(list(map(key, texts))) for texts in (labels, fitted))
+    index, lead = pd.Index(own), pd.Index(wanted)
     if index.equals(lead):
         return np.arange(len(index))
     return (

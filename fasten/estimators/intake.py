@@ -39,9 +39,9 @@ class Intake:
         features = Features(X, levels=self.levels)
         for name, levels in features.levels.items():
             is_used = any(f"{name}={level}" in (self.labels or []) for level in self.levels.get(name, []))
-            if is_used and (unknown := set(map(str.lower, levels)) - set(map(str.lower, self.levels[name]))):
+            if is_used and (unknown := [level for level in levels if level not in self.levels[name]]):
                 raise ValueError(
-                    f"X[{name!r}] holds {min(unknown)!r}, which the model has not seen: {self.levels[name]}."
+                    f"X[{name!r}] holds {unknown[0]!r}, which the model has not seen: {self.levels[name]}."
                 )
         return features
 

@@ -74,6 +74,13 @@ def read_axis(labels: list[Label], how: str | None, decimal: str, in_sequence: b
     )
 
 
+def daylight_saving(label: str) -> str:
+    """A sentence for the message on a time that repeats, if it lies in the hours in which clocks are put back."""
+    if not re.search(r"(?:^|[ T])(?:0?[0-3]|23):\d\d(?::[\d.]+)?(?: ?AM)?$", label):
+        return ""
+    return " If daylight saving ended then, give the times in UTC, or with their offsets, as in 02:00+01:00."
+
+
 def in_order(texts: list[str]) -> Axis:
     return Axis(np.arange(1.0, len(texts) + 1), IN_ORDER, labels=texts, how="order")
 

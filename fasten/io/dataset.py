@@ -12,7 +12,7 @@ from fasten.curves.categories import Levels, has_too_many, indicators, level_cod
 from fasten.curves.features import Features
 from fasten.curves.group import PIECE_ELEMENTS, Group
 from fasten.io.matching import match_rows
-from fasten.io.text import InputError, note, some
+from fasten.io.text import InputError, flag, note, some
 from fasten.io.variables import Contents, Variables
 from fasten.runtime.threads import slices
 
@@ -32,23 +32,29 @@ class Sample:
 
 
 class Catalogue:
-    """The variables in some files, found by name in any letter case. Every sample has the `row_times`, if any."""
+    """The variables in some files. Every sample has the `row_times`, if any.
+
+    A name is found in any letter case, unless that is all that tells two variables of one file apart.
+    """
 
     def __init__(self, contents: Sequence[Contents], row_times: Variables | None = None) -> None:
         self.contents = contents
-        self._columns: dict[str, tuple[str, Column]] = {}
+        self._columns: dict[str, Column] = {}
+        self._spellings: dict[str, list[str]] = {}
         for source in (source for file in contents for source in file.variables):
             for index, name in enumerate(source.names):
-                if earlier := self._columns.get(name.casefold()):
-                    other = earlier[1][0].origin
+                alike = self._spellings.setdefault(name.casefold(), [])
+                if alike and ((other := self._columns[alike[0]][0].origin) != source.origin or name in alike):
                     raise InputError(f"{source.origin}: a variable named {name!r} is in {other} already.")
-                self._columns[name.casefold()] = name, (source, index)
+                alike.append(name)
+                self._columns[name] = source, index
         self.row_time = row_times.names[0] if row_times else None
         if row_times:
-            self._columns[row_times.names[0].casefold()] = row_times.names[0], (row_times, 0)
+            self._columns[row_times.names[0]] = row_times, 0
+            self._spellings.setdefault(row_times.names[0].casefold(), row_times.names[:1])
 
     def __contains__(self, name: str) -> bool:
-        return name.casefold() in self._columns
+        return name in self._columns or len(self._spellings.get(name.casefold(), [])) == 1
 
     def is_unused(self, name: str) -> bool:
         """Whether it names a column that is no variable, such as that of the ids."""
@@ -56,12 +62,12 @@ class Catalogue:
 
     @property
     def names(self) -> list[str]:
-        return [name for name, _ in self._columns.values() if name != self.row_time]
+        return [name for name in self._columns if name != self.row_time]
 
     def resolve(self, name: str) -> str:
         """The variable of that name, or the only one in the file at that path."""
-        if name.casefold() in self._columns:
-            return self._columns[name.casefold()][0]
+        if name in self:
+            return name if name in self._columns else self._spellings[name.casefold()][0]
         files = [file for file in self.contents if file.origin.path.resolve() == Path(name).resolve()]
         in_file = [own for file in files for source in file.variables for own in source.names]
         if len(in_file) == 1:
@@ -71,7 +77,7 @@ class Catalogue:
 
     def source(self, name: str) -> Variables:
         """The variables among which this one is."""
-        return self._columns[self.resolve(name).casefold()][1][0]
+        return self._columns[self.resolve(name)][0]
 
     def sample(
         self,
@@ -95,7 +101,7 @@ class Catalogue:
         if not features:
             raise InputError("The files hold no feature besides the response.")
         wanted = [name for name in (response, groups, *features, *extras, self.row_time) if name is not None]
-        columns = {name: self._columns[self.resolve(name).casefold()][1] for name in wanted}
+        columns = {name: self._columns[self.resolve(name)] for name in wanted}
         sources = {id(source): source for source, _ in columns.values()}
         ids, matched, left_out = match_rows(list(sources.values()), by_order, drop_incomplete)
         rows = dict(zip(sources, matched, strict=True))
@@ -186,14 +192,15 @@ def _features(columns: dict[str, Column], rows: dict[int, np.ndarray], known: Le
 
 
 def _coded(source: Variables, name: str, rows: np.ndarray, known: Levels | None) -> tuple[list[str], np.ndarray]:
-    """The levels of a text variable, in lower case unless they are `known`, and the number of each row's."""
+    """The levels of a text variable, which may be `known`, and the number of each row's."""
     if known is not None and name not in known:
         raise InputError(f"{source.origin}: {name!r} is text, but was numbers when the model was fitted.")
     texts = source.values[rows, 0]
-    levels = known[name] if known is not None else sorted(set(np.char.lower(texts).tolist()))
+    levels = known[name] if known is not None else sorted(np.unique(texts).tolist(), key=str.lower)
     if known is None and has_too_many(levels, len(texts)):
-        raise InputError(f"{source.origin}: the text column {name!r} has {len(levels)} values. Pass --ignore {name}.")
-    if (codes := level_codes(texts, levels)).min() < 0:
+        cause = f"the text column {name!r} has {len(levels)} values"
+        raise InputError(f"{source.origin}: {cause}. Pass {flag('ignore', name)}.")
+    if (codes := level_codes(repr(name), texts, levels)).min() < 0:
         place = source.place(rows[codes.argmin()])
         raise InputError(f"{place}: {name!r} has a value that the model has not seen. It knows {some(levels)}.")
     return levels, codes

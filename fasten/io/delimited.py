@@ -92,7 +92,7 @@ def _table(origin: Origin, head: Head, lines: range | np.ndarray, body: Body, us
     missing = [*codes, *(number_text(code) for code in codes.values() if code is not None)]
     places = {column: place for place, column in enumerate(c for c in range(body.width) if c not in texts)}
     table = Table(origin, head.header, head.line, lines, numbers, places, texts, decimal, mark is not None, missing)
-    return _without_empty_columns(replace(table, has_header=head.is_real))
+    return _without_empty_columns(replace(table, has_header=head.is_real, above=head.above))
 
 
 def _may_name_ids(name: str, column: int) -> bool:
@@ -118,4 +118,5 @@ def _without_empty_columns(table: Table) -> Table:
         return table
     places = {new: table.places[old] for new, old in enumerate(kept) if old in table.places}
     texts = {new: table.texts[old] for new, old in enumerate(kept) if old in table.texts}
-    return replace(table, header=[table.header[c] for c in kept], places=places, texts=texts)
+    above = {new: table.above[old] for new, old in enumerate(kept) if old in table.above}
+    return replace(table, header=[table.header[c] for c in kept], places=places, texts=texts, above=above)

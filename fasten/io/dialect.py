@@ -5,9 +5,11 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
 
+from fasten.io import names
+from fasten.io.quantities import split_label
 from fasten.io.reading import NONE, Origin, Reading
 from fasten.io.text import InputError, note
 
@@ -19,12 +21,13 @@ Line = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Head:
-    """The header, which ends at `line`, and the first `rows` below it."""
+    """The header, which ends at `line`, and the first `rows` below it. `above` is as in `Table`."""
 
     header: list[str]
     line: int
     rows: list[list[str]]
     is_real: bool = True
+    above: dict[int, str] = field(default_factory=dict)
 
 
 def text_lines(origin: Origin, raw: bytes, delimiter: str) -> Iterator[Line]:
@@ -93,6 +96,9 @@ def head_of(origin: Origin, lines: Iterator[Line], reading: Reading) -> Head:
     if len(found) < 2:
         raise InputError(f"{origin} has no table: it needs a header and at least one row.")
     start = 0 if given else _below_title([row for _, row in found])
+    for upper in () if given else range(min(start + 1, len(found) - 2)):
+        if head := _two_rows(found[upper:]):
+            return head
     (line, header), rows = found[start], [row for _, row in islice(found, start + 1, None)]
     if not rows:
         raise InputError(f"{origin} has no rows below its header at line {line}.")
@@ -112,3 +118,44 @@ def _below_title(rows: list[list[str]]) -> int:
         for index, (row, count) in enumerate(zip(rows, used, strict=True))
         if count >= typical or (count == typical - 1 and (count > 2 or not row[0]))
     )
+
+
+def _two_rows(lines: list[Line]) -> Head | None:
+    """A header with the variables above and their times below. A merged cell holds its name in the first column."""
+    (_, upper), (line, lower), *rest = lines
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
+    spans: dict[str, list[int]] = {}
+    name = ""
+    for column, (top, bottom) in enumerate(pairs):
+        is_continued = not top and column and _is_point(bottom) >= _is_point(pairs[column - 1][1])
+        name = name if is_continued else top
+        if name and bottom:
+            spans.setdefault(name, []).append(column)
+    times = {name: tuple(lower[c] for c in columns) for name, columns in spans.items() if len(columns) > 1}
+    above = {column: name for name in times for column in spans[name]}
+    if not times or any(_is_point(name) for name in times) or any(len(set(own)) < len(own) for own in times.values()):
+        return None
+    are_shared = len(times) > 1 and len(set(times.values())) == 1
+    if not are_shared and not all(_is_point(text) for own in times.values() for text in own):
+        return None
+    if len(times) == 1 and not all(upper[column:][:1] == [name] for column, name in above.items()):
+        return None  # One name over one curve is a title.
+    header = [bottom or top for top, bottom in pairs]
+    if any(rest[0][1][: min(above)]) and not any(rest[0][1][min(above) :]) and len(rest) > 1:
+        (line, index_names), *rest = rest  # pandas gives the name of the ids a row of its own.
+        header[: min(above)] = index_names[: min(above)]
+    elif any(_is_value(*pair) for column, pair in enumerate(pairs) if column not in above):
+        return None
+    while not header[-1]:
+        header.pop()
+    return Head(header, line, [row for _, row in rest], above=above)
+
+
+def _is_point(text: str) -> bool:
+    label = split_label(text)
+    return label is not None and label.word.casefold() in ("", *names.AXIS_NAMES, *names.PERIOD_NAMES)
+
+
+def _is_value(top: str, bottom: str) -> bool:
+    """Whether the lower cell is data under a header, and no part of that header."""
+    return bool(top and bottom) and top != bottom and names.plain(bottom) not in (*names.ID_NAMES, *names.AXIS_NAMES)

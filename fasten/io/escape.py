@@ -3,11 +3,12 @@
 import json
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fasten.io.atomic import write_text
+from fasten.io.atomic import atomic_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,12 +139,15 @@ def for_terminal(text: object) -> str:
     return "".join(character if character.isprintable() else " " for character in str(text))
 
 
-def write_csv(path: str | Path, table: "pd.DataFrame") -> None:
-    """Write a table atomically, without its index."""
-    from pandas.api.types import is_numeric_dtype  # Planning a study needs no pandas.
+def write_csv(path: str | Path, table: "pd.DataFrame | Iterable[pd.DataFrame]") -> None:
+    """Write a table, or its pieces, atomically and without its index."""
+    import pandas as pd  # Planning a study needs no pandas.
 
-    safe = table.copy()
-    for position in range(table.shape[1]):
-        if not is_numeric_dtype(column := table.iloc[:, position]):
-            safe.isetitem(position, column.map(for_spreadsheet))
-    write_text(path, safe.rename(columns=for_spreadsheet).to_csv(index=False, lineterminator="\n"))
+    with atomic_file(path) as file:
+        for number, piece in enumerate([table] if isinstance(table, pd.DataFrame) else table):
+            safe = piece.rename(columns=for_spreadsheet)
+            for position in range(piece.shape[1]):
+                if not pd.api.types.is_numeric_dtype(column := piece.iloc[:, position]):
+                    safe.isetitem(position, column.map(for_spreadsheet))
+            text = safe.to_csv(index=False, header=not number, lineterminator="\n")
+            file.write(text.encode(errors="backslashreplace"))

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import shlex
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -41,6 +42,16 @@ _FOREIGN = {
 def stem_of(path: Path) -> str:
     """The name without its suffixes: x for x.csv.gz."""
     return Path(path.stem).stem if path.suffix.lower() in _PACKED_SUFFIXES else path.stem
+
+
+def check_fetched(path: Path) -> None:
+    """Until a file is fetched, DataLad has in its place a link to nowhere, or a line that names its content."""
+    if path.is_symlink() and not path.exists():
+        if "annex" not in path.readlink().parts:
+            raise InputError(f"{path} is a link to {path.readlink()}, which does not exist.")
+    elif not (path.is_file() and path.stat().st_size < 1000 and path.read_bytes().startswith(b"/annex/objects/")):
+        return
+    raise InputError(f"{path} is a DataLad link that has not been fetched. Run: datalad get {shlex.quote(str(path))}")
 
 
 def kind_of(path: Path) -> str:

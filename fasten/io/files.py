@@ -4,14 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
+from fasten.curves.labels import loose_key
 from fasten.io.arrays import read_arrays
+from fasten.io.bids import bids_subject, check_recordings, pattern_of
 from fasten.io.delimited import read_delimited
-from fasten.io.file_kinds import kind_of, stem_of
-from fasten.io.ids import IdValues, id_values, loose_key, named_id
+from fasten.io.file_kinds import check_fetched, kind_of, stem_of
+from fasten.io.ids import IdValues, id_values, named_id
 from fasten.io.layouts import recognise
 from fasten.io.parquet import read_parquet
 from fasten.io.reading import Origin, Reading
-from fasten.io.subject_files import bids_subject, join_subjects
+from fasten.io.subject_files import join_subjects
 from fasten.io.table import Table
 from fasten.io.tables import parse_table
 from fasten.io.text import InputError
@@ -23,11 +25,13 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".gz", ".xlsx", ".parquet", 
 
 def files_in(path: Path) -> list[Path]:
     """The data files of a folder, or the file itself."""
-    if not path.is_dir():
-        return [path]
-    files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES and file.is_file()]
-    if not (files := [file for file in files if not file.name.lower().startswith((".", "~$", "readme"))]):
-        raise InputError(f"The folder {path} holds no table, array or image.")
+    files = [path]
+    if path.is_dir():
+        files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES and not file.is_dir()]
+        if not (files := [file for file in files if not file.name.lower().startswith((".", "~$", "readme"))]):
+            raise InputError(f"The folder {path} holds no table, array or image.")
+    for file in files:
+        check_fetched(file)
     return files
 
 
@@ -37,6 +41,8 @@ def read_files(paths: Sequence[Path], reading: Reading, known: Sequence[Contents
         sources = _sources(paths, reading)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
+    tables = [file for path in paths for file in files_in(path) if kind_of(file) != "image"]
+    check_recordings([*(file for contents in known for file in contents.files), *tables])
     if (reading.decimal or reading.encoding) and all(
         kind_of(f) in ("arrays", "image", "parquet") for p in paths for f in files_in(p)
     ):
@@ -68,8 +74,8 @@ def _sources(paths: Sequence[Path], reading: Reading) -> list[Table | Contents]:
 def _whole_of(table: Table, reading: Reading) -> Origin | None:
     """What a table of one subject is part of. BIDS names that differ only in the subject belong together."""
     path, given = table.origin.path, reading.choice("layout", table.origin)
-    if (subject := bids_subject(path)) and given in (None, "subjects") and _has_one_subject(table):
-        pattern = Path(path.name.replace(subject, "sub-*"))
+    if bids_subject(path) and given in (None, "subjects") and _has_one_subject(table):
+        pattern = pattern_of(path)
         return Origin(pattern, stem_of(pattern))
     whole = path if table.origin.sheet is not None else path.parent
     return Origin(whole, whole.resolve().stem) if given == "subjects" else None

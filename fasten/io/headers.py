@@ -8,7 +8,7 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.axes import Axis, in_order, read_axis
+from fasten.io.axes import Axis, daylight_saving, in_order, read_axis
 from fasten.io.calendar import AmbiguousDates
 from fasten.io.limits import MAX_POINTS
 from fasten.io.quantities import Label, split_label
@@ -37,6 +37,8 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
     if not table.has_header:
         numeric = [column for column in columns if table.is_numeric(column)]
         return [Curve(table.origin.name, numeric, Axis(np.arange(1.0, len(numeric) + 1)))] if numeric[1:] else [], []
+    if table.above:
+        return _named_curves(table, reading)
     families, doubts, found = _families(table, columns), [], []
     if forced and reading.choice("axis", table.origin) == "order":
         numeric = [c for c in columns if table.is_numeric(c) and table.header[c].casefold() not in reading.wanted]
@@ -67,6 +69,24 @@ def axis_of(table: Table, labels: list[Label], reading: Reading, in_sequence: bo
     except AmbiguousDates:
         cause = f"in dates such as {labels[-1].text!r}, the day or the month could come first. Pass --axis dmy or mdy."
         raise table.error(None, cause) from None
+
+
+def _named_curves(table: Table, reading: Reading) -> tuple[list[Curve], list[str]]:
+    """The row above the header says which columns are one curve."""
+    families: defaultdict[str, dict[int, Label]] = defaultdict(dict)
+    for column, name in table.above.items():
+        text = table.header[column]
+        families[name][column] = split_label(text) or Label(text, text, "", "")
+    found, doubts = [], []
+    for name, family in families.items():
+        are_points = all(label.rest for label in family.values()) or reading.choice("axis", table.origin) == "order"
+        curve, doubt = _curve(table, family, reading, forced=True) if are_points else (None, None)
+        if curve is None:
+            cause = f"of the two header rows, the lower gives no grid for {name!r}."
+            raise table.error(None, f"{cause} --axis order takes its columns in even steps.")
+        found.append(replace(curve, name=name))
+        doubts += filter(None, (doubt, curve.axis.doubt))
+    return found, doubts
 
 
 def _families(table: Table, columns: list[int]) -> list[dict[int, Label]]:
@@ -132,6 +152,7 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
         if not steps.all() or not (is_sorted_as_text or axis.kind != "numbers" or (word and is_counted)):
             at = int(np.argmax(~(np.diff(axis.points) > 0)))
             cause = f"grid points must increase, but {texts[at + 1]!r} follows {texts[at]!r}."
+            cause += daylight_saving(texts[at + 1])
             raise table.error(None, f"{cause} --scalars, --header none or --axis order may be meant.")
         doubt = f"the columns from {first!r} on were put in order. --axis order takes them as they stand."
     if not forced and (not is_sure or (labels[0].prefix and is_counted and axis.kind == "numbers")):

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
 
 import numpy as np
 
+from fasten.curves.labels import loose_key
 from fasten.io import names
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import NONE, Reading
@@ -17,7 +17,6 @@ EDGE = 20  # Ids are sought by content among this many columns at either end.
 SHARED, PARTLY_SHARED = 0.8, 0.5
 NEARLY_DISTINCT = 0.9
 IdValues = dict[str, set[str]]  # Of one file: the values of each column that could hold ids, by its plain name.
-_NUMBERED = re.compile(r"(?:sub-|x)?(\d{1,30}(?:\.\d*)?(?:e\+\d\d)?)")
 
 
 @dataclass(frozen=True)
@@ -36,15 +35,6 @@ class Ids:
     spare: list[int] = field(default_factory=list)
     possible: int | None = None
     doubt: str | None = None
-
-
-def loose_key(label: str) -> str:
-    """The same for 1, 1.0, 001, R's X1 and BIDS's sub-01, and in any letter case."""
-    label = label.casefold()
-    if found := _NUMBERED.fullmatch(label):
-        digits = f"{Decimal(found[1]):f}"
-        return digits.rstrip("0").rstrip(".") if "." in digits else digits
-    return label.removeprefix("sub-")
 
 
 def named_id(table: Table) -> int | None:
@@ -100,7 +90,9 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     if first in free and not reading.by_order:
         numbers = table.read_numbers([first])
         if in_curves or np.ptp(numbers.astype(float)) == len(table) - 1:
-            doubt = f"{header[first]!r} was read as the ids. If it is a variable, pass --id {table.origin.name}=none."
+            doubt = (
+                f"{header[first]!r} was read as the ids. If it is a variable, pass {table.origin.flag('id', 'none')}."
+            )
             return chosen(first, "all its numbers differ", doubt)
     partly = [c for c in _distinct_columns(table, NEARLY_DISTINCT) if _overlap(table, c, elsewhere) >= PARTLY_SHARED]
     others = [c for c in (*partly, *_like_ids(table)) if c not in (*rows, *in_curves) and len(header) > 1]

@@ -10,23 +10,28 @@ from typing import Any
 import numpy as np
 
 from fasten.io.axes import Axis
+from fasten.io.limits import MAX_POINTS
 from fasten.io.masks import find_mask, fitted_voxels, masks_beside
-from fasten.io.nifti import Space, count_volumes, load_image, read_slabs, seconds_per_volume
+from fasten.io.nifti import Image, Space, note_doubts, read_slabs
 from fasten.io.reading import Origin
 from fasten.io.subject_files import subject_ids
-from fasten.io.text import InputError
+from fasten.io.text import InputError, note
 from fasten.io.variables import Contents, Variables
 from fasten.runtime.progress import track
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """Of a model: the images that it was fitted on, and the features that it needs."""
+    """Of a model: the images that it was fitted on, and the features that it needs.
+
+    Models of earlier releases have a `step` that is `by_header`, whatever the sidecars said.
+    """
 
     space: Space
     n_volumes: int
     step: float | None
     features: list[str]
+    by_header: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,29 +49,27 @@ class Images:
     @classmethod
     def open(cls, paths: Sequence[Path], masks: Sequence[Path], fitted: Fitted | None = None) -> "Images":
         """3-D files among `paths` that are named as masks join `masks`."""
-        headers = {path: load_image(path) for path in paths}
-        masks = [*masks, *(path for path in paths if "mask" in path.name.lower() and count_volumes(headers[path]) == 1)]
-        paths = [path for path in paths if path not in masks]
-        if not paths:
+        images = [Image.open(path) for path in paths if path not in masks]
+        masks = [*masks, *(one.path for one in images if "mask" in one.path.name.lower() and one.n_volumes == 1)]
+        if not (images := [image for image in images if image.path not in masks]):
             raise InputError("There is a mask, but no 4-D image.")
-        usual = _most_common(
-            [(tuple(headers[path].shape), np.round(headers[path].affine, 1).tobytes()) for path in paths]
-        )
-        lead, first = paths[usual], headers[paths[usual]]
-        space, steps = (
-            fitted.space if fitted else Space.of(first),
-            {path: seconds_per_volume(headers[path]) for path in paths},
-        )
-        n_volumes, other = (fitted.n_volumes, "the images of the fit") if fitted else (count_volumes(first), str(lead))
-        step = fitted.step if fitted else next((one for one in (steps[lead], *steps.values()) if one), None)
-        for path in paths:
-            if len(headers[path].shape) != 4 or count_volumes(headers[path]) < 2:
-                raise InputError(f"{path} has shape {headers[path].shape}, but each subject needs a 4-D image.")
-            space.check(path, headers[path], other)
-            if (count := count_volumes(headers[path])) != n_volumes:
-                raise InputError(f"{path} has {count} volumes, not {n_volumes} like {other}. Cut them to one length.")
-            if step and abs((own := steps[path] or step) - step) > 1e-3 * step:
-                raise InputError(f"{path} has a volume every {own:g} s, not every {step:g} s like {other}.")
+        note_doubts(images)
+        lead = images[_most_common([(one.shape, np.round(one.space.affine, 1).tobytes()) for one in images])]
+        space, n_volumes = (fitted.space, fitted.n_volumes) if fitted else (lead.space, lead.n_volumes)
+        other = "the images of the fit" if fitted else str(lead.path)
+        for image in images:
+            if len(image.shape) != 4 or image.n_volumes < 2:
+                raise InputError(f"{image.path} has shape {image.shape}, but each subject needs a 4-D image.")
+            space.check(image, other)
+            if (count := image.n_volumes) != n_volumes:
+                raise InputError(
+                    f"{image.path} has {count} volumes, not {n_volumes} like {other}. Cut them to one length."
+                )
+        if n_volumes > MAX_POINTS:
+            raise InputError(f"{lead.path} has {n_volumes:,} volumes, over the limit of {MAX_POINTS:,}.")
+        if odd := [image.path for image in images if image.space.code != space.code]:
+            note(f"{odd[0]} has the affine of {other}, but another code for its space. Are both in the same space?")
+        paths, step = [image.path for image in images], _common_step(images, fitted)
         ids = subject_ids(paths)
         if fitted:
             voxels, source = fitted_voxels(fitted.features, masks or masks_beside(paths), space)
@@ -97,7 +100,8 @@ class Images:
         axis = None if self.step is None else Axis(self.step * np.arange(self.n_volumes), title="s")
         values = np.broadcast_to(np.float32(0), self.shape) if values is None else values
         layout = f"{' × '.join(map(str, self.space.shape))} voxels, {self.mask_source}"
-        return Contents(origin, layout, "the files' names", [Variables(origin, self.names, values, axis, self.ids)])
+        voxels = Variables(origin, self.names, values, axis, self.ids)
+        return Contents(origin, layout, "the files' names", [voxels], files=self.paths)
 
     def read_into(self, values: np.ndarray) -> None:
         for row, path in enumerate(track(self.paths, len(self.paths), "Reading images")):
@@ -107,6 +111,21 @@ class Images:
                     voxel = tuple(self.voxels[is_finite.argmin()].tolist())
                     raise InputError(f"{path} has no finite value in voxel {voxel}. Pass a --mask without it.")
                 values[row, :, volumes] = curves
+
+
+def _common_step(images: list[Image], fitted: Fitted | None) -> float | None:
+    """The seconds between volumes, which must be the same in all images that state them."""
+    steps = {image.path: image.header_step if fitted and fitted.by_header else image.step for image in images}
+    if not (known := {path: step for path, step in steps.items() if step}):
+        return fitted.step if fitted else None
+    lead = list(known)[_most_common(list(known.values()))]
+    step, other = (fitted.step, "the images of the fit") if fitted and fitted.step else (known[lead], str(lead))
+    for path, own in known.items():
+        if abs(own - step) > 1e-3 * step:
+            raise InputError(f"{path} has a volume every {own:g} s, not every {step:g} s like {other}.")
+    if silent := [path for path in steps if path not in known]:
+        note(f"{silent[0]} states no repetition time. It was taken to be {step:g} s, like that of {other}.")
+    return fitted.step if fitted else step
 
 
 def _most_common(values: list[Any]) -> int:

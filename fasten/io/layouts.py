@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fasten.curves.labels import is_monotone
+from fasten.curves.labels import is_monotone, loose_key
 from fasten.io import names
 from fasten.io.headers import Curve, find_curves
-from fasten.io.ids import EDGE, Ids, IdValues, find_ids, loose_key, named_id, row_names
+from fasten.io.ids import EDGE, Ids, IdValues, find_ids, named_id, row_names
 from fasten.io.numbers import looks_numeric, parse
 from fasten.io.quantities import split_label
 from fasten.io.reading import Reading
@@ -50,6 +50,10 @@ def recognise(table: Table, reading: Reading, elsewhere: Sequence[IdValues] = ()
     given = "tidy" if table.files is not None else reading.choice("layout", table.origin)
     if given == "subjects":
         raise InputError(f"{table.origin}: --layout subjects is for files or sheets that each hold one subject.")
+    if table.above:
+        if given not in (None, "wide"):
+            raise table.error(None, "two header rows make a wide table. --header names the line of a single one.")
+        return _by_subject(table, reading, "wide", elsewhere)
     layout = None
     if given in (None, "long"):
         layout = _long(table, reading, given is not None)
@@ -145,13 +149,17 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         if any(not label.rest.isdecimal() or int(label.rest) == 0 for label in labels if label):
             return None
         cause = f"the rows could be subjects, named by {table.header[first]!r}, or times."
-        raise table.error(None, f"{cause} Pass --layout {table.origin.name}=wide or {table.origin.name}=transposed.")
+        raise table.error(
+            None, f"{cause} Pass {table.origin.flag('layout', 'wide')} or {table.origin.flag('layout', 'transposed')}."
+        )
     if not all(label and (not label.word or label.word.casefold() in SUBJECT_WORDS) for label in labels):
         own = {loose_key(table.header[column]) for column in columns}
         is_shared = any(2 * len(own & values) > len(own) for other in elsewhere for values in other.values())
         if not (is_axis or is_shared or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
             return None  # Scalars that are sorted by age or year.
-        doubts = [f"each column was read as a subject. If each row is one, pass --layout {table.origin.name}=scalars."]
+        doubts = [
+            f"each column was read as a subject. If each row is one, pass {table.origin.flag('layout', 'scalars')}."
+        ]
     return Layout("transposed", Ids(None, "the header"), columns, time=time, doubts=doubts)
 
 
@@ -189,6 +197,7 @@ def _check_header(table: Table, reading: Reading) -> None:
         or reading.choice("header", table.origin)
         or named_id(table) is not None
         or row_names(table)
+        or table.above
     ):
         return
     if reading.column("id", table.origin, table.header) is not None:
@@ -207,5 +216,6 @@ def _check_header(table: Table, reading: Reading) -> None:
             return
     elif len(numeric) > 1 and (np.all(header % 1 == 0) and np.any(rows % 1 > 0)):
         return
-    advice = f"Pass --header {table.origin.name}=none, or {table.origin.name}={table.header_line} if it is the header."
+    without, as_header = (table.origin.flag("header", line) for line in ("none", table.header_line))
+    advice = f"Pass {without}, or {as_header} if it is the header."
     raise table.error(None, f"the first row holds values like those below it. Is the header missing? {advice}")

@@ -1,11 +1,10 @@
 """Match the rows of several files by id."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
-from fasten.io.ids import loose_key
+from fasten.curves.labels import matching_key
 from fasten.io.text import InputError, some
 from fasten.io.variables import Variables
 
@@ -19,10 +18,9 @@ def match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[li
     lead = sources[min(labelled, default=0)]
     for source in sources:
         if source.possible_id and not by_order and any(other.origin != source.origin for other in sources):
-            name = source.origin.name
             raise InputError(
                 f"{source.origin}: the column {source.possible_id!r} could hold ids, so rows are not paired by their "
-                f"order. Pass --id {name}={source.possible_id}, or --by-order."
+                f"order. Pass {source.origin.flag('id', source.possible_id)}, or --by-order."
             )
         if source.ids is None and labelled and not by_order:
             raise InputError(
@@ -36,10 +34,7 @@ def match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[li
     if all(labels == ids for labels in labelled.values()) and len(set(ids)) == len(ids):
         return ids, [np.arange(len(ids))] * len(sources), []
 
-    # Spelling is ignored as far as it can be without making two ids of one file the same.
-    lists = {id(labels): labels for labels in labelled.values()}.values()
-    keys: list[Callable[[str], str]] = [cache(loose_key), str.casefold, str]
-    key = next(key for key in keys if all(len(set(map(key, labels))) == len(set(labels)) for labels in lists))
+    key = matching_key({id(labels): labels for labels in labelled.values()}.values())
     rows = [_rows_by_id(source, source.ids or ids, key) for source in sources]
     everyone = {key(label): label for labels in (ids, *labelled.values()) for label in labels}
     for source, own in zip(sources, rows, strict=True):

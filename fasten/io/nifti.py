@@ -1,46 +1,102 @@
-"""One NIfTI file: its place in space, its timing, and its values a few volumes at a time."""
+"""One NIfTI file: its place in space, its timing, and its values a few volumes at a time.
+
+`Image.open` is the only place that reads a header. What it cannot trust there, it refuses or lists as a doubt.
+"""
 
 import re
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fasten.io.text import InputError
+from fasten.io.bids import sidecar_value
+from fasten.io.file_kinds import check_fetched
+from fasten.io.text import InputError, note
 from fasten.runtime.threads import slices
 
 SLAB_VALUES = 2**24  # Of an image, that are in memory at a time.
-TOLERANCE_MM = 0.01
-_SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
+TOLERANCE = 0.01  # In mm, or in voxels where those are smaller.
+LONGEST_STEP = 100  # Seconds. A longer time between volumes is more likely in milliseconds.
+# By NIfTI's codes for units. An image that names no unit of space is in mm, by custom.
+_MILLIMETRES, _SECONDS = {0: 1.0, 1: 1e3, 2: 1.0, 3: 1e-3}, {8: 1.0, 16: 1e-3, 24: 1e-6}
+_SPACE_BITS, _TIME_BITS = 0b000111, 0b111000
 _VOXEL = re.compile(r"voxel_(\d+)_(\d+)_(\d+)")
 
 
 @dataclass(frozen=True)
 class Space:
-    """`affine` takes a voxel's indices to millimetres. `code` is NIfTI's for what those mean, such as 4 for MNI."""
+    """`affine` takes a voxel's indices to millimetres. `code` is NIfTI's for what those mean, such as 4 for MNI.
+
+    With code 0 the voxels have no known place, and the affine serves only to compare grids.
+    """
 
     shape: list[int]
     affine: list[list[float]]
     code: int
 
-    @classmethod
-    def of(cls, image: Any) -> "Space":
-        code = int(image.header["sform_code"]) or int(image.header["qform_code"])
-        return cls(list(map(int, image.shape[:3])), image.affine.tolist(), code)
-
-    def check(self, path: Path, image: Any, other: object, remedy: str = "Resample all images to one grid.") -> None:
-        own = Space.of(image)
+    def check(self, image: "Image", other: object, remedy: str = "Resample all images to one grid.") -> None:
+        own, size = image.space, np.linalg.norm(np.array(self.affine)[:3, :3], axis=0).min()
         if own.shape != self.shape:
             cause = f"it has {' × '.join(map(str, own.shape))} voxels, not {' × '.join(map(str, self.shape))}"
-        elif not np.allclose(own.affine, self.affine, rtol=0, atol=TOLERANCE_MM):
-            cause = "its voxels lie elsewhere in space"
+        elif not np.allclose(own.affine, self.affine, rtol=0, atol=TOLERANCE * min(size, 1)):
+            cause = "its voxels lie elsewhere in space" if own.code else "its header gives no place in space"
         else:
             return
-        raise InputError(f"{path} is on another grid than {other}: {cause}. {remedy}")
+        raise InputError(f"{image.path} is on another grid than {other}: {cause}. {remedy}")
+
+
+@dataclass(frozen=True)
+class Image:
+    """
+    Attributes
+    ----------
+    step : the seconds between volumes, if they are known.
+    header_step : the same by the header alone.
+    doubts : each continues a sentence that begins with the file's name.
+    """
+
+    path: Path
+    shape: tuple[int, ...]
+    space: Space
+    step: float | None
+    header_step: float | None
+    doubts: list[str]
+
+    @classmethod
+    def open(cls, path: Path) -> "Image":
+        image = _load(path)
+        space, doubts = _space_of(path, image)
+        step = header_step = None
+        if len(image.shape) > 3 and image.shape[3] > 1:
+            header_step = _header_step(image.header)
+            step, more = _step_of(path, image.header)
+            doubts += more
+        return cls(path, tuple(image.shape), space, step, header_step, doubts)
+
+    @property
+    def n_volumes(self) -> int:
+        return int(np.prod(self.shape[3:]))
+
+    def volume(self) -> np.ndarray:
+        """The only one, with 0 for NaN."""
+        image = _load(self.path)
+        with _naming_errors(self.path):
+            values = np.asarray(image.dataobj, dtype=float).reshape(self.space.shape)
+        return np.where(np.isnan(values), 0, values)
+
+
+def note_doubts(images: Iterable[Image]) -> None:
+    """Each doubt once, however many images share it."""
+    paths: dict[str, list[Path]] = {}
+    for image in images:
+        for doubt in image.doubts:
+            paths.setdefault(doubt, []).append(image.path)
+    for doubt, (first, *others) in paths.items():
+        note(f"{first} {doubt}" + (f" The same holds for {len(others)} more." if others else ""))
 
 
 def voxel_of(name: str) -> tuple[int, ...] | None:
@@ -49,14 +105,66 @@ def voxel_of(name: str) -> tuple[int, ...] | None:
 
 
 def read_slabs(path: Path) -> Iterator[tuple[slice, np.ndarray]]:
-    image = load_image(path, keep_file_open=True)  # Or else each slab unpacks the file from its start.
+    image = _load(path, keep_file_open=True)  # Or else each slab unpacks the file from its start.
     for volumes in slices(image.shape[3], SLAB_VALUES / np.prod(image.shape[:3])):
-        with naming_errors(path):
+        with _naming_errors(path):
             slab = np.asarray(image.dataobj[..., volumes])
         yield volumes, slab
 
 
-def load_image(path: Path, **options: Any) -> Any:
+def _space_of(path: Path, image: Any) -> tuple[Space, list[str]]:
+    """By the sform, or else the qform. One counts only if its code switches it on, and it keeps the voxels apart."""
+    header, shape = image.header, list(map(int, image.shape[:3]))
+    codes = {name: code for name in ("sform", "qform") if (code := int(header[f"{name}_code"]))}
+    affines = {}
+    for name in codes:
+        with suppress(ValueError):  # A qform that is no rotation.
+            affine = getattr(header, f"get_{name}")()
+            if np.isfinite(affine).all() and np.linalg.matrix_rank(affine[:3, :3]) == 3:
+                affines[name] = affine
+    if codes and not affines:
+        raise InputError(f"{path} has no place in space: the affine of its {' and '.join(codes)} is empty or damaged.")
+    if (unit := int(header["xyzt_units"]) & _SPACE_BITS) not in _MILLIMETRES:
+        raise InputError(f"{path} has the code {unit} for its unit of space, which NIfTI does not know. Mend it.")
+    if not affines:
+        doubt = "has neither an sform nor a qform, so its voxels get no coordinates."
+        return Space(shape, header.get_base_affine().tolist(), 0), [doubt]
+    name, doubts = next(iter(affines)), []
+    if name != next(iter(codes)):
+        doubts.append("has an empty or damaged sform, so its qform was used.")
+    if len({np.linalg.det(affine) > 0 for affine in affines.values()}) > 1:
+        doubts.append("has an sform and a qform that disagree on left and right. The sform was used.")
+    elif len(affines) > 1 and len(set(codes.values())) == 1 and not np.allclose(*affines.values(), atol=1):
+        doubts.append("has an sform and a qform that put it in different places. The sform was used.")
+    affine = np.diag([_MILLIMETRES[unit]] * 3 + [1]) @ affines[name]
+    return Space(shape, affine.tolist(), codes[name]), doubts
+
+
+def _header_step(header: Any) -> float | None:
+    step = float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & _TIME_BITS, 0)
+    return round(step, 6) if 0 < step < np.inf else None
+
+
+def _step_of(path: Path, header: Any) -> tuple[float | None, list[str]]:
+    """The sidecar comes first, because programs often leave 1 in the header."""
+    step, spacing, doubts = _header_step(header), float(header["pixdim"][4]), []
+    if found := sidecar_value(path, "RepetitionTime"):
+        stated, sidecar = found
+        if type(stated) not in (int, float) or not 0 < stated < np.inf:
+            raise InputError(f"{sidecar}: RepetitionTime must be a positive number of seconds; it is {stated!r}.")
+        if step and not np.isclose(step, stated, rtol=1e-3):
+            doubts.append(f"has a repetition time of {step:g} s in its header. Its sidecar's {stated:g} s were used.")
+        step = float(stated)
+    elif sidecar_value(path, "VolumeTiming"):
+        return None, ["has a VolumeTiming in its sidecar, but its volumes were taken in even steps."]
+    elif step is None and spacing not in (0, 1):
+        doubts.append(f"has volumes {spacing:g} apart, in no unit of time. A sidecar's RepetitionTime gives seconds.")
+    if step and step > LONGEST_STEP:
+        doubts.append(f"has a repetition time of {step:g} s. If those are milliseconds, mend it.")
+    return step, doubts
+
+
+def _load(path: Path, **options: Any) -> Any:
     try:
         import nibabel
         import nilearn  # noqa: F401  It draws the results, and should not turn out to be missing after the fit.
@@ -64,15 +172,16 @@ def load_image(path: Path, **options: Any) -> Any:
         raise InputError(
             f"{path} is an image. To read those, install this package with its extra: '.[neuro]'."
         ) from None
-    with naming_errors(path):
+    check_fetched(path)
+    with _naming_errors(path):
         image: Any = nibabel.load(path, **options)
-    if not hasattr(image, "affine") or len(image.shape) < 3 or image.get_data_dtype().kind not in "fiu":
-        raise InputError(f"{path} holds no volume of real numbers.")
+    if not isinstance(image, nibabel.Nifti1Pair) or len(image.shape) < 3 or image.get_data_dtype().kind not in "fiu":
+        raise InputError(f"{path} holds no NIfTI volume of real numbers.")
     return image
 
 
 @contextmanager
-def naming_errors(path: Path) -> Iterator[None]:
+def _naming_errors(path: Path) -> Iterator[None]:
     from nibabel.filebasedimages import ImageFileError
     from nibabel.spatialimages import HeaderDataError
 
@@ -80,13 +189,3 @@ def naming_errors(path: Path) -> Iterator[None]:
         yield
     except (ImageFileError, HeaderDataError, OSError, EOFError, ValueError, zlib.error) as error:
         raise InputError(f"{path} is not a readable NIfTI image ({error}).") from None
-
-
-def count_volumes(image: Any) -> int:
-    return int(np.prod(image.shape[3:]))
-
-
-def seconds_per_volume(image: Any) -> float | None:
-    """In seconds, if the header says so."""
-    unit, zooms = image.header.get_xyzt_units()[1], image.header.get_zooms()
-    return round(float(zooms[3]) * _SECONDS[unit], 6) if unit in _SECONDS and len(zooms) > 3 and zooms[3] > 0 else None

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fasten.io.text import InputError
+from fasten.io.text import InputError, flag
 
 LAYOUTS = ("wide", "scalars", "long", "tidy", "transposed", "subjects")
 AXES = ("numbers", "dmy", "mdy", "ymd", "clock", "order")
@@ -22,6 +22,10 @@ class Origin:
 
     def __str__(self) -> str:
         return str(self.path) if self.sheet is None else f"{self.path}, sheet {self.sheet!r}"
+
+    def flag(self, option: str, value: object) -> str:
+        """Advice that holds for this file alone."""
+        return flag(option, f"{self.name}={value}")
 
     def is_called(self, text: str) -> bool:
         names = (self.name.casefold(), self.path.name.casefold())
@@ -124,8 +128,8 @@ class Reading:
         for option in (*BY_FILE, "text", "sheets"):
             for entry in getattr(self, option):
                 if (option, entry) not in accounted:
-                    flag = "sheet" if option == "sheets" else option
-                    raise InputError(f"--{flag} {entry} applies to nothing in the files. See fasten inspect.")
+                    given = flag("sheet" if option == "sheets" else option, entry)
+                    raise InputError(f"{given} applies to nothing in the files. See fasten inspect.")
 
     def _entries(self, option: str, origin: Origin) -> list[str]:
         scopes = {entry: _split(entry)[0] for entry in getattr(self, option)}

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from fasten.curves.features import Features
+from fasten.curves.labels import spelt_alike
 from fasten.io.dataset import Catalogue
 from fasten.io.file_kinds import kind_of
 from fasten.io.images import Images
-from fasten.io.nifti import count_volumes, load_image, naming_errors
+from fasten.io.nifti import Image, note_doubts
 from fasten.io.numbers import is_missing, parse
 from fasten.io.pairs import read_pairs
 from fasten.io.text import InputError, note, some
@@ -50,8 +51,7 @@ def read_region_table(path: Path, catalogue: Catalogue, encoding: str | None = N
             raise InputError(f"{place}: {name!r} is listed for {found[name]!r} already, and can have only one region.")
     if not (found := {name: region for name, region in found.items() if region}):
         raise InputError(f"{path} puts no feature into a region.")
-    spellings = Counter(region.casefold() for region in set(found.values()))
-    if alike := sorted({region for region in found.values() if spellings[region.casefold()] > 1}):
+    for alike in spelt_alike(sorted(found.values())):
         note(f"{path}: {some(alike)} are different regions. If they mean the same, spell them alike.")
     return Regions(path, found)
 
@@ -76,13 +76,12 @@ def read_atlas(path: Path, images: Images, names_path: Path | None = None, encod
 def _atlas_labels(path: Path, images: Images) -> np.ndarray:
     if kind_of(path) != "image":
         raise InputError(f"The atlas {path} is no NIfTI image (.nii or .nii.gz). For a table, pass --regions.")
-    image = load_image(path)
-    if (count := count_volumes(image)) != 1:
+    image = Image.open(path)
+    note_doubts([image])
+    if (count := image.n_volumes) != 1:
         raise InputError(f"The atlas {path} is 4-D, with {count} volumes. It must be one volume of integer labels.")
-    images.space.check(path, image, "the images", "Resample the atlas to theirs, by the nearest neighbour.")
-    with naming_errors(path):
-        values = np.asarray(image.dataobj, dtype=float).reshape(images.space.shape)
-    values = np.where(np.isnan(values), 0, values)
+    images.space.check(image, "the images", "Resample the atlas to theirs, by the nearest neighbour.")
+    values = image.volume()
     with np.errstate(invalid="ignore"):
         is_label = (np.abs(values - np.round(values)) <= 0.01) & (values > -0.5) & (values < 2**53)
     if not is_label.all():

@@ -1,6 +1,6 @@
 """A fitted model's results as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,9 @@ import pandas as pd
 
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.plus_model import PlusModel
+from fasten.runtime.threads import slices
+
+PIECE_ROWS = 100_000
 
 
 def selected(model: FunctionalModel) -> pd.DataFrame:
@@ -69,29 +72,31 @@ def variance_shares(model: PlusModel) -> pd.DataFrame:
     return pd.DataFrame(model.variance_shares_.items(), columns=["part", "share"])
 
 
-def coefficients(model: FunctionalModel, bounds: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each feature, s and t, with `bounds` that are laid out as `coef_`. A scalar side's point is empty.
+def coefficients(model: FunctionalModel, bounds: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
+    """In pieces, a row for each feature, s and t, with `bounds` laid out as `coef_`. A scalar side's point is empty.
 
     Points that the user labelled, as with dates, have those labels in `s_label` and `t_label`. A classifier's rows
     name the `class` that they are for.
     """
     columns = {"coef": model.coef_, **bounds}
-    parts, classes = [], _classes(model)
-    for index, (name, grid) in enumerate(zip(_names(model), model.grids_x_, strict=True)):
-        s, t = np.meshgrid(_points(grid), _response_points(model), indexing="ij")
-        values = {column: np.ravel(arrays[index]) for column, arrays in columns.items()}
-        part = pd.DataFrame({"feature": name, "s": s.ravel(), "t": t.ravel(), **values})
-        if labels := model.intake_.features[index].labels:
-            part["s_label"] = np.repeat(labels, s.shape[1])
-        if labels := model.intake_.response.labels:
-            part["t_label"] = np.tile(labels, s.shape[0])
-        if classes:
-            part["class"] = np.tile(classes, s.shape[0])
-        parts.append(part)
-    empty = pd.DataFrame(columns=["feature", "s", "t", *columns, *(["class"] if classes else [])])
-    table = pd.concat(parts) if parts else empty
+    times, classes, known = _response_points(model), _classes(model), model.intake_
+    has = {"s_label": any(one.labels for one in known.features), "t_label": known.features and known.response.labels}
+    header = ["feature", "s", "t", *columns, *(name for name in has if has[name]), *(["class"] if classes else [])]
     # The simultaneous bounds come last, for programs that read the other columns by position.
-    return table[sorted(table.columns, key=lambda name: name.startswith("simultaneous"))]
+    header.sort(key=lambda name: name.startswith("simultaneous"))
+    yield pd.DataFrame(columns=header)
+    for index, (name, grid) in enumerate(zip(_names(model), model.grids_x_, strict=True)):
+        for rows in slices(len(_points(grid)), PIECE_ROWS / len(times)):
+            s, t = np.meshgrid(_points(grid)[rows], times, indexing="ij")
+            values = {column: np.reshape(own[index], (-1, len(times)))[rows].ravel() for column, own in columns.items()}
+            part = pd.DataFrame({"feature": name, "s": s.ravel(), "t": t.ravel(), **values})
+            if labels := known.features[index].labels:
+                part["s_label"] = np.repeat(labels[rows], s.shape[1])
+            if labels := known.response.labels:
+                part["t_label"] = np.tile(labels, s.shape[0])
+            if classes:
+                part["class"] = np.tile(classes, s.shape[0])
+            yield part.reindex(columns=header)
 
 
 def intercept(model: FunctionalModel) -> pd.DataFrame:

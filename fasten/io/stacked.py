@@ -122,7 +122,7 @@ def find_subjects(table: Table, reading: Reading, time: int, long: list[int]) ->
             None, f"any of {some([table.header[c] for c in fitting])} could name the subjects. Pass --id."
         )
     name = table.header[fitting[0]]
-    doubt = f"{name!r} was read as the subjects. If each row is one, pass --layout {table.origin.name}=scalars."
+    doubt = f"{name!r} was read as the subjects. If each row is one, pass {table.origin.flag('layout', 'scalars')}."
     return Ids(fitting[0], "each has a time once", doubt=doubt)
 
 

@@ -7,22 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from fasten.io.bids import bids_subject
 from fasten.io.file_kinds import stem_of
 from fasten.io.ids import named_id
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Origin, Reading
 from fasten.io.stacked import FROM_NAMES, ROW_NUMBER, time_columns
 from fasten.io.table import Table
-from fasten.io.text import InputError, note, some
+from fasten.io.text import InputError, flag, note, some
 from fasten.io.texts import Texts, TextsBuilder
-
-_SUBJECT = re.compile(r"(?:^|_)(sub-[^\W_]+)")
-
-
-def bids_subject(path: Path) -> str | None:
-    """sub-01 for sub-01_task-rest_bold.nii.gz."""
-    found = _SUBJECT.search(path.name)
-    return found[1] if found else None
 
 
 def subject_ids(paths: Sequence[Path]) -> list[str]:
@@ -74,7 +67,8 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
     times = [first.header[column] for column in time_columns(first, reading, []) if first.header[column] in names]
     is_rising = 1 in numbers and len(names) > 1 and np.all(np.diff(numbers[1])[np.diff(subjects) == 0] > 0)
     if not times and is_rising and reading.column("time", origin, names) is None:
-        raise InputError(f"{origin}: {names[0]!r} rises in every file. Pass --time {names[0]}, or else --time none.")
+        advice = f"Pass {flag('time', names[0])}, or else --time none."
+        raise InputError(f"{origin}: {names[0]!r} rises in every file. {advice}")
     if not times:
         usual = max(set(lengths), key=lengths.count)
         if odd := [table for table in tables if len(table) != usual]:

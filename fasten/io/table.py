@@ -1,16 +1,17 @@
 """A header and columns of numbers or text, before any of them has a role."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
 
+from fasten.curves.categories import are_measurements
 from fasten.io.numbers import clear_mark, is_missing, looks_numeric, number_text, parse, possible_marks, without_unit
 from fasten.io.reading import Origin
-from fasten.io.text import InputError
+from fasten.io.text import InputError, flag
 from fasten.io.texts import Texts
 
 MOST_TRIED = 2000  # Different texts of a column that decide whether it holds numbers.
@@ -28,6 +29,7 @@ class Table:
     decimal : the mark with which `numbers` were read.
     is_decimal_sure : whether it is more than the usual mark for the file's delimiter.
     missing : the user's own texts for a gap.
+    above : for each column under a second header row, the curve that it is a point of.
     files : each row's file, if the table was put together from several.
     """
 
@@ -43,6 +45,7 @@ class Table:
     missing: Sequence[str] = ()
     files: Texts | None = None
     has_header: bool = True
+    above: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -63,14 +66,17 @@ class Table:
         return is_missing(text) or text in self.missing
 
     def is_numeric(self, column: int) -> bool:
-        """Whether most of its cells are numbers, so that a typing error among them is an error."""
+        """Whether it is a column of numbers, so that a typing error or a mark such as <LOD among them is an error."""
         if column in self.places:
             return True
-        values = self.texts[column]
-        texts = values.distinct[:MOST_TRIED]
-        counts = np.bincount(values.codes, minlength=len(texts))[: len(texts)]
-        counts = counts * [not self.is_gap(text) for text in texts]
-        return bool(2 * counts @ [looks_numeric(text) for text in texts] >= counts.sum())
+        cells = self.texts[column]
+        counts = zip(cells.distinct[:MOST_TRIED], np.bincount(cells.codes).tolist(), strict=False)
+        given = {text: count for text, count in counts if not self.is_gap(text)}
+        others = [text for text in given if not looks_numeric(text)]
+        if 2 * sum(given[text] for text in others) <= sum(given.values()):
+            return True
+        numbers = [parse(without_unit(text)[0], self.decimal) for text in given.keys() - others]
+        return are_measurements([number for number in numbers if number is not None], others)
 
     def read_numbers(self, columns: Sequence[int]) -> np.ndarray:
         """(rows, columns), with NaN in the gaps. Neighbouring plain columns are not copied."""
@@ -100,7 +106,8 @@ class Table:
             if (value := parse(number, mark)) is None:
                 if looks_numeric(text):
                     raise error(text, f"{place} has not this file's decimal mark, {mark!r}.")
-                raise error(text, f"{place} is no number. If it marks a gap, pass --missing {text}.")
+                advice = f"If it marks a gap, pass {flag('missing', text)}. If the column holds categories, pass "
+                raise error(text, f"{place} is no number. {advice}{flag('text', self.header[column])}.")
             if number and value != 0 and (unit := own_unit if unit is None else unit) != own_unit:
                 raise error(text, f"{place} has another unit than the rows above. If they are categories, pass --text.")
             values.append(np.nan if number_text(value) in self.missing else value)

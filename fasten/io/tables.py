@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fasten.curves.labels import spelt_alike
 from fasten.curves.observations import Observations, fits_a_table
-from fasten.io.axes import Axis
+from fasten.io.axes import Axis, daylight_saving
 from fasten.io.escape import from_spreadsheet
 from fasten.io.layouts import Layout
 from fasten.io.limits import MAX_POINTS
 from fasten.io.missing_codes import note_missing_codes
 from fasten.io.reading import Reading
 from fasten.io.table import Table
-from fasten.io.text import note
+from fasten.io.text import InputError, flag, note, some
 from fasten.io.texts import Texts
 from fasten.io.times import Times
 from fasten.io.variables import Contents, Variables
@@ -54,11 +55,27 @@ def _ids(table: Table, column: int) -> Texts:
     return cells.changed(lambda text: str(from_spreadsheet(text))) if "'" in "".join(cells.distinct) else cells
 
 
-def _categories(table: Table, column: int) -> np.ndarray:
+def _categories(table: Table, column: int, reading: Reading) -> np.ndarray:
     """A gap is empty. "None" is a category like any other."""
-    cells = table.text(column)
+    cells, name = table.text(column), table.header[column]
     texts = ["" if table.is_gap(text) and text.lower() != "none" else text for text in cells.distinct]
+    if not reading.picks("text", name) and (alike := spelt_alike(texts)):
+        start = f"{table.origin}: in {name!r}, {some(alike[0])} differ only in letter case, and were read as"
+        if _are_words(alike):
+            counts = dict(zip(texts, np.bincount(cells.codes).tolist(), strict=True))
+            usual = {text: max(own, key=lambda one: (counts[one], one)) for own in alike for text in own}
+            texts = [usual.get(text, text) for text in texts]
+            note(f"{start} one category. {flag('text', name)} keeps them apart.")
+        else:
+            note(f"{start} different categories. If they mean the same, spell them alike.")
     return np.array(texts)[cells.codes]
+
+
+def _are_words(alike: list[list[str]]) -> bool:
+    """Male, male and MALE are one word as people type it. In symbols such as AA, Aa or mM, the case has a meaning."""
+    texts = [text for own in alike for text in own]
+    are_typed = all(text in (text.lower(), text.upper(), text.capitalize(), text.title()) for text in texts)
+    return are_typed and any(len(set(filter(str.isalpha, text.lower()))) > 2 for text in texts)
 
 
 def _is_text(table: Table, column: int, reading: Reading) -> bool:
@@ -78,7 +95,7 @@ def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
     if numeric := [column for column in layout.columns if column not in texts]:
         yield replace(common, names=[table.header[column] for column in numeric], values=table.read_numbers(numeric))
     for column in sorted(texts):
-        yield replace(common, names=[table.header[column]], values=_categories(table, column)[:, None])
+        yield replace(common, names=[table.header[column]], values=_categories(table, column, reading)[:, None])
 
 
 def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
@@ -87,7 +104,7 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
     if np.isnan(times).any():
         raise table.error(int(np.isnan(times).argmax()), "the time is missing.")
     if not (steps := np.diff(times[order])).all():
-        raise table.error(int(order[steps.argmin() + 1]), "this time appears a second time.")
+        raise _repeated(table, layout, int(order[steps.argmin() + 1]))
     if len(times) > MAX_POINTS:
         raise table.error(None, f"{len(times):,} grid points, over the limit of {MAX_POINTS:,}.")
     ids = [str(from_spreadsheet(table.header[column])) for column in layout.columns]
@@ -99,10 +116,11 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
 def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
     assert layout.time is not None and layout.ids.column is not None
     subjects = _ids(table, layout.ids.column)
-    _check_once(table, subjects.codes, layout.time.values, slice(None), "subject and time")
+    if (row := _first_repeat(subjects.codes, layout.time.values)) is not None:
+        raise _repeated(table, layout, row)
     for column in layout.columns:
         name, is_text = table.header[column], _is_text(table, column, reading)
-        if trait := _trait(table, column, subjects, layout.time, is_text):
+        if trait := _trait(table, column, subjects, layout.time, reading):
             yield trait
         elif is_text:
             note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
@@ -110,9 +128,10 @@ def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
             yield _curve(table, name, subjects, layout.time, table.read_numbers([column])[:, 0], slice(None))
 
 
-def _trait(table: Table, column: int, subjects: Texts, time: Times, is_text: bool) -> Variables | None:
+def _trait(table: Table, column: int, subjects: Texts, time: Times, reading: Reading) -> Variables | None:
     """The column as a scalar, if it is the same in all rows of each subject."""
-    values = _categories(table, column) if is_text else table.read_numbers([column])[:, 0]
+    is_text = _is_text(table, column, reading)
+    values = _categories(table, column, reading) if is_text else table.read_numbers([column])[:, 0]
     is_given = values != "" if is_text else ~np.isnan(values)
     fixed = np.full(len(subjects.distinct), "" if is_text else np.nan, values.dtype)
     fixed[subjects.codes[is_given]] = values[is_given]
@@ -134,11 +153,12 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
     subjects, cells = _ids(table, layout.ids.column), table.text(layout.columns[0])
     if "" in cells.distinct:
         raise table.error(cells.first_row(""), "the variable is empty.")
-    keys, values = cells.changed(str.casefold), table.read_numbers(layout.columns[1:2])[:, 0]
+    keys, values = _variable_keys(table, cells, subjects, layout.time), table.read_numbers(layout.columns[1:2])[:, 0]
     order = np.argsort(keys.codes, kind="stable").astype(np.int32)
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
         name, times = cells[rows[0]], layout.time.values[rows]
-        _check_once(table, subjects.codes[rows], times, rows, "subject, variable and time")
+        if (row := _first_repeat(subjects.codes[rows], times)) is not None:
+            raise _repeated(table, layout, int(rows[row]), f" of {name!r}")
         own = _among(subjects, rows)
         if np.isnan(times).all() or np.all(times == times[0]):
             yield Variables(table.origin, [name], values[rows][:, None], None, own.distinct)
@@ -146,7 +166,7 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
             del times
             yield _curve(table, name, own, layout.time, values[rows], rows)
     for column in layout.columns[2:]:
-        if not (trait := _trait(table, column, subjects, layout.time, _is_text(table, column, reading))):
+        if not (trait := _trait(table, column, subjects, layout.time, reading)):
             raise table.error(None, f"{table.header[column]!r} changes within subjects. Give it rows as a variable.")
         yield trait
 
@@ -156,13 +176,35 @@ def _among(subjects: Texts, rows: np.ndarray) -> Texts:
     return Texts(codes.astype(np.int32), [subjects.distinct[code] for code in present.tolist()])
 
 
-def _check_once(table: Table, subjects: np.ndarray, times: np.ndarray, rows: np.ndarray | slice, what: str) -> None:
+def _variable_keys(table: Table, cells: Texts, subjects: Texts, time: Times) -> Texts:
+    """Names that differ only in letter case are one variable, unless a subject has both at one time."""
+    merged = {}
+    for alike in spelt_alike(cells.distinct):
+        rows = np.isin(cells.codes, [cells.distinct.index(name) for name in alike])
+        if _first_repeat(subjects.codes[rows], time.values[rows]) is None:
+            merged |= dict.fromkeys(alike, alike[0])
+            note(f"{table.origin}: {some(alike)} differ only in letter case, and were read as one variable.")
+    return cells.changed(lambda name: merged.get(name, name))
+
+
+def _first_repeat(subjects: np.ndarray, times: np.ndarray) -> int | None:
     keys, distinct = pd.factorize(times, use_na_sentinel=False)
     keys += subjects * np.int64(len(distinct))
     keys.sort()
-    if np.any(keys[1:] == keys[:-1]):
-        row = np.arange(len(table))[rows][pd.DataFrame({"id": subjects, "time": times}).duplicated().argmax()]
-        raise table.error(int(row), f"this {what} appear a second time. --id and --time name those columns.")
+    if np.all(keys[1:] != keys[:-1]):
+        return None
+    return int(pd.DataFrame({"id": subjects, "time": times}).duplicated().argmax())
+
+
+def _repeated(table: Table, layout: Layout, row: int, variable: str = "") -> InputError:
+    assert layout.time is not None
+    time, ids = table.text(layout.time.column)[row], layout.ids.column
+    what = "an empty time" if table.is_gap(time) else f"the time {time!r}"
+    whose = "" if ids is None else f" for the subject {table.text(ids)[row]!r}"
+    taken = f"The times were taken from {table.header[layout.time.column]!r}"
+    taken += "" if ids is None else f", and the subjects from {table.header[ids]!r}"
+    cause = f"{what}{variable} appears a second time{whose}.{daylight_saving(time)}"
+    return table.error(row, f"{cause} {taken}. --time and --id name other columns.")
 
 
 def _curve(

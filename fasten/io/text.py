@@ -1,6 +1,7 @@
 """Decode text as people's programs save it."""
 
 import codecs
+import shlex
 import unicodedata
 import warnings
 from collections.abc import Sequence
@@ -62,3 +63,8 @@ def some(names: Sequence[str]) -> str:
     """The first few of many names."""
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     return ", ".join(map(repr, names[:MOST_NAMED])) + more
+
+
+def flag(option: str, value: object) -> str:
+    """Advice that is safe to paste into a shell."""
+    return f"--{option} {shlex.quote(str(value))}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -58,6 +59,7 @@ class Contents:
     left_out : those of them that were not needed at all.
     id_column : its name, if the ids come from one.
     is_by_subject : whether it was put together from a file for each subject.
+    files : those of images.
     """
 
     origin: Origin
@@ -68,3 +70,4 @@ class Contents:
     left_out: Sequence[str] = ()
     is_by_subject: bool = False
     id_column: str = ""
+    files: Sequence[Path] = ()

@@ -156,3 +156,17 @@ def test_new_files_are_read_on_the_scale_of_the_fit(times, axis, new, folder, un
 
 def test_speed_refuses_to_skip_the_part_that_is_asked_for():
     assert "--skip-fmri leaves out" in run("speed", "--only", "fmri", "--skip-fmri", code=2)
+
+
+def test_large_surfaces_are_written_on_fewer_points_unless_all_are_asked_for(folder, undrawn, monkeypatch):
+    monkeypatch.setattr("fasten.io.coarse.MOST_POINTS", 5)
+    monkeypatch.setattr("fasten.io.result_tables.PIECE_ROWS", 30)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(50, 2, 12)).cumsum(axis=2)
+    np.savez("d.npz", X=X, Y=X[:, 1].cumsum(axis=1) + rng.normal(size=(50, 12)))
+    command = ["fit", "d.npz", "-y", "Y", "--folds", 0, "--no-checks"]
+    assert "--full-surfaces writes all points" in run(*command, "--out", "coarse")
+    run(*command, "--out", "full", "--full-surfaces")
+    coarse, full = (pd.read_csv(f"{name}/coefficients.csv", index_col=[0, 1, 2]) for name in ("coarse", "full"))
+    assert (len(coarse), len(full)) == (25, 144)
+    np.testing.assert_allclose(coarse[["coef", "lower", "upper"]], full.loc[coarse.index, ["coef", "lower", "upper"]])

@@ -1,5 +1,6 @@
 """Brain images through the commands. nibabel writes the files, and reads the maps."""
 
+import json
 from pathlib import Path
 
 import nibabel
@@ -127,3 +128,79 @@ def test_an_odd_atlas_is_refused_before_the_fit(study):
             "fit", *BOLD[:5], "hrv.csv", "-y", "hrv", "--mask", "mask.nii.gz", "--atlas", "atlas.nii", code=2
         )
     assert not Path("fit").exists()
+
+
+def with_header(name, **fields):
+    header = nibabel.Nifti1Image(CURVES[0], np.diag([300.0, 300, 300, 1])).header
+    header.set_qform(np.diag([200.0, 200, 200, 1]), "scanner")
+    for field, value in fields.items():
+        header[field] = value
+    nibabel.Nifti1Image(CURVES[0], None, header).to_filename(name)
+    return Path(name)
+
+
+@pytest.mark.parametrize(
+    ("fields", "x"),
+    [
+        ({"xyzt_units": 3}, 0.3),
+        ({"xyzt_units": 1}, 3e5),
+        ({"srow_x": 0}, 200),
+        ({"srow_y": np.nan}, 200),
+        ({"sform_code": 0, "qform_code": 0}, np.nan),
+    ],
+)
+def test_coordinates_are_in_mm_and_never_invented(fields, x, folder):
+    from fasten.io.brain_maps import voxel_table, write_map
+    from fasten.io.nifti import Image
+
+    space = Image.open(with_header("a.nii", **fields)).space
+    table = voxel_table(pd.DataFrame({"value": [1.0]}, ["voxel_1_0_0"]), space)
+    np.testing.assert_allclose(table["x"], x)
+    write_map(Path("map.nii.gz"), table, "value", space)
+    assert (nibabel.load("map.nii.gz").header["sform_code"] == 0) == np.isnan(x)
+
+
+def test_a_damaged_header_is_refused_by_name(folder):
+    assert "a.nii has no place in space" in run("inspect", with_header("a.nii", srow_x=0, qform_code=0), code=2)
+    assert "a.nii has the code 7" in run("inspect", with_header("a.nii", xyzt_units=15), code=2)
+
+
+def test_the_sidecar_gives_the_repetition_time(folder):
+    Path("task-a_bold.json").write_text(json.dumps({"RepetitionTime": 2}))
+    images = []
+    for subject in ("sub-1", "sub-2", "sub-3"):
+        Path(subject, "func").mkdir(parents=True)
+        images.append(with_header(f"{subject}/func/{subject}_task-a_bold.nii", xyzt_units=10))
+    assert "from 0 to 22 (s)" in run("inspect", *images)
+    images[0].with_suffix(".json").write_text(json.dumps({"RepetitionTime": 0.75}))
+    assert f"{images[0]} has a volume every 0.75 s, not every 2 s" in run("inspect", *images, code=2)
+
+
+@pytest.mark.parametrize("entity", ["run", "ses", "task"])
+def test_files_of_different_recordings_are_not_paired_silently(entity, folder):
+    def inspect(of_images, of_tables, code):
+        images = [with_header(f"sub-{row}_{entity}-{label}_bold.nii") for row, label in enumerate(of_images)]
+        tables = [Path(f"sub-{row}_{entity}-{label}_physio.tsv") for row, label in enumerate(of_tables)]
+        for table in tables:
+            table.write_text("hrv\n3\n1\n2\n")
+        return run("inspect", *images, *tables, code=code)
+
+    assert "as are the files of 1 of 3 subjects" in inspect("121", "111", 2)
+    assert "paired all the same" in inspect("222", "111", 0)
+    assert "different" not in inspect(["01"] * 3, "111", 0)
+
+
+def test_a_poor_mask_and_an_unfetched_link_are_named(folder):
+    masks = [name.replace("preproc_bold", "brain_mask") for name in BOLD[:3]]
+    for name, mask in zip(BOLD, masks, strict=False):
+        save(CURVES[0], name)
+        save(np.ones(SHAPE), mask)
+    save(np.arange(60).reshape(SHAPE) < 15, masks[1])
+    assert f"{masks[1]} lacks 45 of the 60 voxels" in run("inspect", *BOLD[:3])
+    save(np.zeros(SHAPE), masks[1])
+    assert f"No voxel is left: the mask {masks[1]}" in run("inspect", *BOLD[:3], code=2)
+    for link in masks[1], BOLD[0]:
+        Path(link).unlink()
+        Path(link).symlink_to(".git/annex/objects/absent")
+        assert f"datalad get {link}" in run("inspect", *BOLD[:3], code=2)
+    assert "has not been fetched" in run("inspect", ".", code=2)

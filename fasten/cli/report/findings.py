@@ -17,6 +17,7 @@ class Findings:
     """
     Attributes
     ----------
+    shown, bands : the model on the points at which it is drawn, and its bands there.
     tables, pictures : those that were written, by their files' names without a suffix.
     fdr : the rate of the table "discoveries".
     skill : on the training rows.
@@ -27,6 +28,7 @@ class Findings:
     inputs: Inputs
     data: Training
     model: FunctionalModel
+    shown: FunctionalModel
     bands: Bands
     tables: dict[str, pd.DataFrame]
     pictures: list[str]

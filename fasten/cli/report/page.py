@@ -120,6 +120,6 @@ def _places(found: Findings) -> Table | None:
     if not found.bands.simultaneous:
         return None
     shown = found.tables["selected"].nlargest(MOST_PANELS, "relative_sd")
-    places = [where_it_acts(found.model, found.bands, position) for position in shown.index]
+    places = [where_it_acts(found.shown, found.bands, position) for position in shown.index]
     places = [place or "not told from zero at any single point" for place in places]
     return Table.of(shown[["feature"]].assign(place=places), "coefficients.csv")

@@ -163,7 +163,7 @@ def _effects(found: Findings) -> Iterator[str]:
     if not found.bands.simultaneous:
         return
     positions = {name: names.index(name) for name in shown["feature"][:MOST_NAMED]}
-    places = {name: where_it_acts(model, found.bands, position) for name, position in positions.items()}
+    places = {name: where_it_acts(found.shown, found.bands, position) for name, position in positions.items()}
     letters = [
         *["s is the point on a feature's curve"]
         * any(places[n] and model.grids_x_[k] is not None for n, k in positions.items()),

@@ -1,0 +1,74 @@
+"""What BIDS names say: whose a file is, of which recording, and where its sidecar lies."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from fasten.curves.labels import loose_key
+from fasten.io.file_kinds import check_fetched, stem_of
+from fasten.io.text import InputError, note, read_text, some
+
+RECORDING = {"ses": "session", "task": "task", "run": "run"}  # The entities that say when a file was recorded.
+LEVELS = 4  # Folders in which a sidecar may lie: the file's own, the session's, the subject's and the data set's.
+
+
+def entities(path: Path) -> dict[str, str]:
+    """{"sub": "01", "task": "rest"} for sub-01_task-rest_bold.nii.gz."""
+    return dict(re.findall(r"(?:^|_)([a-z]+)-([^\W_]+)", path.name))
+
+
+def bids_subject(path: Path) -> str | None:
+    return f"sub-{label}" if (label := entities(path).get("sub")) else None
+
+
+def pattern_of(path: Path) -> Path:
+    """The same for the files of one kind, of whichever subject, session and run."""
+    return Path(re.sub(r"(^|_)(sub|ses|run)-[^\W_]+", r"\1\2-*", path.name))
+
+
+def check_recordings(paths: Iterable[Path]) -> None:
+    """Files are paired by subject, so the rest of their names must not say that they are of different recordings.
+
+    If all subjects' files differ in the same way, as when rest is to explain a task, that is taken as meant.
+    """
+    named = [(path, own) for path in paths if "sub" in (own := entities(path))]
+    for entity, word in RECORDING.items():
+        subjects: defaultdict[str, dict[Path, str]] = defaultdict(dict)
+        for path, own in named:
+            if entity in own:
+                subjects[loose_key(own["sub"])][path] = f"{entity}-{loose_key(own[entity])}"
+        paired = [files for files in subjects.values() if len(files) > 1]
+        if mixed := [files for files in paired if len(set(files.values())) > 1]:
+            first, second, *_ = {label: path for path, label in mixed[0].items()}.values()
+            cause = f"{first} and {second} are of different {word}s"
+            if len({frozenset(files.values()) for files in paired}) > 1:
+                count = f"{len(mixed)} of {len(subjects)} subjects"
+                raise InputError(f"{cause}, as are the files of {count}. Pass files of the same {word}.")
+            note(f"{cause}. They were paired all the same, as were those of the other subjects.")
+        elif len(labels := sorted({label for files in subjects.values() for label in files.values()})) > 1:
+            note(f"The subjects' files are of different {word}s: {some(labels)}.")
+
+
+def sidecar_value(path: Path, key: str) -> tuple[Any, Path] | None:
+    """From the nearest JSON file that has the key, and whose name holds nothing that this file's lacks."""
+    parts = stem_of(path).split("_")
+    for folder in list(path.absolute().parents)[:LEVELS]:
+        files = [file for file in folder.glob("*.json") if file.stem.split("_")[-1] == parts[-1]]
+        for file in sorted(files, key=lambda file: -len(file.name)):
+            if set(file.stem.split("_")) <= set(parts) and key in (content := _read_json(file)):
+                return content[key], file
+        if not bids_subject(path) or not any(part.startswith("sub-") for part in folder.parts[-3:]):
+            break
+    return None
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    check_fetched(path)
+    text = read_text(path)
+    try:
+        return dict(json.loads(text))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The sidecar {path} is not a JSON object ({error}).") from None

@@ -59,8 +59,8 @@ def fit(**options: Any) -> None:
     """Select features, estimate their surfaces, and write report.html.
 
     FILES hold the variables: wide, tidy, long or transposed tables, tables of scalars, a folder with a
-    file for each subject, .npy, .npz, or a 4-D NIfTI image for each subject. `fasten inspect` says how they are read.
-    Exits with 2 for bad input, and with 3 if the solver did not converge.
+    file for each subject, .npy, .npz, .rds, .mat, or a 4-D NIfTI image for each subject. `fasten inspect` says how
+    they are read. Exits with 2 for bad input, and with 3 if the solver did not converge.
 
     \b
     Examples:

@@ -9,9 +9,13 @@ import numpy as np
 from fasten.curves.grid import Grid
 from fasten.io.axes import Axis
 from fasten.io.limits import MAX_ARCHIVE_MB, MAX_POINTS, check_size
-from fasten.io.reading import Origin
-from fasten.io.text import InputError
+from fasten.io.names import AXIS_NAMES
+from fasten.io.reading import Origin, Reading
+from fasten.io.text import InputError, note
 from fasten.io.variables import Contents, Variables
+
+GRID_NAMES = (*AXIS_NAMES, "times", "grid")
+UNEQUAL = "Curves of unequal length go into a table with the columns id, time and value."
 
 
 def read_archive(path: Path) -> dict[str, np.ndarray]:
@@ -26,19 +30,24 @@ def read_archive(path: Path) -> dict[str, np.ndarray]:
         raise InputError(f"{path} is damaged, or is not an archive of plain arrays ({error}).") from None
 
 
-def read_arrays(origin: Origin, scalars: bool) -> Contents:
-    """An array is (n, p, m) curves, (n, m) one curve, or (n,) a scalar. With `scalars`, (n, p) is p of them.
-
-    In an archive, `ids` holds the rows' ids, `grid_NAME` the grid of array NAME, and `names_NAME` its features' names.
-    """
+def read_arrays(origin: Origin, reading: Reading) -> list[Contents]:
     path = origin.path
     if path.suffix.lower() == ".npz":
-        arrays = read_archive(path)
-    else:
-        try:
-            arrays = {path.stem: np.lib.format.open_memmap(path, mode="r")}
-        except (ValueError, EOFError) as error:
-            raise InputError(f"{path} is damaged, or is not a plain array ({error}).") from None
+        return [contents_of_arrays(origin, read_archive(path), reading)]
+    try:
+        array = np.lib.format.open_memmap(path, mode="r")
+    except (ValueError, EOFError) as error:
+        raise InputError(f"{path} is damaged, or is not a plain array ({error}). {UNEQUAL}") from None
+    return [contents_of_arrays(origin, {path.stem: array}, reading)]
+
+
+def contents_of_arrays(origin: Origin, arrays: dict[str, np.ndarray], reading: Reading) -> Contents:
+    """An array is (n, p, m) curves, (n, m) one curve, or (n,) a scalar. As `scalars`, (n, p) is p of them.
+
+    `ids` holds the rows' ids, `grid_NAME` the grid of array NAME, and `names_NAME` its features' names.
+    """
+    path, scalars = origin.path, reading.choice("layout", origin) == "scalars"
+    arrays = _with_common_grid(origin, arrays)
     ids = [str(label) for label in arrays.pop("ids").ravel().astype(str)] if "ids" in arrays else None
     extras = {key.casefold(): arrays.pop(key) for key in list(arrays) if key.lower().startswith(("grid_", "names_"))}
     found = []
@@ -65,3 +74,17 @@ def read_arrays(origin: Origin, scalars: bool) -> Contents:
     if extras or not found:
         raise InputError(f"{path}: {next(iter(extras))!r} belongs to no array." if extras else f"{path} holds no data.")
     return Contents(origin, "arrays", "" if ids is None else "'ids'", found)
+
+
+def _with_common_grid(origin: Origin, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A vector called t, time or the like is the grid of the curves of its length, unless it could be a scalar."""
+    curves = {key: values.shape for key, values in arrays.items() if values.ndim > 1}
+    rest = dict(arrays)
+    for name in [key for key, values in arrays.items() if key.lower() in GRID_NAMES and values.ndim == 1]:
+        for key, shape in curves.items():
+            if shape[-1] == len(arrays[name]) != shape[0] and f"grid_{key}" not in rest:
+                rest[f"grid_{key}"] = arrays[name]
+                rest.pop(name, None)
+            elif shape[0] == len(arrays[name]) and np.array_equal(arrays[name], np.unique(arrays[name])):
+                note(f"{origin}: each row of {key!r} was read as a subject. If the rows are {name!r}, transpose it.")
+    return rest

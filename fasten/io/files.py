@@ -1,17 +1,19 @@
 """From the paths that a user names to what they hold."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from fasten.curves.labels import loose_key
 from fasten.io.arrays import read_arrays
 from fasten.io.bids import bids_subject, check_recordings, pattern_of
 from fasten.io.delimited import read_delimited
-from fasten.io.file_kinds import check_fetched, kind_of, stem_of
+from fasten.io.file_kinds import KINDS, PACKED, check_fetched, kind_of, stem_of
+from fasten.io.frames import read_parquet
 from fasten.io.ids import IdValues, id_values, named_id
 from fasten.io.layouts import recognise
-from fasten.io.parquet import read_parquet
+from fasten.io.matlab import read_mat
+from fasten.io.rds import read_rds
 from fasten.io.reading import Origin, Reading
 from fasten.io.subject_files import join_subjects
 from fasten.io.table import Table
@@ -20,7 +22,17 @@ from fasten.io.text import InputError
 from fasten.io.variables import Contents
 from fasten.io.workbooks import read_workbook
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".gz", ".xlsx", ".parquet", ".npy", ".npz", ".nii")
+# A reader for each kind of file. Images are left to `neuro`.
+READERS: dict[str, Callable[[Origin, Reading], Sequence[Table | Contents]]] = {
+    "text": read_delimited,
+    "workbook": read_workbook,
+    "parquet": read_parquet,
+    "arrays": read_arrays,
+    "rds": read_rds,
+    "mat": read_mat,
+    "image": lambda *_: [],
+}
+SUFFIXES = (*KINDS, *PACKED)
 
 
 def files_in(path: Path) -> list[Path]:
@@ -43,9 +55,7 @@ def read_files(paths: Sequence[Path], reading: Reading, known: Sequence[Contents
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
     tables = [file for path in paths for file in files_in(path) if kind_of(file) != "image"]
     check_recordings([*(file for contents in known for file in contents.files), *tables])
-    if (reading.decimal or reading.encoding) and all(
-        kind_of(f) in ("arrays", "image", "parquet") for p in paths for f in files_in(p)
-    ):
+    if (reading.decimal or reading.encoding) and not any(kind_of(file) in ("text", "workbook") for file in tables):
         raise InputError("--decimal and --encoding are for text, and no file holds any.")
     values = [_id_values(source) for source in (*sources, *known)] if len(sources) + len(known) > 1 else [{}]
     found = []
@@ -60,7 +70,9 @@ def _sources(paths: Sequence[Path], reading: Reading) -> list[Table | Contents]:
     sources: list[Table | Contents] = []
     by_subject: defaultdict[Origin, list[Table]] = defaultdict(list)
     for path in {path.resolve(): path for path in paths}.values():
-        found = [source for file in files_in(path) for source in _read(file, reading)]
+        found = [
+            source for file in files_in(path) for source in READERS[kind_of(file)](Origin(file, stem_of(file)), reading)
+        ]
         folder, tables = Origin(path, path.resolve().name), [source for source in found if isinstance(source, Table)]
         are_subjects = path.is_dir() and bool(tables) and _are_subjects(folder, tables, reading)
         for source in found:
@@ -79,17 +91,6 @@ def _whole_of(table: Table, reading: Reading) -> Origin | None:
         return Origin(pattern, stem_of(pattern))
     whole = path if table.origin.sheet is not None else path.parent
     return Origin(whole, whole.resolve().stem) if given == "subjects" else None
-
-
-def _read(path: Path, reading: Reading) -> Sequence[Table | Contents]:
-    kind, origin = kind_of(path), Origin(path, stem_of(path))
-    if kind == "image":
-        return []
-    if kind == "arrays":
-        return [read_arrays(origin, reading.choice("layout", origin) == "scalars")]
-    if kind == "workbook":
-        return read_workbook(path, reading)
-    return [read_parquet(origin, reading) if kind == "parquet" else read_delimited(origin, reading)]
 
 
 def _has_one_subject(table: Table) -> bool:

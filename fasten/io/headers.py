@@ -77,7 +77,8 @@ def _named_curves(table: Table, reading: Reading) -> tuple[list[Curve], list[str
     for column, name in table.above.items():
         text = table.header[column]
         families[name][column] = split_label(text) or Label(text, text, "", "")
-    found, doubts = [], []
+    found: list[Curve] = []
+    doubts: list[str] = []
     for name, family in families.items():
         are_points = all(label.rest for label in family.values()) or reading.choice("axis", table.origin) == "order"
         curve, doubt = _curve(table, family, reading, forced=True) if are_points else (None, None)

@@ -134,7 +134,11 @@ def _space_of(path: Path, image: Any) -> tuple[Space, list[str]]:
         doubts.append("has an empty or damaged sform, so its qform was used.")
     if len({np.linalg.det(affine) > 0 for affine in affines.values()}) > 1:
         doubts.append("has an sform and a qform that disagree on left and right. The sform was used.")
-    elif len(affines) > 1 and len(set(codes.values())) == 1 and not np.allclose(*affines.values(), atol=1):
+    elif (
+        len(affines) > 1
+        and len(set(codes.values())) == 1
+        and not np.allclose(affines["sform"], affines["qform"], atol=1)
+    ):
         doubts.append("has an sform and a qform that put it in different places. The sform was used.")
     affine = np.diag([_MILLIMETRES[unit]] * 3 + [1]) @ affines[name]
     return Space(shape, affine.tolist(), codes[name]), doubts

@@ -13,9 +13,8 @@ from fasten.io.ids import named_id
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Origin, Reading
 from fasten.io.stacked import FROM_NAMES, ROW_NUMBER, time_columns
-from fasten.io.table import Table
+from fasten.io.table import Table, Texts
 from fasten.io.text import InputError, flag, note, some
-from fasten.io.texts import Texts, TextsBuilder
 
 
 def subject_ids(paths: Sequence[Path]) -> list[str]:
@@ -60,10 +59,7 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
         if all(table.is_numeric(c) for table, c in sources) and not reading.picks("text", name):
             numbers[column] = np.concatenate([table.read_numbers([c])[:, 0] for table, c in sources], dtype=float)
         else:
-            builder = TextsBuilder()
-            for table, c in sources:
-                builder.add(table.text(c).codes, table.text(c).distinct)
-            texts[column] = builder.result()
+            texts[column] = Texts.joined(table.text(c) for table, c in sources)
     times = [first.header[column] for column in time_columns(first, reading, []) if first.header[column] in names]
     is_rising = 1 in numbers and len(names) > 1 and np.all(np.diff(numbers[1])[np.diff(subjects) == 0] > 0)
     if not times and is_rising and reading.column("time", origin, names) is None:

@@ -1,9 +1,10 @@
 """A header and columns of numbers or text, before any of them has a role."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,51 @@ from fasten.curves.categories import are_measurements
 from fasten.io.numbers import clear_mark, is_missing, looks_numeric, number_text, parse, possible_marks, without_unit
 from fasten.io.reading import Origin
 from fasten.io.text import InputError, flag
-from fasten.io.texts import Texts
 
 MOST_TRIED = 2000  # Different texts of a column that decide whether it holds numbers.
+
+
+@dataclass(frozen=True)
+class Texts:
+    """A column of text. Row i holds `distinct[codes[i]]`. The texts are in the order in which they first appear."""
+
+    codes: np.ndarray
+    distinct: list[str]
+
+    @classmethod
+    def of(cls, codes: np.ndarray, texts: Sequence[str]) -> "Texts":
+        """Texts that are equal become one."""
+        return cls.joined([cls(codes, list(texts))])
+
+    @classmethod
+    def of_values(cls, values: pd.Series | np.ndarray, spell: Callable[[Any], str]) -> "Texts":
+        """A missing value is empty."""
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        cells = zip(distinct.tolist(), pd.isna(distinct).tolist(), strict=True)
+        return cls.of(codes, ["" if is_gap else spell(value) for value, is_gap in cells])
+
+    @classmethod
+    def joined(cls, pieces: Iterable["Texts"]) -> "Texts":
+        numbers: dict[str, int] = {}
+        codes = [
+            np.array([numbers.setdefault(text, len(numbers)) for text in piece.distinct], np.int32)[piece.codes]
+            for piece in pieces
+        ]
+        return cls(np.concatenate(codes), list(numbers))
+
+    def __getitem__(self, row: int) -> str:
+        return self.distinct[self.codes[row]]
+
+    def first_row(self, text: str) -> int:
+        return int(np.argmax(self.codes == self.distinct.index(text)))
+
+    def changed(self, change: Callable[[str], str]) -> "Texts":
+        texts = list(map(change, self.distinct))
+        return self if texts == self.distinct else Texts.of(self.codes, texts)
+
+    def among(self, rows: np.ndarray) -> "Texts":
+        codes, present = pd.factorize(self.codes[rows])
+        return Texts(codes.astype(np.int32), [self.distinct[code] for code in present.tolist()])
 
 
 @dataclass(frozen=True)
@@ -59,8 +102,14 @@ class Table:
     def text(self, column: int) -> Texts:
         if column in self.texts:
             return self.texts[column]
-        codes, values = pd.factorize(self.numbers[:, self.places[column]].astype(float), use_na_sentinel=False)
-        return Texts.of(codes, [number_text(value) for value in values.tolist()])
+        return Texts.of_values(self.numbers[:, self.places[column]].astype(float), number_text)
+
+    def with_gaps(self, missing: Sequence[str]) -> "Table":
+        """The user's codes for a gap are blanked in `numbers`, in place."""
+        codes = [code for text in missing if (code := parse(text, ".")) is not None]
+        for code in codes:
+            self.numbers[self.numbers == np.float64(code)] = np.nan
+        return replace(self, missing=[*missing, *map(number_text, codes)])
 
     def is_gap(self, text: str) -> bool:
         return is_missing(text) or text in self.missing

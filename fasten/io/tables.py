@@ -14,9 +14,8 @@ from fasten.io.layouts import Layout
 from fasten.io.limits import MAX_POINTS
 from fasten.io.missing_codes import note_missing_codes
 from fasten.io.reading import Reading
-from fasten.io.table import Table
+from fasten.io.table import Table, Texts
 from fasten.io.text import InputError, flag, note, some
-from fasten.io.texts import Texts
 from fasten.io.times import Times
 from fasten.io.variables import Contents, Variables
 
@@ -159,7 +158,7 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
         name, times = cells[rows[0]], layout.time.values[rows]
         if (row := _first_repeat(subjects.codes[rows], times)) is not None:
             raise _repeated(table, layout, int(rows[row]), f" of {name!r}")
-        own = _among(subjects, rows)
+        own = subjects.among(rows)
         if np.isnan(times).all() or np.all(times == times[0]):
             yield Variables(table.origin, [name], values[rows][:, None], None, own.distinct)
         else:
@@ -171,14 +170,9 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
         yield trait
 
 
-def _among(subjects: Texts, rows: np.ndarray) -> Texts:
-    codes, present = pd.factorize(subjects.codes[rows])
-    return Texts(codes.astype(np.int32), [subjects.distinct[code] for code in present.tolist()])
-
-
 def _variable_keys(table: Table, cells: Texts, subjects: Texts, time: Times) -> Texts:
     """Names that differ only in letter case are one variable, unless a subject has both at one time."""
-    merged = {}
+    merged: dict[str, str] = {}
     for alike in spelt_alike(cells.distinct):
         rows = np.isin(cells.codes, [cells.distinct.index(name) for name in alike])
         if _first_repeat(subjects.codes[rows], time.values[rows]) is None:

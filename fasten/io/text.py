@@ -1,6 +1,6 @@
 """Decode text as people's programs save it."""
 
-import codecs
+import math
 import shlex
 import unicodedata
 import warnings
@@ -8,13 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 MOST_NAMED = 8
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 
 
 class InputError(ValueError):
@@ -34,28 +28,26 @@ def note(message: str) -> None:
 
 
 def decoded(raw: bytes, path: Path, encoding: str | None) -> str:
-    """By the byte-order mark, else `encoding`, else as UTF-16 or UTF-8, else as Windows-1252 with a note."""
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"
-    try:
+    """By the byte-order mark, else by `encoding`, else as the likeliest of `ENCODINGS`."""
+    from charset_normalizer import from_bytes  # Methods' own environments need not have it.
+
+    # A table is no prose. So none is too odd to be text, and the usual encodings win over those that look more like it.
+    matches = from_bytes(raw, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    texts = [match for match in matches if "\0" not in str(match) and (b"\n" not in raw or "\n" in str(match))]
+    best = min(
+        texts, key=lambda match: (not match.bom, match.encoding != "utf_8", match.encoding != "cp1252"), default=None
+    )
+    if encoding and not (best and best.bom):
         try:
-            text = raw.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            # Windows-1252 text hardly ever holds a valid UTF-8 sequence, so such a file is damaged UTF-8.
-            if encoding or not raw.decode(errors="ignore").isascii():
-                raise
-            text = raw.decode("cp1252")
-            note(f"{path} is not UTF-8, and was read as Windows-1252.")
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"{path}, line {line}: not {encoding or 'UTF-8'} text. Save it as UTF-8, or name its encoding."
-        ) from None
-    except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}.") from None
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file.")
+            text = raw.decode(encoding)
+        except (UnicodeError, LookupError) as error:
+            raise InputError(f"{path} cannot be read with {flag('encoding', encoding)}: {error}.") from None
+    elif best is None:
+        raise InputError(f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 text.")
+    else:
+        text = str(best)
+        if best.encoding == "cp1252" and not text.isascii():
+            note(f"{path} is not UTF-8, and was read as Windows-1252. --encoding names another.")
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
 
 

@@ -1,20 +1,24 @@
 """The sheets of an .xlsx workbook as tables."""
 
+import csv
+import io
 import zipfile
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
-from fasten.io.delimited import table_of_lines
-from fasten.io.dialect import Line, head_of
+from fasten.io.delimited import table_of_text
+from fasten.io.dialect import Line
+from fasten.io.file_kinds import reading_as
 from fasten.io.limits import MAX_WORKBOOK_MB, check_size
 from fasten.io.numbers import looks_numeric, number_text
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Table
-from fasten.io.text import InputError, note
+from fasten.io.text import note
 
 
-def read_workbook(path: Path, reading: Reading) -> list[Table]:
+def read_workbook(book: Origin, reading: Reading) -> list[Table]:
     """Where several sheets hold tables, each is named after its sheet."""
+    path = book.path
     sheets = read_sheets(path)
     chosen = {title: lines for title, lines in sheets.items() if reading.picks("sheets", title)}
     if not chosen and len(sheets) > 1:
@@ -28,8 +32,18 @@ def read_workbook(path: Path, reading: Reading) -> list[Table]:
             if len(sheets) > 1 or _is_asked_for(title, path, reading)
             else Origin(path, path.stem)
         )
-        tables.append(table_of_lines(origin, head_of(origin, iter(lines), reading), iter(lines), ".", reading))
+        tables.append(table_of_text(origin, _as_text(lines), "\t", reading))
     return tables
+
+
+def _as_text(lines: list[Line]) -> bytes:
+    """Each row on the line of its number."""
+    rows, text = dict(lines), io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        [cell.replace("\n", " ").replace("\r", " ") for cell in rows.get(number + 1, [])]
+        for number in range(max(rows, default=0))
+    )
+    return text.getvalue().encode()
 
 
 def _is_asked_for(title: str, path: Path, reading: Reading) -> bool:
@@ -43,7 +57,7 @@ def _is_prose(lines: list[Line]) -> bool:
 def read_sheets(path: Path) -> dict[str, list[Line]]:
     import openpyxl  # Slow to import, and rarely needed.
 
-    try:
+    with reading_as(path, ".xlsx workbook"):
         with zipfile.ZipFile(path) as archive:
             check_size(path, sum(member.file_size for member in archive.infolist()), MAX_WORKBOOK_MB)
         workbook = openpyxl.load_workbook(path, read_only=True, data_only=True)
@@ -55,10 +69,6 @@ def read_sheets(path: Path) -> dict[str, list[Line]]:
                 width = max(len(row) for _, row in lines)
                 sheets[sheet.title] = [(number, row + [""] * (width - len(row))) for number, row in lines]
         workbook.close()
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{path} is not a readable .xlsx workbook ({error}).") from None
     return sheets
 
 

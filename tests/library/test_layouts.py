@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fasten.io import body
+from fasten.io import delimited
 from fasten.io.dataset import Catalogue
 from fasten.io.files import read_files
 from fasten.io.reading import Reading
@@ -304,27 +304,31 @@ def test_a_missing_code_is_noted_and_can_be_a_gap(folder):
 
 
 @pytest.mark.parametrize(
-    ("content", "kind"),
+    ("name", "content", "message"),
     [
-        (b"\xd0\xcf\x11\xe0\xa1\xb1" + bytes(50), "an Excel 97 workbook"),
-        (gzip.compress(b"X\n\x00\x00\x00\x03" + bytes(50)), "an R data file"),
-        (bytes(range(256)), "a binary file"),
-        (gzip.compress(b"id,a\n" * 99)[:-12], "a damaged compressed file"),
+        ("x.xls", b"\xd0\xcf\x11\xe0\xa1\xb1" + bytes(50), ".xls files cannot be read"),
+        ("x.dat", gzip.compress(b"X\n\x00\x00\x00\x03" + bytes(50)), "is not a text file"),
+        ("x.dat", bytes(range(256)), "is not a text file"),
+        ("x.dat", gzip.compress(b"id,a\n" * 99)[:-12], "is not a readable file"),
+        ("x.rds", b"id,a\n", "is not a readable .rds file"),
+        ("x.mat", b"id,a\n", "is not a readable MATLAB file"),
+        ("x.mat", b"MATLAB 7.3".ljust(124) + b"\0\2IM", "'-v7'"),
     ],
-    ids=range(4),
+    ids=range(7),
 )
-def test_other_binary_formats_are_named(content, kind, folder):
-    Path("x.dat").write_bytes(content)
-    with pytest.raises(InputError, match=f"x.dat is {kind}"):
-        variables("x.dat")
+def test_other_and_damaged_binary_files_are_refused(name, content, message, folder):
+    Path(name).write_bytes(content)
+    with pytest.raises(InputError, match=f"{name}.*{message}"):
+        variables(name)
 
 
 @pytest.mark.parametrize("width", [5, 700])
 def test_pieces_agree_with_pandas_and_late_faults_name_their_line(width, folder, monkeypatch):
-    monkeypatch.setattr(body, "PIECE_CELLS", 60 * width)
+    monkeypatch.setattr(delimited, "PIECE_CELLS", 60 * width)
+    monkeypatch.setattr(delimited, "PIECE_ROWS", 1)
     values = np.random.default_rng(0).normal(size=(200, width))
     values[:130], values[150, 2] = np.round(values[:130]), np.nan
-    table = pd.DataFrame(values, pd.Index([f"{row:03}" for row in range(200)], name="id"))
+    table = pd.DataFrame(values, pd.Index([*(f"{row:03}" for row in range(199)), "NA"], name="id"))
     found = variables(saved(table, "x.csv"))["x"]
     np.testing.assert_array_equal(found.values[:, 0], values)
     assert found.ids == table.index.tolist()

@@ -18,6 +18,8 @@ VARIANTS = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
+    "utf-16, big-endian": CLEAN.encode("utf-16-be"),
+    "quoted decimal commas": 'id,0,"0,5",1\nZoë,"1,25",-2,"0,03"\nb,4,,"1234,5"\n'.encode(),
     "decomposed accents": CLEAN.replace("ë", "e\u0308").encode(),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "cr": CLEAN.replace("\n", "\r").encode(),
@@ -60,10 +62,10 @@ def test_windows_1252_is_read_with_a_note(folder):
         check(folder / "x.csv")
 
 
-def test_damaged_utf8_is_not_taken_for_windows_1252(folder):
-    (folder / "x.csv").write_bytes(CLEAN.encode().replace(b"b,", b"b\xff,"))
-    with pytest.raises(InputError, match="line 3: not UTF-8"):
-        read_table(folder / "x.csv")
+def test_a_given_encoding_counts_unless_the_file_has_a_mark(folder):
+    for encoding in ("cp1251", "utf-8-sig"):
+        (folder / "x.csv").write_bytes("id,x\nЖ,1\n".encode(encoding))
+        assert read_files([folder / "x.csv"], Reading(encoding="cp1251"))[0].variables[0].ids == ["Ж"]
 
 
 def test_workbook(folder):
@@ -93,6 +95,8 @@ def test_negative_and_small_grid_points_from_r(folder):
         ("id,age\na,1\nb,2\nc,3O\n", "line 4: '3O'"),
         ("id,variable,time,value\na,x,0,1\na,x,0,2\n", "line 3: .*second time"),
         ("id,0,1\n", "no table"),
+        ('id,note,x\na,"two\nlines",1\nb,"c,d"\nc,e,2\n', "line 4: 2 cells"),
+        ('id,x,y\na,1,1\nb,"2,2\nc,3,3\n', "line 4: 2 cells|quotation mark"),
         ("id,fat\na,10%\nb,0.2\n", "line 3: '0.2' in column 'fat' has another unit"),
     ],
 )

@@ -11,7 +11,7 @@ from fasten.bench.model.sources import MODELS, PAPER_DESIGN
 from fasten.bench.store.result import PAPER_PARAMETERS, RESULT, FitResult, columns, failure_of
 from fasten.io.escape import from_spreadsheet, write_csv
 from fasten.io.formats import FormatError
-from fasten.io.saved_again import read_saved_again
+from fasten.io.frames import read_frame
 
 NUMBERS = [*METRICS, *OTHER_COSTS]
 TEXTS = ["warnings", "competitor", "options", "fingerprint", "versions", "machine", "finished"]
@@ -81,7 +81,7 @@ def read_runs(path: Path) -> pd.DataFrame:
     """Read runs.csv, given the file or its study's folder. Missing text is empty, and missing numbers NaN."""
     file = next((f for f in (path / "tables" / "runs.csv", path / "runs.csv") if f.is_file()), path)
     try:
-        runs = read_saved_again(file, _TEXT_COLUMNS)
+        runs = read_frame(file, _TEXT_COLUMNS)
         version = int(max(runs.get("format_version", []), default=1))
         if version == 1 and "regime" in runs:
             design = runs["regime"].mask(runs["regime"].notna(), PAPER_DESIGN)

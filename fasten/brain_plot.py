@@ -6,8 +6,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from fasten.curves.group import Group
-from fasten.io.escape import for_plot
 from fasten.plot_style import STYLE, colour, label_axis
+from fasten.runtime.escape import for_plot
 
 MOST_CURVES = 20
 

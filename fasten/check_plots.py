@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from fasten.analysis.residuals import Residuals, mean_and_error
 from fasten.analysis.target import NORMAL, family_of, scale_of
 from fasten.estimators.base import FunctionalModel
-from fasten.io.escape import for_plot
 from fasten.plot_style import GUIDE, STYLE, class_legend, colour, label_axis, page, titled
+from fasten.runtime.escape import for_plot
 
 MOST_DOTS, MOST_BINS, ROWS_PER_BIN = 3000, 10, 15
 Z = float(ndtri(0.975))

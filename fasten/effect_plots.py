@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from fasten.analysis.bands import Bands
 from fasten.analysis.target import scale_of
 from fasten.estimators.base import FunctionalModel
-from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, GUIDE, STYLE, class_legend, class_style, colour, label_axis, panels, titled
+from fasten.runtime.escape import for_plot
 
 MOST_PANELS = 24
 STRIP = 0.04  # Of a panel's height: the mark of one among several classes.

@@ -12,8 +12,8 @@ from sklearn.metrics import auc, roc_curve
 
 from fasten.analysis.forecast import Forecast
 from fasten.analysis.target import Target
-from fasten.io.escape import for_plot
 from fasten.plot_style import GUIDE, STYLE, class_style, colour, page
+from fasten.runtime.escape import for_plot
 
 MOST_BINS, ROWS_PER_BIN = 10, 25
 RISKS = ("Low", "Middle", "High")

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fasten.curves.labels import are_default
-from fasten.io.atomic import atomic_file
-from fasten.io.escape import for_plot
+from fasten.runtime.atomic import atomic_file
+from fasten.runtime.escape import for_plot
 
 PAGE_INCHES = 7.2
 DPI = 200

@@ -21,8 +21,8 @@ from fasten.effect_plots import draw_surface as draw_surface
 from fasten.effect_plots import effects_figure
 from fasten.estimators.base import FunctionalModel
 from fasten.family_plots import forecast_figure
-from fasten.io.escape import for_plot
 from fasten.plot_style import STYLE, colour, label_axis, page, panels, titled
+from fasten.runtime.escape import for_plot
 
 
 @rc_context(STYLE)

@@ -8,8 +8,8 @@ from fasten.bench import Metric, Results
 from fasten.bench.report.caveats import data_notes, value_notes
 from fasten.bench.report.display import counted, in_a_sentence, listed
 from fasten.bench.report.pairing import recorded_time_note
-from fasten.io.escape import for_plot
 from fasten.plot_style import notice
+from fasten.runtime.escape import for_plot
 
 
 def missing_fits(results: Results, methods: list[str], metrics: Sequence[Metric] = ()) -> str:

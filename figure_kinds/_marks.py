@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from fasten.bench import Metric, Results
-from fasten.io.escape import for_plot
 from fasten.plot_style import MARKERS, colour, page
+from fasten.runtime.escape import for_plot
 
 MOST_COLUMNS = 5
 COUNT_STYLE: dict[str, Any] = {"fontsize": 5.5, "color": "#555555"}

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fasten.bench import Metric, Results
-from fasten.io.escape import for_plot
 from fasten.plot_style import page
+from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import goal_lines, missing_fits
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fasten.bench import Metric, Results
 from fasten.bench.report.contrasts import overall_name
-from fasten.io.escape import for_plot
+from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import missing_fits, nothing_to_draw
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fasten.bench import Results
-from fasten.io.escape import for_plot
 from fasten.plot_style import colour, page
 from fasten.plots import draw_surface
+from fasten.runtime.escape import for_plot
 from figure_kinds._example import fit_example
 
 SHOWN = 5

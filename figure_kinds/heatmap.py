@@ -17,8 +17,8 @@ from fasten.bench import Metric, Results
 from fasten.bench.model.sources import PAPER_DESIGN
 from fasten.bench.report.display import number
 from fasten.bench.report.pairing import finished_methods, paired
-from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, page
+from fasten.runtime.escape import for_plot
 from figure_kinds._captions import missing_fits, nothing_to_draw
 
 SIGN_ONLY = 0.4  # Where on the colour scale a difference sits when it cannot be standardised.

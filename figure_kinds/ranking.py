@@ -7,7 +7,7 @@ from fasten.bench.report.display import number
 from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.goals import MARK
 from fasten.bench.report.ranking import summarise_metric
-from fasten.io.escape import for_plot
+from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import goal_lines, missing_fits
 

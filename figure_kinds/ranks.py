@@ -17,8 +17,8 @@ from fasten.bench.report.display import in_a_sentence, number
 from fasten.bench.report.estimates import ROUNDING
 from fasten.bench.report.goals import MARK, breaches
 from fasten.bench.report.pairing import paired, recorded_time_note
-from fasten.io.escape import for_plot
 from fasten.plot_style import page
+from fasten.runtime.escape import for_plot
 
 
 def rank_table(

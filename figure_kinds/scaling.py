@@ -19,7 +19,7 @@ from fasten.bench import Metric, Results
 from fasten.bench.report.display import counted, listed
 from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.labels import key_label, value_label
-from fasten.io.escape import for_plot
+from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import missing_fits, nothing_to_draw
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fasten.bench import Dataset, Results
-from fasten.io.escape import for_plot
 from fasten.plot_style import DIVERGING, page
+from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import nothing_to_draw
 from figure_kinds._coefficients import Coefficients, Features, by_feature, feature_title, find_features, truth_of

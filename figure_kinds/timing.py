@@ -5,8 +5,8 @@
 from matplotlib.figure import Figure
 
 from fasten.bench import Results
-from fasten.io.escape import for_plot
 from fasten.plot_style import page
+from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import missing_fits
 

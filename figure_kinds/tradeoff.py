@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator
 
 from fasten.bench import Metric, Results
 from fasten.bench.report.pairing import shared_scenarios
-from fasten.io.escape import for_plot
+from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import goal_lines, missing_fits
 

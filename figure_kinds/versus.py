@@ -20,8 +20,8 @@ from fasten.bench import Metric, Results
 from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.labels import key_label, value_label
 from fasten.bench.report.pairing import shared_scenarios
-from fasten.io.escape import for_plot
 from fasten.plot_style import page
+from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import goal_lines, missing_fits, nothing_to_draw
 

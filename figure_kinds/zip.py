@@ -17,8 +17,8 @@ from scipy.stats import binomtest
 
 from fasten.bench import Dataset, Results
 from fasten.bench.report.display import counted
-from fasten.io.escape import for_plot
 from fasten.plot_style import colour, notice, page
+from fasten.runtime.escape import for_plot
 from figure_kinds import _coefficients as coefficients
 from figure_kinds import _marks as marks
 from figure_kinds._coefficients import Features, Wanted

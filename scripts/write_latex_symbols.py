@@ -1,4 +1,4 @@
-"""Write fasten/io/latex_symbols.json: for each character that pdflatex can set without a package, how to write it.
+"""Write fasten/runtime/latex_symbols.json: for each character that pdflatex can set without a package, how to write it.
 
 The candidates are the character itself, the character in the T1 font encoding, and its names in matplotlib's table of
 TeX's symbols. pdflatex tries each, and the first that sets something without an error is kept.
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from matplotlib._mathtext_data import tex2uni
 
-from fasten.io.escape import LATEX_SYMBOLS
+from fasten.runtime.escape import LATEX_SYMBOLS
 
 # Where that table lacks a symbol's name, or LaTeX has a better way to write it.
 FIRST_CHOICES = {

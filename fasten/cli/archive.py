@@ -29,7 +29,7 @@ def archive(folder: Path, out: Path, force: bool, include: tuple[Path, ...], all
       fasten archive results/mine --out mine.zip
     """
     from fasten.bench.workflow.archive.writing import write_archive
-    from fasten.io.escape import for_terminal
+    from fasten.runtime.escape import for_terminal
 
     done = write_archive(folder, out, force=force, include=include, allow_outside=allow_outside)
     also = ", and these files of yours:" if done.files else "."

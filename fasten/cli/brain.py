@@ -9,11 +9,11 @@ from fasten.cli.printing import measure_of
 from fasten.cli.training import Training
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.plus_model import PlusModel
-from fasten.io.brain_maps import voxel_table, write_map
-from fasten.io.escape import write_csv
-from fasten.io.nifti import Space
+from fasten.io.neuro.maps import voxel_table, write_map
+from fasten.io.neuro.nifti import Space
 from fasten.io.result_tables import evidence
 from fasten.plot_style import save
+from fasten.runtime.escape import write_csv
 
 STABLE = 0.3  # The paper draws the voxels that 30 of 100 samples select.
 LIKELY = 0.01  # The table has the voxels with at least this probability.

@@ -16,7 +16,7 @@ def plain_errors(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(*arguments, **options)
         except (ValueError, OSError) as error:
-            from fasten.io.escape import for_terminal
+            from fasten.runtime.escape import for_terminal
 
             click.echo("Error: " + "\n".join(map(for_terminal, str(error).splitlines())), err=True)
             sys.exit(2)

@@ -6,8 +6,8 @@ import click
 import numpy as np
 import pandas as pd
 
-from fasten.io.escape import write_csv
 from fasten.io.result_tables import responses
+from fasten.runtime.escape import write_csv
 
 N_TRAIN, N_NEW = 120, 10
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 
-from fasten.io.escape import write_csv
 from fasten.io.result_tables import responses
+from fasten.runtime.escape import write_csv
 from fasten.runtime.progress import track
 
 CENTRES_MM = np.array([[28, 44, -12], [-2, -28, -10]])  # In the orbitofrontal cortex, and in the midbrain.

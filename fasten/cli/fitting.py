@@ -28,10 +28,10 @@ from fasten.estimators.plus_model import PlusModel
 from fasten.family_plots import forecast_figure
 from fasten.io import result_tables
 from fasten.io.coarse import MOST_POINTS, coarsened
-from fasten.io.escape import write_csv
 from fasten.io.model_file import save_model
 from fasten.io.text import note
 from fasten.plot_style import freeze_layout, save
+from fasten.runtime.escape import write_csv
 
 TABLES = ("selected", "intercept", "fitted", "path")
 PLUS_TABLES = ("summary", "discoveries", "inclusion", "variance_shares")

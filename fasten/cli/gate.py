@@ -63,7 +63,7 @@ def compare(baseline: Path, results: Path, time: str, strict: bool, markdown: Pa
     from fasten.bench.gate.baseline import read_run, warnings_about
     from fasten.bench.gate.judge import blind_spots, judge
     from fasten.bench.gate.render import Outcome, as_junit, as_markdown, as_text
-    from fasten.io.atomic import write_text
+    from fasten.runtime.atomic import write_text
 
     if {path.resolve() for path in (markdown, junit) if path} & {baseline.resolve(), results.resolve()}:
         raise ValueError("--markdown and --junit must not name BASELINE or RESULTS.")

@@ -144,7 +144,7 @@ def reporting_problems(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
-        from fasten.io.escape import for_terminal
+        from fasten.runtime.escape import for_terminal
         from fasten.runtime.progress import showing_progress
 
         categories = set()

@@ -13,9 +13,9 @@ from fasten.cli.options import protect
 from fasten.curves.categories import Levels
 from fasten.io import result_tables
 from fasten.io.dataset import Sample
-from fasten.io.escape import write_csv
 from fasten.io.model_file import load_model
 from fasten.io.text import note, some
+from fasten.runtime.escape import write_csv
 
 
 def predict(options: Options) -> None:

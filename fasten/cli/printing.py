@@ -12,7 +12,7 @@ from fasten.cli.training import Training
 from fasten.curves.features import Features
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.plus_model import PlusModel
-from fasten.io.escape import for_terminal
+from fasten.runtime.escape import for_terminal
 
 MOST_PRINTED = 20
 THRESHOLDS = (0.6, 0.9)

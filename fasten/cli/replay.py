@@ -42,7 +42,7 @@ def replay(
     from fasten.bench.store.manifest import NAME, read_manifest
     from fasten.bench.study.load import study_file
     from fasten.bench.study.schema import Settings
-    from fasten.io.escape import for_terminal
+    from fasten.runtime.escape import for_terminal
 
     folder = Settings(results=results).folder(study_file(study).stem)
     last_runs = [place for place in (folder / "jobs", folder) if (place / NAME).is_file()]
@@ -107,7 +107,7 @@ def _stored_result(folder: Path, spec: "FitSpec") -> "FitResult | None":
 
 def _print_scores(again: "Replay", stored: "FitResult | None") -> None:
     from fasten.bench.model.fingerprint import same_data
-    from fasten.io.escape import for_terminal
+    from fasten.runtime.escape import for_terminal
 
     answer = again.measured.answer
     if answer.selects:

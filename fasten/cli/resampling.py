@@ -8,8 +8,8 @@ from fasten.cli import brain, printing
 from fasten.cli.estimator import estimator_of, with_training
 from fasten.cli.inputs import Options, every_input, has_images, opened
 from fasten.cli.options import protect
-from fasten.io.escape import write_csv
 from fasten.plot_style import save
+from fasten.runtime.escape import write_csv
 
 
 def stability(options: Options) -> None:

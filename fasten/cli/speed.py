@@ -38,7 +38,7 @@ def speed(
       fasten speed --adelie .venv-adelie/bin/python
     """
     from fasten.bench.run.measure import machine, set_threads
-    from fasten.io.atomic import write_text
+    from fasten.runtime.atomic import write_text
     from fasten.speed.problems import read_problem
     from fasten.speed.suite import Suite
     from fasten.speed.timing import HEADER

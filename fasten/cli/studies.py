@@ -67,7 +67,7 @@ def _check_writable(folder: Path) -> None:
 @plain_errors
 def init(folder: Path) -> None:
     """Write a starter study and competitor into FOLDER. Nothing is overwritten."""
-    from fasten.io.atomic import write_text
+    from fasten.runtime.atomic import write_text
 
     starter = PACKAGE / "bench" / "starter"
     files = {folder / name: starter / name for name in ("studies/starter.yaml", "competitors/my_method.py")}

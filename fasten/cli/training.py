@@ -21,10 +21,10 @@ from fasten.curves.smoothing import MIN_POINTS, smooth_group
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.intake import Intake
 from fasten.io.dataset import Sample
-from fasten.io.escape import for_terminal
 from fasten.io.regions import Regions
 from fasten.io.text import note, some
 from fasten.runtime.checks import FitWarning
+from fasten.runtime.escape import for_terminal
 
 FEW_PASS = 0.25  # With a smaller share of the features, the screening has done much of the selecting.
 SCREENED_REGIONS = (

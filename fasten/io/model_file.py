@@ -22,11 +22,11 @@ from fasten.estimators.known import Known
 from fasten.estimators.paper import FAStEN
 from fasten.estimators.plus import FAStENPlus
 from fasten.estimators.plus_model import PlusModel
-from fasten.io.arrays import read_archive
-from fasten.io.atomic import atomic_file
 from fasten.io.formats import Format, FormatError
+from fasten.io.readers.arrays import read_archive
 from fasten.plus.effects import Effect
 from fasten.plus.uncertainty import Uncertainty
+from fasten.runtime.atomic import atomic_file
 
 MODEL = Format("model", 4)
 ESTIMATORS: dict[str, type[FunctionalModel]] = {

@@ -10,10 +10,10 @@ from fasten.curves.features import Features
 from fasten.curves.labels import spelt_alike
 from fasten.io.dataset import Catalogue
 from fasten.io.file_kinds import kind_of
-from fasten.io.images import Images
-from fasten.io.nifti import Image, note_doubts
+from fasten.io.neuro.images import Images
+from fasten.io.neuro.nifti import Image, note_doubts
 from fasten.io.numbers import is_missing, parse
-from fasten.io.pairs import read_pairs
+from fasten.io.readers.pairs import read_pairs
 from fasten.io.text import InputError, note, some
 
 FEATURE_COLUMNS, REGION_COLUMNS = ("feature", "variable", "name"), ("region", "group", "pathway", "label")

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fasten.curves.observations import Observations
-from fasten.io.axes import IN_ORDER, Axis
-from fasten.io.quantities import UNITS
+from fasten.io.grids.axes import IN_ORDER, Axis
+from fasten.io.grids.quantities import UNITS
 from fasten.io.text import InputError
 from fasten.io.variables import Variables
 

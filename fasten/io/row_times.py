@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasten.io.axes import Axis, disguised_times, read_axis
-from fasten.io.calendar import AmbiguousDates
+from fasten.io.grids.axes import Axis, disguised_times, read_axis
+from fasten.io.grids.calendar import AmbiguousDates
+from fasten.io.grids.quantities import split_label
 from fasten.io.numbers import number_text
-from fasten.io.quantities import split_label
 from fasten.io.reading import Reading
 from fasten.io.text import InputError, note, some
 from fasten.io.variables import Contents, Variables

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fasten.curves.observations import Observations
-from fasten.io.axes import Axis
+from fasten.io.grids.axes import Axis
 from fasten.io.reading import Origin
 
 

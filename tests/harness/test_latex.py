@@ -9,7 +9,7 @@ import pytest
 
 from fasten.bench.report.display import CELL_NOTE, display_table
 from fasten.bench.report.latex import comparison_latex, summary_latex
-from fasten.io.escape import for_latex
+from fasten.runtime.escape import for_latex
 from tests.harness.made_up import results_of, series
 from tests.helpers import need_programs
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fasten.io import delimited
 from fasten.io.dataset import Catalogue
 from fasten.io.files import read_files
+from fasten.io.readers import delimited
 from fasten.io.reading import Reading
 from fasten.io.text import InputError, InputNote
 from tests.helpers import need, write

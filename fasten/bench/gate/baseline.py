@@ -14,9 +14,9 @@ from fasten.bench.store.manifest import NAME, is_unfinished, read_manifest
 from fasten.bench.store.result import STATUSES, as_json, read_result
 from fasten.bench.store.runs import COLUMNS as RUNS_COLUMNS
 from fasten.bench.store.runs import read_runs
-from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
 from fasten.io.text import read_text
+from fasten.runtime.atomic import write_text
 
 BASELINE = Format("baseline", 3)
 KEY = ["method", "scenario", "replicate"]

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 from fasten.bench.gate.judge import ALL, Finding
 from fasten.bench.report.display import terminal_table
-from fasten.io.escape import for_markdown, for_terminal
+from fasten.runtime.escape import for_markdown, for_terminal
 
 HEADER = [field.name.capitalize() for field in fields(Finding)]
 ORDER = ("regression", "improvement", "inconclusive", "unchanged")

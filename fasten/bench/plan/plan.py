@@ -35,8 +35,8 @@ REPORT_CODE = (
     "bench/model/precision.py",
     "bench/store/runs.py",
     "plot*.py",
-    "io/escape.py",
-    "io/latex_symbols.json",
+    "runtime/escape.py",
+    "runtime/latex_symbols.json",
 )
 REPORT_SUFFIXES = (".py", ".html", ".css", ".js", ".tex", ".json")
 

@@ -17,8 +17,8 @@ import yaml
 
 from fasten.bench.model.names import digest, slug
 from fasten.bench.model.places import Environment, Interpreter
-from fasten.io.atomic import write_text
 from fasten.io.text import read_text
+from fasten.runtime.atomic import write_text
 
 FOLDER_VARIABLE = "FASTEN_ENVIRONMENTS"
 CHANNELS = ["conda-forge", "nodefaults"]  # For a file that names none. conda would add those of its own settings.

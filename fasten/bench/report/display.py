@@ -11,7 +11,7 @@ from rich.text import Text
 from fasten.bench.model.metrics import Metric
 from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.estimates import Estimate
-from fasten.io.escape import for_terminal
+from fasten.runtime.escape import for_terminal
 
 MOST_DIGITS = 9
 MOST_NAMES = 6

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from fasten.bench.model.catalogue import FigureSpec
 from fasten.bench.plugins.figure_files import find_kind
 from fasten.bench.report.results import Results
-from fasten.io.atomic import write_text
 from fasten.plot_style import STYLE, freeze_layout, notice, save
+from fasten.runtime.atomic import write_text
 
 _worker_results: Results  # In a process of the pool, from `_start_worker`.
 

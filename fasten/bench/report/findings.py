@@ -11,7 +11,7 @@ from fasten.bench.report.display import in_a_sentence, listed, number, terminal_
 from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.goals import MARK
 from fasten.bench.report.ranking import MetricSummary, Ranking
-from fasten.io.escape import for_terminal
+from fasten.runtime.escape import for_terminal
 
 TIES = "the best, and those that a paired 95% interval does not put behind it (without an interval, only the best)"
 LINE_CHARACTERS = 120

@@ -19,7 +19,7 @@ from fasten.bench.report.comparison import Comparison
 from fasten.bench.report.findings import TIES, cell_text, goal_notes, sharing_notes
 from fasten.bench.report.labels import key_label
 from fasten.bench.report.ranking import MetricSummary, comparable_methods, summarise_metric
-from fasten.io.escape import for_latex
+from fasten.runtime.escape import for_latex
 
 T = TypeVar("T")
 # What fits a page of the article class in \small type, under a caption.

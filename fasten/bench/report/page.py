@@ -14,7 +14,7 @@ from fasten.bench.report.results import load_results
 from fasten.bench.report.sections import Table
 from fasten.bench.store.folder import TABLES
 from fasten.bench.store.manifest import read_results
-from fasten.io.atomic import write_text
+from fasten.runtime.atomic import write_text
 
 TEMPLATES = Path(__file__).with_name("templates")
 MOST_EMBEDDED_BYTES = 20_000_000  # A larger table is linked to, so that the page still opens.

@@ -10,7 +10,7 @@ from pathlib import Path
 from fasten.bench.store.cache import changed_files
 from fasten.bench.store.manifest import Manifest, read_results
 from fasten.bench.store.result import FitResult
-from fasten.io.escape import for_terminal
+from fasten.runtime.escape import for_terminal
 
 MOST_LISTED = 10
 

@@ -13,8 +13,8 @@ from fasten.bench.report.selections import selection_table
 from fasten.bench.store.manifest import read_manifest, read_results, write_manifest
 from fasten.bench.store.result import FitResult
 from fasten.bench.store.runs import read_runs, write_runs
-from fasten.io.atomic import write_text
-from fasten.io.escape import write_csv
+from fasten.runtime.atomic import write_text
+from fasten.runtime.escape import write_csv
 
 
 def write_tables(folder: Path) -> None:

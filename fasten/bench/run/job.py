@@ -55,7 +55,7 @@ from fasten.bench.store.folder import job_lock, read_job, remove_result, unfinis
 from fasten.bench.store.recorded import why_unusable
 from fasten.bench.store.result import FitResult, Provenance, read_result
 from fasten.bench.store.writer import ResultWriter
-from fasten.io.escape import for_terminal
+from fasten.runtime.escape import for_terminal
 
 
 def run_job(job: Job) -> None:

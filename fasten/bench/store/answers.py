@@ -9,8 +9,8 @@ import numpy as np
 from fasten.bench.model.contract import Answer
 from fasten.bench.store.folder import answer_file
 from fasten.bench.store.result import FitResult
-from fasten.io.atomic import atomic_file
 from fasten.io.formats import Format, FormatError
+from fasten.runtime.atomic import atomic_file
 
 ANSWER = Format("answer", 1)
 ARRAYS = ("coef", "predictions", "scores")

@@ -21,7 +21,7 @@ from pathlib import Path
 
 from fasten.bench.model.fits import Job
 from fasten.bench.model.names import StudyError
-from fasten.io.atomic import atomic_file
+from fasten.runtime.atomic import atomic_file
 
 TABLES = (
     *("runs.csv", "summary.csv", "contrasts.csv", "ranking.csv", "replicates.csv", "selections.csv"),

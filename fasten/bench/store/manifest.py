@@ -7,8 +7,8 @@ from pathlib import Path
 from fasten.bench.model.catalogue import Analysis, DesignNote, FigureSpec, MethodNote, ScenarioNote
 from fasten.bench.model.metrics import Metric
 from fasten.bench.store.result import FitResult, read_result
-from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
+from fasten.runtime.atomic import write_text
 
 PLAN = Format("plan", 3)
 NAME = "plan.json"

@@ -9,8 +9,8 @@ from typing import Any
 from fasten.bench.model.data_summary import DataSummary
 from fasten.bench.model.metrics import COSTS, METRICS
 from fasten.bench.model.sources import PAPER_DESIGN, Value
-from fasten.io.atomic import write_text
 from fasten.io.formats import Format, FormatError
+from fasten.runtime.atomic import write_text
 
 STATUSES = ("ok", "failed", "timeout", "unavailable")
 RESULT = Format("row", 3)

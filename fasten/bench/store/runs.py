@@ -9,9 +9,9 @@ import pandas as pd
 from fasten.bench.model.metrics import METRICS, OTHER_COSTS
 from fasten.bench.model.sources import MODELS, PAPER_DESIGN
 from fasten.bench.store.result import PAPER_PARAMETERS, RESULT, FitResult, columns, failure_of
-from fasten.io.escape import from_spreadsheet, write_csv
 from fasten.io.formats import FormatError
-from fasten.io.frames import read_frame
+from fasten.io.readers.frames import read_frame
+from fasten.runtime.escape import from_spreadsheet, write_csv
 
 NUMBERS = [*METRICS, *OTHER_COSTS]
 TEXTS = ["warnings", "competitor", "options", "fingerprint", "versions", "machine", "finished"]

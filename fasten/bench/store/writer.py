@@ -9,7 +9,7 @@ from fasten.bench.model.fits import FitSpec, Job
 from fasten.bench.store.answers import answer_bytes, kept_bytes, write_answer
 from fasten.bench.store.folder import answer_file, link_or_copy, output_folder, remove_result, unfinished_result
 from fasten.bench.store.result import FitResult, read_result, write_result
-from fasten.io.escape import for_terminal
+from fasten.runtime.escape import for_terminal
 
 
 class ResultWriter:

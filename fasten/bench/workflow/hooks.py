@@ -32,8 +32,8 @@ from fasten.bench.store.folder import output_folder, run_lock
 from fasten.bench.store.manifest import NAME, holds_manifest, is_unfinished
 from fasten.bench.workflow.progress import Progress, showing
 from fasten.bench.workflow.studies import Studies, begin, end, forget
-from fasten.io.escape import for_terminal
 from fasten.io.formats import FormatError
+from fasten.runtime.escape import for_terminal
 from snakemake_logger_plugin_fasten import holds_back_log, interrupted
 
 INTERNALS = {

@@ -18,7 +18,7 @@ from fasten.bench.report.results import Results, load_results
 from fasten.bench.study.load import load_study, study_file
 from fasten.bench.study.schema import Settings
 from fasten.bench.workflow.progress import REDRAW_VARIABLE
-from fasten.io.atomic import write_text
+from fasten.runtime.atomic import write_text
 
 LAST_LINES = 12  # Of a failed run's output, for the error's message.
 

@@ -13,7 +13,7 @@ from fasten.bench.store.result import FitResult
 from fasten.bench.study.load import Study
 from fasten.bench.workflow.archive.contents import Contents
 from fasten.bench.workflow.archive.software import Versions
-from fasten.io.escape import for_markdown, for_terminal
+from fasten.runtime.escape import for_markdown, for_terminal
 
 
 def readme(

@@ -21,7 +21,7 @@ from fasten.bench.model.places import PACKAGE, SHIPPED
 from fasten.bench.store.result import FitResult, Provenance
 from fasten.bench.study.load import Study
 from fasten.bench.workflow.archive.contents import files_under, is_r_package
-from fasten.io.atomic import write_text
+from fasten.runtime.atomic import write_text
 
 FOLDER = "software"
 DISTRIBUTION = "fasten-bench"

@@ -16,7 +16,7 @@ from fasten.bench.store.result import FitResult
 from fasten.bench.study.load import Study, load_study, study_file
 from fasten.bench.study.schema import Settings, StudyFile, as_list
 from fasten.bench.study.yaml_file import read_yaml
-from fasten.io.atomic import write_text
+from fasten.runtime.atomic import write_text
 
 TEXT_KEYS = ("study", "results", "methods", "reference")
 HEADER = "# The study as it ran, with the keys of --config, and with paths that lead to its data from this folder.\n"

@@ -31,8 +31,8 @@ from fasten.bench.workflow.archive.contents import Contents, files_under, list_c
 from fasten.bench.workflow.archive.readme import readme
 from fasten.bench.workflow.archive.study_copy import config_of_copy, settings_of, write_study
 from fasten.bench.workflow.studies import Studies
-from fasten.io.atomic import atomic_file, write_text
 from fasten.io.formats import Format
+from fasten.runtime.atomic import atomic_file, write_text
 
 ARCHIVE = Format("archive", 1)
 OWN_NAMES = ("README.md", "archive.json", software.FOLDER)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fasten.io.bids import bids_subject
-from fasten.io.nifti import Image, Space, read_slabs, voxel_of
+from fasten.io.neuro.nifti import Image, Space, read_slabs, voxel_of
 from fasten.io.text import InputError, note, some
 from fasten.runtime.progress import track
 

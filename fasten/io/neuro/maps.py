@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fasten.io.atomic import atomic_file
-from fasten.io.nifti import Space, voxel_of
+from fasten.io.neuro.nifti import Space, voxel_of
+from fasten.runtime.atomic import atomic_file
 
 
 def voxel_table(results: pd.DataFrame, space: Space) -> pd.DataFrame:

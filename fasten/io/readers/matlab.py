@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fasten.io.arrays import UNEQUAL, contents_of_arrays
 from fasten.io.file_kinds import reading_as
 from fasten.io.limits import MAX_ARCHIVE_MB, check_size
+from fasten.io.readers.arrays import UNEQUAL, contents_of_arrays
 from fasten.io.reading import Origin, Reading
 from fasten.io.text import InputError, note, some
 from fasten.io.variables import Contents

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fasten.io import names
-from fasten.io.ids import EDGE, Ids, is_labels, named_id, row_names
-from fasten.io.quantities import CALENDAR, split_label
+from fasten.io.grids.quantities import CALENDAR, split_label
+from fasten.io.layouts.ids import EDGE, Ids, is_labels, named_id, row_names
 from fasten.io.reading import NONE, Reading
 from fasten.io.table import Table
 from fasten.io.text import some

@@ -8,10 +8,10 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.axes import Axis, daylight_saving, in_order, read_axis
-from fasten.io.calendar import AmbiguousDates
+from fasten.io.grids.axes import Axis, daylight_saving, in_order, read_axis
+from fasten.io.grids.calendar import AmbiguousDates
+from fasten.io.grids.quantities import Label, split_label
 from fasten.io.limits import MAX_POINTS
-from fasten.io.quantities import Label, split_label
 from fasten.io.reading import Reading
 from fasten.io.table import Table
 

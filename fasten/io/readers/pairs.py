@@ -5,12 +5,12 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from fasten.io.dialect import Line, delimiter_of, head_of, text_lines
-from fasten.io.escape import from_spreadsheet
 from fasten.io.file_kinds import kind_of, read_utf8, stem_of
+from fasten.io.readers.dialect import Line, delimiter_of, head_of, text_lines
+from fasten.io.readers.workbooks import read_sheets
 from fasten.io.reading import Origin, Reading
 from fasten.io.text import InputError, note, some
-from fasten.io.workbooks import read_sheets
+from fasten.runtime.escape import from_spreadsheet
 
 
 class Pair(NamedTuple):

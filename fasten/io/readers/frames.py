@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from fasten.io.delimited import table_of_text
-from fasten.io.dialect import delimiter_of
 from fasten.io.file_kinds import read_utf8, reading_as
 from fasten.io.limits import MAX_ARCHIVE_MB, check_size
 from fasten.io.numbers import is_missing, parse
+from fasten.io.readers.delimited import table_of_text
+from fasten.io.readers.dialect import delimiter_of
+from fasten.io.readers.workbooks import cell_text
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import InputError
-from fasten.io.workbooks import cell_text
 
 _TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"), True)
 _TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), False)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fasten.curves.grid import Grid
-from fasten.io.axes import Axis
+from fasten.io.grids.axes import Axis
 from fasten.io.limits import MAX_ARCHIVE_MB, MAX_POINTS, check_size
 from fasten.io.names import AXIS_NAMES
 from fasten.io.reading import Origin, Reading

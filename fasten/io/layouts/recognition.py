@@ -7,15 +7,15 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone, loose_key
 from fasten.io import names
-from fasten.io.headers import Curve, find_curves
-from fasten.io.ids import EDGE, Ids, IdValues, find_ids, named_id, row_names
+from fasten.io.grids.headers import Curve, find_curves
+from fasten.io.grids.quantities import split_label
+from fasten.io.grids.times import NoTimes, Times, read_times
+from fasten.io.layouts.ids import EDGE, Ids, IdValues, find_ids, named_id, row_names
+from fasten.io.layouts.stacked import ROW_NUMBER, choose_time, find_subjects, long_columns, series_of, time_columns
 from fasten.io.numbers import looks_numeric, parse
-from fasten.io.quantities import split_label
 from fasten.io.reading import Reading
-from fasten.io.stacked import ROW_NUMBER, choose_time, find_subjects, long_columns, series_of, time_columns
 from fasten.io.table import Table
 from fasten.io.text import InputError
-from fasten.io.times import NoTimes, Times, read_times
 
 SUBJECT_WORDS = {"s", "sub", "subj", "subject", "p", "pt", "patient", "participant", "id", "sample", "rep"}
 FEWEST_UNKNOWN = 8  # Columns beside an age or a year that are taken for subjects, if nothing else tells.

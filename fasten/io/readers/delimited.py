@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from fasten.io import names
-from fasten.io.dialect import NO_DELIMITER, Head, delimiter_of, head_of, text_lines
 from fasten.io.file_kinds import read_utf8
 from fasten.io.numbers import clear_mark, number_text, usual_mark
+from fasten.io.readers.dialect import NO_DELIMITER, Head, delimiter_of, head_of, text_lines
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import InputError

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fasten.io.atomic import atomic_file
+from fasten.runtime.atomic import atomic_file
 
 if TYPE_CHECKING:
     import pandas as pd

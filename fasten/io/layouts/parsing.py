@@ -8,16 +8,16 @@ import pandas as pd
 
 from fasten.curves.labels import spelt_alike
 from fasten.curves.observations import Observations, fits_a_table
-from fasten.io.axes import Axis, daylight_saving
-from fasten.io.escape import from_spreadsheet
-from fasten.io.layouts import Layout
+from fasten.io.grids.axes import Axis, daylight_saving
+from fasten.io.grids.times import Times
+from fasten.io.layouts.missing_codes import note_missing_codes
+from fasten.io.layouts.recognition import Layout
 from fasten.io.limits import MAX_POINTS
-from fasten.io.missing_codes import note_missing_codes
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import InputError, flag, note, some
-from fasten.io.times import Times
 from fasten.io.variables import Contents, Variables
+from fasten.runtime.escape import from_spreadsheet
 
 
 def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:

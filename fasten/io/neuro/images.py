@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fasten.io.axes import Axis
+from fasten.io.grids.axes import Axis
+from fasten.io.layouts.subject_files import subject_ids
 from fasten.io.limits import MAX_POINTS
-from fasten.io.masks import find_mask, fitted_voxels, masks_beside
-from fasten.io.nifti import Image, Space, note_doubts, read_slabs
+from fasten.io.neuro.masks import find_mask, fitted_voxels, masks_beside
+from fasten.io.neuro.nifti import Image, Space, note_doubts, read_slabs
 from fasten.io.reading import Origin
-from fasten.io.subject_files import subject_ids
 from fasten.io.text import InputError, note
 from fasten.io.variables import Contents, Variables
 from fasten.runtime.progress import track

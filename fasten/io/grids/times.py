@@ -8,11 +8,11 @@ from itertools import compress, pairwise
 import numpy as np
 import pandas as pd
 
-from fasten.io.axes import Axis, disguised_times, in_order
-from fasten.io.headers import axis_of
+from fasten.io.grids.axes import Axis, disguised_times, in_order
+from fasten.io.grids.headers import axis_of
+from fasten.io.grids.quantities import split_label
 from fasten.io.limits import MAX_POINTS
 from fasten.io.numbers import number_text, without_unit
-from fasten.io.quantities import split_label
 from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.text import InputError

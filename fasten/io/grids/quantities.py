@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fasten.curves.labels import is_monotone
-from fasten.io import calendar
+from fasten.io.grids import calendar
 from fasten.io.numbers import parse
 
 # Each unit's dimension, and its size among those of that dimension.

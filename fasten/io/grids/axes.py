@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fasten.curves.labels import is_monotone
-from fasten.io import calendar
+from fasten.io.grids import calendar
+from fasten.io.grids.quantities import CALENDAR, Label, read_quantities
 from fasten.io.numbers import number_text
-from fasten.io.quantities import CALENDAR, Label, read_quantities
 
 IN_ORDER = "labels in even steps"
 

@@ -1,0 +1,1 @@
+"""From a `Table` to variables: which columns are ids, times, curves and scalars."""

@@ -1,0 +1,1 @@
+"""Brain images: their headers, masks and maps."""

@@ -10,7 +10,7 @@ from fasten.estimators.base import FunctionalModel
 from fasten.estimators.plus_model import PlusModel
 from fasten.runtime.threads import slices
 
-PIECE_ROWS = 100_000
+PIECE_ROWS = 20_000
 
 
 def selected(model: FunctionalModel) -> pd.DataFrame:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from fasten.io.file_kinds import read_utf8, reading_as
 from fasten.io.limits import MAX_ARCHIVE_MB, check_size
-from fasten.io.numbers import is_missing, parse
+from fasten.io.numbers import clear_mark, is_missing, parse
 from fasten.io.readers.delimited import table_of_text
-from fasten.io.readers.dialect import delimiter_of
+from fasten.io.readers.dialect import delimiter_of, head_of, text_lines
 from fasten.io.readers.workbooks import cell_text
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Table, Texts
@@ -58,25 +58,25 @@ def read_parquet(origin: Origin, reading: Reading) -> list[Table]:
 
 def read_frame(path: Path, text_columns: Sequence[str]) -> pd.DataFrame:
     """A table that we wrote, and that a spreadsheet may have saved again. It begins with the first `text_columns`."""
-    origin, raw, reading = Origin(path, path.stem), read_utf8(path, None), Reading(text=text_columns)
-    is_as_written = raw.startswith(f"{text_columns[0]},".encode())
-    table = table_of_text(origin, raw, "," if is_as_written else delimiter_of(origin, raw, reading), reading)
-    columns = {name: _typed(table, c, name in text_columns) for c, name in enumerate(table.header) if name}
-    return pd.DataFrame(columns)
+    origin, raw = Origin(path, path.stem), read_utf8(path, None)
+    delimiter = "," if raw.startswith(f"{text_columns[0]},".encode()) else delimiter_of(origin, raw, Reading())
+    header = head_of(origin, text_lines(origin, raw, delimiter), Reading()).header
+    table = table_of_text(origin, raw, delimiter, Reading(text=header))  # Only its spelling tells 1.0 from 1.
+    columns = {name: table.text(column) for column, name in enumerate(table.header) if name}
+    values = (text for name, cells in columns.items() if name not in text_columns for text in cells.distinct[:200])
+    mark = clear_mark(values, table.decimal) or table.decimal
+    return pd.DataFrame({name: _typed(cells, mark, name in text_columns) for name, cells in columns.items()})
 
 
-def _typed(table: Table, column: int, is_text: bool) -> pd.Series:
+def _typed(cells: Texts, mark: str, is_text: bool) -> pd.Series:
     """Truth values or numbers, if all of its cells are such. An empty cell is missing."""
-    cells = table.text(column)
     given = [text for text in cells.distinct if text]
-    mark = "." if column in table.places else table.decimal
     truths = {text: _TRUTHS.get(text.lower()) for text in given}
     numbers = {text: _number(text, mark) for text in given}
     typed = (values for values in (truths, numbers) if not is_text and None not in values.values())
     values = next(typed, {text: text for text in given})
-    return (
-        pd.Series([values.get(text, float("nan")) for text in cells.distinct]).take(cells.codes).reset_index(drop=True)
-    )
+    distinct = pd.Series([values.get(text, float("nan")) for text in cells.distinct], dtype=object if is_text else None)
+    return distinct.take(cells.codes).reset_index(drop=True)
 
 
 def _number(text: str, mark: str) -> float | None:

@@ -63,9 +63,12 @@ def fit(options: Options) -> None:
         for name in later:
             (out / name).unlink(missing_ok=True)
         _write_model(inputs, model, data)
-        shown = coarsened(model)
-        bands, forecast = Bands.of(shown), Forecast.of(model, data.X, data.target.offset)
+        forecast = Forecast.of(model, data.X, data.target.offset)
         tables = _write_tables(options, model, data, forecast, fdr)
+        # The checks fit again, so they come before bands and figures take up memory.
+        checks = Checks.of(model, data) if options["checks"] else None
+        shown = coarsened(model)
+        bands = Bands.of(shown)
         _write_coefficients(options, model, shown, bands)
         _write_plots(out, model, data, effects_figure(shown, bands), forecast)
         pictures = list(PLOTS)
@@ -85,7 +88,7 @@ def fit(options: Options) -> None:
             if held_out.found and data.target.family != NORMAL:
                 _write_held_out(out, model, data, held_out.found)
                 pictures.append("held_out")
-        if checks := Checks.of(model, data) if options["checks"] else None:
+        if checks:
             _write_checks(out, model, data, checks)
             printing.print_checks(checks)
             pictures.append("checks")

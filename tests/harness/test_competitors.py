@@ -39,7 +39,8 @@ def fit(data, seed):
 
 @pytest.mark.parametrize(("name", "Estimator"), [("fasten", FAStEN), ("fasten_plus", FAStENPlus)])
 def test_declared_options_are_the_estimators(name, Estimator):
-    assert set(find_method(name).options) == set(Estimator().get_params()) - {"family"}  # The data say that.
+    options = set(find_method(name).options) - {"fdr", "simultaneous", "region_size", "checks"}  # The wrapper's own.
+    assert options == set(Estimator().get_params()) - {"family"}  # The data say that.
 
 
 def test_every_declared_model_is_checked(folder):

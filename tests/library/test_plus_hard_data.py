@@ -125,8 +125,8 @@ def test_an_idle_curve_does_not_hide_scalars_among_few_rows():
         assert {0, 1} <= set(model.selected_)
 
 
-@pytest.mark.filterwarnings("ignore:The noise has an uneven variance")
 def test_the_band_of_a_noisy_minority_widens():
+    warnings.filterwarnings("ignore", "The noise has an uneven variance")
     covered = []
     for rng in np.random.default_rng(0).spawn(40):
         patient = 1.0 * (np.arange(200) < 30)[:, None]

@@ -69,7 +69,7 @@ def test_times_are_matched_by_index():
     times = pd.Series(DATES, index=X.index)
     assert Paired.of(X, np.eye(5), None, None, row_time=times[::-1]).row_time.tolist() == STEPS.tolist()
     with pytest.raises(ValueError, match="row_time and X cannot be aligned"):
-        Paired.of(X, np.eye(5), None, None, row_time=times.rename(str.upper))
+        Paired.of(X, np.eye(5), None, None, row_time=times.rename({"c": "z"}))
 
 
 def days(replicate=1, **parameters):

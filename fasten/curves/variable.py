@@ -19,9 +19,30 @@ def rounding_of(dtype: np.dtype) -> float:
     return float(np.finfo(np.float32 if dtype == np.float32 else np.float64).eps)
 
 
+class Spread:
+    """How much a variable varies over its grid. `sd` is zero at constant points."""
+
+    sd: np.ndarray
+    grid: Grid
+
+    @cached_property
+    def size(self) -> float:
+        """The root of the mean variance over the domain."""
+        return float(np.sqrt(self.grid.weights @ self.sd**2))
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        """What standardising divides by: `sd` with a floor under it, and zero at constant points."""
+        return np.maximum(self.sd, SD_FLOOR * np.sqrt(np.mean(self.sd**2))) * (self.sd > 0)
+
+    @cached_property
+    def inverse_sd(self) -> np.ndarray:
+        return np.divide(1, self.scale, out=np.zeros_like(self.sd), where=self.sd > 0)
+
+
 @dataclass(frozen=True)
-class Variable:
-    """`centred` is (n, m), with m = 1 for a scalar. `sd` is zero at constant points."""
+class Variable(Spread):
+    """`centred` is (n, m), with m = 1 for a scalar."""
 
     centred: np.ndarray
     mean: np.ndarray
@@ -62,20 +83,6 @@ class Variable:
     @property
     def values(self) -> np.ndarray:
         return np.asarray(self.mean + self.centred)
-
-    @cached_property
-    def size(self) -> float:
-        """The root of the mean variance over the domain."""
-        return float(np.sqrt(self.grid.weights @ self.sd**2))
-
-    @cached_property
-    def scale(self) -> np.ndarray:
-        """What standardising divides by: `sd` with a floor under it, and zero at constant points."""
-        return np.maximum(self.sd, SD_FLOOR * np.sqrt(np.mean(self.sd**2))) * (self.sd > 0)
-
-    @cached_property
-    def inverse_sd(self) -> np.ndarray:
-        return np.divide(1, self.scale, out=np.zeros_like(self.sd), where=self.sd > 0)
 
     @cached_property
     def basis(self) -> np.ndarray:

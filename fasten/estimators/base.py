@@ -1,7 +1,7 @@
 """What the estimators share: options, input, results in the user's units, and prediction."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from fasten.curves.feature import Feature
 from fasten.curves.features import Features
 from fasten.curves.filling import whole_response, without_gaps
 from fasten.curves.forms import variable_of
@@ -24,7 +25,6 @@ from fasten.runtime.progress import showing_progress
 from fasten.runtime.threads import using_threads
 
 MIN_ROWS = 5
-MeanOf = Callable[[np.ndarray], np.ndarray]  # From (n, m) values to their (m,) mean.
 
 
 class FunctionalModel(BaseEstimator):
@@ -183,11 +183,11 @@ class FunctionalModel(BaseEstimator):
         check_choice("progress", self.progress, (None, True, False))
 
     def _store(
-        self, features: Features, response: Variable, surfaces: dict[int, np.ndarray], mean_of: MeanOf | None = None
+        self, features: Features, response: Variable, surfaces: dict[int, np.ndarray], shares: np.ndarray | None = None
     ) -> None:
         """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1].
 
-        `mean_of` is for fits in which the rows do not count alike.
+        `shares` are the rows' weights in a mean, if they do not count alike.
         """
         self.n_features_in_ = features.n_features
         self.selected_ = np.array(list(surfaces), dtype=np.intp)
@@ -201,15 +201,14 @@ class FunctionalModel(BaseEstimator):
         self._feature_shape = list(shapes.pop()) if len(shapes) == 1 else None
         self.coef_ = self._in_user_layout(list(surfaces.values()), self.grids_x_)
 
-        self._response_mean = response.mean + mean_of(response.centred) if mean_of else response.mean
+        self._response_mean = response.mean if shares is None else response.mean + shares @ response.centred
         self.response_sd_, self.feature_importances_ = response.size, np.zeros(features.n_features)
         self._means, intercept = [], self._response_mean
         for j, surface in surfaces.items():
-            feature = Variable.feature(features, j)
-            weighted = surface * feature.grid.weights[:, None]
-            self._means.append(feature.mean + mean_of(feature.centred) if mean_of else feature.mean)
-            intercept = intercept - self._means[-1] @ weighted
-            term = feature.centred @ (weighted / (response.size or 1))
+            feature = Feature(features, j)
+            self._means.append(feature.mean if shares is None else feature.mean + feature.summed(shares[:, None])[0])
+            intercept = intercept - self._means[-1] * feature.grid.weights @ surface
+            term = feature.integrals(surface / (response.size or 1))
             self.feature_importances_[j] = np.sqrt(
                 np.einsum("it,it->t", term, term) @ response.grid.weights / len(term)
             )

@@ -15,6 +15,8 @@ from fasten.estimators.summary import summary_table
 from fasten.plus.effects import Effect
 from fasten.plus.uncertainty import Uncertainty
 from fasten.runtime.checks import FitWarning, check_choice, check_count, check_fraction
+from fasten.runtime.progress import showing_progress
+from fasten.runtime.threads import using_threads
 
 
 class Interval(NamedTuple):
@@ -191,7 +193,8 @@ class Claims(FunctionalModel):
         check_choice("simultaneous", simultaneous, (True, False))
         uncertainty, factors = self._bands(simultaneous), np.full(len(self.selected_), normal_quantile(level))
         if simultaneous and len(factors):
-            factors = np.maximum(uncertainty.simultaneous_factors(level), factors)
+            with using_threads(self.n_threads), showing_progress(self.progress):
+                factors = np.maximum(uncertainty.simultaneous_factors(level), factors)
         margins = [factor * np.sqrt(one) for factor, one in zip(factors, uncertainty.surface_variances(), strict=True)]
         return self._moved([-margin for margin in margins]), self._moved(margins)
 

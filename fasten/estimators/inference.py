@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fasten.curves.feature import Feature
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.start import Start, find_start
@@ -53,9 +55,10 @@ class Outcome:
             return np.ones(len(self.places))
         return np.asarray(self.fit.posterior.noise.weights[self.places])
 
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        """(m,) from (n, m) values, with the rows weighed as in the fit."""
-        return self.fit.posterior.noise.mean(averager(self.places) @ values)
+    @property
+    def shares(self) -> np.ndarray:
+        """(n,) the weights of a mean in which the rows count as in the fit."""
+        return np.asarray(self.fit.posterior.noise.shares @ averager(self.places))
 
     def findings(self, sample: Sample, keep: list[int], predicts: bool) -> list[checks.Finding]:
         """The checks that apply to a fit of the user's `sample`."""
@@ -127,8 +130,9 @@ class Inference:
         search = Search(varying, max(limit, ROOM))
         fit = search.trimmed(search.run(fit, [*varying, *(j for j in start.support if j not in self.keep)]), limit)
         fit = (search.with_any_background(fit) if self.predicts else fit).for_estimates()
-        found, response = estimates(fit, self.keep, search.inclusion(fit), self.predicts), fit.data.response
-        terms = terms_of(sample.features, found.surfaces, response.grid.size)
+        (found, terms), response = estimates(fit, self.keep, search.inclusion(fit), self.predicts), fit.data.response
+        if modelled is not sample:
+            terms = terms_of(partial(Feature, sample.features), found.surfaces, (len(sample), response.grid.size))
         if isinstance(sample.response, Variable):
             level = sample.response.mean + fit.posterior.noise.mean(
                 averager(places) @ (sample.response.centred - terms)

@@ -95,7 +95,7 @@ class PlusModel(Claims):
         # The predictor is stored as if it were a response that is fitted exactly. A likelihood gives it a scale of 1.
         predictor = Variable.of(found.fitted, fit.data.response.grid, np.dtype(float))
         sd = sample.response.sd if isinstance(sample.response, Variable) else np.ones(predictor.grid.size)
-        self._store(features, replace(predictor, sd=sd), found.estimates.surfaces, found.mean)
+        self._store(features, replace(predictor, sd=sd), found.estimates.surfaces, found.shares)
         self.n_components_ = start.n_components
         self.path_ = path_table([("first", start.n_components, start.path)], start.path)
         self.inclusion_ = inclusion(features.n_features, search.effects, search.further, keep)

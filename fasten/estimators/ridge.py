@@ -10,58 +10,79 @@ from fasten.curves.components import eigenpairs
 from fasten.curves.variable import Variable
 from fasten.paths.folds import Fold
 from fasten.plus.likelihoods.base import Likelihood
+from fasten.runtime.threads import map_threads
 
-PENALTIES = np.geomspace(1e2, 1e-9, 45)  # Over the sum of squares of all scores.
-Line = tuple[np.ndarray, np.ndarray]  # The (scores, m_t) coefficients and the (m_t,) intercept.
+STEP = np.sqrt(10)
+PENALTIES = np.append(100, STEP ** np.arange(1.0, -19, -1))  # Over the sum of squares of all scores.
+Line = tuple[np.ndarray, np.ndarray]  # The (axes, m_t) coefficients and the (m_t,) intercept.
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The `centre` and the principal axes of the weighted `scores` of some `rows`."""
+
+    scores: np.ndarray
+    rows: np.ndarray
+    centre: np.ndarray
+    values: np.ndarray
+    vectors: np.ndarray
+
+    @classmethod
+    def of(cls, scores: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> "Axes":
+        own = scores[rows]
+        own -= (centre := weights[rows] @ own / weights[rows].sum())
+        own *= np.sqrt(weights[rows])[:, None]
+        return cls(scores, rows, centre, *eigenpairs(own))
+
+    def at(self, rows: np.ndarray) -> np.ndarray:
+        """The scores of these rows, on the axes."""
+        return np.asarray((self.scores[rows] - self.centre) @ self.vectors)
 
 
 @dataclass(frozen=True)
 class LeastSquares:
     response: Variable
     weights: np.ndarray
-    patience = 16  # A penalty costs little, and fine detail can give the error a second dip.
+    patience = 8  # A penalty costs little, and fine detail can give the error a second dip.
 
     def errors(self, predicted: np.ndarray) -> np.ndarray:
         return np.asarray(self.weights * ((self.response.values - predicted) ** 2 @ self.response.grid.weights))
 
-    def path(self, scores: np.ndarray, rows: np.ndarray, penalties: np.ndarray) -> Iterator[Line]:
-        weights, Y = self.weights[rows], self.response.centred[rows]
-        centre, root = np.average(scores[rows], 0, weights), np.sqrt(weights)[:, None]
-        values, vectors = eigenpairs(Z := (scores[rows] - centre) * root)
-        moments, level = vectors.T @ (Z.T @ (Y * root)), self.response.mean + np.average(Y, 0, weights)
+    def path(self, axes: Axes, penalties: np.ndarray) -> Iterator[Line]:
+        weights, Y = self.weights[axes.rows], self.response.centred[axes.rows]
+        level = np.average(Y, 0, weights)
+        moments = axes.vectors.T @ (axes.scores[axes.rows].T @ ((Y - level) * weights[:, None]))
         for penalty in penalties:
-            coef = vectors @ (moments / (values + penalty)[:, None])
-            yield coef, level - centre @ coef
+            yield moments / (axes.values + penalty)[:, None], self.response.mean + level
 
 
 @dataclass(frozen=True)
 class PenalisedLikelihood:
     likelihood: Likelihood
-    patience = 4
+    patience = 2
 
     def errors(self, predicted: np.ndarray) -> np.ndarray:
         return self.likelihood.deviances(predicted @ self.likelihood.basis / len(self.likelihood.basis))
 
-    def path(self, scores: np.ndarray, rows: np.ndarray, penalties: np.ndarray) -> Iterator[Line]:
+    def path(self, axes: Axes, penalties: np.ndarray) -> Iterator[Line]:
         """L-BFGS from the last solution, in units in which the curvature without features is 1."""
-        likelihood, centre = self.likelihood.rows(rows), scores[rows].mean(axis=0)
-        values, vectors = eigenpairs(scores[rows] - centre)
-        Z, start = np.column_stack([np.ones(len(rows)), (scores[rows] - centre) @ vectors]), likelihood.start()
-        weight, theta = likelihood.curvature(start).weights.mean() + 1e-12, np.zeros((Z.shape[1], start.shape[1]))
+        likelihood = self.likelihood.rows(axes.rows)
+        Z, start = np.column_stack([np.ones(len(axes.rows)), axes.at(axes.rows)]), likelihood.start()
+        weight = likelihood.curvature(start).weights.sum() / likelihood.weights.sum() + 1e-12
+        theta, sizes = np.zeros((Z.shape[1], start.shape[1])), np.append(likelihood.weights.sum(), axes.values)
 
         def objective(flat: np.ndarray, penalties: np.ndarray, units: np.ndarray) -> tuple[float, np.ndarray]:
             theta = flat.reshape(len(units), -1) * units
             eta = start + Z @ theta
-            loss = likelihood.losses(eta).sum() + np.sum(penalties * theta**2) / 2
+            loss = likelihood.losses(eta).sum() + np.vdot(penalties * theta, theta) / 2
             return loss, np.ravel((penalties * theta - Z.T @ likelihood.gradient(eta)) * units)
 
         for penalty in penalties:
-            own = weight * np.append(0, np.full(len(values), penalty))[:, None]
-            units = 1 / np.sqrt(weight * np.append(len(rows), values)[:, None] + own)
+            own = weight * np.append(0, np.full(len(axes.values), penalty))[:, None]
+            units = 1 / np.sqrt(weight * sizes[:, None] + own)
             found = minimize(objective, np.ravel(theta / units), (own, units), "L-BFGS-B", True, tol=1e-6)
             theta = found.x.reshape(theta.shape) * units
-            coef = vectors @ theta[1:] @ likelihood.basis.T
-            yield coef, likelihood.basis @ (start[0] + theta[0]) - centre @ coef
+            yield theta[1:] @ likelihood.basis.T, likelihood.basis @ (start[0] + theta[0])
 
 
 Ridge = LeastSquares | PenalisedLikelihood
@@ -76,26 +97,32 @@ class Tuned:
     gains: np.ndarray
 
 
-def tuned(ridge: Ridge, scores: np.ndarray, deals: list[list[Fold]]) -> Tuned:
-    """With the penalty that has the least held-out error over all `deals`.
+def tuned(ridges: list[Ridge], scores: np.ndarray, weights: np.ndarray, deals: list[list[Fold]]) -> list[Tuned]:
+    """Each ridge with the penalty that has the least held-out error over all `deals`."""
+    axes = [map_threads(lambda fold: Axes.of(scores, fold[0], weights), folds, "Ridge regression") for folds in deals]
+    return [_tuned(ridge, PENALTIES * (weights @ scores**2).sum(), axes, deals) for ridge in ridges]
 
-    Penalties fall until the ridge's `patience` of them in a row have done no better.
-    """
-    penalties = PENALTIES * np.sum(scores**2)
 
-    def held_out(folds: list[Fold]) -> Iterator[np.ndarray]:
+def _tuned(ridge: Ridge, penalties: np.ndarray, axes: list[list[Axes]], deals: list[list[Fold]]) -> Tuned:
+    """Penalties fall until the ridge's `patience` of them in a row have done no better."""
+
+    def held_out(own: list[Axes], folds: list[Fold]) -> Iterator[np.ndarray]:
         order = np.argsort(np.concatenate([test for _, test in folds]))
-        for lines in zip(*(ridge.path(scores, train, penalties) for train, _ in folds), strict=True):
-            parts = [level + scores[test] @ coef for (coef, level), (_, test) in zip(lines, folds, strict=True)]
-            yield np.vstack(parts)[order]
+        tests = [one.at(test) for one, (_, test) in zip(own, folds, strict=True)]
+        for lines in zip(*(ridge.path(one, penalties) for one in own), strict=True):
+            yield np.vstack([level + test @ coef for (coef, level), test in zip(lines, tests, strict=True)])[order]
 
-    idle = 0
-    for penalty, *predictions in zip(penalties, *map(held_out, deals), strict=True):
+    idle, totals = 0, list[float]()
+    for predictions in zip(*map(held_out, axes, deals), strict=True):
         errors = np.mean([ridge.errors(predicted) for predicted in predictions], axis=0)
-        if penalty == penalties[0]:
-            first, best = errors, Tuned(float(penalty), predictions[0], 0 * errors)
-        if (first - errors).sum() > best.gains.sum():
-            best = Tuned(float(penalty), predictions[0], first - errors)
-        if (idle := (idle + 1) * (errors.sum() > 1.001 * (first - best.gains).sum())) == ridge.patience:
+        if not totals:
+            first = errors
+        if errors.sum() < min(totals, default=np.inf) or not totals:
+            best, predicted, gains = len(totals), predictions[0], first - errors
+        totals.append(errors.sum())
+        if (idle := (idle + 1) * (totals[-1] > 1.001 * totals[best])) == ridge.patience:
             break
-    return best
+    if not 1 < best < len(totals) - 1 or not np.isfinite(totals[best + 1]):
+        return Tuned(penalties[best], predicted, gains)
+    above, below = totals[best - 1] - totals[best], totals[best + 1] - totals[best]
+    return Tuned(penalties[best] * STEP ** ((below - above) / (above + below) / 2), predicted, gains)  # By a parabola.

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fasten.curves.feature import Feature
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.inference import Outcome
-from fasten.estimators.ridge import LeastSquares, PenalisedLikelihood, Ridge, Tuned, tuned
+from fasten.estimators.ridge import Axes, LeastSquares, PenalisedLikelihood, Ridge, Tuned, tuned
 from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus.background import Background
@@ -20,6 +21,7 @@ from fasten.plus.estimates import Estimates
 from fasten.plus.held_out import held_out_changes
 from fasten.plus.sample import Sample
 from fasten.plus.screen import cosine_scores, from_cosines
+from fasten.plus.span import Root
 from fasten.plus.uncertainty import Uncertainty
 
 FOLDS, SHARES = 4, np.linspace(0, 1, 21)
@@ -39,31 +41,36 @@ def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcom
     changes = held_out_changes(found.fit, keep, [found.places[test] for _, test in deals[0]])
     own = found.fitted + changes[found.places]
     flat = (data.background if data.features is features else Background(cosines, data.seed)).flat
-    scores, weights = flat.vectors * np.sqrt(flat.values), found.weights * sample.importance
+    root = Root.of(flat.gram)
+    scores, weights = flat.span.in_rows(root.factor), found.weights * sample.importance
     ridges: list[Ridge] = (
         [LeastSquares(response, weights)]
         if isinstance(response, Variable)
         else [PenalisedLikelihood(one) for one in replace(response, weights=weights).variants()]
     )
-    blend, *others = (_Blend.of(ridge, own, tuned(ridge, scores, deals), units) for ridge in ridges)
+    blend, *others = (
+        _Blend.of(ridge, own, one, units)
+        for ridge, one in zip(ridges, tuned(ridges, scores, weights, deals), strict=True)
+    )
     blend = next((other for other in others if other.share and _is_clear(blend.errors - other.errors, units)), blend)
     if not blend.share:
         return found, 0.0
 
-    share, (coef, level) = (
-        blend.share,
-        next(blend.ridge.path(scores, np.arange(len(sample)), np.array([blend.penalty]))),
-    )
-    dual, surfaces = flat.vectors / np.sqrt(flat.values) @ coef, {}
+    share, axes = blend.share, Axes.of(scores, np.arange(len(sample)), weights)
+    coef, level = next(blend.ridge.path(axes, np.array([blend.penalty])))
+    coef = axes.vectors @ coef
+    dual, surfaces = flat.span.in_rows(root.dual(coef)), {}
     for j in range(features.n_features):
-        surface = from_cosines(Variable.feature(features, j), len(cosines)) @ (cosines[:, j] @ dual)
+        feature = data.feature(j) if data.features is features else Feature(features, j)
+        surface = from_cosines(feature, len(cosines)) @ (cosines[:, j] @ dual)
         surfaces[j] = share * surface + (1 - share) * found.estimates.surfaces.get(j, 0.0)
-    fitted = share * (level + scores @ coef) + (1 - share) * found.fitted
+    fitted = share * (level + (scores - axes.centre) @ coef) + (1 - share) * found.fitted
     noise = found.estimates.uncertainty.noise
     if isinstance(response, Variable):
         # The folds have fewer rows than the fit, so their errors are too large. Those of the model are too small here.
         noise = (noise + np.average((response.values - blend.predicted) ** 2, 0, weights)) / 2
-    estimates = Estimates(surfaces, Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()]))
+    uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
+    estimates = Estimates(surfaces, uncertainty)
     likelihood = blend.ridge.likelihood if isinstance(blend.ridge, PenalisedLikelihood) else None
     return replace(found, estimates=estimates, fitted=fitted, likelihood=likelihood), share
 

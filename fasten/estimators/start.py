@@ -18,6 +18,8 @@ from fasten.plus.laplace import Mode
 from fasten.plus.model import Fit
 from fasten.plus.noise import KnownNoise
 from fasten.plus.outliers import mild_weights
+from fasten.plus.screen import PIECE_ELEMENTS
+from fasten.runtime.threads import map_threads, slices
 from fasten.solver.design import Design
 
 COMPONENTS = 4  # K = L, unless the user gives them.
@@ -54,10 +56,12 @@ def find_start(fit: Fit, basis: str, n_components: Any, solver: PathSearch) -> S
     most_K, most_L = representation.limits
     automatic = min(COMPONENTS, most_K, max(len(features) // 4, 1)), min(COMPONENTS, most_L)
     K, L = representation.requested(n_components) or automatic
-    if representation.supervised and len(on_cosines) >= 2 * L:
+    if len(on_cosines) < 2 * L:
+        scores = representation.scores(L).values
+    elif representation.supervised:
         scores = _supervised_scores(features, on_cosines, weighed, L)
     else:
-        scores = representation.scores(L).values
+        scores = _own_scores(on_cosines, L)
     if not noise.is_plain:
         scores = np.array([noise.whiten(component.T).T for component in scores])
     components = replace(weighed, centred=response.centred).scores_on(weighed.basis[:, :K])
@@ -79,6 +83,20 @@ def _supervised_scores(features: Features, on_cosines: np.ndarray, response: Var
         values[:, these] = (mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)).reshape(
             count, -1, len(features)
         )
+    return values
+
+
+def _own_scores(on_cosines: np.ndarray, count: int) -> np.ndarray:
+    """The same on each feature's own FPCs. Past a feature's rank they are zero."""
+    values = np.empty((count, *on_cosines.shape[1:]))
+
+    def of_piece(piece: slice) -> None:
+        scores = on_cosines[:, piece].swapaxes(0, 1)
+        variances, vectors = (part[..., : -count - 1 : -1] for part in np.linalg.eigh(scores @ scores.swapaxes(1, 2)))
+        is_real = variances > 1e-6 * variances[:, :1]
+        values[:, piece] = ((vectors * is_real[:, None]).swapaxes(1, 2) @ scores).swapaxes(0, 1)
+
+    map_threads(of_piece, slices(on_cosines.shape[1], PIECE_ELEMENTS / on_cosines[:, 0].size))
     return values
 
 

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fasten.curves.feature import Feature
 from fasten.curves.grid import Grid
-from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.evidence import MIDDLE
@@ -59,8 +59,7 @@ def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray
     for j, prior in priors.items():
         factor, own = prior.factor, spectrum.vectors[first : (first := first + prior.scores.shape[1])]
         if (weak := fit.weak_root(j)) is not None:
-            feature = data.feature(j)
-            white = between.whiten(feature.centred * feature.grid.weights @ weak)
+            white = between.whiten(data.feature(j).integrals(weak))
             factor, own = (
                 np.hstack([weak, factor]),
                 np.vstack([white.T @ spectrum.rows / np.sqrt(spectrum.values), own]),
@@ -173,10 +172,10 @@ def _rough_root(grid: Grid, estimate: np.ndarray) -> np.ndarray:
     return np.asarray(root / np.sqrt(grid.weights @ np.sum(root**2, axis=1)))
 
 
-def _has_no_level(feature: Variable) -> bool:
+def _has_no_level(feature: Feature) -> bool:
     """Whether its curves' means vary far less than those of white noise would."""
     weights = feature.grid.weights
-    return bool(np.var(feature.centred @ weights) < weights**2 @ feature.sd**2 / 5)
+    return bool(np.var(feature.times(weights[:, None])) < weights**2 @ feature.sd**2 / 5)
 
 
 def _largest(log_evidences: np.ndarray) -> int:

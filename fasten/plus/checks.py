@@ -245,11 +245,15 @@ def _worst(
 
 def _beyond(known: np.ndarray, added: np.ndarray) -> np.ndarray:
     """An orthonormal basis of what the `added` columns span beyond the `known` ones."""
-    known, added = (columns / (np.linalg.norm(columns, axis=0) + 1e-300) for columns in (known, added))
-    vectors, values, _ = np.linalg.svd(
-        added - known @ np.linalg.lstsq(known, added, rcond=1e-6)[0], full_matrices=False
-    )
-    return np.asarray(vectors[:, values > 1e-3])
+    known, added = (columns / np.sqrt(np.einsum("ia,ia->a", columns, columns) + 1e-300) for columns in (known, added))
+    known = _basis(known, 1e-11)
+    return _basis(added - known @ (known.T @ added), 1e-6)
+
+
+def _basis(columns: np.ndarray, least: float) -> np.ndarray:
+    """Of the directions along which the columns have over the `least` sum of squares."""
+    values, vectors = np.linalg.eigh(columns.T @ columns)
+    return np.asarray(columns @ (vectors[:, values > least] / np.sqrt(values[values > least])))
 
 
 def _is_sorted(y: np.ndarray) -> bool:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from fasten.curves.components import eigenpairs
+from fasten.curves.feature import Feature
 from fasten.curves.grid import Grid
-from fasten.curves.variable import Variable
 from fasten.plus import constants
 from fasten.plus.evidence import log_sum
 from fasten.plus.posterior import Posterior
@@ -47,7 +47,7 @@ class Term:
     feature: int
     lag: int
     blur: float
-    curves: Variable
+    curves: Feature
     places: np.ndarray
     response: Response
 
@@ -72,7 +72,7 @@ class Term:
     @cached_property
     def values(self) -> np.ndarray:
         """(n, m_t), the curves that β multiplies."""
-        return np.asarray(self.curves.centred @ self.placement)
+        return self.curves.times(self.placement)
 
     @cached_property
     def design(self) -> np.ndarray:

@@ -1,11 +1,12 @@
 """The data of a fit, in the forms that the model needs."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from fasten.curves.variable import Variable
+from fasten.curves.feature import Feature
+from fasten.curves.group import PIECE_ELEMENTS
 from fasten.plus.background import Background
 from fasten.plus.concurrent import Term, shared_points
 from fasten.plus.evidence import MIDDLE, NOTHING_LENT, Candidate, Evidence
@@ -17,8 +18,8 @@ from fasten.plus.regions import Region
 from fasten.plus.response import Response
 from fasten.plus.sample import Sample
 from fasten.plus.screen import Screen, cosine_scores
+from fasten.runtime.threads import map_threads, slices
 
-CACHED_VALUES = 4e6  # Of the features that were read last.
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
 
 
@@ -40,10 +41,8 @@ class Data:
             self.response = Response.of(response, mild_weights(self.first_weights) * importance, importance.sum())
         self.T = self.response.values @ self.response.projector
         self.places = [shared_points(group.grid, self.response.grid) for group in features.groups]
-        longest = max(group.grid.size for group in features.groups)
-        self.feature = lru_cache(max(int(CACHED_VALUES / len(sample) / longest), 2))(
-            partial(Variable.feature, features)
-        )
+        self._longest = max(group.grid.size for group in features.groups)
+        self.feature = cache(partial(Feature, features))
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
 
@@ -53,8 +52,15 @@ class Data:
             self._candidates[j] = Candidate.of(self.feature(j), int(most))
         return self._candidates[j]
 
+    def prepare(self, features: list[int]) -> None:
+        """Make their candidates, on all threads if they are large enough to be worth it."""
+        new = [j for j in features if j not in self._candidates]
+        pieces = slices(len(new), PIECE_ELEMENTS / (len(self.T) * self._longest))
+        map_threads(lambda piece: [self.candidate(j) for j in new[piece]], pieces, "Reading features")
+
     def guesses(self, features: list[int], size: float) -> dict[int, Evidence]:
         """Priors to start from: of a middling width, and with this τ among them all."""
+        self.prepare(features)
         own = size / max(len(features), 1)
         return {j: Evidence(0.0, NOTHING_LENT, self.candidate(j).kernels[MIDDLE] * own, own, 0.0) for j in features}
 

@@ -1,11 +1,12 @@
 """What users get from the posterior: surfaces in their own units, and their uncertainty."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fasten.curves.features import Features
-from fasten.curves.variable import Variable
+from fasten.curves.feature import Feature
+from fasten.curves.group import PIECE_ELEMENTS
 from fasten.plus.bands import uncertainty
 from fasten.plus.model import Fit
 from fasten.plus.refinement import refined_surfaces
@@ -13,6 +14,9 @@ from fasten.plus.response import reciprocal
 from fasten.plus.screen import from_cosines
 from fasten.plus.shares import column_curves, left_out_changes
 from fasten.plus.uncertainty import Uncertainty
+from fasten.runtime.threads import map_threads, slices
+
+SUMS = 8  # Partial sums of the fitted values that threads may hold at once.
 
 
 @dataclass(frozen=True)
@@ -31,28 +35,29 @@ class Estimates:
         return Estimates({j: factor * surface for j, surface in self.surfaces.items()}, self.uncertainty)
 
 
-def estimates(fit: Fit, keep: list[int], inclusion: np.ndarray, with_background: bool) -> Estimates:
-    """Of the selected features and those to `keep`. `with_background` gives every feature a surface."""
+def estimates(fit: Fit, keep: list[int], inclusion: np.ndarray, with_background: bool) -> tuple[Estimates, np.ndarray]:
+    """Of the selected features and those to `keep`, and their `terms_of`. `with_background` gives all a surface."""
     data, response, selected = fit.data, fit.data.response, sorted({*fit.terms.support, *keep})
     refined, weak, concurrent = refined_surfaces(fit), fit.weak_coefficients(with_background), _concurrent_terms(fit)
-    own = {}
+    own, curves = {}, response.basis.T * response.scale
     for j in range(data.features.n_features) if with_background and weak is not None else selected:
         feature = data.feature(j)
         own[j] = np.zeros((feature.grid.size, response.grid.size))
         if j in refined:
             own[j] += refined[j] * np.outer(reciprocal(data.candidate(j).scale), response.scale)
         if weak is not None:
-            own[j] += from_cosines(feature, len(weak)) @ weak[:, j] @ (response.basis.T * response.scale)
+            own[j] += from_cosines(feature, len(weak)) @ weak[:, j] @ curves
     surfaces = own | {j: own[j] + placed * beta for j, (placed, beta, _) in concurrent.items()}
 
-    noise = _new_noise(fit, surfaces, is_dense := with_background and weak is not None)
+    terms = terms_of(data.feature, surfaces, response.values.shape)
+    noise = _new_noise(fit, terms, is_dense := with_background and weak is not None)
     if is_dense:
-        return Estimates(surfaces, Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()]))
+        return Estimates(surfaces, Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])), terms
     slopes = [(selected.index(j), placed, root) for j, (placed, _, root) in concurrent.items()]
-    return Estimates(surfaces, replace(uncertainty(fit, own, inclusion, noise), slopes=slopes))
+    return Estimates(surfaces, replace(uncertainty(fit, own, inclusion, noise), slopes=slopes)), terms
 
 
-def _new_noise(fit: Fit, surfaces: dict[int, np.ndarray], is_dense: bool) -> np.ndarray:
+def _new_noise(fit: Fit, terms: np.ndarray, is_dense: bool) -> np.ndarray:
     """(m_t,) the variance of a prediction, beyond that of any surfaces with bands.
 
     A new response has the noise of all terms of N, and what the background adds beyond the surfaces. Another
@@ -64,19 +69,21 @@ def _new_noise(fit: Fit, surfaces: dict[int, np.ndarray], is_dense: bool) -> np.
     if fit.data.sample.likelihood:
         return np.asarray(of_mean + is_dense * posterior.fit_variances.mean(axis=0) @ squares)
     response = fit.data.response
-    residuals = response.values * response.scale - terms_of(fit.data.features, surfaces, response.grid.size)
+    residuals = response.values * response.scale - terms
     residuals -= posterior.noise.mean(residuals)
     errors = (residuals + left_out_changes(fit)) ** 2 if is_dense else residuals**2 + posterior.fit_variances @ squares
     return np.asarray(counts @ errors / importance.sum() + 2 * of_mean)
 
 
-def terms_of(features: Features, surfaces: dict[int, np.ndarray], n_points: int) -> np.ndarray:
+def terms_of(feature: Callable[[int], Feature], surfaces: dict[int, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     """(n, m_t), the sum of the terms of these surfaces, for centred features."""
-    total = np.zeros((len(features), n_points))
-    for j, surface in surfaces.items():
-        feature = Variable.feature(features, j)
-        total += feature.centred * feature.grid.weights @ surface
-    return total
+    features, longest = list(surfaces), max(map(len, surfaces.values()), default=1)
+    step = max(len(features) / SUMS, PIECE_ELEMENTS / (shape[0] * longest))
+
+    def of_piece(piece: slice) -> np.ndarray:
+        return sum((feature(j).integrals(surfaces[j]) for j in features[piece]), start=np.zeros(shape))
+
+    return sum(map_threads(of_piece, slices(len(features), step), "Fitted values"), start=np.zeros(shape))
 
 
 def _concurrent_terms(fit: Fit) -> dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from fasten.curves.variable import Variable
+from fasten.curves.feature import Feature
 from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.kernels import SMOOTH, Dictionary
@@ -22,6 +22,7 @@ MIDDLE, WHOLE_BAND = 3, len(SMOOTH)  # Among the kernels: the smooth one of a mi
 # much else too. These are the power of a neighbour's likeness, the kernel that is mixed in, and its share.
 AROUND_SHAPES = ((8, MIDDLE, 0.02), (2, MIDDLE, 0.1), (1, WHOLE_BAND, 0.4))
 NEAR_SHAPE = 0.4
+MAIN = 3  # A feature's main directions can drown a faint wave.
 NEARLY_SMOOTH = 0.1
 # With fewer rows, new ones vary far more along a feature's faint directions. Estimates must not lean on those.
 FEWEST_FOR_SHAPES = 1.5 * DIRECTIONS
@@ -31,6 +32,7 @@ KERNEL_WEIGHTS = np.r_[
     np.full(len(BANDS), constants.BAND_WEIGHT / len(BANDS)),
     np.full(len(AROUND_SHAPES), constants.SHAPE_WEIGHT / len(AROUND_SHAPES)),
 ]
+_LOG_SIZES = np.log(constants.SIZES)
 _STEPS = np.log(constants.SIZES / 0.05)
 _DEFAULT = np.outer(KERNEL_WEIGHTS, 1 / (1 + (_STEPS / 2.5) ** 2))
 _DEFAULT /= _DEFAULT.sum()
@@ -47,12 +49,6 @@ def log_sum(values: np.ndarray) -> float:
 def prior_log_odds(n_features: int, others: int) -> float:
     """Of one more feature beside `others`. The prior on the size is uniform, so each needs less than the last."""
     return float(np.log((others + 1) / max(n_features - others, constants.FEWEST_RIVALS)) - constants.CAUTION)
-
-
-def gain_profiles(posterior: Posterior) -> np.ndarray:
-    """(2, K): the λ_k of an effect of size 1, if it is spread over t as Λ says, and as the noise is."""
-    even = np.full(len(posterior.gains), 1 / posterior.column_variances.sum())
-    return np.array([posterior.gains / posterior.scale, even])
 
 
 def shape_weights(profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,10 +80,10 @@ class Candidate:
     kernels: np.ndarray
 
     @classmethod
-    def of(cls, feature: Variable, most: int) -> "Candidate":
+    def of(cls, feature: Feature, most: int) -> "Candidate":
         """The feature must vary."""
         dictionary, scale = Dictionary.of(feature.grid, most), even_scale(feature.scale, feature.grid)
-        scores = feature.centred @ (dictionary.basis * (feature.grid.weights * reciprocal(scale))[:, None])
+        scores = feature.integrals(dictionary.basis * reciprocal(scale)[:, None])
         gram, root = scores.T @ scores / len(scores), np.sqrt(dictionary.spectrum)
         values, vectors = np.linalg.eigh(gram * np.outer(root, root))
         rank = min(int(np.count_nonzero(values > 1e-8 * values[-1])), DIRECTIONS)
@@ -96,7 +92,7 @@ class Candidate:
         damped = lift / np.sqrt(1 + FAINTEST_BAND * lengths / lengths.min())
         bands = [(part := damped[:, first * (first < rank) : last]) @ part.T for first, last in BANDS]
         kernels = np.concatenate([dictionary.smooth, bands])
-        kernels /= np.tensordot(kernels, gram, 2)[:, None, None]
+        kernels /= (kernels.reshape(len(kernels), -1) @ gram.ravel())[:, None, None]
         return cls(dictionary, scale, scores, scores @ lift, loadings, lift, kernels)
 
     @cached_property
@@ -113,31 +109,37 @@ class Candidate:
     def likeliest_shape(self, measured: Measurement, profiles: np.ndarray) -> tuple[np.ndarray, float]:
         """Its kernels, and the log of the mean Bayes factor of all shapes over its own.
 
-        Every shape is also tried without the feature's three main directions, which can drown a faint wave.
+        Every shape is also tried without the feature's MAIN directions.
         """
         weights, charges = shape_weights(profiles)
         whole = self.loadings @ self.dictionary.shapes
-        shapes = np.hstack([whole, whole * (np.arange(len(whole)) >= 3)[:, None]]) if len(whole) > 3 else whole
-        sizes = np.trace(measured.information, axis1=1, axis2=2) + 1e-300
-        typical = np.tensordot(weights[0] / sizes, measured.information, 1) / weights[0].sum()
-        variances = np.sum(shapes * (typical @ shapes), axis=0) + 1e-12 * np.sum(shapes**2, axis=0) + 1e-300
-        factors = (weights / sizes) @ (measured.score @ shapes) ** 2 / variances
+        sizes = np.einsum("kii->k", measured.information) + 1e-300
+        typical = _mixed(weights[0] / sizes / weights[0].sum(), measured.information) + 1e-12 * np.eye(len(whole))
+        # Sums over the main directions and over the others, so that each product serves both forms of a shape.
+        main, rest = whole[:MAIN], whole[MAIN:]
+        lengths, variances = _dots(rest, rest), _dots(rest, typical[MAIN:, MAIN:] @ rest)
+        added = _dots(main, typical[:MAIN, :MAIN] @ main + 2 * typical[:MAIN, MAIN:] @ rest)
+        scores = measured.score[:, MAIN:] @ rest
+        forms = [(lengths + _dots(main, main), variances + added, scores + measured.score[:, :MAIN] @ main)]
+        forms += [(lengths, variances, scores)] * bool(len(rest))
+        lengths, variances, scores = (np.concatenate(parts, axis=-1) for parts in zip(*forms, strict=True))
+        factors = (weights / sizes) @ scores**2 / (np.abs(variances) + 1e-300)
         factors = factors[np.argmax(factors.max(axis=1) - charges)]
         # A shape that the feature hardly varies along needs large coefficients, and is less likely.
-        priors = np.log(np.sum(shapes**2, axis=0) + 1e-300) / 4
-        factors += priors - log_sum(priors)
-        is_cut, best = divmod(int(factors.argmax()), whole.shape[1])
+        priors = np.sqrt(np.sqrt(lengths + 1e-300))
+        weighed = factors + np.log(priors / priors.sum())
+        is_cut, best = divmod(int(weighed.argmax()), whole.shape[1])
         likeness = np.abs(self.dictionary.shapes[:, best] @ self.dictionary.shapes)
         near = np.flatnonzero(likeness > NEAR_SHAPE)
         root, kernels = self.dictionary.shapes[:, near], []
         if is_cut:
-            root = root - self.lift[:, :3] @ (self.loadings[:3] @ root)
+            root = root - self.lift[:, :MAIN] @ (self.loadings[:MAIN] @ root)
         for power, other, share in AROUND_SHAPES:
             own = root * likeness[near] ** power
             kernels.append(
                 (1 - share) / (np.sum((self.loadings @ own) ** 2) + 1e-300) * own @ own.T + share * self.kernels[other]
             )
-        return np.array(kernels), log_sum(factors) - (factors - priors + log_sum(priors))[factors.argmax()]
+        return np.array(kernels), log_sum(weighed) - factors[weighed.argmax()]
 
 
 @dataclass(frozen=True)
@@ -178,9 +180,7 @@ def evidence(
     measured = posterior.measure(candidate.directions, without)
     is_known = known is not None and known.is_shape_idle
     shapes, share = (
-        known.shapes
-        if known and known.shapes and is_known
-        else candidate.likeliest_shape(measured, gain_profiles(posterior))
+        known.shapes if known and known.shapes and is_known else candidate.likeliest_shape(measured, posterior.profiles)
     )
     factors = log_factors_of(measured, np.concatenate([candidate.roots, candidate.roots_of(shapes)]), posterior)
     factors[-len(shapes) :] += share
@@ -215,7 +215,7 @@ def common_choice(lent: np.ndarray) -> np.ndarray:
 def log_prior(posterior: Posterior, lent: np.ndarray) -> np.ndarray:
     """(kernels, profiles, SIZES), the log prior. Sizes that are too faint to be an effect fade out."""
     weights = constants.LIKE_OTHERS * common_choice(lent) @ _NEAR + (1 - constants.LIKE_OTHERS) * _DEFAULT
-    signals = (posterior.noise.n_rows + 1) * np.outer(gain_profiles(posterior).sum(axis=1), constants.SIZES)
+    signals = (posterior.noise.n_rows + 1) * np.outer(posterior.profiles.sum(axis=1), constants.SIZES)
     weights = weights[:, None] * (np.minimum(signals / constants.FAINTEST_SIGNAL, 1) ** 4 + 1e-200)
     profiles = np.array([1 - constants.EVEN_GAIN_WEIGHT, constants.EVEN_GAIN_WEIGHT]) / weights.sum(axis=(0, 2))
     return np.log(weights * profiles[:, None])
@@ -230,7 +230,7 @@ def _averaged(factors: np.ndarray, weights: np.ndarray, kernels: np.ndarray, n_r
     lends = constants.LIKE_OTHERS * likelihoods @ _NEAR.T + (1 - constants.LIKE_OTHERS) * np.sum(
         likelihoods * _DEFAULT[: len(own)]
     )
-    size = np.exp(np.average(np.log(constants.SIZES), weights=shares.sum(axis=0)))
+    size = np.exp(shares.sum(axis=0) @ _LOG_SIZES / shares.sum())
     charge, lead = min(total - factors[:, 0].ravel()[own.argmax()], 0), own.max() - own[: len(SMOOTH)].max()
     is_smooth = bool(lead <= NEARLY_SMOOTH * max(total, 0)) or n_rows < FEWEST_FOR_SHAPES
     smooth_prior = _mean_prior(own[: len(SMOOTH)], kernels) if lead and is_smooth else None
@@ -241,10 +241,19 @@ def _mean_prior(logs: np.ndarray, kernels: np.ndarray) -> np.ndarray:
     """The mean of τ κ under these (kernels, SIZES) log probabilities."""
     shares = np.exp(logs - logs.max())
     shares *= shares >= LIKELY
-    return np.tensordot(shares @ constants.SIZES / shares.sum(), kernels[: len(logs)], 1)
+    return _mixed(shares @ constants.SIZES / shares.sum(), kernels[: len(logs)])
+
+
+def _mixed(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return np.asarray(weights @ matrices.reshape(len(matrices), -1)).reshape(matrices.shape[1:])
+
+
+def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Of each column with its like."""
+    return np.asarray(np.einsum("rs,rs->s", left, right))
 
 
 def log_factors_of(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:
     """(kernels, profiles, SIZES)."""
-    gains = (gain_profiles(posterior).T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
+    gains = (posterior.profiles.T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
     return log_bayes_factors(measured, roots, gains, posterior.freedom).reshape(len(roots), 2, -1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fasten.plus.laplace import Mode
 from fasten.plus.model import Fit, Terms
+from fasten.runtime.progress import track
 
 UNSEEN = 1e-9  # The weight of a row that is held out.
 
@@ -18,7 +19,7 @@ def held_out_changes(fit: Fit, keep: list[int], folds: list[np.ndarray]) -> np.n
     """(n, m_t): how each row's fitted values change if its fold is held out. `folds` have the rows of each."""
     whole = _fitted(fit)
     changes = np.zeros_like(whole)
-    for rows in folds:
+    for rows in track(folds, len(folds), "Held-out rows"):
         weights, surfaces = np.where(np.isin(np.arange(len(whole)), rows), UNSEEN, 1), {}
         for j, found in fit.terms.surfaces.items():
             # Evidence grows with the rows, and the selected features' is too high. The cost of naming one stays.

@@ -52,6 +52,7 @@ def smooth_factor(grid: Grid, width: int) -> np.ndarray:
     return np.ones((1, 1)) if grid.size == 1 else _rational_quadratic(grid.unit.tobytes(), width)
 
 
+@lru_cache(maxsize=32)
 def cosines(n_points: int, count: int) -> np.ndarray:
     """(n_points, count), orthonormal under the mean over the points. Those beyond `n_points` are zero."""
     orders = np.arange(count)

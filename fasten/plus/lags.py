@@ -61,10 +61,11 @@ def lags_left_over(fit: Fit) -> dict[int, int]:
 
     A surface can draw a concurrent effect within the response's components, and so hide it from `slope_merits`.
     """
-    terms = [term for j in fit.terms.surfaces if j not in fit.terms.slopes and (term := fit.data.term(j))]
-    found, residuals = {}, fit.residual_curves() * fit.posterior.noise.counts[:, None] if terms else None
+    if not (terms := [term for j in fit.terms.surfaces if j not in fit.terms.slopes and (term := fit.data.term(j))]):
+        return {}
+    found, residuals = {}, fit.residual_curves() * fit.posterior.noise.counts[:, None]
     for term in terms:
-        lags, scores = _along_lags(term, term.curves.centred.T @ residuals)
+        lags, scores = _along_lags(term, term.curves.summed(residuals).T)
         if scores.max() > STANDS_OUT * np.median(scores):
             found[term.feature] = int(lags[scores.argmax()])
     return found
@@ -72,7 +73,7 @@ def lags_left_over(fit: Fit) -> dict[int, int]:
 
 def _likeliest_lag(term: Term, posterior: Posterior) -> int:
     """The lag along which the residuals follow the feature most."""
-    products = term.curves.centred.T @ posterior.dual @ (term.response.projector @ posterior.rotation).T
+    products = term.curves.summed(posterior.dual).T @ (term.response.projector @ posterior.rotation).T
     lags, scores = _along_lags(term, products)
     return int(lags[scores.argmax()])
 

@@ -58,7 +58,7 @@ class Fit:
     Attributes
     ----------
     factors : for each surface, (M, M) with factor factorᵀ its prior. Its first columns are those in F.
-    columns, background_columns : of F. The second ends with those of the regions.
+    columns, background_columns : of F. The second has those of any background, and then of each region.
     coefficients : of each concurrent term. `posterior` is that of T less these terms.
     """
 
@@ -108,7 +108,7 @@ class Fit:
         for j, found in terms.surfaces.items():
             factors[j], scores = orthogonal_root(data.candidate(j).scores, found.prior, gain)
             parts.append(scores)
-        parts += [] if terms.background is None else data.background.scores(terms.background)
+        parts += [] if terms.background is None else [data.background.scores(terms.background)]
         parts += [data.regions[r].scores[one.kernel] * np.sqrt(one.size) for r, one in terms.regions.items()]
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
         columns = [slice(*pair) for pair in pairwise(ends)]
@@ -275,7 +275,7 @@ class Fit:
     def with_next_background(self, terms: Terms) -> Terms:
         if self.terms.background is None or terms.background is None:
             return terms
-        sizes = self.data.background.next_sizes(self.terms.background, self.posterior, self.background_columns)
+        sizes = self.data.background.next_sizes(self.terms.background, self.posterior, self.background_columns[0])
         return replace(terms, background=sizes if sizes.any() else None)
 
     @cached_property

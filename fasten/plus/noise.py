@@ -145,7 +145,12 @@ class Noise:
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """(columns,) the mean by generalised least squares."""
-        return np.asarray(self._ones @ self._filtered(values, backward=False) * self.mean_variance)
+        return np.asarray(self.shares @ values)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """(n,) the weights of that mean."""
+        return np.asarray(self._filtered(self._ones[:, None], backward=True)[:, 0] * self.mean_variance)
 
     @cached_property
     def mean_variance(self) -> float:
@@ -176,15 +181,19 @@ class Noise:
         return float(self.n_rows * np.log(squares + 1e-300) - np.log(self.mean_variance))
 
     def _filtered(self, values: np.ndarray, backward: bool) -> np.ndarray:
-        factors = np.sqrt(self._scale / self._steps[1] * self._importance)
         if not len(self.dependence.terms):
-            return values if self.is_plain else values * factors[:, None]
-        values, terms = np.ascontiguousarray(values, dtype=float), self.dependence
+            return values if self.is_plain else values * self._factors[:, None]
+        values, terms, factors = np.ascontiguousarray(values, dtype=float), self.dependence, self._factors
         return _innovations(values, terms.order, terms.decays, terms.loadings, self._steps[0], factors, backward)
 
     def _centred(self, white: np.ndarray) -> np.ndarray:
-        ones = self._ones.astype(white.dtype)
-        return white - np.outer(ones, ones @ white * self.mean_variance)
+        ones = self._ones.astype(white.dtype, copy=False)
+        along = ones @ white * self.mean_variance
+        return np.asarray(white - (along if self.is_plain else ones[:, None] * along))
+
+    @cached_property
+    def _factors(self) -> np.ndarray:
+        return np.asarray(np.sqrt(self._scale / self._steps[1] * self._importance))
 
     @cached_property
     def _steps(self) -> tuple[np.ndarray, np.ndarray]:

@@ -98,6 +98,11 @@ class Posterior:
         return float(self.gains @ self.column_variances)
 
     @cached_property
+    def profiles(self) -> np.ndarray:
+        """(2, K): the λ_k of an effect of size 1, if it is spread over t as Λ says, and as the noise is."""
+        return np.array([self.gains / self.scale, np.full(len(self.gains), 1 / self.column_variances.sum())])
+
+    @cached_property
     def values(self) -> np.ndarray:
         """(R,)."""
         return np.concatenate([fit.spectrum.values for fit in self.fits])
@@ -197,12 +202,6 @@ class Posterior:
     def most_dependent(self) -> Noise:
         """The N that can serve all directions, since whitening for too much dependence only wastes a little."""
         return max((block.noise for block in self.blocks), key=lambda noise: noise.ratios.sum())
-
-    def along(self, Z: np.ndarray) -> np.ndarray:
-        """(R, r): the whitened scores on the left singular vectors."""
-        return np.vstack(
-            [fit.spectrum.rows.T @ block.noise.whiten(Z) for block, fit in zip(self.blocks, self.fits, strict=True)]
-        )
 
     def measure(self, Z: np.ndarray, without: slice | None = None) -> Measurement:
         """Given all the terms of the model, or all but the columns of F that are `without`."""

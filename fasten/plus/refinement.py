@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import softmax
 
+from fasten.curves.feature import Feature
 from fasten.curves.grid import Categories, Grid
-from fasten.curves.variable import Variable
 from fasten.plus.evidence import MIDDLE
 from fasten.plus.heavy_tails import posterior_mean, whitened
 from fasten.plus.kernels import SMOOTH, knots, length, smooth_factor
@@ -28,6 +29,7 @@ MAX_MEASUREMENTS, MAX_KNOTS = 120, 2500  # For a feature. With more, the data ou
 SLACK = 1.05  # The response's components fit some of its noise, which flatters the surfaces that keep within them.
 OVERSHOOT = 1.3  # A step that multiplies the squared residuals by more is taken back.
 FINER = 0.1  # The log evidence that each narrower width must earn, since smooth features cannot tell them apart.
+SCALES = np.geomspace(0.03, 30, 41)  # Factors on a kernel, about the one that matches the measurements' size.
 FINEST = 14  # The narrowest width that is tried.
 
 
@@ -99,9 +101,8 @@ def _sound(fit: Fit, refined: dict[int, np.ndarray], surfaces: dict[int, np.ndar
     response, before = fit.data.response, fit.residual_curves()
     step = np.zeros_like(before)
     for j, surface in refined.items():
-        feature = fit.data.feature(j)
-        step += (
-            feature.centred * (feature.grid.weights * reciprocal(fit.data.candidate(j).scale)) @ (surface - surfaces[j])
+        step += fit.data.feature(j).integrals(
+            reciprocal(fit.data.candidate(j).scale)[:, None] * (surface - surfaces[j])
         )
 
     def misfit(residuals: np.ndarray) -> float:
@@ -134,11 +135,9 @@ def _common_widths(
 
     @cache
     def log_evidence(width_s: int, width_t: int) -> float:
-        pairs = [np.linalg.eigh(units[j] * gram(j, width_s, True) * gram(j, width_t, False)) for j in z]
-        values = np.maximum(np.concatenate([values for values, _ in pairs]), 0)
-        squares = np.concatenate([(own @ vectors) ** 2 for own, (_, vectors) in zip(z.values(), pairs, strict=True)])
-        variances = 1 + np.outer(np.geomspace(0.03, 30, 41) * (squares.sum() + 1) / (values.sum() + 1e-300), values)
-        return float(np.max(-np.sum(np.log(variances) + squares / variances, axis=1) / 2)) - FINER * (width_s + width_t)
+        grams = [units[j] * gram(j, width_s, True) * gram(j, width_t, False) for j in z]
+        scale = (sum(own @ own for own in z.values()) + 1) / (sum(map(np.trace, grams)) + 1e-300)
+        return float(_log_densities(grams, list(z.values()), SCALES * scale).max()) - FINER * (width_s + width_t)
 
     best, before = (SMOOTH[1], first_t), None
     steps = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]
@@ -149,7 +148,24 @@ def _common_widths(
     return best
 
 
-def _measure(fit: Fit, j: int, feature: Variable, to_rotated: np.ndarray) -> _Measurements:
+def _log_densities(grams: list[np.ndarray], vectors: list[np.ndarray], scales: np.ndarray) -> np.ndarray:
+    """(scales,) of independent vectors, each N(0, I + scale · gram), up to a constant.
+
+    Reflections turn a vector onto the first axis, and make its gram tridiagonal. Each scale then costs a recurrence.
+    """
+    diagonals, couplings = np.zeros((2, max(map(len, vectors)) + 1, len(vectors), 1))
+    for k, (gram, vector) in enumerate(zip(grams, vectors, strict=True)):
+        bordered = np.zeros((len(vector) + 2,) * 2, order="F")
+        bordered[1:-1, 0], bordered[1:-1, 1:-1] = vector, gram
+        _, diagonal, beside, *_ = lapack.dsytrd(bordered, lower=1, overwrite_a=1)
+        diagonals[: len(beside), k, 0], couplings[: len(beside), k, 0] = diagonal[:-1], beside**2
+    pivots, drops = 1 + diagonals * scales, couplings * scales**2
+    for i in range(len(pivots) - 2, 0, -1):
+        pivots[i] = np.maximum(pivots[i] - drops[i] / pivots[i + 1], 1)
+    return np.asarray(-(np.log(pivots).sum(axis=(0, 1)) + (couplings[0] / pivots[1:2]).sum(axis=(0, 1))) / 2)
+
+
+def _measure(fit: Fit, j: int, feature: Feature, to_rotated: np.ndarray) -> _Measurements:
     posterior, own = fit.posterior, fit.columns[j]
     gains, vectors, scores = posterior.gains, posterior.vectors[own], posterior.F[:, own]
     # Per response component: the share of the prior variance that the data remove, along its eigenvectors.
@@ -160,7 +176,7 @@ def _measure(fit: Fit, j: int, feature: Variable, to_rotated: np.ndarray) -> _Me
     strength = np.sqrt(removed[component, which] / variance)
 
     weights = feature.grid.weights * reciprocal(fit.data.candidate(j).scale)
-    to_theta = (scores / np.sum(scores**2, axis=0)).T @ feature.centred * weights
+    to_theta = feature.summed(scores / np.sum(scores**2, axis=0)) * weights
     return _Measurements(
         z=np.einsum("il,li->i", picked, posterior.mean[own][:, component]) / variance / strength,
         in_s=picked * strength[:, None] @ to_theta,

@@ -102,7 +102,8 @@ class Sample:
         response = _labels(self.observed)
         whole, halves = response, [np.zeros(len(self), np.intp)] * 2
         for group in self.features.groups:
-            for piece in group.pieces():
+            # One curve is mostly enough to tell all rows apart, so the first is read by itself.
+            for piece in [slice(0, 1), *(slice(max(one.start, 1), one.stop) for one in group.pieces() if one.stop > 1)]:
                 if whole.max() + 1 == len(self):
                     return None
                 values = group.read(piece).reshape(len(self), -1)

@@ -5,10 +5,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from fasten.curves.feature import Feature
 from fasten.curves.features import Features
 from fasten.curves.scores import single_precision_scores
-from fasten.curves.variable import Variable
-from fasten.plus.evidence import DIRECTIONS, FAINTEST_BAND, gain_profiles, shape_weights
+from fasten.plus.evidence import DIRECTIONS, FAINTEST_BAND, shape_weights
 from fasten.plus.kernels import COSINES, cosines, knots, waves
 from fasten.plus.noise import Noise
 from fasten.plus.posterior import Posterior
@@ -29,7 +29,7 @@ def cosine_scores(features: Features) -> np.ndarray:
     return single_precision_scores(features, [cosines(g.grid.size, count) / g.grid.size for g in features.groups])
 
 
-def from_cosines(feature: Variable, count: int) -> np.ndarray:
+def from_cosines(feature: Feature, count: int) -> np.ndarray:
     """(m_s, B): the functions whose integrals against the feature's own values are its cosine scores."""
     grid = feature.grid
     return np.asarray(cosines(grid.size, count) * (feature.inverse_sd / grid.size / grid.weights)[:, None])
@@ -54,7 +54,7 @@ class Screen:
 
     def merits(self, posterior: Posterior) -> np.ndarray:
         """(p,) rough log Bayes factors: of a smooth kernel, a band or one shape, whichever is greatest."""
-        count, profiles = len(self.values), gain_profiles(posterior)
+        count, profiles = len(self.values), posterior.profiles
         moments = self.moments(posterior.dual)
         squares = (moments @ self._norms[1]) ** 2
         # The terms that are in have taken a part of each column's variance. What they left shows in most features.

@@ -4,6 +4,7 @@ A round takes the first kind of move that leads anywhere new. After each move th
 again, and terms that then have negative log odds are dropped.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,7 @@ from fasten.plus.model import Fit, Terms
 from fasten.plus.pairs import differences
 from fasten.plus.rivals import Place, batches, places, without
 from fasten.plus.screen import ALIKE, SCREENED
+from fasten.runtime.progress import track
 
 MAX_ROUNDS = 200  # A search that needs more gives a ConvergenceWarning.
 NEARLY = 60.0  # A search without the background tries the slow moves too, once it is at most this far behind.
@@ -68,7 +70,7 @@ class Search:
             self._with_crowd,
         ]
         fit = self._settled(fit.moved(Terms(fit.data.guesses(start, 1.0))) if start else fit)
-        for _ in range(MAX_ROUNDS):
+        for _ in track(range(MAX_ROUNDS), math.inf, "Rounds of selection"):
             if (following := self._first(moves, fit)) is None:
                 return fit
             fit = following
@@ -163,6 +165,7 @@ class Search:
         merits[list(fit.terms.surfaces)] = -np.inf
         self._screened, self.further, self.is_capped = {}, {}, False
         for batch in batches(screen.varied(merits), -np.inf):
+            fit.data.prepare(batch)
             self._screened |= {j: fit.evidence(j) for j in batch}
             self.further |= {j: self._screened[j].log_factor + fit.prior_log_odds(j) for j in batch}
             if sum(self.further[j] > 0 for j in batch) < len(batch) / 2 or len(self.further) >= 3 * SCREENED:

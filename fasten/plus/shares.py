@@ -48,8 +48,8 @@ def part_weights(fit: Fit, ridge: float) -> dict[str, float]:
     `ridge` is the weight of any ridge regression beside them, which counts as flat.
     """
     response, sizes = fit.data.response, fit.terms.background
-    columns = dict(zip(() if sizes is None else np.flatnonzero(sizes), fit.background_columns, strict=False))
-    flat = _background_curves(fit, [own for c, own in columns.items() if fit.data.background.parts[c].is_flat])
+    flat = 0 * fit.posterior.T if sizes is None else fit.data.background.flat_term(sizes, fit.posterior)
+    flat = flat @ column_curves(fit)
     smooth = _background_curves(fit, fit.background_columns) - flat
     sparse = (fit.values - fit.residual_curves()) * response.scale - flat - smooth
     parts = {"sparse": sparse, "ridge": flat, "smooth ridge": smooth, "concurrent ridge": 0 * flat}

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-DRAWN_AT_ONCE = 2**22
+from fasten.runtime.threads import map_threads, slices
+
+DRAWN_AT_ONCE = 2**21
 BAND_DRAWS, TAIL_DRAWS = 500, 25  # For a simultaneous band: in all, and beyond it. Its width is then good to 2%.
 
 
@@ -70,39 +72,48 @@ class Uncertainty:
         return np.asarray(variance)
 
     def errors(self, count: int, rng: np.random.Generator) -> Iterator[list[np.ndarray]]:
-        """`count` joint draws, some at a time: for each feature, (draws, m_s, m_t).
-
-        With all rows of V, ε − V (1 − √(1 − kept)) Vᵀ ε has the covariance of a column. The rows of the background and
-        of other features are not kept, so their part of Vᵀ ε is drawn by itself.
-        """
-        assert self.shifts is not None
-        V, (rank, n_columns) = np.vstack(self.vectors), self.kept.shape
-        values, vectors = np.linalg.eigh(np.eye(rank) - V.T @ V)
-        others, taken = vectors * np.sqrt(np.maximum(values, 0)), 1 - np.sqrt(np.maximum(1 - self.kept, 0))
-        step = max(DRAWN_AT_ONCE // (sum(max(factor.shape) for factor in self.factors) * len(self.noise)), 1)
-        for size in np.diff([*range(0, count, step), count]):
-            own = [rng.standard_normal((factor.shape[1], size * n_columns)) for factor in self.factors]
-            along = others @ rng.standard_normal((rank, size * n_columns))
-            along += sum(rows.T @ one[: len(rows)] for rows, one in zip(self.vectors, own, strict=True))
-            along *= np.tile(taken, size)
-            errors, common = [], rng.standard_normal((size, 1, 1))
-            for factor, rows, one, shift in zip(self.factors, self.vectors, own, self.shifts, strict=True):
-                one[: len(rows)] -= rows @ along
-                surfaces = (factor @ one).reshape(len(factor) * size, n_columns) @ self.curves
-                errors.append(surfaces.reshape(len(factor), size, -1).swapaxes(0, 1) + common * shift)
-            for position, placed, root in self.slopes:
-                errors[position] += placed * (rng.standard_normal((size, 1, root.shape[1])) @ root.T)
-            yield errors
+        """`count` joint draws, some at a time: for each feature, (draws, m_s, m_t)."""
+        others = self._others()
+        return (self._draw(size, rng, others) for size in self._batches(count))
 
     def simultaneous_factors(self, level: float) -> np.ndarray:
         """For each feature, the quantile of its largest standardised error."""
         scales = [np.where(variance > 0, np.sqrt(variance), np.inf) for variance in self.surface_variances()]
-        count = int(min(max(BAND_DRAWS, TAIL_DRAWS / (1 - level)), 100 * BAND_DRAWS))
-        largest = [
-            [np.max(np.abs(error) / scale, axis=(1, 2)) for error, scale in zip(errors, scales, strict=True)]
-            for errors in self.errors(count, np.random.default_rng(0))
-        ]
-        return np.asarray(np.quantile(np.hstack(largest), level, axis=1))
+        sizes = self._batches(int(min(max(BAND_DRAWS, TAIL_DRAWS / (1 - level)), 100 * BAND_DRAWS)))
+        others = self._others()
+
+        def largest(batch: int) -> list[np.ndarray]:
+            errors = self._draw(sizes[batch], np.random.default_rng(batch), others)
+            return [np.max(np.abs(error) / scale, axis=(1, 2)) for error, scale in zip(errors, scales, strict=True)]
+
+        return np.asarray(np.quantile(np.hstack(map_threads(largest, range(len(sizes)), "Bands")), level, axis=1))
+
+    def _batches(self, count: int) -> list[int]:
+        step = DRAWN_AT_ONCE / (sum(max(factor.shape) for factor in self.factors) * len(self.noise))
+        return [piece.stop - piece.start for piece in slices(count, step)]
+
+    def _others(self) -> np.ndarray:
+        """A root of VᵀV over the rows that are not kept: those of the background, and of other features."""
+        V = np.vstack(self.vectors)
+        values, vectors = np.linalg.eigh(np.eye(len(self.kept)) - V.T @ V)
+        return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
+
+    def _draw(self, size: int, rng: np.random.Generator, others: np.ndarray) -> list[np.ndarray]:
+        """With all rows of V, ε − V (1 − √(1 − kept)) Vᵀ ε has the covariance of a column."""
+        assert self.shifts is not None
+        rank, n_columns = self.kept.shape
+        own = [rng.standard_normal((factor.shape[1], size * n_columns)) for factor in self.factors]
+        along = others @ rng.standard_normal((rank, size * n_columns))
+        along += sum(rows.T @ one[: len(rows)] for rows, one in zip(self.vectors, own, strict=True))
+        along *= np.tile(1 - np.sqrt(np.maximum(1 - self.kept, 0)), size)
+        errors, common = [], rng.standard_normal((size, 1, 1))
+        for factor, rows, one, shift in zip(self.factors, self.vectors, own, self.shifts, strict=True):
+            one[: len(rows)] -= rows @ along
+            surfaces = (factor @ one).reshape(len(factor) * size, n_columns) @ self.curves
+            errors.append(surfaces.reshape(len(factor), size, -1).swapaxes(0, 1) + common * shift)
+        for position, placed, root in self.slopes:
+            errors[position] += placed * (rng.standard_normal((size, 1, root.shape[1])) @ root.T)
+        return errors
 
     def prediction_variance(self, features: list[np.ndarray], slopes: np.ndarray | None = None) -> np.ndarray:
         """(n, m_t) with the `noise`, for centred `features` times their quadrature weights.

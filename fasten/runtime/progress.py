@@ -23,8 +23,8 @@ def showing_progress(wanted: bool | None) -> Iterator[None]:
         _wanted.reset(token)
 
 
-def track(items: Iterable[T], total: int, label: str | None) -> Iterable[T]:
-    """`items`, with a bar if one is wanted and there is a label."""
+def track(items: Iterable[T], total: float, label: str | None) -> Iterable[T]:
+    """`items`, with a bar if one is wanted and there is a label. An infinite `total` shows a count alone."""
     wanted = _wanted.get()
     if label is None or wanted is False or (wanted is None and not (sys.stderr and sys.stderr.isatty())):
         return items

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from fasten.speed import brain, fits, loops, waiting
+from fasten.speed import brain, fits, loops, plus, waiting
 from fasten.speed.problems import Problem, normal_problem, papers_problem
 from fasten.speed.solver import against_adelie
 from fasten.speed.timing import Result
@@ -12,12 +12,13 @@ from fasten.speed.timing import Result
 
 @dataclass(frozen=True)
 class Suite:
-    """Each method is a part. `adelie` and `against` are the Pythons of the peers, and `problems` the user's own."""
+    """Each method is a part. `adelie` and `against` are the Pythons of the peers, and the rest the user's own."""
 
     scratch: Path
     adelie: Path | None
     against: Path | None
     problems: list[Problem]
+    curves: dict[str, plus.Curves]
 
     def solver(self) -> Iterator[Result]:
         sparse = [papers_problem(fits.data_of(n, p)) for n, p in ((300, 500), (600, 8000))]
@@ -33,6 +34,15 @@ class Suite:
         del large
         yield from fits.growth("n = 3000 at p = 500", small, fits.data_of(3000, 500))
         yield fits.smoothing()
+
+    def goals(self) -> Iterator[Result]:
+        yield from plus.goals()
+        for name, data in self.curves.items():
+            yield plus.beside_the_paper(name, data)
+
+    def growth(self) -> Iterator[Result]:
+        yield from plus.growth()
+        yield from plus.biobank(self.scratch)
 
     def fmri(self) -> Iterator[Result]:
         yield from brain.analysis(self.scratch)

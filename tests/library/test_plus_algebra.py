@@ -10,8 +10,10 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from fasten import Features
+from fasten.curves.feature import Feature
 from fasten.curves.variable import Variable
-from fasten.plus import crowds
+from fasten.plus import crowds, span
+from fasten.plus.background import Background
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.concurrent import Regression, Slope
 from fasten.plus.data import Data
@@ -19,6 +21,7 @@ from fasten.plus.evidence import prior_log_odds
 from fasten.plus.model import Fit, Terms
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.posterior import Block, Posterior
+from fasten.plus.refinement import _log_densities
 from fasten.plus.sample import Sample
 from fasten.plus.separable import Separable, Spectrum
 
@@ -174,3 +177,59 @@ def test_the_sampler_agrees_with_a_sum_over_all_models(monkeypatch):
                 logs.append(prior - (np.linalg.slogdet(C)[1] + (n - 1) * np.log(t @ np.linalg.solve(C, t))) / 2)
                 members.append(np.isin(range(4), these))
     np.testing.assert_allclose(crowd._posteriors(rng).sum(axis=0), softmax(logs) @ members, atol=0.04)
+
+
+@pytest.mark.parametrize("n_features", [2, 9])
+def test_the_background_and_its_score_test_equal_dense_ones(n_features):
+    """With fewer scores than rows, and with more."""
+    rng = np.random.default_rng(n_features)
+    cosines = rng.normal(size=(3, n_features, N)).astype(np.float32)
+    cosines -= cosines.mean(axis=2, keepdims=True)
+    background, sizes, dense = Background(cosines, 0), rng.uniform(0.5, 2, 4), []
+    for part in background.parts:
+        G = np.linalg.matrix_power(np.einsum("l,lja,ljb->ab", part.spectrum, cosines, cosines), part.power)
+        dense.append(G / G.diagonal().mean())
+    F = background.scores(sizes)
+    assert F.shape[1] == min(3 * n_features, N - 1)
+    assert pytest.approx(np.tensordot(sizes, dense, 1), abs=1e-4) == F @ F.T
+
+    posterior = problem(rng, 2)[0]
+    traces = background.flat.span.traces([part.matrix for part in background.parts], posterior)
+    for k, white in enumerate(posterior.whitened_by_column(np.eye(N), np.arange(K))):
+        for G, own in zip(dense, traces, strict=True):
+            product = G @ white.T @ white
+            assert own[:, k] == pytest.approx([np.trace(product), np.trace(product @ product)], rel=1e-4)
+
+
+def test_among_many_rows_the_background_keeps_its_leading_directions(monkeypatch):
+    monkeypatch.setattr(span, "LARGEST_RANK", 12)
+    rng = np.random.default_rng(0)
+    cosines = (rng.normal(size=(3, 20, 4)) @ rng.normal(size=(4, 90)) + rng.normal(size=(3, 20, 90)) / 10).astype("f")
+    flat, dense = Background(cosines, 0).flat, np.einsum("lja,ljb->ab", cosines, cosines)
+    assert flat.gram.shape == (12, 12)
+    assert np.linalg.norm(flat.span.in_rows(flat.span.in_rows(flat.gram).T) - dense) < 0.01 * np.linalg.norm(dense)
+
+
+def test_densities_by_recurrence_equal_dense_ones():
+    rng, scales = np.random.default_rng(0), np.array([0.01, 1, 50])
+    grams = [(root := rng.normal(size=(size, 4))) @ root.T for size in (1, 3, 9)]
+    vectors = [rng.normal(size=len(gram)) for gram in grams]
+    whole, z = block_diag(*grams), np.concatenate(vectors)
+    dense = [multivariate_normal(cov=np.eye(13) + scale * whole).logpdf(z) for scale in scales]
+    assert _log_densities(grams, vectors, scales) == pytest.approx(np.array(dense) + 13 / 2 * np.log(2 * np.pi))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.int64])
+def test_a_feature_in_blocks_equals_one_in_memory(dtype, monkeypatch):
+    monkeypatch.setattr("fasten.curves.feature.BLOCK_VALUES", 20)
+    rng = np.random.default_rng(0)
+    X = (1e6 + 100 * rng.normal(size=(N + 3, 2, 6))).astype(dtype)
+    X[:, 1, 2] = 7
+    features, before = Features(X)[rng.permutation(N)], X.copy()
+    feature, whole = Feature(features, 1), Variable.feature(features, 1)
+    right, weights = rng.normal(size=(6, 3)), rng.normal(size=(N, 2))
+    assert feature.mean == pytest.approx(whole.mean, rel=1e-12)
+    assert feature.sd == pytest.approx(whole.sd, rel=1e-12)
+    assert feature.times(right) == pytest.approx(whole.centred @ right, rel=1e-10)
+    assert feature.summed(weights) == pytest.approx(weights.T @ whole.centred, rel=1e-10)
+    assert np.array_equal(X, before)

@@ -1,0 +1,54 @@
+"""One feature, read from where it lies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fasten.curves.features import Features
+from fasten.curves.variable import Spread, rounding_of
+from fasten.runtime.threads import slices
+
+BLOCK_VALUES = 2**16  # So many stay in cache.
+
+
+class Feature(Spread):
+    """Its mean and sd, and products with its centred (n, m) values. Those are read a block of rows at a time.
+
+    Blocks are shifted by the first row, so a large offset costs no accuracy.
+    """
+
+    def __init__(self, features: Features, index: int) -> None:
+        group = features.single(index)
+        self.grid, self._values, self._rows = group.grid, group.values[:, group.columns[0]], group.rows
+        self._first = np.asarray(self._values[self._rows[0]], float)
+        total, squares = np.zeros((2, self.grid.size))
+        for _, block in self._blocks():
+            total += np.ones(len(block)) @ block
+            squares += np.einsum("it,it->t", block, block)
+        self._offset = total / len(self._rows)
+        sd = np.sqrt(np.maximum(squares / len(self._rows) - self._offset**2, 0))
+        self._varies = sd > rounding_of(group.values.dtype) * np.abs(self._first)
+        self.mean, self.sd = self._first + self._offset, sd * self._varies
+
+    def times(self, right: np.ndarray) -> np.ndarray:
+        """(n, k), the centred values times an (m, k) matrix."""
+        right, found = right * self._varies[:, None], np.empty((len(self._rows), right.shape[1]))
+        for rows, block in self._blocks():
+            np.matmul(block, right, out=found[rows])
+        found -= self._offset @ right
+        return found
+
+    def integrals(self, functions: np.ndarray) -> np.ndarray:
+        """(n, k), of the centred curves against (m, k) functions on [0, 1]."""
+        return self.times(functions * self.grid.weights[:, None])
+
+    def summed(self, weights: np.ndarray) -> np.ndarray:
+        """(k, m), the sums of the centred rows under (n, k) weights."""
+        found = sum(weights[rows].T @ block for rows, block in self._blocks())
+        return np.asarray((found - weights.sum(axis=0)[:, None] * self._offset) * self._varies)
+
+    def _blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows in slices(len(self._rows), BLOCK_VALUES / self.grid.size):
+            block = np.asarray(self._values[self._rows[rows]], float)
+            block -= self._first
+            yield rows, block

@@ -195,7 +195,7 @@ class Claims(FunctionalModel):
         if simultaneous and len(factors):
             with using_threads(self.n_threads), showing_progress(self.progress):
                 factors = np.maximum(uncertainty.simultaneous_factors(level), factors)
-        margins = [factor * np.sqrt(one) for factor, one in zip(factors, uncertainty.surface_variances(), strict=True)]
+        margins = uncertainty.margins(factors)
         return self._moved([-margin for margin in margins]), self._moved(margins)
 
     def sample_coef(self, n_draws: int = 1000, *, random_state: Any = None) -> Any:
@@ -267,7 +267,7 @@ class Claims(FunctionalModel):
         in_s, in_t = grid.window("s", s), Grid(self.grid_y_).window("t", t)[:, None]
         in_t = np.eye(len(uncertainty.noise)) if self.grid_y_ is None else in_t
         estimate = in_s @ np.reshape(self.coef_[position], (grid.size, -1)) @ in_t
-        margin = normal_quantile(level) * np.sqrt(uncertainty.window_variance(position, in_s, in_t)) / grid.length
+        margin = uncertainty.window_margin(position, in_s, in_t, normal_quantile(level)) / grid.length
         return Interval(
             *(one if len(one) > 1 else float(one[0]) for one in (estimate, estimate - margin, estimate + margin))
         )

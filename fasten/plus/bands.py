@@ -7,9 +7,9 @@ takes the selection as certain, and the response's components as given. So for b
 - The response is taken on fixed cosines. Λ is the likeliest smooth kernel, mixed with a rough one.
 - Features that nearly made it are in, each with a prior in proportion to its inclusion.
 
-A rough kernel has the spectrum of a step. Its size is the largest, up to that of the effect itself, whose log evidence
-is within `constants.DOUBT_OF_SMOOTHNESS` of the best. The distance between this posterior's mean and the estimate
-counts as one more error.
+A rough kernel has the spectrum of a step. Its size is the largest, up to `constants.ROUGHEST`, whose log evidence is
+within `constants.DOUBT_OF_SMOOTHNESS` of the best. The distance between this posterior's mean and the estimate counts
+as one more error.
 """
 
 from dataclasses import dataclass
@@ -84,7 +84,7 @@ def _prior(fit: Fit, j: int, surface: np.ndarray) -> _Prior:
     rough, flat = basis.T * grid.weights @ whole, (grid.weights @ scaled) ** 2 @ data.response.grid.weights
     varying = size - (1 - constants.CALM) * flat / posterior.scale * (grid.size > 1)
     strength = np.sum(posterior.noise.whiten(candidate.scores @ rough) ** 2) * posterior.gains.max()
-    sizes = SHARES * max(varying, UNSHRUNK / strength)
+    sizes = SHARES * max(constants.ROUGHEST * varying, UNSHRUNK / strength)
 
     measured, roots = posterior.measure(candidate.directions), candidate.roots_of((rough @ rough.T)[None])
     added = sizes[_largest(log_bayes_factors(measured, roots, np.outer(posterior.gains, sizes), posterior.freedom)[0])]

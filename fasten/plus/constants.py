@@ -40,6 +40,7 @@ WEAK = 0.03  # The largest share of the response's variance that the background 
 # Bands
 
 DOUBT_OF_SMOOTHNESS = 2.0  # The log evidence that a rougher prior may lose, as in a 95% likelihood interval.
+ROUGHEST = 3.0  # That prior's variance over the estimate's. A narrow pulse has two steps, and little variance.
 CALM = 0.2  # The variance of the rough kernel where the estimate is flat, over its mean variance.
 BLOW_UP = 5.0  # On a scalar feature's prior variance. Its band can be no wider than that of least squares in any case.
 ROUGH_SHARE = 0.5  # The least share of the rough kernel in t, where a scalar feature has an effect.

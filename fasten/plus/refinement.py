@@ -159,7 +159,7 @@ def _log_densities(grams: list[np.ndarray], vectors: list[np.ndarray], scales: n
         bordered[1:-1, 0], bordered[1:-1, 1:-1] = vector, gram
         _, diagonal, beside, *_ = lapack.dsytrd(bordered, lower=1, overwrite_a=1)
         diagonals[: len(beside), k, 0], couplings[: len(beside), k, 0] = diagonal[:-1], beside**2
-    pivots, drops = 1 + diagonals * scales, couplings * scales**2
+    pivots, drops = 1 + diagonals * scales, couplings * scales * scales
     for i in range(len(pivots) - 2, 0, -1):
         pivots[i] = np.maximum(pivots[i] - drops[i] / pivots[i + 1], 1)
     return np.asarray(-(np.log(pivots).sum(axis=(0, 1)) + (couplings[0] / pivots[1:2]).sum(axis=(0, 1))) / 2)

@@ -22,7 +22,7 @@ class Uncertainty:
     kept : (R, K).
     curves : (K, m_t), √λ_k times column k's curve.
     noise : (m_t,), the variance of a new error, and of the estimated mean.
-    shifts : for each feature, an (m_s, m_t) error that is known up to one standard normal factor. None for a model
+    shifts : for each feature, an (m_s, m_t) error that is known up to its sign. None for a model
         from a file before format 4, which has pointwise variances alone.
     slopes : for each concurrent term, its feature's position, the (m_s, m_t) surface that β(t) multiplies, and a root
         of β's covariance.
@@ -61,15 +61,20 @@ class Uncertainty:
             variance += shift**2
         return variances
 
-    def window_variance(self, position: int, in_s: np.ndarray, in_t: np.ndarray) -> np.ndarray:
+    def margins(self, factors: np.ndarray) -> list[np.ndarray]:
+        """Half the width of each feature's band, for its quantile."""
+        variances = self.surface_variances()
+        return list(map(_margin, factors, variances, self.shifts or [np.zeros(1)] * len(variances)))
+
+    def window_margin(self, position: int, in_s: np.ndarray, in_t: np.ndarray, factor: float) -> np.ndarray:
         """(columns,), that of in_s · surface · in_t, for weights (m_s,) and (m_t, columns)."""
         assert self.shifts is not None
         columns = self._column_variances([in_s[None] @ self.factors[position]], [self.vectors[position]])[0]
-        shift = np.broadcast_to(self.shifts[position], (len(in_s), len(in_t)))
-        variance = columns @ (self.curves @ in_t) ** 2 + (in_s @ shift @ in_t) ** 2
+        shift = in_s @ np.broadcast_to(self.shifts[position], (len(in_s), len(in_t))) @ in_t
+        variance = columns @ (self.curves @ in_t) ** 2 + shift**2
         for _, placed, root in (slope for slope in self.slopes if slope[0] == position):
             variance += np.sum((in_t.T * (in_s @ placed) @ root) ** 2, axis=1)
-        return np.asarray(variance)
+        return _margin(factor, variance, shift)
 
     def errors(self, count: int, rng: np.random.Generator) -> Iterator[list[np.ndarray]]:
         """`count` joint draws, some at a time: for each feature, (draws, m_s, m_t)."""
@@ -77,14 +82,22 @@ class Uncertainty:
         return (self._draw(size, rng, others) for size in self._batches(count))
 
     def simultaneous_factors(self, level: float) -> np.ndarray:
-        """For each feature, the quantile of its largest standardised error."""
-        scales = [np.where(variance > 0, np.sqrt(variance), np.inf) for variance in self.surface_variances()]
+        """For each feature, the factor whose `margins` hold this share of its whole draws."""
+        assert self.shifts is not None
+        variances, shifts = self.surface_variances(), list(map(np.abs, self.shifts))
+        scales = [
+            [np.sqrt(np.where(own > 1e-9 * whole, own, np.inf)) for own in (whole, whole - shift**2)]
+            for whole, shift in zip(variances, shifts, strict=True)
+        ]
         sizes = self._batches(int(min(max(BAND_DRAWS, TAIL_DRAWS / (1 - level)), 100 * BAND_DRAWS)))
         others = self._others()
 
         def largest(batch: int) -> list[np.ndarray]:
-            errors = self._draw(sizes[batch], np.random.default_rng(batch), others)
-            return [np.max(np.abs(error) / scale, axis=(1, 2)) for error, scale in zip(errors, scales, strict=True)]
+            errors = map(np.abs, self._draw(sizes[batch], np.random.default_rng(batch), others))
+            return [
+                np.maximum(error / whole, (error - shift) / own).max(axis=(1, 2))
+                for error, shift, (whole, own) in zip(errors, shifts, scales, strict=True)
+            ]
 
         return np.asarray(np.quantile(np.hstack(map_threads(largest, range(len(sizes)), "Bands")), level, axis=1))
 
@@ -106,7 +119,7 @@ class Uncertainty:
         along = others @ rng.standard_normal((rank, size * n_columns))
         along += sum(rows.T @ one[: len(rows)] for rows, one in zip(self.vectors, own, strict=True))
         along *= np.tile(1 - np.sqrt(np.maximum(1 - self.kept, 0)), size)
-        errors, common = [], rng.standard_normal((size, 1, 1))
+        errors, common = [], rng.choice([-1.0, 1.0], (size, 1, 1))
         for factor, rows, one, shift in zip(self.factors, self.vectors, own, self.shifts, strict=True):
             one[: len(rows)] -= rows @ along
             surfaces = (factor @ one).reshape(len(factor) * size, n_columns) @ self.curves
@@ -130,3 +143,9 @@ class Uncertainty:
         prior = np.sum(np.hstack(scores) ** 2, axis=1, keepdims=True)
         along = np.hstack([s[:, : len(rows)] for s, rows in zip(scores, vectors, strict=True)]) @ np.vstack(vectors)
         return np.maximum(prior - along**2 @ self.kept, 0)
+
+
+def _margin(factor: float, variance: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """The `variance` has the shift's square in it. But no band need reach beyond the shifted posterior's own."""
+    own = factor * np.sqrt(np.maximum(variance - shift**2, 0))
+    return np.asarray(np.minimum(factor * np.sqrt(variance), np.abs(shift) + own))

@@ -48,7 +48,9 @@ def test_draws_agree_with_the_intervals_and_the_windows(fitted):
     assert (model.selected_names_, model.concurrent_) == (["a", "b", "c", "age"], {2: 0})
     draws, (lower, upper) = model.sample_coef(3000), model.coef_interval()
     for own, coef, low, high in zip(draws, model.coef_, lower, upper, strict=True):
-        np.testing.assert_allclose(own.std(axis=0), (high - low) / 3.92, rtol=0.08)
+        held = np.mean((low <= own) & (own <= high), axis=0)
+        assert 0.93 < held.min() <= held.max() < 0.995
+        assert np.median(held) == pytest.approx(0.95, abs=0.015)
         assert np.all(np.abs(own.mean(axis=0) - coef) <= 0.03 * (high - low))
     for k in (0, 2):
         means = trapezoid(trapezoid(draws[k][:, :11, 10:], axis=2), axis=1) / 10 / 19

@@ -74,15 +74,21 @@ def find_start(fit: Fit, basis: str, n_components: Any, solver: PathSearch) -> S
 def _supervised_scores(features: Features, on_cosines: np.ndarray, response: Variable, count: int) -> np.ndarray:
     """(count, p, n) scores on the response's FPCs as the cosines draw them, which saves reading the curves again."""
     values = np.empty((count, *on_cosines.shape[1:]))
+    jobs = []
     for start, group in features.located():
-        grid, these = group.grid, slice(start, start + len(group.columns))
-        basis = np.eye(1, count)
+        grid, basis = group.grid, np.eye(1, count)
         if grid.size > 1:
             basis = transfer_basis(response.basis[:, :count], response.grid, grid, count)
         mixture = (basis.T * grid.weights @ cosines(grid.size, len(on_cosines))).astype(np.float32)
-        values[:, these] = (mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)).reshape(
-            count, -1, len(features)
-        )
+        pieces = slices(len(group.columns), PIECE_ELEMENTS / on_cosines[:, 0].size)
+        jobs += [(mixture, slice(start + piece.start, start + piece.stop)) for piece in pieces]
+
+    def mix(job: tuple[np.ndarray, slice]) -> None:
+        mixture, these = job
+        mixed = mixture @ on_cosines[:, these].reshape(len(on_cosines), -1)
+        values[:, these] = mixed.reshape(count, -1, len(features))
+
+    map_threads(mix, jobs)
     return values
 
 

@@ -20,13 +20,13 @@ def slope_merits(fit: Fit) -> np.ndarray:
     """(p,) rough χ² statistics, or −∞ for a feature that can have no concurrent term, or has one."""
     data, merits = fit.data, np.full(fit.data.features.n_features, -np.inf)
     screen = data.screen(fit.posterior.noise)
-    moments, alike = None, defaultdict[tuple[int, tuple[int, ...]], list[int]](list)
+    alike = defaultdict[tuple[int, tuple[int, ...]], list[int]](list)
     for (start, group), places in zip(data.features.located(), data.places, strict=True):
         if places is not None:
             alike[group.grid.size, tuple(places)] += range(start, start + len(group.columns))
     for (size, shared), these in alike.items():
-        moments = screen.moments(fit.posterior.dual) if moments is None else moments
-        merits[these] = _merits(screen, moments[these], these, size, np.array(shared), fit)
+        moments = screen.residual_moments(fit.posterior)[these]
+        merits[these] = _merits(screen, moments, these, size, np.array(shared), fit)
     merits[~screen.varies] = merits[list(fit.terms.slopes)] = -np.inf
     return merits
 

@@ -19,16 +19,17 @@ def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
     waiting = [np.arange(len(scores))] * (TREES if len(scores) > 4 * LEAF else 1)
     while waiting:
         these = waiting.pop()
-        own = scores[these]
+        own = scores if len(these) == len(scores) else scores[these]
         if len(these) > LEAF and len(scores) > 4 * LEAF:
             likeness = np.abs(own @ own[rng.integers(len(own), size=2)].T)
             waiting += np.array_split(these[np.argsort(likeness[:, 0] - likeness[:, 1])], 2)
             continue
         likeness = np.abs(own @ own.T)
         np.fill_diagonal(likeness, 0)
-        is_better = likeness.max(axis=1) > best[these]
-        best[these[is_better]] = likeness.max(axis=1)[is_better]
-        partners[these[is_better]] = these[likeness.argmax(axis=1)[is_better]]
+        nearest = likeness.argmax(axis=1)
+        found = likeness[np.arange(len(own)), nearest]
+        is_better = found > best[these]
+        best[these[is_better]], partners[these[is_better]] = found[is_better], these[nearest[is_better]]
     pairs = np.column_stack([np.arange(len(scores)), partners])[best > CLOSE]
     return np.unique(np.sort(pairs), axis=0)
 

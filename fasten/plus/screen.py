@@ -45,17 +45,18 @@ def _shapes(count: int) -> tuple[np.ndarray, np.ndarray]:
     return shapes, shapes[first] * shapes[second] * (1 + (first != second))[:, None].astype(np.float32)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Screen:
     """`values` are (B, p, n) cosine scores, and `noise` is the N under which their variances are taken."""
 
     values: np.ndarray
     noise: Noise
+    _last: tuple[Posterior, np.ndarray] | None = None
 
     def merits(self, posterior: Posterior) -> np.ndarray:
         """(p,) rough log Bayes factors: of a smooth kernel, a band or one shape, whichever is greatest."""
         count, profiles = len(self.values), posterior.profiles
-        moments = self.moments(posterior.dual)
+        moments = self.residual_moments(posterior)
         squares = (moments @ self._norms[1]) ** 2
         # The terms that are in have taken a part of each column's variance. What they left shows in most features.
         most = posterior.misfits / (posterior.freedom + 1) / (np.sum(posterior.dual**2, axis=0) + 1e-300)
@@ -105,12 +106,16 @@ class Screen:
         lowered[best] = np.where(ahead < 2, merits[best], merits[best] - np.ptp(merits[best]))
         return lowered
 
+    def residual_moments(self, posterior: Posterior) -> np.ndarray:
+        """The `moments` of its dual. Several moves of one round need them."""
+        if self._last is None or self._last[0] is not posterior:
+            self._last = posterior, self.moments(posterior.dual)
+        return self._last[1]
+
     def moments(self, vectors: np.ndarray) -> np.ndarray:
         """(p, columns, B): the products of the scores with (n, columns) vectors, which are given a length of 1."""
         unit = (vectors / (np.linalg.norm(vectors, axis=0) + 1e-300)).astype(np.float32)
-        count, n_features, n_rows = self.values.shape
-        products = (self.values.reshape(-1, n_rows) @ unit).reshape(count, n_features, -1)
-        return np.ascontiguousarray(products.transpose(1, 2, 0))
+        return np.asarray(np.ascontiguousarray(unit.T) @ self.values.transpose(1, 2, 0))
 
     def likeness(self, vectors: np.ndarray) -> np.ndarray:
         """(p, columns): the share of each of the (n, columns) vectors that each feature explains, beyond chance."""

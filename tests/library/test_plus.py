@@ -95,3 +95,14 @@ def test_cosine_scores_are_those_of_the_standardised_curves(n_points):
     X = np.random.default_rng(0).normal(size=(20, 3, n_points))
     expected = (X - X.mean(axis=0)) / X.std(axis=0) @ cosines(n_points, n_points) / n_points
     np.testing.assert_allclose(cosine_scores(Features(1e30 * X)), expected.T, atol=1e-6)
+
+
+def test_progress_names_each_long_step_and_threads_change_nothing(data, capsys, monkeypatch):
+    for module in ("data", "estimates"):
+        monkeypatch.setattr(f"fasten.plus.{module}.PIECE_ELEMENTS", 1)
+    one = FAStENPlus(n_threads=1).fit(data.X, data.Y)
+    assert not capsys.readouterr().err
+    two = FAStENPlus(n_threads=2, progress=True).fit(data.X, data.Y)
+    np.testing.assert_allclose(*(model.coef_interval(simultaneous=True) for model in (one, two)), atol=1e-8)
+    shown = capsys.readouterr().err
+    assert all(step in shown for step in ("Projecting curves", "Reading features", "Rounds of selection", "Bands"))

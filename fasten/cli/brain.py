@@ -9,8 +9,7 @@ from fasten.cli.printing import measure_of
 from fasten.cli.training import Training
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.plus_model import PlusModel
-from fasten.io.neuro.maps import voxel_table, write_map
-from fasten.io.neuro.nifti import Space
+from fasten.io.neuro.nifti import Space, voxel_table, write_map
 from fasten.io.result_tables import evidence
 from fasten.plot_style import save
 from fasten.runtime.escape import write_csv

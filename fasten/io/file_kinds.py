@@ -1,4 +1,4 @@
-"""Tell what a file is by its name, and unpack it."""
+"""Tell what a file is by its name, and unpack it. Its size is checked before the work that the limit guards."""
 
 import shlex
 from collections.abc import Iterator
@@ -7,7 +7,6 @@ from pathlib import Path
 
 from xopen import xopen
 
-from fasten.io import limits
 from fasten.io.text import InputError, decoded
 
 PACKED = (".gz", ".bz2", ".xz")
@@ -22,6 +21,9 @@ KINDS = {
 }
 FOREIGN = (".xls", ".ods", ".zip", ".h5", ".hdf5", ".nc", ".rdata", ".rda", ".sav", ".dta", ".xpt", ".sas7bdat",
            ".feather", ".sqlite", ".pkl", ".pdf")  # fmt: skip
+MAX_TEXT_MB = 500
+MAX_WORKBOOK_MB = 1000  # Unpacked.
+MAX_ARCHIVE_MB = 16_000  # Unpacked .npz, model files too. A .npy file is memory-mapped, and has no limit.
 
 
 def stem_of(path: Path) -> str:
@@ -53,17 +55,17 @@ def read_utf8(path: Path, encoding: str | None) -> bytes:
     """A text file's content, unpacked, in UTF-8 and with \\n for line ends."""
     if (suffix := suffix_of(path)) in FOREIGN:
         raise InputError(f"{path}: {suffix} files cannot be read. Save it as .csv, .xlsx, .parquet, .rds or .npy.")
-    raw = decoded(unpacked(path, limits.MAX_TEXT_MB), path, encoding).encode()
+    raw = decoded(unpacked(path, MAX_TEXT_MB), path, encoding).encode()
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
 
 
 def unpacked(path: Path, limit_mb: int) -> bytes:
-    limits.check_size(path, path.stat().st_size, limit_mb)
+    check_size(path, path.stat().st_size, limit_mb)
     parts, size = [], 0
     with reading_as(path, "file"), xopen(path, "rb", threads=0) as file:
         while part := file.read(2**20):
             parts.append(part)
-            limits.check_size(path, size := size + len(part), limit_mb)
+            check_size(path, size := size + len(part), limit_mb)
     return b"".join(parts)
 
 
@@ -76,3 +78,11 @@ def reading_as(path: Path, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"{path} is not a readable {kind} ({error}).") from None
+
+
+def check_size(path: Path, n_bytes: int, limit_mb: int) -> None:
+    if n_bytes > limit_mb * 1e6:
+        raise InputError(
+            f"{path} holds {n_bytes / 1e6:,.0f} MB, over the limit of {limit_mb:,} MB for its kind. "
+            "Large data go into a .npy file, which is read in pieces."
+        )

@@ -7,14 +7,13 @@ from pathlib import Path
 from fasten.curves.labels import loose_key
 from fasten.io.bids import bids_subject, check_recordings, pattern_of
 from fasten.io.file_kinds import KINDS, PACKED, check_fetched, kind_of, stem_of
-from fasten.io.layouts.ids import IdValues, id_values, named_id
 from fasten.io.layouts.parsing import parse_table
 from fasten.io.layouts.recognition import recognise
+from fasten.io.layouts.roles import IdValues, id_values, named_id
 from fasten.io.layouts.subject_files import join_subjects
-from fasten.io.readers.arrays import read_arrays
+from fasten.io.readers.arrays import read_arrays, read_mat
 from fasten.io.readers.delimited import read_delimited
 from fasten.io.readers.frames import read_parquet
-from fasten.io.readers.matlab import read_mat
 from fasten.io.readers.rds import read_rds
 from fasten.io.readers.workbooks import read_workbook
 from fasten.io.reading import Origin, Reading

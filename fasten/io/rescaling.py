@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from fasten.curves.observations import Observations
-from fasten.io.grids.axes import IN_ORDER, Axis
-from fasten.io.grids.quantities import UNITS
+from fasten.io.grids.axes import IN_ORDER, UNITS, Axis
 from fasten.io.text import InputError
 from fasten.io.variables import Variables
 

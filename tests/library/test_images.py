@@ -150,8 +150,7 @@ def with_header(name, **fields):
     ],
 )
 def test_coordinates_are_in_mm_and_never_invented(fields, x, folder):
-    from fasten.io.neuro.maps import voxel_table, write_map
-    from fasten.io.neuro.nifti import Image
+    from fasten.io.neuro.nifti import Image, voxel_table, write_map
 
     space = Image.open(with_header("a.nii", **fields)).space
     table = voxel_table(pd.DataFrame({"value": [1.0]}, ["voxel_1_0_0"]), space)

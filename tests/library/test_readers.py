@@ -4,8 +4,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from fasten.io import limits
 from fasten.io.dataset import Catalogue
+from fasten.io.file_kinds import MAX_TEXT_MB
 from fasten.io.files import read_files
 from fasten.io.reading import Reading
 from fasten.io.text import InputError, InputNote
@@ -107,7 +107,7 @@ def test_errors_name_file_line_and_cause(text, message, folder):
 
 def test_oversize_files_are_refused_unread(folder):
     with open("x.csv", "wb") as file:
-        file.truncate(limits.MAX_TEXT_MB * 10**6 + 1)
+        file.truncate(MAX_TEXT_MB * 10**6 + 1)
     with pytest.raises(InputError, match="over the limit"):
         read_table(folder / "x.csv")
 

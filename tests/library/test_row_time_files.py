@@ -8,8 +8,8 @@ from fasten import FAStENPlus, held_out_r2, selection_frequencies
 from fasten.bench import Streams
 from fasten.io.dataset import Catalogue
 from fasten.io.files import read_files
+from fasten.io.grids.times import read_row_times
 from fasten.io.reading import Reading
-from fasten.io.row_times import read_row_times
 from fasten.io.text import InputError
 from simulations import dependent
 from tests.helpers import run, write

@@ -10,11 +10,11 @@ from fasten.bench.model.sources import DataFiles
 from fasten.curves.filling import whole_response, without_gaps
 from fasten.curves.row_time import read_row_time
 from fasten.io.dataset import Catalogue
-from fasten.io.description import describe
 from fasten.io.file_kinds import kind_of
 from fasten.io.files import files_in, read_files
+from fasten.io.grids.times import read_row_times
 from fasten.io.reading import Reading
-from fasten.io.row_times import read_row_times
+from fasten.io.variables import describe
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from fasten.cli.report.effects import where_it_acts
 from fasten.cli.report.findings import Findings
 from fasten.cli.report.wording import probability, rate
 from fasten.effect_plots import MOST_PANELS
-from fasten.io.description import describe
+from fasten.io.variables import describe
 from fasten.runtime.atomic import write_text
 from fasten.runtime.escape import for_terminal
 

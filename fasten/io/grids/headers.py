@@ -8,12 +8,11 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.grids.axes import Axis, daylight_saving, in_order, read_axis
+from fasten.io.grids.axes import Axis, Label, daylight_saving, in_order, read_axis, split_label
 from fasten.io.grids.calendar import AmbiguousDates
-from fasten.io.grids.quantities import Label, split_label
-from fasten.io.limits import MAX_POINTS
 from fasten.io.reading import Reading
 from fasten.io.table import Table
+from fasten.io.variables import MAX_POINTS
 
 AXIS_WORDS = {*names.AXIS_NAMES, *names.PERIOD_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl", "wn", "freq"}
 # Genes, markers, items and the like are numbered, but lie on no axis.

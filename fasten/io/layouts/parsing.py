@@ -10,14 +10,16 @@ from fasten.curves.labels import spelt_alike
 from fasten.curves.observations import Observations, fits_a_table
 from fasten.io.grids.axes import Axis, daylight_saving
 from fasten.io.grids.times import Times
-from fasten.io.layouts.missing_codes import note_missing_codes
 from fasten.io.layouts.recognition import Layout
-from fasten.io.limits import MAX_POINTS
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import InputError, flag, note, some
-from fasten.io.variables import Contents, Variables
+from fasten.io.variables import MAX_POINTS, Contents, Variables
 from fasten.runtime.escape import from_spreadsheet
+
+# Numbers such as −999 that may stand for a gap.
+CODES = [sign * (10.0**digits - less) for digits in range(2, 8) for less in (1, 2, 0.1) for sign in (-1, 1)] + [-9, -1]
+MOST_NOTES = 5
 
 
 def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
@@ -229,3 +231,23 @@ def _axis_at(time: Times, points: np.ndarray) -> Axis:
         return replace(time.axis, points=points)
     known = time.axis[np.argsort(time.axis.points, kind="stable")]
     return replace(known[np.searchsorted((known.points[1:] + known.points[:-1]) / 2, points)], points=points)
+
+
+def note_missing_codes(found: Variables) -> None:
+    """A code is a variable's lowest or highest value, and lies further from the others than they span."""
+    if found.is_text or not found.values.size:
+        return
+    values = found.values if found.irregular is None else found.irregular.values[:, None]
+    axes, count = (0, 2)[: values.ndim - 1], 0
+    extremes = np.array([np.fmin.reduce(values, axis=axes), np.fmax.reduce(values, axis=axes)], dtype=float)
+    for side, column in np.argwhere(np.isin(extremes, CODES)):
+        code, own = extremes[side, column], values[:, column].astype(float)
+        others = own[~np.isnan(own) & (own != code) & ~(np.isin(own, CODES) & (np.abs(own) > 90) & (np.abs(code) > 90))]
+        if not len(others) or (abs(code) < 90 and len(np.unique(others)) < 3):
+            continue
+        distance = max(others.min() - code, code - others.max())
+        if distance > np.ptp(others) and (count := count + 1) <= MOST_NOTES:
+            note(
+                f"{found.origin}: {found.names[column]!r} holds {code:g} in {np.sum(own == code)} of its cells, far "
+                f"from its other values. It was read as data. If it marks a gap, pass --missing {code:g}."
+            )

@@ -7,11 +7,23 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone, loose_key
 from fasten.io import names
+from fasten.io.grids.axes import split_label
 from fasten.io.grids.headers import Curve, find_curves
-from fasten.io.grids.quantities import split_label
 from fasten.io.grids.times import NoTimes, Times, read_times
-from fasten.io.layouts.ids import EDGE, Ids, IdValues, find_ids, named_id, row_names
-from fasten.io.layouts.stacked import ROW_NUMBER, choose_time, find_subjects, long_columns, series_of, time_columns
+from fasten.io.layouts.roles import (
+    EDGE,
+    ROW_NUMBER,
+    Ids,
+    IdValues,
+    choose_time,
+    find_ids,
+    find_subjects,
+    long_columns,
+    named_id,
+    row_names,
+    series_of,
+    time_columns,
+)
 from fasten.io.numbers import looks_numeric, parse
 from fasten.io.reading import Reading
 from fasten.io.table import Table

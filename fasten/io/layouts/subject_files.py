@@ -9,8 +9,7 @@ import numpy as np
 
 from fasten.io.bids import bids_subject
 from fasten.io.file_kinds import stem_of
-from fasten.io.layouts.ids import named_id
-from fasten.io.layouts.stacked import FROM_NAMES, ROW_NUMBER, time_columns
+from fasten.io.layouts.roles import FROM_NAMES, ROW_NUMBER, named_id, time_columns
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Table, Texts

@@ -1,8 +1,9 @@
-"""One NIfTI file: its place in space, its timing, and its values a few volumes at a time.
+"""Read a NIfTI file's place in space, its timing and its values, and write results for voxels as a map.
 
 `Image.open` is the only place that reads a header. What it cannot trust there, it refuses or lists as a doubt.
 """
 
+import gzip
 import re
 import zlib
 from collections.abc import Iterable, Iterator
@@ -12,10 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fasten.io.bids import sidecar_value
 from fasten.io.file_kinds import check_fetched
 from fasten.io.text import InputError, note
+from fasten.runtime.atomic import atomic_file
 from fasten.runtime.threads import slices
 
 SLAB_VALUES = 2**24  # Of an image, that are in memory at a time.
@@ -193,3 +196,28 @@ def _naming_errors(path: Path) -> Iterator[None]:
         yield
     except (ImageFileError, HeaderDataError, OSError, EOFError, ValueError, zlib.error) as error:
         raise InputError(f"{path} is not a readable NIfTI image ({error}).") from None
+
+
+def voxel_table(results: pd.DataFrame, space: Space) -> pd.DataFrame:
+    """The rows of `results` whose index names a voxel, with its indices i, j, k and its place x, y, z in mm."""
+    results = results.loc[[name for name in results.index if voxel_of(name)]]
+    indices, affine = np.array(list(map(voxel_of, results.index)), dtype=np.intp).reshape(-1, 3), np.array(space.affine)
+    places = np.round(indices @ affine[:3, :3].T + affine[:3, 3], 4) if space.code else np.full(indices.shape, np.nan)
+    table = pd.DataFrame({"feature": results.index, **dict(zip("ijk", indices.T, strict=True))})
+    return table.assign(
+        **dict(zip("xyz", places.T, strict=True)), **{name: own.to_numpy() for name, own in results.items()}
+    )
+
+
+def write_map(path: Path, table: pd.DataFrame, column: str, space: Space) -> None:
+    """A column of a `voxel_table` on the images' grid, and zero elsewhere."""
+    import nibabel
+
+    volume = np.zeros(space.shape, np.uint8 if table[column].dtype == bool else np.float32)
+    volume[table["i"], table["j"], table["k"]] = table[column]
+    image = nibabel.Nifti1Image(volume, None)
+    image.header.set_zooms(np.linalg.norm(np.array(space.affine)[:3, :3], axis=0))
+    image.header.set_sform(np.array(space.affine), space.code)
+    image.header.set_xyzt_units("mm")
+    with atomic_file(path) as file:
+        file.write(gzip.compress(image.to_bytes(), mtime=0))

@@ -1,18 +1,20 @@
-"""Read .npy and .npz files. Pickled objects are refused."""
+"""Files of plain arrays: NumPy's .npy and .npz, and MATLAB's .mat. Pickled objects are refused."""
 
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fasten.curves.grid import Grid
+from fasten.io.file_kinds import MAX_ARCHIVE_MB, check_size, reading_as
 from fasten.io.grids.axes import Axis
-from fasten.io.limits import MAX_ARCHIVE_MB, MAX_POINTS, check_size
 from fasten.io.names import AXIS_NAMES
 from fasten.io.reading import Origin, Reading
-from fasten.io.text import InputError, note
-from fasten.io.variables import Contents, Variables
+from fasten.io.text import InputError, note, some
+from fasten.io.variables import MAX_POINTS, Contents, Variables
 
 GRID_NAMES = (*AXIS_NAMES, "times", "grid")
 UNEQUAL = "Curves of unequal length go into a table with the columns id, time and value."
@@ -88,3 +90,47 @@ def _with_common_grid(origin: Origin, arrays: dict[str, np.ndarray]) -> dict[str
             elif shape[0] == len(arrays[name]) and np.array_equal(arrays[name], np.unique(arrays[name])):
                 note(f"{origin}: each row of {key!r} was read as a subject. If the rows are {name!r}, transpose it.")
     return rest
+
+
+def read_mat(origin: Origin, reading: Reading) -> list[Contents]:
+    from scipy.io import matlab
+
+    path = origin.path
+    with reading_as(path, "MATLAB file"), path.open("rb") as file:
+        if matlab.matfile_version(file)[0] == 2:
+            raise InputError(f"{path} has MATLAB's format 7.3, which cannot be read. Save it with save(..., '-v7').")
+        check_size(path, path.stat().st_size, MAX_ARCHIVE_MB)
+        saved = matlab.loadmat(file, simplify_cells=True)
+    arrays, left_out = {}, []
+    for name, value in _fields(saved):
+        if name in arrays:
+            raise InputError(f"{path} has two variables or fields named {name!r}.")
+        if isinstance(value, matlab.MatlabOpaque):
+            advice = "Save matrices and cell arrays of text, or use writetable."
+            raise InputError(f"{path} holds a MATLAB table, string or other object. {advice}")
+        if (array := _array(origin, name, value)).size > 1:
+            arrays[name] = array
+        else:
+            left_out.append(name)
+    if left_out:
+        note(f"{path}: {some(left_out)} hold no more than one value each, and were left out.")
+    return [contents_of_arrays(origin, arrays, reading)]
+
+
+def _fields(struct: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in struct.items():
+        if isinstance(value, dict):
+            yield from _fields(value)
+        elif not name.startswith("__"):
+            yield name, value
+
+
+def _array(origin: Origin, name: str, value: Any) -> np.ndarray:
+    """A cell array holds a text, a number or a curve for each subject. A matrix of characters is padded with blanks."""
+    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    if array.dtype == object and array.ndim == 1:
+        cells = [cell if np.size(cell) else "" for cell in array]
+        if len(set(map(np.shape, cells))) > 1:
+            raise InputError(f"{origin}: the cells of {name!r} differ in size. {UNEQUAL}")
+        array = np.array(cells)
+    return np.char.strip(array) if array.dtype.kind == "U" else array

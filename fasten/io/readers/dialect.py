@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
 from fasten.io import names
-from fasten.io.grids.quantities import split_label
+from fasten.io.grids.axes import split_label
 from fasten.io.reading import NONE, Origin, Reading
 from fasten.io.text import InputError, note
 

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fasten.io.file_kinds import read_utf8, reading_as
-from fasten.io.limits import MAX_ARCHIVE_MB, check_size
+from fasten.io.file_kinds import MAX_ARCHIVE_MB, check_size, read_utf8, reading_as
 from fasten.io.numbers import clear_mark, is_missing, parse
 from fasten.io.readers.delimited import table_of_text
 from fasten.io.readers.dialect import delimiter_of, head_of, text_lines

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fasten.io.file_kinds import reading_as, unpacked
-from fasten.io.grids.axes import in_order, read_axis
-from fasten.io.grids.quantities import split_label
-from fasten.io.limits import MAX_ARCHIVE_MB
+from fasten.io.file_kinds import MAX_ARCHIVE_MB, reading_as, unpacked
+from fasten.io.grids.axes import in_order, read_axis, split_label
 from fasten.io.readers.arrays import GRID_NAMES, UNEQUAL, contents_of_arrays
 from fasten.io.readers.frames import table_of_frame
 from fasten.io.reading import Origin, Reading

@@ -6,8 +6,7 @@ import zipfile
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
-from fasten.io.file_kinds import reading_as
-from fasten.io.limits import MAX_WORKBOOK_MB, check_size
+from fasten.io.file_kinds import MAX_WORKBOOK_MB, check_size, reading_as
 from fasten.io.numbers import looks_numeric, number_text
 from fasten.io.readers.delimited import table_of_text
 from fasten.io.readers.dialect import Line

@@ -16,7 +16,6 @@ from fasten.curves.categories import Levels
 from fasten.io.dataset import Catalogue, Sample
 from fasten.io.file_kinds import kind_of
 from fasten.io.files import files_in, read_files
-from fasten.io.grids.axes import Axis
 from fasten.io.grids.times import read_row_times
 from fasten.io.names import ID_NAMES, ROW_NAMES, plain
 from fasten.io.neuro.images import Fitted, Images
@@ -26,7 +25,7 @@ from fasten.io.reading import BY_FILE, Reading
 from fasten.io.regions import Regions, read_atlas, read_region_table
 from fasten.io.rescaling import axis_notes, noted_axis, on_scale
 from fasten.io.text import InputError
-from fasten.io.variables import Contents, Variables, describe
+from fasten.io.variables import Axis, Contents, Variables, describe
 from fasten.runtime.escape import for_terminal
 
 Options = dict[str, Any]

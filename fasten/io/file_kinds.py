@@ -1,6 +1,7 @@
 """Tell what a file is by its name, and unpack it. Its size is checked before the work that the limit guards."""
 
 import shlex
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,8 +20,6 @@ KINDS = {
     ".mat": "mat",
     ".nii": "image",
 }
-FOREIGN = (".xls", ".ods", ".zip", ".h5", ".hdf5", ".nc", ".rdata", ".rda", ".sav", ".dta", ".xpt", ".sas7bdat",
-           ".feather", ".sqlite", ".pkl", ".pdf")  # fmt: skip
 MAX_TEXT_MB = 500
 MAX_WORKBOOK_MB = 1000  # Unpacked.
 MAX_ARCHIVE_MB = 16_000  # Unpacked .npz, model files too. A .npy file is memory-mapped, and has no limit.
@@ -31,14 +30,9 @@ def stem_of(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() in PACKED else path.stem
 
 
-def suffix_of(path: Path) -> str:
-    """.csv for x.CSV.gz."""
-    return (Path(path.stem) if path.suffix.lower() in PACKED else path).suffix.lower()
-
-
 def kind_of(path: Path) -> str:
-    """One of `KINDS`. A file of an unknown suffix is text."""
-    return KINDS.get(suffix_of(path), "text")
+    """One of `KINDS`, as for x.csv so for x.CSV.gz. A file of an unknown suffix is text."""
+    return KINDS.get((Path(path.stem) if path.suffix.lower() in PACKED else path).suffix.lower(), "text")
 
 
 def check_fetched(path: Path) -> None:
@@ -53,8 +47,6 @@ def check_fetched(path: Path) -> None:
 
 def read_utf8(path: Path, encoding: str | None) -> bytes:
     """A text file's content, unpacked, in UTF-8 and with \\n for line ends."""
-    if (suffix := suffix_of(path)) in FOREIGN:
-        raise InputError(f"{path}: {suffix} files cannot be read. Save it as .csv, .xlsx, .parquet, .rds or .npy.")
     raw = decoded(unpacked(path, MAX_TEXT_MB), path, encoding).encode()
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
 
@@ -74,7 +66,7 @@ def reading_as(path: Path, kind: str) -> Iterator[None]:
     """Libraries raise errors of any class on a damaged file."""
     try:
         yield
-    except InputError:
+    except (InputError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:
         raise InputError(f"{path} is not a readable {kind} ({error}).") from None
@@ -86,3 +78,8 @@ def check_size(path: Path, n_bytes: int, limit_mb: int) -> None:
             f"{path} holds {n_bytes / 1e6:,.0f} MB, over the limit of {limit_mb:,} MB for its kind. "
             "Large data go into a .npy file, which is read in pieces."
         )
+
+
+def check_zipped_size(path: Path, limit_mb: int) -> None:
+    with zipfile.ZipFile(path) as archive:
+        check_size(path, sum(member.file_size for member in archive.infolist()), limit_mb)

@@ -7,14 +7,12 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from fasten.curves.features import Features
 from fasten.curves.labels import spelt_alike
 from fasten.io.dataset import Catalogue
 from fasten.io.file_kinds import kind_of, read_utf8, stem_of
 from fasten.io.neuro.images import Images
-from fasten.io.neuro.nifti import Image, note_doubts
+from fasten.io.neuro.nifti import Image, note_doubts, read_labels
 from fasten.io.numbers import is_missing, parse
 from fasten.io.readers.dialect import Line, delimiter_of, head_of, text_lines
 from fasten.io.readers.workbooks import read_sheets
@@ -64,7 +62,13 @@ def read_region_table(path: Path, catalogue: Catalogue, encoding: str | None = N
 
 def read_atlas(path: Path, images: Images, names_path: Path | None = None, encoding: str | None = None) -> Regions:
     """Without a table of names, a region is called by its number."""
-    numbers = _atlas_labels(path, images)[tuple(images.voxels.T)].tolist()
+    if kind_of(path) != "image":
+        raise InputError(f"The atlas {path} is no NIfTI image (.nii or .nii.gz). For a table, pass --regions.")
+    note_doubts([Image.open(path)])
+    volume = read_labels(path, images.space, "atlas")
+    if len(odd := volume[(volume < 0) | (volume >= 2**53)]):
+        raise InputError(f"The atlas {path} holds {odd[0]:g}, but its labels must count from 1, with 0 for no region.")
+    numbers = list(map(int, volume[tuple(images.voxels.T)]))
     if not (present := sorted(set(numbers) - {0})):
         raise InputError(f"The atlas {path} labels no voxel of the mask: it is 0 in all {len(numbers):,} of them.")
     given = _atlas_names(names_path, encoding) if names_path else {}
@@ -77,25 +81,6 @@ def read_atlas(path: Path, images: Images, names_path: Path | None = None, encod
     names = {number: name if counts[name] == 1 else f"{name} ({number})" for number, name in names.items()}
     voxels = {voxel: names[number] for voxel, number in zip(images.names, numbers, strict=True) if number}
     return Regions(path, voxels, {name: number for number, name in names.items()})
-
-
-def _atlas_labels(path: Path, images: Images) -> np.ndarray:
-    if kind_of(path) != "image":
-        raise InputError(f"The atlas {path} is no NIfTI image (.nii or .nii.gz). For a table, pass --regions.")
-    image = Image.open(path)
-    note_doubts([image])
-    if (count := image.n_volumes) != 1:
-        raise InputError(f"The atlas {path} is 4-D, with {count} volumes. It must be one volume of integer labels.")
-    images.space.check(image, "the images", "Resample the atlas to theirs, by the nearest neighbour.")
-    values = image.volume()
-    with np.errstate(invalid="ignore"):
-        is_label = (np.abs(values - np.round(values)) <= 0.01) & (values > -0.5) & (values < 2**53)
-    if not is_label.all():
-        raise InputError(
-            f"The atlas {path} holds {values[~is_label][0]:g}, but its labels must be integers from 1, with 0 for no "
-            "region. A probability map is no atlas, and one must be resampled by the nearest neighbour."
-        )
-    return np.asarray(np.round(values), dtype=np.int64)
 
 
 def _atlas_names(path: Path, encoding: str | None) -> dict[int, str]:
@@ -154,7 +139,7 @@ def _lines(origin: Origin, encoding: str | None) -> list[Line]:
     if kind_of(origin.path) == "workbook":
         if len(sheets := read_sheets(origin.path)) > 1:
             note(f"{origin} has several sheets, of which the first was read.")
-        return next(iter(sheets.values()), [])
+        return list(text_lines(origin, next(iter(sheets.values()), b""), "\t"))
     if kind_of(origin.path) != "text":
         raise InputError(f"{origin} must be a table, as .csv, .tsv or .xlsx.")
     raw = read_utf8(origin.path, encoding)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fasten.curves.observations import Observations
-from fasten.io.grids.axes import IN_ORDER, UNITS, Axis
+from fasten.io.grids.axes import IN_ORDER, UNITS
 from fasten.io.text import InputError
-from fasten.io.variables import Variables
+from fasten.io.variables import Axis, Variables
 
 
 def axis_notes(axis: Axis) -> dict[str, Any]:

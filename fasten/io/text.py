@@ -43,7 +43,8 @@ def decoded(raw: bytes, path: Path, encoding: str | None) -> str:
         except (UnicodeError, LookupError) as error:
             raise InputError(f"{path} cannot be read with {flag('encoding', encoding)}: {error}.") from None
     elif best is None:
-        raise InputError(f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 text.")
+        advice = "Save it as UTF-8 text, or data also as .xlsx, .parquet, .rds or .npy."
+        raise InputError(f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252. {advice}")
     else:
         text = str(best)
         if best.encoding == "cp1252" and not text.isascii():

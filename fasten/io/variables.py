@@ -1,18 +1,47 @@
 """What was understood of a file: its variables, and the same in words."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from fasten.curves.observations import Observations
-from fasten.io.grids.axes import Axis
+from fasten.io.numbers import number_text
 from fasten.io.reading import Origin
-from fasten.io.text import some
+from fasten.io.text import InputError, some
 
 MAX_POINTS = 10_000
 MOST_LINES = 12
+
+
+@dataclass(frozen=True)
+class Axis:
+    """
+    Attributes
+    ----------
+    points : one for each label, in the labels' order.
+    kind : such as "numbers", "dates" or "months".
+    title : what the numbers count, if that is known.
+    labels : the user's own, unless they say no more than the points and the title.
+    doubt : what was guessed, and the option that says otherwise.
+    how : the value of --axis that reads the labels in this way, if one does.
+    period : after which the points start again, as clock times do.
+    """
+
+    points: np.ndarray
+    kind: str = "numbers"
+    title: str = ""
+    labels: list[str] | None = None
+    doubt: str | None = None
+    how: str | None = None
+    period: float | None = None
+
+    def __getitem__(self, order: np.ndarray) -> "Axis":
+        return replace(self, points=self.points[order], labels=self.labels and [self.labels[i] for i in order])
+
+    def label(self, index: int) -> str:
+        return self.labels[index] if self.labels else number_text(float(self.points[index]))
 
 
 @dataclass(frozen=True)
@@ -38,6 +67,11 @@ class Variables:
     lines: Sequence[int] | np.ndarray | None = None
     irregular: Observations | None = None
     possible_id: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.values.ndim == 3 and (count := self.values.shape[2]) > MAX_POINTS:
+            cause = f"{self.names[0]!r} has {count:,} grid points, over the limit of {MAX_POINTS:,}."
+            raise InputError(f"{self.origin}: {cause}")
 
     @property
     def is_text(self) -> bool:
@@ -107,13 +141,10 @@ def _variables(found: Variables) -> str:
     if axis is None:
         return f"{names}: {points} in even steps"
     span = f"from {axis.label(0)} to {axis.label(-1)}"
-    span = (
-        f"{axis.kind} {span}"
-        if axis.kind != "numbers"
-        else f"{span} ({axis.title})"
-        if axis.title and not axis.labels
-        else span
-    )
+    if axis.kind != "numbers":
+        span = f"{axis.kind} {span}"
+    elif axis.title and not axis.labels:
+        span = f"{span} ({axis.title})"
     if found.irregular is not None:
         return f"{names}: {len(found.irregular.times):,} values at irregular times, for a grid of {points}, {span}"
     return f"{names}: {points}, {span}"

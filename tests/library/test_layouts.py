@@ -193,6 +193,7 @@ LAYOUTS = {
     "long, as tidyr names it": lambda: saved(TIDY.melt(["subject", "time"], var_name="name"), "t.csv", index=False),
     "transposed": lambda: saved(HR.T, "hr.csv"),
     "compressed": lambda: saved(HR, "hr.csv.gz"),
+    "text that an instrument named .xls": lambda: saved(HR, "hr.xls", sep="\t"),
     "parquet": lambda: saved(HR.rename(columns=str), "hr.parquet"),
     "tidy parquet": lambda: saved(TIDY, "t.parquet"),
     "sheets": workbook,
@@ -306,7 +307,7 @@ def test_a_missing_code_is_noted_and_can_be_a_gap(folder):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("x.xls", b"\xd0\xcf\x11\xe0\xa1\xb1" + bytes(50), ".xls files cannot be read"),
+        ("x.xls", b"\xd0\xcf\x11\xe0\xa1\xb1" + bytes(50), "is not a text file.*as .xlsx"),
         ("x.dat", gzip.compress(b"X\n\x00\x00\x00\x03" + bytes(50)), "is not a text file"),
         ("x.dat", bytes(range(256)), "is not a text file"),
         ("x.dat", gzip.compress(b"id,a\n" * 99)[:-12], "is not a readable file"),

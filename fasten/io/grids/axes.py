@@ -1,13 +1,17 @@
 """From the labels of a curve's points to its grid. Labels may have any prefix and unit, and R's spelling."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io.grids import calendar
-from fasten.io.numbers import number_text, parse
+from fasten.io.numbers import parse
+from fasten.io.reading import Origin
+from fasten.io.text import InputError
+from fasten.io.variables import Axis
 
 # Each unit's dimension, and its size among those of that dimension.
 UNITS = {
@@ -62,13 +66,11 @@ def split_label(text: str) -> Label | None:
     return None
 
 
-def read_quantities(labels: list[Label], decimal: str) -> tuple[np.ndarray, str, str | None] | None:
+def _read_quantities(labels: list[Label], decimal: str) -> tuple[np.ndarray, str, str | None] | None:
     """The numbers, the smallest of their units, and any doubt. None if they differ in kind."""
     parts = [found for label in labels if (found := _QUANTITY.fullmatch(label.rest))]
-    sizes, units = (
-        _sizes([found["digits"] for found in parts], decimal),
-        [(f["unit"] or "").strip(" .()[]") for f in parts],
-    )
+    sizes = _sizes([found["digits"] for found in parts], decimal)
+    units = [(found["unit"] or "").strip(" .()[]") for found in parts]
     if (
         np.isnan(sizes).any()
         or len({label.unit for label, size in zip(labels, sizes, strict=True) if size or label.unit}) > 1
@@ -126,65 +128,39 @@ def _with_powers(points: np.ndarray, parts: list[re.Match[str]]) -> tuple[np.nda
     return fitting[0], f"R dropped the sign in {example!r}, and it was read as {read}. --axis order takes even steps."
 
 
-@dataclass(frozen=True)
-class Axis:
-    """
-    Attributes
-    ----------
-    points : one for each label, in the labels' order.
-    kind : such as "numbers", "dates" or "months".
-    title : what the numbers count, if that is known.
-    labels : the user's own, unless they say no more than the points and the title.
-    doubt : what was guessed, and the option that says otherwise.
-    how : the value of --axis that reads the labels in this way, if one does.
-    period : after which the points start again, as clock times do.
-    """
-
-    points: np.ndarray
-    kind: str = "numbers"
-    title: str = ""
-    labels: list[str] | None = None
-    doubt: str | None = None
-    how: str | None = "numbers"
-    period: float | None = None
-
-    def __getitem__(self, order: np.ndarray) -> "Axis":
-        return replace(self, points=self.points[order], labels=self.labels and [self.labels[i] for i in order])
-
-    def label(self, index: int) -> str:
-        return self.labels[index] if self.labels else number_text(float(self.points[index]))
-
-
-def read_axis(labels: list[Label], how: str | None, decimal: str, in_sequence: bool) -> Axis | None:
-    """None if the labels are not all of one kind. Raises `calendar.AmbiguousDates`.
+def read_axis(
+    origin: Origin, given: Sequence[Label | None], how: str | None, decimal: str, in_sequence: bool
+) -> Axis | None:
+    """None if they are not all labels of one kind.
 
     `how` is the option --axis. Labels are `in_sequence` if they stand in a header, and not among a table's rows.
     """
+    labels = [label for label in given if label]
     texts = [label.text for label in labels]
+    if len(labels) < len(given):
+        return None
     if how == "order":
         return in_order(texts)
     if len({label.word.casefold() for label in labels}) > 1:
         return None
     if any(label.unit == CALENDAR for label in labels):
-        is_mangled = labels[0].prefix != ""
-        times = calendar.read_calendar([label.rest for label in labels], how, in_sequence, is_mangled)
+        try:
+            times = calendar.read_calendar([label.rest for label in labels], how, in_sequence, labels[0].prefix != "")
+        except calendar.AmbiguousDates:
+            cause = f"in dates such as {texts[-1]!r}, the day or the month could come first. Pass --axis dmy or mdy."
+            raise InputError(f"{origin}: {cause}") from None
         return None if times is None else _of_times(times, texts, in_sequence)
-    if (found := read_quantities(labels, decimal)) is None:
+    if (found := _read_quantities(labels, decimal)) is None:
         return None
     points, unit, doubt = found
-    axis = Axis(points, "numbers", unit or labels[0].word, texts if unit else None, doubt)
-    if (
-        unit.casefold() == "h"
-        and in_sequence
-        and points.max() <= 24
-        and np.sum(np.diff(points) <= 0) == 1 < len(points) - 2
-    ):
-        return _of_times(calendar.Times(points, "clock times", 24, "clock"), texts, in_sequence)
+    axis = Axis(points, "numbers", unit or labels[0].word, texts if unit else None, doubt, "numbers")
+    starts_again = in_sequence and np.sum(np.diff(points) <= 0) == 1 < len(points) - 2
+    if unit.casefold() == "h" and points.max() <= 24 and starts_again:
+        return _of_times(Axis(points, "clock times", how="clock", period=24), texts, in_sequence)
     if how == "numbers" or unit:
         return axis
-    return disguised_times(axis, [label.rest.lstrip("._-") for label in labels], texts, how, in_sequence) or _checked(
-        axis
-    )
+    digits = [label.rest.lstrip("._-") for label in labels]
+    return disguised_times(points, digits, texts, how, in_sequence) or _checked(axis)
 
 
 def daylight_saving(label: str) -> str:
@@ -207,19 +183,21 @@ def _checked(axis: Axis) -> Axis:
 
 
 def disguised_times(
-    numbers: Axis, digits: list[str], texts: list[str], how: str | None, in_sequence: bool
+    numbers: np.ndarray, digits: list[str], texts: list[str], how: str | None, in_sequence: bool
 ) -> Axis | None:
     """Dates and clock times that look like numbers: 20200131, 202012, 2020.12, 0045 or 00.45."""
 
     def all_are(pattern: str) -> bool:
         return all(re.fullmatch(pattern, text) for text in digits)
 
-    times, is_uneven = None, not _is_even(np.sort(numbers.points))
+    if how == "numbers" or not texts:
+        return None
+    times, is_uneven = None, not _is_even(np.sort(numbers))
     if all_are(r"(19|20)\d{6}(\d\d){0,3}") or (how in calendar.ORDERS and (all_are(r"\d{8}") or all_are(r"\d{6}"))):
         order, size = how if how in calendar.ORDERS else "ymd", len(digits[0])
         form = calendar.ORDERS[order or ""].replace(" ", "").replace("%Y", "%y" if size == 6 else "%Y")
         days = calendar.days_of(digits, form + "%H%M%S"[: max(size - 8, 0)])
-        times = None if days is None else calendar.Times(days, "dates", None, order)
+        times = None if days is None else Axis(days, "dates", how=order)
     elif all_are(r"(19|20)\d\d\.?(0[1-9]|1[0-2])") and (is_uneven or "." not in digits[0]):
         times = calendar.read_calendar([f"{text[:4]}-{text[-2:]}" for text in digits], None, False, False)
     elif all_are(r"\d{1,4}") or all_are(r"\d\d?\.\d\d"):
@@ -236,9 +214,9 @@ def disguised_times(
     return replace(_of_times(times, texts, in_sequence), doubt=None if how else doubt)
 
 
-def _of_times(times: calendar.Times, texts: list[str], in_sequence: bool) -> Axis:
+def _of_times(times: Axis, texts: list[str], in_sequence: bool) -> Axis:
     """Times that start again, as at midnight, run on. Distinct ones that would then exceed a period are unsorted."""
-    axis = Axis(times.points, times.kind, "", texts, None, times.how, times.period)
+    axis = replace(times, labels=texts)
     if times.period is None or not in_sequence or is_monotone(times.points):
         return axis
     running = times.points + times.period * np.cumsum(np.diff(times.points, prepend=-np.inf) <= 0)

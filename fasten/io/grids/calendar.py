@@ -2,12 +2,13 @@
 
 import re
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fasten.curves.labels import is_monotone
+from fasten.io.variables import Axis
 
 _MONTH_NAMES = (
     "january jan januar janv ene", "february feb februar févr", "march mar mär mrz märz mars", "april apr avr abr",
@@ -38,37 +39,27 @@ class AmbiguousDates(ValueError):
     pass
 
 
-@dataclass(frozen=True)
-class Times:
-    """`points` count days, hours or months, as `kind` says. They start again after `period`, if there is one."""
-
-    points: np.ndarray
-    kind: str
-    period: float | None = None
-    how: str | None = None  # As in `Axis`.
-
-
-def read_calendar(labels: list[str], order: str | None, in_sequence: bool, is_mangled: bool) -> Times | None:
-    """`order` is that of day, month and year. If the labels are `in_sequence`, that may tell the order."""
+def read_calendar(labels: list[str], order: str | None, in_sequence: bool, is_mangled: bool) -> Axis | None:
+    """In days, hours or months. `order` is that of day, month and year, which labels `in_sequence` may also tell."""
     texts = [label.lower() for label in labels]
     # R and pandas write a month that comes again as Jan.1.
     bare = [re.sub(r"\.\d*$", "", text) for text in texts] if texts[0].rstrip(".") in MONTHS else texts
     if all(text in MONTHS for text in bare):
-        return Times(np.array([MONTHS[text] for text in bare], dtype=float), "months", 12)
+        return Axis(np.array([MONTHS[text] for text in bare], dtype=float), "months", period=12)
     if len(texts) < 28 and all(re.fullmatch(r"(MARCH|SEPT|OCT|DEC)[1-9]\d?", label) for label in labels):
         return None  # These are genes.
     if all(found := [re.fullmatch(_WEEK, text) for text in texts]):
         days = days_of([f"{week[1]} {week[2]} 1" for week in found if week], "%G %V %u")
-        return None if days is None else Times(days, "dates")
+        return None if days is None else Axis(days, "dates")
     if all(text in WEEKDAYS for text in texts):
-        return Times(np.array([WEEKDAYS[text] for text in texts], dtype=float), "weekdays", 7)
+        return Axis(np.array([WEEKDAYS[text] for text in texts], dtype=float), "weekdays", period=7)
     if order != "clock" and (times := _months(texts) or _dates(texts, order, in_sequence, is_mangled)):
         return times
     if all(re.fullmatch(r"\d+ days? .*", text) for text in texts):
         durations = pd.to_timedelta(texts, errors="coerce")
-        return None if durations.hasnans else Times(np.asarray(durations.total_seconds()) / 3600, "clock times")
+        return None if durations.hasnans else Axis(np.asarray(durations.total_seconds()) / 3600, "clock times")
     hours = [clock_hours(text) for text in texts]
-    return None if None in hours else Times(np.array(hours), "clock times", 24, "clock")
+    return None if None in hours else Axis(np.array(hours), "clock times", how="clock", period=24)
 
 
 def clock_hours(text: str) -> float | None:
@@ -92,7 +83,7 @@ def days_of(texts: list[str], form: str) -> np.ndarray | None:
     return None if np.isnan(days).any() else days
 
 
-def _months(texts: list[str]) -> Times | None:
+def _months(texts: list[str]) -> Axis | None:
     """Counted from January 1970."""
     pairs = []
     for text in texts:
@@ -109,15 +100,15 @@ def _months(texts: list[str]) -> Times | None:
         if len(set(months[:12])) < len(months[:12]) or np.diff(np.unique(years)).max(initial=0) > 1:
             return None
         years = years + np.where(years < 69, 2000, 1900)
-    return Times((years - 1970) * 12.0 + months - 1, "months") if 1 <= months.min() <= months.max() <= 12 else None
+    return Axis((years - 1970) * 12.0 + months - 1, "months") if 1 <= months.min() <= months.max() <= 12 else None
 
 
-def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: bool) -> Times | None:
+def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: bool) -> Axis | None:
     if all(re.search(_MONTH, text) for text in texts):
         return _named_dates(texts)
     is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts)
     if is_iso and (days := days_of([text.upper() for text in texts], "ISO8601")) is not None:
-        return Times(days, "dates", None, "ymd")
+        return Axis(days, "dates", how="ymd")
     has_no_year = all(re.fullmatch(r"\d\d?/\d\d?", text) for text in texts)
     found = [re.fullmatch(rf"{_DATE}(?:[ t._](.+))?", f"{text}/2000" if has_no_year else text) for text in texts]
     parts = [match.groups() for match in found if match]
@@ -143,11 +134,11 @@ def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: b
     if len({days.tobytes() for days in valid.values()}) > 1:
         raise AmbiguousDates
     for how, days in valid.items():
-        return replace(_within_a_year(days), how=how) if has_no_year else Times(days, "dates", None, how)
+        return replace(_within_a_year(days), how=how) if has_no_year else Axis(days, "dates", how=how)
     return None
 
 
-def _named_dates(texts: list[str]) -> Times | None:
+def _named_dates(texts: list[str]) -> Axis | None:
     """Such as 3 Jan 2020, Jan 3rd or 03-Jan-20."""
     english = [re.sub(_MONTH, lambda name: f" {_MONTH_NAMES[MONTHS[name[0]] - 1].split()[0]} ", text) for text in texts]
     spaced = [re.sub(r"(?<=\d)(st|nd|rd|th)|[-._,/]", " ", text) for text in english]
@@ -155,12 +146,12 @@ def _named_dates(texts: list[str]) -> Times | None:
         days = days_of([f"{text} 2000" for text in spaced], "mixed")
         return None if days is None else _within_a_year(days)
     days = days_of(spaced, "mixed")
-    return None if days is None else Times(days, "dates")
+    return None if days is None else Axis(days, "dates")
 
 
-def _within_a_year(days: np.ndarray) -> Times:
+def _within_a_year(days: np.ndarray) -> Axis:
     """From dates in the leap year 2000 to the days of a year that has 29 February only if they have."""
     days = days - 10956
     if np.any(np.floor(days) == 60):
-        return Times(days, "days of the year", 366)
-    return Times(days - (days > 60), "days of the year", 365)
+        return Axis(days, "days of the year", period=366)
+    return Axis(days - (days > 60), "days of the year", period=365)

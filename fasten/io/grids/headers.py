@@ -8,11 +8,10 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.grids.axes import Axis, Label, daylight_saving, in_order, read_axis, split_label
-from fasten.io.grids.calendar import AmbiguousDates
+from fasten.io.grids.axes import Label, daylight_saving, in_order, read_axis, split_label
 from fasten.io.reading import Reading
 from fasten.io.table import Table
-from fasten.io.variables import MAX_POINTS
+from fasten.io.variables import MAX_POINTS, Axis
 
 AXIS_WORDS = {*names.AXIS_NAMES, *names.PERIOD_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl", "wn", "freq"}
 # Genes, markers, items and the like are numbered, but lie on no axis.
@@ -35,7 +34,8 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
     """The curves among `columns`, and what was guessed. With `forced` there is at least one."""
     if not table.has_header:
         numeric = [column for column in columns if table.is_numeric(column)]
-        return [Curve(table.origin.name, numeric, Axis(np.arange(1.0, len(numeric) + 1)))] if numeric[1:] else [], []
+        steps = Axis(np.arange(1.0, len(numeric) + 1), how="numbers")
+        return [Curve(table.origin.name, numeric, steps)] if numeric[1:] else [], []
     if table.above:
         return _named_curves(table, reading)
     families, doubts, found = _families(table, columns), [], []
@@ -60,14 +60,6 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
     if len(found) == 1 and table.origin.name.casefold() not in taken:
         return [replace(found[0], name=table.origin.name)], doubts
     return [replace(curve, name=curve.name or f"{table.origin.name}_curve") for curve in found], doubts
-
-
-def axis_of(table: Table, labels: list[Label], reading: Reading, in_sequence: bool) -> Axis | None:
-    try:
-        return read_axis(labels, reading.choice("axis", table.origin), table.decimal, in_sequence)
-    except AmbiguousDates:
-        cause = f"in dates such as {labels[-1].text!r}, the day or the month could come first. Pass --axis dmy or mdy."
-        raise table.error(None, cause) from None
 
 
 def _named_curves(table: Table, reading: Reading) -> tuple[list[Curve], list[str]]:
@@ -128,11 +120,11 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
     word, unit, first = labels[-1].word, labels[-1].unit, labels[0].text
     if word.casefold() in NAMING_WORDS and not forced:
         return None, None
-    if (axis := axis_of(table, labels, reading, in_sequence=True)) is None:
+    how = reading.choice("axis", table.origin)
+    if (axis := read_axis(table.origin, labels, how, table.decimal, in_sequence=True)) is None:
         return None, None
-    is_time = word.casefold() in AXIS_WORDS and not (
-        word == "T" and len(labels) < FEWEST_BESIDE
-    )  # T3 and T4 are hormones.
+    # T3 and T4 are hormones.
+    is_time = word.casefold() in AXIS_WORDS and not (word == "T" and len(labels) < FEWEST_BESIDE)
     is_sure = forced or not word or is_time or unit.startswith("<") or axis.kind != "numbers"
     steps, order = np.diff(np.sort(axis.points)), np.argsort(axis.points, kind="stable")
     is_counted = bool(np.all(steps == 1)) and axis.points.min() in (0, 1)
@@ -157,10 +149,8 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
         doubt = f"the columns from {first!r} on were put in order. --axis order takes them as they stand."
     if not forced and (not is_sure or (labels[0].prefix and is_counted and axis.kind == "numbers")):
         doubt = f"the columns from {first!r} on were read as one curve. If they are scalars, use --scalars."
-    name = word or ("" if unit.startswith("<") else unit)
-    return Curve(
-        f"{word}_{unit}" if word and unit and not unit.startswith("<") else name, columns[order].tolist(), axis[order]
-    ), doubt
+    name = "_".join(part for part in (word, unit) if part and not part.startswith("<"))
+    return Curve(name, columns[order].tolist(), axis[order]), doubt
 
 
 def _is_like_a_grid(labels: list[Label], points: np.ndarray) -> bool:

@@ -9,14 +9,12 @@ from itertools import compress, pairwise
 import numpy as np
 import pandas as pd
 
-from fasten.io.grids.axes import Axis, disguised_times, in_order, read_axis, split_label
-from fasten.io.grids.calendar import AmbiguousDates
-from fasten.io.grids.headers import axis_of
+from fasten.io.grids.axes import disguised_times, in_order, read_axis, split_label
 from fasten.io.numbers import number_text, without_unit
 from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.text import InputError, note, some
-from fasten.io.variables import MAX_POINTS, Contents, Variables
+from fasten.io.variables import MAX_POINTS, Axis, Contents, Variables
 
 THE_IDS = "id"  # Names the ids, whatever their column is called.
 
@@ -40,8 +38,8 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
     how, title = reading.choice("axis", table.origin), table.header[column]
     if column in table.places and how != "order":
         values = table.numbers[:, table.places[column]].astype(float, copy=False)
-        if how == "numbers" or not _may_be_disguised(values, how):
-            return Times(column, values, Axis(np.empty(0), title=title))
+        if not _may_be_disguised(values, how):
+            return Times(column, values, Axis(np.empty(0), title=title, how="numbers"))
     cells = table.text(column)
     is_given = np.array([not table.is_gap(text) for text in cells.distinct])
     texts = list(compress(cells.distinct, is_given))
@@ -49,12 +47,10 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
         ranks = _ranks(table, column, texts, _steps(cells.codes, is_given, series), reading)
         axis: Axis | None = replace(in_order(texts), points=ranks + 1.0)
     elif table.is_numeric(column) and not any(without_unit(text)[1] for text in texts):
-        values = table.read_numbers([column])[:, 0].astype(float)
-        axis = Axis(values[np.unique(cells.codes, return_index=True)[1]][is_given], title=title)
-        axis = (how != "numbers" and texts and disguised_times(axis, texts, texts, how, in_sequence)) or axis
+        values = table.read_numbers([column])[np.unique(cells.codes, return_index=True)[1][is_given], 0].astype(float)
+        axis = disguised_times(values, texts, texts, how, in_sequence) or Axis(values, title=title, how="numbers")
     else:
-        labels = [label for text in texts if (label := split_label(text))]
-        axis = axis_of(table, labels, reading, in_sequence) if len(labels) == len(texts) else None
+        axis = read_axis(table.origin, list(map(split_label, texts)), how, table.decimal, in_sequence)
     if axis is None:
         odd = _odd_one(texts)
         cause = f"{odd!r} in column {title!r} is no time like the others. --axis order takes them as they come."
@@ -116,7 +112,7 @@ def _may_be_disguised(values: np.ndarray, how: str | None) -> bool:
         return False
     points = points[~np.isnan(points)]
     texts = list(map(number_text, points.tolist()))
-    return bool(texts) and disguised_times(Axis(points), texts, texts, how, False) is not None
+    return disguised_times(points, texts, texts, how, False) is not None
 
 
 def _odd_one(texts: list[str]) -> str:
@@ -129,18 +125,18 @@ def read_row_times(contents: Sequence[Contents], reading: Reading, response: str
     """`reading.row_time` as a variable of numbers. Ids are taken from the file of the `response`, if it has them."""
     if reading.row_time is None:
         return None
-    found = _column(contents, reading.row_time, response)
+    found = _row_column(contents, reading.row_time, response)
     if found.values.ndim > 2:
         raise InputError(f"{found.origin}: --row-time needs one time for each row, but {found.names[0]!r} is a curve.")
     cells = found.values[:, 0] if found.is_text else found.values[:, 0].astype(float)
     rows = np.flatnonzero(cells != "" if found.is_text else ~np.isnan(cells))
     times = np.full(len(cells), np.nan)
     if len(rows):
-        times[rows] = _axis(found, cells, rows, reading).points
+        times[rows] = _row_axis(found, cells, rows, reading).points
     return replace(found, values=times[:, None])
 
 
-def _column(contents: Sequence[Contents], name: str, response: str) -> Variables:
+def _row_column(contents: Sequence[Contents], name: str, response: str) -> Variables:
     sources = [(file, source) for file in contents for source in file.variables]
     for _, source in sources:
         for index, own in enumerate(source.names):
@@ -159,35 +155,26 @@ def _column(contents: Sequence[Contents], name: str, response: str) -> Variables
     raise InputError(f"--row-time names {name!r}, which is not in the files. Did you mean one of {some(list(known))}?")
 
 
-def _axis(found: Variables, cells: np.ndarray, rows: np.ndarray, reading: Reading) -> Axis:
+def _row_axis(found: Variables, cells: np.ndarray, rows: np.ndarray, reading: Reading) -> Axis:
     """A point for each of these `rows`. --axis order is for curves: the order of a file's rows says little."""
     name, how = found.names[0], reading.choice("axis", found.origin)
     how = None if how == "order" else how
     if found.is_text:
-        axis = _of_texts(found, cells[rows].tolist(), rows, how, reading.decimal or ".")
+        texts = cells[rows].tolist()
+        if None in (labels := list(map(split_label, texts))):
+            odd = labels.index(None)
+            raise InputError(f"{found.place(rows[odd])}: {texts[odd]!r} in {name!r} is neither a number nor a date.")
+        axis = read_axis(found.origin, labels, how, reading.decimal or ".", in_sequence=False)
     else:
-        axis, texts = Axis(cells[rows]), list(map(number_text, cells[rows].tolist()))
-        axis = (how != "numbers" and disguised_times(axis, texts, texts, how, False)) or axis
+        texts = list(map(number_text, cells[rows].tolist()))
+        axis = disguised_times(cells[rows], texts, texts, how, False) or Axis(cells[rows], how="numbers")
+    if axis is None:
+        cause = f"the values of {name!r}, {some(texts)}, are not all numbers or all valid dates in one form."
+        raise InputError(f"{found.origin}: {cause}")
     if axis.period is not None and (is_back := np.diff(axis.points) < 0).any():
         place = found.place(rows[is_back.argmax() + 1])
         raise InputError(f"{place}: the {axis.kind} in {name!r} start again, so they give no order. Use whole dates.")
     reading.confirm("axis", found.origin, axis.how)
     if axis.doubt:
         note(f"{found.origin}: in {name!r}, {axis.doubt}")
-    return axis
-
-
-def _of_texts(found: Variables, texts: list[str], rows: np.ndarray, how: str | None, decimal: str) -> Axis:
-    name, labels = found.names[0], [split_label(text) for text in texts]
-    if None in labels:
-        odd = labels.index(None)
-        raise InputError(f"{found.place(rows[odd])}: {texts[odd]!r} in {name!r} is neither a number nor a date.")
-    try:
-        axis = read_axis([label for label in labels if label], how, decimal, in_sequence=False)
-    except AmbiguousDates:
-        cause = f"in dates such as {texts[-1]!r}, the day or the month could come first. Pass --axis dmy or mdy."
-        raise InputError(f"{found.origin}: {cause}") from None
-    if axis is None:
-        cause = f"the values of {name!r}, {some(texts)}, are not all numbers or all valid dates in one form."
-        raise InputError(f"{found.origin}: {cause}")
     return axis

@@ -8,13 +8,13 @@ import pandas as pd
 
 from fasten.curves.labels import spelt_alike
 from fasten.curves.observations import Observations, fits_a_table
-from fasten.io.grids.axes import Axis, daylight_saving
+from fasten.io.grids.axes import daylight_saving
 from fasten.io.grids.times import Times
 from fasten.io.layouts.recognition import Layout
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import InputError, flag, note, some
-from fasten.io.variables import MAX_POINTS, Contents, Variables
+from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.escape import from_spreadsheet
 
 # Numbers such as −999 that may stand for a gap.
@@ -106,8 +106,6 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
         raise table.error(int(np.isnan(times).argmax()), "the time is missing.")
     if not (steps := np.diff(times[order])).all():
         raise _repeated(table, layout, int(order[steps.argmin() + 1]))
-    if len(times) > MAX_POINTS:
-        raise table.error(None, f"{len(times):,} grid points, over the limit of {MAX_POINTS:,}.")
     ids = [str(from_spreadsheet(table.header[column])) for column in layout.columns]
     values = table.read_numbers(layout.columns)
     values = values if np.all(np.diff(order) == 1) else values[order]
@@ -215,8 +213,6 @@ def _curve(
         codes, times, values = codes[is_seen], times[is_seen], values[is_seen]
     points = np.sort(pd.unique(times))
     if fits_a_table(len(ids), len(points), len(times)):
-        if len(points) > MAX_POINTS:
-            raise table.error(None, f"{name!r} has {len(points):,} different times, over the limit of {MAX_POINTS:,}.")
         curves = np.full((len(ids), 1, len(points)), np.nan)
         curves[codes, 0, np.searchsorted(points, times)] = values
         return Variables(table.origin, [name], curves, _axis_at(time, points), ids)

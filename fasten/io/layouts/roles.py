@@ -204,7 +204,7 @@ def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[i
     rising = [column for column in columns if "rises" in traits[column]]
     fitting = [c for c in columns if "once" in traits[c] and (c in rising or "shared" in traits[c])]
     if rising and not set(fitting) & set(rising) and all(map(table.is_numeric, fitting)):
-        if any("once" in traits[column] for column in fitting):  # Such as a year and a month.
+        if fitting:  # Such as a year and a month.
             named = some([table.header[column] for column in (*rising, *fitting)])
             raise table.error(None, f"none of {named} alone puts a subject's rows in order. Join them, or pass --time.")
         return rising[0], None
@@ -217,10 +217,8 @@ def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[i
             if names.plain(table.header[column]) in (*names.AXIS_NAMES, *names.PERIOD_NAMES) or column in table.texts
         ]
         return (is_named[0], None) if is_named else None
-    names_of = [table.header[column] for column in fitting]
-    return fitting[
-        0
-    ], f"{names_of[0]!r} was read as the times, and not {some(names_of[1:])}. --time chooses." if fitting[1:] else None
+    first, *others = (table.header[column] for column in fitting)
+    return fitting[0], f"{first!r} was read as the times, and not {some(others)}. --time chooses." if others else None
 
 
 def _behaviour(table: Table, column: int, series: np.ndarray) -> set[str]:
@@ -273,7 +271,7 @@ def find_subjects(table: Table, reading: Reading, time: int, long: list[int]) ->
 
 def _tells_apart(table: Table, column: int, others: list[int]) -> bool:
     """Values that repeat by chance lie anywhere. A subject's rows lie together, or share their times with others'."""
-    cells = _codes(table, [column, *others])
+    cells = pd.DataFrame({index: table.text(c).codes for index, c in enumerate([column, *others])})
     count, times = cells[0].nunique(), cells[1].nunique()
     if 2 * count > len(table) or count < 3 or times < 2 or cells.duplicated().any():
         return False
@@ -284,7 +282,3 @@ def _tells_apart(table: Table, column: int, others: list[int]) -> bool:
         return False
     are_together = np.count_nonzero(np.diff(cells[0])) < count * (cells[2].nunique() if len(others) > 1 else 1)
     return bool(are_together or 2 * len(table) >= count * times)
-
-
-def _codes(table: Table, columns: list[int]) -> pd.DataFrame:
-    return pd.DataFrame({index: table.text(column).codes for index, column in enumerate(columns)})

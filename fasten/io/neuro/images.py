@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from fasten.io.bids import bids_subject
-from fasten.io.grids.axes import Axis
 from fasten.io.layouts.subject_files import subject_ids
-from fasten.io.neuro.nifti import Image, Space, note_doubts, read_slabs, voxel_of
+from fasten.io.neuro.nifti import Image, Space, note_doubts, read_labels, read_slabs, voxel_of
 from fasten.io.reading import Origin
 from fasten.io.text import InputError, note, some
-from fasten.io.variables import MAX_POINTS, Contents, Variables
+from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.progress import track
 
 MOST_LOST = 0.1  # The share of the usual voxels that one subject may lack without a note.
@@ -68,8 +67,6 @@ class Images:
                 raise InputError(
                     f"{image.path} has {count} volumes, not {n_volumes} like {other}. Cut them to one length."
                 )
-        if n_volumes > MAX_POINTS:
-            raise InputError(f"{lead.path} has {n_volumes:,} volumes, over the limit of {MAX_POINTS:,}.")
         if odd := [image.path for image in images if image.space.code != space.code]:
             note(f"{odd[0]} has the affine of {other}, but another code for its space. Are both in the same space?")
         paths, step = [image.path for image in images], _common_step(images, fitted)
@@ -139,7 +136,7 @@ def _most_common(values: list[Any]) -> int:
 def find_mask(paths: list[Path], masks: list[Path], space: Space) -> tuple[np.ndarray, str]:
     """The overlap of the given masks, or else of those beside the images, or else the voxels that vary in all."""
     if masks := masks or masks_beside(paths):
-        volumes = {f"the mask {path}": np.packbits(_read_mask(path, space)) for path in masks}
+        volumes = {f"the mask {path}": np.packbits(read_labels(path, space, "mask") != 0) for path in masks}
         source = f"within {masks[0]}" if len(masks) == 1 else f"within all {len(masks)} masks"
     else:
         note("No mask was found, so every voxel that varies in all images is a feature. --mask names one.")
@@ -191,22 +188,11 @@ def masks_beside(paths: list[Path]) -> list[Path]:
     return list(found.values())
 
 
-def _read_mask(path: Path, space: Space) -> np.ndarray:
-    image = Image.open(path)
-    space.check(image, "the images")
-    if image.n_volumes != 1:
-        raise InputError(f"The mask {path} has {image.n_volumes} volumes, not one.")
-    values = np.nan_to_num(image.volume())
-    if np.any(np.abs(values - np.round(values)) > 0.01):
-        raise InputError(f"The mask {path} holds fractions, as a probability map does. Threshold it first.")
-    return np.asarray(np.round(values) != 0)
-
-
 def fitted_voxels(names: list[str], masks: list[Path], space: Space) -> tuple[np.ndarray, str]:
     """Only those that a model needs. A model without any still needs a variable, for the ids."""
     voxels = np.array([voxel for name in names if (voxel := voxel_of(name))], dtype=np.intp).reshape(-1, 3)
     for path in masks:
-        if not (inside := _read_mask(path, space)[tuple(voxels.T)]).all():
+        if not (inside := read_labels(path, space, "mask")[tuple(voxels.T)] != 0).all():
             raise InputError(
                 f"The model needs voxel {tuple(voxels[inside.argmin()].tolist())}, which lies outside {path}."
             )

@@ -5,9 +5,8 @@
 
 import gzip
 import re
-import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from fasten.io.bids import sidecar_value
-from fasten.io.file_kinds import check_fetched
+from fasten.io.file_kinds import check_fetched, reading_as
 from fasten.io.text import InputError, note
 from fasten.runtime.atomic import atomic_file
 from fasten.runtime.threads import slices
@@ -75,21 +74,16 @@ class Image:
         space, doubts = _space_of(path, image)
         step = header_step = None
         if len(image.shape) > 3 and image.shape[3] > 1:
-            header_step = _header_step(image.header)
-            step, more = _step_of(path, image.header)
+            spacing = float(image.header["pixdim"][4])
+            seconds = spacing * _SECONDS.get(int(image.header["xyzt_units"]) & _TIME_BITS, 0)
+            header_step = round(seconds, 6) if 0 < seconds < np.inf else None
+            step, more = _step_of(path, header_step, spacing)
             doubts += more
         return cls(path, tuple(image.shape), space, step, header_step, doubts)
 
     @property
     def n_volumes(self) -> int:
         return int(np.prod(self.shape[3:]))
-
-    def volume(self) -> np.ndarray:
-        """The only one, with 0 for NaN."""
-        image = _load(self.path)
-        with _naming_errors(self.path):
-            values = np.asarray(image.dataobj, dtype=float).reshape(self.space.shape)
-        return np.where(np.isnan(values), 0, values)
 
 
 def note_doubts(images: Iterable[Image]) -> None:
@@ -107,10 +101,26 @@ def voxel_of(name: str) -> tuple[int, ...] | None:
     return tuple(map(int, found.groups())) if found else None
 
 
+def read_labels(path: Path, space: Space, kind: str) -> np.ndarray:
+    """The whole numbers of a mask or an atlas, with 0 for NaN."""
+    image = Image.open(path)
+    if image.n_volumes != 1:
+        raise InputError(f"The {kind} {path} is 4-D, with {image.n_volumes} volumes. It must be one volume.")
+    space.check(image, "the images", f"Resample the {kind} to theirs, by the nearest neighbour.")
+    with reading_as(path, "NIfTI image"):
+        values = np.nan_to_num(_load(path).get_fdata()).reshape(space.shape)
+    if len(fractions := values[np.abs(values - np.round(values)) > 0.01]):
+        raise InputError(
+            f"The {kind} {path} holds {fractions[0]:g}, but its labels must be integers. Threshold a probability map "
+            "first, and resample only by the nearest neighbour."
+        )
+    return np.asarray(np.round(values))
+
+
 def read_slabs(path: Path) -> Iterator[tuple[slice, np.ndarray]]:
     image = _load(path, keep_file_open=True)  # Or else each slab unpacks the file from its start.
     for volumes in slices(image.shape[3], SLAB_VALUES / np.prod(image.shape[:3])):
-        with _naming_errors(path):
+        with reading_as(path, "NIfTI image"):
             slab = np.asarray(image.dataobj[..., volumes])
         yield volumes, slab
 
@@ -147,14 +157,9 @@ def _space_of(path: Path, image: Any) -> tuple[Space, list[str]]:
     return Space(shape, affine.tolist(), codes[name]), doubts
 
 
-def _header_step(header: Any) -> float | None:
-    step = float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & _TIME_BITS, 0)
-    return round(step, 6) if 0 < step < np.inf else None
-
-
-def _step_of(path: Path, header: Any) -> tuple[float | None, list[str]]:
-    """The sidecar comes first, because programs often leave 1 in the header."""
-    step, spacing, doubts = _header_step(header), float(header["pixdim"][4]), []
+def _step_of(path: Path, step: float | None, spacing: float) -> tuple[float | None, list[str]]:
+    """The sidecar comes before the header's `step`, because programs often leave 1 there. `spacing` has no unit."""
+    doubts = []
     if found := sidecar_value(path, "RepetitionTime"):
         stated, sidecar = found
         if type(stated) not in (int, float) or not 0 < stated < np.inf:
@@ -180,22 +185,11 @@ def _load(path: Path, **options: Any) -> Any:
             f"{path} is an image. To read those, install this package with its extra: '.[neuro]'."
         ) from None
     check_fetched(path)
-    with _naming_errors(path):
+    with reading_as(path, "NIfTI image"):
         image: Any = nibabel.load(path, **options)
     if not isinstance(image, nibabel.Nifti1Pair) or len(image.shape) < 3 or image.get_data_dtype().kind not in "fiu":
         raise InputError(f"{path} holds no NIfTI volume of real numbers.")
     return image
-
-
-@contextmanager
-def _naming_errors(path: Path) -> Iterator[None]:
-    from nibabel.filebasedimages import ImageFileError
-    from nibabel.spatialimages import HeaderDataError
-
-    try:
-        yield
-    except (ImageFileError, HeaderDataError, OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"{path} is not a readable NIfTI image ({error}).") from None
 
 
 def voxel_table(results: pd.DataFrame, space: Space) -> pd.DataFrame:

@@ -1,7 +1,5 @@
 """Files of plain arrays: NumPy's .npy and .npz, and MATLAB's .mat. Pickled objects are refused."""
 
-import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,27 +7,21 @@ from typing import Any
 import numpy as np
 
 from fasten.curves.grid import Grid
-from fasten.io.file_kinds import MAX_ARCHIVE_MB, check_size, reading_as
-from fasten.io.grids.axes import Axis
+from fasten.io.file_kinds import MAX_ARCHIVE_MB, check_size, check_zipped_size, reading_as
 from fasten.io.names import AXIS_NAMES
 from fasten.io.reading import Origin, Reading
 from fasten.io.text import InputError, note, some
-from fasten.io.variables import MAX_POINTS, Contents, Variables
+from fasten.io.variables import Axis, Contents, Variables
 
 GRID_NAMES = (*AXIS_NAMES, "times", "grid")
 UNEQUAL = "Curves of unequal length go into a table with the columns id, time and value."
 
 
 def read_archive(path: Path) -> dict[str, np.ndarray]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            check_size(path, sum(member.file_size for member in archive.infolist()), MAX_ARCHIVE_MB)
+    with reading_as(path, "archive of plain arrays"):
+        check_zipped_size(path, MAX_ARCHIVE_MB)
         with np.load(path, allow_pickle=False) as arrays:
             return {name: np.asarray(array) for name, array in arrays.items()}
-    except InputError:
-        raise
-    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is damaged, or is not an archive of plain arrays ({error}).") from None
 
 
 def read_arrays(origin: Origin, reading: Reading) -> list[Contents]:
@@ -66,8 +58,6 @@ def contents_of_arrays(origin: Origin, arrays: dict[str, np.ndarray], reading: R
         names = [str(name) for name in np.ravel(extras.pop(f"names_{key}".casefold(), names))]
         if len(names) != values.shape[1] or (ids is not None and len(ids) != len(values)):
             raise InputError(f"{path}: the ids or names do not match {key!r}, which has shape {values.shape}.")
-        if values.ndim == 3 and values.shape[2] > MAX_POINTS:
-            raise InputError(f"{path}: {key!r} has {values.shape[2]:,} grid points, over the limit of {MAX_POINTS:,}.")
         points = extras.pop(f"grid_{key}".casefold(), None)
         grid = (
             None if points is None else Grid.checked(f"The grid of {key!r} in {path}", points, values.shape[2:]).points

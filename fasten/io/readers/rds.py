@@ -86,11 +86,8 @@ def _labelled(origin: Origin, value: Any, reading: Reading) -> Table | Contents:
     )
     if not points:
         return contents
-    labels = [label for text in points if (label := split_label(text))]
     how = reading.choice("axis", origin)
-    axis = in_order(points) if how == "order" else None
-    if axis is None and len(labels) == len(points):
-        axis = read_axis(labels, how, ".", in_sequence=True)
+    axis = in_order(points) if how == "order" else read_axis(origin, list(map(split_label, points)), how, ".", True)
     if axis is None or np.any(np.diff(axis.points) <= 0):
         raise InputError(f"{origin}: the last dimnames of {origin.name!r} are no rising grid. Pass --axis order.")
     reading.confirm("axis", origin, axis.how)

@@ -7,11 +7,12 @@ from pathlib import Path
 from fasten.curves.labels import loose_key
 from fasten.io.bids import bids_subject, check_recordings, pattern_of
 from fasten.io.file_kinds import KINDS, PACKED, check_fetched, kind_of, stem_of
+from fasten.io.layouts.arrays import parse_arrays
 from fasten.io.layouts.parsing import parse_table
 from fasten.io.layouts.recognition import recognise
 from fasten.io.layouts.roles import IdValues, id_values, named_id
 from fasten.io.layouts.subject_files import join_subjects
-from fasten.io.readers.arrays import read_arrays, read_mat
+from fasten.io.readers.arrays import Arrays, read_mat, read_numpy
 from fasten.io.readers.delimited import read_delimited
 from fasten.io.readers.frames import read_parquet
 from fasten.io.readers.rds import read_rds
@@ -22,11 +23,11 @@ from fasten.io.text import InputError
 from fasten.io.variables import Contents
 
 # A reader for each kind of file. Images are left to `neuro`.
-READERS: dict[str, Callable[[Origin, Reading], Sequence[Table | Contents]]] = {
+READERS: dict[str, Callable[[Origin, Reading], Sequence[Table | Arrays]]] = {
     "text": read_delimited,
     "workbook": read_workbook,
     "parquet": read_parquet,
-    "arrays": read_arrays,
+    "arrays": read_numpy,
     "rds": read_rds,
     "mat": read_mat,
     "image": lambda *_: [],
@@ -69,9 +70,7 @@ def _sources(paths: Sequence[Path], reading: Reading) -> list[Table | Contents]:
     sources: list[Table | Contents] = []
     by_subject: defaultdict[Origin, list[Table]] = defaultdict(list)
     for path in {path.resolve(): path for path in paths}.values():
-        found = [
-            source for file in files_in(path) for source in READERS[kind_of(file)](Origin(file, stem_of(file)), reading)
-        ]
+        found = [source for file in files_in(path) for source in _read(Origin(file, stem_of(file)), reading)]
         folder, tables = Origin(path, path.resolve().name), [source for source in found if isinstance(source, Table)]
         are_subjects = path.is_dir() and bool(tables) and _are_subjects(folder, tables, reading)
         for source in found:
@@ -80,6 +79,11 @@ def _sources(paths: Sequence[Path], reading: Reading) -> list[Table | Contents]:
             else:
                 sources.append(source)
     return [*sources, *(join_subjects(origin, tables, reading) for origin, tables in by_subject.items())]
+
+
+def _read(origin: Origin, reading: Reading) -> list[Table | Contents]:
+    found = READERS[kind_of(origin.path)](origin, reading)
+    return [one if isinstance(one, Table) else parse_arrays(origin, one, reading) for one in found]
 
 
 def _whole_of(table: Table, reading: Reading) -> Origin | None:

@@ -68,3 +68,8 @@ def usual_mark(delimiter: str) -> str:
 def number_text(value: float) -> str:
     """As short as it can be without loss, and empty for NaN."""
     return "" if math.isnan(value) else str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
+def gap_codes(missing: Iterable[str]) -> list[float]:
+    """Those of the user's texts for a gap that are numbers."""
+    return [code for text in missing if (code := parse(text, ".")) is not None]

@@ -1,6 +1,6 @@
 """A header and columns of numbers or text, before any of them has a role."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 from fasten.curves.categories import are_measurements
-from fasten.io.numbers import clear_mark, is_missing, looks_numeric, number_text, parse, possible_marks, without_unit
+from fasten.io.numbers import (
+    clear_mark,
+    gap_codes,
+    is_missing,
+    looks_numeric,
+    number_text,
+    parse,
+    possible_marks,
+    without_unit,
+)
 from fasten.io.reading import Origin
 from fasten.io.text import InputError, flag
 
@@ -73,6 +82,7 @@ class Table:
     is_decimal_sure : whether it is more than the usual mark for the file's delimiter.
     missing : the user's own texts for a gap.
     above : for each column under a second header row, the curve that it is a point of.
+    factors : the columns that the file itself declares to hold categories.
     files : each row's file, if the table was put together from several.
     """
 
@@ -89,6 +99,7 @@ class Table:
     files: Texts | None = None
     has_header: bool = True
     above: dict[int, str] = field(default_factory=dict)
+    factors: Collection[int] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -106,7 +117,7 @@ class Table:
 
     def with_gaps(self, missing: Sequence[str]) -> "Table":
         """The user's codes for a gap are blanked in `numbers`, in place."""
-        codes = [code for text in missing if (code := parse(text, ".")) is not None]
+        codes = gap_codes(missing)
         for code in codes:
             self.numbers[self.numbers == np.float64(code)] = np.nan
         return replace(self, missing=[*missing, *map(number_text, codes)])
@@ -119,6 +130,8 @@ class Table:
         if column in self.places:
             return True
         cells = self.texts[column]
+        if column in self.factors and all(is_missing(text) or looks_numeric(text) for text in cells.distinct):
+            return False
         counts = zip(cells.distinct[:MOST_TRIED], np.bincount(cells.codes).tolist(), strict=False)
         given = {text: count for text, count in counts if not self.is_gap(text)}
         others = [text for text in given if not looks_numeric(text)]

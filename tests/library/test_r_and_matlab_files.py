@@ -22,11 +22,22 @@ keep(array(m, c(4, 1, 3), list(rownames(m), "x", colnames(m))), "array", version
 keep(list(x = unname(m), ids = rownames(m), t = c(0, 0.5, 2)), "list", compress = "bzip2")
 keep(list(x = `colnames<-`(m, NULL), argvals = c(0, 0.5, 2)), "rows")
 keep(structure(list(data = m, argvals = c(0, 0.5, 2), rangeval = c(0, 2)), class = "fdata"), "fdata")
+keep(array(c(m, m), c(4, 3, 2), list(rownames(m), colnames(m), c("x", "z"))), "points before features")
+keep(list(x = unname(m), subject = rownames(m), t = c(0, 0.5, 2)), "subject")
 tidy <- data.frame(id = factor(rownames(m)), time = rep(c(0, 0.5, 2), each = 4), x = c(m))
 keep(structure(tidy, class = c("tbl_df", "tbl", "data.frame")), "tibble")
 saveRDS(transform(tidy, time = as.Date("2020-01-01") + 2 * time, g = factor(c("AA", "Aa", NA, "aa"))), "dates.rds")
 saveRDS(transform(tidy, time = as.POSIXct("2024-10-27 01:30", "Europe/Berlin") + 7200 * time), "clock.rds")
 saveRDS(c(d = 4L, b = NA, a = 1L), "y.rds")
+saveRDS(data.frame(a = c(0.3, 0.1, 0.2), row.names = c(30L, 10L, 20L)), "numbered.rds")
+saveRDS(setNames(factor(c("u", "v", "w")), c(10, 20, 30)), "g.rds")
+coded <- data.frame(site = factor(c(1, 2, 2, 10)))
+coded$id <- structure(1:4 * 2^-1074, class = "integer64")
+coded$life <- cbind(time = 1:4 / 2, status = 1)
+saveRDS(coded, "coded.rds")
+saveRDS(list(train = list(x = m), test = list(x = m)), "twice.rds")
+saveRDS(data.frame(a = 1:3, a = 4:6, check.names = FALSE), "columns.rds")
+saveRDS(data.frame(crp = factor(c(rep("<LOD", 5), 1.5, 2.5))), "marks.rds")
 saveRDS(list(1:3, 1:4), "ragged.rds")
 saveRDS(lm(mpg ~ wt, mtcars), "model.rds")
 """
@@ -44,9 +55,20 @@ def check(found):
     np.testing.assert_array_equal(found.values[:, 0], CURVES)
 
 
-@pytest.mark.parametrize("form", ["matrix", "frame", "column", "array", "list", "rows", "fdata", "tibble"])
+@pytest.mark.parametrize(
+    "form",
+    ["matrix", "frame", "column", "array", "points before features", "list", "subject", "rows", "fdata", "tibble"],
+)
 def test_curves_as_r_keeps_them(form, saved):
     check(variables(saved / form / "x.rds")["x"])
+
+
+def test_r_keeps_ids_in_numbered_rows_and_categories_in_numbered_factors(saved):
+    data = catalogue(saved / "numbered.rds", saved / "g.rds").sample(["a"], "g", allow_text=True)
+    assert dict(zip(data.Y.first(), data.X.curves(0).ravel(), strict=True)) == {"u": 0.1, "v": 0.2, "w": 0.3}
+    found = variables(saved / "coded.rds")
+    assert (list(found), found["site"].ids) == (["life.time", "life.status", "site"], ["1", "2", "3", "4"])
+    assert found["site"].values.ravel().tolist() == ["1", "2", "2", "10"]
 
 
 def test_dates_factors_names_and_gaps_of_r(saved):
@@ -57,7 +79,16 @@ def test_dates_factors_names_and_gaps_of_r(saved):
     assert (data.ids, data.Y.first().tolist(), data.X.curves(0)[:, 0].tolist()) == (["d", "a"], [4, 1], [4, 1])
 
 
-@pytest.mark.parametrize(("name", "message"), [("ragged", "unequal length"), ("model", "model.rds")])
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("ragged", "unequal length"),
+        ("model", "model.rds"),
+        ("twice", "'x' twice"),
+        ("columns", "same name"),
+        ("marks", "'<LOD' in column 'crp'"),
+    ],
+)
 def test_other_objects_of_r_are_refused(name, message, saved):
     with pytest.raises(InputError, match=message):
         variables(saved / f"{name}.rds")
@@ -74,3 +105,26 @@ def test_matrices_cells_and_structs_of_matlab(wrap, folder):
     savemat("d.mat", {"x": np.array([np.ones(3), np.ones(4)], object)})
     with pytest.raises(InputError, match="unequal length"):
         variables("d.mat")
+
+
+def test_a_struct_for_each_subject(folder):
+    rows = list(zip([104.0, 101.0, 103.0, 102.0], CURVES, [30.0, np.empty(0), 30.0, 41.0], strict=True))
+    savemat("d.mat", {"data": np.array(rows, [("Subject", object), ("x", object), ("age", object)]), "t": GRID})
+    found = variables("d.mat")
+    assert (found["x"].ids, found["x"].grid.tolist()) == (["104", "101", "103", "102"], GRID)
+    np.testing.assert_array_equal(found["x"].values[:, 0], CURVES)
+    np.testing.assert_array_equal(found["age"].values.ravel(), [30, np.nan, 30, 41])
+
+
+def test_the_grid_tells_which_dimension_is_time(folder):
+    savemat("d.mat", {"X": np.dstack([-CURVES, CURVES]), "time": GRID})
+    np.testing.assert_array_equal(catalogue("d.mat").sample(["X_1"]).X.curves(0), CURVES)
+
+
+def test_arrays_have_gaps_and_marks_as_tables_do(folder):
+    savemat("d.mat", {"x": np.where(CURVES == 6, -999, CURVES), "crp": np.array(["<LOD", "<LOD", 1.5, 2.5], object)})
+    with pytest.raises(InputError, match="'<LOD' in column 'crp'"):
+        variables("d.mat")
+    found = variables("d.mat", missing=["<LOD", "-999"])
+    np.testing.assert_array_equal(found["x"].values[1, 0], [2, np.nan, 10])
+    np.testing.assert_array_equal(found["crp"].values.ravel(), [np.nan, np.nan, 1.5, 2.5])

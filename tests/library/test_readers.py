@@ -157,5 +157,5 @@ def test_arrays(folder):
     )
     np.testing.assert_array_equal(found.X.curves(0), X[::-1, 1])
     np.save("pickled.npy", np.array([{}], dtype=object))
-    with pytest.raises(InputError, match="not a plain array"):
+    with pytest.raises(InputError, match=r"not a readable plain array.*unequal length"):
         read_table(folder / "pickled.npy")

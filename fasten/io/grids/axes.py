@@ -8,6 +8,7 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io.grids import calendar
+from fasten.io.names import AXIS_NAMES, PERIOD_NAMES
 from fasten.io.numbers import parse
 from fasten.io.reading import Origin
 from fasten.io.text import InputError
@@ -64,6 +65,12 @@ def split_label(text: str) -> Label | None:
         if _CALENDAR.fullmatch(bare := rest.lstrip(".-")):
             return Label(text, text[: -len(bare)], bare, CALENDAR)
     return None
+
+
+def is_point(text: str) -> bool:
+    """Whether it is a number or a time, bare or after a word such as day."""
+    label = split_label(text)
+    return label is not None and label.word.casefold() in ("", *AXIS_NAMES, *PERIOD_NAMES)
 
 
 def _read_quantities(labels: list[Label], decimal: str) -> tuple[np.ndarray, str, str | None] | None:

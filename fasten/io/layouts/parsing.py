@@ -83,6 +83,13 @@ def _is_text(table: Table, column: int, reading: Reading) -> bool:
     return reading.picks("text", table.header[column]) or not table.is_numeric(column)
 
 
+def scalar_values(table: Table, column: int, reading: Reading) -> np.ndarray:
+    """(rows,) categories or numbers."""
+    return (
+        _categories(table, column, reading) if _is_text(table, column, reading) else table.read_numbers([column])[:, 0]
+    )
+
+
 def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
     ids = None
     if layout.ids.column is not None:
@@ -129,8 +136,8 @@ def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
 
 def _trait(table: Table, column: int, subjects: Texts, time: Times, reading: Reading) -> Variables | None:
     """The column as a scalar, if it is the same in all rows of each subject."""
-    is_text = _is_text(table, column, reading)
-    values = _categories(table, column, reading) if is_text else table.read_numbers([column])[:, 0]
+    values = scalar_values(table, column, reading)
+    is_text = values.dtype.kind == "U"
     is_given = values != "" if is_text else ~np.isnan(values)
     fixed = np.full(len(subjects.distinct), "" if is_text else np.nan, values.dtype)
     fixed[subjects.codes[is_given]] = values[is_given]

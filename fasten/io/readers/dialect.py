@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
 from fasten.io import names
-from fasten.io.grids.axes import split_label
+from fasten.io.grids.axes import is_point
 from fasten.io.reading import NONE, Origin, Reading
 from fasten.io.text import InputError, note
 
@@ -127,16 +127,16 @@ def _two_rows(lines: list[Line]) -> Head | None:
     spans: dict[str, list[int]] = {}
     name = ""
     for column, (top, bottom) in enumerate(pairs):
-        is_continued = not top and column and _is_point(bottom) >= _is_point(pairs[column - 1][1])
+        is_continued = not top and column and is_point(bottom) >= is_point(pairs[column - 1][1])
         name = name if is_continued else top
         if name and bottom:
             spans.setdefault(name, []).append(column)
     times = {name: tuple(lower[c] for c in columns) for name, columns in spans.items() if len(columns) > 1}
     above = {column: name for name in times for column in spans[name]}
-    if not times or any(_is_point(name) for name in times) or any(len(set(own)) < len(own) for own in times.values()):
+    if not times or any(is_point(name) for name in times) or any(len(set(own)) < len(own) for own in times.values()):
         return None
     are_shared = len(times) > 1 and len(set(times.values())) == 1
-    if not are_shared and not all(_is_point(text) for own in times.values() for text in own):
+    if not are_shared and not all(is_point(text) for own in times.values() for text in own):
         return None
     if len(times) == 1 and not all(upper[column:][:1] == [name] for column, name in above.items()):
         return None  # One name over one curve is a title.
@@ -149,11 +149,6 @@ def _two_rows(lines: list[Line]) -> Head | None:
     while not header[-1]:
         header.pop()
     return Head(header, line, [row for _, row in rest], above=above)
-
-
-def _is_point(text: str) -> bool:
-    label = split_label(text)
-    return label is not None and label.word.casefold() in ("", *names.AXIS_NAMES, *names.PERIOD_NAMES)
 
 
 def _is_value(top: str, bottom: str) -> bool:

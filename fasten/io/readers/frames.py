@@ -35,7 +35,8 @@ def table_of_frame(origin: Origin, frame: pd.DataFrame, reading: Reading) -> Tab
     texts = {c: Texts.of_values(cells, cell_text) for c, (_, cells) in enumerate(frame.items()) if _is_text(cells)}
     places = {column: place for place, column in enumerate(c for c in range(len(header)) if c not in texts)}
     numbers = frame.iloc[:, list(places)].to_numpy(float, na_value=float("nan"), copy=True)
-    table = Table(origin, header, 0, range(1, len(frame) + 1), numbers, places, texts, above=above)
+    factors = {column for column, kind in enumerate(frame.dtypes) if isinstance(kind, pd.CategoricalDtype)}
+    table = Table(origin, header, 0, range(1, len(frame) + 1), numbers, places, texts, above=above, factors=factors)
     return table.with_gaps(reading.missing)
 
 

@@ -49,6 +49,7 @@ def array_of(name: str, values: Any) -> np.ndarray:
     try:
         return real_array(name, values)
     except ValueError:
+        values = values.to_numpy() if isinstance(values, pd.DataFrame) else values
         rows = list(values) if isinstance(values, list | tuple | np.ndarray | pd.Series) else []
         curves = [curve for row in rows for curve in (row if _depth(row) > 1 else [row]) if _depth(curve) == 1]
         if len(lengths := sorted(set(map(len, curves)))) > 1:

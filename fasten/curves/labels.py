@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -44,9 +44,18 @@ def spelt_alike(labels: Iterable[str]) -> list[list[str]]:
 
 
 def index_of(values: Any) -> pd.Index | None:
-    """The labels of the rows: pandas's index, or scikit-fda's sample names."""
+    """The labels of the rows: pandas's index, scikit-fda's sample names, or xarray's first coordinate.
+
+    A list of rows has them if each is a Series with a name of its own.
+    """
     if isinstance(values, pd.DataFrame | pd.Series):
-        return values.index
+        within = index_of(values.array) if isinstance(values, pd.Series) and is_default(values.index) else None
+        return values.index if within is None else within
+    if hasattr(values, "indexes") and values.dims:
+        return cast(pd.Index | None, values.indexes.get(values.dims[0]))
+    if isinstance(values, list | tuple):
+        own = pd.Index([row.name for row in values if isinstance(row, pd.Series) and row.name is not None])
+        return own if 1 < len(values) == own.nunique() else None
     names = getattr(values, "sample_names", [None])
     return None if None in names else pd.Index(names)
 
@@ -61,7 +70,7 @@ def row_order(name: str, index: pd.Index | None, lead_name: str, lead: pd.Index 
         return None
     if (order := _order(index, lead)) is not None:
         return order
-    texts = [list(map(str, labels)) for labels in (index, lead)]
+    texts = [[str(label).removesuffix(" 00:00:00") for label in labels] for labels in (index, lead)]
     if texts[0] == texts[1]:
         return None
     if is_default(index) or is_default(lead):

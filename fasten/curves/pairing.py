@@ -1,5 +1,6 @@
 """The features, response, groups and row times of a fit, with their rows in one order."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ import pandas as pd
 from fasten.curves.features import Features
 from fasten.curves.forms import features_of_rows, is_functional, variable_of
 from fasten.curves.group import Group
-from fasten.curves.labels import index_of, is_monotone, positions_of, row_order
+from fasten.curves.labels import index_of, is_monotone, positions_of, row_order, spacing_of
 from fasten.curves.row_time import read_row_time
 from fasten.runtime.checks import FitWarning, check_groups, finite_array
 
@@ -54,13 +55,13 @@ class Paired:
             if (is_missing := pd.isna(np.asarray(groups))).any():
                 raise ValueError(f"groups is missing in row {is_missing.argmax()}.")
             order = _order_of("groups", groups, features, Y)
-            groups = groups if order is None else groups.iloc[order]
+            groups = groups if order is None else np.asarray(groups)[order]
         if row_time is not None:
             times, order = read_row_time(row_time, n_rows), _order_of("row_time", row_time, features, Y)
             row_time = times if order is None else times[order]
         for start, group in features.located():
-            _warn_of_unsorted_labels(f"X: feature {features.name(start)}", group)
-        _warn_of_unsorted_labels("Y", response)
+            _warn_of_unused_labels(f"X: feature {features.name(start)}", group)
+        _warn_of_unused_labels("Y", response)
         weights = read_weights(sample_weight, features, Y)
         return cls(features, response, groups, row_time, weights, read_per_row("offset", offset, features, Y))
 
@@ -124,12 +125,20 @@ def warn_of_square_list(size: int) -> None:
     )
 
 
-def _warn_of_unsorted_labels(name: str, group: Group) -> None:
-    positions = positions_of(group.labels) if group.labels and group.default_grid else None
-    if positions is not None and not is_monotone(positions):
+def _warn_of_unused_labels(name: str, group: Group) -> None:
+    """Labels that seem to be times, and yet did not give the spacing of the points."""
+    if not group.labels or not group.default_grid:
+        return
+    if (positions := positions_of(group.labels)) is not None:
+        is_odd, cause = not is_monotone(positions), "are not in order"
+    else:
+        prefix = re.split(r"-?\d", group.labels[0])[0]
+        is_odd = spacing_of([label.removeprefix(prefix) for label in group.labels]) is not None
+        cause = f"count in uneven steps, such as {group.labels[-1]!r}"
+    if is_odd:
         warnings.warn(
-            f"{name} has column labels that are not in order. The columns were taken as they stand, in even steps. "
-            "Sort them by time, or give a grid.",
+            f"{name} has column labels that {cause}. The columns were taken as they stand, in even steps. "
+            "Label them with their times as numbers, in order, or give a grid.",
             FitWarning,
             stacklevel=4,
         )

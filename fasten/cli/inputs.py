@@ -92,7 +92,8 @@ class Inputs:
 
 def paths_of(options: Options) -> list[Path]:
     """The response may be given as a file that is not among the others. A pattern may catch the files of regions."""
-    response = [Path(options["response"])] if Path(options.get("response", "")).is_file() else []
+    given = Path(options.get("response", ""))
+    response = [given] if given.is_file() or (given.is_symlink() and not given.exists()) else []
     of_regions = {options[name].resolve() for name in REGION_FILES if options.get(name)}
     return [*(path for path in options["files"] if path.resolve() not in of_regions), *response, *options["scalars"]]
 

@@ -11,13 +11,15 @@ from fasten.curves.labels import loose_key
 from fasten.io.file_kinds import check_fetched, stem_of
 from fasten.io.text import InputError, note, read_text, some
 
-RECORDING = {"ses": "session", "task": "task", "run": "run"}  # The entities that say when a file was recorded.
+# The entities that tell a subject's recordings apart.
+RECORDING = {"ses": "session", "task": "task", "run": "run", "acq": "acquisition", "dir": "encoding direction"}
 LEVELS = 4  # Folders in which a sidecar may lie: the file's own, the session's, the subject's and the data set's.
 
 
 def entities(path: Path) -> dict[str, str]:
-    """{"sub": "01", "task": "rest"} for sub-01_task-rest_bold.nii.gz."""
-    return dict(re.findall(r"(?:^|_)([a-z]+)-([^\W_]+)", path.name))
+    """{"sub": "01", "task": "rest"} for sub-01_task-rest_bold.nii.gz. Outside BIDS, people also write s01_Run2."""
+    loose = re.findall(r"(?:^|[\W_])(run|ses)(?:sion)?[-_]?(\d+)", path.name.lower())
+    return dict([*loose, *re.findall(r"(?:^|_)([a-z]+)-([^\W_]+)", path.name)])
 
 
 def bids_subject(path: Path) -> str | None:
@@ -34,12 +36,12 @@ def check_recordings(paths: Iterable[Path]) -> None:
 
     If all subjects' files differ in the same way, as when rest is to explain a task, that is taken as meant.
     """
-    named = [(path, own) for path in paths if "sub" in (own := entities(path))]
+    named = {path: entities(path) for path in paths}
     for entity, word in RECORDING.items():
+        labels = {path: f"{entity}-{loose_key(own[entity])}" for path, own in named.items() if entity in own}
         subjects: defaultdict[str, dict[Path, str]] = defaultdict(dict)
-        for path, own in named:
-            if entity in own:
-                subjects[loose_key(own["sub"])][path] = f"{entity}-{loose_key(own[entity])}"
+        for path in filter(bids_subject, labels):
+            subjects[loose_key(named[path]["sub"])][path] = labels[path]
         paired = [files for files in subjects.values() if len(files) > 1]
         if mixed := [files for files in paired if len(set(files.values())) > 1]:
             first, second, *_ = {label: path for path, label in mixed[0].items()}.values()
@@ -48,8 +50,8 @@ def check_recordings(paths: Iterable[Path]) -> None:
                 count = f"{len(mixed)} of {len(subjects)} subjects"
                 raise InputError(f"{cause}, as are the files of {count}. Pass files of the same {word}.")
             note(f"{cause}. They were paired all the same, as were those of the other subjects.")
-        elif len(labels := sorted({label for files in subjects.values() for label in files.values()})) > 1:
-            note(f"The subjects' files are of different {word}s: {some(labels)}.")
+        elif len(different := sorted(set(labels.values()))) > 1:
+            note(f"By their names, the files are of different {word}s: {some(different)}.")
 
 
 def sidecar_value(path: Path, key: str) -> tuple[Any, Path] | None:

@@ -1,9 +1,11 @@
 """What a column's name says of its role."""
 
 import re
+from functools import cache
 
 ID_NAMES = ("id", "subjectid", "subject", "sampleid", "sample", "patientid", "patient", "participant", "participantid")
 ROW_NAMES = ("", "unnamed0", "x", "1", "rownames", "index")  # As R, pandas and readr head them.
+SUBJECT_WORDS = ("s", "sub", "subj", "subject", "p", "pt", "patient", "participant", "id", "sample", "rep")  # As in s1.
 VARIABLE_NAMES = ("variable", "name", "feature", "key", "measure", "measurement", "parameter", "channel", "signal")
 VALUE_NAMES = ("value", "values")
 AXIS_NAMES = (
@@ -25,6 +27,7 @@ PERIOD_NAMES = ("date", "day", "days", "week", "weeks", "month", "months", "year
 _LIKE_AN_ID = re.compile(r"(?:ID|Id|(?i:[\W_]id|^id[\W_].*|^(?:subj|ptid|rid|eid|pid|sid|subjid|seqn|mrn)))$")
 
 
+@cache  # Each of a wide table's names is asked for many times.
 def plain(name: str) -> str:
     """In lower case, without punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()

@@ -140,6 +140,10 @@ class Table:
         numbers = [parse(without_unit(text)[0], self.decimal) for text in given.keys() - others]
         return are_measurements([number for number in numbers if number is not None], others)
 
+    def may_be_point(self, column: int) -> bool:
+        """Of a curve. At some point all subjects may have the same mark, such as <LOD before a dose."""
+        return self.is_numeric(column) or sum(not self.is_gap(text) for text in self.texts[column].distinct) == 1
+
     def read_numbers(self, columns: Sequence[int]) -> np.ndarray:
         """(rows, columns), with NaN in the gaps. Neighbouring plain columns are not copied."""
         places = np.array([self.places.get(column, -1) for column in columns])
@@ -169,7 +173,10 @@ class Table:
                 if looks_numeric(text):
                     raise error(text, f"{place} has not this file's decimal mark, {mark!r}.")
                 advice = f"If it marks a gap, pass {flag('missing', text)}. If the column holds categories, pass "
-                raise error(text, f"{place} is no number. {advice}{flag('text', self.header[column])}.")
+                below_header = (
+                    " If this row gives units, delete it." if cells.codes[1:].all() and text == cells[0] else ""
+                )
+                raise error(text, f"{place} is no number. {advice}{flag('text', self.header[column])}.{below_header}")
             if number and value != 0 and (unit := own_unit if unit is None else unit) != own_unit:
                 raise error(text, f"{place} has another unit than the rows above. If they are categories, pass --text.")
             values.append(np.nan if number_text(value) in self.missing else value)

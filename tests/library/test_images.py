@@ -175,7 +175,7 @@ def test_the_sidecar_gives_the_repetition_time(folder):
     assert f"{images[0]} has a volume every 0.75 s, not every 2 s" in run("inspect", *images, code=2)
 
 
-@pytest.mark.parametrize("entity", ["run", "ses", "task"])
+@pytest.mark.parametrize("entity", ["run", "ses", "task", "dir"])
 def test_files_of_different_recordings_are_not_paired_silently(entity, folder):
     def inspect(of_images, of_tables, code):
         images = [with_header(f"sub-{row}_{entity}-{label}_bold.nii") for row, label in enumerate(of_images)]
@@ -187,6 +187,16 @@ def test_files_of_different_recordings_are_not_paired_silently(entity, folder):
     assert "as are the files of 1 of 3 subjects" in inspect("121", "111", 2)
     assert "paired all the same" in inspect("222", "111", 0)
     assert "different" not in inspect(["01"] * 3, "111", 0)
+
+
+def test_a_table_of_another_run_and_an_unlikely_step_get_notes(folder):
+    images = [with_header(f"s{row}_Run2.nii", xyzt_units=18) for row in range(3)]
+    Path("hrv_run-1.csv").write_text("id,0,1\ns0,1,2\ns1,2,1\ns2,3,3\n")
+    output = run("inspect", *images, "hrv_run-1.csv")
+    assert "different runs: 'run-1', 'run-2'" in output
+    assert "repetition time of 0.001 s" in output
+    Path("y.csv").symlink_to(".git/annex/objects/absent")
+    assert "datalad get y.csv" in run("fit", *images, "-y", "y.csv", code=2)
 
 
 def test_a_poor_mask_and_an_unfetched_link_are_named(folder):

@@ -229,7 +229,9 @@ def _of_times(times: Axis, texts: list[str], in_sequence: bool) -> Axis:
     running = times.points + times.period * np.cumsum(np.diff(times.points, prepend=-np.inf) <= 0)
     if len(np.unique(times.points)) == len(texts) and np.ptp(running) > times.period:
         return axis
-    again = texts[int(np.argmax(running != times.points))]
+    again = texts[at := int(np.argmax(running != times.points))]
+    if daylight_saving(again) and running[at] - running[at - 1] >= 23 > np.diff(running).min():
+        return axis  # The clock was put back, which is no next day.
     return replace(axis, points=running, doubt=f"the {times.kind} were taken to run on, and start again at {again!r}.")
 
 

@@ -17,6 +17,7 @@ AXIS_WORDS = {*names.AXIS_NAMES, *names.PERIOD_NAMES, "wk", "h", "hr", "min", "s
 # Genes, markers, items and the like are numbered, but lie on no axis.
 NAMING_WORDS = {"rs", "snp", "cg", "gene", "ensg", "probe", "il", "cd", "ccl", "cxcl", "mir", "otu", "asv", "chr", "pc",
                 "item", "q", "var", "feature", "marker", "protein"}  # fmt: skip
+TWO_ROWS = "A header of two rows needs the variables above, and their times below."
 FEWEST_BESIDE = 5  # Points of a curve that is less than half of the table.
 FEWEST_EVEN = 8  # Labels such as A850, A852 are a curve if there are this many, in even steps.
 
@@ -71,10 +72,11 @@ def _named_curves(table: Table, reading: Reading) -> tuple[list[Curve], list[str
     found: list[Curve] = []
     doubts: list[str] = []
     for name, family in families.items():
-        are_points = all(label.rest for label in family.values()) or reading.choice("axis", table.origin) == "order"
+        are_points = all(label.rest and label.word.casefold() not in names.SUBJECT_WORDS for label in family.values())
+        are_points |= reading.choice("axis", table.origin) == "order"
         curve, doubt = _curve(table, family, reading, forced=True) if are_points else (None, None)
         if curve is None:
-            cause = f"of the two header rows, the lower gives no grid for {name!r}."
+            cause = f"of the two header rows, the lower gives no grid for {name!r}. Each row must be a subject."
             raise table.error(None, f"{cause} --axis order takes its columns in even steps.")
         found.append(replace(curve, name=name))
         doubts += filter(None, (doubt, curve.axis.doubt))
@@ -131,7 +133,7 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
     if not is_sure and not (is_counted or _is_like_a_grid(labels, axis.points)):
         advice = f"the columns from {first!r} on were read as scalars. If they are one curve, pass --layout wide."
         return None, advice if is_monotone(axis.points) else None
-    if not is_sure and not all(map(table.is_numeric, columns.tolist())):
+    if not is_sure and not (all(map(table.may_be_point, family)) and any(map(table.is_numeric, family))):
         return None, None
     if len(columns) > MAX_POINTS and is_sure:
         raise table.error(None, f"{len(columns):,} grid points, over the limit of {MAX_POINTS:,}. Are they --scalars?")
@@ -144,7 +146,7 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
         if not steps.all() or not (is_sorted_as_text or axis.kind != "numbers" or (word and is_counted)):
             at = int(np.argmax(~(np.diff(axis.points) > 0)))
             cause = f"grid points must increase, but {texts[at + 1]!r} follows {texts[at]!r}."
-            cause += daylight_saving(texts[at + 1])
+            cause += daylight_saving(texts[at + 1]) or ("" if steps.all() else f" {TWO_ROWS}")
             raise table.error(None, f"{cause} --scalars, --header none or --axis order may be meant.")
         doubt = f"the columns from {first!r} on were put in order. --axis order takes them as they stand."
     if not forced and (not is_sure or (labels[0].prefix and is_counted and axis.kind == "numbers")):

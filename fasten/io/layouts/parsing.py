@@ -1,5 +1,6 @@
 """From a table and its layout to variables."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from fasten.curves.observations import Observations, fits_a_table
 from fasten.io.grids.axes import daylight_saving
 from fasten.io.grids.times import Times
 from fasten.io.layouts.recognition import Layout
+from fasten.io.numbers import number_text
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import InputError, flag, note, some
@@ -20,6 +22,7 @@ from fasten.runtime.escape import from_spreadsheet
 # Numbers such as −999 that may stand for a gap.
 CODES = [sign * (10.0**digits - less) for digits in range(2, 8) for less in (1, 2, 0.1) for sign in (-1, 1)] + [-9, -1]
 MOST_NOTES = 5
+FEWEST_AMOUNTS = 3  # With so many categories such as 1.2 or 5 mg/L, a column may hold measurements.
 
 
 def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
@@ -57,9 +60,11 @@ def _ids(table: Table, column: int) -> Texts:
 
 
 def _categories(table: Table, column: int, reading: Reading) -> np.ndarray:
-    """A gap is empty. "None" is a category like any other."""
+    """A gap is empty. Words such as None, Null and Na are categories, as no program spells a gap like that."""
     cells, name = table.text(column), table.header[column]
-    texts = ["" if table.is_gap(text) and text.lower() != "none" else text for text in cells.distinct]
+    words = {text for text in cells.distinct if (text.isalpha() and text.istitle()) or text.lower() == "none"}
+    words -= set(table.missing)
+    texts = ["" if table.is_gap(text) and text not in words else text for text in cells.distinct]
     if not reading.picks("text", name) and (alike := spelt_alike(texts)):
         start = f"{table.origin}: in {name!r}, {some(alike[0])} differ only in letter case, and were read as"
         if _are_words(alike):
@@ -69,14 +74,23 @@ def _categories(table: Table, column: int, reading: Reading) -> np.ndarray:
             note(f"{start} one category. {flag('text', name)} keeps them apart.")
         else:
             note(f"{start} different categories. If they mean the same, spell them alike.")
+    numbers = [text for text in texts if re.fullmatch(r"[-+]?\d[\d.,]*(\s\D+)?", text)]
+    if len(numbers) >= FEWEST_AMOUNTS and not reading.picks("text", name) and column not in table.factors:
+        note(
+            f"{table.origin}: {name!r} was read as categories, {some(numbers)} too. {flag('text', name)} confirms that."
+        )
     return np.array(texts)[cells.codes]
 
 
 def _are_words(alike: list[list[str]]) -> bool:
-    """Male, male and MALE are one word as people type it. In symbols such as AA, Aa or mM, the case has a meaning."""
+    """Male, male and MALE are one word as people type it.
+
+    In symbols the case has a meaning. They have few different letters, as in Aa, AABBCC or Lep/lep, or look like mM.
+    """
     texts = [text for own in alike for text in own]
     are_typed = all(text in (text.lower(), text.upper(), text.capitalize(), text.title()) for text in texts)
-    return are_typed and any(len(set(filter(str.isalpha, text.lower()))) > 2 for text in texts)
+    letters = [list(filter(str.isalpha, text.lower())) for text in texts]
+    return are_typed and any(len(set(own)) > max(2, len(own) / 2) for own in letters)
 
 
 def _is_text(table: Table, column: int, reading: Reading) -> bool:
@@ -250,7 +264,8 @@ def note_missing_codes(found: Variables) -> None:
             continue
         distance = max(others.min() - code, code - others.max())
         if distance > np.ptp(others) and (count := count + 1) <= MOST_NOTES:
+            text = number_text(float(code))
             note(
-                f"{found.origin}: {found.names[column]!r} holds {code:g} in {np.sum(own == code)} of its cells, far "
-                f"from its other values. It was read as data. If it marks a gap, pass --missing {code:g}."
+                f"{found.origin}: {found.names[column]!r} holds {text} in {np.sum(own == code)} of its cells, far "
+                f"from its other values. It was read as data. If it marks a gap, pass {flag('missing', text)}."
             )

@@ -1,14 +1,16 @@
 """Recognise how a table is laid out. Nothing is parsed into variables here."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from fasten.curves.labels import is_monotone, loose_key
 from fasten.io import names
-from fasten.io.grids.axes import split_label
-from fasten.io.grids.headers import Curve, find_curves
+from fasten.io.grids.axes import is_point, split_label
+from fasten.io.grids.headers import TWO_ROWS, Curve, find_curves
 from fasten.io.grids.times import NoTimes, Times, read_times
 from fasten.io.layouts.roles import (
     EDGE,
@@ -29,7 +31,7 @@ from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.text import InputError
 
-SUBJECT_WORDS = {"s", "sub", "subj", "subject", "p", "pt", "patient", "participant", "id", "sample", "rep"}
+FEWEST_DISTINCT = 0.8  # The share of a transposed table's times that differ, if it is to be taken for one.
 FEWEST_UNKNOWN = 8  # Columns beside an age or a year that are taken for subjects, if nothing else tells.
 MOST_BESIDE_VISITS = 20  # A table with more columns that form a curve has a row for each visit, and is not tidy.
 
@@ -142,18 +144,23 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         return None
     if named_id(table) is not None or reading.column("id", table.origin, table.header) is not None or not columns:
         return None
-    if any(name.casefold() in reading.wanted for name in table.header) or not all(map(table.is_numeric, columns)):
-        return None
     labels = [split_label(table.header[column]) for column in columns]
-    if all(
-        label and (label.unit or label.word.casefold() in names.AXIS_NAMES + names.PERIOD_NAMES) for label in labels
-    ):
+    are_subjects = all(label and label.word.casefold() in ("", *names.SUBJECT_WORDS) for label in labels)
+    is_values = table.may_be_point if are_subjects else table.is_numeric
+    if any(name.casefold() in reading.wanted for name in table.header) or not all(map(is_values, columns)):
+        return None
+    if all(label and (label.unit or (label.word and is_point(label.text))) for label in labels):
         return None  # The header is the axis.
     try:
         time = read_times(table, first, reading)
     except NoTimes:
         return None
-    if np.isnan(time.values).any() or not is_monotone(time.values) or (not word and time.axis.kind == "numbers"):
+    # Where little else could be meant, a time that repeats is a fault of this layout, and no sign of another.
+    times = pd.unique(time.values)
+    may_repeat = is_axis and (are_subjects or time.axis.kind != "numbers")
+    if len(times) < (FEWEST_DISTINCT if may_repeat else 1) * len(table) or not is_monotone(times):
+        return None
+    if np.isnan(times).any() or (not word and time.axis.kind == "numbers"):
         return None
     doubts = []
     if not is_axis and all(label and not label.word for label in labels):
@@ -164,7 +171,7 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         raise table.error(
             None, f"{cause} Pass {table.origin.flag('layout', 'wide')} or {table.origin.flag('layout', 'transposed')}."
         )
-    if not all(label and (not label.word or label.word.casefold() in SUBJECT_WORDS) for label in labels):
+    if not are_subjects:
         own = {loose_key(table.header[column]) for column in columns}
         is_shared = any(2 * len(own & values) > len(own) for other in elsewhere for values in other.values())
         if not (is_axis or is_shared or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
@@ -187,6 +194,8 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
         raise table.error(None, "the table has no column besides the ids.")
     if "" in (table.header[column] for column in scalars):
         raise table.error(None, "a column has no name.")
+    if twice := [name for name, count in Counter(table.header[column] for column in scalars).items() if count > 1]:
+        raise table.error(None, f"the column {twice[0]!r} appears twice. {TWO_ROWS}")
     if given is None and not curves and _could_be_tidy(table, reading, scalars):
         doubts.append("each row was read as a subject. If rows are points of curves, name --id and --time.")
     return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=doubts)

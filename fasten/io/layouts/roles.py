@@ -273,7 +273,10 @@ def _tells_apart(table: Table, column: int, others: list[int]) -> bool:
     """Values that repeat by chance lie anywhere. A subject's rows lie together, or share their times with others'."""
     cells = pd.DataFrame({index: table.text(c).codes for index, c in enumerate([column, *others])})
     count, times = cells[0].nunique(), cells[1].nunique()
-    if 2 * count > len(table) or count < 3 or times < 2 or cells.duplicated().any():
+    # Where nearly every subject has every time, a few repeats are faults of the table, which parsing will name.
+    repeats = int(cells.duplicated().sum())
+    is_full = len(table) - repeats >= NEARLY_DISTINCT * max(len(table), cells.nunique().astype(float).prod())
+    if 2 * count > len(table) or count < 3 or times < 2 or (repeats and not is_full):
         return False
     if (
         not {"rises", "shared"} & _behaviour(table, others[0], series_of(table, [column, *others[1:]]))

@@ -111,6 +111,8 @@ class Images:
                     voxel = tuple(self.voxels[is_finite.argmin()].tolist())
                     raise InputError(f"{path} has no finite value in voxel {voxel}. Pass a --mask without it.")
                 values[row, :, volumes] = curves
+            if not np.ptp(values[row], axis=1).any():
+                note(f"{path} does not vary in any voxel that is used. If the image is faulty, leave that subject out.")
 
 
 def _common_step(images: list[Image], fitted: Fitted | None) -> float | None:

@@ -22,7 +22,7 @@ from fasten.runtime.threads import slices
 
 SLAB_VALUES = 2**24  # Of an image, that are in memory at a time.
 TOLERANCE = 0.01  # In mm, or in voxels where those are smaller.
-LONGEST_STEP = 100  # Seconds. A longer time between volumes is more likely in milliseconds.
+SHORTEST_STEP, LONGEST_STEP = 0.01, 100  # Seconds between volumes. Beyond these, the unit is more likely wrong.
 # By NIfTI's codes for units. An image that names no unit of space is in mm, by custom.
 _MILLIMETRES, _SECONDS = {0: 1.0, 1: 1e3, 2: 1.0, 3: 1e-3}, {8: 1.0, 16: 1e-3, 24: 1e-6}
 _SPACE_BITS, _TIME_BITS = 0b000111, 0b111000
@@ -171,8 +171,8 @@ def _step_of(path: Path, step: float | None, spacing: float) -> tuple[float | No
         return None, ["has a VolumeTiming in its sidecar, but its volumes were taken in even steps."]
     elif step is None and spacing not in (0, 1):
         doubts.append(f"has volumes {spacing:g} apart, in no unit of time. A sidecar's RepetitionTime gives seconds.")
-    if step and step > LONGEST_STEP:
-        doubts.append(f"has a repetition time of {step:g} s. If those are milliseconds, mend it.")
+    if step and not SHORTEST_STEP <= step <= LONGEST_STEP:
+        doubts.append(f"has a repetition time of {step:g} s. If seconds and milliseconds were confused, mend it.")
     return step, doubts
 
 

@@ -97,7 +97,7 @@ def head_of(origin: Origin, lines: Iterator[Line], reading: Reading) -> Head:
         raise InputError(f"{origin} has no table: it needs a header and at least one row.")
     start = 0 if given else _below_title([row for _, row in found])
     for upper in () if given else range(min(start + 1, len(found) - 2)):
-        if head := _two_rows(found[upper:]):
+        if head := _two_rows(_with_headings([row for _, row in found[: upper + 1]]), found[upper + 1 :]):
             return head
     (line, header), rows = found[start], [row for _, row in islice(found, start + 1, None)]
     if not rows:
@@ -120,9 +120,17 @@ def _below_title(rows: list[list[str]]) -> int:
     )
 
 
-def _two_rows(lines: list[Line]) -> Head | None:
+def _with_headings(rows: list[list[str]]) -> list[str]:
+    """The last row. If the one before it fills the same cells, as names above their units do, the two are joined."""
+    if len(rows) < 2 or list(map(bool, rows[-2][1:])) != list(map(bool, rows[-1][1:])):
+        return rows[-1]
+    return [rows[-1][0], *(" ".join(pair).strip() for pair in zip(rows[-2][1:], rows[-1][1:], strict=True))]
+
+
+def _two_rows(upper: list[str], lines: list[Line]) -> Head | None:
     """A header with the variables above and their times below. A merged cell holds its name in the first column."""
-    (_, upper), (line, lower), *rest = lines
+    (line, lower), *rest = lines
+    lower = [re.sub(r"^Unnamed: \d+_level_1$", "", text) for text in lower]  # What pandas makes of an empty cell.
     pairs = list(zip_longest(upper, lower, fillvalue=""))
     spans: dict[str, list[int]] = {}
     name = ""
@@ -132,19 +140,21 @@ def _two_rows(lines: list[Line]) -> Head | None:
         if name and bottom:
             spans.setdefault(name, []).append(column)
     times = {name: tuple(lower[c] for c in columns) for name, columns in spans.items() if len(columns) > 1}
+    headed = {column for name in times for column in spans[name]}
+    # A heading may also stand over scalars. Times look like points, or are the same under several names.
+    shared = Counter(times.values())
+    times = {name: own for name, own in times.items() if shared[own] > 1 or all(map(is_point, own))}
     above = {column: name for name in times for column in spans[name]}
-    if not times or any(is_point(name) for name in times) or any(len(set(own)) < len(own) for own in times.values()):
+    if not times or any(map(is_point, times)) or any(len(set(own)) < len(own) for own in times.values()):
         return None
-    are_shared = len(times) > 1 and len(set(times.values())) == 1
-    if not are_shared and not all(is_point(text) for own in times.values() for text in own):
-        return None
-    if len(times) == 1 and not all(upper[column:][:1] == [name] for column, name in above.items()):
+    has_ids_above = names.plain(upper[0]) in names.ID_NAMES and not lower[0]
+    if len(times) == 1 and not has_ids_above and any(pairs[column][0] != name for column, name in above.items()):
         return None  # One name over one curve is a title.
     header = [bottom or top for top, bottom in pairs]
     if any(rest[0][1][: min(above)]) and not any(rest[0][1][min(above) :]) and len(rest) > 1:
         (line, index_names), *rest = rest  # pandas gives the name of the ids a row of its own.
         header[: min(above)] = index_names[: min(above)]
-    elif any(_is_value(*pair) for column, pair in enumerate(pairs) if column not in above):
+    elif any(_is_value(*pair) for column, pair in enumerate(pairs) if column not in headed):
         return None
     while not header[-1]:
         header.pop()

@@ -52,8 +52,11 @@ def _checked(origin: Origin, name: str, value: Any) -> Any:
 
 def _dimnames(value: Any) -> list[list[str] | None]:
     """For three dimensions. rdata gives an array that has any, or a vector that has names, as one of xarray."""
-    labels: list[Any] = [value[name] if name in value.coords else None for name in getattr(value, "dims", ())]
-    return [list(map(str, own.values)) if np.ndim(own) else None for own in [*labels, None, None, None][:3]]
+    found: list[list[str] | None] = [None] * 3
+    for axis, name in enumerate(getattr(value, "dims", ())[:3]):
+        if name in value.coords and value[name].ndim:
+            found[axis] = list(map(str, value[name].values))
+    return found
 
 
 def _labelled(name: str, value: Any, grid: Any) -> Arrays:

@@ -1,12 +1,13 @@
 """From users' files to the features and response of a regression, with their rows matched by id."""
 
 import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, groupby
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from fasten.curves.categories import Levels, has_too_many, indicators, level_codes
 from fasten.curves.features import Features
@@ -103,7 +104,7 @@ class Catalogue:
         wanted = [name for name in (response, groups, *features, *extras, self.row_time) if name is not None]
         columns = {name: self._columns[self.resolve(name)] for name in wanted}
         sources = {id(source): source for source, _ in columns.values()}
-        ids, matched, left_out = match_rows(list(sources.values()), by_order, drop_incomplete)
+        ids, matched, left_out = _match_rows(list(sources.values()), by_order, drop_incomplete)
         rows = dict(zip(sources, matched, strict=True))
 
         complete = np.ones(len(ids), dtype=bool)
@@ -164,12 +165,10 @@ def _complete(
         if absent.any() and not drop:
             column, row = np.argwhere(absent.T)[0]
             point, name = int(missing[row, column].argmax()), names[piece][column]
-            where = (
-                ""
-                if not is_curve or allow_gaps
-                else f" at {source.axis.label(point) if source.axis else f'index {point}'}"
-            )
-            advice = "--fill-gaps fills gaps in curves; " if is_curve and not allow_gaps else ""
+            where = advice = ""
+            if is_curve and not allow_gaps:
+                where = f" at {source.axis.label(point)}" if source.axis else f" at index {point}"
+                advice = "--fill-gaps fills gaps in curves; "
             raise InputError(
                 f"{source.place(rows[row])}: {name!r} is missing{where}. {absent[:, column].sum()} rows have a gap. "
                 f"{advice}--drop-incomplete leaves rows out."
@@ -206,7 +205,7 @@ def _coded(source: Variables, name: str, rows: np.ndarray, known: Levels | None)
     return levels, codes
 
 
-def match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[list[str], list[np.ndarray], list[str]]:
+def _match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[list[str], list[np.ndarray], list[str]]:
     """The common ids, in the order of the first source with ids; each source's row for each; and the ids left out.
 
     `by_order` lets a source without ids follow that order. `drop` leaves out ids that some source lacks.
@@ -232,30 +231,24 @@ def match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[li
         return ids, [np.arange(len(ids))] * len(sources), []
 
     key = matching_key({id(labels): labels for labels in labelled.values()}.values())
-    rows = [_rows_by_id(source, source.ids or ids, key) for source in sources]
-    everyone = {key(label): label for labels in (ids, *labelled.values()) for label in labels}
-    for source, own in zip(sources, rows, strict=True):
-        if not drop and (absent := [label for name, label in everyone.items() if name not in own]):
-            other = next(s for s, theirs in zip(sources, rows, strict=True) if key(absent[0]) in theirs)
+    keys = [pd.Index(map(key, source.ids or ids)) for source in sources]
+    everyone = pd.Series({key(label): label for labels in (ids, *labelled.values()) for label in labels})
+    for source, own in zip(sources, keys, strict=True):
+        if len(repeats := np.flatnonzero(own.duplicated())):
+            names = list(dict.fromkeys((source.ids or ids)[row] for row in repeats))
             raise InputError(
-                f"{source.origin} lacks the ids {some(absent)}, of which {other.origin} has the first. "
-                "--drop-incomplete leaves such rows out, and --id names another column of ids."
+                f"{source.place(repeats[0])}: this id appears a second time. Repeated ids: {some(names)}. If a "
+                "subject's rows are points of its curves, name the column of times with --time. If they are visits, "
+                "pass --groups."
             )
-    shared = set(rows[0]).intersection(*rows)
-    common = [label for label in ids if key(label) in shared]
-    if not common:
-        raise InputError("The files have no id in common.")
-    left_out = [label for name, label in everyone.items() if name not in shared]
-    return common, [np.array([own[key(label)] for label in common]) for own in rows], left_out
-
-
-def _rows_by_id(source: Variables, labels: list[str], key: Callable[[str], str]) -> dict[str, int]:
-    rows: dict[str, int] = {}
-    repeats = [row for row, label in enumerate(labels) if rows.setdefault(key(label), row) != row]
-    if repeats:
-        names = list(dict.fromkeys(labels[row] for row in repeats))
+    rows = np.array([own.get_indexer(everyone.index) for own in keys])
+    if not drop and (rows < 0).any():
+        lacking, first = np.argwhere(rows < 0)[0]
         raise InputError(
-            f"{source.place(repeats[0])}: this id appears a second time. Repeated ids: {some(names)}. If a subject's "
-            "rows are points of its curves, name the column of times with --time. If they are visits, pass --groups."
+            f"{sources[lacking].origin} lacks the ids {some(everyone[rows[lacking] < 0].tolist())}, of which "
+            f"{sources[np.argmax(rows[:, first] >= 0)].origin} has the first. --drop-incomplete leaves such rows out, "
+            "and --id names another column of ids."
         )
-    return rows
+    if not (is_shared := (rows >= 0).all(axis=0)).any():
+        raise InputError("The files have no id in common.")
+    return list(compress(ids, is_shared)), list(rows[:, is_shared]), everyone[~is_shared].tolist()

@@ -14,9 +14,8 @@ from fasten.io.layouts.roles import IdValues, id_values, named_id
 from fasten.io.layouts.subject_files import join_subjects
 from fasten.io.readers.arrays import Arrays, read_mat, read_numpy
 from fasten.io.readers.delimited import read_delimited
-from fasten.io.readers.frames import read_parquet
+from fasten.io.readers.frames import read_parquet, read_workbook
 from fasten.io.readers.rds import read_rds
-from fasten.io.readers.workbooks import read_workbook
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Table
 from fasten.io.text import InputError

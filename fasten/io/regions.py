@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 from fasten.curves.features import Features
 from fasten.curves.labels import spelt_alike
@@ -15,7 +14,7 @@ from fasten.io.neuro.images import Images
 from fasten.io.neuro.nifti import Image, note_doubts, read_labels
 from fasten.io.numbers import is_missing, parse
 from fasten.io.readers.dialect import Line, delimiter_of, head_of, text_lines
-from fasten.io.readers.workbooks import read_sheets
+from fasten.io.readers.frames import read_sheets
 from fasten.io.reading import Origin, Reading
 from fasten.io.text import InputError, note, some
 from fasten.runtime.escape import from_spreadsheet
@@ -93,16 +92,10 @@ def _atlas_names(path: Path, encoding: str | None) -> dict[int, str]:
     return found
 
 
-class Pair(NamedTuple):
-    place: str  # The file and the line, for a message.
-    key: str
-    value: str
-
-
 def _read_pairs(
     path: Path, keys: Sequence[str], values: Sequence[str], is_key: Callable[[str], bool], encoding: str | None = None
-) -> list[Pair]:
-    """Two columns of a small table, as text. `keys` and `values` are the names that they may have, the likeliest first.
+) -> list[tuple[str, str, str]]:
+    """Each row's place, key and value. `keys` and `values` are the names that those columns may have, likeliest first.
 
     A table of just two columns may have any header, or none: `is_key` tells a first row from a header.
     """
@@ -131,7 +124,7 @@ def _read_pairs(
         if any(row[len(header) :]):
             raise InputError(f"{origin}, line {number}: {len(row)} cells, where the header has {len(header)}.")
         cells = [str(from_spreadsheet(cell)) for cell in chain(row, [""] * len(header))]
-        pairs.append(Pair(f"{origin}, line {number}", cells[key], " ".join(cells[value].split())))
+        pairs.append((f"{origin}, line {number}", cells[key], " ".join(cells[value].split())))
     return pairs
 
 

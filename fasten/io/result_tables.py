@@ -108,23 +108,18 @@ def intercept(model: FunctionalModel) -> pd.DataFrame:
 
 def predictions(model: FunctionalModel, ids: Sequence[str], values: np.ndarray, name: str) -> pd.DataFrame:
     """`values` are the means, a classifier's probabilities, or log relative hazards."""
+    table = bounds(model, ids, values, name)
     if hasattr(model, "classes_"):
-        table = probabilities(model.classes_, ids, values)
         table.insert(1, "predicted_class", model.classes_[values.argmax(axis=1)])
-        return table
-    return bounds(model, ids, values, name)
+    return table
 
 
 def bounds(model: FunctionalModel, ids: Sequence[str], values: np.ndarray, name: str) -> pd.DataFrame:
     """One side of `predict_interval`. It has the columns of `predictions`, without a likeliest class."""
     if hasattr(model, "classes_"):
-        return probabilities(model.classes_, ids, values)
+        return pd.DataFrame({"id": ids} | {f"probability_{one}": values[:, k] for k, one in enumerate(model.classes_)})
     name = "log_relative_hazard" if hasattr(model, "predict_survival") else name
     return responses(ids, values, model.grid_y_, name, model.intake_.response.labels)
-
-
-def probabilities(classes: np.ndarray, ids: Sequence[str], values: np.ndarray) -> pd.DataFrame:
-    return pd.DataFrame({"id": ids} | {f"probability_{label}": values[:, k] for k, label in enumerate(classes)})
 
 
 def responses(

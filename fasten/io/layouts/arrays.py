@@ -11,8 +11,7 @@ from fasten.io.grids.axes import in_order, read_axis, split_label
 from fasten.io.layouts.parsing import note_missing_codes, scalar_values
 from fasten.io.numbers import gap_codes
 from fasten.io.readers.arrays import Arrays
-from fasten.io.readers.frames import table_of_frame
-from fasten.io.readers.workbooks import cell_text
+from fasten.io.readers.frames import cell_text, table_of_frame
 from fasten.io.reading import NONE, Origin, Reading
 from fasten.io.text import InputError, note
 from fasten.io.variables import Axis, Contents, Variables

@@ -31,6 +31,10 @@ from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.text import InputError
 
+NEEDS = {
+    "long": "columns named variable and value, and one of times (--time)",
+    "tidy": "columns of subjects and of times. Name them with --id and --time",
+}
 FEWEST_DISTINCT = 0.8  # The share of a transposed table's times that differ, if it is to be taken for one.
 FEWEST_UNKNOWN = 8  # Columns beside an age or a year that are taken for subjects, if nothing else tells.
 MOST_BESIDE_VISITS = 20  # A table with more columns that form a curve has a row for each visit, and is not tidy.
@@ -68,66 +72,57 @@ def recognise(table: Table, reading: Reading, elsewhere: Sequence[IdValues] = ()
         if given not in (None, "wide"):
             raise table.error(None, "two header rows make a wide table. --header names the line of a single one.")
         return _by_subject(table, reading, "wide", elsewhere)
-    layout = None
-    if given in (None, "long"):
-        layout = _long(table, reading, given is not None)
+    layout = _long(table, reading) if given in (None, "long") else None
     if layout is None and given in (None, "transposed"):
         layout = _transposed(table, reading, given is not None, elsewhere)
     if layout is None and given in (None, "tidy"):
         layout = _tidy(table, reading, given is not None)
+    if layout is None and given in NEEDS:
+        raise table.error(None, f"a {given} table needs {NEEDS[given]}.")
     return layout or _by_subject(table, reading, given, elsewhere)
 
 
-def _long(table: Table, reading: Reading, forced: bool) -> Layout | None:
-    found = long_columns(table)
-    times = time_columns(table, reading, found) if found else []
-    ids = find_subjects(table, reading, times[0], found) if found and times else None
-    if found and times and ids is None:
-        raise table.error(None, "a long table needs a column of subjects. Name it with --id.")
-    layout = _stacked("long", table, reading, ids, times, found[:1]) if found and ids else None
-    if layout is None or layout.time is None or not found:
-        if forced:
-            raise table.error(None, "a long table needs columns named variable and value, and one of times (--time).")
+def _long(table: Table, reading: Reading) -> Layout | None:
+    if not (found := long_columns(table)) or not (times := time_columns(table, reading, found)):
         return None
-    others = [c for c in range(len(table.header)) if c not in (*found, layout.time.column, layout.ids.column)]
+    if (ids := find_subjects(table, reading, times[0], found)) is None:
+        raise table.error(None, "a long table needs a column of subjects. Name it with --id.")
+    if (layout := _stacked("long", table, reading, ids, times, found[:1])) is None:
+        return None
+    others = [column for column in (*row_names(table), *layout.columns) if column not in found]
     wanted = [column for column in others if table.header[column].casefold() in reading.wanted]
-    return replace(
-        layout, ids=replace(layout.ids, spare=[c for c in others if c not in wanted]), columns=found + wanted
-    )
+    return replace(layout, ids=replace(ids, spare=[c for c in others if c not in wanted]), columns=found + wanted)
 
 
 def _tidy(table: Table, reading: Reading, forced: bool) -> Layout | None:
     times = [c for c in time_columns(table, reading, []) if forced or table.header[c].casefold() not in reading.wanted]
     found = (find_subjects(table, reading, time, []) for time in times if forced or len(table.header) > 2)
     ids = next(filter(None, found), None)
-    repeats = ids is not None and len(table.text(ids.column or 0).distinct) < len(table)
-    layout = _stacked("tidy", table, reading, ids, times, []) if ids and (forced or repeats) else None
-    if layout is None or layout.time is None:
-        if forced:
-            raise table.error(
-                None, "a tidy table needs columns of subjects and of times. Name them with --id and --time."
-            )
+    if ids is None or (not forced and len(table.text(ids.column or 0).distinct) == len(table)):
         return None
-    columns = [
-        c for c in range(len(table.header)) if c not in (layout.time.column, layout.ids.column, *row_names(table))
-    ]
-    if not forced and len(columns) > MOST_BESIDE_VISITS and find_curves(table, columns, reading, False)[0]:
+    if (layout := _stacked("tidy", table, reading, ids, times, [])) is None:
         return None
-    return replace(layout, columns=columns)
+    if (
+        not forced
+        and len(layout.columns) > MOST_BESIDE_VISITS
+        and find_curves(table, layout.columns, reading, False)[0]
+    ):
+        return None
+    return layout
 
 
 def _stacked(
     kind: str, table: Table, reading: Reading, ids: Ids, times: list[int], variable: list[int]
 ) -> Layout | None:
-    """Without its `columns`."""
+    """Its `columns` are all but those of the subjects, the times and the row names."""
     assert ids.column is not None
     series, times = series_of(table, [ids.column, *variable]), [column for column in times if column != ids.column]
     is_given = ROW_NUMBER in table.header or reading.column("time", table.origin, table.header) is not None
     if not times or not (chosen := (times[0], None) if is_given else choose_time(table, times, series)):
         return None
-    return Layout(
-        kind, ids, [], time=read_times(table, chosen[0], reading, series), doubts=[chosen[1]] if chosen[1] else []
-    )
+    (time, doubt), taken = chosen, (ids.column, *row_names(table))
+    columns = [column for column in range(len(table.header)) if column != time and column not in taken]
+    return Layout(kind, ids, columns, time=read_times(table, time, reading, series), doubts=[doubt] if doubt else [])
 
 
 def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequence[IdValues]) -> Layout | None:
@@ -213,15 +208,8 @@ def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:
 
 def _check_header(table: Table, reading: Reading) -> None:
     """Refuse a first row that is more like the rows below it than like a header."""
-    if (
-        (not table.header_line and table.has_header)
-        or reading.choice("header", table.origin)
-        or named_id(table) is not None
-        or row_names(table)
-        or table.above
-    ):
-        return
-    if reading.column("id", table.origin, table.header) is not None:
+    is_given = reading.choice("header", table.origin) or reading.column("id", table.origin, table.header) is not None
+    if is_given or not table.header_line or table.above or named_id(table) is not None or row_names(table):
         return
     numeric = [column for column in range(len(table.header)) if table.is_numeric(column)]
     first = [parse(table.header[column], table.decimal) for column in numeric]

@@ -38,17 +38,13 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
         if all(map(looks_numeric, table.header)) or len(own) < len(table.header):
             raise table.error(None, "a subject's file needs a header that names each column once.")
     names = [name for name in first.header if all(name.casefold() in own for own in places)]
-    for table, own in zip(tables, places, strict=True):
-        if lacking := [
-            name
-            for name in first.header
-            if name.casefold() not in own and (name.casefold() in reading.wanted or not names)
-        ]:
-            raise InputError(f"{table.origin} lacks the column {lacking[0]!r}, which {tables[0].origin} has.")
-    places = [{name: column for name, column in own.items() if name != id_name.casefold()} for own in places]
-    names = [name for name in names if name.casefold() != id_name.casefold()]
+    for name in first.header:
+        if name not in names and (name.casefold() in reading.wanted or not names):
+            lacking = next(table for table, own in zip(tables, places, strict=True) if name.casefold() not in own)
+            raise InputError(f"{lacking.origin} lacks the column {name!r}, which {tables[0].origin} has.")
     if extra := sorted(set().union(*places) - {name.casefold() for name in names}):
         note(f"{origin}: the columns {some(extra)} are not in every subject's file, and were left out.")
+    names = [name for name in names if name.casefold() != id_name.casefold()]
 
     lengths = [len(table) for table in tables]
     subjects, header = np.repeat(np.arange(len(tables)), lengths), [id_name, *names]

@@ -43,7 +43,8 @@ def table_of_text(origin: Origin, raw: bytes, delimiter: str, reading: Reading) 
     try:
         numbers, places, texts = _parse(body, len(head.header), as_text, delimiter, mark or usual)
     except pd.errors.ParserError as error:
-        _check_rows(origin, head, body, delimiter)
+        for line, row in text_lines(origin, body, delimiter):
+            _is_empty(origin, head.line + line, row, len(head.header))
         raise InputError(f"{origin} cannot be parsed ({error}). Is a quotation mark left open?") from None
 
     # A row ends as many lines further down as its quoted cells hold line breaks.
@@ -53,7 +54,10 @@ def table_of_text(origin: Origin, raw: bytes, delimiter: str, reading: Reading) 
             lines += np.cumsum(np.array([text.count("\n") for text in cells.distinct])[cells.codes])
     texts = {column: cells.changed(str.strip) for column, cells in texts.items()}
     table = Table(origin, head.header, head.line, lines, numbers, places, texts, mark or usual, mark is not None)
-    table = _without_rows(table, _empty_rows(table, head, body, delimiter))
+    if empty := _empty_rows(table, head, body, delimiter):
+        kept = np.delete(np.arange(len(table)), empty)
+        texts = {column: cells.among(kept) for column, cells in texts.items()}
+        table = replace(table, lines=lines[kept], numbers=numbers[kept], texts=texts)
     return _without_empty_columns(replace(table, has_header=head.is_real, above=head.above).with_gaps(reading.missing))
 
 
@@ -163,11 +167,6 @@ def _is_blank(table: Table, column: int) -> np.ndarray:
     return np.asarray(cells.codes == (cells.distinct.index("") if "" in cells.distinct else -1))
 
 
-def _check_rows(origin: Origin, head: Head, body: bytes, delimiter: str) -> None:
-    for line, cells in text_lines(origin, body, delimiter):
-        _is_empty(origin, head.line + line, cells, len(head.header))
-
-
 def _is_empty(origin: Origin, line: int, cells: list[str], width: int) -> bool:
     """A row that is not empty must have the header's width."""
     if not "".join(cells).strip():
@@ -176,14 +175,6 @@ def _is_empty(origin: Origin, line: int, cells: list[str], width: int) -> bool:
         hint = " If curves differ in length, end the shorter with empty cells, and pass --fill-gaps."
         raise InputError(f"{origin}, line {line}: {len(cells)} cells, where the header has {width}.{hint}")
     return False
-
-
-def _without_rows(table: Table, rows: list[int]) -> Table:
-    if not rows:
-        return table
-    kept = np.delete(np.arange(len(table)), rows)
-    texts = {column: cells.among(kept) for column, cells in table.texts.items()}
-    return replace(table, lines=np.asarray(table.lines)[kept], numbers=table.numbers[kept], texts=texts)
 
 
 def _without_empty_columns(table: Table) -> Table:

@@ -48,6 +48,7 @@ class Paired:
             warn_of_square_list(n_rows)
         elif shape is not None and shape[0] == n_rows:
             X = features_of_rows(X)
+        _warn_of_two_header_rows(X)
         features = Features(X, grid_x, names)
         response = matched(features, response, Y)
         check_groups(groups, n_rows)
@@ -123,6 +124,18 @@ def warn_of_square_list(size: int) -> None:
         FitWarning,
         stacklevel=4,
     )
+
+
+def _warn_of_two_header_rows(X: Any) -> None:
+    if not isinstance(X, pd.DataFrame) or X.columns.nlevels != 2:
+        return
+    if positions_of(list(map(str, X.columns.unique(1)))) is not None:
+        warnings.warn(
+            "The columns of X are labelled by variable and time, but each was taken as a scalar. For curves, pass "
+            "{name: X[name] for name in X.columns.unique(0)}.",
+            FitWarning,
+            stacklevel=4,
+        )
 
 
 def _warn_of_unused_labels(name: str, group: Group) -> None:

@@ -1,8 +1,9 @@
 """From a command's files and options to a catalogue of variables."""
 
+import os
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -194,6 +195,15 @@ def _class_columns(options: Options, reading: Reading) -> list[str]:
     return []
 
 
+def _need_of(options: Options, named: list[str], are_all: bool) -> Callable[[str], bool]:
+    """Whether a variable could be used. If the `named` ones `are_all` that are, no other is, unless one is a path."""
+    ignored = {part.strip().casefold() for value in options.get("ignore", ()) for part in value.split(",")}
+    # A name may itself hold a comma, so it is sought within the lists.
+    wanted = "".join(f",{name.casefold()}," for name in (*named, options.get("row_time") or ""))
+    are_all = are_all and not any(map(os.path.isfile, named))
+    return lambda name: f",{name.casefold()}," in wanted or not (are_all or name.casefold() in ignored)
+
+
 def _contents(
     options: Options, known: list[Contents], remembered: Remembered
 ) -> tuple[list[Contents], Variables | None]:
@@ -212,6 +222,7 @@ def _contents(
     }
     given["layout"] = [*(f"{path}=scalars" for path in options["scalars"]), *given["layout"]]
     orders = [axis.labels for axis in remembered.axes.values() if axis.labels]
+    given["is_needed"] = _need_of(options, named, bool(remembered.wanted or options.get("use")))
     reading = Reading(**given, wanted=frozenset(named), orders=orders, row_time=options.get("row_time"))
     labels = _class_columns(options, reading)
     reading = replace(reading, text=[*reading.text, *labels], wanted=reading.wanted.union(labels))

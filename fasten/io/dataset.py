@@ -251,4 +251,4 @@ def _match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[l
         )
     if not (is_shared := (rows >= 0).all(axis=0)).any():
         raise InputError("The files have no id in common.")
-    return list(compress(ids, is_shared)), list(rows[:, is_shared]), everyone[~is_shared].tolist()
+    return list(compress(ids, np.ravel(is_shared))), list(rows[:, is_shared]), everyone[~is_shared].tolist()

@@ -62,14 +62,14 @@ def unpacked(path: Path, limit_mb: int) -> bytes:
 
 
 @contextmanager
-def reading_as(path: Path, kind: str) -> Iterator[None]:
+def reading_as(path: Path, kind: str, verb: str = "is not") -> Iterator[None]:
     """Libraries raise errors of any class on a damaged file."""
     try:
         yield
     except (InputError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:
-        raise InputError(f"{path} is not a readable {kind} ({error}).") from None
+        raise InputError(f"{path} {verb} a readable {kind} ({error}).") from None
 
 
 def check_size(path: Path, n_bytes: int, limit_mb: int) -> None:

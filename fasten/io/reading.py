@@ -1,6 +1,6 @@
 """The options that settle how files are read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -48,6 +48,7 @@ class Reading:
     sheets : the only sheets to read.
     by_order : whether rows without ids may be paired by order.
     wanted : variables that the user has named. Such a column is no id, and no point of a curve.
+    is_needed : whether the variable of a name could be used. One that is not may hold anything.
     orders : the labels of curves that a model was fitted on, each in their order.
     row_time : the variable with each row's place in time. It is `wanted`, but may be the ids.
     """
@@ -65,6 +66,7 @@ class Reading:
     decimal: str | None = None
     by_order: bool = False
     wanted: frozenset[str] = frozenset()
+    is_needed: Callable[[str], bool] = lambda _: True
     orders: Sequence[Sequence[str]] = ()
     row_time: str | None = None
     _used: set[tuple[str, str]] = field(default_factory=set, compare=False, repr=False)

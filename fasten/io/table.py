@@ -1,5 +1,6 @@
 """A header and columns of numbers or text, before any of them has a role."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -130,7 +131,7 @@ class Table:
         if column in self.places:
             return True
         cells = self.texts[column]
-        if column in self.factors and all(is_missing(text) or looks_numeric(text) for text in cells.distinct):
+        if column in self.factors and not _are_marked_amounts(cells.distinct):
             return False
         counts = zip(cells.distinct[:MOST_TRIED], np.bincount(cells.codes).tolist(), strict=False)
         given = {text: count for text, count in counts if not self.is_gap(text)}
@@ -190,3 +191,9 @@ class Table:
         texts = chain.from_iterable(islice(values.distinct, MOST_TRIED) for values in self.texts.values())
         mark = clear_mark(texts, self.decimal)
         return None if mark not in (None, self.decimal) and np.any(self.numbers % 1 > 0) else mark
+
+
+def _are_marked_amounts(levels: list[str]) -> bool:
+    """R makes a factor of any column that has a text among its numbers. Fractions or limits tell that from codes."""
+    has_text = not all(is_missing(text) or looks_numeric(text) for text in levels)
+    return has_text and any(re.match(r"[<>≤≥]|-?\d*[.,]\d", text) for text in levels)

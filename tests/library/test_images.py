@@ -195,6 +195,7 @@ def test_a_table_of_another_run_and_an_unlikely_step_get_notes(folder):
     output = run("inspect", *images, "hrv_run-1.csv")
     assert "different runs: 'run-1', 'run-2'" in output
     assert "repetition time of 0.001 s" in output
+    assert "voxels of 300 mm" in output
     Path("y.csv").symlink_to(".git/annex/objects/absent")
     assert "datalad get y.csv" in run("fit", *images, "-y", "y.csv", code=2)
 

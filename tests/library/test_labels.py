@@ -9,7 +9,7 @@ import pytest
 from fasten import Features, FitWarning
 from fasten.curves.pairing import Paired
 from fasten.io.text import InputError, InputNote
-from tests.helpers import write
+from tests.helpers import run, write
 from tests.library.test_layouts import catalogue, variables
 
 VALUES = np.arange(60.0).reshape(6, 5, 2)
@@ -98,6 +98,12 @@ def test_rows_are_paired_by_the_labels_of_any_container():
     assert data.response.first().tolist() == list(range(6))
 
 
+def test_a_frame_with_two_header_rows_gets_advice():
+    X = pd.concat({"u": pd.DataFrame(VALUES[:, :, 0]), "v": pd.DataFrame(VALUES[:, :, 1])}, axis=1)
+    with pytest.warns(FitWarning, match="each was taken as a scalar"):
+        Paired.of(X, ORDER, None, None)
+
+
 def test_uneven_labels_that_give_no_grid_get_a_warning():
     with pytest.warns(FitWarning, match="uneven steps, such as 't120'"):
         Paired.of({"a": pd.DataFrame(VALUES[:, :, 0], columns=["t0", "t5", "t10", "t60", "t120"])}, ORDER, None, None)
@@ -140,6 +146,16 @@ def test_a_column_of_nothing_but_marks_does_not_break_up_its_curve(text, folder)
 def test_categories_that_could_be_amounts_get_a_note(cells, folder):
     with pytest.warns(InputNote, match="'g' was read as categories"):
         variables(column(cells[:1] * 8 + cells))
+
+
+def test_marks_do_no_harm_in_a_column_that_is_not_used(folder, undrawn):
+    x = np.random.default_rng(0).normal(size=20)
+    pd.DataFrame({"x": x, "crp": ["<LOD"] * 17 + [1.5, 2.5, 7], "y": x + 0.1 * x[::-1]}).to_csv("d.csv")
+    options = ["d.csv", "-y", "y", "--folds", 0, "--no-checks", "--method", "paper"]
+    assert "'<LOD' in column 'crp'" in run("fit", *options, "--use", "x,crp", code=2)
+    run("fit", *options, "--ignore", "crp")
+    run("predict", "fit/model.npz", "d.csv")
+    np.testing.assert_allclose(pd.read_csv("predictions.csv")["y"], x, atol=0.3)
 
 
 def test_the_advice_on_a_code_for_gaps_has_all_its_digits(folder):

@@ -128,3 +128,8 @@ def test_arrays_have_gaps_and_marks_as_tables_do(folder):
     found = variables("d.mat", missing=["<LOD", "-999"])
     np.testing.assert_array_equal(found["x"].values[1, 0], [2, np.nan, 10])
     np.testing.assert_array_equal(found["crp"].values.ravel(), [np.nan, np.nan, 1.5, 2.5])
+
+
+def test_texts_that_are_codes_stay_categories(folder):
+    np.savez("d.npz", chromosome=[*map(str, range(1, 23)), "X"])
+    assert variables("d.npz")["chromosome"].values[-2:, 0].tolist() == ["22", "X"]

@@ -12,7 +12,7 @@ from fasten.curves.observations import Observations, fits_a_table
 from fasten.io.grids.axes import daylight_saving
 from fasten.io.grids.times import Times
 from fasten.io.layouts.recognition import Layout
-from fasten.io.numbers import number_text
+from fasten.io.numbers import looks_numeric, number_text
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import InputError, flag, note, some
@@ -75,7 +75,8 @@ def _categories(table: Table, column: int, reading: Reading) -> np.ndarray:
         else:
             note(f"{start} different categories. If they mean the same, spell them alike.")
     numbers = [text for text in texts if re.fullmatch(r"[-+]?\d[\d.,]*(\s\D+)?", text)]
-    if len(numbers) >= FEWEST_AMOUNTS and not reading.picks("text", name) and column not in table.factors:
+    is_meant = reading.picks("text", name) or column in table.factors or not reading.is_needed(name)
+    if len(numbers) >= FEWEST_AMOUNTS and not is_meant:
         note(
             f"{table.origin}: {name!r} was read as categories, {some(numbers)} too. {flag('text', name)} confirms that."
         )
@@ -94,7 +95,10 @@ def _are_words(alike: list[list[str]]) -> bool:
 
 
 def _is_text(table: Table, column: int, reading: Reading) -> bool:
-    return reading.picks("text", table.header[column]) or not table.is_numeric(column)
+    name = table.header[column]
+    spare = table.texts[column].distinct if column in table.texts and not reading.is_needed(name) else []
+    has_words = not all(table.is_gap(text) or looks_numeric(text) for text in spare)
+    return reading.picks("text", name) or has_words or not table.is_numeric(column)
 
 
 def scalar_values(table: Table, column: int, reading: Reading) -> np.ndarray:

@@ -23,6 +23,7 @@ from fasten.runtime.threads import slices
 SLAB_VALUES = 2**24  # Of an image, that are in memory at a time.
 TOLERANCE = 0.01  # In mm, or in voxels where those are smaller.
 SHORTEST_STEP, LONGEST_STEP = 0.01, 100  # Seconds between volumes. Beyond these, the unit is more likely wrong.
+LARGEST_VOXEL = 100  # In mm.
 # By NIfTI's codes for units. An image that names no unit of space is in mm, by custom.
 _MILLIMETRES, _SECONDS = {0: 1.0, 1: 1e3, 2: 1.0, 3: 1e-3}, {8: 1.0, 16: 1e-3, 24: 1e-6}
 _SPACE_BITS, _TIME_BITS = 0b000111, 0b111000
@@ -154,6 +155,8 @@ def _space_of(path: Path, image: Any) -> tuple[Space, list[str]]:
     ):
         doubts.append("has an sform and a qform that put it in different places. The sform was used.")
     affine = np.diag([_MILLIMETRES[unit]] * 3 + [1]) @ affines[name]
+    if (size := np.linalg.norm(affine[:3, :3], axis=0).max()) > LARGEST_VOXEL:
+        doubts.append(f"has voxels of {size:g} mm. If its unit of space is wrong, so are the coordinates.")
     return Space(shape, affine.tolist(), codes[name]), doubts
 
 

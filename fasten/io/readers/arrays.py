@@ -18,7 +18,7 @@ UNEQUAL = "Curves of unequal length go into a table with the columns id, time an
 
 
 def read_archive(path: Path) -> Arrays:
-    with reading_as(path, "archive of plain arrays"):
+    with reading_as(path, "archive of plain arrays", "is damaged, or is not"):
         check_zipped_size(path, MAX_ARCHIVE_MB)
         with np.load(path, allow_pickle=False) as arrays:
             return {name: np.asarray(array) for name, array in arrays.items()}

@@ -1,8 +1,9 @@
 """From a command's files and options to a catalogue of variables."""
 
+import os
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -14,10 +15,9 @@ import numpy as np
 from fasten.cli.options import CLASS_FAMILIES
 from fasten.curves.categories import Levels
 from fasten.io.dataset import Catalogue, Sample
-from fasten.io.description import describe
 from fasten.io.file_kinds import kind_of
 from fasten.io.files import files_in, read_files
-from fasten.io.grids.axes import Axis
+from fasten.io.grids.times import read_row_times
 from fasten.io.names import ID_NAMES, ROW_NAMES, plain
 from fasten.io.neuro.images import Fitted, Images
 from fasten.io.neuro.nifti import Space
@@ -25,9 +25,8 @@ from fasten.io.numbers import looks_numeric
 from fasten.io.reading import BY_FILE, Reading
 from fasten.io.regions import Regions, read_atlas, read_region_table
 from fasten.io.rescaling import axis_notes, noted_axis, on_scale
-from fasten.io.row_times import read_row_times
 from fasten.io.text import InputError
-from fasten.io.variables import Contents, Variables
+from fasten.io.variables import Axis, Contents, Variables, describe
 from fasten.runtime.escape import for_terminal
 
 Options = dict[str, Any]
@@ -94,7 +93,8 @@ class Inputs:
 
 def paths_of(options: Options) -> list[Path]:
     """The response may be given as a file that is not among the others. A pattern may catch the files of regions."""
-    response = [Path(options["response"])] if Path(options.get("response", "")).is_file() else []
+    given = Path(options.get("response", ""))
+    response = [given] if given.is_file() or (given.is_symlink() and not given.exists()) else []
     of_regions = {options[name].resolve() for name in REGION_FILES if options.get(name)}
     return [*(path for path in options["files"] if path.resolve() not in of_regions), *response, *options["scalars"]]
 
@@ -195,6 +195,15 @@ def _class_columns(options: Options, reading: Reading) -> list[str]:
     return []
 
 
+def _need_of(options: Options, named: list[str], are_all: bool) -> Callable[[str], bool]:
+    """Whether a variable could be used. If the `named` ones `are_all` that are, no other is, unless one is a path."""
+    ignored = {part.strip().casefold() for value in options.get("ignore", ()) for part in value.split(",")}
+    # A name may itself hold a comma, so it is sought within the lists.
+    wanted = "".join(f",{name.casefold()}," for name in (*named, options.get("row_time") or ""))
+    are_all = are_all and not any(map(os.path.isfile, named))
+    return lambda name: f",{name.casefold()}," in wanted or not (are_all or name.casefold() in ignored)
+
+
 def _contents(
     options: Options, known: list[Contents], remembered: Remembered
 ) -> tuple[list[Contents], Variables | None]:
@@ -213,6 +222,7 @@ def _contents(
     }
     given["layout"] = [*(f"{path}=scalars" for path in options["scalars"]), *given["layout"]]
     orders = [axis.labels for axis in remembered.axes.values() if axis.labels]
+    given["is_needed"] = _need_of(options, named, bool(remembered.wanted or options.get("use")))
     reading = Reading(**given, wanted=frozenset(named), orders=orders, row_time=options.get("row_time"))
     labels = _class_columns(options, reading)
     reading = replace(reading, text=[*reading.text, *labels], wanted=reading.wanted.union(labels))

@@ -1,4 +1,4 @@
-"""From users' files to the features and response of a regression."""
+"""From users' files to the features and response of a regression, with their rows matched by id."""
 
 import difflib
 from collections.abc import Sequence
@@ -7,11 +7,12 @@ from itertools import compress, groupby
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from fasten.curves.categories import Levels, has_too_many, indicators, level_codes
 from fasten.curves.features import Features
 from fasten.curves.group import PIECE_ELEMENTS, Group
-from fasten.io.matching import match_rows
+from fasten.curves.labels import matching_key
 from fasten.io.text import InputError, flag, note, some
 from fasten.io.variables import Contents, Variables
 from fasten.runtime.threads import slices
@@ -103,7 +104,7 @@ class Catalogue:
         wanted = [name for name in (response, groups, *features, *extras, self.row_time) if name is not None]
         columns = {name: self._columns[self.resolve(name)] for name in wanted}
         sources = {id(source): source for source, _ in columns.values()}
-        ids, matched, left_out = match_rows(list(sources.values()), by_order, drop_incomplete)
+        ids, matched, left_out = _match_rows(list(sources.values()), by_order, drop_incomplete)
         rows = dict(zip(sources, matched, strict=True))
 
         complete = np.ones(len(ids), dtype=bool)
@@ -164,12 +165,10 @@ def _complete(
         if absent.any() and not drop:
             column, row = np.argwhere(absent.T)[0]
             point, name = int(missing[row, column].argmax()), names[piece][column]
-            where = (
-                ""
-                if not is_curve or allow_gaps
-                else f" at {source.axis.label(point) if source.axis else f'index {point}'}"
-            )
-            advice = "--fill-gaps fills gaps in curves; " if is_curve and not allow_gaps else ""
+            where = advice = ""
+            if is_curve and not allow_gaps:
+                where = f" at {source.axis.label(point)}" if source.axis else f" at index {point}"
+                advice = "--fill-gaps fills gaps in curves; "
             raise InputError(
                 f"{source.place(rows[row])}: {name!r} is missing{where}. {absent[:, column].sum()} rows have a gap. "
                 f"{advice}--drop-incomplete leaves rows out."
@@ -204,3 +203,52 @@ def _coded(source: Variables, name: str, rows: np.ndarray, known: Levels | None)
         place = source.place(rows[codes.argmin()])
         raise InputError(f"{place}: {name!r} has a value that the model has not seen. It knows {some(levels)}.")
     return levels, codes
+
+
+def _match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[list[str], list[np.ndarray], list[str]]:
+    """The common ids, in the order of the first source with ids; each source's row for each; and the ids left out.
+
+    `by_order` lets a source without ids follow that order. `drop` leaves out ids that some source lacks.
+    """
+    labelled = {index: source.ids for index, source in enumerate(sources) if source.ids is not None}
+    lead = sources[min(labelled, default=0)]
+    for source in sources:
+        if source.possible_id and not by_order and any(other.origin != source.origin for other in sources):
+            raise InputError(
+                f"{source.origin}: the column {source.possible_id!r} could hold ids, so rows are not paired by their "
+                f"order. Pass {source.origin.flag('id', source.possible_id)}, or --by-order."
+            )
+        if source.ids is None and labelled and not by_order:
+            raise InputError(
+                f"{source.origin} has no ids, but {lead.origin} has. Name them with --id, or pass --by-order."
+            )
+        if source.ids is None and len(source.values) != len(lead.values):
+            raise InputError(
+                f"{source.origin} has {len(source.values)} rows, but {lead.origin} has {len(lead.values)}."
+            )
+    ids = lead.ids or [str(row + 1) for row in range(len(lead.values))]
+    if all(labels == ids for labels in labelled.values()) and len(set(ids)) == len(ids):
+        return ids, [np.arange(len(ids))] * len(sources), []
+
+    key = matching_key({id(labels): labels for labels in labelled.values()}.values())
+    keys = [pd.Index(map(key, source.ids or ids)) for source in sources]
+    everyone = pd.Series({key(label): label for labels in (ids, *labelled.values()) for label in labels})
+    for source, own in zip(sources, keys, strict=True):
+        if len(repeats := np.flatnonzero(own.duplicated())):
+            names = list(dict.fromkeys((source.ids or ids)[row] for row in repeats))
+            raise InputError(
+                f"{source.place(repeats[0])}: this id appears a second time. Repeated ids: {some(names)}. If a "
+                "subject's rows are points of its curves, name the column of times with --time. If they are visits, "
+                "pass --groups."
+            )
+    rows = np.array([own.get_indexer(everyone.index) for own in keys])
+    if not drop and (rows < 0).any():
+        lacking, first = np.argwhere(rows < 0)[0]
+        raise InputError(
+            f"{sources[lacking].origin} lacks the ids {some(everyone[rows[lacking] < 0].tolist())}, of which "
+            f"{sources[np.argmax(rows[:, first] >= 0)].origin} has the first. --drop-incomplete leaves such rows out, "
+            "and --id names another column of ids."
+        )
+    if not (is_shared := (rows >= 0).all(axis=0)).any():
+        raise InputError("The files have no id in common.")
+    return list(compress(ids, np.ravel(is_shared))), list(rows[:, is_shared]), everyone[~is_shared].tolist()

@@ -1,13 +1,13 @@
-"""Tell what a file is by its name, and unpack it."""
+"""Tell what a file is by its name, and unpack it. Its size is checked before the work that the limit guards."""
 
 import shlex
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from xopen import xopen
 
-from fasten.io import limits
 from fasten.io.text import InputError, decoded
 
 PACKED = (".gz", ".bz2", ".xz")
@@ -20,8 +20,9 @@ KINDS = {
     ".mat": "mat",
     ".nii": "image",
 }
-FOREIGN = (".xls", ".ods", ".zip", ".h5", ".hdf5", ".nc", ".rdata", ".rda", ".sav", ".dta", ".xpt", ".sas7bdat",
-           ".feather", ".sqlite", ".pkl", ".pdf")  # fmt: skip
+MAX_TEXT_MB = 500
+MAX_WORKBOOK_MB = 1000  # Unpacked.
+MAX_ARCHIVE_MB = 16_000  # Unpacked .npz, model files too. A .npy file is memory-mapped, and has no limit.
 
 
 def stem_of(path: Path) -> str:
@@ -29,14 +30,9 @@ def stem_of(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() in PACKED else path.stem
 
 
-def suffix_of(path: Path) -> str:
-    """.csv for x.CSV.gz."""
-    return (Path(path.stem) if path.suffix.lower() in PACKED else path).suffix.lower()
-
-
 def kind_of(path: Path) -> str:
-    """One of `KINDS`. A file of an unknown suffix is text."""
-    return KINDS.get(suffix_of(path), "text")
+    """One of `KINDS`, as for x.csv so for x.CSV.gz. A file of an unknown suffix is text."""
+    return KINDS.get((Path(path.stem) if path.suffix.lower() in PACKED else path).suffix.lower(), "text")
 
 
 def check_fetched(path: Path) -> None:
@@ -51,28 +47,39 @@ def check_fetched(path: Path) -> None:
 
 def read_utf8(path: Path, encoding: str | None) -> bytes:
     """A text file's content, unpacked, in UTF-8 and with \\n for line ends."""
-    if (suffix := suffix_of(path)) in FOREIGN:
-        raise InputError(f"{path}: {suffix} files cannot be read. Save it as .csv, .xlsx, .parquet, .rds or .npy.")
-    raw = decoded(unpacked(path, limits.MAX_TEXT_MB), path, encoding).encode()
+    raw = decoded(unpacked(path, MAX_TEXT_MB), path, encoding).encode()
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
 
 
 def unpacked(path: Path, limit_mb: int) -> bytes:
-    limits.check_size(path, path.stat().st_size, limit_mb)
+    check_size(path, path.stat().st_size, limit_mb)
     parts, size = [], 0
     with reading_as(path, "file"), xopen(path, "rb", threads=0) as file:
         while part := file.read(2**20):
             parts.append(part)
-            limits.check_size(path, size := size + len(part), limit_mb)
+            check_size(path, size := size + len(part), limit_mb)
     return b"".join(parts)
 
 
 @contextmanager
-def reading_as(path: Path, kind: str) -> Iterator[None]:
+def reading_as(path: Path, kind: str, verb: str = "is not") -> Iterator[None]:
     """Libraries raise errors of any class on a damaged file."""
     try:
         yield
-    except InputError:
+    except (InputError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:
-        raise InputError(f"{path} is not a readable {kind} ({error}).") from None
+        raise InputError(f"{path} {verb} a readable {kind} ({error}).") from None
+
+
+def check_size(path: Path, n_bytes: int, limit_mb: int) -> None:
+    if n_bytes > limit_mb * 1e6:
+        raise InputError(
+            f"{path} holds {n_bytes / 1e6:,.0f} MB, over the limit of {limit_mb:,} MB for its kind. "
+            "Large data go into a .npy file, which is read in pieces."
+        )
+
+
+def check_zipped_size(path: Path, limit_mb: int) -> None:
+    with zipfile.ZipFile(path) as archive:
+        check_size(path, sum(member.file_size for member in archive.infolist()), limit_mb)

@@ -1,20 +1,23 @@
 """Which region each feature belongs to, from a table or from an atlas."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
-
-import numpy as np
 
 from fasten.curves.features import Features
 from fasten.curves.labels import spelt_alike
 from fasten.io.dataset import Catalogue
-from fasten.io.file_kinds import kind_of
+from fasten.io.file_kinds import kind_of, read_utf8, stem_of
 from fasten.io.neuro.images import Images
-from fasten.io.neuro.nifti import Image, note_doubts
+from fasten.io.neuro.nifti import Image, note_doubts, read_labels
 from fasten.io.numbers import is_missing, parse
-from fasten.io.readers.pairs import read_pairs
+from fasten.io.readers.dialect import Line, delimiter_of, head_of, text_lines
+from fasten.io.readers.frames import read_sheets
+from fasten.io.reading import Origin, Reading
 from fasten.io.text import InputError, note, some
+from fasten.runtime.escape import from_spreadsheet
 
 FEATURE_COLUMNS, REGION_COLUMNS = ("feature", "variable", "name"), ("region", "group", "pathway", "label")
 LABEL_COLUMNS, NAME_COLUMNS = ("index", "label", "id", "number", "value"), ("name", "region", "label")
@@ -40,7 +43,7 @@ class Regions:
 
 def read_region_table(path: Path, catalogue: Catalogue, encoding: str | None = None) -> Regions:
     found: dict[str, str] = {}
-    for place, name, region in read_pairs(path, FEATURE_COLUMNS, REGION_COLUMNS, catalogue.__contains__, encoding):
+    for place, name, region in _read_pairs(path, FEATURE_COLUMNS, REGION_COLUMNS, catalogue.__contains__, encoding):
         if not name:
             raise InputError(f"{place}: the feature is empty.")
         try:
@@ -58,7 +61,13 @@ def read_region_table(path: Path, catalogue: Catalogue, encoding: str | None = N
 
 def read_atlas(path: Path, images: Images, names_path: Path | None = None, encoding: str | None = None) -> Regions:
     """Without a table of names, a region is called by its number."""
-    numbers = _atlas_labels(path, images)[tuple(images.voxels.T)].tolist()
+    if kind_of(path) != "image":
+        raise InputError(f"The atlas {path} is no NIfTI image (.nii or .nii.gz). For a table, pass --regions.")
+    note_doubts([Image.open(path)])
+    volume = read_labels(path, images.space, "atlas")
+    if len(odd := volume[(volume < 0) | (volume >= 2**53)]):
+        raise InputError(f"The atlas {path} holds {odd[0]:g}, but its labels must count from 1, with 0 for no region.")
+    numbers = list(map(int, volume[tuple(images.voxels.T)]))
     if not (present := sorted(set(numbers) - {0})):
         raise InputError(f"The atlas {path} labels no voxel of the mask: it is 0 in all {len(numbers):,} of them.")
     given = _atlas_names(names_path, encoding) if names_path else {}
@@ -73,30 +82,58 @@ def read_atlas(path: Path, images: Images, names_path: Path | None = None, encod
     return Regions(path, voxels, {name: number for number, name in names.items()})
 
 
-def _atlas_labels(path: Path, images: Images) -> np.ndarray:
-    if kind_of(path) != "image":
-        raise InputError(f"The atlas {path} is no NIfTI image (.nii or .nii.gz). For a table, pass --regions.")
-    image = Image.open(path)
-    note_doubts([image])
-    if (count := image.n_volumes) != 1:
-        raise InputError(f"The atlas {path} is 4-D, with {count} volumes. It must be one volume of integer labels.")
-    images.space.check(image, "the images", "Resample the atlas to theirs, by the nearest neighbour.")
-    values = image.volume()
-    with np.errstate(invalid="ignore"):
-        is_label = (np.abs(values - np.round(values)) <= 0.01) & (values > -0.5) & (values < 2**53)
-    if not is_label.all():
-        raise InputError(
-            f"The atlas {path} holds {values[~is_label][0]:g}, but its labels must be integers from 1, with 0 for no "
-            "region. A probability map is no atlas, and one must be resampled by the nearest neighbour."
-        )
-    return np.asarray(np.round(values), dtype=np.int64)
-
-
 def _atlas_names(path: Path, encoding: str | None) -> dict[int, str]:
     found: dict[int, str] = {}
-    for place, text, name in read_pairs(path, LABEL_COLUMNS, NAME_COLUMNS, str.isdecimal, encoding):
+    for place, text, name in _read_pairs(path, LABEL_COLUMNS, NAME_COLUMNS, str.isdecimal, encoding):
         if (number := parse(text, ".")) is None or not float(number).is_integer():
             raise InputError(f"{place}: {text!r} is no integer, as a label of the atlas must be.")
         if found.setdefault(int(number), name) != name:
             raise InputError(f"{place}: the label {text} is named {found[int(number)]!r} already.")
     return found
+
+
+def _read_pairs(
+    path: Path, keys: Sequence[str], values: Sequence[str], is_key: Callable[[str], bool], encoding: str | None = None
+) -> list[tuple[str, str, str]]:
+    """Each row's place, key and value. `keys` and `values` are the names that those columns may have, likeliest first.
+
+    A table of just two columns may have any header, or none: `is_key` tells a first row from a header.
+    """
+    origin = Origin(path, stem_of(path))
+    lines = _lines(origin, encoding)
+    head = head_of(origin, iter(lines), Reading()) if len(lines) != 1 else None
+    header, start = (head.header, head.line) if head else lines[0][::-1]
+    names = [name.casefold() for name in header]
+    key = next((names.index(name) for name in keys if name in names), None)
+    value = next((names.index(name) for name in values if name in names and names.index(name) != key), None)
+    if key is None or value is None:
+        if len(header) != 2:
+            raise InputError(
+                f"{origin}, line {start}: the header needs the columns {keys[0]!r} and {values[0]!r}, but has "
+                f"{some(header)}."
+            )
+        has_names = key is not None or value is not None
+        key = key if key is not None else 0 if value is None else 1 - value
+        value = 1 - key
+        if not has_names and is_key(header[key]):
+            start = 0 if lines[0][0] == start or is_key(lines[0][1][0]) else start - 1
+        elif not has_names:
+            note(f"{origin}, line {start}: {some(header)} was taken for the header, as {keys[0]} and {values[0]}.")
+    pairs = []
+    for number, row in (line for line in lines if line[0] > start):
+        if any(row[len(header) :]):
+            raise InputError(f"{origin}, line {number}: {len(row)} cells, where the header has {len(header)}.")
+        cells = [str(from_spreadsheet(cell)) for cell in chain(row, [""] * len(header))]
+        pairs.append((f"{origin}, line {number}", cells[key], " ".join(cells[value].split())))
+    return pairs
+
+
+def _lines(origin: Origin, encoding: str | None) -> list[Line]:
+    if kind_of(origin.path) == "workbook":
+        if len(sheets := read_sheets(origin.path)) > 1:
+            note(f"{origin} has several sheets, of which the first was read.")
+        return list(text_lines(origin, next(iter(sheets.values()), b""), "\t"))
+    if kind_of(origin.path) != "text":
+        raise InputError(f"{origin} must be a table, as .csv, .tsv or .xlsx.")
+    raw = read_utf8(origin.path, encoding)
+    return list(text_lines(origin, raw, delimiter_of(origin, raw, Reading())))

@@ -1,6 +1,7 @@
 """A header and columns of numbers or text, before any of them has a role."""
 
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -10,7 +11,16 @@ import numpy as np
 import pandas as pd
 
 from fasten.curves.categories import are_measurements
-from fasten.io.numbers import clear_mark, is_missing, looks_numeric, number_text, parse, possible_marks, without_unit
+from fasten.io.numbers import (
+    clear_mark,
+    gap_codes,
+    is_missing,
+    looks_numeric,
+    number_text,
+    parse,
+    possible_marks,
+    without_unit,
+)
 from fasten.io.reading import Origin
 from fasten.io.text import InputError, flag
 
@@ -73,6 +83,7 @@ class Table:
     is_decimal_sure : whether it is more than the usual mark for the file's delimiter.
     missing : the user's own texts for a gap.
     above : for each column under a second header row, the curve that it is a point of.
+    factors : the columns that the file itself declares to hold categories.
     files : each row's file, if the table was put together from several.
     """
 
@@ -89,6 +100,7 @@ class Table:
     files: Texts | None = None
     has_header: bool = True
     above: dict[int, str] = field(default_factory=dict)
+    factors: Collection[int] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -106,7 +118,7 @@ class Table:
 
     def with_gaps(self, missing: Sequence[str]) -> "Table":
         """The user's codes for a gap are blanked in `numbers`, in place."""
-        codes = [code for text in missing if (code := parse(text, ".")) is not None]
+        codes = gap_codes(missing)
         for code in codes:
             self.numbers[self.numbers == np.float64(code)] = np.nan
         return replace(self, missing=[*missing, *map(number_text, codes)])
@@ -119,6 +131,8 @@ class Table:
         if column in self.places:
             return True
         cells = self.texts[column]
+        if column in self.factors and not _are_marked_amounts(cells.distinct):
+            return False
         counts = zip(cells.distinct[:MOST_TRIED], np.bincount(cells.codes).tolist(), strict=False)
         given = {text: count for text, count in counts if not self.is_gap(text)}
         others = [text for text in given if not looks_numeric(text)]
@@ -126,6 +140,10 @@ class Table:
             return True
         numbers = [parse(without_unit(text)[0], self.decimal) for text in given.keys() - others]
         return are_measurements([number for number in numbers if number is not None], others)
+
+    def may_be_point(self, column: int) -> bool:
+        """Of a curve. At some point all subjects may have the same mark, such as <LOD before a dose."""
+        return self.is_numeric(column) or sum(not self.is_gap(text) for text in self.texts[column].distinct) == 1
 
     def read_numbers(self, columns: Sequence[int]) -> np.ndarray:
         """(rows, columns), with NaN in the gaps. Neighbouring plain columns are not copied."""
@@ -156,7 +174,10 @@ class Table:
                 if looks_numeric(text):
                     raise error(text, f"{place} has not this file's decimal mark, {mark!r}.")
                 advice = f"If it marks a gap, pass {flag('missing', text)}. If the column holds categories, pass "
-                raise error(text, f"{place} is no number. {advice}{flag('text', self.header[column])}.")
+                below_header = (
+                    " If this row gives units, delete it." if cells.codes[1:].all() and text == cells[0] else ""
+                )
+                raise error(text, f"{place} is no number. {advice}{flag('text', self.header[column])}.{below_header}")
             if number and value != 0 and (unit := own_unit if unit is None else unit) != own_unit:
                 raise error(text, f"{place} has another unit than the rows above. If they are categories, pass --text.")
             values.append(np.nan if number_text(value) in self.missing else value)
@@ -170,3 +191,9 @@ class Table:
         texts = chain.from_iterable(islice(values.distinct, MOST_TRIED) for values in self.texts.values())
         mark = clear_mark(texts, self.decimal)
         return None if mark not in (None, self.decimal) and np.any(self.numbers % 1 > 0) else mark
+
+
+def _are_marked_amounts(levels: list[str]) -> bool:
+    """R makes a factor of any column that has a text among its numbers. Fractions or limits tell that from codes."""
+    has_text = not all(is_missing(text) or looks_numeric(text) for text in levels)
+    return has_text and any(re.match(r"[<>≤≥]|-?\d*[.,]\d", text) for text in levels)

@@ -8,17 +8,16 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.grids.axes import Axis, daylight_saving, in_order, read_axis
-from fasten.io.grids.calendar import AmbiguousDates
-from fasten.io.grids.quantities import Label, split_label
-from fasten.io.limits import MAX_POINTS
+from fasten.io.grids.axes import Label, daylight_saving, in_order, read_axis, split_label
 from fasten.io.reading import Reading
 from fasten.io.table import Table
+from fasten.io.variables import MAX_POINTS, Axis
 
 AXIS_WORDS = {*names.AXIS_NAMES, *names.PERIOD_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl", "wn", "freq"}
 # Genes, markers, items and the like are numbered, but lie on no axis.
 NAMING_WORDS = {"rs", "snp", "cg", "gene", "ensg", "probe", "il", "cd", "ccl", "cxcl", "mir", "otu", "asv", "chr", "pc",
                 "item", "q", "var", "feature", "marker", "protein"}  # fmt: skip
+TWO_ROWS = "A header of two rows needs the variables above, and their times below."
 FEWEST_BESIDE = 5  # Points of a curve that is less than half of the table.
 FEWEST_EVEN = 8  # Labels such as A850, A852 are a curve if there are this many, in even steps.
 
@@ -36,7 +35,8 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
     """The curves among `columns`, and what was guessed. With `forced` there is at least one."""
     if not table.has_header:
         numeric = [column for column in columns if table.is_numeric(column)]
-        return [Curve(table.origin.name, numeric, Axis(np.arange(1.0, len(numeric) + 1)))] if numeric[1:] else [], []
+        steps = Axis(np.arange(1.0, len(numeric) + 1), how="numbers")
+        return [Curve(table.origin.name, numeric, steps)] if numeric[1:] else [], []
     if table.above:
         return _named_curves(table, reading)
     families, doubts, found = _families(table, columns), [], []
@@ -63,14 +63,6 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
     return [replace(curve, name=curve.name or f"{table.origin.name}_curve") for curve in found], doubts
 
 
-def axis_of(table: Table, labels: list[Label], reading: Reading, in_sequence: bool) -> Axis | None:
-    try:
-        return read_axis(labels, reading.choice("axis", table.origin), table.decimal, in_sequence)
-    except AmbiguousDates:
-        cause = f"in dates such as {labels[-1].text!r}, the day or the month could come first. Pass --axis dmy or mdy."
-        raise table.error(None, cause) from None
-
-
 def _named_curves(table: Table, reading: Reading) -> tuple[list[Curve], list[str]]:
     """The row above the header says which columns are one curve."""
     families: defaultdict[str, dict[int, Label]] = defaultdict(dict)
@@ -80,10 +72,11 @@ def _named_curves(table: Table, reading: Reading) -> tuple[list[Curve], list[str
     found: list[Curve] = []
     doubts: list[str] = []
     for name, family in families.items():
-        are_points = all(label.rest for label in family.values()) or reading.choice("axis", table.origin) == "order"
+        are_points = all(label.rest and label.word.casefold() not in names.SUBJECT_WORDS for label in family.values())
+        are_points |= reading.choice("axis", table.origin) == "order"
         curve, doubt = _curve(table, family, reading, forced=True) if are_points else (None, None)
         if curve is None:
-            cause = f"of the two header rows, the lower gives no grid for {name!r}."
+            cause = f"of the two header rows, the lower gives no grid for {name!r}. Each row must be a subject."
             raise table.error(None, f"{cause} --axis order takes its columns in even steps.")
         found.append(replace(curve, name=name))
         doubts += filter(None, (doubt, curve.axis.doubt))
@@ -129,18 +122,18 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
     word, unit, first = labels[-1].word, labels[-1].unit, labels[0].text
     if word.casefold() in NAMING_WORDS and not forced:
         return None, None
-    if (axis := axis_of(table, labels, reading, in_sequence=True)) is None:
+    how = reading.choice("axis", table.origin)
+    if (axis := read_axis(table.origin, labels, how, table.decimal, in_sequence=True)) is None:
         return None, None
-    is_time = word.casefold() in AXIS_WORDS and not (
-        word == "T" and len(labels) < FEWEST_BESIDE
-    )  # T3 and T4 are hormones.
+    # T3 and T4 are hormones.
+    is_time = word.casefold() in AXIS_WORDS and not (word == "T" and len(labels) < FEWEST_BESIDE)
     is_sure = forced or not word or is_time or unit.startswith("<") or axis.kind != "numbers"
     steps, order = np.diff(np.sort(axis.points)), np.argsort(axis.points, kind="stable")
     is_counted = bool(np.all(steps == 1)) and axis.points.min() in (0, 1)
     if not is_sure and not (is_counted or _is_like_a_grid(labels, axis.points)):
         advice = f"the columns from {first!r} on were read as scalars. If they are one curve, pass --layout wide."
         return None, advice if is_monotone(axis.points) else None
-    if not is_sure and not all(map(table.is_numeric, columns.tolist())):
+    if not is_sure and not (all(map(table.may_be_point, family)) and any(map(table.is_numeric, family))):
         return None, None
     if len(columns) > MAX_POINTS and is_sure:
         raise table.error(None, f"{len(columns):,} grid points, over the limit of {MAX_POINTS:,}. Are they --scalars?")
@@ -153,15 +146,13 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
         if not steps.all() or not (is_sorted_as_text or axis.kind != "numbers" or (word and is_counted)):
             at = int(np.argmax(~(np.diff(axis.points) > 0)))
             cause = f"grid points must increase, but {texts[at + 1]!r} follows {texts[at]!r}."
-            cause += daylight_saving(texts[at + 1])
+            cause += daylight_saving(texts[at + 1]) or ("" if steps.all() else f" {TWO_ROWS}")
             raise table.error(None, f"{cause} --scalars, --header none or --axis order may be meant.")
         doubt = f"the columns from {first!r} on were put in order. --axis order takes them as they stand."
     if not forced and (not is_sure or (labels[0].prefix and is_counted and axis.kind == "numbers")):
         doubt = f"the columns from {first!r} on were read as one curve. If they are scalars, use --scalars."
-    name = word or ("" if unit.startswith("<") else unit)
-    return Curve(
-        f"{word}_{unit}" if word and unit and not unit.startswith("<") else name, columns[order].tolist(), axis[order]
-    ), doubt
+    name = "_".join(part for part in (word, unit) if part and not part.startswith("<"))
+    return Curve(name, columns[order].tolist(), axis[order]), doubt
 
 
 def _is_like_a_grid(labels: list[Label], points: np.ndarray) -> bool:

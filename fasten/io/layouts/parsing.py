@@ -1,5 +1,6 @@
 """From a table and its layout to variables."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,16 +9,20 @@ import pandas as pd
 
 from fasten.curves.labels import spelt_alike
 from fasten.curves.observations import Observations, fits_a_table
-from fasten.io.grids.axes import Axis, daylight_saving
+from fasten.io.grids.axes import daylight_saving
 from fasten.io.grids.times import Times
-from fasten.io.layouts.missing_codes import note_missing_codes
 from fasten.io.layouts.recognition import Layout
-from fasten.io.limits import MAX_POINTS
+from fasten.io.numbers import looks_numeric, number_text
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import InputError, flag, note, some
-from fasten.io.variables import Contents, Variables
+from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.escape import from_spreadsheet
+
+# Numbers such as −999 that may stand for a gap.
+CODES = [sign * (10.0**digits - less) for digits in range(2, 8) for less in (1, 2, 0.1) for sign in (-1, 1)] + [-9, -1]
+MOST_NOTES = 5
+FEWEST_AMOUNTS = 3  # With so many categories such as 1.2 or 5 mg/L, a column may hold measurements.
 
 
 def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
@@ -55,9 +60,11 @@ def _ids(table: Table, column: int) -> Texts:
 
 
 def _categories(table: Table, column: int, reading: Reading) -> np.ndarray:
-    """A gap is empty. "None" is a category like any other."""
+    """A gap is empty. Words such as None, Null and Na are categories, as no program spells a gap like that."""
     cells, name = table.text(column), table.header[column]
-    texts = ["" if table.is_gap(text) and text.lower() != "none" else text for text in cells.distinct]
+    words = {text for text in cells.distinct if (text.isalpha() and text.istitle()) or text.lower() == "none"}
+    words -= set(table.missing)
+    texts = ["" if table.is_gap(text) and text not in words else text for text in cells.distinct]
     if not reading.picks("text", name) and (alike := spelt_alike(texts)):
         start = f"{table.origin}: in {name!r}, {some(alike[0])} differ only in letter case, and were read as"
         if _are_words(alike):
@@ -67,18 +74,38 @@ def _categories(table: Table, column: int, reading: Reading) -> np.ndarray:
             note(f"{start} one category. {flag('text', name)} keeps them apart.")
         else:
             note(f"{start} different categories. If they mean the same, spell them alike.")
+    numbers = [text for text in texts if re.fullmatch(r"[-+]?\d[\d.,]*(\s\D+)?", text)]
+    is_meant = reading.picks("text", name) or column in table.factors or not reading.is_needed(name)
+    if len(numbers) >= FEWEST_AMOUNTS and not is_meant:
+        note(
+            f"{table.origin}: {name!r} was read as categories, {some(numbers)} too. {flag('text', name)} confirms that."
+        )
     return np.array(texts)[cells.codes]
 
 
 def _are_words(alike: list[list[str]]) -> bool:
-    """Male, male and MALE are one word as people type it. In symbols such as AA, Aa or mM, the case has a meaning."""
+    """Male, male and MALE are one word as people type it.
+
+    In symbols the case has a meaning. They have few different letters, as in Aa, AABBCC or Lep/lep, or look like mM.
+    """
     texts = [text for own in alike for text in own]
     are_typed = all(text in (text.lower(), text.upper(), text.capitalize(), text.title()) for text in texts)
-    return are_typed and any(len(set(filter(str.isalpha, text.lower()))) > 2 for text in texts)
+    letters = [list(filter(str.isalpha, text.lower())) for text in texts]
+    return are_typed and any(len(set(own)) > max(2, len(own) / 2) for own in letters)
 
 
 def _is_text(table: Table, column: int, reading: Reading) -> bool:
-    return reading.picks("text", table.header[column]) or not table.is_numeric(column)
+    name = table.header[column]
+    spare = table.texts[column].distinct if column in table.texts and not reading.is_needed(name) else []
+    has_words = not all(table.is_gap(text) or looks_numeric(text) for text in spare)
+    return reading.picks("text", name) or has_words or not table.is_numeric(column)
+
+
+def scalar_values(table: Table, column: int, reading: Reading) -> np.ndarray:
+    """(rows,) categories or numbers."""
+    return (
+        _categories(table, column, reading) if _is_text(table, column, reading) else table.read_numbers([column])[:, 0]
+    )
 
 
 def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
@@ -104,8 +131,6 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
         raise table.error(int(np.isnan(times).argmax()), "the time is missing.")
     if not (steps := np.diff(times[order])).all():
         raise _repeated(table, layout, int(order[steps.argmin() + 1]))
-    if len(times) > MAX_POINTS:
-        raise table.error(None, f"{len(times):,} grid points, over the limit of {MAX_POINTS:,}.")
     ids = [str(from_spreadsheet(table.header[column])) for column in layout.columns]
     values = table.read_numbers(layout.columns)
     values = values if np.all(np.diff(order) == 1) else values[order]
@@ -129,8 +154,8 @@ def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
 
 def _trait(table: Table, column: int, subjects: Texts, time: Times, reading: Reading) -> Variables | None:
     """The column as a scalar, if it is the same in all rows of each subject."""
-    is_text = _is_text(table, column, reading)
-    values = _categories(table, column, reading) if is_text else table.read_numbers([column])[:, 0]
+    values = scalar_values(table, column, reading)
+    is_text = values.dtype.kind == "U"
     is_given = values != "" if is_text else ~np.isnan(values)
     fixed = np.full(len(subjects.distinct), "" if is_text else np.nan, values.dtype)
     fixed[subjects.codes[is_given]] = values[is_given]
@@ -213,8 +238,6 @@ def _curve(
         codes, times, values = codes[is_seen], times[is_seen], values[is_seen]
     points = np.sort(pd.unique(times))
     if fits_a_table(len(ids), len(points), len(times)):
-        if len(points) > MAX_POINTS:
-            raise table.error(None, f"{name!r} has {len(points):,} different times, over the limit of {MAX_POINTS:,}.")
         curves = np.full((len(ids), 1, len(points)), np.nan)
         curves[codes, 0, np.searchsorted(points, times)] = values
         return Variables(table.origin, [name], curves, _axis_at(time, points), ids)
@@ -229,3 +252,24 @@ def _axis_at(time: Times, points: np.ndarray) -> Axis:
         return replace(time.axis, points=points)
     known = time.axis[np.argsort(time.axis.points, kind="stable")]
     return replace(known[np.searchsorted((known.points[1:] + known.points[:-1]) / 2, points)], points=points)
+
+
+def note_missing_codes(found: Variables) -> None:
+    """A code is a variable's lowest or highest value, and lies further from the others than they span."""
+    if found.is_text or not found.values.size:
+        return
+    values = found.values if found.irregular is None else found.irregular.values[:, None]
+    axes, count = (0, 2)[: values.ndim - 1], 0
+    extremes = np.array([np.fmin.reduce(values, axis=axes), np.fmax.reduce(values, axis=axes)], dtype=float)
+    for side, column in np.argwhere(np.isin(extremes, CODES)):
+        code, own = extremes[side, column], values[:, column].astype(float)
+        others = own[~np.isnan(own) & (own != code) & ~(np.isin(own, CODES) & (np.abs(own) > 90) & (np.abs(code) > 90))]
+        if not len(others) or (abs(code) < 90 and len(np.unique(others)) < 3):
+            continue
+        distance = max(others.min() - code, code - others.max())
+        if distance > np.ptp(others) and (count := count + 1) <= MOST_NOTES:
+            text = number_text(float(code))
+            note(
+                f"{found.origin}: {found.names[column]!r} holds {text} in {np.sum(own == code)} of its cells, far "
+                f"from its other values. It was read as data. If it marks a gap, pass {flag('missing', text)}."
+            )

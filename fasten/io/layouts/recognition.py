@@ -1,23 +1,41 @@
 """Recognise how a table is laid out. Nothing is parsed into variables here."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from fasten.curves.labels import is_monotone, loose_key
 from fasten.io import names
-from fasten.io.grids.headers import Curve, find_curves
-from fasten.io.grids.quantities import split_label
+from fasten.io.grids.axes import is_point, split_label
+from fasten.io.grids.headers import TWO_ROWS, Curve, find_curves
 from fasten.io.grids.times import NoTimes, Times, read_times
-from fasten.io.layouts.ids import EDGE, Ids, IdValues, find_ids, named_id, row_names
-from fasten.io.layouts.stacked import ROW_NUMBER, choose_time, find_subjects, long_columns, series_of, time_columns
+from fasten.io.layouts.roles import (
+    EDGE,
+    ROW_NUMBER,
+    Ids,
+    IdValues,
+    choose_time,
+    find_ids,
+    find_subjects,
+    long_columns,
+    named_id,
+    row_names,
+    series_of,
+    time_columns,
+)
 from fasten.io.numbers import looks_numeric, parse
 from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.text import InputError
 
-SUBJECT_WORDS = {"s", "sub", "subj", "subject", "p", "pt", "patient", "participant", "id", "sample", "rep"}
+NEEDS = {
+    "long": "columns named variable and value, and one of times (--time)",
+    "tidy": "columns of subjects and of times. Name them with --id and --time",
+}
+FEWEST_DISTINCT = 0.8  # The share of a transposed table's times that differ, if it is to be taken for one.
 FEWEST_UNKNOWN = 8  # Columns beside an age or a year that are taken for subjects, if nothing else tells.
 MOST_BESIDE_VISITS = 20  # A table with more columns that form a curve has a row for each visit, and is not tidy.
 
@@ -54,66 +72,57 @@ def recognise(table: Table, reading: Reading, elsewhere: Sequence[IdValues] = ()
         if given not in (None, "wide"):
             raise table.error(None, "two header rows make a wide table. --header names the line of a single one.")
         return _by_subject(table, reading, "wide", elsewhere)
-    layout = None
-    if given in (None, "long"):
-        layout = _long(table, reading, given is not None)
+    layout = _long(table, reading) if given in (None, "long") else None
     if layout is None and given in (None, "transposed"):
         layout = _transposed(table, reading, given is not None, elsewhere)
     if layout is None and given in (None, "tidy"):
         layout = _tidy(table, reading, given is not None)
+    if layout is None and given in NEEDS:
+        raise table.error(None, f"a {given} table needs {NEEDS[given]}.")
     return layout or _by_subject(table, reading, given, elsewhere)
 
 
-def _long(table: Table, reading: Reading, forced: bool) -> Layout | None:
-    found = long_columns(table)
-    times = time_columns(table, reading, found) if found else []
-    ids = find_subjects(table, reading, times[0], found) if found and times else None
-    if found and times and ids is None:
-        raise table.error(None, "a long table needs a column of subjects. Name it with --id.")
-    layout = _stacked("long", table, reading, ids, times, found[:1]) if found and ids else None
-    if layout is None or layout.time is None or not found:
-        if forced:
-            raise table.error(None, "a long table needs columns named variable and value, and one of times (--time).")
+def _long(table: Table, reading: Reading) -> Layout | None:
+    if not (found := long_columns(table)) or not (times := time_columns(table, reading, found)):
         return None
-    others = [c for c in range(len(table.header)) if c not in (*found, layout.time.column, layout.ids.column)]
+    if (ids := find_subjects(table, reading, times[0], found)) is None:
+        raise table.error(None, "a long table needs a column of subjects. Name it with --id.")
+    if (layout := _stacked("long", table, reading, ids, times, found[:1])) is None:
+        return None
+    others = [column for column in (*row_names(table), *layout.columns) if column not in found]
     wanted = [column for column in others if table.header[column].casefold() in reading.wanted]
-    return replace(
-        layout, ids=replace(layout.ids, spare=[c for c in others if c not in wanted]), columns=found + wanted
-    )
+    return replace(layout, ids=replace(ids, spare=[c for c in others if c not in wanted]), columns=found + wanted)
 
 
 def _tidy(table: Table, reading: Reading, forced: bool) -> Layout | None:
     times = [c for c in time_columns(table, reading, []) if forced or table.header[c].casefold() not in reading.wanted]
     found = (find_subjects(table, reading, time, []) for time in times if forced or len(table.header) > 2)
     ids = next(filter(None, found), None)
-    repeats = ids is not None and len(table.text(ids.column or 0).distinct) < len(table)
-    layout = _stacked("tidy", table, reading, ids, times, []) if ids and (forced or repeats) else None
-    if layout is None or layout.time is None:
-        if forced:
-            raise table.error(
-                None, "a tidy table needs columns of subjects and of times. Name them with --id and --time."
-            )
+    if ids is None or (not forced and len(table.text(ids.column or 0).distinct) == len(table)):
         return None
-    columns = [
-        c for c in range(len(table.header)) if c not in (layout.time.column, layout.ids.column, *row_names(table))
-    ]
-    if not forced and len(columns) > MOST_BESIDE_VISITS and find_curves(table, columns, reading, False)[0]:
+    if (layout := _stacked("tidy", table, reading, ids, times, [])) is None:
         return None
-    return replace(layout, columns=columns)
+    if (
+        not forced
+        and len(layout.columns) > MOST_BESIDE_VISITS
+        and find_curves(table, layout.columns, reading, False)[0]
+    ):
+        return None
+    return layout
 
 
 def _stacked(
     kind: str, table: Table, reading: Reading, ids: Ids, times: list[int], variable: list[int]
 ) -> Layout | None:
-    """Without its `columns`."""
+    """Its `columns` are all but those of the subjects, the times and the row names."""
     assert ids.column is not None
     series, times = series_of(table, [ids.column, *variable]), [column for column in times if column != ids.column]
     is_given = ROW_NUMBER in table.header or reading.column("time", table.origin, table.header) is not None
     if not times or not (chosen := (times[0], None) if is_given else choose_time(table, times, series)):
         return None
-    return Layout(
-        kind, ids, [], time=read_times(table, chosen[0], reading, series), doubts=[chosen[1]] if chosen[1] else []
-    )
+    (time, doubt), taken = chosen, (ids.column, *row_names(table))
+    columns = [column for column in range(len(table.header)) if column != time and column not in taken]
+    return Layout(kind, ids, columns, time=read_times(table, time, reading, series), doubts=[doubt] if doubt else [])
 
 
 def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequence[IdValues]) -> Layout | None:
@@ -130,18 +139,23 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         return None
     if named_id(table) is not None or reading.column("id", table.origin, table.header) is not None or not columns:
         return None
-    if any(name.casefold() in reading.wanted for name in table.header) or not all(map(table.is_numeric, columns)):
-        return None
     labels = [split_label(table.header[column]) for column in columns]
-    if all(
-        label and (label.unit or label.word.casefold() in names.AXIS_NAMES + names.PERIOD_NAMES) for label in labels
-    ):
+    are_subjects = all(label and label.word.casefold() in ("", *names.SUBJECT_WORDS) for label in labels)
+    is_values = table.may_be_point if are_subjects else table.is_numeric
+    if any(name.casefold() in reading.wanted for name in table.header) or not all(map(is_values, columns)):
+        return None
+    if all(label and (label.unit or (label.word and is_point(label.text))) for label in labels):
         return None  # The header is the axis.
     try:
         time = read_times(table, first, reading)
     except NoTimes:
         return None
-    if np.isnan(time.values).any() or not is_monotone(time.values) or (not word and time.axis.kind == "numbers"):
+    # Where little else could be meant, a time that repeats is a fault of this layout, and no sign of another.
+    times = pd.unique(time.values)
+    may_repeat = is_axis and (are_subjects or time.axis.kind != "numbers")
+    if len(times) < (FEWEST_DISTINCT if may_repeat else 1) * len(table) or not is_monotone(times):
+        return None
+    if np.isnan(times).any() or (not word and time.axis.kind == "numbers"):
         return None
     doubts = []
     if not is_axis and all(label and not label.word for label in labels):
@@ -152,7 +166,7 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         raise table.error(
             None, f"{cause} Pass {table.origin.flag('layout', 'wide')} or {table.origin.flag('layout', 'transposed')}."
         )
-    if not all(label and (not label.word or label.word.casefold() in SUBJECT_WORDS) for label in labels):
+    if not are_subjects:
         own = {loose_key(table.header[column]) for column in columns}
         is_shared = any(2 * len(own & values) > len(own) for other in elsewhere for values in other.values())
         if not (is_axis or is_shared or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
@@ -175,6 +189,8 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
         raise table.error(None, "the table has no column besides the ids.")
     if "" in (table.header[column] for column in scalars):
         raise table.error(None, "a column has no name.")
+    if twice := [name for name, count in Counter(table.header[column] for column in scalars).items() if count > 1]:
+        raise table.error(None, f"the column {twice[0]!r} appears twice. {TWO_ROWS}")
     if given is None and not curves and _could_be_tidy(table, reading, scalars):
         doubts.append("each row was read as a subject. If rows are points of curves, name --id and --time.")
     return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=doubts)
@@ -192,15 +208,8 @@ def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:
 
 def _check_header(table: Table, reading: Reading) -> None:
     """Refuse a first row that is more like the rows below it than like a header."""
-    if (
-        (not table.header_line and table.has_header)
-        or reading.choice("header", table.origin)
-        or named_id(table) is not None
-        or row_names(table)
-        or table.above
-    ):
-        return
-    if reading.column("id", table.origin, table.header) is not None:
+    is_given = reading.choice("header", table.origin) or reading.column("id", table.origin, table.header) is not None
+    if is_given or not table.header_line or table.above or named_id(table) is not None or row_names(table):
         return
     numeric = [column for column in range(len(table.header)) if table.is_numeric(column)]
     first = [parse(table.header[column], table.decimal) for column in numeric]

@@ -1,26 +1,29 @@
-"""One NIfTI file: its place in space, its timing, and its values a few volumes at a time.
+"""Read a NIfTI file's place in space, its timing and its values, and write results for voxels as a map.
 
 `Image.open` is the only place that reads a header. What it cannot trust there, it refuses or lists as a doubt.
 """
 
+import gzip
 import re
-import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fasten.io.bids import sidecar_value
-from fasten.io.file_kinds import check_fetched
+from fasten.io.file_kinds import check_fetched, reading_as
 from fasten.io.text import InputError, note
+from fasten.runtime.atomic import atomic_file
 from fasten.runtime.threads import slices
 
 SLAB_VALUES = 2**24  # Of an image, that are in memory at a time.
 TOLERANCE = 0.01  # In mm, or in voxels where those are smaller.
-LONGEST_STEP = 100  # Seconds. A longer time between volumes is more likely in milliseconds.
+SHORTEST_STEP, LONGEST_STEP = 0.01, 100  # Seconds between volumes. Beyond these, the unit is more likely wrong.
+LARGEST_VOXEL = 100  # In mm.
 # By NIfTI's codes for units. An image that names no unit of space is in mm, by custom.
 _MILLIMETRES, _SECONDS = {0: 1.0, 1: 1e3, 2: 1.0, 3: 1e-3}, {8: 1.0, 16: 1e-3, 24: 1e-6}
 _SPACE_BITS, _TIME_BITS = 0b000111, 0b111000
@@ -72,21 +75,16 @@ class Image:
         space, doubts = _space_of(path, image)
         step = header_step = None
         if len(image.shape) > 3 and image.shape[3] > 1:
-            header_step = _header_step(image.header)
-            step, more = _step_of(path, image.header)
+            spacing = float(image.header["pixdim"][4])
+            seconds = spacing * _SECONDS.get(int(image.header["xyzt_units"]) & _TIME_BITS, 0)
+            header_step = round(seconds, 6) if 0 < seconds < np.inf else None
+            step, more = _step_of(path, header_step, spacing)
             doubts += more
         return cls(path, tuple(image.shape), space, step, header_step, doubts)
 
     @property
     def n_volumes(self) -> int:
         return int(np.prod(self.shape[3:]))
-
-    def volume(self) -> np.ndarray:
-        """The only one, with 0 for NaN."""
-        image = _load(self.path)
-        with _naming_errors(self.path):
-            values = np.asarray(image.dataobj, dtype=float).reshape(self.space.shape)
-        return np.where(np.isnan(values), 0, values)
 
 
 def note_doubts(images: Iterable[Image]) -> None:
@@ -104,10 +102,26 @@ def voxel_of(name: str) -> tuple[int, ...] | None:
     return tuple(map(int, found.groups())) if found else None
 
 
+def read_labels(path: Path, space: Space, kind: str) -> np.ndarray:
+    """The whole numbers of a mask or an atlas, with 0 for NaN."""
+    image = Image.open(path)
+    if image.n_volumes != 1:
+        raise InputError(f"The {kind} {path} is 4-D, with {image.n_volumes} volumes. It must be one volume.")
+    space.check(image, "the images", f"Resample the {kind} to theirs, by the nearest neighbour.")
+    with reading_as(path, "NIfTI image"):
+        values = np.nan_to_num(_load(path).get_fdata()).reshape(space.shape)
+    if len(fractions := values[np.abs(values - np.round(values)) > 0.01]):
+        raise InputError(
+            f"The {kind} {path} holds {fractions[0]:g}, but its labels must be integers. Threshold a probability map "
+            "first, and resample only by the nearest neighbour."
+        )
+    return np.asarray(np.round(values))
+
+
 def read_slabs(path: Path) -> Iterator[tuple[slice, np.ndarray]]:
     image = _load(path, keep_file_open=True)  # Or else each slab unpacks the file from its start.
     for volumes in slices(image.shape[3], SLAB_VALUES / np.prod(image.shape[:3])):
-        with _naming_errors(path):
+        with reading_as(path, "NIfTI image"):
             slab = np.asarray(image.dataobj[..., volumes])
         yield volumes, slab
 
@@ -141,17 +155,14 @@ def _space_of(path: Path, image: Any) -> tuple[Space, list[str]]:
     ):
         doubts.append("has an sform and a qform that put it in different places. The sform was used.")
     affine = np.diag([_MILLIMETRES[unit]] * 3 + [1]) @ affines[name]
+    if (size := np.linalg.norm(affine[:3, :3], axis=0).max()) > LARGEST_VOXEL:
+        doubts.append(f"has voxels of {size:g} mm. If its unit of space is wrong, so are the coordinates.")
     return Space(shape, affine.tolist(), codes[name]), doubts
 
 
-def _header_step(header: Any) -> float | None:
-    step = float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & _TIME_BITS, 0)
-    return round(step, 6) if 0 < step < np.inf else None
-
-
-def _step_of(path: Path, header: Any) -> tuple[float | None, list[str]]:
-    """The sidecar comes first, because programs often leave 1 in the header."""
-    step, spacing, doubts = _header_step(header), float(header["pixdim"][4]), []
+def _step_of(path: Path, step: float | None, spacing: float) -> tuple[float | None, list[str]]:
+    """The sidecar comes before the header's `step`, because programs often leave 1 there. `spacing` has no unit."""
+    doubts = []
     if found := sidecar_value(path, "RepetitionTime"):
         stated, sidecar = found
         if type(stated) not in (int, float) or not 0 < stated < np.inf:
@@ -163,8 +174,8 @@ def _step_of(path: Path, header: Any) -> tuple[float | None, list[str]]:
         return None, ["has a VolumeTiming in its sidecar, but its volumes were taken in even steps."]
     elif step is None and spacing not in (0, 1):
         doubts.append(f"has volumes {spacing:g} apart, in no unit of time. A sidecar's RepetitionTime gives seconds.")
-    if step and step > LONGEST_STEP:
-        doubts.append(f"has a repetition time of {step:g} s. If those are milliseconds, mend it.")
+    if step and not SHORTEST_STEP <= step <= LONGEST_STEP:
+        doubts.append(f"has a repetition time of {step:g} s. If seconds and milliseconds were confused, mend it.")
     return step, doubts
 
 
@@ -177,19 +188,33 @@ def _load(path: Path, **options: Any) -> Any:
             f"{path} is an image. To read those, install this package with its extra: '.[neuro]'."
         ) from None
     check_fetched(path)
-    with _naming_errors(path):
+    with reading_as(path, "NIfTI image"):
         image: Any = nibabel.load(path, **options)
     if not isinstance(image, nibabel.Nifti1Pair) or len(image.shape) < 3 or image.get_data_dtype().kind not in "fiu":
         raise InputError(f"{path} holds no NIfTI volume of real numbers.")
     return image
 
 
-@contextmanager
-def _naming_errors(path: Path) -> Iterator[None]:
-    from nibabel.filebasedimages import ImageFileError
-    from nibabel.spatialimages import HeaderDataError
+def voxel_table(results: pd.DataFrame, space: Space) -> pd.DataFrame:
+    """The rows of `results` whose index names a voxel, with its indices i, j, k and its place x, y, z in mm."""
+    results = results.loc[[name for name in results.index if voxel_of(name)]]
+    indices, affine = np.array(list(map(voxel_of, results.index)), dtype=np.intp).reshape(-1, 3), np.array(space.affine)
+    places = np.round(indices @ affine[:3, :3].T + affine[:3, 3], 4) if space.code else np.full(indices.shape, np.nan)
+    table = pd.DataFrame({"feature": results.index, **dict(zip("ijk", indices.T, strict=True))})
+    return table.assign(
+        **dict(zip("xyz", places.T, strict=True)), **{name: own.to_numpy() for name, own in results.items()}
+    )
 
-    try:
-        yield
-    except (ImageFileError, HeaderDataError, OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"{path} is not a readable NIfTI image ({error}).") from None
+
+def write_map(path: Path, table: pd.DataFrame, column: str, space: Space) -> None:
+    """A column of a `voxel_table` on the images' grid, and zero elsewhere."""
+    import nibabel
+
+    volume = np.zeros(space.shape, np.uint8 if table[column].dtype == bool else np.float32)
+    volume[table["i"], table["j"], table["k"]] = table[column]
+    image = nibabel.Nifti1Image(volume, None)
+    image.header.set_zooms(np.linalg.norm(np.array(space.affine)[:3, :3], axis=0))
+    image.header.set_sform(np.array(space.affine), space.code)
+    image.header.set_xyzt_units("mm")
+    with atomic_file(path) as file:
+        file.write(gzip.compress(image.to_bytes(), mtime=0))

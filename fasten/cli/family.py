@@ -13,7 +13,7 @@ from fasten.curves.categories import has_too_many
 from fasten.curves.group import Group
 from fasten.io.dataset import Catalogue, Sample
 from fasten.io.numbers import number_text, parse
-from fasten.io.text import InputError, some
+from fasten.io.text import InputError, flag, some
 from fasten.runtime.checks import FitWarning
 
 # The families that each option is for, and why it is for no others.
@@ -30,8 +30,8 @@ def family_in(options: dict[str, Any]) -> str:
     """The family that the options name. Options that make no sense with it are refused."""
     family = CLASSES if options["family"] in CLASS_FAMILIES else options["family"]
     if options["method"] == "paper" and (family != NORMAL or options["weights"] is not None):
-        flag = "--weights" if family == NORMAL else f"--family {options['family']}"
-        raise ValueError(f"{flag} needs --method plus. The paper's method is plain least squares.")
+        given = "--weights" if family == NORMAL else f"--family {options['family']}"
+        raise ValueError(f"{given} needs --method plus. The paper's method is plain least squares.")
     for name, (families, reason) in LIMITED.items():
         if options[name] is not None and family not in families:
             raise ValueError(f"--{name.replace('_', '-')} is for --family {' or '.join(families)}. {reason}")
@@ -152,7 +152,8 @@ class Roles:
         texts = _texts(values).tolist()
         marks, holds = np.array(list(map(_plain, texts))), f"{self.event!r} holds {some(sorted(set(texts)))}"
         if self.event_value is None and not np.isin(marks, EVENT + CENSORED).all():
-            raise ValueError(f"{holds}. Say which value is an event, as in --event {self.event}={max(texts)}.")
+            example = flag("event", f"{self.event}={max(texts)}")
+            raise ValueError(f"{holds}. Say which value is an event, as in {example}.")
         events = np.isin(marks, EVENT if self.event_value is None else _plain(self.event_value))
         if not events.any():
             raise ValueError(f"No row has an event: {holds}, and an event is {self.event_value or '1'!r}.")

@@ -32,20 +32,25 @@ class Feature(Spread):
 
     def times(self, right: np.ndarray) -> np.ndarray:
         """(n, k), the centred values times an (m, k) matrix."""
-        right, found = right * self._varies[:, None], np.empty((len(self._rows), right.shape[1]))
-        for rows, block in self._blocks():
-            np.matmul(block, right, out=found[rows])
-        found -= self._offset @ right
-        return found
+        return self._product(right, 1.0 * self._varies)
 
     def integrals(self, functions: np.ndarray) -> np.ndarray:
         """(n, k), of the centred curves against (m, k) functions on [0, 1]."""
-        return self.times(functions * self.grid.weights[:, None])
+        return self._product(functions, self.grid.weights * self._varies)
 
     def summed(self, weights: np.ndarray) -> np.ndarray:
         """(k, m), the sums of the centred rows under (n, k) weights."""
         found = sum(weights[rows].T @ block for rows, block in self._blocks())
         return np.asarray((found - weights.sum(axis=0)[:, None] * self._offset) * self._varies)
+
+    def _product(self, right: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """With (m,) `factors` between the two. They go onto the smaller one."""
+        found, is_small = np.empty((len(self._rows), right.shape[1])), right.shape[1] < len(self._rows)
+        shift, right = self._offset * factors @ right, right * factors[:, None] if is_small else right
+        for rows, block in self._blocks():
+            np.matmul(block if is_small else block * factors, right, out=found[rows])
+        found -= shift
+        return found
 
     def _blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         for rows in slices(len(self._rows), BLOCK_VALUES / self.grid.size):

@@ -208,7 +208,7 @@ class FunctionalModel(BaseEstimator):
             feature = Feature(features, j)
             self._means.append(feature.mean if shares is None else feature.mean + feature.summed(shares[:, None])[0])
             intercept = intercept - self._means[-1] * feature.grid.weights @ surface
-            term = feature.integrals(surface / (response.size or 1))
+            term = feature.integrals(surface) / (response.size or 1)
             self.feature_importances_[j] = np.sqrt(
                 np.einsum("it,it->t", term, term) @ response.grid.weights / len(term)
             )

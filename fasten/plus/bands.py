@@ -65,7 +65,8 @@ def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray
                 np.vstack([white.T @ spectrum.rows / np.sqrt(spectrum.values), own]),
             )
         blind.append(_has_no_level(data.feature(j)))
-        shifts.append(factor[:, : len(own)] @ own @ mean - surfaces[j])
+        shifts.append(factor[:, : len(own)] @ (own @ mean))
+        shifts[-1] -= surfaces[j]
         factors.append(factor * np.sqrt(_excess(fit, model, own)))
         vectors.append(own)
     curves = np.sqrt(model.gains * (1 + 4 / posterior.freedom))[:, None] * curves  # As Student's t widens a band.
@@ -78,10 +79,9 @@ def _prior(fit: Fit, j: int, surface: np.ndarray) -> _Prior:
         return _Prior(np.zeros((feature.grid.size, 0)), posterior.F[:, :0])
     candidate, grid = data.candidate(j), feature.grid
     basis, scale = candidate.dictionary.basis, np.where(candidate.scale > 0, candidate.scale, feature.size)
-    scaled = surface * np.outer(scale, reciprocal(data.response.scale))
-    size = grid.weights @ scaled**2 @ data.response.grid.weights / posterior.scale
-    whole = _rough_root(grid, np.sqrt(data.response.grid.weights) * scaled)
-    rough, flat = basis.T * grid.weights @ whole, (grid.weights @ scaled) ** 2 @ data.response.grid.weights
+    scaled = surface @ (data.response.projector * reciprocal(data.response.scale)[:, None]) * scale[:, None]
+    size, whole = np.sum(grid.weights @ scaled**2) / posterior.scale, _rough_root(grid, scaled)
+    rough, flat = basis.T * grid.weights @ whole, np.sum((grid.weights @ scaled) ** 2)
     varying = size - (1 - constants.CALM) * flat / posterior.scale * (grid.size > 1)
     strength = np.sum(posterior.noise.whiten(candidate.scores @ rough) ** 2) * posterior.gains.max()
     sizes = SHARES * max(constants.ROUGHEST * varying, UNSHRUNK / strength)

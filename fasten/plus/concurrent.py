@@ -5,6 +5,7 @@ coefficients. So these terms are part of the mean of T. After `Posterior.whitene
 they are a linear regression with unit noise, under the same likelihood as all else.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,9 @@ from fasten.plus import constants
 from fasten.plus.evidence import log_sum
 from fasten.plus.posterior import Posterior
 from fasten.plus.response import Response
+from fasten.runtime.threads import slices
 
+AT_ONCE = 2**20  # Pairs of a feature's and the response's points.
 DEGREES, SCREEN_DEGREES = 12, 3  # Of the polynomials that draw β.
 DECAYS = (1, 2, 4, 10)  # The prior variance of degree d is (1 + d)^−decay.
 SIGNALS = 10.0 * 4.0 ** np.arange(16)  # What a term may add to the whitened sum of squares.
@@ -35,7 +38,7 @@ def shared_points(feature: Grid, response: Grid) -> np.ndarray | None:
         return None
     if feature.size == response.size and np.allclose(feature.unit, response.unit):
         return np.arange(response.size)
-    nearest = np.abs(response.points[:, None] - feature.points).argmin(axis=1)
+    nearest = np.searchsorted((feature.points[1:] + feature.points[:-1]) / 2, response.points)
     is_shared = np.abs(feature.points[nearest] - response.points) < 1e-3 * np.diff(response.points).min()
     return np.where(is_shared, nearest, -1) if is_shared.sum() > SCREEN_DEGREES else None
 
@@ -51,19 +54,27 @@ class Term:
     places: np.ndarray
     response: Response
 
-    @cached_property
+    @property
     def placement(self) -> np.ndarray:
         """(m_s, m_t), from the feature's values to the curve that β multiplies."""
-        grid, sources = self.curves.grid, self.places - self.lag
+        return self._placed(lambda weights: weights)
+
+    def _placed(self, times: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """A linear map of the `placement`, which is made for some points of the response at a time."""
+        grid, sources, parts, largest = self.curves.grid, self.places - self.lag, [], 0.0
         is_inside = (self.places >= 0) & (sources >= 0) & (sources < grid.size)
-        distances = grid.unit[:, None] - grid.unit[sources * is_inside]
-        weights = 1.0 * (distances == 0)
-        if self.blur > 0:
-            weights = np.exp(-((distances / self.blur) ** 2) / 2) * grid.weights[:, None]
-        elif self.blur < 0:
-            weights = np.exp(np.abs(distances) / self.blur) * (distances <= 0) * grid.weights[:, None]
-        weights = weights / weights.sum(axis=0).max() * is_inside * (self.curves.sd > 0)[:, None]
-        return np.asarray(weights * (self.response.scale > 0) / self.curves.size)
+        for points in slices(len(sources), AT_ONCE / grid.size):
+            distances = grid.unit[:, None] - grid.unit[(sources * is_inside)[points]]
+            weights = 1.0 * (distances == 0)
+            if self.blur > 0:
+                weights = np.exp(-((distances / self.blur) ** 2) / 2) * grid.weights[:, None]
+            elif self.blur < 0:
+                weights = np.exp(np.abs(distances) / self.blur) * (distances <= 0) * grid.weights[:, None]
+            largest = max(largest, weights.sum(axis=0).max())
+            parts.append(times(weights * (self.curves.sd > 0)[:, None]))
+        found = np.hstack(parts)
+        found *= is_inside * (self.response.scale > 0) / largest / self.curves.size
+        return found
 
     @cached_property
     def polynomials(self) -> np.ndarray:
@@ -72,7 +83,7 @@ class Term:
     @cached_property
     def values(self) -> np.ndarray:
         """(n, m_t), the curves that β multiplies."""
-        return self.curves.times(self.placement)
+        return self._placed(self.curves.times)
 
     @cached_property
     def design(self) -> np.ndarray:

@@ -42,9 +42,12 @@ def estimates(fit: Fit, keep: list[int], inclusion: np.ndarray, with_background:
     own, curves = {}, response.basis.T * response.scale
     for j in range(data.features.n_features) if with_background and weak is not None else selected:
         feature = data.feature(j)
-        own[j] = np.zeros((feature.grid.size, response.grid.size))
         if j in refined:
-            own[j] += refined[j] * np.outer(reciprocal(data.candidate(j).scale), response.scale)
+            own[j] = refined.pop(j)
+            own[j] *= reciprocal(data.candidate(j).scale)[:, None]
+            own[j] *= response.scale
+        else:
+            own[j] = np.zeros((feature.grid.size, response.grid.size))
         if weak is not None:
             own[j] += from_cosines(feature, len(weak)) @ weak[:, j] @ curves
     surfaces = own | {j: own[j] + placed * beta for j, (placed, beta, _) in concurrent.items()}

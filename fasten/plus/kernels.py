@@ -60,19 +60,25 @@ def cosines(n_points: int, count: int) -> np.ndarray:
     return functions * (orders < n_points)
 
 
-def waves(s: np.ndarray, count: int) -> np.ndarray:
-    """(points, shapes): waves over the whole domain and in windows of every width, as fine as `count` cosines.
+def waves(s: np.ndarray, count: int, onto: np.ndarray) -> np.ndarray:
+    """(k, shapes): waves over the whole domain and in windows of every width, as fine as `count` cosines.
 
-    A wave of no frequency is a bump, and the next a contrast. Neighbours are correlated by about 0.8.
+    They are given by their products with the (points, k) functions `onto`. A wave of no frequency is a bump, and the
+    next a contrast. Neighbours are correlated by about 0.8.
     """
     s, phases = s[:, None, None], np.pi * np.arange(3) / 3
-    found = [np.ones_like(s), np.cos(np.pi * np.arange(1, count)[:, None] * s + phases)]
+
+    def products(*parts: np.ndarray) -> np.ndarray:
+        return np.asarray(onto.T @ np.hstack([part.reshape(len(s), -1) for part in parts]))
+
+    found = [products(np.ones_like(s), np.cos(np.pi * np.arange(1, count)[:, None] * s + phases))]
     for sd in 0.25 / 2.0 ** np.arange(np.log2(count / 1.5)):
         for centre in np.linspace(0, 1, int(0.8 / sd) + 2):
             window = np.exp(-(((s - centre) / sd) ** 2) / 2)
             frequencies = np.arange(1.5 / sd, np.pi * count, 1.5 / sd)[:, None]
-            found += [window, window * (s - centre) / sd, window * np.cos(frequencies * (s - centre) + phases)]
-    return np.hstack([part.reshape(len(s), -1) for part in found])
+            waving = window * np.cos(frequencies * (s - centre) + phases)
+            found.append(products(window, window * (s - centre) / sd, waving))
+    return np.hstack(found)
 
 
 def knots(count: int) -> np.ndarray:
@@ -89,7 +95,7 @@ def _dictionary(points: bytes, most: int) -> Dictionary:
     vectors, values, _ = np.linalg.svd(np.hstack(factors), full_matrices=False)
     vectors, values = vectors[:, :most], values[:most]
     smooth = np.array([(part := vectors.T @ factor) @ part.T for factor in factors])
-    shapes = vectors.T @ (root * waves(grid.unit, min(len(values), COSINES[1])))
+    shapes = waves(grid.unit, min(len(values), COSINES[1]), root * vectors)
     return Dictionary(vectors / root, values**2 / len(factors), smooth, shapes / np.linalg.norm(shapes, axis=0))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasten.plus.concurrent import BLURS, SCREEN_DEGREES, Slope, Term, polynomials_on
+from fasten.plus.concurrent import AT_ONCE, BLURS, SCREEN_DEGREES, Slope, Term, polynomials_on
 from fasten.plus.kernels import cosines
 from fasten.plus.model import Fit
 from fasten.plus.posterior import Posterior
@@ -65,7 +65,7 @@ def lags_left_over(fit: Fit) -> dict[int, int]:
         return {}
     found, residuals = {}, fit.residual_curves() * fit.posterior.noise.counts[:, None]
     for term in terms:
-        lags, scores = _along_lags(term, term.curves.summed(residuals).T)
+        lags, scores = _along_lags(term, residuals)
         if scores.max() > STANDS_OUT * np.median(scores):
             found[term.feature] = int(lags[scores.argmax()])
     return found
@@ -73,19 +73,27 @@ def lags_left_over(fit: Fit) -> dict[int, int]:
 
 def _likeliest_lag(term: Term, posterior: Posterior) -> int:
     """The lag along which the residuals follow the feature most."""
-    products = term.curves.summed(posterior.dual).T @ (term.response.projector @ posterior.rotation).T
-    lags, scores = _along_lags(term, products)
+    lags, scores = _along_lags(term, posterior.dual @ (term.response.projector @ posterior.rotation).T)
     return int(lags[scores.argmax()])
 
 
-def _along_lags(term: Term, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Lags up to half the domain, and how much smooth signal each has on its diagonal of the (m_s, m_t) `products`."""
-    size, places = term.curves.grid.size, term.places
+def _along_lags(term: Term, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lags up to half the domain, and the smooth signal that (n, m_t) `residuals` share with the feature at each."""
+    size, polynomials = term.curves.grid.size, polynomials_on(term.response.grid, SCREEN_DEGREES)
     lags = np.arange(-(size // 2), size // 2 + 1)
+    sums = np.zeros((len(lags), polynomials.shape[1]))
+    for points in slices(len(term.places), AT_ONCE / size):
+        sources, is_inside = _sources(term.places[points], lags, size)
+        products = term.curves.summed(residuals[:, points])
+        sums += (products[np.arange(len(products)), sources] * is_inside) @ polynomials[points]
+    return lags, np.sum(sums**2, axis=1)
+
+
+def _sources(places: np.ndarray, lags: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """(lags, points): the feature's point that acts on each of the response's, and whether there is any."""
     sources = places - lags[:, None]
     is_inside = (places >= 0) & (sources >= 0) & (sources < size)
-    along = products[sources * is_inside, np.arange(len(places))] * is_inside
-    return lags, np.sum((along @ polynomials_on(term.response.grid, SCREEN_DEGREES)) ** 2, axis=1)
+    return sources * is_inside, is_inside
 
 
 def _merits(
@@ -94,13 +102,12 @@ def _merits(
     """Rough chi-square statistics at the best lag, for `these` features, which have one grid of this `size`."""
     count, response, posterior, sums = len(screen.values), fit.data.response, fit.posterior, screen.squares[these]
     lags = np.unique(np.round(np.linspace(-0.5, 0.5, 2 * count + 1) * size).astype(int))
-    sources = places - lags[:, None]
-    is_inside = (places >= 0) & (sources >= 0) & (sources < size)
     in_t = (
         polynomials_on(response.grid, SCREEN_DEGREES)[:, :, None] * (response.projector @ posterior.rotation)[:, None]
     )
-    in_s = cosines(size, count)[sources * is_inside] * is_inside[:, :, None]
-    patterns = (in_t.reshape(len(places), -1).T @ in_s).reshape(len(lags) * SCREEN_DEGREES, -1, count)
+    in_t, in_s = in_t.reshape(len(places), -1).T, cosines(size, count)
+    parts = [in_t @ (in_s[at] * inside[:, None]) for at, inside in zip(*_sources(places, lags, size), strict=True)]
+    patterns = np.reshape(parts, (len(lags) * SCREEN_DEGREES, -1, count))
     patterns = (patterns / np.abs(patterns).max()).astype(np.float32)
     variances = np.sum(patterns**2, axis=1).T
 

@@ -39,7 +39,7 @@ def from_cosines(feature: Feature, count: int) -> np.ndarray:
 def _shapes(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The (B, shapes) waves on the cosines, and what turns the upper triangle of a Gram matrix into their squares."""
     points = knots(4 * count)
-    shapes = cosines(len(points), count).T @ waves(points, min(count, DIRECTIONS)) if count > 1 else np.eye(1)
+    shapes = waves(points, min(count, DIRECTIONS), cosines(len(points), count)) if count > 1 else np.eye(1)
     shapes = (shapes / np.linalg.norm(shapes, axis=0)).astype(np.float32)
     first, second = np.triu_indices(count)
     return shapes, shapes[first] * shapes[second] * (1 + (first != second))[:, None].astype(np.float32)

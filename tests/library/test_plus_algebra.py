@@ -231,5 +231,7 @@ def test_a_feature_in_blocks_equals_one_in_memory(dtype, monkeypatch):
     assert feature.mean == pytest.approx(whole.mean, rel=1e-12)
     assert feature.sd == pytest.approx(whole.sd, rel=1e-12)
     assert feature.times(right) == pytest.approx(whole.centred @ right, rel=1e-10)
+    wide = rng.normal(size=(6, 2 * N))
+    assert feature.integrals(wide) == pytest.approx(whole.centred * whole.grid.weights @ wide, rel=1e-9)
     assert feature.summed(weights) == pytest.approx(weights.T @ whole.centred, rel=1e-10)
     assert np.array_equal(X, before)

@@ -83,3 +83,16 @@ def test_times_cost_little_where_the_noise_is_independent():
     lower, upper = model.predict_interval(X)
     assert np.mean(upper - lower) < 1.2 * 3.92 * 0.5
     assert model.variance_shares_["serial"] < model.variance_shares_["rest"] / 2
+
+
+@pytest.mark.filterwarnings("ignore::fasten.FitWarning")
+def test_a_lag_is_the_same_for_some_points_at_a_time(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 3, 30))
+    Y = np.pad(X[:, 1, :-4], [(0, 0), (4, 0)]) + rng.normal(size=(60, 30)) / 5
+    whole = FAStENPlus().fit(X, Y)
+    for module in ("concurrent", "lags"):
+        monkeypatch.setattr(f"fasten.plus.{module}.AT_ONCE", 7 * 30)
+    pieces = FAStENPlus().fit(X, Y)
+    assert whole.concurrent_ == pieces.concurrent_ == {1: 4}
+    np.testing.assert_allclose(pieces.coef_, whole.coef_, atol=1e-6)

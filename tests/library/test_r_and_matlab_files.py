@@ -1,13 +1,15 @@
 """R writes the .rds files itself, and SciPy the .mat files."""
 
 import subprocess
+import warnings
 
 import numpy as np
 import pytest
 from scipy.io import savemat
 
+from fasten import load_model
 from fasten.io.text import InputError
-from tests.helpers import need
+from tests.helpers import need, run
 from tests.library.test_layouts import catalogue, variables
 
 pytestmark = pytest.mark.filterwarnings("ignore::fasten.io.text.InputNote")
@@ -133,3 +135,11 @@ def test_arrays_have_gaps_and_marks_as_tables_do(folder):
 def test_texts_that_are_codes_stay_categories(folder):
     np.savez("d.npz", chromosome=[*map(str, range(1, 23)), "X"])
     assert variables("d.npz")["chromosome"].values[-2:, 0].tolist() == ["22", "X"]
+
+
+def test_an_archive_names_its_grids_and_a_vector_of_times_gets_a_note(folder, undrawn):
+    warnings.resetwarnings()
+    X = np.random.default_rng(0).normal(size=(20, 6))
+    np.savez("a.npz", X=X, y=X.mean(axis=1), time=2.0 * np.arange(6))
+    assert "name it 'grid_X'" in run("fit", "a.npz", "--response", "y", "--ignore", "time", "-o", "out")
+    assert load_model("out/model.npz").grids_x_[0][-1] == 1

@@ -28,7 +28,10 @@ def read_numpy(origin: Origin, reading: Reading) -> list[Arrays]:
     path = origin.path
     try:
         if path.suffix.lower() == ".npz":
-            return [with_common_grid(origin, read_archive(path))]
+            # Saved models rely on an archive's grids being only those that are named so.
+            if grids := sorted(with_common_grid(origin, arrays := read_archive(path)).keys() - arrays.keys()):
+                note(f"{origin} has a vector of times, which is not taken as a grid. To be one, name it {some(grids)}.")
+            return [arrays]
         with reading_as(path, "plain array"):
             return [{path.stem: np.lib.format.open_memmap(path, mode="r")}]
     except InputError as error:  # NumPy pickles curves of unequal length as objects.

@@ -25,8 +25,8 @@ validation:
 
 nav:
   - Home: index.md
-  - Examples: [r-study.md, own-curves.md, classes.md, new-method.md, correlated.md, brain.md]
-  - Your data: [files.md, gaps.md, python.md, r-package.md]
+  - Start here: [reproduce.md, new-method.md, r-study.md, python.md, own-curves.md, r-package.md]
+  - Your data: [files.md, gaps.md, classes.md, correlated.md, brain.md]
   - Studies:
       - studies.md
       - results.md
@@ -40,5 +40,5 @@ nav:
       - r.md
       - cluster.md
       - gate.md
-  - Evidence: [reproduce.md, plus-results.md, field.md, responses.md, speed.md]
+  - Evidence: [plus-results.md, field.md, responses.md, speed.md]
   - Reference: [method.md, plus.md, inference.md, api.md, glossary.md, contributing.md]

@@ -9,6 +9,23 @@ is_fd <- function(value) inherits(value, c("fd", "fdSmooth"))
 is_categorical <- function(value) is.factor(value) || (is.character(value) && is.null(dim(value)))
 is_time <- function(value) inherits(value, c("Date", "POSIXt", "difftime"))
 
+# A data frame of one column, such as d["y"], stands for that column.
+only_column <- function(value) {
+  if (!is.data.frame(value) || length(value) != 1) return(value)
+  column <- value[[1]]
+  if (is.atomic(column) && is.null(dim(column)) && .row_names_info(value) > 0) names(column) <- row.names(value)
+  column
+}
+
+# How to convert a form that other packages use for curves.
+conversion_advice <- function(value) {
+  if (inherits(value, "fdata")) return(" Give its $data as the curve, and its $argvals as the grid.")
+  if (inherits(value, "Matrix")) return(" Convert it with as.matrix().")
+  if (is.list(value) && length(value) > 0 && all(vapply(value, is.numeric, NA))) {
+    " A curve is a matrix with a row for each observation, which do.call(rbind, ...) makes from a list."
+  }
+}
+
 # What the numbers of a variable count, so that new data cannot come in other units.
 unit_of <- function(value) {
   if (inherits(value, "difftime")) return(paste("a difftime in", units(value)))
@@ -44,9 +61,9 @@ as_variables <- function(X, name = "X") {
   if (inherits(X, "fasten_variables")) return(unclass(X)) # Those of a formula.
   if (is_fd(X)) return(list(X = X))
   if (is.array(X) && length(dim(X)) %in% 2:3 && !is.list(X)) return(structure(list(X = X), is_bare = TRUE))
-  if (!is.list(X) || length(X) == 0 || is.array(X)) {
+  if (!is.list(X) || length(X) == 0 || is.array(X) || inherits(X, "fdata")) {
     abort("`", name, "` must be an array of rows, features and points, a matrix of scalars, a list or data frame of ",
-          "variables, or an fd object, with at least one feature. It is ", class(X)[1], ".")
+          "variables, or an fd object, with at least one feature. It is ", class(X)[1], ".", conversion_advice(X))
   }
   if (!is.null(names(X)) && (!all(nzchar(names(X))) || anyDuplicated(names(X)))) {
     abort("The variables of `", name, "` must all have different names.")
@@ -90,7 +107,7 @@ check_numbers <- function(value, name) {
   }
   if (!(is.numeric(value) || is.logical(value) || is_time(value)) || isS4(value) || inherits(value, "integer64")) {
     abort("'", name, "' must hold numbers, dates or a factor, but is ",
-          if (is.array(value)) typeof(value) else class(value)[1], ".")
+          if (is.array(value)) typeof(value) else class(value)[1], ".", conversion_advice(value))
   }
   if (length(dim(value)) > 3) abort("'", name, "' has ", length(dim(value)), " dimensions. Curves have at most 3.")
   if (length(value) == 0) abort("'", name, "' is empty.")
@@ -127,13 +144,24 @@ has_names <- function(variables, blocks) {
 
 feature_names <- function(blocks) unlist(lapply(blocks, `[[`, "names"), use.names = FALSE)
 
+# fda keeps a curve in each column, and R makes a vector of a single row.
+orientation_advice <- function(block, n) {
+  if (block$is_curve && n %in% dim(block$values)[-1]) {
+    paste0(" If '", block$variable, "' has a column for each observation, turn it with ",
+           if (is.matrix(block$values)) "t()." else "aperm().")
+  } else if (n == 1) {
+    " To take one row of a matrix, use drop = FALSE."
+  }
+}
+
 # Rows are paired by position, as always in R. Returns their names.
 check_rows <- function(blocks, variables) {
   first <- blocks[[1]]
   lead <- if (isTRUE(attr(variables, "has_row_labels"))) list(variable = "X", row_names = attr(variables, "row_names"))
   for (block in blocks) {
     if (block$n != first$n) {
-      abort("'", block$variable, "' has ", block$n, " rows, but '", first$variable, "' has ", first$n, ".")
+      abort("'", block$variable, "' has ", block$n, " rows, but '", first$variable, "' has ", first$n, ".",
+            orientation_advice(block, first$n) %||% orientation_advice(first, block$n))
     }
     own <- block$row_names
     if (is.null(lead) && !is.null(own)) lead <- block

@@ -12,7 +12,8 @@
 #'   at 101 or more even points of its range.
 #' * A vector of numbers, logicals or dates is a scalar. Dates count in days, and date-times in seconds.
 #' * A factor or text gives an indicator for each level but the first, with a name such as `site=north`. That holds for
-#'   ordered factors too. Each indicator is a feature, and is selected by itself.
+#'   ordered factors too. Each indicator is a feature, and is selected by itself, so the choice of the first level
+#'   matters. Python and the command line differ: of three or more levels, they give every one an indicator.
 #' * An array of rows, features and points holds several curves.
 #'
 #' Rows are paired by position. A formula may have `.`, `-`, `offset()` and transformations such as `log(age)`.
@@ -93,6 +94,7 @@ fasten_plus.default <- function(X, y = NULL, ..., family = NULL, goal = c("selec
                                 regions = NULL, grid_x = NULL, grid_y = NULL, groups = NULL, row_time = NULL,
                                 weights = NULL, offset = NULL, subset = NULL, na.action = getOption("na.action"),
                                 gaps = c("refuse", "smooth")) {
+  y <- only_column(y)
   family <- family_of(y, family)
   options <- c(named_options(...), list(
     goal = one_of(goal, c("select", "predict"), "goal"), gaps = one_of(gaps, c("refuse", "smooth"), "gaps"),
@@ -144,6 +146,7 @@ fasten <- function(X, ...) UseMethod("fasten", if (missing(X)) named_formula(...
 fasten.default <- function(X, y = NULL, ..., criterion = c("gcv", "cv"), adaptive = c("full", "soft", "none"),
                            cv = NULL, grid_x = NULL, grid_y = NULL, groups = NULL, row_time = NULL, subset = NULL,
                            na.action = getOption("na.action"), gaps = c("refuse", "smooth")) {
+  y <- only_column(y)
   if (family_of(y, NULL) != "gaussian") {
     abort("fasten() fits curves and numbers, but the response is ", class(y)[1], ". Use fasten_plus().")
   }
@@ -178,6 +181,7 @@ named_formula <- function(...) {
 named_options <- function(...) {
   names <- ...names() %||% character(...length())
   if (anyNA(names) || !all(nzchar(names))) abort("There is an unnamed argument too many. Give its name.")
+  if ("formula" %in% names) abort("Give the formula first, and the data as `data`.")
   if ("data" %in% names) abort("`data` goes with a formula as the first argument.")
   known <- c("n_components", "basis", "alpha", "max_selected", "tol", "max_iter", "weigh_rows", "random_state",
              "n_threads", "progress")

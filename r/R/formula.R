@@ -44,15 +44,20 @@ evaluate_in <- function(expression, data, terms) {
   if (length(lacking <- setdiff(intersect(all.vars(expression), terms$columns), names(data)))) {
     abort("The new data lack ", quoted(lacking), ".")
   }
-  eval(expression, data, environment(terms$formula))
+  value <- eval(expression, data, environment(terms$formula))
+  # Names such as time and weights are functions of R too.
+  if (is.function(value)) abort("The data lack ", quoted(deparse1(expression)), ".")
+  value
 }
 
 # With y ~ d$x, or a variable of the workspace, the rows of the fit would silently stand in for the new ones.
 check_in_new_data <- function(expressions, data) {
   for (expression in expressions) {
-    text <- deparse1(expression)
+    text <- deparse1(expression, backtick = TRUE)
     used <- all.vars(str2lang(gsub("\\$([[:alnum:]._]+|`[^`]*`)", "", text)))
-    if (length(used) && !any(used %in% names(data))) abort("The new data lack ", quoted(used), ", for ", text, ".")
+    if (length(used) && !any(used %in% names(data))) {
+      abort("The new data lack ", quoted(used), if (is.call(expression)) paste0(", for ", text), ".")
+    }
   }
 }
 
@@ -84,6 +89,12 @@ fit_formula <- function(method, call, formula, data, expressions, ...) {
   terms$per_row <- expressions[names(expressions) != "offset"]
   variables <- formula_variables(terms, data)
   per_row <- c(lapply(terms$per_row, evaluate_in, data, terms), list(offset = formula_offset(terms, data)))
+  for (name in names(Filter(is.character, expressions))) {
+    if (expressions[[name]] %in% names(data)) {
+      abort("Name the variable without quotes, as in ", name, " = ",
+            deparse1(as.name(expressions[[name]]), backtick = TRUE), ".")
+    }
+  }
   y <- evaluate_in(terms$response, data, terms)
   fit <- if (method == "fasten") {
     fasten.default(structure(variables, class = "fasten_variables"), y, ..., groups = per_row$groups,

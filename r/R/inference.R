@@ -163,6 +163,7 @@ diagnose <- function(object, data, y = NULL, groups = NULL, row_time = NULL, wei
 
 checked_response <- function(object, y) {
   if (is.null(y)) abort("The response `y` is missing.")
+  y <- only_column(y)
   response_block(y, family_of(y, object$family), object$grid_y)
 }
 

@@ -15,7 +15,8 @@
 #' @param interval `"prediction"` bounds a new curve, number or count. `"confidence"` bounds a probability or a log
 #'   relative hazard.
 #' @param level The probability of the interval, by default 0.95.
-#' @param times For `type = "survival"`. By default they are the times of the fit's events.
+#' @param times For `type = "survival"`. By default they are the times of the fit's events. Beyond the last time in
+#'   the data of the fit, the chance is unknown, and is `NaN`.
 #' @param offset That of the new rows, if the fit had one. After a formula it is found in `newdata` by default.
 #' @param grid_x The points of the new curves, if they are not those of the fit. That needs a fit with
 #'   `gaps = "smooth"`.

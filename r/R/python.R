@@ -44,6 +44,7 @@ install_fasten <- function(source = NULL, r_methods = FALSE, python = NULL) {
   on.exit(unlink(file))
   writeLines(requirement, file)
   pip <- function(...) reticulate::virtualenv_install(own_environment, requirements = file, pip_options = c(...))
+  message("Installing the Python library and its dependencies. That can take a few minutes.")
   # pip would keep another commit of the same version.
   if (has_library(reticulate::virtualenv_python(own_environment))) pip("--quiet", "--force-reinstall", "--no-deps")
   pip("--quiet")
@@ -156,7 +157,8 @@ r_words <- c(
   "FAStENPlusClassifier" = "a factor as the response of fasten_plus()",
   "FAStENPlus" = "fasten_plus()",
   "path_\\['converged'\\]" = "fit$path$converged",
-  "\\bregion_inclusion_" = "fit$region_inclusion",
+  "\\b(region_inclusion|row_weights)_" = "fit$\\1",
+  "\\bnp\\.log\\(" = "log(",
   " Check the selection with selection_frequencies\\." = "",
   "An array goes by position" = "Curves without column names go by position",
   "Its second column must be 1 for an event" = "Check the second argument of Surv()",

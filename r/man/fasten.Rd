@@ -83,7 +83,8 @@ In a formula, a data frame or a list, each variable is one of these:
 at 101 or more even points of its range.
 \item A vector of numbers, logicals or dates is a scalar. Dates count in days, and date-times in seconds.
 \item A factor or text gives an indicator for each level but the first, with a name such as \code{site=north}. That holds for
-ordered factors too. Each indicator is a feature, and is selected by itself.
+ordered factors too. Each indicator is a feature, and is selected by itself, so the choice of the first level
+matters. Python and the command line differ: of three or more levels, they give every one an indicator.
 \item An array of rows, features and points holds several curves.
 }
 

@@ -39,7 +39,8 @@ relative hazard.}
 
 \item{level}{The probability of the interval, by default 0.95.}
 
-\item{times}{For \code{type = "survival"}. By default they are the times of the fit's events.}
+\item{times}{For \code{type = "survival"}. By default they are the times of the fit's events. Beyond the last time in
+the data of the fit, the chance is unknown, and is \code{NaN}.}
 
 \item{offset}{That of the new rows, if the fit had one. After a formula it is found in \code{newdata} by default.}
 

@@ -134,3 +134,37 @@ test_that("what cannot be honoured is refused", {
   expect_refusal(residuals(formula_fit, type = "deviance"), "`type`")
   expect_refusal(confint(formula_fit, "steps"), "'steps' was not selected")
 })
+
+test_that("names that need backticks work in new data too", {
+  odd <- stats::setNames(d[c("y", "age", "site", "pulse")], c("my y", "HLA-B", "2020", "heart rate"))
+  fit <- fasten_plus(`my y` ~ ., odd)
+  expect_equal(predict(fit, odd), fitted(fit))
+  expect_s3_class(diagnose(fit, odd), "data.frame")
+  expect_refusal(predict(fit, odd[-4]), "lack 'heart rate'.")
+})
+
+test_that("a data frame of one column is a response of that column's kind", {
+  fit <- fasten_plus(d["pulse"], d["state"])
+  expect_equal(coef(fit), coef(fasten_plus(d["pulse"], d$state)))
+  expect_equal(diagnose(fit, d["pulse"], d["state"]), diagnose(fit, d["pulse"], d$state))
+  expect_refusal(fasten(d["pulse"], d["state"]), "Use fasten_plus()")
+  expect_refusal(fasten_plus(mtcars["wt"], mtcars[32:1, "mpg", drop = FALSE]), "another order")
+})
+
+test_that("the habits of other packages are refused with the way out", {
+  expect_refusal(fasten_plus(list(pulse = t(d$pulse)), d$y), "turn it with t()")
+  expect_refusal(fasten_plus(aperm(X, c(3, 1, 2)), d$y), "turn it with aperm()")
+  expect_refusal(fasten_plus(list(pulse = asplit(d$pulse, 1)), d$y), "do.call(rbind")
+  expect_refusal(fasten_plus(structure(list(data = d$pulse, argvals = 1:11), class = "fdata"), d$y), "$argvals")
+  expect_refusal(fasten_plus(y ~ age, d, groups = "id"), "as in groups = id.")
+  expect_refusal(fasten_plus(y ~ age + date, d), "The data lack 'date'")
+  expect_refusal(fasten_plus(d, formula = y ~ age), "Give the formula first")
+  expect_refusal(predict(formula_fit, list(age = 50, site = "east", pulse = d$pulse[1, ], steps = d$steps[1, ])),
+                 "drop = FALSE")
+  expect_equal(in_r_words("See row_weights_, or pass np.log(exposure)."), "See fit$row_weights, or pass log(exposure).")
+})
+
+test_that("the citation names the paper's authors, and the project does not pass for a person", {
+  expect_equal(utils::citation("fasten")$author[1]$family, "Boschi")
+  expect_null(eval(str2lang(utils::packageDescription("fasten")$`Authors@R`), asNamespace("utils"))$family)
+})

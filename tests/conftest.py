@@ -7,10 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 from fasten.bench.plugins.designs import paper_data
-from fasten.bench.plugins.installation import probe
-
-_AT_START = {name: os.environ.get(name) for name in ("PATH", "PYTHONPATH", "R_PROFILE")}
-_INSTALLATIONS = {}
+from tests.helpers import probe_once
 
 
 @pytest.fixture(scope="session")
@@ -18,19 +15,11 @@ def data():
     return paper_data(n=150, p=30, p0=3, snr=20, regime="easy")
 
 
-@pytest.fixture(autouse=True)
-def packages_listed_once(monkeypatch):
-    """Each plan would start a Python or an R to list its packages. Tests that change those set one of these names."""
-
-    def remembered(in_r, files, environment):
-        if environment or any(os.environ.get(name) != value for name, value in _AT_START.items()):
-            return probe(in_r, files, environment)
-        key = in_r, *((file, file.read_bytes()) for file in files if in_r)
-        if key not in _INSTALLATIONS:
-            _INSTALLATIONS[key] = probe(in_r, files)
-        return _INSTALLATIONS[key]
-
-    monkeypatch.setattr("fasten.bench.plan.fits.probe", remembered)
+@pytest.fixture(scope="session", autouse=True)
+def packages_listed_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fasten.bench.plan.fits.probe", probe_once)
+        yield
 
 
 @pytest.fixture

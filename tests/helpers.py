@@ -2,7 +2,9 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -15,9 +17,11 @@ from fasten.bench.report.page import write_report
 from fasten.bench.report.problems import closing_message
 from fasten.bench.report.writing import write_tables
 from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
+from fasten.bench.store.folder import job_file
 from fasten.bench.store.manifest import read_results
 from fasten.bench.workflow.studies import Studies, begin
 from fasten.cli import main
+from tests import warm
 
 FIXTURES = Path(__file__).parent / "fixtures"
 TINY = "replicates: 1\nscenarios: [{n: 30, p: 5, p0: 2, snr: 10, regime: easy}]\nfigures: []\n"
@@ -35,6 +39,16 @@ def fasten(*arguments, code=0, env=None):
     done = subprocess.run([*FASTEN, *map(str, arguments)], capture_output=True, text=True, env=os.environ | (env or {}))
     assert done.returncode == code, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def forked(*arguments, code=0):
+    """As `fasten`, but without the time for the imports: see warm.py."""
+    if not warm.is_as_at_start():
+        return fasten(*arguments, code=code)
+    with tempfile.NamedTemporaryFile("r") as log:
+        returned, output = warm.run_module("fasten", arguments, log.name, _listed()), log.read()
+    assert returned == code, output
+    return output
 
 
 def run(*arguments, code=0):
@@ -77,9 +91,31 @@ def _run_jobs(study, between, machine, config):
     between()
     (plan.folder / "logs").mkdir(exist_ok=True)
     for job in jobs:
-        with open(plan.folder / "logs" / f"{job.name}.log", "w") as log:
-            subprocess.run(studies.fit_command(name, job.name), shell=True, check=True, stdout=log, stderr=log)
+        log = plan.folder / "logs" / f"{job.name}.log"
+        if job.threads == 1 and warm.is_as_at_start():
+            code = warm.run_module("fasten.bench.run.job", [job_file(plan.folder, job.name)], log, _listed())
+        else:
+            with open(log, "w") as file:
+                code = subprocess.call(studies.fit_command(name, job.name), shell=True, stdout=file, stderr=file)
+        assert code == 0, log.read_text(errors="replace")
     return plan
+
+
+_INSTALLATIONS = {}
+
+
+def probe_once(in_r, files=(), environment=None):
+    """As `probe`, which starts a Python or an R to list its packages."""
+    if environment or not warm.is_as_at_start():
+        return probe(in_r, files, environment)
+    key = in_r, *((file, file.read_bytes()) for file in files if in_r)
+    if key not in _INSTALLATIONS:
+        _INSTALLATIONS[key] = probe(in_r, files)
+    return _INSTALLATIONS[key]
+
+
+def _listed():
+    return {key[0]: replace(found, signatures={}) for key, found in _INSTALLATIONS.items()}
 
 
 class _Call(Plugin):
@@ -106,7 +142,7 @@ def pending(study="s.yaml", **config):
 
 
 _REQUIRED = os.environ.get("FASTEN_REQUIRE", "").split(",")
-_probe = cache(probe)
+_probe = cache(probe_once)
 
 
 def _reason(name):

@@ -22,7 +22,7 @@ from fasten.bench.run.checks import LIMITS
 from fasten.bench.run.data import DataFile
 from fasten.bench.run.fit import FitRequest, Measured, MethodPlugin, MethodServer
 from fasten.bench.run.fork_server import Workspace
-from tests.helpers import fasten, in_child, need, need_programs, run_jobs, write
+from tests.helpers import fasten, forked, in_child, need, need_programs, run_jobs, write
 
 # A correct method, with one place for each fault to go in.
 TEMPLATE = """
@@ -54,7 +54,7 @@ def test_every_declared_model_is_checked(folder):
             return screening.fit(data, seed)
         """,
     )
-    output = fasten("check-competitor", "mine", code=1)
+    output = forked("check-competitor", "mine", code=1)
     assert "- function-on-scalar: AssertionError: curves only" in output
     assert output.count("\n- ") == 1
 
@@ -74,7 +74,7 @@ def test_every_method_keeps_the_contract(name, folder):
     # On smooth noise fosr.vs drifts away from the truth as it iterates. Tuning takes time, and has its own test.
     quick = '{"n_components": 3}'
     options = {"fosr_vs": '{"max.iter_num": 1}', "glmnet": quick, "group_lasso": quick}.get(name, "{}")
-    assert "keeps the contract" in fasten("check-competitor", name, "--options", options)
+    assert "keeps the contract" in forked("check-competitor", name, "--options", options)
 
 
 def test_fosr_vs_says_when_it_has_not_converged(folder):
@@ -104,7 +104,7 @@ def test_fosr_vs_says_when_it_has_not_converged(folder):
 )
 def test_breaches_are_explained(change, message, folder):
     write("competitors/mine.py", TEMPLATE.format(change=change))
-    assert message in fasten("check-competitor", "mine", code=1)
+    assert message in forked("check-competitor", "mine", code=1)
 
 
 @pytest.mark.parametrize(

@@ -57,8 +57,9 @@ def data_notes(results: Comparison) -> Iterator[str]:
 def value_notes(results: Comparison, methods: list[str], metrics: list[Metric]) -> list[str]:
     """On finished fits whose values are infinite, undefined or lacking. Metrics that share a note are named in one."""
     titles: dict[tuple[str, str], list[str]] = {}
-    for metric in metrics:
-        for note in _value_notes(results, methods, metric):
+    done = results.runs[results.runs["method"].isin(methods) & (results.runs["status"] == "ok")]
+    for metric in metrics if len(done) else ():
+        for note in _value_notes(results, done, methods, metric):
             titles.setdefault(note, []).append(in_a_sentence(metric.title))
     return [
         f"{before.format(listed(own), 'are' if len(own) > 1 else 'is')} {after}"
@@ -66,11 +67,10 @@ def value_notes(results: Comparison, methods: list[str], metrics: list[Metric]) 
     ]
 
 
-def _value_notes(results: Comparison, methods: list[str], metric: Metric) -> Iterator[tuple[str, str]]:
+def _value_notes(
+    results: Comparison, done: pd.DataFrame, methods: list[str], metric: Metric
+) -> Iterator[tuple[str, str]]:
     """Each starts with a pattern for the metrics' titles and the verb. The rest has the user's text."""
-    done = results.runs[results.runs["method"].isin(methods) & (results.runs["status"] == "ok")]
-    if done.empty:
-        return
     if counts := _by_method(results, np.isinf(results.values(metric.name).reindex(columns=methods)).sum()):
         yield "The {} {} infinite", f"on some data sets, which counts as the worst: {counts}."
     has = pd.to_numeric(done[metric.name], errors="coerce").notna()
@@ -79,6 +79,8 @@ def _value_notes(results: Comparison, methods: list[str], metric: Metric) -> Ite
     if count := (is_text | has_failed).sum():
         cause = "It is not a number there." if is_text.any() else "The report's warnings say why."
         yield "The {} {} missing", f"from {counted(count, 'fit')}. {cause}"
+    if has.all():
+        return
     is_defined = (has | is_text | has_failed).groupby([done["scenario"], done["replicate"]]).transform("any")
     if len(undefined := done[~is_defined].drop_duplicates(DATA_SET)):
         where = f"on {counted(len(undefined), 'data set')}, in {_where(results, undefined)}."

@@ -12,7 +12,7 @@ from fasten.bench.model.metrics import METRICS, PAPER_METRICS, Metric
 from fasten.bench.model.sources import GAUSSIAN, PAPER_DESIGN, parts_of
 from fasten.bench.report import estimates
 from fasten.bench.report.labels import scenario_labels, scenarios_in
-from fasten.bench.report.pairing import finished_methods, metric_table, shared_rows
+from fasten.bench.report.pairing import finished_methods, metric_table, places_of, shared_rows
 from fasten.bench.store.manifest import Manifest
 
 WITHOUT_TRUTH = ["n_selected", "r2_test", "mse_pred", "cpu_seconds"]
@@ -136,9 +136,8 @@ class Comparison:
     def values(self, metric: str) -> pd.DataFrame:
         """Every value of the metric, with a column for each method and a row for each (scenario, replicate)."""
         if metric not in self._values:
-            self._values[metric] = metric_table(
-                self.runs, metric, self.metrics.get(metric, Metric(metric, metric)).worst
-            )
+            worst = self.metrics.get(metric, Metric(metric, metric)).worst
+            self._values[metric] = metric_table(self.runs, metric, worst, self._places)
         return self._values[metric]
 
     def paired(self, metric: str, methods: list[str] | None = None) -> pd.DataFrame:
@@ -148,6 +147,10 @@ class Comparison:
     def overall(self, values: pd.Series) -> estimates.Estimate:
         """The mean over scenarios of a column of `paired`, or of a difference of two."""
         return estimates.overall(values, self.streams)
+
+    @cached_property
+    def _places(self) -> pd.DataFrame:
+        return places_of(self.runs)
 
     @cached_property
     def _values(self) -> dict[str, pd.DataFrame]:

@@ -18,6 +18,7 @@ from fasten.runtime.atomic import write_text
 
 TEMPLATES = Path(__file__).with_name("templates")
 MOST_EMBEDDED_BYTES = 20_000_000  # A larger table is linked to, so that the page still opens.
+_ENVIRONMENT = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True)
 
 
 def write_report(folder: Path, processes: int = 1) -> None:
@@ -37,8 +38,7 @@ def write_report(folder: Path, processes: int = 1) -> None:
     script = (TEMPLATES / "page.js").read_text(encoding="utf-8")
     sizes = [counted(len(results.methods), "method"), counted(len(results.scenarios), "scenario")]
 
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True)
-    page = environment.get_template("page.html").render(
+    page = _ENVIRONMENT.get_template("page.html").render(
         plan=plan,
         sizes=[*sizes, f"{fewest} to " * (fewest < most) + counted(most, "replicate")],
         counts=runs["status"].value_counts().to_dict(),

@@ -18,23 +18,34 @@ def paired(runs: pd.DataFrame, methods: list[str], metric: str, worst: float = m
     return shared_rows(metric_table(runs, metric, worst).reindex(columns=methods))
 
 
-def metric_table(runs: pd.DataFrame, metric: str, worst: float = math.inf) -> pd.DataFrame:
+def metric_table(
+    runs: pd.DataFrame, metric: str, worst: float = math.inf, places: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """Every value of the metric: a column for each method, and a row for each (scenario, replicate).
 
-    An infinite value of either sign becomes `worst`. An entry of `info` that is text is no value.
+    An infinite value of either sign becomes `worst`. An entry of `info` that is text is no value. `places` are
+    those of `places_of`, which are the same for every metric.
     """
-    values = pd.to_numeric(runs[metric], errors="coerce").astype(float)
-    values = values.mask(np.isinf(values), worst)
+    places = places_of(runs) if places is None else places
+    values = pd.to_numeric(runs[metric], errors="coerce").astype(float).to_numpy()
+    values = np.where(np.isinf(values), worst, values)
     if metric == "cpu_seconds":
-        values = values * _time_factor(runs).fillna(1.0)
-    done = runs[[*DATA_SET, "method"]].assign(value=values)[runs["status"] == "ok"]
-    table = done.pivot(index=DATA_SET, columns="method", values="value")
-    return table.reindex(columns=runs["method"].unique()).astype(float)
+        values = values * _time_factor(runs).fillna(1.0).to_numpy(float)
+    return pd.DataFrame(np.append(values, np.nan)[places.to_numpy(int)], places.index, places.columns)
+
+
+def places_of(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each cell of a `metric_table`, the position of its fit in `runs`. -1 where no fit has finished."""
+    done = runs[[*DATA_SET, "method"]].assign(place=np.arange(len(runs)))[runs["status"] == "ok"]
+    table = done.pivot(index=DATA_SET, columns="method", values="place")
+    return table.reindex(columns=runs["method"].unique()).astype(float).fillna(-1).astype(int)
 
 
 def shared_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The rows of a `metric_table` that `paired` keeps."""
-    known = table.notna().to_numpy(bool)
+    known = ~np.isnan(table.to_numpy(float))
+    if known.size and known.all():
+        return table.copy()
     which, scenarios = pd.factorize(table.index.get_level_values("scenario"))
     expected = np.zeros((len(scenarios), table.shape[1]), bool)
     np.logical_or.at(expected, which, known)

@@ -15,7 +15,6 @@ rule tables:
         ENVIRONMENT
     params:
         run=lambda w, output: STUDIES.report_command("tables", w.study),
-        code=lambda w: STUDIES.manifest(w.study).report_code,
     shell:
         "{params.run} > {log:q} 2>&1"
 

@@ -133,7 +133,8 @@ def _run_early_rounds(workflow: Any, studies: Studies, run: Callable[[bool], Any
 def _run_round(workflow: Any, studies: Studies, execute: Callable[[], Any], dry: bool) -> Any:
     to_run: list[Job] = []
     for study, plan in studies.plans.items():
-        # Snakemake would miss this change where it has no metadata, or is told to go by dates alone.
+        # The manifest has a digest of the report's code too. As a rule's parameter, Snakemake would miss a change where
+        # it has no metadata or goes by dates alone, and would import pandas to compare it.
         if not holds_manifest(plan.folder, plan.manifest) and not studies.fits_only:
             workflow.dag_settings.forcerun = {*workflow.dag_settings.forcerun, str(plan.folder / NAME)}
         if not dry:

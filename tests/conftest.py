@@ -10,6 +10,11 @@ from fasten.bench.plugins.designs import paper_data
 from tests.helpers import probe_once
 
 
+def pytest_collection_modifyitems(items):
+    """The manual's pages take longest. They go first, so that no core waits for one of them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")
+
+
 @pytest.fixture(scope="session")
 def data():
     return paper_data(n=150, p=30, p0=3, snr=20, regime="easy")

@@ -75,11 +75,12 @@ def run_jobs(study="s.yaml", between=lambda: None, machine=None, **config):
     return read_results(plan.folder, plan.manifest)
 
 
-def run_and_report(study="s.yaml", **config):
-    """As `bench`, with the planning, the tables and the report in this process. Returns what the user is told."""
+def run_and_report(study="s.yaml", page=True, **config):
+    """As `bench`, with planning, tables and the report's `page` in this process. Returns what the user is told."""
     plan = _run_jobs(study, lambda: None, None, config)
     write_tables(plan.folder)
-    write_report(plan.folder)
+    if page:
+        write_report(plan.folder)
     return "\n".join([*plan.messages, closing_message(plan.folder, plan.manifest)])
 
 

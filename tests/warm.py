@@ -5,6 +5,7 @@ is still a process of its own, in the test's folder and with its variables. It l
 """
 
 import atexit
+import contextlib
 import gc
 import importlib
 import os
@@ -70,6 +71,8 @@ def _server():
 def _serve():
     for name in LIBRARIES:
         importlib.import_module(name)
+    with contextlib.suppress(Exception):  # This asks R for its folders, twice, and does not start it.
+        importlib.import_module("rpy2.rinterface")
     sys.modules["numba"].njit(lambda: 0)()  # It imports its other half at the first use.
     gc.freeze()
     while sys.stdin.buffer.peek():

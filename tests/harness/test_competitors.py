@@ -22,7 +22,7 @@ from fasten.bench.run.checks import LIMITS
 from fasten.bench.run.data import DataFile
 from fasten.bench.run.fit import FitRequest, Measured, MethodPlugin, MethodServer
 from fasten.bench.run.fork_server import Workspace
-from tests.helpers import fasten, forked, in_child, need, need_programs, run_jobs, write
+from tests.helpers import fasten, forked, in_child, need, need_programs, run, run_jobs, write
 
 # A correct method, with one place for each fault to go in.
 TEMPLATE = """
@@ -59,7 +59,8 @@ def test_every_declared_model_is_checked(folder):
     assert output.count("\n- ") == 1
 
 
-SLOW = ("group_lasso", "fregsigcom", "adelie", "grpreg", "fosr_vs")  # They compile, or build an environment.
+SLOW = ("fregsigcom", "adelie", "grpreg", "fosr_vs")  # They take minutes, or build an environment.
+THREE_COMPONENTS = '{"n_components": 3}'  # Tuning takes time, and has its own test.
 
 
 def slow(*names):
@@ -67,13 +68,12 @@ def slow(*names):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in plugin_files("competitors")]
+    "name", [*(name for name in plugin_files("competitors") if name not in (*SLOW, "group_lasso")), *slow(*SLOW)]
 )
 def test_every_method_keeps_the_contract(name, folder):
     need(name)
-    # On smooth noise fosr.vs drifts away from the truth as it iterates. Tuning takes time, and has its own test.
-    quick = '{"n_components": 3}'
-    options = {"fosr_vs": '{"max.iter_num": 1}', "glmnet": quick, "group_lasso": quick}.get(name, "{}")
+    # On smooth noise fosr.vs drifts away from the truth as it iterates.
+    options = {"fosr_vs": '{"max.iter_num": 1}', "glmnet": THREE_COMPONENTS}.get(name, "{}")
     assert "keeps the contract" in forked("check-competitor", name, "--options", options)
 
 
@@ -199,13 +199,25 @@ def r2(fit, data):
     return 1 - np.sum((fit.answer.predictions - data.Y_test) ** 2) / np.sum((data.Y.mean(axis=0) - data.Y_test) ** 2)
 
 
-@pytest.mark.parametrize("name", ["screening", "glmnet", *slow("group_lasso", "adelie", "grpreg")])
+@pytest.mark.parametrize("name", ["screening", "glmnet", *slow("adelie", "grpreg")])
 def test_rivals_find_the_components_that_carry_the_effect(name):
     need(name)
     (fit,) = fits(name, [data := hidden_wave()])
     assert 2 in fit.answer.selected
     assert fit.info["L"] >= 8
     assert r2(fit, data) > 0.2
+
+
+@pytest.mark.slow
+def test_the_group_lasso_keeps_the_contract_and_finds_the_components(folder):
+    """skglm compiles for half a minute in each process. So it does that here, once, and both checks run in forks."""
+    need("group_lasso")
+    from competitors import group_lasso
+
+    data = hidden_wave()
+    group_lasso.fit(Data(data.X, data.Y, data.grid_x, data.grid_y), 1, n_components=3)
+    assert "keeps the contract" in run("check-competitor", "group_lasso", "--options", THREE_COMPONENTS)
+    test_rivals_find_the_components_that_carry_the_effect("group_lasso")
 
 
 @pytest.mark.parametrize("name", ["screening", "glmnet", *slow("adelie", "grpreg")])

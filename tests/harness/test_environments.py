@@ -87,7 +87,7 @@ def test_nothing_is_built_unasked_and_a_failed_build_is_a_row(study):
     study(["here", "old"])
     assert "will build the environment of old" in fasten("bench", "-n", "--config", "study=s.yaml", env=broken)
     assert "on demand" in fasten("doctor", env=broken)
-    bench("study=s.yaml", "methods=here", env=broken)
+    fasten("bench", "--until", "fit", "--cores", 1, "--config", "study=s.yaml", "methods=here", env=broken)
     assert not Path("calls").exists()
     assert not Path("environments").exists()
 

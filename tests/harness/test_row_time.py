@@ -52,7 +52,7 @@ def test_times_reach_methods_and_metrics_in_both_languages(folder):
     write("metrics/latest.R", "score <- function(data, answer) max(data$row_time)")
     study = "replicates: 1\nscenarios: [{design: d, series: [1, 3, 5]}]\nmethods: [m, in_r]\nmetrics: [latest]"
     write("s.yaml", f"{study}\nfigures: []")
-    run_and_report()
+    run_and_report(page=False)
     runs, times = load_results("results/s").runs.set_index(["method", "series"]), 7 * np.arange(1, 31) % 11
     assert runs["latest"].tolist() == [10] * 6 and runs.loc["m", "info_total"].tolist() == [times.sum()] * 3
     folds = {series: np.array(text.split()[1:], int) - 1 for series, text in runs.loc["in_r", "info_folds"].items()}
@@ -68,7 +68,7 @@ def test_a_users_rows_are_held_out_in_blocks_of_time(folder):
     write("competitors/m.py", METHOD)
     entry = "{name: daily, files: '[xy].csv', response: y, row_time: date, folds: 3}"
     write("s.yaml", f"replicates: 3\ndatasets: [{entry}]\nmethods: [m]\nfigures: []")
-    run_and_report()
+    run_and_report(page=False)
     results = load_results("results/s")
     for block in range(3):
         data = results.dataset("daily", block + 1)

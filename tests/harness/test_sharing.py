@@ -154,7 +154,7 @@ def test_a_design_that_changes_folder_on_import_does_not_move_the_study(study, f
 def test_forcing_one_method_keeps_the_rows_of_the_others(study):
     study()
     before = run_jobs(machine=MACHINE)
-    fasten("bench", "-R", "fit", "--cores", 2, "--config", "study=s.yaml", "methods=m")
+    fasten("bench", "-R", "fit", "--until", "fit", "--cores", 2, "--config", "study=s.yaml", "methods=m")
     assert pending() == []
     assert [one == other for one, other in zip(before, run_jobs(), strict=True)] == [True] * 20 + [False] * 10
     fasten("bench", "--delete-all-output", "--cores", 1, "--config", "study=s.yaml", "methods=rest")

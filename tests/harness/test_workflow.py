@@ -19,7 +19,7 @@ from snakemake.api import Workflow
 from fasten.bench.model.places import SHIPPED
 from fasten.bench.plan.jobs import Machine
 from fasten.bench.store.folder import unfinished_result
-from fasten.bench.store.result import write_result
+from fasten.bench.store.result import read_result, write_result
 from fasten.bench.store.runs import read_runs
 from fasten.bench.workflow.hooks import INTERNALS
 from fasten.bench.workflow.progress import Progress
@@ -61,7 +61,7 @@ def study(folder):
 
 def calls_of(**config):
     Path("calls").write_text("")
-    run_and_report(**config)
+    run_and_report(page=False, **config)
     return sorted(Path("calls").read_text().split())
 
 
@@ -71,7 +71,9 @@ def runs():
 
 def test_only_what_changed_runs_again(study):
     study("[counting, oracle]")
-    assert calls_of() == ["plain"] * 2
+    with pytest.MonkeyPatch.context() as patch:  # In new processes, which note every package that the oracle imports.
+        patch.setattr("tests.warm.is_as_at_start", lambda: False)
+        assert calls_of() == ["plain"] * 2
     oracle = runs().query("method == 'oracle'")["cpu_seconds"].tolist()
     assert calls_of() == []
 
@@ -121,7 +123,7 @@ def test_a_job_that_fails_after_it_has_written_its_rows_loses_none(study):
 def test_failed_fits_run_again_only_when_asked(study):
     study("[counting]")
     Path("broken").touch()
-    assert "retry=true" in run_and_report()
+    assert "retry=true" in run_and_report(page=False)
     Path("broken").unlink()
     assert calls_of() == []
     assert calls_of(retry=True) == ["plain"] * 2
@@ -129,7 +131,7 @@ def test_failed_fits_run_again_only_when_asked(study):
 
 
 @pytest.mark.slow
-def test_recorded_rows_stand_in_until_the_method_is_installed(study):
+def test_recorded_rows_stand_in_until_the_method_is_installed(study, monkeypatch):
     write("competitors/counting.py", "#| requires: rare_package" + COUNTING)
     write("site/rare_package.py", "")
     study("[fasten, counting]", replicates=3)
@@ -139,7 +141,7 @@ def test_recorded_rows_stand_in_until_the_method_is_installed(study):
     stale = sorted(Path("results/reference/counting").iterdir())[1]
     stale.write_text(json.dumps(json.loads(stale.read_text()) | {"fingerprint": "1/2/3/4"}))
 
-    assert "pip install rare_package" in bench("study=s.yaml")
+    assert "pip install rare_package" in run_and_report()
     rows = runs().query("method == 'counting'")
     assert rows["status"].tolist() == ["ok", "unavailable", "unavailable"]
     assert rows["recorded"].tolist() == [True, False, False]
@@ -148,7 +150,8 @@ def test_recorded_rows_stand_in_until_the_method_is_installed(study):
     assert "data or options differ" in rows["reason"].iloc[1]
     assert "counting (recorded)" in Path("results/s/tables/summary.tex").read_text()
 
-    bench("study=s.yaml", env={"PYTHONPATH": "site"})
+    monkeypatch.setenv("PYTHONPATH", "site")
+    run_and_report(page=False)
     assert (runs()["status"] == "ok").all()
     assert not runs()["recorded"].any()
 
@@ -182,7 +185,10 @@ def snapshot(*folders):
     "flags",
     [
         "-Fp",
-        *(pytest.param(one, marks=pytest.mark.slow) for one in ("-R fit", "--profile forcing", "--delete-all-output")),
+        *(
+            pytest.param(one, marks=pytest.mark.slow)
+            for one in ("-R fit -U fit", "--profile forcing -U fit", "--delete-all-output")
+        ),
     ],
 )
 def test_every_way_to_force_refits(flags, study):
@@ -240,7 +246,7 @@ def test_plain_snakemake_shows_progress_and_leaves_another_workflows_state_alone
 @pytest.mark.slow
 def test_the_whole_log_can_be_shown(study):
     study("[counting]")
-    output = fasten("bench", "--show-log", "--cores", 1, "--config", "study=s.yaml")
+    output = fasten("bench", "--show-log", "--until", "fit", "--cores", 1, "--config", "study=s.yaml")
     assert ("rule fit" in output, "fits done" in output) == (True, False)
 
 
@@ -283,7 +289,7 @@ def test_tables_follow_the_study_without_snakemakes_metadata(study):
 
 def test_the_gate_refuses_the_old_tables_of_an_unfinished_run(study):
     study("[counting]")
-    run_and_report()
+    run_and_report(page=False)
     run("baseline", "results/s")
     write("competitors/_shared.py", "PICK = [0, 1, 2]")
     run_jobs()
@@ -369,5 +375,6 @@ def fit(data, seed):
 def test_slow_fits_run_one_replicate_after_another(folder):
     write("competitors/slow.py", ORDERED)
     write("s.yaml", TINY.replace("replicates: 1", "replicates: 3").replace("p0: 2", "p0: [1, 2]") + "methods: [slow]")
-    fasten("bench", "--cores", 1, "--config", "study=s.yaml")
-    assert read_runs(Path("results/s")).sort_values("info_began")["replicate"].tolist() == [1, 1, 2, 2, 3, 3]
+    fasten("bench", "--until", "fit", "--cores", 1, "--config", "study=s.yaml")
+    results = map(read_result, Path("results/s/rows").rglob("*.json"))
+    assert [one.replicate for one in sorted(results, key=lambda one: one.info["began"])] == [1, 1, 2, 2, 3, 3]

@@ -66,7 +66,7 @@ def results(tmp_path_factory):
         write("simulations/small.py", DESIGN)
         write("competitors/noisy.py", METHOD)
         write("s.yaml", STUDY)
-        run_and_report()
+        run_and_report(page=False)
         return load_results("results/s")
 
 
@@ -189,7 +189,7 @@ def test_features_of_an_r_design_count_from_one(folder):
         """,
     )
     write("s.yaml", "replicates: 3\nscenarios: [{design: in_r, fixed_truth: true}]\nmethods: [noisy]\nfigures: []")
-    run_and_report(first_replicate=2)
+    run_and_report(page=False, first_replicate=2)
     for kind in ("mean_estimate", "zip", "surfaces"):
         assert draw(kind, load_results("results/s"))[0].axes[0].get_title().startswith("Feature 3")
 

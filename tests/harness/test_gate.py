@@ -176,6 +176,7 @@ def test_a_strict_gate_puts_nothing_down_to_chance():
     assert found == ["inconclusive", "regression"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_scenarios", "n"), [(1, 3), (3, 10)])
 def test_new_random_numbers_seldom_raise_the_alarm(n_scenarios, n):
     rng, size, tries = np.random.default_rng(0), (n_scenarios, n), 150

@@ -68,9 +68,10 @@ def is_ratio(metric: Metric) -> bool:
 
 def changes_of(metric: Metric, pairs: pd.DataFrame, tolerance: float | None) -> dict[str, Change]:
     """For each scenario. `pairs` has the columns `scenario`, `old` and `new`, with the finite values of one method."""
+    before, after = pairs["old"].to_numpy(), pairs["new"].to_numpy()
     if is_ratio(metric):
-        pairs = pairs.assign(old=np.log(pairs["old"] + 1e-12), new=np.log(pairs["new"] + 1e-12))
-    groups = {name: (own["old"].to_numpy(), own["new"].to_numpy()) for name, own in pairs.groupby("scenario")}
+        before, after = np.log(before + 1e-12), np.log(after + 1e-12)
+    groups = {name: (before[own], after[own]) for name, own in sorted(pairs.groupby("scenario").indices.items())}
     found = {name: _change(metric, old, new, tolerance) for name, (old, new) in groups.items()}
     largest_gain = max((-one.worse.min() for one in found.values()), default=0.0)
     for name, (old, _) in groups.items():

@@ -53,8 +53,9 @@ def judge(baseline: Run, current: Run, strict: bool = False) -> list[Finding]:
             findings += _judge_completion(method, scenario, fits)
         done = own[(own["status_old"] == "ok") & (own["status_new"] == "ok")]
         for name, metric in metrics.items():
-            tested += _lost_values(method, name, _values(done, name))
-            tested += _changed_values(method, metric, _values(done, name), tolerances.get(name, metric.tolerance))
+            values = _values(done, name)
+            tested += _lost_values(method, name, values)
+            tested += _changed_values(method, metric, values, tolerances.get(name, metric.tolerance))
         times = changes_of(TIME, _finite(_values(done, TIME.name)), tolerances.get(TIME.name, TIME.tolerance))
         findings += [_judge_time(method, name, one, drift) for name, one in _with_all(times).items()]
     found = verdicts([change for _, change in tested], strict)
@@ -120,7 +121,8 @@ def _values(pairs: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _finite(values: pd.DataFrame) -> pd.DataFrame:
-    return values[np.isfinite(values["old"]) & np.isfinite(values["new"])]
+    is_finite = np.isfinite(values["old"].to_numpy()) & np.isfinite(values["new"].to_numpy())
+    return values if is_finite.all() else values[is_finite]
 
 
 def _with_all(changes: dict[str, Change]) -> dict[str, Change]:
@@ -141,6 +143,8 @@ def _lost_values(method: str, name: str, values: pd.DataFrame) -> Iterator[tuple
     """Finished fits whose value is now missing or infinite. Both may be chance, if the baseline has such fits too."""
     for word, test in (("missing", np.isnan), ("infinite", np.isinf)):
         was, now = test(values["old"]), test(values["new"])
+        if was.equals(now):
+            continue
         is_new = not was.any() if word == "infinite" else now.all() and 2 * was.sum() < len(was)
         steps = {key: own.to_numpy() for key, own in (now.astype(float) - was).groupby(values["scenario"])}
         changes = {key: Change(own, own, own.mean(), 0.0, is_new) for key, own in steps.items()}

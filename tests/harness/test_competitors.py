@@ -239,7 +239,9 @@ def test_rivals_keep_a_subjects_rows_in_one_fold(name):
 
 def test_glmnets_least_error_has_a_smaller_penalty_than_its_default():
     need("glmnet")
-    (default,), (least,) = (fits("glmnet", [hidden_wave()], n_components=8, **s) for s in ({}, {"s": "lambda.min"}))
+    (default,), (least,) = (
+        fits("glmnet", [hidden_wave()], n_components=[2, 8], **s) for s in ({}, {"s": "lambda.min"})
+    )
     assert least.info["lambda"] < default.info["lambda"]
 
 

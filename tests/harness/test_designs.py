@@ -301,7 +301,8 @@ def test_days_may_drift_have_gaps_or_form_several_series():
 def test_factors_and_weak_effects_give_signal_without_a_support(scalar):
     batch, weak = (draw("dependent", kind=kind, p0=0, n=1000, p=40, scalar=scalar) for kind in ("batch", "weak"))
     assert [data.signal.var(axis=0).mean() for data in (batch, weak)] == pytest.approx([2.25, 2.25], rel=0.15)
-    sizes = [np.linalg.svd(data.X.reshape(1000, -1), compute_uv=False) for data in (batch, weak)]
+    flat = [data.X.reshape(1000, -1) for data in (batch, weak)]
+    sizes = [np.sqrt(np.linalg.eigvalsh(X @ X.T)[:-4:-1]) for X in flat]  # The largest singular values.
     assert sizes[0][1] > 2 * sizes[0][2] and sizes[1][0] < 1.2 * sizes[1][2]
 
 

@@ -105,6 +105,7 @@ DRAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draws", DRAWS)
 @pytest.mark.parametrize(("n_scenarios", "n"), [(1, 5), (4, 30)])
 def test_a_method_that_keeps_its_goal_is_seldom_marked(draws, n_scenarios, n, tmp_path):

@@ -7,10 +7,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 from fasten.bench.plugins.designs import paper_data
-from fasten.bench.plugins.installation import probe
+from tests.helpers import probe_once
 
-_AT_START = {name: os.environ.get(name) for name in ("PATH", "PYTHONPATH", "R_PROFILE")}
-_INSTALLATIONS = {}
+
+def pytest_collection_modifyitems(items):
+    """The manual's pages take longest. They go first, so that no core waits for one of them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")
 
 
 @pytest.fixture(scope="session")
@@ -18,19 +20,11 @@ def data():
     return paper_data(n=150, p=30, p0=3, snr=20, regime="easy")
 
 
-@pytest.fixture(autouse=True)
-def packages_listed_once(monkeypatch):
-    """Each plan would start a Python or an R to list its packages. Tests that change those set one of these names."""
-
-    def remembered(in_r, files, environment):
-        if environment or any(os.environ.get(name) != value for name, value in _AT_START.items()):
-            return probe(in_r, files, environment)
-        key = in_r, *((file, file.read_bytes()) for file in files if in_r)
-        if key not in _INSTALLATIONS:
-            _INSTALLATIONS[key] = probe(in_r, files)
-        return _INSTALLATIONS[key]
-
-    monkeypatch.setattr("fasten.bench.plan.fits.probe", remembered)
+@pytest.fixture(scope="session", autouse=True)
+def packages_listed_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fasten.bench.plan.fits.probe", probe_once)
+        yield
 
 
 @pytest.fixture

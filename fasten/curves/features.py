@@ -1,7 +1,9 @@
 """The features of a regression, whatever form they come in. Users' arrays are never copied whole."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,7 @@ from fasten.curves.forms import (
 from fasten.curves.group import Group
 from fasten.curves.labels import index_of, row_order
 from fasten.runtime.checks import describe_non_finite
+from fasten.runtime.threads import map_threads, using_threads
 
 
 class Features:
@@ -79,7 +82,6 @@ class Features:
     (['pulse', 'age'], (4, 2))
     """
 
-    groups: list[Group]
     names: list[str] | None = None
     labels: list[str] | None = None
     index: pd.Index | None = None
@@ -115,8 +117,17 @@ class Features:
         self.labels = self.names or self.labels
 
     @property
+    def groups(self) -> list[Group]:
+        return self._groups
+
+    @groups.setter
+    def groups(self, groups: list[Group]) -> None:
+        """`_starts` has the index of each group's first feature, and then p."""
+        self._groups, self._starts = groups, [0, *accumulate(len(group.columns) for group in groups)]
+
+    @property
     def n_features(self) -> int:
-        return sum(len(group.columns) for group in self.groups)
+        return self._starts[-1]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -160,12 +171,12 @@ class Features:
         indices = np.arange(self.n_features)[features]
         if not len(indices):
             raise ValueError("A subset needs at least one feature.")
-        result, starts = Features(self), np.array([start for start, _ in self.located()])
-        owners = np.searchsorted(starts, indices, side="right") - 1
-        result.groups = []
+        result, owners = Features(self), np.searchsorted(self._starts, indices, side="right") - 1
+        groups = []
         for run in np.split(np.arange(len(indices)), np.flatnonzero(np.diff(owners)) + 1):
-            group, start = self.groups[owners[run[0]]], starts[owners[run[0]]]
-            result.groups.append(replace(group, columns=group.columns[indices[run] - start]))
+            group, start = self.groups[owners[run[0]]], self._starts[owners[run[0]]]
+            groups.append(replace(group, columns=group.columns[indices[run] - start]))
+        result.groups = groups
         result.names, result.labels = (own and [own[j] for j in indices] for own in (self.names, self.labels))
         return result
 
@@ -184,25 +195,29 @@ class Features:
 
     def located(self) -> Iterator[tuple[int, Group]]:
         """Each group, with the index of its first feature."""
-        start = 0
-        for group in self.groups:
-            yield start, group
-            start += len(group.columns)
+        return zip(self._starts, self.groups, strict=False)
+
+    def place(self, feature: int) -> tuple[int, int]:
+        """The index of a feature's group, and its position within that."""
+        owner = bisect_right(self._starts, feature) - 1
+        return owner, feature - self._starts[owner]
 
     def single(self, feature: int) -> Group:
-        start, group = next((s, g) for s, g in self.located() if feature < s + len(g.columns))
-        return replace(group, columns=group.columns[feature - start : feature - start + 1])
+        owner, position = self.place(feature)
+        return replace(self.groups[owner], columns=self.groups[owner].columns[position : position + 1])
 
     def curves(self, feature: int) -> np.ndarray:
         """A float64 copy of one feature: (n, m), with m = 1 for a scalar."""
         return self.single(feature).read(slice(None))[:, 0]
 
     def check_finite(self) -> None:
-        for start, group in self.located():
-            for piece in group.pieces():
-                finite = np.isfinite(group.read(piece)).all(axis=(0, 2))
-                if not finite.all():
-                    raise self.bad_values(start + piece.start + int(finite.argmin()))
+        def check(job: tuple[int, Group, slice]) -> None:
+            start, group, piece = job
+            if not (finite := np.isfinite(group.part(piece))).all():
+                raise self.bad_values(start + piece.start + int(finite.all(axis=(0, 2)).argmin()))
+
+        with using_threads(None):
+            map_threads(check, [(start, group, piece) for start, group in self.located() for piece in group.pieces()])
 
     def bad_values(self, feature: int) -> ValueError:
         """The error for a feature whose sums are not finite."""
@@ -234,7 +249,8 @@ class Features:
         indexes = {key: index_of(feature) for key, feature in zip(keys, features, strict=True)}
         lead = next((key for key, index in indexes.items() if index is not None), keys[0])
         self.index = indexes[lead]
-        self.groups, self.names = [], []
+        groups: list[Group] = []
+        self.names = []
         for key, title, feature in zip(keys, titles, features, strict=True):
             points = grids.get(key) if isinstance(grids, Mapping) else None if _is_scalar(feature) else grids
             if (not is_functional(feature) and is_categorical(feature)) if known is None else title in known:
@@ -242,13 +258,14 @@ class Features:
                 group = Group.of(values, points, f"grid_x[{key!r}]")
             else:
                 group, own_names = variable_of(f"X[{key!r}]", feature, points, f"grid_x[{key!r}]"), [title]
-            if self.groups and len(group.rows) != len(self):
+            if groups and len(group.rows) != (n_rows := len(groups[0].rows)):
                 hint = f" Each entry of X is a feature. {UNEQUAL_CURVES}" if isinstance(key, int) else ""
-                raise ValueError(f"X[{key!r}] has {len(group.rows)} rows, but X[{keys[0]!r}] has {len(self)}.{hint}")
+                raise ValueError(f"X[{key!r}] has {len(group.rows)} rows, but X[{keys[0]!r}] has {n_rows}.{hint}")
             if (order := row_order(f"X[{key!r}]", indexes[key], f"X[{lead!r}]", self.index)) is not None:
                 group, self.was_aligned = replace(group, rows=order), True
-            self.groups.append(group)
+            groups.append(group)
             self.names += own_names
+        self.groups = groups
         for key, index in indexes.items():
             self.check_paired(f"X[{key!r}]", index)
 

@@ -70,12 +70,19 @@ class Group:
         elements = np.clip(len(self.columns) * size / FEWEST_LONG_PIECES, PIECE_ELEMENTS, LONG_PIECE_ELEMENTS)
         return slices(len(self.columns), elements / size) if self.is_native else self.pieces()
 
+    def index(self, piece: slice) -> tuple[Any, Any]:
+        """Where a few features lie in `values`. Neighbours are given as a slice, which is quicker and copies nothing."""
+        rows, columns = _as_slice(self.rows), _as_slice(self.columns[piece])
+        return (rows, columns) if isinstance(rows, slice) or isinstance(columns, slice) else (rows[:, None], columns)
+
+    def part(self, piece: slice) -> np.ndarray:
+        """A few features in their own precision, (n, count, m). It may be a view of the user's array."""
+        return np.asarray(self.values)[self.index(piece)]
+
     def read(self, piece: slice) -> np.ndarray:
         """A C-ordered float64 copy of a few features: (n, count, m)."""
-        columns = self.columns[piece]
-        if np.all(np.diff(columns) == 1):
-            return np.ascontiguousarray(self.values[:, columns[0] : columns[-1] + 1][self.rows], dtype=float)
-        return np.ascontiguousarray(self.values[np.ix_(self.rows, columns)], dtype=float)
+        part = self.part(piece)
+        return part.astype(float, order="C", copy=np.may_share_memory(part, self.values))
 
     def first(self) -> np.ndarray:
         """A copy of the first variable in its own precision: (n, m), or (n,) for a scalar."""
@@ -93,3 +100,7 @@ class Group:
         """With an (n, columns, m) array of its own."""
         rows, columns = np.arange(len(values)), np.arange(values.shape[1])
         return replace(self, values=values, rows=rows, columns=columns, irregular=None, function=None)
+
+
+def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
+    return slice(indices[0], indices[-1] + 1) if len(indices) and np.all(np.diff(indices) == 1) else indices

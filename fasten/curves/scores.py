@@ -36,10 +36,9 @@ class Scores:
 
     def basis(self, feature: int) -> np.ndarray:
         """The (m, L) basis of one feature, orthonormal in L²([0, 1])."""
-        for (start, group), basis in zip(self.features.located(), self.bases, strict=True):
-            if feature < start + len(group.columns):
-                return basis if basis.ndim == 2 else basis[feature - start]
-        raise IndexError(feature)
+        owner, position = self.features.place(feature)
+        basis = self.bases[owner]
+        return basis if basis.ndim == 2 else basis[position]
 
 
 def compute_scores(features: Features, count: int, response: Variable | None) -> Scores:

@@ -68,7 +68,8 @@ def held_out_r2(
     random_state : int or None, default 0
         Seeds the folds if `cv` is a number. None acts as 0.
     n_jobs : int, optional
-        Fits at a time: by default one, and with −1 one for each core. The result does not depend on it.
+        Fits at a time: by default one, and with −1 one for each core. They divide the estimator's `n_threads`
+        among them. The result depends on neither.
     progress : bool, optional
         Whether to show bars. By default they appear only for long work on a terminal.
 
@@ -156,7 +157,8 @@ def error_by_components(
     random_state : int or None, default 0
         Seeds the splits. With None they differ from call to call.
     n_jobs : int, optional
-        Fits at a time: by default one, and with −1 one for each core. The result does not depend on it.
+        Fits at a time: by default one, and with −1 one for each core. They divide the estimator's `n_threads`
+        among them. The result depends on neither.
     progress : bool, optional
         Whether to show bars. By default they appear only for long work on a terminal.
 

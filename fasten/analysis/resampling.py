@@ -26,6 +26,7 @@ from fasten.paths.folds import Fold, make_folds
 from fasten.runtime.checks import FitWarning
 from fasten.runtime.mapped import by_name, shareable
 from fasten.runtime.progress import showing_progress, track
+from fasten.runtime.threads import using_threads
 
 T = TypeVar("T")
 REPORTED = (ConvergenceWarning, FitWarning)
@@ -65,9 +66,10 @@ class Resampler:
         target, data = Target.read(family_of(estimator), X, Y, grid_x, grid_y, fills=fills, **per_row)
         features = without_gaps(data.features) if fills else data.features
         features = Features.of_groups(features.groups, features.names, features.levels)  # Its rows are in order now.
-        features.check_finite()
+        with using_threads(estimator.n_threads):
+            features.check_finite()
         subjects = None if groups is None else np.unique(data.groups, return_inverse=True)[1]
-        own = clone(estimator).set_params(gaps="refuse", n_threads=1, progress=False)
+        own = clone(estimator).set_params(gaps="refuse", progress=False)
         if (regions := getattr(own, "regions", None)) is not None:  # By position, so that `subset` can follow them.
             own.set_params(regions=[None if place < 0 else place for place in read_regions(regions, data.features)[1]])
         return cls(own, features, target, subjects, data.row_time)
@@ -152,8 +154,14 @@ class Resampler:
         progress: bool | None,
         depth: int = 1,
     ) -> list[T]:
-        """work(self, *job) for each job, in order. Workers' warnings are raised again, `depth` callers up."""
-        sent = self if effective_n_jobs(n_jobs) == 1 else replace(self, features=self._features_through(shareable))
+        """work(self, *job) for each job, in order. Workers' warnings are raised again, `depth` callers up.
+
+        The jobs that run at a time divide the estimator's threads among them.
+        """
+        with using_threads(self.estimator.n_threads) as n_threads:
+            share = max(n_threads // min(effective_n_jobs(n_jobs), len(jobs)), 1)
+        features = self.features if effective_n_jobs(n_jobs) == 1 else self._features_through(shareable)
+        sent = replace(self, estimator=clone(self.estimator).set_params(n_threads=share), features=features)
         results = Parallel(n_jobs, return_as="generator")(delayed(_watched)(work, sent, *job) for job in jobs)
         with showing_progress(progress):
             values, messages = zip(*track(results, len(jobs), "Fits"), strict=True)
@@ -168,9 +176,9 @@ class Resampler:
         return list(values)
 
 
-def _watched(work: Callable[..., T], *arguments: Any) -> tuple[T, list[tuple[type[Warning], str]]]:
-    with warnings.catch_warnings(record=True) as seen:
+def _watched(work: Callable[..., T], data: Resampler, *job: Any) -> tuple[T, list[tuple[type[Warning], str]]]:
+    with warnings.catch_warnings(record=True) as seen, using_threads(data.estimator.n_threads):
         for category in REPORTED:
             warnings.simplefilter("always", category)
-        value = work(*arguments)
+        value = work(data, *job)
     return value, [(item.category, str(item.message)) for item in seen if item.category in REPORTED]

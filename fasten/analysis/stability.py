@@ -71,7 +71,8 @@ def selection_frequencies(
     random_state : int or None, default 0
         Seeds the samples. With None they differ from call to call.
     n_jobs : int, optional
-        Fits at a time: by default one, and with −1 one for each core. The result does not depend on it.
+        Fits at a time: by default one, and with −1 one for each core. They divide the estimator's `n_threads`
+        among them. The result depends on neither.
     progress : bool, optional
         Whether to show bars. By default they appear only for long work on a terminal.
 

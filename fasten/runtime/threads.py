@@ -20,7 +20,7 @@ from fasten.runtime.progress import track
 
 T = TypeVar("T")
 R = TypeVar("R")
-_threads: ContextVar[int] = ContextVar("threads", default=1)
+_threads: ContextVar[int] = ContextVar("threads", default=0)  # 0 outside `using_threads`.
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)  # The one that this thread works for.
 
 
@@ -68,12 +68,15 @@ def _blas() -> Any:
 
 
 @contextmanager
-def using_threads(n_threads: int | None) -> Iterator[None]:
-    """Let `map_threads` use `n_threads`. None follows BLAS, and so OMP_NUM_THREADS and threadpoolctl."""
+def using_threads(n_threads: int | None) -> Iterator[int]:
+    """Let `map_threads` use `n_threads`, and yield that number.
+
+    None keeps the number of an enclosing call, or else follows BLAS, and so OMP_NUM_THREADS and threadpoolctl.
+    """
     with _limit.held() as allowed:
-        token = _threads.set(n_threads or allowed)
+        token = _threads.set(n_threads or _threads.get() or allowed)
         try:
-            yield
+            yield _threads.get()
         finally:
             _threads.reset(token)
 

@@ -17,7 +17,7 @@ from fasten.io.neuro.nifti import Image, Space, note_doubts, read_slabs
 from fasten.io.reading import Origin
 from fasten.io.text import InputError, note
 from fasten.io.variables import Contents, Variables
-from fasten.runtime.progress import track
+from fasten.runtime.threads import map_threads, using_threads
 
 
 @dataclass(frozen=True)
@@ -104,13 +104,19 @@ class Images:
         return Contents(origin, layout, "the files' names", [voxels], files=self.paths)
 
     def read_into(self, values: np.ndarray) -> None:
-        for row, path in enumerate(track(self.paths, len(self.paths), "Reading images")):
+        places = np.ravel_multi_index(tuple(self.voxels.T), self.space.shape, order="F")
+
+        def read(row: int) -> None:
+            path = self.paths[row]
             for volumes, slab in read_slabs(path):
-                curves = slab[tuple(self.voxels.T)]
-                if not (is_finite := np.isfinite(curves).all(axis=1)).all():
+                inside = slab.reshape(-1, slab.shape[3], order="F").T.take(places, axis=1)  # A volume lies together.
+                if not (is_finite := np.isfinite(inside).all(axis=0)).all():
                     voxel = tuple(self.voxels[is_finite.argmin()].tolist())
                     raise InputError(f"{path} has no finite value in voxel {voxel}. Pass a --mask without it.")
-                values[row, :, volumes] = curves
+                values[row, :, volumes] = inside.T
+
+        with using_threads(None):
+            map_threads(read, range(len(self.paths)), "Reading images")
 
 
 def _common_step(images: list[Image], fitted: Fitted | None) -> float | None:

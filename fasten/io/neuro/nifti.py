@@ -8,13 +8,15 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from xopen import xopen
 
 from fasten.io.bids import sidecar_value
-from fasten.io.file_kinds import check_fetched
+from fasten.io.file_kinds import check_fetched, reading_as
 from fasten.io.text import InputError, note
 from fasten.runtime.threads import slices
 
@@ -105,11 +107,12 @@ def voxel_of(name: str) -> tuple[int, ...] | None:
 
 
 def read_slabs(path: Path) -> Iterator[tuple[slice, np.ndarray]]:
-    image = _load(path, keep_file_open=True)  # Or else each slab unpacks the file from its start.
-    for volumes in slices(image.shape[3], SLAB_VALUES / np.prod(image.shape[:3])):
-        with _naming_errors(path):
-            slab = np.asarray(image.dataobj[..., volumes])
-        yield volumes, slab
+    stored = _load(path, mmap=False).dataobj
+    # xopen unpacks gzip about twice as fast as nibabel does. The file stays open, or each slab would start it anew.
+    opener = partial(xopen, threads=0) if path.suffix.lower() in (".gz", ".bz2", ".zst") else open
+    with reading_as(path, "NIfTI image"), opener(stored.file_like, "rb") as stored.file_like:
+        for volumes in slices(stored.shape[3], SLAB_VALUES / np.prod(stored.shape[:3])):
+            yield volumes, np.asarray(stored[..., volumes])
 
 
 def _space_of(path: Path, image: Any) -> tuple[Space, list[str]]:

@@ -4,6 +4,8 @@ On a grid that is its own mirror image, such as an even one, each function of th
 the odd part of a curve are then smoothed apart, on half the points, which halves the products.
 """
 
+import threading
+
 import numpy as np
 
 N_PENALTIES = 60
@@ -31,7 +33,7 @@ class Smoother:
         self._penalties = np.geomspace(0.01 / positive.max(), 100 / positive.min(), N_PENALTIES)
         removed = self._removed(self._penalties)
         self._gcv_weights = (removed / removed.sum(axis=(0, 2), keepdims=True)).swapaxes(1, 2) ** 2
-        self._work = np.empty(0)
+        self._own = threading.local()
 
     def apply(self, values: np.ndarray, penalty: float | None, out: np.ndarray) -> np.ndarray:
         """Smooth (n, p, m) values into `out`, which may be `values`. Returns the penalty of each of the p variables."""
@@ -53,10 +55,10 @@ class Smoother:
         return penalties
 
     def _work_arrays(self, shape: tuple[int, int, int]) -> np.ndarray:
-        """Three of them, kept between calls. Fresh memory for each piece of a large array can treble the time."""
-        if self._work.shape[1:] != shape:
-            self._work = np.empty((3, *shape))
-        return self._work
+        """Three for each thread, kept between calls. Fresh memory for each piece can treble the time."""
+        if getattr(self._own, "shape", None) != shape:
+            self._own.shape, self._own.arrays = shape, np.empty((3, *shape))
+        return np.asarray(self._own.arrays)
 
     def _sides(self, values: np.ndarray) -> list[np.ndarray]:
         """Views of the two halves, each from its end inwards, or else of the whole."""

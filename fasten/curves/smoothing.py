@@ -9,8 +9,7 @@ from fasten.curves.grid import Grid
 from fasten.curves.group import Group
 from fasten.curves.smoother import Smoother
 from fasten.runtime.checks import check_finite, real_array
-from fasten.runtime.progress import track
-from fasten.runtime.threads import slices
+from fasten.runtime.threads import map_threads, slices, using_threads
 
 MIN_POINTS = 4
 CACHED_ELEMENTS = 2**17
@@ -65,21 +64,31 @@ def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.
         _check_out(out, values)
     source, target = (array if array.ndim == 3 else array[:, None] for array in (values, out))
     smoother = Smoother(Grid.checked("grid", grid, values.shape[-1:]).unit)
-    for piece in slices(source.shape[1], CACHED_ELEMENTS / source[:, 0].size):
+
+    def smooth_piece(piece: slice) -> None:
         if not np.isfinite(source[:, piece]).all():
             check_finite("curves", values)
         smoother.apply(source[:, piece], penalty, target[:, piece])
+
+    with using_threads(None):
+        map_threads(smooth_piece, slices(source.shape[1], CACHED_ELEMENTS / source[:, 0].size))
     return out
 
 
 def smooth_group(group: Group) -> np.ndarray:
     """Smooth its variables where they lie. Returns the penalty that gcv chose for each."""
-    smoother, pieces, penalties = Smoother(group.grid.unit), group.pieces(), np.empty(len(group.columns))
-    for piece in track(pieces, len(pieces), "Smoothing"):
-        part = group.read(piece)
-        penalties[piece] = smoother.apply(part, None, part)
-        group.values[np.ix_(group.rows, group.columns[piece])] = part
-    return penalties
+    smoother = Smoother(group.grid.unit)
+
+    def smooth_piece(piece: slice) -> np.ndarray:
+        part = group.part(piece)
+        penalties = smoother.apply(part, None, part)
+        if not np.may_share_memory(part, group.values):
+            group.values[group.index(piece)] = part
+        return penalties
+
+    pieces = slices(len(group.columns), CACHED_ELEMENTS / (len(group.rows) * group.grid.size))
+    with using_threads(None):
+        return np.concatenate(map_threads(smooth_piece, pieces, "Smoothing"))
 
 
 def filled_by_splines(curves: np.ndarray, unit: np.ndarray) -> np.ndarray:

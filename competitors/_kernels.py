@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from fasten.curves.kernels import standardise
 from fasten.paths.solve import solve_path
-from fasten.runtime.jit import read_only
 from fasten.solver.wide import WideSolver
 
 
 def load_rare_kernels() -> None:
-    """Those for more active columns than rows, for curves with a flat spectrum, and for an exact Newton step."""
+    """Those for more active columns than rows, and for an exact Newton step."""
     X, one = np.eye(3), np.ones(1)
     WideSolver(X, 3, X).solve(np.zeros((1, 9)), np.ones(1, bool), one, one, tol=1e-6, max_iter=10)
-    standardise(read_only(X[:, None].copy()), np.arange(3), np.arange(1), 0.0, np.ones(3), np.empty((1, 3, 3)))
     walks = np.random.default_rng(0).normal(size=(8, 12)).cumsum(axis=1)
     solve_path(walks, walks[:, ::4], block_size=2, c_lambdas=[0.1, 0.001], alpha=1.0)

@@ -71,7 +71,7 @@ class Group:
         return slices(len(self.columns), elements / size) if self.is_native else self.pieces()
 
     def index(self, piece: slice) -> tuple[Any, Any]:
-        """Where a few features lie in `values`. Neighbours are given as a slice, which is quicker and copies nothing."""
+        """Where a few features lie in `values`. Neighbours are given as a slice, which copies nothing."""
         rows, columns = _as_slice(self.rows), _as_slice(self.columns[piece])
         return (rows, columns) if isinstance(rows, slice) or isinstance(columns, slice) else (rows[:, None], columns)
 

@@ -1,86 +1,110 @@
 """Standardise raw curves, reading them from memory once.
 
-One feature at a time is copied into a buffer that stays in cache, while its moments are summed. The curves are shifted
-by their first row on the way, so a large offset costs no accuracy.
+A feature's moments are summed while the feature before it is worked on, so that the arithmetic hides the wait for
+memory. It is then still in cache for its own turn. All sums take the curves less their last row, so a large offset
+costs no accuracy.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import config, types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from fasten.runtime.jit import cached, compiled
+from fasten.runtime.vectors import Loop, vectorised
 
-BYTES_AHEAD = 4096  # Rows are asked for this long before they are read.
-CACHE_LINE = 64
+ROWS = 6  # Of one feature, that are taken at a time.
 # No point is divided by less than this share of its curve's root mean variance. Where a curve hardly varies, as in the
 # tails of a peak, a new subject can lie thousands of sds out, and a coefficient there would be scaled up as much.
 SD_FLOOR = 0.05
+ORIGIN, MEAN, FACTOR = range(3)  # The rows of a feature's (3, m) moments. The last two hold sums until `settle`.
 
 
-@intrinsic
-def _prefetch_instruction(typing_context: Any, address: Any) -> Any:
-    """Start loading a cache line. A feature's rows lie far apart, so the processor cannot guess them."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.inttoptr(arguments[0], cgutils.voidptr_t), word(0), word(2), word(1)])
-
-    return types.void(types.intp), generate
+@vectorised
+def begin_moments(loop: Loop, X: np.ndarray, rows: np.ndarray, j: int, moments: np.ndarray) -> None:
+    last = rows[rows.shape[0] - 1]
+    for t in loop.lanes(X.shape[2]):
+        moments[ORIGIN, t] = X[last, j, t]
+        moments[MEAN, t] = moments[FACTOR, t] = 0.0
 
 
-# With NUMBA_DISABLE_JIT the kernels run as plain Python, which has no such instruction.
-prefetch: Any = (lambda address: None) if config.DISABLE_JIT else _prefetch_instruction
+def _sum_rows(
+    loop: Loop, X: np.ndarray, rows: np.ndarray, start: int, j: int, moments: np.ndarray, copy: np.ndarray | None
+) -> None:
+    """Add ROWS rows of feature j to `moments`. Past the end the last row repeats, which adds nothing."""
+    these = loop.tile(start, ROWS, rows.shape[0])
+    sources = [rows[i] for i in these]
+    for t in loop.lanes(X.shape[2]):
+        origin = moments[ORIGIN, t]
+        shifted = [X[row, j, t] - origin for row in sources]
+        moments[MEAN, t] = sum(shifted, moments[MEAN, t])
+        moments[FACTOR, t] = sum((value * value for value in shifted), moments[FACTOR, t])
+        if copy is not None:
+            for i, value in zip(these, shifted, strict=True):
+                copy[i, t] = value
+
+
+@vectorised
+def add_moments(loop: Loop, X: np.ndarray, rows: np.ndarray, start: int, j: int, moments: np.ndarray) -> None:
+    _sum_rows(loop, X, rows, start, j, moments, None)
+
+
+@vectorised
+def copy_with_moments(
+    loop: Loop, X: np.ndarray, rows: np.ndarray, j: int, moments: np.ndarray, copy: np.ndarray
+) -> None:
+    """All rows of feature j, less the origin."""
+    for start in loop.range(0, rows.shape[0], ROWS):
+        _sum_rows(loop, X, rows, start, j, moments, copy)
+
+
+@vectorised
+def standardise_copy(loop: Loop, copy: np.ndarray, moments: np.ndarray, weights: np.ndarray) -> None:
+    """In place, and times `weights`."""
+    for start in loop.range(0, copy.shape[0], ROWS):
+        these = loop.tile(start, ROWS, copy.shape[0])
+        for t in loop.lanes(copy.shape[1]):
+            mean, factor = moments[MEAN, t], moments[FACTOR, t] * weights[t]
+            values = [(copy[i, t] - mean) * factor for i in these]  # All are read first, since a row may repeat.
+            for i, value in zip(these, values, strict=True):
+                copy[i, t] = value
 
 
 @compiled
-def settle(first: np.ndarray, total: np.ndarray, squares: np.ndarray, n_rows: int, rounding: float) -> bool:
-    """Turn the sums of a feature's curves, less the `first`, into their mean and 1/sd. False if not finite."""
-    least = 0.0
-    for t in range(len(first)):
-        if not np.isfinite(squares[t]):
+def settle(moments: np.ndarray, n_rows: int, rounding: float) -> bool:
+    """Turn the sums in `moments` into the mean, less the origin, and 1/sd. False if they are not finite."""
+    n_points, least = moments.shape[1], 0.0
+    for t in range(n_points):
+        if not moments[FACTOR, t] < np.inf:
             return False
-        total[t] /= n_rows
-        variance = squares[t] / n_rows - total[t] ** 2
-        squares[t] = variance if variance > (rounding * first[t]) ** 2 else 0.0
-        least += squares[t] * (SD_FLOOR**2 / len(first))
-    for t in range(len(first)):
-        squares[t] = 1 / np.sqrt(max(squares[t], least)) if squares[t] > 0 else 0.0
+        moments[MEAN, t] = mean = moments[MEAN, t] / n_rows
+        variance, noise = moments[FACTOR, t] / n_rows - mean * mean, rounding * moments[ORIGIN, t]
+        moments[FACTOR, t] = variance = variance if variance > noise * noise else 0.0
+        least += variance * (SD_FLOOR * SD_FLOOR / n_points)
+    for t in range(n_points):
+        variance = moments[FACTOR, t]
+        moments[FACTOR, t] = 1 / np.sqrt(variance if variance > least else least) if variance > 0 else 0.0
     return True
 
 
-@compiled
-def shift(X: np.ndarray, rows: np.ndarray, j: int, rounding: float, buffer: np.ndarray, moments: np.ndarray) -> bool:
-    """Copy feature j, less its first row, and leave that copy's mean and 1/sd in `moments`. False if not finite."""
-    n_rows, n_points = buffer.shape
-    total, squares, first = moments[0], moments[1], np.empty(n_points)
-    for t in range(n_points):
-        first[t], total[t], squares[t] = X[rows[0], j, t], 0.0, 0.0
-    base = np.intp(X.ctypes.data) + j * X.strides[1]
-    ahead = min(max(BYTES_AHEAD // (n_points * X.itemsize), 4), 16)
-    for start in range(0, n_rows, 4):
-        for i in range(start, min(start + 4, n_rows)):
-            if i + ahead < n_rows:
-                address = base + rows[i + ahead] * X.strides[0]
-                for offset in range(0, X.strides[1] + CACHE_LINE - 1, CACHE_LINE):
-                    prefetch(address + offset)
-            source, target = X[rows[i], j], buffer[i]
-            for t in range(n_points):
-                target[t] = source[t] - first[t]
-        # Copying and summing are separate loops, because one loop over so many arrays does not vectorise.
-        # Past the end, row 0 stands in: it is zero after the shift.
-        a, b = buffer[start], buffer[start + 1 if start + 1 < n_rows else 0]
-        c, d = buffer[start + 2 if start + 2 < n_rows else 0], buffer[start + 3 if start + 3 < n_rows else 0]
-        for t in range(n_points):
-            w, x, y, z = a[t], b[t], c[t], d[t]
-            total[t] += w + x + y + z
-            squares[t] += w * w + x * x + y * y + z * z
-    return settle(first, total, squares, n_rows, rounding)
+@vectorised
+def _write(
+    loop: Loop,
+    X: np.ndarray,
+    rows: np.ndarray,
+    start: int,
+    j: int,
+    coming: int,
+    moments: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+    k: int,
+) -> None:
+    """ROWS standardised rows of feature j. Meanwhile it asks for the next rows of the feature `coming`."""
+    these = loop.tile(start, ROWS, rows.shape[0])
+    sources, later = [rows[i] for i in these], [rows[i] for i in loop.tile(start + ROWS, ROWS, rows.shape[0])]
+    for t in loop.lanes(X.shape[2]):
+        origin, mean, factor = moments[ORIGIN, t], moments[MEAN, t], moments[FACTOR, t] * weights[t]
+        for i, source, row in zip(these, sources, later, strict=True):
+            loop.prefetch(loop.address(X, row, coming, t))
+            out[k, i, t] = (X[source, j, t] - origin - mean) * factor
 
 
 @cached
@@ -91,14 +115,16 @@ def standardise(
 
     Returns the position of the first feature that is not finite, or −1.
     """
-    buffer, moments = np.empty((len(rows), X.shape[2])), np.empty((2, X.shape[2]))
-    for k in range(len(columns)):
-        if not shift(X, rows, columns[k], rounding, buffer, moments):
+    count, moments, others = len(columns), np.empty((3, X.shape[2])), np.empty((3, X.shape[2]))
+    for k in range(-1, count):
+        moments, others = others, moments
+        if k >= 0 and not settle(moments, len(rows), rounding):
             return k
-        for t in range(X.shape[2]):
-            moments[1, t] *= weights[t]
-        for i in range(len(rows)):
-            source, target, mean, factor = buffer[i], out[k, i], moments[0], moments[1]
-            for t in range(X.shape[2]):
-                target[t] = (source[t] - mean[t]) * factor[t]
+        coming = columns[k + 1 if k + 1 < count else k]
+        begin_moments(X, rows, coming, others)
+        for start in range(0, len(rows), ROWS):
+            if k >= 0:
+                _write(X, rows, start, columns[k], coming, moments, weights, out, k)
+            if k + 1 < count:
+                add_moments(X, rows, start, coming, others)
     return -1

@@ -1,6 +1,5 @@
 """Scores of all features, on the response's FPCs or on their own (sections 2.1 and 4)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,8 +15,9 @@ from fasten.curves.projection import project
 from fasten.curves.variable import Variable, rounding_of
 from fasten.runtime.jit import read_only
 from fasten.runtime.threads import map_threads, slices
+from fasten.runtime.vectors import aligned
 
-CACHED_ELEMENTS = 2**17
+CACHED_ELEMENTS = 2**18
 
 
 @dataclass(frozen=True)
@@ -87,40 +87,53 @@ def transfer_basis(basis: np.ndarray, source: Grid, target: Grid, count: int) ->
 
 
 def _project(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:
-    weighted = basis * group.grid.weights[:, None]
-    _run(project, features, start, group, piece, weighted, out, start + piece.start)
+    weighted = np.ascontiguousarray(basis.T * group.grid.weights)
+    if (bad := project(*_source(group, piece), weighted, out, start + piece.start)) >= 0:
+        raise features.bad_values(start + piece.start + bad)
 
 
 def _multiply(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:
     """A few features at a time, so that their standardised curves stay in cache."""
-    ones = np.ones(group.grid.size)
-    for part in slices(len(group.columns[piece]), CACHED_ELEMENTS / (len(group.rows) * group.grid.size)):
-        these = slice(piece.start + part.start, piece.start + part.stop)
-        curves = np.empty((these.stop - these.start, len(group.rows), group.grid.size), np.float32)
-        _run(kernels.standardise, features, start, group, these, ones, curves)
-        np.matmul(basis, curves.swapaxes(1, 2), out=out[:, start + these.start : start + these.stop].swapaxes(0, 1))
+    shape, ones = (len(group.rows), group.grid.size), np.ones(group.grid.size)
+    (values, rows, columns, rounding), first = _source(group, piece), start + piece.start
+    parts = slices(len(columns), CACHED_ELEMENTS / np.prod(shape))
+    buffer = aligned((parts[0].stop, *shape), np.float32)
+    for part in parts:
+        curves = buffer[: part.stop - part.start]
+        if (bad := kernels.standardise(values, rows, columns[part], rounding, ones, curves)) >= 0:
+            raise features.bad_values(first + part.start + bad)
+        np.matmul(basis, curves.swapaxes(1, 2), out=out[:, first + part.start : first + part.stop].swapaxes(0, 1))
 
 
 def _decompose(features: Features, start: int, group: Group, piece: slice, bases: np.ndarray, out: np.ndarray) -> None:
-    """Fill a piece of `bases` with each feature's own FPCs, and project on them."""
-    roots, doubtful = np.sqrt(group.grid.weights), np.zeros(len(group.columns[piece]), bool)
-    starts = np.random.default_rng(0).standard_normal((2, group.grid.size))
-    _run(decompose, features, start, group, piece, roots, starts, bases[piece], out, start + piece.start, doubtful)
-    for j in piece.start + np.flatnonzero(doubtful):
-        curves = np.empty((1, len(group.rows), group.grid.size))
-        _run(kernels.standardise, features, start, group, slice(j, j + 1), roots, curves)
-        vectors = eigenpairs(curves[0], len(out))[1]
-        bases[j, :, : vectors.shape[1]] = vectors
-        out[:, start + j] = (curves[0] @ bases[j]).T
-    bases[piece] /= roots[:, None]
+    """Fill a piece of `bases` with each feature's own FPCs, and project on them. LAPACK does what Lanczos leaves."""
+    values, rows, columns, rounding = _source(group, piece)
+    double, single = (
+        values if values.dtype == kind else read_only(np.empty((0, 0, 0), kind)) for kind in (np.float64, np.float32)
+    )
+    roots, starts = np.sqrt(group.grid.weights), np.random.default_rng(0).standard_normal((2, group.grid.size))
+    curves = aligned((len(rows), len(roots)))
+    components, first = np.zeros((len(columns), len(out), len(roots))), start + piece.start
+    j = 0
+    while True:
+        j += decompose(
+            double, single, rows, columns[j:], rounding, roots, starts, curves, components[j:], out, first + j
+        )
+        if j == len(columns):
+            break
+        if np.isnan(curves[0, 0]):
+            raise features.bad_values(first + j)
+        vectors = eigenpairs(curves, len(out))[1].T
+        components[j, : len(vectors)] = vectors
+        out[:, first + j] = components[j] @ curves.T
+        j += 1
+    bases[piece] = (components / roots).swapaxes(1, 2)
 
 
-def _run(kernel: Callable[..., int], features: Features, start: int, group: Group, piece: slice, *rest: object) -> None:
-    """Run a kernel on the user's array if it can read that, and on a copy of the piece otherwise."""
+def _source(group: Group, piece: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """What kernels take first: values, rows, columns and rounding. Values that they cannot read are copied."""
     values, rows, columns = group.values, group.rows, group.columns[piece]
     if not group.is_native:
         values, rows, columns = group.read(piece), np.arange(len(rows)), np.arange(len(columns))
-    rows, columns = np.ascontiguousarray(rows), np.ascontiguousarray(columns)
-    bad = kernel(read_only(values), rows, columns, rounding_of(group.values.dtype), *rest)
-    if bad >= 0:
-        raise features.bad_values(start + piece.start + bad)
+    rows, columns = (np.require(indices, np.intp, ["C", "W"]) for indices in (rows, columns))
+    return read_only(values), rows, columns, rounding_of(group.values.dtype)

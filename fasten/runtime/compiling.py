@@ -11,9 +11,7 @@ from typing import Any
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
-COMPILING = (
-    "fasten is compiling its solver. That takes some seconds, once after installing and for each new kind of fit."
-)
+COMPILING = "fasten is compiling its solver. That takes some seconds, once after installing."
 NOT_KEPT = "fasten is compiling its solver, and cannot keep the result. Set NUMBA_CACHE_DIR to a writable folder."
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,10 +11,17 @@ import numpy as np
 from numba import config, njit
 
 from fasten.runtime.compiling import guard
+from fasten.runtime.pipeline import OnePassCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": OnePassCompiler,
+}
 
 
 def compiled(function: F) -> F:
@@ -21,13 +29,15 @@ def compiled(function: F) -> F:
     return njit(no_cpython_wrapper=True, **OPTIONS)(function)
 
 
-def inlined(function: F) -> F:
-    """For a large function with one caller. numba optimises a callee's code once more for each level above it."""
-    return njit(inline="always", **OPTIONS)(function)
-
-
 def cached(function: F) -> F:
-    """Compile an entry point, and keep the result on disk if any cache folder is writable."""
+    """Compile an entry point, and keep the result on disk if any cache folder is writable.
+
+    numba drops a cached kernel when its own file changes, but not when a callee's does. It names the cache after the
+    function, so that name gets a digest of the files that the function can reach.
+    """
+    files = sorted(filter(os.path.isfile, _source_files(function, set())))
+    digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()
+    function.__qualname__ += f"_{digest[:12]}"
     try:
         kernel = njit(cache=True, **OPTIONS)(function)
     except RuntimeError:
@@ -37,14 +47,14 @@ def cached(function: F) -> F:
     return kernel
 
 
-def source_digest(*kernels: Any) -> str:
-    """A hash of the files that define `kernels`.
-
-    numba drops a cached kernel when its own file changes, but not when a callee's does. It does
-    key the cache on closure variables, so a kernel that calls into other files closes over this.
-    """
-    files = (Path(inspect.getfile(inspect.unwrap(kernel))) for kernel in kernels)
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+def _source_files(function: Any, found: set[str]) -> set[str]:
+    """Its own file, and so on for each function of this package that is known there."""
+    if (file := function.__code__.co_filename) not in found:
+        found.add(file)
+        for other in map(inspect.unwrap, filter(callable, function.__globals__.values())):
+            if inspect.isfunction(other) and other.__module__.startswith("fasten."):
+                _source_files(other, found)
+    return found
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

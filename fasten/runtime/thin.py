@@ -3,29 +3,62 @@
 BLAS repacks both factors before it multiplies them, which costs more than such a product itself.
 """
 
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
 import numpy as np
 
 from fasten.runtime.jit import cached
+from fasten.runtime.vectors import Loop, vectorised
+
+Vectors = Callable[[Any], Iterable[Any]]
+
+
+def tile_sums(loop: Loop, length: Any, four: Vectors, three: Vectors) -> list[list[Any]]:
+    """The 4 × 3 inner products of two sets of rows, each given as a function from an index to its values there.
+
+    Twelve sums, three values and one more fill the sixteen registers of AVX2.
+    """
+    sums = [[loop.sum() for _ in range(3)] for _ in range(4)]
+    for t in loop.lanes(length):
+        held = list(three(t))
+        for own, value in zip(sums, four(t), strict=True):
+            for total, other in zip(own, held, strict=True):
+                total += value * other
+    return [[total.value for total in own] for own in sums]
+
+
+def write_products(
+    loop: Loop, tall: np.ndarray, row_of: Callable[[Any], Any], thin: np.ndarray, out: np.ndarray, count: Any
+) -> None:
+    """out[i, k] = tall[row_of(i)] · thin[k], for i below `count`."""
+
+    def write_tile(start: Any, others: list[Any]) -> None:
+        these = loop.tile(start, 4, count)
+        rows, later = list(map(row_of, these)), list(map(row_of, loop.tile(start + 4, 4, count)))
+
+        def four(t: Any) -> Iterator[Any]:
+            for row, coming in zip(rows, later, strict=True):
+                loop.prefetch(loop.address(tall, coming, t))  # Otherwise memory rests while a tile's rows are reused.
+                yield tall[row, t]
+
+        sums = tile_sums(loop, tall.shape[1], four, lambda t: (thin[k, t] for k in others))
+        for i, own in zip(these, sums, strict=True):
+            for k, total in zip(others, own, strict=True):
+                out[i, k] = total
+
+    for start in loop.range(0, count, 4):
+        for other in loop.range(0, thin.shape[0], 3):
+            write_tile(start, loop.tile(other, 3, thin.shape[0]))
+
+
+@vectorised
+def _row_products(loop: Loop, tall: np.ndarray, thin: np.ndarray, out: np.ndarray) -> None:
+    write_products(loop, tall, lambda i: i, thin, out, tall.shape[0])
 
 
 @cached
 def row_products(tall: np.ndarray, thin: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """out = tall · thinᵀ, in tiles of 4 × 3 sums that stay in registers. Past an edge, the last row repeats."""
-    last, last_thin = len(tall) - 1, len(thin) - 1
-    for i0 in range(0, len(tall), 4):
-        i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
-        for k0 in range(0, len(thin), 3):
-            k1, k2 = min(k0 + 1, last_thin), min(k0 + 2, last_thin)
-            ax = ay = az = bx = by = bz = cx = cy = cz = dx = dy = dz = 0.0
-            for t in range(tall.shape[1]):
-                a, b, c, d = tall[i0, t], tall[i1, t], tall[i2, t], tall[i3, t]
-                x, y, z = thin[k0, t], thin[k1, t], thin[k2, t]
-                ax, ay, az = ax + a * x, ay + a * y, az + a * z
-                bx, by, bz = bx + b * x, by + b * y, bz + b * z
-                cx, cy, cz = cx + c * x, cy + c * y, cz + c * z
-                dx, dy, dz = dx + d * x, dy + d * y, dz + d * z
-            out[i0, k0], out[i0, k1], out[i0, k2] = ax, ay, az
-            out[i1, k0], out[i1, k1], out[i1, k2] = bx, by, bz
-            out[i2, k0], out[i2, k1], out[i2, k2] = cx, cy, cz
-            out[i3, k0], out[i3, k1], out[i3, k2] = dx, dy, dz
+    """out = tall · thinᵀ, for C-ordered factors."""
+    _row_products(tall, thin, out)
     return out

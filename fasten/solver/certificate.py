@@ -9,9 +9,11 @@ XᵀQ takes one thin product. The bound clears nearly every feature; the rest ar
 """
 
 import numpy as np
+from scipy.linalg import blas
 
 from fasten.runtime.jit import cached
 from fasten.runtime.threads import map_threads, slices
+from fasten.runtime.vectors import Loop, vectorised
 from fasten.solver.design import Design
 
 # Q grows until the second term is at most this share of ω_j λ₁ for a typical feature.
@@ -60,64 +62,51 @@ class Certificate:
         # Rounding acts like a further part of E: once in XᵀQ, and no more than that in its product with S.
         sizes = np.linalg.norm(coordinates.reshape(len(residuals), -1), axis=1)
         errors += 2 * self._design.roughness * np.sqrt(len(self._basis)) * sizes
-        by_output = coordinates.reshape(*residuals.shape[:2], -1).transpose(2, 1, 0)
+        by_output = (
+            coordinates.reshape(*residuals.shape[:2], -1).transpose(2, 1, 0) / lambda1
+        )  # Keeps the squares in range.
         by_output = np.ascontiguousarray(by_output.reshape(len(self._basis), len(coordinates)), self._products.dtype)
 
-        def ratios(piece: slice) -> tuple[np.ndarray, ...]:
-            products, weights, reach = self._products[piece], self._weights[piece], self._reach[piece]
-            gradients = products.reshape(len(weights) * products.shape[1], len(by_output)) @ by_output
-            by_feature = gradients.reshape(len(weights), -1, len(errors))
-            return _largest_ratios(by_feature, errors, 1 / lambda1, 1 / weights, reach)
+        squares = np.empty((len(self._weights), len(errors)), by_output.dtype)
 
-        upper, estimate, totals = zip(*map_threads(ratios, slices(len(self._weights), PIECE_FEATURES)), strict=True)
-        return np.concatenate(upper), np.concatenate(estimate), np.sum(totals, axis=0)
+        def sum_squares(piece: slice) -> None:
+            products = self._products[piece]
+            gradients = products.reshape(len(products) * products.shape[1], len(by_output)) @ by_output
+            _sum_squares(gradients.reshape(len(products), -1, len(errors)), squares[piece])
+
+        map_threads(sum_squares, slices(len(squares), PIECE_FEATURES))
+        ratios = np.sqrt(squares.T, dtype=float, order="C")  # So far ‖X_jᵀR‖ / λ₁.
+        totals = ratios.sum(axis=1) * lambda1
+        ratios /= self._weights
+        estimate = ratios.max(axis=0)
+        ratios += np.outer(errors / lambda1, self._reach)
+        return ratios.max(axis=0), estimate, totals
 
 
-@cached
 def _pivoted_basis(vectors: np.ndarray, allowed: np.ndarray, max_rank: int) -> np.ndarray:
-    """Gram–Schmidt, in place, on the row most in excess, until each row's norm is within `allowed`."""
-    count, length = vectors.shape
-    basis, rank = np.zeros((min(count, max_rank) + 1, length)), 0
-    while True:
-        worst, pivot, newest = 1.0, -1, basis[rank]
-        for a in range(count):
-            component = squares = 0.0
-            for i in range(length):
-                component += vectors[a, i] * newest[i]
-            for i in range(length):
-                vectors[a, i] -= component * newest[i]
-                squares += vectors[a, i] ** 2
-            if squares > worst * allowed[a] ** 2:
-                worst, pivot = squares / allowed[a] ** 2, a
-        if pivot < 0 or rank == len(basis) - 1:
-            return basis[1 : rank + 1]
-        rank += 1
-        scale = 1 / (np.sqrt(worst) * allowed[pivot])
-        for i in range(length):
-            basis[rank, i] = vectors[pivot, i] * scale
+    """Gram–Schmidt on the row most in excess, until each row's norm is within `allowed`."""
+    left, basis = np.asfortranarray((vectors / allowed[:, None]).T), list[np.ndarray]()
+    while len(basis) < min(len(vectors), max_rank):
+        squares = np.vecdot(left.T, left.T)
+        if not squares[pivot := squares.argmax()] > 1:
+            break
+        basis.append(left[:, pivot] / np.sqrt(squares[pivot]))
+        left = blas.dger(-1.0, basis[-1], basis[-1] @ left, a=left, overwrite_a=True)
+    return np.reshape(basis, (len(basis), len(left)))
+
+
+@vectorised
+def _write_squares(loop: Loop, gradients: np.ndarray, out: np.ndarray) -> None:
+    n_features, size, n_points = gradients.shape
+    for j in loop.range(0, n_features):
+        for t in loop.lanes(n_points):
+            total = loop.sum()
+            for entry in loop.range(0, size):
+                total += gradients[j, entry, t] * gradients[j, entry, t]
+            out[j, t] = total.by_lane
 
 
 @cached
-def _largest_ratios(
-    gradients: np.ndarray, errors: np.ndarray, per_lambda: np.ndarray, per_weight: np.ndarray, reach: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`gradients` are (X_jᵀQ) S: (features, L · K, points)."""
-    n_features, size, n_points = gradients.shape
-    upper, estimate, totals = np.zeros(n_features), np.zeros(n_features), np.zeros(n_points)
-    norms = np.empty(n_points)
-    for j in range(n_features):
-        for point in range(n_points):
-            norms[point] = 0.0
-        for entry in range(size):
-            for point in range(n_points):
-                norms[point] += gradients[j, entry, point] ** 2
-        for point in range(n_points):
-            norms[point] = np.sqrt(norms[point])
-            totals[point] += norms[point]
-            norms[point] *= per_weight[j] * per_lambda[point]
-        high = middle = 0.0
-        for point in range(n_points):
-            middle = max(middle, norms[point])
-            high = max(high, norms[point] + reach[j] * errors[point] * per_lambda[point])
-        upper[j], estimate[j] = high, middle
-    return upper, estimate, totals
+def _sum_squares(gradients: np.ndarray, out: np.ndarray) -> None:
+    """`gradients` are (features, L · K, points), and `out` is (features, points)."""
+    _write_squares(gradients, out)

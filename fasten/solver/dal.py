@@ -7,7 +7,7 @@ with g_j the mean diagonal of its Gram block: Algorithm 1 on blocks rescaled to 
 
 import numpy as np
 
-from fasten.runtime.jit import cached, inlined
+from fasten.runtime.jit import cached, compiled
 from fasten.solver.newton import add_curvature, combine, conjugate_gradients, inner, times
 from fasten.solver.woodbury import woodbury
 
@@ -57,7 +57,7 @@ def kkt_violation(coef: np.ndarray, gradient: np.ndarray, l1: np.ndarray, l2: np
     return worst
 
 
-@inlined
+@compiled
 def newton_direction(
     gram: np.ndarray,
     dual: np.ndarray,
@@ -96,7 +96,7 @@ def newton_direction(
     return combine(direction, direction, 1.0, woodbury(gram, unit, across, along, right))
 
 
-@inlined
+@compiled
 def dal(
     gram: np.ndarray, moment: np.ndarray, l1: np.ndarray, l2: np.ndarray, start: np.ndarray, tol: float, max_iter: int
 ) -> tuple[np.ndarray, np.ndarray, float, int]:

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fasten.runtime.jit import cached, read_only
 from fasten.runtime.thin import row_products
 from fasten.runtime.threads import map_threads, slices
-from fasten.solver.rows import products_with
+from fasten.runtime.vectors import Loop, aligned, vectorised
 
 PIECE_ELEMENTS = 2**20
-CACHED_ELEMENTS = 2**18
+CACHED_ELEMENTS = 2**16
 # Single precision serves up to this many rows, and norms this far from 1.
 SINGLE_ROWS, SINGLE_RANGE = 4000, 1e10
 
@@ -26,22 +27,22 @@ class Design:
     columns : (p, L), the columns of each block.
     response : (n, K), or one row for each of `rows`.
     moment : (p, L, K), the blocks of XᵀY.
-    norms : (p,), ‖X_j‖, or an upper bound on it if `rows` is given.
+    squares : (p, L), the columns' squared norms, or upper bounds on them if `rows` is given.
     rows : the training rows of a cv fold, on which X and Y are centred anew; None for all.
-    single : (pL, n), Xᵀ in single precision, which the paths of cv share for the passes that only give bounds.
+    single : (pL, n), Xᵀ in single precision, which the paths of a fit share for the passes that only give bounds.
     """
 
     matrix: np.ndarray
     columns: np.ndarray
     response: np.ndarray
     moment: np.ndarray
-    norms: np.ndarray
+    squares: np.ndarray
     rows: np.ndarray | None = None
     single: np.ndarray | None = None
 
     @classmethod
     def of(cls, matrix: np.ndarray, columns: np.ndarray, response: np.ndarray) -> "Design":
-        """Find XᵀY and the block norms in one pass."""
+        """Find XᵀY and the columns' norms in one pass."""
         transposed = np.ascontiguousarray(response.T)
         sums = np.zeros((len(transposed) + 1, matrix.shape[1]))
 
@@ -49,21 +50,38 @@ class Design:
             if matrix.dtype == np.float64 and matrix.flags.c_contiguous:
                 _scan_rows(read_only(matrix), piece.start, piece.stop, transposed, sums)
             else:
-                part = np.require(matrix[:, piece].T, float, ["C", "A"])
+                part = np.require(matrix[:, piece].T, float, ["C", "A", "W"])
                 for few in slices(len(part), CACHED_ELEMENTS / len(matrix)):
                     own = sums[:, piece][:, few]
                     own[:-1] = row_products(transposed, part[few], np.empty((len(transposed), len(part[few]))))
                     own[-1] = np.vecdot(part[few], part[few])
 
         map_threads(scan, _pieces(matrix))
-        norms = np.sqrt(sums[-1][columns].sum(axis=1))
-        return cls(matrix, columns, response, sums[:-1].T[columns], norms)
+        return cls(matrix, columns, response, sums[:-1].T[columns], sums[-1][columns])
 
     @classmethod
     def of_components(cls, scores: np.ndarray, response: np.ndarray) -> "Design":
         """From scores of shape (L, p, n), in which the first few components are a matrix already."""
         block, n_features, n_rows = scores.shape
         return cls.of(scores.reshape(-1, n_rows).T, np.arange(block * n_features).reshape(block, -1).T, response)
+
+    def leading(self, n_outputs: int, block: int) -> "Design":
+        """Of a design from `of_components`: the same on the first K and L components, without a pass over X."""
+        width = block * len(self.columns)
+        return replace(
+            self,
+            matrix=self.matrix[:, :width],
+            columns=self.columns[:, :block],
+            response=np.ascontiguousarray(self.response[:, :n_outputs]),
+            moment=self.moment[:, :block, :n_outputs],
+            squares=self.squares[:, :block],
+            single=None if self.single is None else self.single[:width],
+        )
+
+    @cached_property
+    def norms(self) -> np.ndarray:
+        """(p,), ‖X_j‖."""
+        return np.asarray(np.sqrt(self.squares.sum(axis=1)))
 
     def gather(self, features: np.ndarray) -> np.ndarray:
         """The blocks of `features`, transposed: (rL, rows)."""
@@ -84,7 +102,7 @@ class Design:
 
         def multiply(piece: slice) -> None:
             if self.matrix.flags.f_contiguous:
-                row_products(np.require(self.matrix.T[piece], float, ["C", "A"]), vectors, product[piece])
+                row_products(np.require(self.matrix.T[piece], float, ["C", "A", "W"]), vectors, product[piece])
             else:
                 product[piece] = (vectors @ self.matrix[:, piece]).T
 
@@ -100,16 +118,20 @@ class Design:
         """As `correlate`, but in single precision if there is such a copy."""
         if (single := self.single) is None:
             return self.correlate(vectors)
-        thin = np.zeros((3 * -(-len(vectors) // 3), len(self.matrix)), np.float32)
-        thin[: len(vectors)] = self._on_all_rows(vectors)
-        product, every = np.empty((len(single), len(thin)), np.float32), np.arange(len(single))
-        map_threads(lambda piece: products_with(single, every[piece], thin, product[piece]), _pieces(self.matrix))
-        return product.take(self.columns, axis=0)[:, :, : len(vectors)]
+        thin = aligned((len(vectors), len(self.matrix)), np.float32)
+        thin[:] = self._on_all_rows(vectors)
+        product = np.empty((len(single), len(thin)), np.float32)
+        map_threads(lambda piece: row_products(single[piece], thin, product[piece]), _pieces(self.matrix))
+        return product.take(self.columns, axis=0)
 
     def with_single(self) -> "Design":
         """With that copy, where it is safe. It pays only over several paths."""
         is_tame = len(self.matrix) <= SINGLE_ROWS and 1 / SINGLE_RANGE < self.norms.max() < SINGLE_RANGE
-        return replace(self, single=np.ascontiguousarray(self.matrix.T, np.float32)) if is_tame else self
+        if self.single is not None or not is_tame:
+            return self
+        single = aligned(self.matrix.shape[::-1], np.float32)
+        map_threads(lambda piece: np.copyto(single[piece], self.matrix.T[piece], "unsafe"), _pieces(self.matrix))
+        return replace(self, single=single)
 
     def on_folds(self, folds: Sequence[np.ndarray]) -> list["Design"]:
         """The regression on each of these sets of rows. One pass over X serves all."""
@@ -138,7 +160,7 @@ class Design:
             matrix=matrix,
             columns=renumbered,
             moment=self.moment[features],
-            norms=self.norms[features],
+            squares=self.squares[features],
             single=None,
         )
 
@@ -147,19 +169,23 @@ def _pieces(matrix: np.ndarray) -> list[slice]:
     return slices(matrix.shape[1], PIECE_ELEMENTS / len(matrix))
 
 
+@vectorised
+def _add_sums(loop: Loop, matrix: np.ndarray, start: int, length: int, response: np.ndarray, sums: np.ndarray) -> None:
+    """Four rows at a time. One that repeats counts for nothing."""
+    n_rows, n_outputs = matrix.shape[0], response.shape[0]
+    for first in loop.range(0, n_rows, 4):
+        rows, counts = loop.tile(first, 4, n_rows), [first + a < n_rows for a in range(4)]
+        for t in loop.lanes(length):
+            terms = (matrix[i, t + start] * matrix[i, t + start] * count for i, count in zip(rows, counts, strict=True))
+            sums[n_outputs, t + start] = sum(terms, sums[n_outputs, t + start])
+        for k in loop.range(0, n_outputs):
+            factors = [response[k, i] * count for i, count in zip(rows, counts, strict=True)]
+            for t in loop.lanes(length):
+                terms = (matrix[i, t + start] * factor for i, factor in zip(rows, factors, strict=True))
+                sums[k, t + start] = sum(terms, sums[k, t + start])
+
+
 @cached
 def _scan_rows(matrix: np.ndarray, start: int, stop: int, response: np.ndarray, sums: np.ndarray) -> None:
-    """Add YᵀX to sums[:-1] and the columns' squares to sums[-1], four rows at a time."""
-    last = len(matrix) - 1
-    for i in range(0, len(matrix), 4):
-        i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        w1, w2, w3 = i1 - i, i2 - i1, i3 - i2  # Zero for rows past the end.
-        a, b, c, d = matrix[i, start:stop], matrix[i1, start:stop], matrix[i2, start:stop], matrix[i3, start:stop]
-        out = sums[-1, start:stop]
-        for j in range(len(out)):
-            out[j] += a[j] ** 2 + w1 * b[j] ** 2 + w2 * c[j] ** 2 + w3 * d[j] ** 2
-        for k in range(len(response)):
-            out = sums[k, start:stop]
-            y0, y1, y2, y3 = response[k, i], w1 * response[k, i1], w2 * response[k, i2], w3 * response[k, i3]
-            for j in range(len(out)):
-                out[j] += y0 * a[j] + y1 * b[j] + y2 * c[j] + y3 * d[j]
+    """For some columns, add YᵀX to sums[:-1] and their squares to sums[-1]."""
+    _add_sums(matrix, start, stop - start, response, sums)

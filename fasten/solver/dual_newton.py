@@ -11,7 +11,9 @@ steps, so it is kept from one λ to the next.
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from fasten.solver.rows import hessian_product, products_with
+from fasten.runtime.thin import row_products
+from fasten.runtime.vectors import aligned
+from fasten.solver.rows import hessian_product
 from fasten.solver.working_set import block_rows
 
 FINEST = 1e-4  # The relative residual that single precision is trusted to reach.
@@ -25,7 +27,7 @@ class DualNewton:
 
     def __init__(self, matrix: np.ndarray, block: int) -> None:
         self._block, self._scale = block, np.abs(matrix[:: max(len(matrix) // 50, 1)]).max() or 1.0
-        self._matrix = np.multiply(matrix, 1 / self._scale, out=np.empty(matrix.shape, np.float32), casting="unsafe")
+        self._matrix = np.multiply(matrix, 1 / self._scale, out=aligned(matrix.shape, np.float32), casting="unsafe")
         self._inverse, self._served = np.empty((0, 0), np.float32), np.inf
 
     def solve(
@@ -47,14 +49,14 @@ class DualNewton:
         across, along = across * self._scale**2, along * self._scale**2
         if self._served > SERVICE * n_rows / (4 * width):
             self._renew(rows, across + (along - across) / unit.shape[1])
-        every, product = np.arange(n_rows), np.empty((n_rows, width), np.float32)
+        product = np.empty((n_rows, width), np.float32)
 
         residual = (right / (size or 1)).astype(np.float32)
         solution, search, previous = np.zeros_like(residual), np.zeros_like(residual), 1.0
         for _ in range(MAX_STEPS):
             if np.vdot(residual, residual) <= max(accuracy, FINEST) ** 2:
                 return solution.astype(float) * size
-            scaled = products_with(self._inverse, every, residual, product).T
+            scaled = row_products(self._inverse, residual, product).T
             current = np.vdot(residual, scaled)
             search *= current / previous
             search += scaled

@@ -1,14 +1,10 @@
 """Solve a run of λ values on a working set, each from a prediction out of the last two."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from fasten.runtime.jit import cached, compiled, inlined, source_digest
-from fasten.runtime.thin import row_products
+from fasten.runtime.jit import cached, compiled
 from fasten.solver.dal import dal, kkt_violation
-from fasten.solver.newton import combine
-from fasten.solver.woodbury import woodbury
+from fasten.solver.rows import add_rows
 
 # A block joins the Newton system when its predicted gradient reaches this share of ω_j λ₁.
 NEARLY_ACTIVE = 0.97
@@ -38,22 +34,24 @@ def _admit(inside: np.ndarray, gradient: np.ndarray, l1: np.ndarray, share: floa
 
 
 @compiled
-def _gradient(gram: np.ndarray, moment: np.ndarray, coef: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """Xᵀ(XB − Y) for all blocks, from the rows of `gram` of those inside. Most of a working set is not."""
+def _gradient(gram: np.ndarray, moment: np.ndarray, coef: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Xᵀ(XB − Y) for all blocks, from the rows of `gram` of the `members`. The others, which are most, are zero."""
     block = len(gram) // len(coef)
     n_outputs = coef.shape[1] // block
     sums, gradient = np.zeros((n_outputs, len(gram))), np.empty(coef.shape)
+    rows, factors = np.empty(len(members) * block, np.intp), np.empty((len(members) * block, n_outputs))
+    for a in range(len(rows)):
+        rows[a] = members[a // block] * block + a % block
+        for k in range(n_outputs):
+            factors[a, k] = coef.flat[rows[a] * n_outputs + k]
+    add_rows(gram, rows, factors, sums)
     for a in range(len(gram)):
-        for k in range(n_outputs if inside[a // block] else 0):
-            factor = coef.flat[a * n_outputs + k]
-            for b in range(len(gram)):
-                sums[k, b] += factor * gram[a, b]
-    for i in range(coef.size):
-        gradient.flat[i] = sums[i % n_outputs, i // n_outputs] - moment.flat[i]
+        for k in range(n_outputs):
+            gradient.flat[a * n_outputs + k] = sums[k, a] - moment.flat[a * n_outputs + k]
     return gradient
 
 
-@inlined
+@compiled
 def _solve_inside(
     gram: np.ndarray,
     moment: np.ndarray,
@@ -89,72 +87,65 @@ def _solve_inside(
         for k in range(count):
             for i in range(size):
                 coef[members[k], i], gap[members[k], i] = solution[k, i], dual[k, i] - solution[k, i]
-    return _gradient(gram, moment, coef, inside), infeasibility, steps
+    return _gradient(gram, moment, coef, members), infeasibility, steps
 
 
-def _compile(callees: str) -> Callable[..., int]:
-    @cached
-    def solve_sequence(
-        gram: np.ndarray,
-        moment: np.ndarray,
-        weights: np.ndarray,
-        lambda1: np.ndarray,
-        lambda2: np.ndarray,
-        stretches: np.ndarray,
-        first: int,
-        last: int,
-        max_active: int,
-        tol: float,
-        max_iter: int,
-        coef: np.ndarray,
-        gap: np.ndarray,
-        diagnostics: np.ndarray,
-    ) -> int:
-        """Fill coef[first:last] from the points before, but stop once `max_active` blocks are active.
+@cached
+def solve_sequence(
+    gram: np.ndarray,
+    moment: np.ndarray,
+    weights: np.ndarray,
+    lambda1: np.ndarray,
+    lambda2: np.ndarray,
+    stretches: np.ndarray,
+    first: int,
+    last: int,
+    max_active: int,
+    tol: float,
+    max_iter: int,
+    coef: np.ndarray,
+    gap: np.ndarray,
+    diagnostics: np.ndarray,
+) -> int:
+    """Fill coef[first:last] from the points before, but stop once `max_active` blocks are active.
 
-        `gap` receives A − B, and `diagnostics` the KKT violation, the dual infeasibility, the
-        Newton steps and the active blocks of each point. Returns the index after the last one solved.
-        """
-        assert len(callees)  # Puts the digest into the closure: see `source_digest`.
-        shape = moment.shape
-        gradient, older = np.zeros(shape), np.zeros(shape)
-        l1, l2 = np.empty(len(weights)), np.empty(len(weights))
-        for index in range(first, last):
-            inside, current = np.zeros(len(weights), np.bool_), coef[index]
-            stretch = stretches[index]
-            for j in range(len(weights)):
-                l1[j], l2[j] = weights[j] * lambda1[index], weights[j] * lambda2[index]
-                for i in range(shape[1]):
-                    current[j, i] = gap[index, j, i] = 0.0
-                    if index and coef[index - 1, j, i] != 0:
-                        inside[j] = True
-                        current[j, i] = (1 + stretch) * coef[index - 1, j, i] - stretch * coef[index - 2, j, i]
-                    if index >= first + 2:
-                        older[j, i] = (1 + stretch) * gradient[j, i] - stretch * older[j, i]
-            _admit(inside, older, l1, NEARLY_ACTIVE)
+    `gap` receives A − B, and `diagnostics` the KKT violation, the dual infeasibility, the
+    Newton steps and the active blocks of each point. Returns the index after the last one solved.
+    """
+    shape = moment.shape
+    gradient, older = np.zeros(shape), np.zeros(shape)
+    l1, l2 = np.empty(len(weights)), np.empty(len(weights))
+    for index in range(first, last):
+        inside, current = np.zeros(len(weights), np.bool_), coef[index]
+        stretch = stretches[index]
+        for j in range(len(weights)):
+            l1[j], l2[j] = weights[j] * lambda1[index], weights[j] * lambda2[index]
+            for i in range(shape[1]):
+                current[j, i] = gap[index, j, i] = 0.0
+                if index and coef[index - 1, j, i] != 0:
+                    inside[j] = True
+                    current[j, i] = (1 + stretch) * coef[index - 1, j, i] - stretch * coef[index - 2, j, i]
+                if index >= first + 2:
+                    older[j, i] = (1 + stretch) * gradient[j, i] - stretch * older[j, i]
+        _admit(inside, older, l1, NEARLY_ACTIVE)
 
-            older, total = gradient, 0
-            while True:
-                # Half the tolerance leaves room for rounding when a user recomputes the conditions.
-                gradient, infeasibility, steps = _solve_inside(
-                    gram, moment, l1, l2, inside, current, gap[index], tol / 2, max_iter - total
-                )
-                total += steps
-                if not _admit(inside, gradient, l1, 1 + tol / 2) or total >= max_iter:
-                    break
-            active = 0
-            for j in range(len(weights)):
-                nonzero = False
-                for i in range(shape[1]):
-                    nonzero |= current[j, i] != 0
-                active += nonzero
-            diagnostics[index, 0], diagnostics[index, 1] = kkt_violation(current, gradient, l1, l2), infeasibility
-            diagnostics[index, 2], diagnostics[index, 3] = total, active
-            if active >= max_active:
-                return index + 1
-        return last
-
-    return solve_sequence
-
-
-solve_sequence = _compile(source_digest(dal, combine, row_products, woodbury))
+        older, total = gradient, 0
+        while True:
+            # Half the tolerance leaves room for rounding when a user recomputes the conditions.
+            gradient, infeasibility, steps = _solve_inside(
+                gram, moment, l1, l2, inside, current, gap[index], tol / 2, max_iter - total
+            )
+            total += steps
+            if not _admit(inside, gradient, l1, 1 + tol / 2) or total >= max_iter:
+                break
+        active = 0
+        for j in range(len(weights)):
+            nonzero = False
+            for i in range(shape[1]):
+                nonzero |= current[j, i] != 0
+            active += nonzero
+        diagnostics[index, 0], diagnostics[index, 1] = kkt_violation(current, gradient, l1, l2), infeasibility
+        diagnostics[index, 2], diagnostics[index, 3] = total, active
+        if active >= max_active:
+            return index + 1
+    return last

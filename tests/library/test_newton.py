@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+from numba import njit
 
-from fasten.solver.dal import newton_direction, proximal_point
+from fasten.solver import dal
+from fasten.solver.dal import proximal_point
+
+newton_direction = njit(lambda *given: dal.newton_direction(*given))  # Only kernels can call it.
 
 N, P, L, K = 7, 4, 2, 3
 rng = np.random.default_rng(0)

@@ -9,8 +9,11 @@ import weakref
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from threadpoolctl import ThreadpoolController
 
+from fasten import FAStEN
+from fasten.analysis.resampling import Resampler
 from fasten.runtime import threads
 from fasten.runtime.compiling import COMPILING
 
@@ -86,6 +89,31 @@ assert double(2) == 4
     both = [subprocess.Popen([sys.executable, "kernel.py", name], **options) for name in "ab"]
     said = sorted(process.communicate()[1].strip() for process in both)
     assert said == ["", COMPILING]
+
+
+def test_a_kernel_is_compiled_anew_when_a_callee_in_another_file_changes(tmp_path):
+    (tmp_path / "kernel.py").write_text("""
+from callee import number
+from fasten.runtime.jit import cached
+print(cached(lambda: number())())
+""")
+    for number in ("1", "20"):
+        (tmp_path / "callee.py").write_text(f"""
+from fasten.runtime.jit import compiled
+__name__ = "fasten.runtime"  # Only the files of this package are followed.
+number = compiled(lambda: {number})
+""")
+        done = subprocess.run([sys.executable, "kernel.py"], cwd=tmp_path, capture_output=True, text=True)
+        assert done.stdout.strip() == number, done.stderr
+
+
+@pytest.mark.parametrize(("n_threads", "n_jobs", "share"), [(3, None, 3), (4, 2, 2), (1, 2, 1)])
+def test_resampled_fits_divide_the_estimators_threads(n_threads, n_jobs, share):
+    X = np.random.default_rng(0).normal(size=(10, 3, 5))
+    data = Resampler.of(FAStEN(n_threads=n_threads), X, X[:, 0], None, None, None)
+    with parallel_config(backend="threading"):
+        found = data.map(lambda sent: (sent.estimator.n_threads, threads._threads.get()), [()] * 4, n_jobs, False)
+    assert found == [(share, share)] * 4
 
 
 def test_a_thread_without_work_helps_within_anothers_piece():

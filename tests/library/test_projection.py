@@ -15,7 +15,7 @@ def test_scores_are_those_of_numpy_for_any_rows_columns_and_offset(dtype):
         rows = rng.permutation(n)[: rng.integers(6, n)]
         columns = np.flatnonzero(rng.random(p) < 0.8)[:: rng.choice([1, -1])].copy()
         basis, scores = rng.normal(size=(m, count)), np.zeros((count, len(columns) + 2, len(rows)))
-        assert project(read_only(X), rows, columns, 0.0, basis, scores, 1) == -1
+        assert project(read_only(X), rows, columns, 0.0, basis.T.copy(), scores, 1) == -1
 
         curves = X[np.ix_(rows, columns)].astype(float) - offset
         sd = np.maximum(curves.std(axis=0), 0.05 * np.sqrt(curves.var(axis=0).mean(axis=1, keepdims=True)))
@@ -24,10 +24,10 @@ def test_scores_are_those_of_numpy_for_any_rows_columns_and_offset(dtype):
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_the_first_feature_that_is_not_finite_is_named_wherever_it_lies_in_a_run(value):
+def test_the_first_feature_that_is_not_finite_is_named_wherever_it_lies(value):
     for row, bad in enumerate(range(9)):
         X = np.random.default_rng(0).normal(size=(9, 10, 100))
         X[row, bad, -1] = X[0, 9, 0] = value
         assert (
-            project(read_only(X), np.arange(9), np.arange(10), 0.0, np.ones((100, 1)), np.empty((1, 10, 9)), 0) == bad
+            project(read_only(X), np.arange(9), np.arange(10), 0.0, np.ones((1, 100)), np.empty((1, 10, 9)), 0) == bad
         )

@@ -166,9 +166,8 @@ class FAStEN(FunctionalRegressor):
         check_choice("criterion", self.criterion, ("gcv", "cv"))
         check_choice("adaptive", self.adaptive, ("full", "soft", "none"))
 
-    def _round(self, search: PathSearch, scores: np.ndarray, response: Variable, size: tuple[int, int]) -> Round:
-        K, L = size
-        return run_round(Design.of_components(scores[:L], response.scores(K)), search, self.adaptive)
+    def _round(self, search: PathSearch, design: Design, size: tuple[int, int]) -> Round:
+        return run_round(design.leading(*size), search, self.adaptive)
 
     def _fit(self, data: Paired) -> list[str]:
         features, response, groups, row_time = data.features, self._response(data), data.groups, data.row_time
@@ -179,17 +178,21 @@ class FAStEN(FunctionalRegressor):
         rounds: dict[tuple[int, int], Round] = {}
         representation = Representation(features, response, self.basis)
         sizes = self._sizes(representation)
-        best, scores, bases = sizes[0], None, {}
+        best, scores, design, bases = sizes[0], None, None, {}
         for K, L in sizes:
-            if scores is None or len(scores.values) < L:
-                # The search rarely goes past K = 4, so one pass over the curves serves it.
-                count = min(sizes[-1][1], max(2 * L - 2, L))
-                scores = None  # Frees the old scores before the new ones are made.
-                scores = representation.scores(count)
+            if scores is None or design is None or len(scores.values) < L or design.response.shape[1] < K:
+                # The search rarely goes past K = 4, so one pass over the curves, and one over the scores, serve it.
+                most_K, count = (
+                    min(limit, max(2 * own - 2, own)) for own, limit in zip((K, L), sizes[-1], strict=True)
+                )
+                if scores is None or len(scores.values) < L:
+                    scores = design = None  # Frees the old scores before the new ones are made.
+                    scores = representation.scores(count)
+                design = Design.of_components(scores.values, response.scores(most_K)).with_single()
             if (K, L) not in rounds:
                 # The first two sizes are both needed, so threads take one each. With cv they take a fold each.
                 due = [size for size in sizes[:2] if size[1] <= count] if not rounds and not folds else [(K, L)]
-                found = map_threads(partial(self._round, search, scores.values, response), due)
+                found = map_threads(partial(self._round, search, design), due)
                 rounds |= zip(due, found, strict=True)
             if best != (K, L) and rounds[K, L].criterion >= rounds[best].criterion:
                 break
@@ -240,9 +243,8 @@ class FAStEN(FunctionalRegressor):
                 "row_time has no effect, because cv sets the folds itself, on the rows in the order given. For blocks "
                 "of time, pass a number as cv."
             )
-        if self.criterion == "gcv" and response.grid.size == 1 and len(selected) > 1 and scores is not None:
-            design = Design.of_components(scores.values[: best[1]], response.scores(1))
-            doubts += self._overfit_doubts(design, first, search, groups)
+        if self.criterion == "gcv" and response.grid.size == 1 and len(selected) > 1 and design is not None:
+            doubts += self._overfit_doubts(design.leading(*best), first, search, groups)
         return doubts
 
     def _overfit_doubts(self, design: Design, first: ScoredPath, search: PathSearch, groups: Any) -> list[str]:

@@ -11,7 +11,6 @@ from fasten.paths.path import Path
 from fasten.paths.tracing import trace_path
 from fasten.runtime.threads import map_threads, slices
 from fasten.solver.design import Design
-from fasten.solver.working_set import block_rows
 
 FOLDS_AT_ONCE = 10  # Each holds an XᵀY.
 JITTER = 1e-11  # Lets a Cholesky factor exist for twin columns and for zero padding.
@@ -46,7 +45,6 @@ class PathSearch:
 
     def run(self, design: Design, c_lambdas: np.ndarray, weights: np.ndarray, first: bool) -> ScoredPath:
         """The `first` path stops at `max_selected` and is judged by relaxed estimates. An adaptive one is not."""
-        design = design.with_single() if self.folds else design
         path = self.trace(design, c_lambdas, weights, stop=first)
         allowed = path.n_selected <= (self.max_selected or np.inf)
         criterion, converged = np.full(len(path), np.inf), path.converged.copy()
@@ -70,8 +68,13 @@ class PathSearch:
             blocks = design.gather(own.features)
             X_test = (blocks[:, test] - blocks[:, train].mean(axis=1, keepdims=True)).T
             Y_test = design.response[test] - design.response[train].mean(axis=0)
-            points = Estimates(training, own).along(relax)
-            return np.array([np.sum((Y_test - X_test[:, rows] @ coef) ** 2) for rows, _, coef in points]), own.converged
+            coef = own.blocks.reshape(len(own), len(blocks), Y_test.shape[1])
+            if relax:
+                coef = np.zeros(coef.shape)
+                for point, (rows, _, estimate) in zip(coef, Estimates(training, own).along(relax), strict=True):
+                    point[rows] = estimate
+            misfits = np.tensordot(coef, X_test, (1, 1)) - Y_test.T
+            return np.einsum("ikn,ikn->i", misfits, misfits), own.converged
 
         found = []
         for piece in slices(len(self.folds), FOLDS_AT_ONCE):
@@ -89,23 +92,24 @@ class Estimates:
     def __init__(self, design: Design, path: Path) -> None:
         blocks = design.gather(path.features)
         self.gram, self.moment = blocks @ blocks.T, blocks @ design.response
-        self._path, self._n_rows = path, len(design.response)
+        self._n_rows, n_outputs = design.response.shape
+        self._coef = path.blocks.reshape(len(path), len(blocks), n_outputs)
+        self._is_active = np.repeat(path.blocks.any(axis=(2, 3)), design.columns.shape[1], axis=1)
 
     def at(self, index: int, relax: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The active rows of `gram`, its part on them, and the (rL, K) estimate. Relaxes only where rL < n."""
-        positions, (block, n_outputs) = self._path.positions(index), self._path.blocks.shape[2:]
-        rows = block_rows(positions, block)
+        rows = np.flatnonzero(self._is_active[index])
         gram = self.gram.take(rows, axis=0).take(rows, axis=1)
         if relax and 0 < np.count_nonzero(gram.diagonal()) < self._n_rows:
             return rows, gram, lapack.dpotrs(cholesky(gram, 0.0), self.moment[rows], lower=True)[0]
-        return rows, gram, self._path.blocks[index, positions].reshape(-1, n_outputs)
+        return rows, gram, self._coef[index, rows]
 
     def along(self, relax: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """`at` for each point. A relaxed estimate stays the same for as long as its features do."""
-        is_active = np.asarray(self._path.blocks.any(axis=(2, 3)))
+        changes = np.count_nonzero(np.diff(self._is_active, axis=0), axis=1)
         yield (found := self.at(0, relax))
-        for index in range(1, len(self._path)):
-            if not relax or len(found[0]) >= self._n_rows or np.any(is_active[index] != is_active[index - 1]):
+        for index, has_changed in enumerate(changes, start=1):
+            if not relax or len(found[0]) >= self._n_rows or has_changed:
                 found = self.at(index, relax)
             yield found
 
@@ -128,19 +132,25 @@ def degrees_of_freedom(gram: np.ndarray, ridge: np.ndarray) -> float:
     """ν = tr(X (XᵀX + diag(ridge))⁻¹ Xᵀ)."""
     if not len(gram):
         return 0.0
-    inverse_factor = lapack.dtrtri(cholesky(gram, ridge), lower=True, overwrite_c=True)[0]
-    return float(len(gram) - np.einsum("ij,ij->j", inverse_factor, inverse_factor) @ _with_jitter(gram, ridge))
+    added = _with_jitter(gram, ridge)
+    inverse_factor = lapack.dtrtri(_factor(gram, added), lower=True, overwrite_c=True)[0]
+    return float(len(gram) - np.einsum("ij,ij->j", inverse_factor, inverse_factor) @ added)
 
 
 def cholesky(gram: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:
     """The lower factor of gram + diag(ridge)."""
-    matrix = np.array(gram, order="F")
-    np.einsum("ii->i", matrix)[:] += _with_jitter(gram, ridge)
-    factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+    return _factor(gram, _with_jitter(gram, ridge))
+
+
+def _factor(gram: np.ndarray, added: np.ndarray) -> np.ndarray:
+    matrix = gram.copy()
+    matrix.flat[:: len(matrix) + 1] += added
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)  # It is symmetric, and so in LAPACK's order.
     if failed:
         raise np.linalg.LinAlgError("The Gram matrix of the selected features is not positive definite.")
     return factor
 
 
 def _with_jitter(gram: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:
-    return ridge + JITTER * gram.diagonal() + JITTER**2 * gram.diagonal().max()
+    diagonal = gram.diagonal()
+    return ridge + JITTER * (diagonal + JITTER * diagonal.max())

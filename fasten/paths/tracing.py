@@ -56,6 +56,11 @@ def _entry_levels(design: Design, weights: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("jlk,jlk->j", design.moment, design.moment)) / weights
 
 
+def _used(coef: np.ndarray) -> np.ndarray:
+    """The blocks that are not zero at some point. The long axis is reduced first, which is much the faster."""
+    return np.flatnonzero(np.any(coef.any(axis=0), axis=1))
+
+
 def _wide_from(design: Design, least_ridge: np.ndarray) -> int:
     """The number of active features from which `WideSolver` is the faster. More than there are, if it never is."""
     n_features, block = design.columns.shape
@@ -71,7 +76,7 @@ class _Tracer:
         self.design, self.weights, self.lambda1, self.lambda2 = design, weights, lambda1, lambda2
         self.working = WorkingSet(design)
         self.certificate: Certificate | None = None
-        size = max(FIRST_SET, int(2 * np.sqrt(len(weights))))
+        size = max(FIRST_SET, int(1.5 * np.sqrt(len(weights))))
         self.joining = self.working.best_outside(_entry_levels(design, weights), size)
         self.coef = np.zeros((len(lambda1), 0, design.moment[0].size))
         self.diagnostics = np.zeros((len(lambda1), 4))
@@ -173,7 +178,7 @@ class _Tracer:
 
     def result(self, c_lambdas: np.ndarray, lambda_max: float, tol: float) -> Path:
         count = len(c_lambdas)
-        used = np.flatnonzero(self.coef[:count].any(axis=(0, 2)))
+        used = _used(self.coef[:count])
         used = used[np.argsort(self.working.features[used])]
         diagnostics = self.diagnostics[:count]
         return Path(
@@ -195,7 +200,7 @@ class _Tracer:
     def _times_design(self, coef: np.ndarray, gap: np.ndarray) -> np.ndarray:
         """(X B)ᵀ and (X gap)ᵀ for each point: (2, points, K, n)."""
         block, n_outputs = self.design.moment.shape[1:]
-        used = np.flatnonzero(coef.any(axis=(0, 2)) | gap.any(axis=(0, 2)))
+        used = np.union1d(_used(coef), _used(gap))
         both = np.stack([coef[:, used], gap[:, used]]).reshape(2 * len(coef), len(used) * block, n_outputs)
         left = both.transpose(0, 2, 1).reshape(len(both) * n_outputs, len(used) * block)
         return (left @ self.working.blocks[block_rows(used, block)]).reshape(2, len(coef), n_outputs, -1)

@@ -158,7 +158,7 @@ def test_cv_equals_paths_on_copied_folds():
         )
         path = solve_path(X_train, Y_train, 2, grid)
         expected += [np.sum((Y_test - X_test @ path.coef(index)) ** 2) / 40 for index in range(8)]
-    design = Design.of(X, np.arange(400).reshape(-1, 2), Y)
+    design = Design.of(X, np.arange(400).reshape(-1, 2), Y).with_single()
     found = PathSearch(0.2, 1e-6, 500, None, folds).run(design, grid, np.ones(200), first=False)
     np.testing.assert_allclose(found.criterion, expected, rtol=1e-5)
 

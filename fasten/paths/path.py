@@ -22,7 +22,7 @@ class Path:
     converged : ndarray of shape (points,)
         Whether that is at most `tol`.
     n_iter : ndarray of shape (points,)
-        Newton steps.
+        Newton steps. With a loose `tol`, coordinate descent may leave none to take.
     kkt1, kkt3 : ndarray of shape (points,)
         The paper's standardised residuals (section 2.3), as diagnostics.
     n_features : int

@@ -6,17 +6,20 @@ formed. Each product is large enough that the loop around it can be Python.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from fasten.runtime.vectors import aligned
 from fasten.solver import dal
+from fasten.solver.descent import curvatures_of, sweep
 from fasten.solver.dual_newton import DualNewton
 from fasten.solver.rows import add_rows, products_with
 from fasten.solver.sequence import NEARLY_ACTIVE
-from fasten.solver.working_set import block_rows
 
-LANES = 16  # Rows of zeros bring n to a multiple of this, so that no vectorised loop has a remainder.
+LANES = 8  # Rows of zeros bring n to a multiple of this, so that no vectorised loop has a remainder.
 MAX_NEWTON_STEPS = 25  # A λ takes about four. One that takes more than this is left to the Gram space.
+LOOSE, MAX_SWEEPS = 1e-3, 8  # At this tolerance or more, so many sweeps of descent are tried before Newton's method.
 COARSEST = 0.1  # The relative residual at which a Newton system counts as solved, far from the optimum.
 
 
@@ -44,26 +47,40 @@ class WideSolver:
     """For the transposed `blocks` (wL, n) of a working set, and the (n, K) response."""
 
     def __init__(self, blocks: np.ndarray, block: int, response: np.ndarray) -> None:
-        self._n_rows, self._n_outputs = response.shape
-        self._block, self._width = block, 3 * -(-self._n_outputs // 3)
-        self._matrix = np.zeros((len(blocks), LANES * -(-self._n_rows // LANES)))
-        self._matrix[:, : self._n_rows] = blocks
-        self._response = np.zeros((self._width, self._matrix.shape[1]))
-        self._response[: self._n_outputs, : self._n_rows] = response.T
+        self._block, (self._n_rows, self._width) = block, response.shape
+        length = LANES * -(-self._n_rows // LANES)
+        self._matrix, self._response = aligned((len(blocks), length)), np.zeros((self._width, length))
+        self._matrix[:, : self._n_rows], self._response[:, : self._n_rows] = blocks, response.T
         self._sizes = np.einsum("an,an->a", self._matrix, self._matrix).reshape(-1, block).mean(axis=1)
-        self._newton = DualNewton(self._matrix, block)
+        self._rows = np.arange(len(blocks)).reshape(-1, block)
+        self._rng = np.random.default_rng(0)
+
+    @cached_property
+    def _newton(self) -> DualNewton:
+        return DualNewton(self._matrix, self._block)
+
+    @cached_property
+    def _curvatures(self) -> np.ndarray:
+        return curvatures_of(self._matrix, self._block)
 
     def gradient(self, coef: np.ndarray) -> np.ndarray:
         """Xᵀ(XB − Y), shaped like `coef`."""
         everything = np.arange(len(coef))
-        return self._unpadded(self._correlate(everything, self._misfit(everything, self._padded(coef))))
+        return self._correlate(everything, self._misfit(everything, coef))
 
     def solve(
         self, start: np.ndarray, likely: np.ndarray, l1: np.ndarray, l2: np.ndarray, tol: float, max_iter: int
     ) -> Solution | None:
         """From the (w, L · K) `start`, first on the blocks marked `likely`. None if the Newton steps stall."""
-        coef, inside, everything = self._padded(start), likely | start.any(axis=1), np.arange(len(start))
-        dual, total = self._misfit(everything, coef), 0
+        coef, inside, everything = start.copy(), likely | start.any(axis=1), np.arange(len(start))
+        dual, total, real = self._misfit(everything, coef), 0, np.s_[:, : self._n_rows]
+        for _ in range(MAX_SWEEPS if tol >= LOOSE else 0):
+            # In a fixed order, the errors of one λ would build up in the starts of the next.
+            sweep(self._matrix, self._curvatures, self._rng.permutation(np.flatnonzero(inside)), l1, l2, coef, dual)
+            gradient = self._correlate(everything, dual)
+            if (violation := dal.kkt_violation(coef, gradient, l1, l2)) <= tol:
+                return Solution(coef, gradient, -dual[real], np.zeros_like(dual[real]), violation, 0.0, 0)
+            inside |= np.einsum("ji,ji->j", gradient, gradient) > l1**2
         while True:
             members = np.flatnonzero(inside)
             found = self._dal(members, coef[members], dual, l1[members], l2[members], tol, max_iter - total)
@@ -75,9 +92,7 @@ class WideSolver:
             if not entering.any() or total >= max_iter:
                 break
             inside |= entering
-        real = np.s_[: self._n_outputs, : self._n_rows]
         violation = dal.kkt_violation(coef, gradient, l1, l2)
-        coef, gradient = self._unpadded(coef), self._unpadded(gradient)
         return Solution(coef, gradient, -misfit[real], (dual - misfit)[real], violation, infeasibility, total)
 
     def _dal(
@@ -144,23 +159,15 @@ class WideSolver:
 
     def _correlate(self, members: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """X_jᵀ vectors, a row for each member."""
-        rows = block_rows(members, self._block)
+        rows = self._rows.take(members, axis=0).ravel()
         products = products_with(self._matrix, rows, vectors, np.empty((len(rows), self._width)))
         return products.reshape(len(members), self._block * self._width)
 
     def _misfit(self, members: np.ndarray, coef: np.ndarray) -> np.ndarray:
         """(XB − Y)ᵀ."""
         active = np.flatnonzero(np.einsum("ji,ji->j", coef, coef))
-        rows = block_rows(members[active], self._block)
+        rows = self._rows.take(members[active], axis=0).ravel()
         return add_rows(self._matrix, rows, coef[active].reshape(-1, self._width), -self._response)
-
-    def _padded(self, coef: np.ndarray) -> np.ndarray:
-        padded = np.zeros((len(coef), self._block, self._width))
-        padded[:, :, : self._n_outputs] = coef.reshape(len(coef), self._block, -1)
-        return padded.reshape(len(coef), -1)
-
-    def _unpadded(self, coef: np.ndarray) -> np.ndarray:
-        return coef.reshape(len(coef), self._block, -1)[:, :, : self._n_outputs].reshape(len(coef), -1)
 
 
 def solve_wide_sequence(

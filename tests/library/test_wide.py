@@ -68,3 +68,16 @@ def test_a_cap_on_its_steps_is_told(solved_wide):
     with pytest.warns(ConvergenceWarning):
         path = solve_path(*problem(p=300), 2, GRID, tol=1e-10, max_iter=2)
     assert solved_wide and not path.converged[-1]
+
+
+@pytest.mark.parametrize(
+    "kind", ["one output", "eight outputs", "correlated", "twins and zeros", "uneven columns", "tiny units"]
+)
+@pytest.mark.parametrize("tol", [0.2, 0.005])
+def test_a_loose_tolerance_holds_though_descent_takes_the_place_of_newton_steps(solved_wide, kind, tol):
+    X, Y, L = hard_problem(kind)
+    weights = np.linspace(0.7, 1.4, 300)
+    path = solve_path(X, Y, L, GRID, weights=weights, tol=tol)
+    assert tol < 0.1 or any(solution.steps == 0 for solution in solved_wide)
+    assert violation(X, Y, path, weights) == pytest.approx(path.kkt_violation.max(), rel=1e-6)
+    assert path.kkt_violation.max() <= tol

@@ -28,7 +28,7 @@ def data_of(n: int, p: int) -> Dataset:
 
 def paper_size(data: Dataset) -> Iterator[Result]:
     read, paper, plus = in_turns(3 * ROUNDS, stopwatch(data.X.sum), _fit(data), _fit_plus(data))
-    yield Result("`FAStEN.fit`, n = 300, p = 500", paper, READ, read)
+    yield Result("`FAStEN.fit`, n = 300, p = 500", paper, READ, read, note=_bandwidth(data, read))
     yield Result("`FAStENPlus.fit` on the same", plus, "`FAStEN.fit`", paper)
 
 
@@ -36,7 +36,7 @@ def large_size(data: Dataset) -> Iterator[Result]:
     reads = stopwatch(data.X.sum), stopwatch(lambda: _sum_on_two_threads(data.X))
     times = in_turns(3 * ROUNDS, *reads, _fit(data), _fit(data, n_threads=2), _fit_plus(data))
     read, read_by_two, gcv, two, plus = times
-    yield Result("`FAStEN.fit`, n = 600, p = 8000", gcv, READ, read)
+    yield Result("`FAStEN.fit`, n = 600, p = 8000", gcv, READ, read, note=_bandwidth(data, read))
     yield Result("That on two threads", two, "One thread", gcv, faster=True)
     yield Result(f"{READ} on two threads", read_by_two, "One thread", read, faster=True)
     yield Result("`FAStENPlus.fit` on the same", plus, "`FAStEN.fit`", gcv)
@@ -52,7 +52,7 @@ def large_size(data: Dataset) -> Iterator[Result]:
         warnings.simplefilter("ignore", FitWarning)  # gcv overfits a scalar response. Finding that out is timed too.
         read, *spent = in_turns(ROUNDS, stopwatch(data.X.sum), *others.values())
     for work, seconds in zip(others, spent, strict=True):
-        yield Result(work, seconds, READ, read)
+        yield Result(work, seconds, READ, read, note=_bandwidth(data, read))
 
     for name, fit in (("FAStEN", _fit(data)), ("FAStENPlus", _fit_plus(data))):
         with measured() as cost:
@@ -71,6 +71,11 @@ def growth(what: str, small: Dataset, large: Dataset) -> Iterator[Result]:
     before, after = in_turns(ROUNDS, _fit(small), _fit(large))
     yield Result(f"Time, {what}", after, "A tenth of that", before)
     yield Result("Memory of its arrays", _allocated_mb(large), "A tenth of that", _allocated_mb(small), "MB")
+
+
+def _bandwidth(data: Dataset, read: float) -> str:
+    """Arithmetic counts for more reads where memory is fast, so a ratio means little without this."""
+    return f"A read runs at {data.X.nbytes / read / 1e9:.1f} GB/s"
 
 
 def _sum_on_two_threads(X: np.ndarray) -> float:

@@ -23,7 +23,7 @@ class Suite:
         sparse = [papers_problem(fits.data_of(n, p)) for n, p in ((300, 500), (600, 8000))]
         long = [normal_problem(300, 500), normal_problem(300, 2000), normal_problem(300, 2000, 70, correlation=0.9)]
         for problem in [*sparse, *long, *self.problems]:
-            yield against_adelie(problem, self.adelie, self.scratch)
+            yield from against_adelie(problem, self.adelie, self.scratch)
 
     def fits(self) -> Iterator[Result]:
         small, large = fits.data_of(300, 500), fits.data_of(600, 8000)
@@ -39,7 +39,7 @@ class Suite:
 
     def start(self) -> Iterator[Result]:
         yield waiting.warm_start(self.against)
-        yield waiting.first_fit(self.against, self.scratch)
+        yield from waiting.first_fits(self.against, self.scratch)
 
     def study(self) -> Iterator[Result]:
         yield waiting.study_overhead(self.against, self.scratch)

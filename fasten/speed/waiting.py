@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +21,21 @@ from fasten import FAStEN
 X = np.random.default_rng(0).normal(size=(50, 200, 20))
 FAStEN().fit(X[:, 1:], X[:, 0] + X[:, 1])
 """
+# After that fit, every other kind that has kernels of its own, or might have.
+EVERY_KIND = f"""{FIRST_FIT}
+from fasten import FAStENPlus, FAStENPlusClassifier, solve_path
+X, Y = X[:, :100].copy(), X[:, 0] + X[:, 1]
+for curves in (X, X.astype(np.float32), np.asfortranarray(X)):
+    for response in (Y, Y[:, 0]):
+        FAStEN().fit(curves, response)
+        FAStENPlus().fit(curves, response)
+FAStEN(criterion="cv").fit(X, Y)
+FAStENPlus().fit(X, Y, row_time=np.arange(50))
+FAStENPlus(family="count").fit(X, np.round(np.exp(Y[:, 0] / 2)))
+FAStENPlus(family="cox").fit(X, np.column_stack([np.exp(Y[:, 0]), np.ones(50)]))
+FAStENPlusClassifier().fit(X, Y[:, 0] > 0)
+solve_path(X[:, :, :9].reshape(50, -1), Y[:, :3], block_size=3)
+"""
 BENCH = ["-m", "fasten", "bench", "--cores", "2", "--config", "study=paper", "recorded=only"]
 Runner = Callable[..., None]
 
@@ -31,11 +46,20 @@ def warm_start(other: Path | None) -> Result:
     )
 
 
-def first_fit(other: Path | None, scratch: Path) -> Result:
-    def cold(run: Runner) -> float:
-        return stopwatch(lambda: run("-c", FIRST_FIT, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=scratch)))()
+def first_fits(other: Path | None, scratch: Path) -> Iterator[Result]:
+    def seconds(run: Runner, script: str, cache: str) -> float:
+        return stopwatch(lambda: run("-c", script, NUMBA_CACHE_DIR=cache))()
 
-    return _beside("The same after installing, with compilation", other, cold)
+    def cold(run: Runner) -> float:
+        return seconds(run, FIRST_FIT, tempfile.mkdtemp(dir=scratch))
+
+    def compiling(run: Runner) -> float:
+        """What the first of two runs takes longer."""
+        cache = tempfile.mkdtemp(dir=scratch)
+        return seconds(run, EVERY_KIND, cache) - seconds(run, EVERY_KIND, cache)
+
+    yield _beside("The same after installing, with compilation", other, cold)
+    yield _beside("Compiling for all kinds of fit together", other, compiling)
 
 
 def study_overhead(other: Path | None, scratch: Path) -> Result:

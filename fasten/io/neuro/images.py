@@ -17,6 +17,7 @@ from fasten.io.neuro.nifti import Image, Space, note_doubts, read_labels, read_s
 from fasten.io.reading import Origin
 from fasten.io.text import InputError, note, some
 from fasten.io.variables import Axis, Contents, Variables
+from fasten.runtime.progress import track
 from fasten.runtime.threads import map_threads, using_threads
 
 MOST_LOST = 0.1  # The share of the usual voxels that one subject may lack without a note.

@@ -26,7 +26,7 @@ def walks(X: np.ndarray, is_weak: bool = False) -> Curves:
     (n, p, m), rng = X.shape, np.random.default_rng(0)
     coef = np.sin(6 * np.linspace(0, 1, m) + np.arange(p)[:, None]) * 4 / m
     coef[N_ACTIVE:] *= is_weak * np.sqrt(N_ACTIVE / p)
-    y: np.ndarray = rng.standard_normal(n)
+    y = rng.standard_normal((n,))
     for i in range(n):
         X[i] = rng.standard_normal((p, m), np.float32).cumsum(axis=1) / np.sqrt(m)
         y[i] += np.vdot(X[i], coef)

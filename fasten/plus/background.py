@@ -3,12 +3,15 @@
 Its part of G is Σ_c δ_c G_c. For the weak effects, G_c is the sum of Z_j κ Z_jᵀ over all features, with a smooth or a
 flat κ. For the factors it is the square of such a sum, which stresses its leading eigenvectors. There κ is smooth, or
 gives all cosines the same variance. All G_c are written in one `Span`, so F needs just one root of their sum.
+For predictions, the smooth κ of the weak effects is learned.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import nnls
 
 from fasten.plus import constants
 from fasten.plus.posterior import Posterior
@@ -17,20 +20,22 @@ from fasten.plus.span import Root, Span
 SMOOTH_COSINES = 8
 FAINTEST_COSINE = 1e-4  # Whitening does not blow up a cosine with less of the first one's variance any further.
 SHARE_AT_START = 0.1
+FAINTEST_FIT = 0.1  # A background with fewer effective coefficients is none.
+DAMPING = 1e-3  # Of a Newton step, since parts can be nearly alike.
 
 
 @dataclass(frozen=True)
 class Part:
-    """G_c = gram^power / its mean diagonal, where `gram` is Σ_j Z_j diag(spectrum) Z_jᵀ in the `span`."""
+    """G_c = gram^power / its mean diagonal, where `gram` is Σ_j Z_j kernel Z_jᵀ in the `span`."""
 
-    spectrum: np.ndarray
+    kernel: np.ndarray
     span: Span
     gram: np.ndarray
     power: int
 
     @property
     def is_flat(self) -> bool:
-        return bool(np.all(self.spectrum == 1))
+        return bool(np.all(self.kernel.diagonal() == 1))
 
     @cached_property
     def norm(self) -> float:
@@ -59,7 +64,7 @@ class Background:
         spectra = np.array([self._smooth, np.ones(len(variances)), 1 / (variances / variances.max() + FAINTEST_COSINE)])
         span = Span(self._cosines, 1 / (spectra @ variances) @ spectra, self._seed)
         grams = span.grams(spectra)
-        return [Part(spectra[k], span, grams[k], power) for k, power in ((0, 1), (0, 2), (1, 1), (2, 2))]
+        return [Part(np.diag(spectra[k]), span, grams[k], power) for k, power in ((0, 1), (0, 2), (1, 1), (2, 2))]
 
     @property
     def flat(self) -> Part:
@@ -89,17 +94,42 @@ class Background:
         """The columns of F, for these δ_c."""
         return self.flat.span.in_rows(self._root(sizes).factor)
 
-    def next_sizes(self, sizes: np.ndarray, posterior: Posterior, columns: slice) -> np.ndarray:
-        """MacKay's fixed point: each δ_c in proportion to its coefficients' squares over their effective number."""
-        root, updated = self._root(sizes), sizes * posterior.scale
-        means = root.dual(posterior.mean[columns] / np.sqrt(posterior.gains))
-        taken = root.dual(posterior.vectors[columns] * np.sqrt(posterior.kept.sum(axis=1)))
-        scatters = means @ means.T, taken @ taken.T
-        for c, part in enumerate(self.parts):
-            squares, count = (sizes[c] * np.vdot(part.matrix, scatter) for scatter in scatters)
-            # The plain step is slow where the parts are alike.
-            updated[c] *= (max(squares, 0) / count) ** 2 if count > 0.1 else 0
-        return self._weak(updated)
+    def next_sizes(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
+        """A Newton step with the average information, as in REML (Gilmour, Thompson and Cullis, 1995).
+
+        That information is too large where the δ_c are too small, by about the ratio of `squares` to `counts`.
+        """
+        span = self.flat.span
+        dual, precision = span.coordinates(posterior.dual), span.precision(posterior)
+        terms = np.array([part.matrix @ dual * posterior.gains for part in self.parts])
+        squares = np.sum(terms * dual, axis=(1, 2))
+        counts = np.array([np.vdot(part.matrix, precision) for part in self.parts])
+        white = posterior.whitened(np.array([span.in_rows(term) @ posterior.unrotate for term in terms]))
+        information = white @ white.T * (sizes @ counts) / (sizes @ squares + 1e-300)
+        if sizes @ counts < FAINTEST_FIT or not information.any():
+            return 0 * sizes
+        root = np.linalg.cholesky(information + DAMPING * np.diag(information.diagonal() + 1e-9 * information.trace()))
+        return self._weak(nnls(root.T, root.T @ sizes + np.linalg.solve(root, squares - counts))[0] * posterior.scale)
+
+    def with_next_kernel(self, sizes: np.ndarray, posterior: Posterior) -> "Background":
+        """With the κ of the first part learned from all features, by MacKay's fixed point, as Λ is.
+
+        In the coordinates of a root of κ, the next κ is the scatter of the coefficients' means over their effective
+        number. It leans to the smooth kernel.
+        """
+        part, smooth, rows = self.parts[0], self._smooth[:SMOOTH_COSINES], constants.EFFECT_PRIOR_ROWS
+        span, count, size = part.span, len(smooth), sizes[0] / part.norm
+        root = np.linalg.cholesky(part.kernel[:count, :count])
+        Z, lean = span.rooted(root), np.linalg.solve(root, np.diag(np.sqrt(smooth)))
+        dual, precision = span.coordinates(posterior.dual) * np.sqrt(posterior.gains), span.precision(posterior)
+        means, taken = ((Z @ other.astype(Z.dtype)).reshape(count, -1) for other in (dual, precision))
+        values, vectors = np.linalg.eigh(size * (taken @ Z.reshape(count, -1).T) + rows * np.eye(count))
+        scatter = size * (means @ means.T) + rows * lean @ lean.T
+        root = root @ (vectors / np.sqrt(values)) @ vectors.T @ np.linalg.cholesky(scatter)
+        Z, following = span.rooted(root).reshape(-1, len(part.gram)), copy(self)
+        kernel = np.pad(root @ root.T, (0, len(self._cosines) - count))
+        following.parts = [Part(kernel, span, (Z.T @ Z).astype(float), 1), *self.parts[1:]]
+        return following
 
     def flat_term(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
         """(n, K), what the flat part adds to the t_k."""
@@ -108,20 +138,21 @@ class Background:
 
     def coefficients(self, sizes: np.ndarray, posterior: Posterior, with_factors: bool) -> np.ndarray:
         """(B, p, K), the posterior mean on the cosines, in the coordinates of T."""
-        span, count = self.flat.span, len(self._cosines)
+        span = self.flat.span
         dual = span.coordinates(posterior.dual) * posterior.gains @ posterior.unrotate
-        duals = np.zeros((count, *dual.shape))
+        total = np.zeros((*self._cosines.shape[:2], dual.shape[1]))
         for part, size in zip(self.parts, sizes, strict=True):
-            if with_factors or part.power == 1:
-                duals += np.multiply.outer(
-                    part.spectrum * size / part.norm, part.gram @ dual if part.power > 1 else dual
-                )
-        return np.array([scores @ span.in_rows(own) for scores, own in zip(self._cosines, duals, strict=True)])
+            if size and (with_factors or part.power == 1):
+                own = span.in_rows(part.gram @ dual if part.power > 1 else dual) * size / part.norm
+                total += np.tensordot(part.kernel, np.array([scores @ own for scores in self._cosines]), 1)
+        return total
 
     def spectrum(self, sizes: np.ndarray) -> np.ndarray:
         """(B,) the prior variance of one feature's own weak effect on each cosine."""
         own = [
-            size / part.norm * part.spectrum for part, size in zip(self.parts, sizes, strict=True) if part.power == 1
+            size / part.norm * part.kernel.diagonal()
+            for part, size in zip(self.parts, sizes, strict=True)
+            if part.power == 1
         ]
         return np.asarray(np.sum(own, axis=0))
 
@@ -136,4 +167,4 @@ class Background:
         """A fit without a background needs no others, so they have a span of their own."""
         span = Span(self._cosines[:SMOOTH_COSINES], self._smooth[:SMOOTH_COSINES], self._seed)
         gram = span.grams(self._smooth[None, :SMOOTH_COSINES])[0]
-        return [Part(self._smooth, span, gram, power) for power in (1, 2)]
+        return [Part(np.diag(self._smooth), span, gram, power) for power in (1, 2)]

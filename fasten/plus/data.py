@@ -1,6 +1,7 @@
 """The data of a fit, in the forms that the model needs."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -45,6 +46,11 @@ class Data:
         self.feature = cache(partial(Feature, features))
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
+
+    def with_background(self, background: Background) -> "Data":
+        other = copy(self)
+        other.background = background
+        return other
 
     def candidate(self, j: int) -> Candidate:
         if j not in self._candidates:

@@ -275,7 +275,7 @@ class Fit:
     def with_next_background(self, terms: Terms) -> Terms:
         if self.terms.background is None or terms.background is None:
             return terms
-        sizes = self.data.background.next_sizes(self.terms.background, self.posterior, self.background_columns[0])
+        sizes = self.data.background.next_sizes(self.terms.background, self.posterior)
         return replace(terms, background=sizes if sizes.any() else None)
 
     @cached_property

@@ -28,6 +28,7 @@ NEARLY = 60.0  # A search without the background tries the slow moves too, once 
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
 FEWEST_ROWS = 20  # With fewer, a background that has not earned its cost just interpolates.
 FEW_FEATURES = 10  # So few can each be named, and selection does without a background.
+KERNEL_STEPS = 3  # Of the background's κ.
 SEVERAL = 6  # Features that are tried together.
 PATIENCE = 4  # A search without the background ends if it would need more rounds like its last one to catch up.
 
@@ -87,6 +88,21 @@ class Search:
         terms = replace(fit.terms, background=fit.data.background.start())
         following = Search(fit.terms.support, self.limit)._settled(fit.moved(terms))
         return following if following.objective + constants.BACKGROUND_COST > fit.objective else fit
+
+    def with_learned_background(self, fit: Fit) -> Fit:
+        """For predictions: with the κ of the weak effects learned too. Each step of that multiplies all scores anew."""
+        following = fit
+        for _ in range(KERNEL_STEPS * (len(fit.data.cosines) > 1)):
+            if (sizes := following.terms.background) is None or not sizes[0]:
+                break
+            data = following.data.with_background(
+                following.data.background.with_next_kernel(sizes, following.posterior)
+            )
+            following = replace(following, data=data).moved(following.with_next_background(following.terms))
+        if following is fit:
+            return fit
+        following = Search(fit.terms.support, self.limit)._settled(following)
+        return following if following.objective > fit.objective else fit
 
     def trimmed(self, fit: Fit, limit: int) -> Fit:
         """With at most `limit` features: those to keep, and then those with the most evidence."""

@@ -58,6 +58,19 @@ class Span:
                 gram += weighed.T @ weighed
         return found
 
+    def rooted(self, root: np.ndarray) -> np.ndarray:
+        """(r, p, rank), the coordinates of each Z_j times a (first cosines, r) root of a kernel."""
+        Z = np.tensordot(root.T.astype(np.float32), self._scores[: len(root)], 1)
+        return Z if self._basis is None else Z @ self._basis.astype(np.float32)
+
+    def precision(self, posterior: Posterior) -> np.ndarray:
+        """(rank, rank): Σ_k λ_k C_k⁻¹."""
+        found = []
+        for block, fit in zip(posterior.blocks, posterior.fits, strict=True):
+            rows = self.coordinates(block.noise.whiten_transposed(fit.spectrum.rows)) * np.sqrt(fit.kept @ fit.gains)
+            found.append(fit.gains.sum() * self._precision(block.noise)(np.eye(len(rows))) - rows @ rows.T)
+        return np.asarray(np.sum(found, axis=0))
+
     def traces(self, matrices: list[np.ndarray], posterior: Posterior) -> np.ndarray:
         """(matrices, 2, K): tr(G C_k⁻¹) and tr((G C_k⁻¹)²), for each G in the span.
 

@@ -19,6 +19,7 @@ from fasten.plus.span import Root, Span
 
 SMOOTH_COSINES = 8
 FAINTEST_COSINE = 1e-4  # Whitening does not blow up a cosine with less of the first one's variance any further.
+LEFT_OUT = 0.01  # The share of the smooth part's variance that its score test may leave out.
 SHARE_AT_START = 0.1
 FAINTEST_FIT = 0.1  # A background with fewer effective coefficients is none.
 DAMPING = 1e-3  # Of a Newton step, since parts can be nearly alike.
@@ -164,7 +165,10 @@ class Background:
 
     @cached_property
     def _first_parts(self) -> list[Part]:
-        """A fit without a background needs no others, so they have a span of their own."""
-        span = Span(self._cosines[:SMOOTH_COSINES], self._smooth[:SMOOTH_COSINES], self._seed)
-        gram = span.grams(self._smooth[None, :SMOOTH_COSINES])[0]
+        """A fit without a background needs no others, so they have a span of their own, on the cosines that count."""
+        cosines, spectrum = self._cosines[:SMOOTH_COSINES], self._smooth[:SMOOTH_COSINES]
+        shares = spectrum * [np.vdot(scores, scores) for scores in cosines]
+        count = max(np.count_nonzero(np.cumsum(shares[::-1]) > LEFT_OUT * shares.sum()), 1)
+        span = Span(cosines[:count], spectrum[:count], self._seed)
+        gram = span.grams(spectrum[None, :count])[0]
         return [Part(np.diag(self._smooth), span, gram, power) for power in (1, 2)]

@@ -141,11 +141,16 @@ class Screen:
         upper, pairs = np.triu_indices(count), _shapes(count)[1]
         found = [np.empty((n_features, *shape), np.float32) for shape in (pairs.shape[1:], (count, count), (count,))]
 
-        def of_piece(piece: slice) -> None:
-            scores = self.values[:, piece].swapaxes(0, 1)
+        def grams_of(values: np.ndarray) -> np.ndarray:
+            scores = values.swapaxes(0, 1)
             if not self.noise.is_plain:
                 scores = self.noise.whiten(scores.reshape(-1, n_rows).T).T.reshape(scores.shape)
-            grams = (scores @ scores.swapaxes(1, 2)).astype(np.float32)
+            return np.asarray(scores @ scores.swapaxes(1, 2), np.float32)
+
+        def of_piece(piece: slice) -> None:
+            values = self.values[:, piece]
+            parts = slices(values.shape[1], PIECE_ELEMENTS / (count * n_rows))
+            grams = np.concatenate([grams_of(values[:, part]) for part in parts])
             # Below this, single precision leaves only rounding error.
             floors = 1e-6 * np.trace(grams, axis1=1, axis2=2)[:, None] + np.float32(1e-20)
             squares = grams.diagonal(axis1=1, axis2=2)
@@ -153,7 +158,7 @@ class Screen:
             found[0][piece], found[2][piece] = 1 / (np.abs(grams[:, *upper] @ pairs) + floors), squares
             found[1][piece] = _inverse_upper(np.linalg.cholesky(grams + faintest * np.eye(count, dtype=np.float32)))
 
-        map_threads(of_piece, slices(n_features, PIECE_ELEMENTS / (count * n_rows)))
+        map_threads(of_piece, slices(n_features, PIECE_ELEMENTS / (count * min(n_rows, 2 * count))))
         return found
 
 

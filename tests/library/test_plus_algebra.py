@@ -187,7 +187,7 @@ def test_the_background_and_its_score_test_equal_dense_ones(n_features):
     cosines -= cosines.mean(axis=2, keepdims=True)
     background, sizes, dense = Background(cosines, 0), rng.uniform(0.5, 2, 4), []
     for part in background.parts:
-        G = np.linalg.matrix_power(np.einsum("l,lja,ljb->ab", part.spectrum, cosines, cosines), part.power)
+        G = np.linalg.matrix_power(np.einsum("lm,lja,mjb->ab", part.kernel, cosines, cosines), part.power)
         dense.append(G / G.diagonal().mean())
     F = background.scores(sizes)
     assert F.shape[1] == min(3 * n_features, N - 1)
@@ -199,6 +199,12 @@ def test_the_background_and_its_score_test_equal_dense_ones(n_features):
         for G, own in zip(dense, traces, strict=True):
             product = G @ white.T @ white
             assert own[:, k] == pytest.approx([np.trace(product), np.trace(product @ product)], rel=1e-4)
+
+    whites = posterior.whitened_by_column(np.eye(N), np.arange(K))
+    precision = np.einsum("k,kia,kib->ab", posterior.gains, whites, whites)
+    for part, G in zip(background.parts, dense, strict=True):
+        found = np.vdot(part.matrix, background.flat.span.precision(posterior))
+        assert found == pytest.approx(np.vdot(G, precision), rel=1e-4)
 
 
 def test_among_many_rows_the_background_keeps_its_leading_directions(monkeypatch):

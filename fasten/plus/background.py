@@ -3,7 +3,7 @@
 Its part of G is Σ_c δ_c G_c. For the weak effects, G_c is the sum of Z_j κ Z_jᵀ over all features, with a smooth or a
 flat κ. For the factors it is the square of such a sum, which stresses its leading eigenvectors. There κ is smooth, or
 gives all cosines the same variance. All G_c are written in one `Span`, so F needs just one root of their sum.
-For predictions, the smooth κ of the weak effects is learned.
+For predictions, the κ of the weak effects is learned.
 """
 
 from copy import copy
@@ -112,25 +112,25 @@ class Background:
         root = np.linalg.cholesky(information + DAMPING * np.diag(information.diagonal() + 1e-9 * information.trace()))
         return self._weak(nnls(root.T, root.T @ sizes + np.linalg.solve(root, squares - counts))[0] * posterior.scale)
 
-    def with_next_kernel(self, sizes: np.ndarray, posterior: Posterior) -> "Background":
-        """With the κ of the first part learned from all features, by MacKay's fixed point, as Λ is.
+    def with_next_kernel(self, sizes: np.ndarray, posterior: Posterior) -> tuple["Background", np.ndarray]:
+        """With all weak effects in the first part, whose κ is learned from all features. And the δ_c for that.
 
-        In the coordinates of a root of κ, the next κ is the scatter of the coefficients' means over their effective
-        number. It leans to the smooth kernel.
+        This is MacKay's fixed point, as for Λ. In the coordinates of a root of κ, the next κ is the scatter of the
+        coefficients' means over their effective number.
         """
-        part, smooth, rows = self.parts[0], self._smooth[:SMOOTH_COSINES], constants.EFFECT_PRIOR_ROWS
-        span, count, size = part.span, len(smooth), sizes[0] / part.norm
-        root = np.linalg.cholesky(part.kernel[:count, :count])
-        Z, lean = span.rooted(root), np.linalg.solve(root, np.diag(np.sqrt(smooth)))
+        values, vectors = np.linalg.eigh(self.kernel(sizes))
+        span, root = self.flat.span, (vectors * np.sqrt(np.abs(values)))[:, values > 1e-9 * values[-1]]
+        if not root.size:
+            return self, 0 * sizes
+        Z, lean = span.rooted(root), constants.EFFECT_PRIOR_ROWS * np.eye(root.shape[1])
         dual, precision = span.coordinates(posterior.dual) * np.sqrt(posterior.gains), span.precision(posterior)
-        means, taken = ((Z @ other.astype(Z.dtype)).reshape(count, -1) for other in (dual, precision))
-        values, vectors = np.linalg.eigh(size * (taken @ Z.reshape(count, -1).T) + rows * np.eye(count))
-        scatter = size * (means @ means.T) + rows * lean @ lean.T
-        root = root @ (vectors / np.sqrt(values)) @ vectors.T @ np.linalg.cholesky(scatter)
-        Z, following = span.rooted(root).reshape(-1, len(part.gram)), copy(self)
-        kernel = np.pad(root @ root.T, (0, len(self._cosines) - count))
-        following.parts = [Part(kernel, span, (Z.T @ Z).astype(float), 1), *self.parts[1:]]
-        return following
+        means, taken = ((Z @ other.astype(Z.dtype)).reshape(len(Z), -1) for other in (dual, precision))
+        counts, vectors = np.linalg.eigh(taken @ Z.reshape(len(Z), -1).T + lean)
+        step = (vectors / np.sqrt(counts)) @ vectors.T @ np.linalg.cholesky(means @ means.T + lean)
+        Z, following = np.tensordot(step.T.astype(Z.dtype), Z, 1).reshape(-1, len(precision)), copy(self)
+        following.parts = [Part(root @ step @ step.T @ root.T, span, (Z.T @ Z).astype(float), 1), *self.parts[1:]]
+        sizes, is_own = self.next_sizes(sizes, posterior), np.array([part.power == 1 for part in self.parts])
+        return following, np.append(sizes @ is_own, np.where(is_own, 0, sizes)[1:])
 
     def flat_term(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
         """(n, K), what the flat part adds to the t_k."""
@@ -148,13 +148,9 @@ class Background:
                 total += np.tensordot(part.kernel, np.array([scores @ own for scores in self._cosines]), 1)
         return total
 
-    def spectrum(self, sizes: np.ndarray) -> np.ndarray:
-        """(B,) the prior variance of one feature's own weak effect on each cosine."""
-        own = [
-            size / part.norm * part.kernel.diagonal()
-            for part, size in zip(self.parts, sizes, strict=True)
-            if part.power == 1
-        ]
+    def kernel(self, sizes: np.ndarray) -> np.ndarray:
+        """(B, B) the prior covariance of one feature's own weak effect on the cosines."""
+        own = [size / part.norm * part.kernel for part, size in zip(self.parts, sizes, strict=True) if part.power == 1]
         return np.asarray(np.sum(own, axis=0))
 
     def _weak(self, sizes: np.ndarray) -> np.ndarray:

@@ -199,7 +199,7 @@ class Fit:
         """(m_s, B), a root of the prior of feature j's own part of the background."""
         if self.terms.background is None:
             return None
-        spectrum = self.data.background.spectrum(self.terms.background)
+        spectrum = self.data.background.kernel(self.terms.background).diagonal()
         return np.asarray(from_cosines(self.data.feature(j), len(spectrum)) * np.sqrt(spectrum))
 
     def evidence(self, j: int, in_place_of: int | None = None) -> Evidence:

@@ -91,16 +91,15 @@ class Search:
 
     def with_learned_background(self, fit: Fit) -> Fit:
         """For predictions: with the κ of the weak effects learned too. Each step of that multiplies all scores anew."""
-        following = fit
-        for _ in range(KERNEL_STEPS * (len(fit.data.cosines) > 1)):
-            if (sizes := following.terms.background) is None or not sizes[0]:
-                break
-            data = following.data.with_background(
-                following.data.background.with_next_kernel(sizes, following.posterior)
-            )
-            following = replace(following, data=data).moved(following.with_next_background(following.terms))
-        if following is fit:
+        if fit.terms.background is None or len(fit.data.cosines) == 1:
             return fit
+        following, sizes = fit, fit.terms.background
+        for _ in range(KERNEL_STEPS):
+            background, sizes = following.data.background.with_next_kernel(sizes, following.posterior)
+            if not sizes[0]:
+                return fit
+            data = fit.data.with_background(background)
+            following = replace(following, data=data).moved(replace(fit.terms, background=sizes))
         following = Search(fit.terms.support, self.limit)._settled(following)
         return following if following.objective > fit.objective else fit
 

@@ -59,8 +59,8 @@ class Span:
         return found
 
     def rooted(self, root: np.ndarray) -> np.ndarray:
-        """(r, p, rank), the coordinates of each Z_j times a (first cosines, r) root of a kernel."""
-        Z = np.tensordot(root.T.astype(np.float32), self._scores[: len(root)], 1)
+        """(r, p, rank), the coordinates of each Z_j times a (B, r) root of a kernel."""
+        Z = np.tensordot(root.T.astype(np.float32), self._scores, 1)
         return Z if self._basis is None else Z @ self._basis.astype(np.float32)
 
     def precision(self, posterior: Posterior) -> np.ndarray:

@@ -207,6 +207,25 @@ def test_the_background_and_its_score_test_equal_dense_ones(n_features):
         assert found == pytest.approx(np.vdot(G, precision), rel=1e-4)
 
 
+@pytest.mark.parametrize("truth", [[1, 0, 0, 0], [0, 0, 1, 0], [0.3, 0, 0, 0.7]])
+def test_a_few_steps_find_the_likeliest_sizes_of_the_background(truth):
+    rng, n = np.random.default_rng(0), 150
+    cosines = rng.normal(size=(8, 60, n)).astype(np.float32)
+    background = Background(cosines - cosines.mean(axis=2, keepdims=True), 0)
+    F = background.scores(np.array(truth, float))
+    T = F @ rng.normal(size=(F.shape[1], K)) + 0.5 * rng.normal(size=(n, K))
+    blocks = [Block(np.eye(K), Noise.even(Dependence.of(n, None, None), np.ones(n)))]
+
+    def posterior(sizes):
+        return Posterior.learned(background.scores(sizes), T, blocks, np.eye(K)[None])
+
+    sizes = background.start()
+    for _ in range(4):
+        sizes = background.next_sizes(sizes, posterior(sizes))
+    others = [np.array(truth, float), *rng.dirichlet(np.full(4, 0.3), 15)]
+    assert posterior(sizes).log_likelihood > max(posterior(one).log_likelihood for one in others) - 0.3
+
+
 def test_among_many_rows_the_background_keeps_its_leading_directions(monkeypatch):
     monkeypatch.setattr(span, "LARGEST_RANK", 12)
     rng = np.random.default_rng(0)

@@ -142,3 +142,18 @@ def test_more_features_than_fifty_are_found_if_allowed():
         FAStENPlus().fit(X, Y)
     assert any("max_selected = 50" in str(one.message) for one in caught)
     assert quietly(FAStENPlus(max_selected=None), X, Y).selected_.tolist() == list(range(60))
+
+
+def test_predictions_learn_where_the_weak_effects_act(monkeypatch):
+    """Every feature acts through the same contrast, which no fixed kernel favours."""
+    rng = np.random.default_rng(0)
+    X = curves(rng, 600, 60)
+    signal = X @ np.cos(2 * np.pi * T) @ rng.choice([-1, 1], 60)
+    y = signal / signal.std() + 0.5 * rng.normal(size=600)
+
+    def skill():
+        return quietly(FAStENPlus(goal="predict"), X[:200], y[:200]).score(X[200:], y[200:])
+
+    learned = skill()
+    monkeypatch.setattr("fasten.plus.search.KERNEL_STEPS", 0)
+    assert learned > 0.55 > skill() + 0.1  # The true model has 0.8.

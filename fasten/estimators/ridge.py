@@ -90,7 +90,7 @@ Ridge = LeastSquares | PenalisedLikelihood
 
 @dataclass(frozen=True)
 class Tuned:
-    """`predicted` are the first deal's (n, m_t) held-out predictions, and `gains` the (n,) errors that it saves."""
+    """`predicted` are the (deals, n, m_t) held-out predictions, and `gains` the (n,) errors that it saves."""
 
     penalty: float
     predicted: np.ndarray
@@ -118,7 +118,7 @@ def _tuned(ridge: Ridge, penalties: np.ndarray, axes: list[list[Axes]], deals: l
         if not totals:
             first = errors
         if errors.sum() < min(totals, default=np.inf) or not totals:
-            best, predicted, gains = len(totals), predictions[0], first - errors
+            best, predicted, gains = len(totals), np.array(predictions), first - errors
         totals.append(errors.sum())
         if (idle := (idle + 1) * (totals[-1] > 1.001 * totals[best])) == ridge.patience:
             break

@@ -25,7 +25,9 @@ from fasten.plus.span import Root
 from fasten.plus.uncertainty import Uncertainty
 
 FOLDS, SHARES = 4, np.linspace(0, 1, 21)
-MOST_DEALS, DEALT_ROWS = 4, 500  # Among few rows the best penalty depends on the deal, so the ridge gets several.
+# Among few rows or subjects, the best penalty and share depend on the deal into folds. So they are dealt again until
+# enough have been held out, as far as time allows.
+ENOUGH_HELD_OUT, MOST_DEALS, MOST_DEALT_ROWS = 500, 4, 1000
 
 
 def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcome, float]:
@@ -38,8 +40,8 @@ def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcom
     if not deals:
         return found, 0.0
 
-    changes = held_out_changes(found.fit, keep, [found.places[test] for _, test in deals[0]])
-    own = found.fitted + changes[found.places]
+    changes = (held_out_changes(found.fit, keep, [found.places[test] for _, test in folds]) for folds in deals)
+    own = np.array([found.fitted + change[found.places] for change in changes])
     flat = (data.background if data.features is features else Background(cosines, data.seed)).flat
     root = Root.of(flat.gram)
     scores, weights = flat.span.in_rows(root.factor), found.weights * sample.importance
@@ -68,7 +70,7 @@ def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcom
     noise = found.estimates.uncertainty.noise
     if isinstance(response, Variable):
         # The folds have fewer rows than the fit, so their errors are too large. Those of the model are too small here.
-        noise = (noise + np.average((response.values - blend.predicted) ** 2, 0, weights)) / 2
+        noise = (noise + np.average(np.mean((response.values - blend.predicted) ** 2, 0), 0, weights)) / 2
     uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
     estimates = Estimates(surfaces, uncertainty)
     likelihood = blend.ridge.likelihood if isinstance(blend.ridge, PenalisedLikelihood) else None
@@ -77,7 +79,7 @@ def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcom
 
 @dataclass(frozen=True)
 class _Blend:
-    """The `share` of a ridge with this `penalty`, and the held-out predictions and errors of the weighted mean."""
+    """The `share` of a ridge with this `penalty`, and each deal's held-out predictions with their mean errors."""
 
     ridge: Ridge
     penalty: float
@@ -92,7 +94,7 @@ class _Blend:
         A ridge that is not clearly better than a model without features gets none.
         """
         step = other.predicted - own
-        errors = np.array([ridge.errors(own + share * step) for share in SHARES])
+        errors = np.array([np.mean([ridge.errors(one) for one in own + share * step], axis=0) for share in SHARES])
         least = errors[errors.sum(axis=1).argmin()]
         last = max(k for k, one in enumerate(errors) if not _is_clear(one - least, units)) * _is_clear(
             other.gains, units
@@ -120,5 +122,5 @@ def _deals(sample: Sample, places: np.ndarray, cosines: np.ndarray, seed: int) -
     sizes = np.bincount(whole)
     if len(whole) < FOLDS * MIN_ROWS or len(whole) - sizes.max() < 2 * MIN_ROWS:
         return units, []
-    count = np.clip(DEALT_ROWS // len(whole), 1, MOST_DEALS) if len(sizes) > FOLDS else 1
-    return units, [make_folds(min(FOLDS, len(sizes)), len(whole), whole, seed + deal) for deal in range(count)]
+    count = min(ENOUGH_HELD_OUT // len(sizes), MOST_DEALS, MOST_DEALT_ROWS // len(whole)) if len(sizes) > FOLDS else 1
+    return units, [make_folds(min(FOLDS, len(sizes)), len(whole), whole, seed + deal) for deal in range(count or 1)]

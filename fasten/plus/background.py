@@ -91,9 +91,10 @@ class Background:
         """Each feature's share of the variance under these δ_c, over the most that counts as weak."""
         return float(sizes.sum() / self._cosines.shape[1] / constants.WEAK)
 
-    def scores(self, sizes: np.ndarray) -> np.ndarray:
-        """The columns of F, for these δ_c."""
-        return self.flat.span.in_rows(self._root(sizes).factor)
+    def scores(self, sizes: np.ndarray, faintest: float = 0.0) -> np.ndarray:
+        """The columns of F, for these δ_c. Directions with a sum of squares below about `faintest` are left out."""
+        gram = np.sum([size * part.matrix for part, size in zip(self.parts, sizes, strict=True)], axis=0)
+        return self.flat.span.in_rows(Root.of(gram, faintest).factor)
 
     def next_sizes(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
         """A Newton step with the average information, as in REML (Gilmour, Thompson and Cullis, 1995).
@@ -155,9 +156,6 @@ class Background:
 
     def _weak(self, sizes: np.ndarray) -> np.ndarray:
         return sizes / max(self.strength(sizes), 1)
-
-    def _root(self, sizes: np.ndarray) -> Root:
-        return Root.of(np.sum([size * part.matrix for part, size in zip(self.parts, sizes, strict=True)], axis=0))
 
     @cached_property
     def _first_parts(self) -> list[Part]:

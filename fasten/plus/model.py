@@ -108,7 +108,9 @@ class Fit:
         for j, found in terms.surfaces.items():
             factors[j], scores = orthogonal_root(data.candidate(j).scores, found.prior, gain)
             parts.append(scores)
-        parts += [] if terms.background is None else [data.background.scores(terms.background)]
+        parts += (
+            [] if terms.background is None else [data.background.scores(terms.background, WEAKEST_DIRECTION / gain)]
+        )
         parts += [data.regions[r].scores[one.kernel] * np.sqrt(one.size) for r, one in terms.regions.items()]
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
         columns = [slice(*pair) for pair in pairwise(ends)]

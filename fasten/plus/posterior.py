@@ -269,6 +269,9 @@ class Posterior:
 
     @cached_property
     def row_vectors(self) -> np.ndarray:
+        """F @ vectors. The scores are centred, so a plain N has left them as they are."""
+        if len(self.blocks) == 1 and self.blocks[0].noise.is_plain:
+            return np.asarray(self.fits[0].spectrum.rows * np.sqrt(self.values))
         return np.asarray(self.F @ self.vectors)
 
 

@@ -107,8 +107,8 @@ class Root:
     pivots: np.ndarray
 
     @classmethod
-    def of(cls, gram: np.ndarray) -> "Root":
-        lower, order, rank, _ = lapack.dpstrf(gram, tol=ROUNDING * np.trace(gram), lower=1)
+    def of(cls, gram: np.ndarray, faintest: float = 0.0) -> "Root":
+        lower, order, rank, _ = lapack.dpstrf(gram, tol=max(ROUNDING * np.trace(gram), faintest), lower=1)
         return cls(np.tril(lower)[np.argsort(order), :rank], order[:rank] - 1)
 
     def dual(self, coefficients: np.ndarray) -> np.ndarray:

@@ -54,12 +54,12 @@ def first_fits(other: Path | None, scratch: Path) -> Iterator[Result]:
         return seconds(run, FIRST_FIT, tempfile.mkdtemp(dir=scratch))
 
     def compiling(run: Runner) -> float:
-        """What the first of two runs takes longer."""
+        """What the first of two runs takes longer. Another version may lack some kinds, so this has no comparison."""
         cache = tempfile.mkdtemp(dir=scratch)
         return seconds(run, EVERY_KIND, cache) - seconds(run, EVERY_KIND, cache)
 
     yield _beside("The same after installing, with compilation", other, cold)
-    yield _beside("Compiling for all kinds of fit together", other, compiling)
+    yield _beside("Compiling for all kinds of fit together", None, compiling)
 
 
 def study_overhead(other: Path | None, scratch: Path) -> Result:

@@ -43,6 +43,7 @@ def test_dataclasses_describe_their_fields(name):
     assert {field.name for field in dataclasses.fields(ENTRIES[name])} <= described
 
 
+@pytest.mark.slow
 def test_examples_run(folder):
     """Each starts without any names. That of `run_study` goes first, because others read its results."""
     runner, report = doctest.DocTestRunner(verbose=False), []

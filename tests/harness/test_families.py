@@ -328,6 +328,7 @@ fit <- function(data) {
 """
 
 
+@pytest.mark.slow
 def test_families_reach_designs_methods_and_metrics_in_r(folder):
     need("glmnet")
     write("simulations/d.R", R_DESIGN)

@@ -119,6 +119,7 @@ def test_faults_in_python(folder):
             pytest.fail(f"{psutil.Process(pid).cmdline()} is left")
 
 
+@pytest.mark.slow
 def test_faults_in_r(folder):
     need("glmnet")
     write("competitors/faulty.R", FAULTY_R)

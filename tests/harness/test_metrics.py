@@ -250,6 +250,7 @@ def test_a_metric_in_r_is_scored_again_after_an_edit_to_its_helper(folder):
     assert (row.scores["size"], calls) == (1000, 2), "it needs what was not kept, and cannot hide that"
 
 
+@pytest.mark.slow
 def test_a_metric_in_r_that_hangs_costs_one_score_and_is_not_the_methods_failure(folder):
     need_programs("Rscript")
     write("metrics/mine.R", "score <- function(data, answer) if (ncol(data$X) == 5) repeat {} else ncol(data$X)")

@@ -44,6 +44,7 @@ def test_times_are_checked():
             checked(bad)
 
 
+@pytest.mark.slow
 def test_times_reach_methods_and_metrics_in_both_languages(folder):
     need("glmnet")
     write("simulations/d.R", R_DESIGN)

@@ -49,6 +49,7 @@ def test_exit_codes(files):
     assert "--method paper" in run("fit", *files, "-y", "growth", "--criterion", "cv", code=2)
 
 
+@pytest.mark.slow
 def test_non_convergence_exits_with_3(files):
     assert "did not converge" in fasten("fit", *files, "-y", "growth", "--tol", 1e-300, "--no-checks", code=3)
 

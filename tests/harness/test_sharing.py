@@ -1,5 +1,8 @@
 """A job of several methods makes each data set once, and its rows are those that separate jobs would give."""
 
+import os
+import signal
+import threading
 from collections import Counter
 from pathlib import Path
 
@@ -8,6 +11,7 @@ import pytest
 from fasten.bench.plan.jobs import Machine
 from fasten.bench.plan.resources import job_seconds
 from fasten.bench.report.writing import write_tables
+from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
 from tests.helpers import TINY, fasten, pending, plan_of, run_jobs, write
 
 MACHINE = Machine(2, 16_000)
@@ -165,6 +169,21 @@ def test_a_host_that_dies_costs_only_the_fit_under_way(study):
     study(acts=("end_own_host", "end_idle_host"))
     failed = [(row.method, row.reason) for row in run_jobs(machine=MACHINE) if row.status != "ok"]
     assert failed == [("end_own_host", "The process was killed by signal 9: Killed (during the fit)")]
+
+
+class Parent(Plugin):
+    def run(self, request, reporter):
+        reporter.send(os.getppid())
+
+
+def test_a_request_that_a_dying_server_never_began_goes_to_a_new_one():
+    with Workspace() as workspace:
+        server = ForkServer(workspace, Parent())
+        first = server.call(None).last(int)
+        os.kill(first, signal.SIGSTOP)  # It looks alive, as a killed process does for a moment.
+        threading.Timer(0.2, os.kill, (first, signal.SIGKILL)).start()
+        outcome = server.call(None)
+    assert outcome.status == "ok" and outcome.last(int) != first
 
 
 def test_a_design_that_fails_says_so_in_each_row(study):

@@ -75,6 +75,7 @@ class Outcome:
     values : what the plug-in had sent by then.
     peak_mb : the most memory that it was seen to use with its helpers, in a stage that `is_measured`.
     logs : of the files and packages that were loaded for it. See plugins/watching.py.
+    has_begun : whether the server has sent anything at all.
     """
 
     status: str = "ok"
@@ -82,6 +83,7 @@ class Outcome:
     values: list[object] = field(default_factory=list)
     peak_mb: float = 0.0
     logs: list[Path] = field(default_factory=list)
+    has_begun: bool = False
 
     def all(self, kind: type[T]) -> list[T]:
         return [value for value in self.values if isinstance(value, kind)]
@@ -133,7 +135,14 @@ class ForkServer:
         return self._started
 
     def call(self, request: object) -> Outcome:
-        """When this returns, the fork and all that it started are gone."""
+        """When this returns, the fork and all that it started are gone.
+
+        A server may die while it waits. That is no failure of the next request, which then goes to a new one.
+        """
+        outcome = self._call(request)
+        return outcome if outcome.has_begun else self._call(request)
+
+    def _call(self, request: object) -> Outcome:
         if (started := self.start()).status != "ok":
             return started
         # Without forks, a request also runs on what the earlier ones have loaded. So they all share the server's log.
@@ -239,6 +248,7 @@ class _Watch:
         self._seconds, self._since = float("inf"), time.monotonic()
 
     def note(self, message: object) -> None:
+        self._outcome.has_begun = True
         if isinstance(message, Forked):
             with contextlib.suppress(psutil.NoSuchProcess):
                 self.worker = psutil.Process(message.pid)

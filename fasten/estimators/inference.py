@@ -129,9 +129,9 @@ class Inference:
         limit = (self.solver.max_selected or data.features.n_features) - len(self.keep) + len(varying)
         search = Search(varying, max(limit, ROOM))
         fit = search.trimmed(search.run(fit, [*varying, *(j for j in start.support if j not in self.keep)]), limit)
-        fit = (
-            search.with_learned_background(search.with_any_background(fit)) if self.predicts else fit
-        ).for_estimates()
+        if self.predicts:
+            fit = search.with_learned_background(search.with_any_background(fit))
+        fit = fit.for_estimates()
         (found, terms), response = estimates(fit, self.keep, search.inclusion(fit), self.predicts), fit.data.response
         if modelled is not sample:
             terms = terms_of(partial(Feature, sample.features), found.surfaces, (len(sample), response.grid.size))

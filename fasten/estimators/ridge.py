@@ -1,6 +1,6 @@
 """Ridge regression on the scores of all features, by least squares or under a likelihood, for safeguard.py."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,6 +97,11 @@ class Tuned:
     gains: np.ndarray
 
 
+def mean_errors(ridge: Ridge, predictions: Iterable[np.ndarray]) -> np.ndarray:
+    """(n,) each row's error, as a mean over the (n, m_t) held-out predictions of the deals."""
+    return np.asarray(np.mean([ridge.errors(predicted) for predicted in predictions], axis=0))
+
+
 def tuned(ridges: list[Ridge], scores: np.ndarray, weights: np.ndarray, deals: list[list[Fold]]) -> list[Tuned]:
     """Each ridge with the penalty that has the least held-out error over all `deals`."""
     axes = [map_threads(lambda fold: Axes.of(scores, fold[0], weights), folds, "Ridge regression") for folds in deals]
@@ -114,7 +119,7 @@ def _tuned(ridge: Ridge, penalties: np.ndarray, axes: list[list[Axes]], deals: l
 
     idle, totals = 0, list[float]()
     for predictions in zip(*map(held_out, axes, deals), strict=True):
-        errors = np.mean([ridge.errors(predicted) for predicted in predictions], axis=0)
+        errors = mean_errors(ridge, predictions)
         if not totals:
             first = errors
         if errors.sum() < min(totals, default=np.inf) or not totals:

@@ -13,7 +13,7 @@ from fasten.curves.feature import Feature
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.inference import Outcome
-from fasten.estimators.ridge import Axes, LeastSquares, PenalisedLikelihood, Ridge, Tuned, tuned
+from fasten.estimators.ridge import Axes, LeastSquares, PenalisedLikelihood, Ridge, Tuned, mean_errors, tuned
 from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus.background import Background
@@ -94,7 +94,7 @@ class _Blend:
         A ridge that is not clearly better than a model without features gets none.
         """
         step = other.predicted - own
-        errors = np.array([np.mean([ridge.errors(one) for one in own + share * step], axis=0) for share in SHARES])
+        errors = np.array([mean_errors(ridge, own + share * step) for share in SHARES])
         least = errors[errors.sum(axis=1).argmin()]
         last = max(k for k, one in enumerate(errors) if not _is_clear(one - least, units)) * _is_clear(
             other.gains, units

@@ -97,12 +97,15 @@ class Background:
         return self.flat.span.in_rows(Root.of(gram, faintest).factor)
 
     def next_sizes(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
+        return self._newton_step(sizes, posterior, self.flat.span.precision(posterior))
+
+    def _newton_step(self, sizes: np.ndarray, posterior: Posterior, precision: np.ndarray) -> np.ndarray:
         """A Newton step with the average information, as in REML (Gilmour, Thompson and Cullis, 1995).
 
         That information is too large where the δ_c are too small, by about the ratio of `squares` to `counts`.
         """
         span = self.flat.span
-        dual, precision = span.coordinates(posterior.dual), span.precision(posterior)
+        dual = span.coordinates(posterior.dual)
         terms = np.array([part.matrix @ dual * posterior.gains for part in self.parts])
         squares = np.sum(terms * dual, axis=(1, 2))
         counts = np.array([np.vdot(part.matrix, precision) for part in self.parts])
@@ -130,7 +133,8 @@ class Background:
         step = (vectors / np.sqrt(counts)) @ vectors.T @ np.linalg.cholesky(means @ means.T + lean)
         Z, following = np.tensordot(step.T.astype(Z.dtype), Z, 1).reshape(-1, len(precision)), copy(self)
         following.parts = [Part(root @ step @ step.T @ root.T, span, (Z.T @ Z).astype(float), 1), *self.parts[1:]]
-        sizes, is_own = self.next_sizes(sizes, posterior), np.array([part.power == 1 for part in self.parts])
+        sizes = self._newton_step(sizes, posterior, precision)
+        is_own = np.array([part.power == 1 for part in self.parts])
         return following, np.append(sizes @ is_own, np.where(is_own, 0, sizes)[1:])
 
     def flat_term(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:

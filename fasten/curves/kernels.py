@@ -7,7 +7,7 @@ costs no accuracy.
 
 import numpy as np
 
-from fasten.runtime.jit import cached, compiled
+from fasten.runtime.jit import compiled
 from fasten.runtime.vectors import Loop, vectorised
 
 ROWS = 6  # Of one feature, that are taken at a time.
@@ -82,49 +82,3 @@ def settle(moments: np.ndarray, n_rows: int, rounding: float) -> bool:
         variance = moments[FACTOR, t]
         moments[FACTOR, t] = 1 / np.sqrt(variance if variance > least else least) if variance > 0 else 0.0
     return True
-
-
-@vectorised
-def _write(
-    loop: Loop,
-    X: np.ndarray,
-    rows: np.ndarray,
-    start: int,
-    j: int,
-    coming: int,
-    moments: np.ndarray,
-    weights: np.ndarray,
-    out: np.ndarray,
-    k: int,
-) -> None:
-    """ROWS standardised rows of feature j. Meanwhile it asks for the next rows of the feature `coming`."""
-    these = loop.tile(start, ROWS, rows.shape[0])
-    sources, later = [rows[i] for i in these], [rows[i] for i in loop.tile(start + ROWS, ROWS, rows.shape[0])]
-    for t in loop.lanes(X.shape[2]):
-        origin, mean, factor = moments[ORIGIN, t], moments[MEAN, t], moments[FACTOR, t] * weights[t]
-        for i, source, row in zip(these, sources, later, strict=True):
-            loop.prefetch(loop.address(X, row, coming, t))
-            out[k, i, t] = (X[source, j, t] - origin - mean) * factor
-
-
-@cached
-def standardise(
-    X: np.ndarray, rows: np.ndarray, columns: np.ndarray, rounding: float, weights: np.ndarray, out: np.ndarray
-) -> int:
-    """Write the standardised features, times `weights`, to `out` (count, n, m).
-
-    Returns the position of the first feature that is not finite, or −1.
-    """
-    count, moments, others = len(columns), np.empty((3, X.shape[2])), np.empty((3, X.shape[2]))
-    for k in range(-1, count):
-        moments, others = others, moments
-        if k >= 0 and not settle(moments, len(rows), rounding):
-            return k
-        coming = columns[k + 1 if k + 1 < count else k]
-        begin_moments(X, rows, coming, others)
-        for start in range(0, len(rows), ROWS):
-            if k >= 0:
-                _write(X, rows, start, columns[k], coming, moments, weights, out, k)
-            if k + 1 < count:
-                add_moments(X, rows, start, coming, others)
-    return -1

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from fasten.curves import kernels
 from fasten.curves.components import eigenpairs
 from fasten.curves.features import Features
 from fasten.curves.grid import Grid
@@ -13,11 +12,10 @@ from fasten.curves.group import Group
 from fasten.curves.lanczos import decompose
 from fasten.curves.projection import project
 from fasten.curves.variable import Variable, rounding_of
+from fasten.curves.wide_projection import project_widely
 from fasten.runtime.jit import read_only
-from fasten.runtime.threads import map_threads, slices
+from fasten.runtime.threads import map_threads
 from fasten.runtime.vectors import aligned
-
-CACHED_ELEMENTS = 2**18
 
 
 @dataclass(frozen=True)
@@ -60,13 +58,10 @@ def compute_scores(features: Features, count: int, response: Variable | None) ->
 
 
 def single_precision_scores(features: Features, bases: list[np.ndarray]) -> np.ndarray:
-    """(L, p, n) products of the standardised features with the columns of an (m, L) basis for each group.
-
-    For dozens of columns the products take longer than reading the curves, and BLAS in single precision is fastest.
-    """
+    """(L, p, n) products of the standardised features with the columns of an (m, L) basis for each group."""
     values = np.empty((bases[0].shape[1], features.n_features, len(features)), np.float32)
     jobs = [
-        partial(_multiply, features, start, group, piece, basis.T.astype(np.float32), values)
+        partial(_multiply, features, start, group, piece, basis, values)
         for (start, group), basis in zip(features.located(), bases, strict=True)
         for piece in group.kernel_pieces()
     ]
@@ -93,16 +88,8 @@ def _project(features: Features, start: int, group: Group, piece: slice, basis: 
 
 
 def _multiply(features: Features, start: int, group: Group, piece: slice, basis: np.ndarray, out: np.ndarray) -> None:
-    """A few features at a time, so that their standardised curves stay in cache."""
-    shape, ones = (len(group.rows), group.grid.size), np.ones(group.grid.size)
-    (values, rows, columns, rounding), first = _source(group, piece), start + piece.start
-    parts = slices(len(columns), CACHED_ELEMENTS / np.prod(shape))
-    buffer = aligned((parts[0].stop, *shape), np.float32)
-    for part in parts:
-        curves = buffer[: part.stop - part.start]
-        if (bad := kernels.standardise(values, rows, columns[part], rounding, ones, curves)) >= 0:
-            raise features.bad_values(first + part.start + bad)
-        np.matmul(basis, curves.swapaxes(1, 2), out=out[:, first + part.start : first + part.stop].swapaxes(0, 1))
+    if (bad := project_widely(*_source(group, piece), basis, out, start + piece.start)) >= 0:
+        raise features.bad_values(start + piece.start + bad)
 
 
 def _decompose(features: Features, start: int, group: Group, piece: slice, bases: np.ndarray, out: np.ndarray) -> None:

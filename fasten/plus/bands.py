@@ -20,7 +20,7 @@ from fasten.curves.feature import Feature
 from fasten.curves.grid import Grid
 from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
-from fasten.plus.evidence import MIDDLE
+from fasten.plus.candidate import KERNEL, MIDDLE
 from fasten.plus.kernels import SMOOTH, smooth_factor
 from fasten.plus.model import Fit, orthogonal_root
 from fasten.plus.noise import Noise
@@ -86,7 +86,7 @@ def _prior(fit: Fit, j: int, surface: np.ndarray) -> _Prior:
     strength = np.sum(posterior.noise.whiten(candidate.scores @ rough) ** 2) * posterior.gains.max()
     sizes = SHARES * max(constants.ROUGHEST * varying, UNSHRUNK / strength)
 
-    measured, roots = posterior.measure(candidate.directions), candidate.roots_of((rough @ rough.T)[None])
+    measured, roots = posterior.measure(candidate.directions), candidate.root_of(rough)
     added = sizes[_largest(log_bayes_factors(measured, roots, np.outer(posterior.gains, sizes), posterior.freedom)[0])]
     prior = added * rough @ rough.T + _own_prior(fit, j)
     prior = prior if grid.size > 1 else constants.BLOW_UP * prior
@@ -104,9 +104,9 @@ def _own_prior(fit: Fit, j: int) -> np.ndarray | float:
     if (found := fit.terms.surfaces.get(j)) is None:
         return 0.0
     if not found.is_smooth:
-        return found.prior
+        return found.kernel(fit.data.candidate(j))
     logs = found.lends[: len(SMOOTH)] - FINER * np.array(SMOOTH)[:, None]
-    return np.asarray(found.size * fit.data.candidate(j).kernels[logs.max(axis=1).argmax()])
+    return fit.data.candidate(j).mixture(found.size * KERNEL[logs.max(axis=1).argmax()])
 
 
 def _doubtful_scores(fit: Fit, inclusion: np.ndarray, selected: list[int]) -> list[np.ndarray]:
@@ -114,7 +114,7 @@ def _doubtful_scores(fit: Fit, inclusion: np.ndarray, selected: list[int]) -> li
     sizes, found = [one.size for one in fit.terms.surfaces.values()], []
     for j in (j for j in others if inclusion[j] >= DOUBTFUL and sizes):
         candidate = fit.data.candidate(int(j))
-        prior = inclusion[j] * np.median(sizes) * candidate.kernels[MIDDLE]
+        prior = candidate.mixture(inclusion[j] * np.median(sizes) * KERNEL[MIDDLE])
         found.append(orthogonal_root(candidate.scores, prior, fit.gain)[1])
     return found
 

@@ -1,13 +1,14 @@
 """Effects that act point by point: Y(t) = … + β_j(t) X_j(t − lag).
 
 Such a surface lies along one diagonal, so it does not separate into a kernel in s and one in t. But β_j has only a few
-coefficients. So these terms are part of the mean of T. After `Posterior.whitened` has been applied to them and to T,
+coefficients. So these terms are part of the mean of T. Once they and T are whitened by the whole covariance,
 they are a linear regression with unit noise, under the same likelihood as all else.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -85,10 +86,9 @@ class Term:
         """(n, m_t), the curves that β multiplies."""
         return self._placed(self.curves.times)
 
-    @cached_property
-    def design(self) -> np.ndarray:
-        """(degrees, n, K), what each coefficient of β adds to T."""
-        return np.asarray(self.values @ (self.polynomials.T[:, :, None] * self.response.projector))
+    def scores(self, coefficients: np.ndarray) -> np.ndarray:
+        """(n, K), what a β with these coefficients adds to T."""
+        return np.asarray(self.values @ ((self.polynomials @ coefficients)[:, None] * self.response.projector))
 
     def log_prior(self) -> float:
         """Half the prior is on no lag. All blurs are equally likely."""
@@ -110,15 +110,20 @@ class _Columns:
 
     Attributes
     ----------
-    white : (count, n · K), their part within the response's components, whitened by the whole covariance.
+    white, taken : (count, ·), their part within the response's components, whitened by N and Σ, and what G takes of it.
     inside : the same part, whitened by N alone.
     curves, factors : (n, m_t) whitened by N, and (m_t, count). Column a is the curves times factors[:, a].
     """
 
     white: np.ndarray
+    taken: np.ndarray
     inside: np.ndarray
     curves: np.ndarray
     factors: np.ndarray
+
+    def within(self, other: "_Columns") -> np.ndarray:
+        """The inner products of the parts within the response's components, under the whole covariance."""
+        return np.asarray(self.white @ other.white.T - self.taken @ other.taken.T)
 
     def outside(self, other: "_Columns") -> np.ndarray:
         """The inner products of the parts that lie outside the response's components."""
@@ -135,15 +140,19 @@ class Regression:
 
     def __init__(self, slopes: list[Slope], response: Response, posterior: Posterior) -> None:
         self._slopes, self._response, self._posterior = slopes, response, posterior
-        T = response.values @ response.projector
-        self._y = self._columns(T[None], response.values, np.ones((response.grid.size, 1)))
-        rest = self._y.curves - posterior.noise.whiten(T) @ response.basis.T * np.sqrt(response.grid.weights)
+        self._y = self._columns(response.values, np.ones((response.grid.size, 1)))
+        inside = self._y.inside.reshape(response.basis.shape[1], -1).T
+        rest = self._y.curves - inside @ (response.basis.T * np.sqrt(response.grid.weights))
         self._outside_variance = eigenpairs(rest, 1)[0][0] / (posterior.noise.n_rows + 1) + constants.NOISE_FLOOR
         self._terms = [self._of_term(one.term) for one in slopes]
         self._owners = np.repeat([one.term.feature for one in slopes], [len(one.variances) for one in slopes])
         self._sd = np.sqrt(np.concatenate([np.empty(0), *(one.variances for one in slopes)]))
-        gram = np.hstack([np.empty((len(self._sd), 0)), *map(self._with_terms, self._terms)])
-        self._precision, self._moment = np.eye(len(gram)) + gram * self._sd, self._with_terms(self._y)[:, 0]
+        gram = np.zeros((len(self._sd),) * 2)
+        for (a, first), (b, second) in combinations_with_replacement(zip(slopes, self._terms, strict=True), 2):
+            block = np.ix_(self._owners == a.term.feature, self._owners == b.term.feature)
+            gram[block] = gram.T[block] = self._products(first, second)
+        self._precision = np.eye(len(self._sd)) + gram * np.outer(self._sd, self._sd)
+        self._moment = self._with_terms(self._y)[:, 0]
 
     def coefficients(self) -> list[np.ndarray]:
         mean = np.linalg.solve(self._precision, self._moment) * self._sd
@@ -156,8 +165,9 @@ class Regression:
     def complexity(self) -> float:
         """The log likelihood of T with the coefficients at their mean, less that of all with them integrated out."""
         mean = np.linalg.solve(self._precision, self._moment)
-        fitted = sum(b @ own.white for b, own in zip(self.coefficients(), self._terms, strict=True))
-        within = np.sum(fitted * (2 * self._y.white[0] - fitted))
+        pairs = list(zip(self.coefficients(), self._terms, strict=True))
+        white, taken = sum(b @ own.white for b, own in pairs), sum(b @ own.taken for b, own in pairs)
+        within = np.sum(white * (2 * self._y.white[0] - white)) - np.sum(taken * (2 * self._y.taken[0] - taken))
         return float(within - mean @ self._moment + np.linalg.slogdet(self._precision)[1]) / 2
 
     def evidence(self, term: Term, without: int) -> tuple[float, Slope]:
@@ -179,16 +189,30 @@ class Regression:
         return total, Slope(term, roots[decay] ** 2 * SIGNALS[signal], total - factors.max())
 
     def _of_term(self, term: Term) -> _Columns:
-        return self._columns(term.design, term.values, term.polynomials)
+        return self._columns(term.values, term.polynomials)
 
-    def _columns(self, design: np.ndarray, curves: np.ndarray, factors: np.ndarray) -> _Columns:
-        noise, (count, n_rows, _) = self._posterior.noise, design.shape
-        inside = noise.whiten(design.swapaxes(0, 1).reshape(n_rows, -1)).reshape(n_rows, count, -1).swapaxes(0, 1)
-        white = noise.whiten(curves) * np.sqrt(self._response.grid.weights)
-        return _Columns(self._posterior.whitened(design), inside.reshape(count, -1), white, factors)
+    def _columns(self, curves: np.ndarray, factors: np.ndarray) -> _Columns:
+        posterior, response, count = self._posterior, self._response, factors.shape[1]
+
+        def weighed(projector: np.ndarray) -> np.ndarray:
+            """(count · K, m_t), from the curves to the columns' scores."""
+            return np.asarray(factors.T[:, None] * projector.T).reshape(-1, len(factors))
+
+        whites, takens, main = [], [], posterior.noise.whiten(curves)
+        inside = (weighed(response.projector) @ main.T).reshape(count, -1, len(curves))
+        for block, fit in zip(posterior.blocks, posterior.fits, strict=True):
+            rotation, rows = block.directions @ fit.rotation, fit.spectrum.rows
+            own = main if block.noise is posterior.noise else block.noise.whiten(curves)
+            mapping = weighed(response.projector @ rotation)
+            white = (rotation.T @ inside).reshape(len(mapping), -1) if own is main else mapping @ own.T
+            along = mapping @ (own.T @ rows) if len(factors) < len(mapping) else white @ rows
+            whites.append(white.reshape(count, -1))
+            takens.append(along.reshape(count, fit.kept.size) * np.sqrt(fit.kept.T.ravel()))
+        curves = main * np.sqrt(response.grid.weights)
+        return _Columns(np.hstack(whites), np.hstack(takens), inside.reshape(count, -1), curves, factors)
 
     def _products(self, one: _Columns, other: _Columns) -> np.ndarray:
-        return np.asarray(one.white @ other.white.T + one.outside(other) / self._outside_variance)
+        return np.asarray(one.within(other) + one.outside(other) / self._outside_variance)
 
     def _with_terms(self, other: _Columns) -> np.ndarray:
         """The products of the slopes' columns, each times its prior sd, with others."""

@@ -10,12 +10,13 @@ can trade places, so after each sweep they are matched to the means so far (Step
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import softmax
 
 from fasten.plus.bayes_factors import log_factors
+from fasten.plus.candidate import OWN
 from fasten.plus.effects import Effect
 from fasten.plus.evidence import common_choice, prior_log_odds
 from fasten.plus.model import Fit
+from fasten.plus.pencils import in_lanes
 from fasten.plus.rivals import Place
 
 CROWD_RANK = 4  # The directions of a feature, and the columns of the response, that the sampler sees.
@@ -49,28 +50,25 @@ class Crowd:
         size = np.exp(np.mean([np.log(fit.terms.surfaces[j].size) for j in crowded]))
         self._gains = np.outer(posterior.gains[columns] / posterior.scale, size * STRENGTHS)
 
-        shares, Z = common_choice(fit.lent).sum(axis=1), np.zeros((len(pool), rank, len(posterior.T)))
-        for block, j in zip(Z, pool, strict=True):
+        shares, Z = common_choice(fit.lent).sum(axis=1)[:OWN] + 1e-9, np.zeros((rank, len(pool), len(posterior.T)))
+        for place, j in enumerate(pool):
             candidate = fit.data.candidate(j)
-            own = shares[: len(candidate.kernels)] + 1e-9
-            root = np.tensordot(own / own.sum(), candidate.roots @ candidate.roots.swapaxes(1, 2), 1)
-            values, vectors = np.linalg.eigh(root)
-            block[: len(values)] = (candidate.directions @ (vectors * np.sqrt(np.abs(values)))[:, ::-1][:, :rank]).T
-        # (K, candidates, rank, n), and (K, n)
-        self._blocks = posterior.whitened_by_column(Z.reshape(-1, Z.shape[2]).T, columns).swapaxes(1, 2)
-        self._blocks = np.ascontiguousarray(self._blocks).reshape(len(columns), *Z.shape)
-        self._grams, self._moments = (
-            self._blocks @ self._blocks.swapaxes(2, 3),
-            (Z @ posterior.dual[:, columns]).transpose(2, 0, 1),
-        )
+            values, vectors = np.linalg.eigh(candidate.covariances.T @ (shares / shares.sum()))
+            leading = (vectors * np.sqrt(np.abs(values)))[:, ::-1][:, :rank]
+            Z[: len(values), place] = leading.T @ candidate.directions.T
+        white = posterior.whitened_by_column(Z.reshape(-1, Z.shape[2]).T, columns)
+        self._blocks = np.ascontiguousarray(white.swapaxes(1, 2)).reshape(len(columns), *Z.shape)
+        # (K, rank + 1, rank, candidates): each one's H, and then its m.
+        grams = np.einsum("kacn,kbcn->kabc", self._blocks, self._blocks)
+        self._bordered = np.concatenate([grams, (Z @ posterior.dual[:, columns]).transpose(2, 0, 1)[:, None]], axis=1)
         self._misfits, self._products = posterior.misfits[columns], dict[int, np.ndarray]()
-        self._freedom = posterior.freedom
+        self._freedom, self._known = posterior.freedom, dict[tuple[tuple[int, int], ...], np.ndarray]()
 
     def effects(self, seed: int) -> list[Effect]:
         """Those that are more likely there than not, each led by its likeliest feature that no surer one has taken."""
         posteriors = self._posteriors(np.random.default_rng(seed))
         # Copies differ by Monte Carlo error alone.
-        squares = np.sum(self._moments**2, axis=(0, 2))
+        squares = np.sum(self._bordered[:, -1] ** 2, axis=(0, 1))
         kinds = np.unique(np.round(np.log(squares + 1e-300), 7), return_inverse=True)[1]
         found: list[Effect] = []
         for shares in posteriors[np.argsort(-posteriors.max(axis=1), kind="stable")]:
@@ -98,33 +96,38 @@ class Crowd:
 
     def _chances(self, places: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """For one empty slot: of each candidate at each strength, and lastly of staying empty."""
-        held, (n_columns, count, rank, _) = places[places != EMPTY], self._blocks.shape
-        cross = np.concatenate([np.empty((n_columns, count, rank, 0)), *(self._product(j) for j in held)], axis=3)
-        size = cross.shape[3]
-        precisions = np.repeat(1 / self._gains[:, strengths[places != EMPTY]], rank, axis=1)
-        covariance = np.linalg.inv(
-            cross[:, held].reshape(n_columns, size, size) + precisions[:, :, None] * np.eye(size)
-        )
-        weighed = (cross.reshape(n_columns, count * rank, size) @ covariance).reshape(cross.shape)
-        moments = self._moments[:, held].reshape(n_columns, size, 1)
-        information = self._grams - weighed @ cross.swapaxes(2, 3)
-        score = self._moments - (weighed.reshape(n_columns, count * rank, size) @ moments).reshape(self._moments.shape)
-        misfits = self._misfits - np.sum(moments * (covariance @ moments), axis=(1, 2))
+        held = tuple(sorted(pair for pair in zip(places.tolist(), strengths.tolist(), strict=True) if pair[0] != EMPTY))
+        if held not in self._known:
+            logs = self._log_factors([j for j, _ in held], [strength for _, strength in held])
+            # Any of the empty slots could take the feature, so each has its share of the prior odds.
+            logs += prior_log_odds(self._n_features, self._n_fixed + len(held))
+            logs = np.append(logs, np.log((len(places) - len(held)) * len(STRENGTHS)))
+            chances = np.exp(logs - logs.max())
+            self._known[held] = chances / chances.sum()
+        return self._known[held]
 
-        logs = log_factors(
-            information.swapaxes(0, 1).copy(), score.swapaxes(0, 1).copy(), misfits, self._gains, self._freedom
-        )
-        # Any of the empty slots could take the feature, so each has its share of the prior odds.
-        logs += prior_log_odds(self._n_features, self._n_fixed + len(held)) - np.log(
-            (len(places) - len(held)) * len(STRENGTHS)
-        )
+    def _log_factors(self, held: list[int], strengths: list[int]) -> np.ndarray:
+        """(candidates, STRENGTHS), given the `held` candidates."""
+        n_columns, rank, count, _ = self._blocks.shape
+        bordered, misfits, size = self._bordered.copy(), self._misfits, len(held) * rank
+        if held:
+            cross = np.concatenate([self._product(j) for j in held], axis=1)
+            precision = cross.reshape(n_columns, size, rank, count)[..., held].swapaxes(2, 3).reshape(-1, size, size)
+            precision = precision + np.eye(size) / np.repeat(self._gains[:, strengths], rank, axis=1)[:, None]
+            root = np.linalg.inv(np.linalg.cholesky(precision))
+            moments = root @ self._bordered[:, -1, :, held].transpose(1, 0, 2).reshape(n_columns, size, 1)
+            white = root @ cross
+            bordered[:, -1] -= (moments.swapaxes(1, 2) @ white).reshape(n_columns, rank, count)
+            white, misfits = white.reshape(n_columns, size, rank, count), misfits - np.sum(moments**2, axis=(1, 2))
+            for a in range(rank):
+                bordered[:, a, : a + 1] -= np.einsum("ksc,ksbc->kbc", white[:, :, a], white[:, :, : a + 1])
+        logs = log_factors(in_lanes(np.moveaxis(bordered, -1, 0)), misfits, self._gains, self._freedom)[:count]
         logs[held] = -np.inf
-        return np.asarray(softmax(np.append(logs, 0)))
+        return logs
 
     def _product(self, candidate: int) -> np.ndarray:
-        """(K, candidates, rank, rank)."""
+        """(K, rank, rank · candidates)."""
         if candidate not in self._products:
-            n_columns, count, rank, n_rows = self._blocks.shape
-            product = self._blocks.reshape(n_columns, -1, n_rows) @ self._blocks[:, candidate].swapaxes(1, 2)
-            self._products[candidate] = product.reshape(n_columns, count, rank, rank)
+            tall = self._blocks.reshape(len(self._blocks), -1, self._blocks.shape[3])
+            self._products[candidate] = self._blocks[:, :, candidate] @ tall.swapaxes(1, 2)
         return self._products[candidate]

@@ -9,8 +9,9 @@ import numpy as np
 from fasten.curves.feature import Feature
 from fasten.curves.group import PIECE_ELEMENTS
 from fasten.plus.background import Background
+from fasten.plus.candidate import KERNEL, MIDDLE, Candidate
 from fasten.plus.concurrent import Term, shared_points
-from fasten.plus.evidence import MIDDLE, NOTHING_LENT, Candidate, Evidence
+from fasten.plus.evidence import NOTHING_LENT, Evidence
 from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.noise import Noise
 from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
@@ -68,7 +69,7 @@ class Data:
         """Priors to start from: of a middling width, and with this τ among them all."""
         self.prepare(features)
         own = size / max(len(features), 1)
-        return {j: Evidence(0.0, NOTHING_LENT, self.candidate(j).kernels[MIDDLE] * own, own, 0.0) for j in features}
+        return {j: Evidence(0.0, NOTHING_LENT, KERNEL[MIDDLE] * own, own, 0.0) for j in features}
 
     @cached_property
     def pairs(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The kernels κ on one axis of a surface. They are defined on even knots, so that they do not depend on the grid."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -36,6 +36,16 @@ class Dictionary:
     spectrum: np.ndarray
     smooth: np.ndarray
     shapes: np.ndarray
+
+    @cached_property
+    def single_shapes(self) -> np.ndarray:
+        return self.shapes.astype(np.float32)
+
+    def like(self, shape: int, least: float) -> tuple[np.ndarray, np.ndarray]:
+        """The shapes that have over the `least` correlation with this one, and those correlations."""
+        likeness = np.abs(self.single_shapes[:, shape] @ self.single_shapes)
+        near = np.flatnonzero(likeness > least)
+        return near, likeness[near].astype(float)
 
     @staticmethod
     def of(grid: Grid, most: int) -> "Dictionary":

@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from fasten.plus import constants
+from fasten.plus.candidate import KERNEL, NEAR_THE_SHAPE, WHOLE_BAND
 from fasten.plus.concurrent import Regression, Slope
 from fasten.plus.data import Data
-from fasten.plus.evidence import NOTHING_LENT, WHOLE_BAND, Evidence, evidence, prior_log_odds
+from fasten.plus.evidence import NOTHING_LENT, Evidence, evidence, log_prior, prior_log_odds
 from fasten.plus.laplace import Mode
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.outliers import mild_weights
@@ -17,7 +18,7 @@ from fasten.plus.posterior import Block, Posterior
 from fasten.plus.regions import RegionEvidence
 from fasten.plus.screen import from_cosines
 
-WEAKEST_DIRECTION = 0.003  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
+WEAKEST_DIRECTION = 0.03  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
 NOISE_STEPS = 5
 BEYOND_DOUBT, LARGER_SIZES = 25.0, 8  # A log Bayes factor, and the powers of 3 that are tried on a saturated τ.
 
@@ -99,14 +100,12 @@ class Fit:
         data, blocks, T, coefficients = self.data, blocks or self.posterior.blocks, self.data.T, []
         if terms.slopes:
             coefficients = Regression(list(terms.slopes.values()), data.response, self.posterior).coefficients()
-            T = T - sum(
-                np.tensordot(b, one.term.design, 1) for b, one in zip(coefficients, terms.slopes.values(), strict=True)
-            )
+            T = T - sum(one.term.scores(b) for b, one in zip(coefficients, terms.slopes.values(), strict=True))
         # Until a term is in, the noise is not known, and no direction can be called faint.
         gain = self.gain if self.columns.keys() & terms.surfaces else 1e5
         factors, parts = {}, []
         for j, found in terms.surfaces.items():
-            factors[j], scores = orthogonal_root(data.candidate(j).scores, found.prior, gain)
+            factors[j], scores = orthogonal_root(data.candidate(j).scores, found.kernel(data.candidate(j)), gain)
             parts.append(scores)
         parts += (
             [] if terms.background is None else [data.background.scores(terms.background, WEAKEST_DIRECTION / gain)]
@@ -128,11 +127,11 @@ class Fit:
         for j, one in self.terms.surfaces.items():
             if one.smooth_prior is not None:
                 widened[j] = replace(one, prior=one.smooth_prior)
-            elif not one.is_smooth and one.shapes:
-                band = self.data.candidate(j).kernels[WHOLE_BAND]
+            elif not one.is_smooth:
+                candidate = self.data.candidate(j)
                 # A band needs large coefficients where the feature hardly varies, so the effect's own size bounds it.
-                faint = min(one.size / 4, 3 * np.trace(one.prior) / np.trace(band))
-                broader = one.size * one.shapes[0][1] + faint * band
+                bound = 3 * np.trace(one.kernel(candidate)) / np.trace(candidate.mixture(KERNEL[WHOLE_BAND]))
+                broader = one.size * KERNEL[NEAR_THE_SHAPE] + min(one.size / 4, bound) * KERNEL[WHOLE_BAND]
                 widened[j] = replace(one, prior=one.prior + constants.DOUBT_OF_SHAPE * broader)
         weights = self.posterior.noise.weights
         weights = mild_weights(weights) if self.data.weigh_rows else weights
@@ -238,9 +237,16 @@ class Fit:
         return best or found
 
     def _evidence_at_mode(self, j: int, in_place_of: int | None) -> Evidence:
-        lent = self.lent - (self.terms.surfaces[in_place_of].lends if in_place_of is not None else 0)
-        without = None if in_place_of is None else self.columns[in_place_of]
-        return evidence(self.data.candidate(j), self.posterior, lent, without, self.terms.surfaces.get(j))
+        if in_place_of not in self._log_priors:
+            own = 0 if in_place_of is None else self.terms.surfaces[in_place_of].lends
+            self._log_priors[in_place_of] = log_prior(self.posterior, self.lent - own)
+        weights, without = self._log_priors[in_place_of], None if in_place_of is None else self.columns[in_place_of]
+        return evidence(self.data.candidate(j), self.posterior, weights, without, self.terms.surfaces.get(j))
+
+    @cached_property
+    def _log_priors(self) -> dict[int | None, np.ndarray]:
+        """Of κ and τ, for each place that has been asked for."""
+        return {}
 
     def prior_log_odds(self, j: int, is_slope: bool = False) -> float:
         """Of a surface, or a concurrent term, of feature j, given all other terms."""

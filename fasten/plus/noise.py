@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import nnls
 from scipy.signal import find_peaks
 from scipy.special import chdtri
 
@@ -19,6 +19,8 @@ LENGTH_STEP = 5.0  # From one serial term to the next. Their sums then come clos
 SEASON_LEVEL, MOST_SEASONS = 0.05, 6  # The chance of a season that is none, and the most frequencies.
 # The prior sd of log a_r, which keeps them finite, and the size to which an a_r falls if the data say nothing of it.
 RATIO_SPREAD, SLIGHT = 5.0, 0.05
+SETTLED, MOST_SCORINGS = 0.02, 40  # Scoring stops when a step promises less log posterior, or after so many.
+NUDGE, STEEPEST_FALL, LARGEST_RATIO = 1e-5, 0.05, 5e8
 
 
 def number_subjects(groups: np.ndarray | None) -> np.ndarray | None:
@@ -163,18 +165,38 @@ class Noise:
             found[name] += ratio
         return {name: variance / self._scale for name, variance in found.items()}
 
-    def fitted(self, residuals: np.ndarray, n_columns: int) -> "Noise":
-        """With the a_r of the greatest restricted likelihood. `residuals` stand for `n_columns` of one variance."""
+    def fitted(self, residuals: np.ndarray, unseen: np.ndarray) -> "Noise":
+        """With the a_r of the greatest restricted likelihood, by Fisher's scoring from the present ones.
 
-        def misfit(log_ratios: np.ndarray) -> float:
-            noise = replace(self, ratios=np.exp(np.clip(log_ratios, -20, 20)))
-            deviance = noise._deviance(np.sum(noise.whiten(residuals) ** 2) / n_columns) * n_columns
-            return float(deviance + np.sum((log_ratios / RATIO_SPREAD) ** 2 + np.log1p(noise.ratios / SLIGHT))) / 2
+        The columns of `residuals` have one variance. The squares of the `unseen` columns add to theirs.
+        """
+        values, count = np.hstack([residuals, unseen]), residuals.shape[1]
 
-        if not len(self.ratios):
-            return self
-        found = minimize(misfit, np.log(self.ratios), method="L-BFGS-B", options={"gtol": 0.2, "eps": 1e-5})
-        return replace(self, ratios=np.exp(np.clip(found.x, -20, 20)))
+        def at(ratios: np.ndarray) -> tuple[float, np.ndarray]:
+            """Minus the log posterior, and values whose derivatives have the information for their inner products."""
+            noise = replace(self, ratios=ratios)
+            white = noise._filtered(values, backward=False)
+            squares = max(np.vdot(white, white) - np.sum((noise._ones @ white) ** 2) * noise.mean_variance, 0) / count
+            prior = np.sum((np.log(ratios) / RATIO_SPREAD) ** 2 + np.log1p(ratios / SLIGHT))
+            spreads = np.log(noise._steps[1] / noise._scale) * np.sqrt(count * self._importance) / 2
+            standard = noise._centred(white[:, :count]) * np.sqrt(self.n_rows / (squares + 1e-300))
+            return float(noise._deviance(squares) * count + prior) / 2, np.append(standard, spreads)
+
+        ratios, units = self.ratios, np.eye(len(self.ratios))
+        misfit, standard = at(ratios)
+        for _ in range(MOST_SCORINGS * bool(len(ratios))):
+            misfits, standards = map(np.array, zip(*(at(ratios * (1 + NUDGE * unit)) for unit in units), strict=True))
+            slopes, gradient = (standards - standard) / NUDGE, (misfits - misfit) / NUDGE
+            root = np.linalg.cholesky(slopes @ slopes.T + units / RATIO_SPREAD**2)
+            # The step is in the a_r themselves, as shares of the present ones. None falls to zero at once.
+            target = root.T.sum(axis=1) * (1 - STEEPEST_FALL) - np.linalg.solve(root, gradient)
+            step = nnls(root.T, target)[0] + STEEPEST_FALL - 1
+            while -gradient @ step > SETTLED and (found := at(ratios * (1 + step)))[0] > misfit:
+                step /= 3
+            if -gradient @ step <= SETTLED:
+                break
+            ratios, (misfit, standard) = ratios * (1 + step), found
+        return replace(self, ratios=np.minimum(ratios, LARGEST_RATIO))
 
     def _deviance(self, squares: float) -> float:
         """Of one column with this whitened sum of squares, at its likeliest scale."""

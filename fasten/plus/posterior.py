@@ -260,12 +260,13 @@ class Posterior:
         if not len(reference.ratios):
             return [Block(np.eye(self.T.shape[1]), reference)]
         parts = _split(self.residuals, self.rotation, reference)
-        return [Block(directions, self._fitted_noise(directions, reference)) for directions in parts]
+        last = [block.noise for block in self.blocks] if len(parts) == len(self.blocks) else [reference] * len(parts)
+        starts = (replace(reference, ratios=noise.ratios) for noise in last)
+        return [Block(own, self._fitted_noise(own, start)) for own, start in zip(parts, starts, strict=True)]
 
-    def _fitted_noise(self, directions: np.ndarray, reference: Noise) -> Noise:
+    def _fitted_noise(self, directions: np.ndarray, start: Noise) -> Noise:
         spread = self.kept @ np.sum((self.unrotate @ directions) ** 2, axis=1) / self.values
-        unseen = self.row_vectors[:, spread > 0] * np.sqrt(spread[spread > 0])
-        return reference.fitted(np.hstack([self.residuals @ directions, unseen]), directions.shape[1])
+        return start.fitted(self.residuals @ directions, self.row_vectors[:, spread > 0] * np.sqrt(spread[spread > 0]))
 
     @cached_property
     def row_vectors(self) -> np.ndarray:

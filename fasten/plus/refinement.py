@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import softmax
 
 from fasten.curves.feature import Feature
 from fasten.curves.grid import Categories, Grid
-from fasten.plus.evidence import MIDDLE
+from fasten.plus.candidate import KERNEL, MIDDLE
 from fasten.plus.heavy_tails import posterior_mean, whitened
 from fasten.plus.kernels import SMOOTH, knots, length, smooth_factor
 from fasten.plus.model import Fit
+from fasten.plus.pencils import in_lanes, pencils
 from fasten.plus.response import WIDTHS_T, reciprocal
 
 KNOTS_PER_WIDTH = 2.5  # Enough for a sum of Gaussians to look smooth.
@@ -65,7 +65,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
 
     # The mean level of a surface, and its variation about that, each get a variance in proportion to its prior's.
     grids = {j: fit.data.features.single(j).grid for j in measured}
-    units = {j: fit.terms.surfaces[j].size * np.trace(fit.data.candidate(j).kernels[MIDDLE]) for j in measured}
+    units = {j: fit.terms.surfaces[j].size * np.trace(fit.data.candidate(j).mixture(KERNEL[MIDDLE])) for j in measured}
     levels = {j: grids[j].weights @ surfaces[j] @ grid_t.weights for j in measured}
     spreads = [grids[j].weights @ (surfaces[j] - levels[j]) ** 2 @ grid_t.weights / units[j] for j in measured]
     level = np.mean([levels[j] ** 2 / units[j] for j in measured]) + 0.2 * posterior.scale / len(surfaces)
@@ -149,20 +149,13 @@ def _common_widths(
 
 
 def _log_densities(grams: list[np.ndarray], vectors: list[np.ndarray], scales: np.ndarray) -> np.ndarray:
-    """(scales,) of independent vectors, each N(0, I + scale · gram), up to a constant.
-
-    Reflections turn a vector onto the first axis, and make its gram tridiagonal. Each scale then costs a recurrence.
-    """
-    diagonals, couplings = np.zeros((2, max(map(len, vectors)) + 1, len(vectors), 1))
-    for k, (gram, vector) in enumerate(zip(grams, vectors, strict=True)):
-        bordered = np.zeros((len(vector) + 2,) * 2, order="F")
-        bordered[1:-1, 0], bordered[1:-1, 1:-1] = vector, gram
-        _, diagonal, beside, *_ = lapack.dsytrd(bordered, lower=1, overwrite_a=1)
-        diagonals[: len(beside), k, 0], couplings[: len(beside), k, 0] = diagonal[:-1], beside**2
-    pivots, drops = 1 + diagonals * scales, couplings * scales * scales
-    for i in range(len(pivots) - 2, 0, -1):
-        pivots[i] = np.maximum(pivots[i] - drops[i] / pivots[i + 1], 1)
-    return np.asarray(-(np.log(pivots).sum(axis=(0, 1)) + (couplings[0] / pivots[1:2]).sum(axis=(0, 1))) / 2)
+    """(scales,) of independent vectors, each N(0, I + scale · gram), up to a constant."""
+    size = max(map(len, vectors))
+    bordered = np.zeros((len(vectors), 1, size + 1, size))
+    for own, gram, vector in zip(bordered[:, 0], grams, vectors, strict=True):
+        own[: len(gram), : len(gram)], own[size, : len(vector)] = gram, vector
+    volumes, squares = pencils(in_lanes(bordered), scales[None])
+    return np.asarray(-np.sum(volumes + squares[:, 0], axis=0) / 2)
 
 
 def _measure(fit: Fit, j: int, feature: Feature, to_rotated: np.ndarray) -> _Measurements:

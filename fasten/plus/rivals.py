@@ -106,7 +106,7 @@ def signature(fit: Fit, j: int) -> np.ndarray:
     """(n,) the main direction, among the rows, of what feature j adds to the fit."""
     if j in fit.terms.slopes:
         b = fit.coefficients[list(fit.terms.slopes).index(j)]
-        added = np.tensordot(b, fit.terms.slopes[j].term.design, 1)
+        added = fit.terms.slopes[j].term.scores(b)
     else:
         added = fit.posterior.F[:, fit.columns[j]] @ fit.posterior.mean[fit.columns[j]]
     return np.asarray(added @ np.linalg.eigh(added.T @ added)[1][:, -1])

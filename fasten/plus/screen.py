@@ -8,7 +8,7 @@ import numpy as np
 from fasten.curves.feature import Feature
 from fasten.curves.features import Features
 from fasten.curves.scores import single_precision_scores
-from fasten.plus.evidence import DIRECTIONS, FAINTEST_BAND, shape_weights
+from fasten.plus.candidate import DIRECTIONS, FAINTEST_BAND, shape_weights
 from fasten.plus.kernels import COSINES, cosines, knots, waves
 from fasten.plus.noise import Noise
 from fasten.plus.posterior import Posterior

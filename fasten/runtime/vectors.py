@@ -16,8 +16,9 @@ write down each operation. So loops over lists are unrolled, and it can neither 
 from one step to the next, except in a `loop.sum()`. It computes in the precision of its widest array.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from functools import partial, update_wrapper
+from functools import partial, partialmethod, update_wrapper
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,17 @@ class Loop:
     def sum(self) -> Any:
         """A total that takes `+=`. It has a `value` over all lanes, and one `by_lane`."""
         return _PlainSum()
+
+    def apply(self, name: str, *values: Any) -> Any:
+        """A function that numpy and LLVM know by the same name, such as "sqrt"."""
+        return getattr(np, name)(*values)
+
+    def maximum(self, first: Any, second: Any) -> Any:
+        return np.maximum(first, second)
+
+    def frexp(self, values: Any) -> tuple[Any, Any]:
+        """The mantissa and the exponent of positive doubles."""
+        return np.frexp(values)
 
     def address(self, array: Any, *index: Any) -> Any:
         return 0
@@ -90,10 +102,8 @@ def vectorised(function: Callable[..., Any]) -> Any:
 
 def aligned(shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
     """Zeros that begin at a vector's boundary. With numpy's own, every other load may straddle two cache lines."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + VECTOR_BYTES, np.uint8)
-    start = -memory.ctypes.data % VECTOR_BYTES
-    return memory[start : start + size].view(dtype).reshape(shape)
+    memory = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + VECTOR_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.__array_interface__["data"][0] % VECTOR_BYTES)
 
 
 class _Writer(Loop):
@@ -104,6 +114,9 @@ class _Writer(Loop):
         self.width, self.mask = 8 * VECTOR_BYTES // precision.bitwidth, None
 
     def lanes(self, length: Any) -> Iterator[Any]:
+        if isinstance(length, int) and length == self.width:
+            yield _Index(self, INDEX(0), is_vector=True)
+            return
         builder, length = self.builder, _index(length)
         whole = builder.and_(length, INDEX(-self.width))
         for start in self.range(0, whole, self.width):
@@ -124,6 +137,27 @@ class _Writer(Loop):
 
     def sum(self) -> Any:
         return _Sum(self)
+
+    def apply(self, name: str, *values: Any) -> Any:
+        kind, suffix = self.vector_type(self.precision)
+        return _Vector(self, self.call(f"{name}.{suffix}", kind, *map(self.vector, values)))
+
+    def maximum(self, first: Any, second: Any) -> Any:
+        first, second = self.vector(first), self.vector(second)
+        return _Vector(self, self.builder.select(self.builder.fcmp_ordered(">", first, second), first, second))
+
+    def frexp(self, values: Any) -> tuple[Any, Any]:
+        builder, kind, words = self.builder, values.value.type, ir.VectorType(INDEX, self.width)
+        bits = builder.bitcast(values.value, words)
+        mantissa = builder.or_(builder.and_(bits, words(2**52 - 1)), words(1022 << 52))
+        # Set as the last bits of 2⁵², the exponent needs no conversion from a 64-bit integer, which AVX2 lacks.
+        exponent = builder.or_(builder.lshr(bits, words(52)), words((1023 + 52) << 52))
+        first, second = (_Vector(self, builder.bitcast(part, kind)) for part in (mantissa, exponent))
+        return first, second - (2.0**52 + 1022)
+
+    def vector(self, value: Any) -> Any:
+        """A plain float stands in every lane."""
+        return self.vector_type(self.precision)[0]([value] * self.width) if isinstance(value, float) else value.value
 
     def address(self, array: Any, *index: Any) -> Any:
         return _Index(self, self.builder.ptrtoint(array.address(index), INDEX))
@@ -170,11 +204,14 @@ class _Index:
     def __add__(self, other: Any) -> "_Index":
         return _Index(self.loop, self.loop.builder.add(self.value, _index(other)), self.is_vector)
 
-    def __sub__(self, other: int) -> "_Index":
-        return self + -other
+    def __sub__(self, other: Any) -> "_Index":
+        return _Index(self.loop, self.loop.builder.sub(self.value, _index(other)), self.is_vector)
 
-    def __mul__(self, other: int) -> "_Index":
-        return _Index(self.loop, self.loop.builder.mul(self.value, INDEX(other)))
+    def __mod__(self, other: int) -> "_Index":
+        return _Index(self.loop, self.loop.builder.urem(self.value, INDEX(other)))
+
+    def __mul__(self, other: Any) -> "_Index":
+        return _Index(self.loop, self.loop.builder.mul(self.value, _index(other)))
 
     def __lt__(self, other: Any) -> Any:
         """One or zero, to multiply by."""
@@ -185,14 +222,15 @@ class _Vector:
     def __init__(self, loop: _Writer, value: Any) -> None:
         self.loop, self.value = loop, value
 
-    def __add__(self, other: "_Vector") -> "_Vector":
-        return _Vector(self.loop, self.loop.builder.fadd(self.value, other.value, flags=["contract"]))
+    def _with(self, operation: str, other: Any, is_second: bool = False) -> "_Vector":
+        pair = (self.value, self.loop.vector(other))[:: -1 if is_second else 1]
+        return _Vector(self.loop, getattr(self.loop.builder, operation)(*pair, flags=["contract"]))
 
-    def __sub__(self, other: "_Vector") -> "_Vector":
-        return _Vector(self.loop, self.loop.builder.fsub(self.value, other.value, flags=["contract"]))
-
-    def __mul__(self, other: "_Vector") -> "_Vector":
-        return _Vector(self.loop, self.loop.builder.fmul(self.value, other.value, flags=["contract"]))
+    __add__ = __radd__ = partialmethod(_with, "fadd")
+    __mul__ = __rmul__ = partialmethod(_with, "fmul")
+    __sub__ = partialmethod(_with, "fsub")
+    __truediv__ = partialmethod(_with, "fdiv")
+    __rtruediv__ = partialmethod(_with, "fdiv", is_second=True)
 
 
 class _Sum:
@@ -246,6 +284,9 @@ class _Array:
 
     def __setitem__(self, index: Any, vector: Any) -> None:
         loop, builder, (address, is_vector) = self.loop, self.loop.builder, self._find(index)
+        if isinstance(vector, _Index):
+            builder.store(vector.value, address)
+            return
         vector = loop.stand_in(types.float64, ir.DoubleType()(vector)) if isinstance(vector, float) else vector
         kind, name = loop.vector_type(self.kind.dtype)
         if not is_vector:

@@ -113,7 +113,7 @@ def test_the_posterior_of_the_coefficients(n_columns):
 def test_bayes_factors_equal_integrals_over_the_noise(without):
     rng = np.random.default_rng(2)
     posterior, noise, prior = problem(rng, 5, 20 * rng.normal(size=(N, K)))
-    Z, roots, gains = rng.normal(size=(N, 4)), rng.normal(size=(2, 4, 4)), rng.uniform(0.1, 3, (K, 2))
+    Z, roots, gains = rng.normal(size=(N, 4)), np.tril(rng.normal(size=(2, 4, 4))), rng.uniform(0.1, 3, (K, 2))
     F = posterior.F if without is None else np.delete(posterior.F, without, axis=1)
     rotate = np.kron(np.eye(N), posterior.rotation.T)
     rotated = (rotate @ (noise + np.kron(F @ F.T, prior)) @ rotate.T).reshape(N, K, N, K)
@@ -138,7 +138,7 @@ def test_a_concurrent_term_has_the_same_likelihood():
     X, Y = rng.normal(size=(N, 1, 6)), rng.normal(size=(N, 6))
     data = Data(Sample(Features(X), Variable.response(Y, None, N), np.ones(N)), False, 0)
     (posterior, noise, prior), term = problem(rng, 3, data.T), replace(data.term(0), lag=1)
-    response, variances = data.response, rng.uniform(0.5, 2, len(term.design))
+    response, variances = data.response, rng.uniform(0.5, 2, term.polynomials.shape[1])
     regression = Regression([Slope(term, variances, 0)], response, posterior)
     root = np.sqrt(response.grid.weights)
     outside = root[:, None] * null_space(response.basis.T * root)
@@ -147,14 +147,14 @@ def test_a_concurrent_term_has_the_same_likelihood():
     y_outside = white @ response.values @ outside
     variance = np.linalg.norm(y_outside, 2) ** 2 / N
     columns = [
-        np.r_[both @ d.ravel(), (white @ (term.values * p) @ outside).ravel()]
-        for d, p in zip(term.design, term.polynomials.T, strict=True)
+        np.r_[both @ (term.values * p @ response.projector).ravel(), (white @ (term.values * p) @ outside).ravel()]
+        for p in term.polynomials.T
     ]
     y, C = np.r_[y, y_outside.ravel()], block_diag(within, variance * np.eye(y_outside.size))
     factor = multivariate_normal(cov=C + np.transpose(columns) * variances @ columns).logpdf(y) - multivariate_normal(
         cov=C
     ).logpdf(y)
-    rest = data.T - np.tensordot(regression.coefficients()[0], term.design, 1)
+    rest = data.T - term.scores(regression.coefficients()[0])
     assert log_density(rest, covariance) - log_density(data.T, covariance) - regression.complexity() == pytest.approx(
         factor, abs=1e-4
     )

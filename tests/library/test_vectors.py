@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.linalg import eigh_tridiagonal
 
-from fasten.curves.kernels import standardise
 from fasten.curves.tridiagonal import tridiagonal_eigenpairs
+from fasten.curves.wide_projection import project_widely
 from fasten.runtime.jit import cached, read_only
 from fasten.runtime.vectors import aligned
 from fasten.solver.design import Design
@@ -29,14 +29,14 @@ def test_products_with_some_rows_touch_nothing_else():
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_standardised_curves_are_those_of_numpy(dtype):
-    for n, m in itertools.product((5, 6, 13), (1, 4, 11)):
-        X, weights = (100 + rng.normal(size=(n + 2, 4, m))).astype(dtype), rng.random(m)
-        rows, columns, out = rng.permutation(n + 2)[:n], np.array([3, 0, 1]), np.empty((3, n, m), np.float32)
-        assert standardise(read_only(X), rows, columns, 0.0, weights, out) == -1
+def test_scores_on_many_functions_are_those_of_numpy(dtype):
+    for n, m, count in itertools.product((5, 6, 13, 48, 55), (1, 4, 11), (1, 24, 29)):
+        X, basis = (100 + rng.normal(size=(n + 2, 4, m))).astype(dtype), rng.random((m, count))
+        rows, columns, out = rng.permutation(n + 2)[:n], np.array([3, 0, 1]), np.zeros((count, 5, n), np.float32)
+        assert project_widely(read_only(X), rows, columns, 0.0, basis, out, 1) == -1
         curves = X[np.ix_(rows, columns)].astype(float)
-        expected = (curves - curves.mean(axis=0)) / curves.std(axis=0) * weights
-        np.testing.assert_allclose(out, expected.swapaxes(0, 1), atol=1e-6)
+        expected = (curves - curves.mean(axis=0)) / curves.std(axis=0) @ basis
+        np.testing.assert_allclose(out, np.pad(expected.T, [(0, 0), (1, 1), (0, 0)]), atol=1e-5)
 
 
 def test_a_designs_leading_components_are_a_design_of_their_own():

@@ -66,6 +66,7 @@ def find_start(fit: Fit, basis: str, n_components: Any, solver: PathSearch) -> S
         scores = np.array([noise.whiten(component.T).T for component in scores])
     components = replace(weighed, centred=response.centred).scores_on(weighed.basis[:, :K])
     design = Design.of_components(scores, np.ascontiguousarray(noise.whiten(components)))
+    design = design.with_single() if scores.dtype == np.float32 else design
     limit = solver.max_selected or 2 * features.n_features
     path = replace(solver, max_selected=limit).trace(design, GRID, np.ones(len(design.columns)), True)
     return Start(ScoredPath(path, _criterion(design, path, limit), path.converged), (K, L))
@@ -73,7 +74,7 @@ def find_start(fit: Fit, basis: str, n_components: Any, solver: PathSearch) -> S
 
 def _supervised_scores(features: Features, on_cosines: np.ndarray, response: Variable, count: int) -> np.ndarray:
     """(count, p, n) scores on the response's FPCs as the cosines draw them, which saves reading the curves again."""
-    values = np.empty((count, *on_cosines.shape[1:]))
+    values = np.empty((count, *on_cosines.shape[1:]), np.float32)
     jobs = []
     for start, group in features.located():
         grid, basis = group.grid, np.eye(1, count)
@@ -94,7 +95,7 @@ def _supervised_scores(features: Features, on_cosines: np.ndarray, response: Var
 
 def _own_scores(on_cosines: np.ndarray, count: int) -> np.ndarray:
     """The same on each feature's own FPCs. Past a feature's rank they are zero."""
-    values = np.empty((count, *on_cosines.shape[1:]))
+    values = np.empty((count, *on_cosines.shape[1:]), np.float32)
 
     def of_piece(piece: slice) -> None:
         scores = on_cosines[:, piece].swapaxes(0, 1)

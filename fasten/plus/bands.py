@@ -13,6 +13,7 @@ as one more error.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -155,8 +156,13 @@ def _solved(fit: Fit, F: np.ndarray, between: Noise) -> tuple[Separable, np.ndar
 
 def _cosines(grid: Grid) -> np.ndarray:
     """On an uneven grid, fine cosines of the points themselves would be all but dependent."""
-    places = (grid.unit + np.linspace(0, 1, grid.size)) / 2
-    return np.cos(np.pi * np.outer(places, np.arange(min(grid.size, MOST_COSINES))))
+    return _cosines_at(((grid.unit + np.linspace(0, 1, grid.size)) / 2).tobytes())
+
+
+@lru_cache(maxsize=4)
+def _cosines_at(points: bytes) -> np.ndarray:
+    places = np.frombuffer(points)
+    return np.cos(np.pi * np.outer(places, np.arange(min(len(places), MOST_COSINES))))
 
 
 def _rough_root(grid: Grid, estimate: np.ndarray) -> np.ndarray:
@@ -165,7 +171,7 @@ def _rough_root(grid: Grid, estimate: np.ndarray) -> np.ndarray:
     A smooth estimate shows a step as a slope. So the variance is greatest where the (m, columns) `estimate` is steep.
     """
     root = _cosines(grid)
-    root /= np.sqrt(1 + np.arange(root.shape[1]) ** 2)
+    root = root / np.sqrt(1 + np.arange(root.shape[1]) ** 2)
     if grid.size > 1:
         steep = np.sum(np.gradient(estimate, grid.unit, axis=0) ** 2, axis=1)
         root *= np.sqrt(constants.CALM + (1 - constants.CALM) * steep / (grid.weights @ steep + 1e-300))[:, None]

@@ -30,8 +30,7 @@ def loss_without(fit: Fit, features: list[int]) -> float:
     removed = np.zeros_like(posterior.T)
     if len(own := np.r_[0:0, *(fit.columns[j] for j in features if j in fit.columns)]):
         vectors = posterior.vectors[own]
-        remaining = (1 + 1e-13) * np.eye(len(vectors)) - (vectors * posterior.kept.T[:, None]) @ vectors.T
-        pull = np.linalg.solve(remaining, posterior.mean[own].T[:, :, None])[:, :, 0].T
+        pull = np.linalg.solve(posterior.remaining(own), posterior.mean[own].T[:, :, None])[:, :, 0].T
         removed = posterior.F[:, own] @ pull - posterior.row_vectors @ (posterior.kept * (vectors.T @ pull))
         removed -= posterior.noise.mean(removed)
     if isinstance(posterior, Mode):

@@ -26,10 +26,10 @@ def row_weights(residuals: np.ndarray, sizes: np.ndarray | None = None) -> np.nd
 
     `sizes` are the mean squares of each row's features. They count if larger rows clearly have larger residuals.
     """
-    centred = residuals - np.median(residuals, axis=0)
+    centred = _about_median(residuals)
     squares, even = np.mean(centred**2, axis=1), np.ones(len(residuals))
     typical = np.median(squares)
-    if len(residuals) < FEWEST_TO_WEIGH or is_mostly_tied(residuals):
+    if len(residuals) < FEWEST_TO_WEIGH or _are_mostly_tied(squares):
         return even
     expected = even if sizes is None else _expected_precisions(np.maximum(squares, typical / 100), sizes)
     # A gross outlier would get a component to itself, and hide in it.
@@ -58,7 +58,16 @@ def mild_weights(weights: np.ndarray) -> np.ndarray:
 
 def is_mostly_tied(values: np.ndarray) -> bool:
     """Where many (n, m) rows are alike, as with a binary or often zero response, the others are the signal."""
-    squares = np.mean((values - np.median(values, axis=0)) ** 2, axis=1)
+    return _are_mostly_tied(np.mean(_about_median(values) ** 2, axis=1))
+
+
+def _about_median(values: np.ndarray) -> np.ndarray:
+    """Sorting contiguous rows is several times as fast as `np.median` of columns."""
+    ordered, count = np.sort(np.ascontiguousarray(values.T)), len(values)
+    return np.asarray(values - (ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2)
+
+
+def _are_mostly_tied(squares: np.ndarray) -> bool:
     distinct, counts = np.unique(np.round(squares / max(np.quantile(squares, 0.9), 1e-300), 9), return_counts=True)
     return bool(counts.max() > len(squares) / 3 or len(distinct) < 5)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fasten.plus.screen import CLOSE, Screen
 
-LEAF, TREES, COSINES = 256, 4, 8
+LEAF, TREES, KEYS, COSINES = 256, 4, 12, 8
 
 
 def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
@@ -15,15 +15,9 @@ def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
     """
     scores = cosines[:3].sum(axis=0)
     scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-30
-    best, partners, rng = np.zeros(len(scores)), np.zeros(len(scores), np.intp), np.random.default_rng(seed)
-    waiting = [np.arange(len(scores))] * (TREES if len(scores) > 4 * LEAF else 1)
-    while waiting:
-        these = waiting.pop()
-        own = scores if len(these) == len(scores) else scores[these]
-        if len(these) > LEAF and len(scores) > 4 * LEAF:
-            likeness = np.abs(own @ own[rng.integers(len(own), size=2)].T)
-            waiting += np.array_split(these[np.argsort(likeness[:, 0] - likeness[:, 1])], 2)
-            continue
+    best, partners = np.zeros(len(scores)), np.zeros(len(scores), np.intp)
+    for these in _leaves(scores, np.random.default_rng(seed)):
+        own = scores[these]
         likeness = np.abs(own @ own.T)
         np.fill_diagonal(likeness, 0)
         nearest = likeness.argmax(axis=1)
@@ -34,8 +28,24 @@ def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
     return np.unique(np.sort(pairs), axis=0)
 
 
+def _leaves(scores: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    """A key is how much more each feature resembles one of two. Each branch is halved by the key that varies most."""
+    if len(scores) <= 4 * LEAF:
+        return [np.arange(len(scores))]
+    likeness, leaves = np.abs(scores[rng.integers(len(scores), size=2 * TREES * KEYS)] @ scores.T), []
+    for keys in np.subtract(*likeness.reshape(2, TREES, KEYS, -1)):
+        waiting = [np.arange(len(scores))]
+        while waiting:
+            if len(these := waiting.pop()) <= LEAF:
+                leaves.append(these)
+                continue
+            own = keys[:, these]
+            waiting += np.array_split(these[np.argsort(own[own.var(axis=1).argmax()])], 2)
+    return leaves
+
+
 def differences(screen: Screen, pairs: np.ndarray) -> Screen:
     """What the first of each pair has that the second has not, as if that were a feature."""
     first, second = (screen.values[:COSINES, own] for own in pairs.T)
     slopes = np.sum(first * second, axis=(0, 2)) / np.sum(second**2, axis=(0, 2))
-    return Screen(first - slopes[:, None] * second, screen.noise)
+    return Screen(np.ascontiguousarray(first - slopes[:, None] * second), screen.noise)

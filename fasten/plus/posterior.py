@@ -208,21 +208,24 @@ class Posterior:
         informations, overlaps = [], []
         for block, fit in zip(self.blocks, self.fits, strict=True):
             white = block.noise.whiten(Z)
-            along = fit.spectrum.rows.T @ white
-            informations.append(white.T @ white - (along.T * fit.kept.T[:, None]) @ along)
+            along = white.T @ fit.spectrum.rows
+            informations.append(white.T @ white - _weighed_products(along, fit.kept, along))
             if without is not None:
                 own = fit.spectrum.vectors[without] * np.sqrt(fit.spectrum.values)
-                overlaps.append((own * fit.lost.T[:, None]) @ along)
+                overlaps.append(_weighed_products(own, fit.lost, along))
         information, score = np.concatenate(informations), self.dual.T @ Z
         misfits = self.misfits
         if without is None:
             return Measurement(information, score, misfits)
         # By Woodbury's identity, taking Φ Φᵀ λ out of C adds C⁻¹ Φ (I − λ Φᵀ C⁻¹ Φ)⁻¹ λ Φᵀ C⁻¹ to its inverse.
-        vectors = self.vectors[without]
-        remaining = (1 + 1e-13) * np.eye(len(vectors)) - (vectors * self.kept.T[:, None]) @ vectors.T
         both = np.concatenate([np.concatenate(overlaps), (self.mean[without] / self.gains).T[:, :, None]], axis=2)
-        added = both.swapaxes(1, 2) @ np.linalg.solve(remaining, both) * self.gains[:, None, None]
+        added = both.swapaxes(1, 2) @ np.linalg.solve(self.remaining(without), both) * self.gains[:, None, None]
         return Measurement(information + added[:, :-1, :-1], score + added[:, -1, :-1], misfits + added[:, -1, -1])
+
+    def remaining(self, columns: slice | np.ndarray) -> np.ndarray:
+        """(K, count, count), the posterior covariance of these rows of Θ · rotation, over λ_k."""
+        vectors = self.vectors[columns]
+        return np.asarray((1 + 1e-13) * np.eye(len(vectors)) - _weighed_products(vectors, self.kept, vectors))
 
     def whitened(self, terms: np.ndarray) -> np.ndarray:
         """(terms, n · K) from (terms, n, K) in the coordinates of T. T itself becomes independent N(0, 1) values."""
@@ -286,6 +289,13 @@ def _split(residuals: np.ndarray, rotation: np.ndarray, reference: Noise) -> lis
     count = min(int(logs[-1] / np.log(BLOCK_RANGE)) + 1, MOST_BLOCKS)
     labels = np.minimum((count * logs / (logs[-1] + 1e-9)).astype(int), count - 1)
     return [rotation @ vectors[:, labels == label] for label in np.unique(labels)]
+
+
+def _weighed_products(left: np.ndarray, weights: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """(K, a, b): left diag(weights[:, k]) rightᵀ, for (a, R), (R, K) and (b, R) arrays."""
+    weighed = np.multiply(np.ascontiguousarray(weights.T)[:, None], left, order="C")
+    flat = weighed.reshape(len(weighed) * len(left), len(weights))
+    return np.asarray(flat @ right.T).reshape(len(weighed), len(left), len(right))
 
 
 def _side_by_side(parts: list[np.ndarray]) -> np.ndarray:

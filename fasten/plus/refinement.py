@@ -160,10 +160,10 @@ def _log_densities(grams: list[np.ndarray], vectors: list[np.ndarray], scales: n
 
 def _measure(fit: Fit, j: int, feature: Feature, to_rotated: np.ndarray) -> _Measurements:
     posterior, own = fit.posterior, fit.columns[j]
-    gains, vectors, scores = posterior.gains, posterior.vectors[own], posterior.F[:, own]
-    # Per response component: the share of the prior variance that the data remove, along its eigenvectors.
-    removed, directions = np.linalg.eigh((vectors * posterior.kept.T[:, None]) @ vectors.T)
-    remaining = np.maximum(1 - removed, 1e-14) * gains[:, None]
+    gains, scores = posterior.gains, posterior.F[:, own]
+    # Per response component: the share of the prior variance that the data leave, along its eigenvectors.
+    shares, directions = np.linalg.eigh(posterior.remaining(own))
+    removed, remaining = 1 - shares, np.maximum(shares, 1e-14) * gains[:, None]
     component, which = np.nonzero(removed > FAINTEST)
     picked, variance = directions[component, :, which], remaining[component, which]
     strength = np.sqrt(removed[component, which] / variance)

@@ -12,7 +12,9 @@ from fasten.plus.candidate import DIRECTIONS, FAINTEST_BAND, shape_weights
 from fasten.plus.kernels import COSINES, cosines, knots, waves
 from fasten.plus.noise import Noise
 from fasten.plus.posterior import Posterior
+from fasten.runtime.thin import row_products
 from fasten.runtime.threads import map_threads, slices
+from fasten.runtime.vectors import aligned
 
 COSINE_VALUES = 500_000  # Of all features together, beyond the fewest COSINES.
 SCREENED = 12  # Features that get an exact Bayes factor at a time.
@@ -114,8 +116,16 @@ class Screen:
 
     def moments(self, vectors: np.ndarray) -> np.ndarray:
         """(p, columns, B): the products of the scores with (n, columns) vectors, which are given a length of 1."""
-        unit = (vectors / (np.linalg.norm(vectors, axis=0) + 1e-300)).astype(np.float32)
-        return np.asarray(np.ascontiguousarray(unit.T) @ self.values.transpose(1, 2, 0))
+        unit, (count, n_features, n_rows) = aligned(vectors.T.shape, np.float32), self.values.shape
+        unit[:] = (vectors / (np.linalg.norm(vectors, axis=0) + 1e-300)).T
+        found = np.empty((count, n_features, len(unit)), np.float32)
+
+        def multiply(piece: slice) -> None:
+            for scores, own in zip(self.values, found, strict=True):
+                row_products(scores[piece], unit, own[piece])
+
+        map_threads(multiply, slices(n_features, PIECE_ELEMENTS / n_rows))
+        return np.ascontiguousarray(found.transpose(1, 2, 0))
 
     def likeness(self, vectors: np.ndarray) -> np.ndarray:
         """(p, columns): the share of each of the (n, columns) vectors that each feature explains, beyond chance."""

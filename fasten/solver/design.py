@@ -129,6 +129,8 @@ class Design:
         is_tame = len(self.matrix) <= SINGLE_ROWS and 1 / SINGLE_RANGE < self.norms.max() < SINGLE_RANGE
         if self.single is not None or not is_tame:
             return self
+        if self.matrix.dtype == np.float32 and self.matrix.flags.f_contiguous:
+            return replace(self, single=self.matrix.T)
         single = aligned(self.matrix.shape[::-1], np.float32)
         map_threads(lambda piece: np.copyto(single[piece], self.matrix.T[piece], "unsafe"), _pieces(self.matrix))
         return replace(self, single=single)

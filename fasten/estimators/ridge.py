@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from fasten.curves.components import eigenpairs
+from fasten.curves.components import NEGLIGIBLE
 from fasten.curves.variable import Variable
 from fasten.paths.folds import Fold
 from fasten.plus.likelihoods.base import Likelihood
@@ -28,15 +28,23 @@ class Axes:
     vectors: np.ndarray
 
     @classmethod
-    def of(cls, scores: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> "Axes":
-        own = scores[rows]
-        own -= (centre := weights[rows] @ own / weights[rows].sum())
-        own *= np.sqrt(weights[rows])[:, None]
-        return cls(scores, rows, centre, *eigenpairs(own))
+    def of(cls, scores: np.ndarray, rows: np.ndarray, weights: np.ndarray, gram: np.ndarray) -> "Axes":
+        """`gram` is the `weighted_gram` of all rows, from which the others are taken away."""
+        own = weights * np.isin(np.arange(len(weights)), rows)
+        centre, others = own @ scores / own.sum(), np.flatnonzero(weights - own)
+        gram = gram - weighted_gram(scores[others], weights[others]) - own.sum() * np.outer(centre, centre)
+        values, vectors = np.linalg.eigh(gram)
+        is_real = values > NEGLIGIBLE * values[-1:]
+        return cls(scores, rows, centre, values[is_real], vectors[:, is_real])
 
     def at(self, rows: np.ndarray) -> np.ndarray:
         """The scores of these rows, on the axes."""
         return np.asarray((self.scores[rows] - self.centre) @ self.vectors)
+
+
+def weighted_gram(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    rooted = scores * np.sqrt(weights)[:, None]
+    return np.asarray(rooted.T @ rooted)
 
 
 @dataclass(frozen=True)
@@ -49,9 +57,9 @@ class LeastSquares:
         return np.asarray(self.weights * ((self.response.values - predicted) ** 2 @ self.response.grid.weights))
 
     def path(self, axes: Axes, penalties: np.ndarray) -> Iterator[Line]:
-        weights, Y = self.weights[axes.rows], self.response.centred[axes.rows]
-        level = np.average(Y, 0, weights)
-        moments = axes.vectors.T @ (axes.scores[axes.rows].T @ ((Y - level) * weights[:, None]))
+        weights = self.weights * np.isin(np.arange(len(self.weights)), axes.rows)
+        level = np.average(self.response.centred, 0, weights)
+        moments = axes.vectors.T @ (axes.scores.T @ ((self.response.centred - level) * weights[:, None]))
         for penalty in penalties:
             yield moments / (axes.values + penalty)[:, None], self.response.mean + level
 
@@ -102,10 +110,12 @@ def mean_errors(ridge: Ridge, predictions: Iterable[np.ndarray]) -> np.ndarray:
     return np.asarray(np.mean([ridge.errors(predicted) for predicted in predictions], axis=0))
 
 
-def tuned(ridges: list[Ridge], scores: np.ndarray, weights: np.ndarray, deals: list[list[Fold]]) -> list[Tuned]:
+def tuned(
+    ridges: list[Ridge], scores: np.ndarray, weights: np.ndarray, gram: np.ndarray, deals: list[list[Fold]]
+) -> list[Tuned]:
     """Each ridge with the penalty that has the least held-out error over all `deals`."""
-    axes = [map_threads(lambda fold: Axes.of(scores, fold[0], weights), folds, "Ridge regression") for folds in deals]
-    return [_tuned(ridge, PENALTIES * (weights @ scores**2).sum(), axes, deals) for ridge in ridges]
+    axes = [map_threads(lambda fold: Axes.of(scores, fold[0], weights, gram), one, "Ridge regression") for one in deals]
+    return [_tuned(ridge, PENALTIES * np.trace(gram), axes, deals) for ridge in ridges]
 
 
 def _tuned(ridge: Ridge, penalties: np.ndarray, axes: list[list[Axes]], deals: list[list[Fold]]) -> Tuned:
@@ -113,9 +123,10 @@ def _tuned(ridge: Ridge, penalties: np.ndarray, axes: list[list[Axes]], deals: l
 
     def held_out(own: list[Axes], folds: list[Fold]) -> Iterator[np.ndarray]:
         order = np.argsort(np.concatenate([test for _, test in folds]))
-        tests = [one.at(test) for one, (_, test) in zip(own, folds, strict=True)]
+        tests = [one.scores[test] - one.centre for one, (_, test) in zip(own, folds, strict=True)]
         for lines in zip(*(ridge.path(one, penalties) for one in own), strict=True):
-            yield np.vstack([level + test @ coef for (coef, level), test in zip(lines, tests, strict=True)])[order]
+            pieces = zip(lines, tests, own, strict=True)
+            yield np.vstack([level + test @ (one.vectors @ coef) for (coef, level), test, one in pieces])[order]
 
     idle, totals = 0, list[float]()
     for predictions in zip(*map(held_out, axes, deals), strict=True):

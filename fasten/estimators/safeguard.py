@@ -13,7 +13,16 @@ from fasten.curves.feature import Feature
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.inference import Outcome
-from fasten.estimators.ridge import Axes, LeastSquares, PenalisedLikelihood, Ridge, Tuned, mean_errors, tuned
+from fasten.estimators.ridge import (
+    Axes,
+    LeastSquares,
+    PenalisedLikelihood,
+    Ridge,
+    Tuned,
+    mean_errors,
+    tuned,
+    weighted_gram,
+)
 from fasten.paths.blocks import time_blocks
 from fasten.paths.folds import Fold, make_folds
 from fasten.plus.background import Background
@@ -45,6 +54,7 @@ def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcom
     flat = (data.background if data.features is features else Background(cosines, data.seed)).flat
     root = Root.of(flat.gram)
     scores, weights = flat.span.in_rows(root.factor), found.weights * sample.importance
+    gram = weighted_gram(scores, weights)
     ridges: list[Ridge] = (
         [LeastSquares(response, weights)]
         if isinstance(response, Variable)
@@ -52,13 +62,13 @@ def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcom
     )
     blend, *others = (
         _Blend.of(ridge, own, one, units)
-        for ridge, one in zip(ridges, tuned(ridges, scores, weights, deals), strict=True)
+        for ridge, one in zip(ridges, tuned(ridges, scores, weights, gram, deals), strict=True)
     )
     blend = next((other for other in others if other.share and _is_clear(blend.errors - other.errors, units)), blend)
     if not blend.share:
         return found, 0.0
 
-    share, axes = blend.share, Axes.of(scores, np.arange(len(sample)), weights)
+    share, axes = blend.share, Axes.of(scores, np.arange(len(sample)), weights, gram)
     coef, level = next(blend.ridge.path(axes, np.array([blend.penalty])))
     coef = axes.vectors @ coef
     dual, surfaces = flat.span.in_rows(root.dual(coef)), {}

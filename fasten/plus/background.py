@@ -54,6 +54,7 @@ class Background:
 
     def __init__(self, cosines: np.ndarray, seed: int) -> None:
         self._cosines, self._seed = cosines, seed
+        self._last: tuple[tuple[float, ...], np.ndarray] | None = None
         orders = np.arange(len(cosines))
         self._smooth = (1 + (orders / 3) ** 2) ** -2 * (orders < SMOOTH_COSINES)
 
@@ -93,8 +94,16 @@ class Background:
 
     def scores(self, sizes: np.ndarray, faintest: float = 0.0) -> np.ndarray:
         """The columns of F, for these δ_c. Directions with a sum of squares below about `faintest` are left out."""
-        gram = np.sum([size * part.matrix for part, size in zip(self.parts, sizes, strict=True)], axis=0)
-        return self.flat.span.in_rows(Root.of(gram, faintest).factor)
+        key = (*sizes, faintest)
+        if self._last is None or self._last[0] != key:  # Held-out folds ask for the same.
+            gram = np.sum([size * part.matrix for part, size in zip(self.parts, sizes, strict=True)], axis=0)
+            root = Root.of(gram).factor
+            self._last = key, self.flat.span.in_rows(root[:, np.sum(root**2, axis=0) > faintest])
+        return self._last[1]
+
+    def first_sizes(self, posterior: Posterior) -> np.ndarray:
+        """By a step from a `posterior` without a background. It falls short of a strong one."""
+        return self.next_sizes(np.zeros(len(self.parts)), posterior)
 
     def next_sizes(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
         return self._newton_step(sizes, posterior, self.flat.span.precision(posterior))
@@ -110,8 +119,8 @@ class Background:
         squares = np.sum(terms * dual, axis=(1, 2))
         counts = np.array([np.vdot(part.matrix, precision) for part in self.parts])
         white = posterior.whitened(np.array([span.in_rows(term) @ posterior.unrotate for term in terms]))
-        information = white @ white.T * (sizes @ counts) / (sizes @ squares + 1e-300)
-        if sizes @ counts < FAINTEST_FIT or not information.any():
+        information = white @ white.T * ((sizes @ counts) / (sizes @ squares + 1e-300) if sizes.any() else 1)
+        if 0 < sizes @ counts < FAINTEST_FIT or not information.any():
             return 0 * sizes
         root = np.linalg.cholesky(information + DAMPING * np.diag(information.diagonal() + 1e-9 * information.trace()))
         return self._weak(nnls(root.T, root.T @ sizes + np.linalg.solve(root, squares - counts))[0] * posterior.scale)
@@ -133,7 +142,7 @@ class Background:
         step = (vectors / np.sqrt(counts)) @ vectors.T @ np.linalg.cholesky(means @ means.T + lean)
         Z, following = np.tensordot(step.T.astype(Z.dtype), Z, 1).reshape(-1, len(precision)), copy(self)
         following.parts = [Part(root @ step @ step.T @ root.T, span, (Z.T @ Z).astype(float), 1), *self.parts[1:]]
-        sizes = self._newton_step(sizes, posterior, precision)
+        following._last, sizes = None, self._newton_step(sizes, posterior, precision)
         is_own = np.array([part.power == 1 for part in self.parts])
         return following, np.append(sizes @ is_own, np.where(is_own, 0, sizes)[1:])
 

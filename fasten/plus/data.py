@@ -78,7 +78,9 @@ class Data:
     @cached_property
     def is_constant(self) -> bool:
         likelihood = self.sample.likelihood
-        return not any(scores.any() for scores in self.cosines) or (likelihood.is_constant if likelihood else not self.T.any())
+        return not any(scores.any() for scores in self.cosines) or (
+            likelihood.is_constant if likelihood else not self.T.any()
+        )
 
     def term(self, j: int) -> Term | None:
         """Its concurrent term without lag or blur, if it shares points with the response."""

@@ -19,6 +19,7 @@ from fasten.plus.regions import RegionEvidence
 from fasten.plus.screen import from_cosines
 
 WEAKEST_DIRECTION = 0.03  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
+WEAKEST_OF_BACKGROUND = 0.1  # Its faint directions still count in its mean, to first order.
 NOISE_STEPS = 5
 BEYOND_DOUBT, LARGER_SIZES = 25.0, 8  # A log Bayes factor, and the powers of 3 that are tried on a saturated τ.
 
@@ -108,7 +109,7 @@ class Fit:
             factors[j], scores = orthogonal_root(data.candidate(j).scores, found.kernel(data.candidate(j)), gain)
             parts.append(scores)
         parts += (
-            [] if terms.background is None else [data.background.scores(terms.background, WEAKEST_DIRECTION / gain)]
+            [] if terms.background is None else [data.background.scores(terms.background, WEAKEST_OF_BACKGROUND / gain)]
         )
         parts += [data.regions[r].scores[one.kernel] * np.sqrt(one.size) for r, one in terms.regions.items()]
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])

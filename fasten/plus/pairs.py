@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fasten.plus.screen import CLOSE, Screen
+from fasten.plus.screen import CLOSE, PIECE_ELEMENTS, Screen
+from fasten.runtime.threads import map_threads, slices
 
 LEAF, TREES, KEYS, COSINES = 256, 4, 12, 8
 
@@ -46,6 +47,13 @@ def _leaves(scores: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
 
 def differences(screen: Screen, pairs: np.ndarray) -> Screen:
     """What the first of each pair has that the second has not, as if that were a feature."""
-    first, second = (screen.values[:COSINES, own] for own in pairs.T)
-    slopes = np.sum(first * second, axis=(0, 2)) / np.sum(second**2, axis=(0, 2))
-    return Screen(np.ascontiguousarray(first - slopes[:, None] * second), screen.noise)
+    values = screen.values[:COSINES]
+    found = np.empty((len(values), len(pairs), values.shape[2]), np.float32)
+
+    def of_piece(piece: slice) -> None:
+        first, second = (values.take(own, axis=1) for own in pairs[piece].T)
+        second *= (np.vecdot(first, second).sum(axis=0) / np.vecdot(second, second).sum(axis=0))[:, None]
+        np.subtract(first, second, out=found[:, piece])
+
+    map_threads(of_piece, slices(len(pairs), PIECE_ELEMENTS / values[:, 0].size))
+    return Screen(found, screen.noise)

@@ -85,7 +85,9 @@ class Search:
             return fit
         if fit.data.background.statistic(fit.posterior, of_all=True) < 1:  # It could gain about 0.5 at most.
             return fit
-        terms = replace(fit.terms, background=fit.data.background.start())
+        if not (sizes := fit.data.background.first_sizes(fit.posterior)).any():
+            return fit
+        terms = replace(fit.terms, background=sizes)
         following = Search(fit.terms.support, self.limit)._settled(fit.moved(terms))
         return following if following.objective + constants.BACKGROUND_COST > fit.objective else fit
 

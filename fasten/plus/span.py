@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
-from fasten.curves.components import eigenpairs
+from fasten.curves.components import NEGLIGIBLE
 from fasten.plus.noise import Noise
 from fasten.plus.posterior import Posterior
 
@@ -18,20 +18,26 @@ ROUNDING = 3e-8  # Of a Gram matrix in single precision, as a share of its trace
 class Span:
     """At most LARGEST_RANK orthonormal directions among the rows, for (B, p, n) `scores`.
 
-    They are the rows themselves if those are few. Otherwise they are the leading eigenvectors of the scores' Gram
+    They are the rows themselves if those are few. Otherwise they span the leading eigenvectors of the scores' Gram
     matrix under the (B,) `spectrum`, and all that it has if the scores are few.
     """
 
     def __init__(self, scores: np.ndarray, spectrum: np.ndarray, seed: int) -> None:
         count, n_features, self.n_rows = scores.shape
-        self._scores, self._basis = scores, None
+        self._basis = None
         if count * n_features < self.n_rows and count * n_features <= LARGEST_RANK:
             self._basis = _orthonormal((scores * np.sqrt(spectrum)[:, None, None]).reshape(-1, self.n_rows).T)
         elif self.n_rows > LARGEST_RANK:  # A randomised range finder, with one power step.
             rng, weights = np.random.default_rng(seed), (spectrum / spectrum.max()).astype(np.float32)
-            draws = (rng.standard_normal((n_features, LARGEST_RANK), np.float32) * np.sqrt(one) for one in weights)
-            basis = _orthonormal(sum(Z.T @ draw for Z, draw in zip(scores, draws, strict=True))).astype(np.float32)
-            self._basis = _orthonormal(sum(Z.T @ (Z @ basis * one) for Z, one in zip(scores, weights, strict=True)))
+            flat, weights = scores.reshape(-1, self.n_rows), np.repeat(weights, n_features)[:, None]
+            draws = rng.standard_normal((len(flat), LARGEST_RANK), np.float32) * np.sqrt(weights)
+            basis = _orthonormal(flat.T @ draws).astype(np.float32)
+            self._basis = _orthonormal(flat.T @ (flat @ basis * weights))
+        self._scores = scores  # In the span.
+        if self._basis is not None:
+            self._scores = (scores.reshape(-1, self.n_rows) @ self._basis.astype(np.float32)).reshape(
+                count, n_features, -1
+            )
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         """(rank, columns) from (n, columns) values."""
@@ -42,14 +48,12 @@ class Span:
 
     def grams(self, spectra: np.ndarray) -> np.ndarray:
         """(count, rank, rank): Σ_j Z_j diag(spectrum) Z_jᵀ for each of the (count, B) `spectra`."""
-        basis = None if self._basis is None else self._basis.astype(np.float32)
-        rank = self.n_rows if basis is None else basis.shape[1]
+        rank = self._scores.shape[2]
         found = np.zeros((len(spectra), rank, rank))
         # Each product takes enough cosines to be worth its result.
         step = max(rank // self._scores.shape[1], 1)
         for first in range(0, len(self._scores), step):
-            Z = self._scores[first : first + step].reshape(-1, self.n_rows)
-            Z, weights = Z if basis is None else Z @ basis, spectra[:, first : first + step]
+            Z, weights = self._scores[first : first + step].reshape(-1, rank), spectra[:, first : first + step]
             if step == 1:
                 found += weights[:, :, None] * (Z.T @ Z)
                 continue
@@ -60,8 +64,7 @@ class Span:
 
     def rooted(self, root: np.ndarray) -> np.ndarray:
         """(r, p, rank), the coordinates of each Z_j times a (B, r) root of a kernel."""
-        Z = np.tensordot(root.T.astype(np.float32), self._scores, 1)
-        return Z if self._basis is None else Z @ self._basis.astype(np.float32)
+        return np.tensordot(root.T.astype(np.float32), self._scores, 1)
 
     def precision(self, posterior: Posterior) -> np.ndarray:
         """(rank, rank): Σ_k λ_k C_k⁻¹."""
@@ -107,9 +110,9 @@ class Root:
     pivots: np.ndarray
 
     @classmethod
-    def of(cls, gram: np.ndarray, faintest: float = 0.0) -> "Root":
-        lower, order, rank, _ = lapack.dpstrf(gram, tol=max(ROUNDING * np.trace(gram), faintest), lower=1)
-        return cls(np.tril(lower)[np.argsort(order), :rank], order[:rank] - 1)
+    def of(cls, gram: np.ndarray, rounding: float = ROUNDING) -> "Root":
+        lower, order, rank, _ = lapack.dpstrf(gram, tol=rounding * np.trace(gram), lower=1)
+        return cls(np.tril(lower[:, :rank])[np.argsort(order)], order[:rank] - 1)
 
     def dual(self, coefficients: np.ndarray) -> np.ndarray:
         """The x with gram x = factor coefficients."""
@@ -118,8 +121,8 @@ class Root:
         return found
 
 
-def _orthonormal(columns: np.ndarray | int) -> np.ndarray:
+def _orthonormal(columns: np.ndarray) -> np.ndarray:
     """A basis of their span."""
     columns = np.asarray(columns, float)
-    values, vectors = eigenpairs(columns)
-    return np.asarray(columns @ (vectors[:, values > 0] / np.sqrt(values[values > 0])))
+    root = Root.of(columns.T @ columns, NEGLIGIBLE)
+    return np.asarray(blas.dtrsm(1, root.factor[root.pivots], columns.T[root.pivots].T, side=1, lower=1, trans_a=1))

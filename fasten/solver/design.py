@@ -86,10 +86,7 @@ class Design:
     def gather(self, features: np.ndarray) -> np.ndarray:
         """The blocks of `features`, transposed: (rL, rows)."""
         columns = self.columns[features].ravel()
-        if self.matrix.flags.c_contiguous:
-            blocks = self.matrix.take(columns, axis=1).T.astype(float, copy=False)
-        else:
-            blocks = self.matrix.T[columns].astype(float, copy=False)
+        blocks = self.matrix.T[columns].astype(float, copy=False)
         if self.rows is not None:
             blocks = blocks.take(self.rows, axis=1)
             blocks -= blocks.mean(axis=1, keepdims=True)

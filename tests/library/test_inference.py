@@ -55,7 +55,7 @@ def test_draws_agree_with_the_intervals_and_the_windows(fitted):
     for k in (0, 2):
         means = trapezoid(trapezoid(draws[k][:, :11, 10:], axis=2), axis=1) / 10 / 19
         found = model.effect(model.selected_names_[k], (0, 24 * T[10]), (24 * T[10], 24))
-        np.testing.assert_allclose(np.quantile(means, [0.5, 0.025, 0.975]), found, atol=0.2 * means.std())
+        np.testing.assert_allclose([means.mean(), *np.quantile(means, [0.025, 0.975])], found, atol=0.2 * means.std())
     assert np.corrcoef(draws[0].mean(axis=(1, 2)), draws[1].mean(axis=(1, 2)))[0, 1] < -0.2
 
     low, high = model.coef_interval(simultaneous=True)

@@ -19,7 +19,8 @@ class Feature(Spread):
 
     def __init__(self, features: Features, index: int) -> None:
         group = features.single(index)
-        self.grid, self._values, self._rows = group.grid, group.values[:, group.columns[0]], group.rows
+        self.grid, self._values, self._rows = group.grid, np.asarray(group.values)[:, group.columns[0]], group.rows
+        self._is_whole = np.array_equal(self._rows, np.arange(len(self._values)))  # Then a block needs no gathering.
         self._first = np.asarray(self._values[self._rows[0]], float)
         total, squares = np.zeros((2, self.grid.size))
         for _, block in self._blocks():
@@ -54,6 +55,4 @@ class Feature(Spread):
 
     def _blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         for rows in slices(len(self._rows), BLOCK_VALUES / self.grid.size):
-            block = np.asarray(self._values[self._rows[rows]], float)
-            block -= self._first
-            yield rows, block
+            yield rows, np.subtract(self._values[rows if self._is_whole else self._rows[rows]], self._first, order="C")

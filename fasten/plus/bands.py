@@ -23,7 +23,7 @@ from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.candidate import KERNEL, MIDDLE
 from fasten.plus.kernels import SMOOTH, smooth_factor
-from fasten.plus.model import Fit, orthogonal_root
+from fasten.plus.model import Fit
 from fasten.plus.noise import Noise
 from fasten.plus.refinement import FINER
 from fasten.plus.response import WIDTHS_T, reciprocal
@@ -93,11 +93,10 @@ def _prior(fit: Fit, j: int, surface: np.ndarray) -> _Prior:
     prior = prior if grid.size > 1 else constants.BLOW_UP * prior
     level = constants.VAGUE_LEVEL**2 * size / feature.size**2 * (grid.size > 1)
     constant = basis.T @ (grid.weights * scale)
-    root, scores = orthogonal_root(candidate.scores, prior + level * np.outer(constant, constant), fit.gain)
+    root = candidate.prior_root(prior + level * np.outer(constant, constant))
     finer = np.sqrt(added) * (whole - basis @ rough)  # What the basis cannot draw is taken as unseen.
-    return _Prior(
-        np.hstack([basis @ root, finer[:, np.abs(finer).max(axis=0) > 1e-6 * np.sqrt(added)]]) / scale[:, None], scores
-    )
+    factor = np.hstack([basis @ root.factor, finer[:, np.abs(finer).max(axis=0) > 1e-6 * np.sqrt(added)]])
+    return _Prior(factor / scale[:, None], candidate.scores @ root.leading(fit.gain))
 
 
 def _own_prior(fit: Fit, j: int) -> np.ndarray | float:
@@ -105,7 +104,7 @@ def _own_prior(fit: Fit, j: int) -> np.ndarray | float:
     if (found := fit.terms.surfaces.get(j)) is None:
         return 0.0
     if not found.is_smooth:
-        return found.kernel(fit.data.candidate(j))
+        return found.kernel
     logs = found.lends[: len(SMOOTH)] - FINER * np.array(SMOOTH)[:, None]
     return fit.data.candidate(j).mixture(found.size * KERNEL[logs.max(axis=1).argmax()])
 
@@ -116,7 +115,7 @@ def _doubtful_scores(fit: Fit, inclusion: np.ndarray, selected: list[int]) -> li
     for j in (j for j in others if inclusion[j] >= DOUBTFUL and sizes):
         candidate = fit.data.candidate(int(j))
         prior = candidate.mixture(inclusion[j] * np.median(sizes) * KERNEL[MIDDLE])
-        found.append(orthogonal_root(candidate.scores, prior, fit.gain)[1])
+        found.append(candidate.scores @ candidate.prior_root(prior).leading(fit.gain))
     return found
 
 

@@ -21,6 +21,7 @@ POWERS, MIXED_IN, MIXED_SHARES = np.array([8, 2, 1]), [MIDDLE, MIDDLE, WHOLE_BAN
 N_KERNELS, NEAR_THE_SHAPE = OWN + len(POWERS), OWN + 1
 KERNEL = np.eye(N_KERNELS)  # The weights that pick one kernel.
 NEAR_SHAPE = 0.4
+WEAKEST_DIRECTION = 0.03  # A direction of a surface with a lower signal-to-noise ratio is left out, to save time.
 MAIN = 3  # A feature's main directions can drown a faint wave.
 
 
@@ -47,13 +48,26 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class PriorRoot:
+    """`factor` factorᵀ is a surface's (M, M) prior. Its columns have orthogonal scores, with falling `squares`."""
+
+    factor: np.ndarray
+    squares: np.ndarray
+
+    def leading(self, gain: float) -> np.ndarray:
+        """The columns that are not too faint at this signal-to-noise ratio."""
+        count = np.count_nonzero(self.squares > max(WEAKEST_DIRECTION / gain, 1e-10 * self.squares[0]))
+        return self.factor[:, : max(count, 1)]
+
+
+@dataclass(frozen=True)
 class Candidate:
     """Each of its kernels gives an effect a variance of 1.
 
     Attributes
     ----------
     scale : (m,), by which its curves are divided.
-    scores : (n, M), Z_j: those curves on the basis of the `dictionary`.
+    scores, gram : (n, M) Z_j, those curves on the basis of the `dictionary`, and their (M, M) covariance.
     directions, loadings : (n, r) and (r, M), whose product is Z_j but for its faintest part. The directions are
         orthogonal, with a variance of 1.
     lift : (M, r), with scores @ lift = directions.
@@ -64,6 +78,7 @@ class Candidate:
     dictionary: Dictionary
     scale: np.ndarray
     scores: np.ndarray
+    gram: np.ndarray
     directions: np.ndarray
     loadings: np.ndarray
     lift: np.ndarray
@@ -84,7 +99,8 @@ class Candidate:
             own = slice(first * (first < rank), last)
             band[own] = 1 / (1 + FAINTEST_BAND * lengths[own] / lengths.min())
         norms = dictionary.smooth.reshape(len(SMOOTH), -1) @ gram.ravel()
-        return cls(dictionary, scale, scores, scores @ lift, lift.T @ gram, lift, norms, bands / bands.sum(1)[:, None])
+        bands /= bands.sum(axis=1, keepdims=True)
+        return cls(dictionary, scale, scores, gram, scores @ lift, lift.T @ gram, lift, norms, bands)
 
     def mixture(self, weights: np.ndarray, shape: Shape | None = None) -> np.ndarray:
         """(M, M), the sum of the N_KERNELS kernels under these weights. Those about a shape need the `shape`."""
@@ -98,6 +114,11 @@ class Candidate:
             assert shape is not None
             found += shape.near * (weights[OWN:] @ shape.variances) @ shape.near.T
         return found
+
+    def prior_root(self, prior: np.ndarray) -> PriorRoot:
+        root = np.linalg.cholesky(prior + 1e-12 * prior.trace() * np.eye(len(prior)))
+        values, vectors = np.linalg.eigh(root.T @ self.gram @ root)
+        return PriorRoot((root @ vectors)[:, ::-1].copy(), values[::-1] * len(self.scores))
 
     @cached_property
     def covariances(self) -> np.ndarray:

@@ -69,7 +69,7 @@ class Data:
         """Priors to start from: of a middling width, and with this τ among them all."""
         self.prepare(features)
         own = size / max(len(features), 1)
-        return {j: Evidence(0.0, NOTHING_LENT, KERNEL[MIDDLE] * own, own, 0.0) for j in features}
+        return {j: Evidence(self.candidate(j), 0.0, NOTHING_LENT, KERNEL[MIDDLE] * own, own, 0.0) for j in features}
 
     @cached_property
     def pairs(self) -> np.ndarray:

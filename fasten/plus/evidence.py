@@ -1,13 +1,14 @@
 """The evidence for a feature's effect: its Bayes factor, averaged over the kernels κ and the sizes τ."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
-from fasten.plus.candidate import BANDS, DIRECTIONS, KERNEL, N_KERNELS, NEAR_THE_SHAPE, OWN, Candidate, Shape
+from fasten.plus.candidate import BANDS, DIRECTIONS, KERNEL, N_KERNELS, NEAR_THE_SHAPE, OWN, Candidate, PriorRoot, Shape
 from fasten.plus.kernels import SMOOTH
 from fasten.plus.posterior import Measurement, Posterior
 
@@ -55,6 +56,7 @@ class Evidence:
     shape, is_shape_idle : the likeliest shape, and whether other kernels are far better.
     """
 
+    candidate: Candidate
     log_factor: float
     lends: np.ndarray
     prior: np.ndarray
@@ -69,9 +71,14 @@ class Evidence:
         """With the likeliest shape, at this τ, for its prior."""
         return replace(self, prior=size * KERNEL[NEAR_THE_SHAPE])
 
-    def kernel(self, candidate: Candidate) -> np.ndarray:
-        """(M, M), the `prior` of its feature."""
-        return candidate.mixture(self.prior, self.shape)
+    @property
+    def kernel(self) -> np.ndarray:
+        """(M, M), the `prior` as a matrix."""
+        return self.candidate.mixture(self.prior, self.shape)
+
+    @cached_property
+    def root(self) -> PriorRoot:
+        return self.candidate.prior_root(self.kernel)
 
 
 def evidence(
@@ -83,15 +90,15 @@ def evidence(
     shape = shape or candidate.likeliest_shape(measured, posterior.profiles)
     factors = log_factors_of(measured, shape.roots, posterior)
     factors[OWN:] += shape.log_share
-    return _averaged(factors, weights, len(posterior.T), shape)
+    return _averaged(candidate, factors, weights, shape)
 
 
-def pair_evidence(pair: list[Candidate], posterior: Posterior) -> Evidence:
-    """For each of two features that enter together, with one smooth κ and one τ. It has their joint Bayes factor."""
+def pair_evidence(pair: list[Candidate], posterior: Posterior) -> list[Evidence]:
+    """Of two features together, with one smooth κ and one τ. Each gets their joint Bayes factor."""
     measured, count = posterior.measure(np.hstack([one.directions for one in pair])), len(SMOOTH)
     roots = np.array([block_diag(*(one.roots[c] for one in pair)) for c in range(count)])
     factors, weights = log_factors_of(measured, roots, posterior), log_prior(posterior, NOTHING_LENT)[:count]
-    return replace(_averaged(factors, weights, len(posterior.T), None), lends=NOTHING_LENT)
+    return [replace(_averaged(one, factors, weights, None), lends=NOTHING_LENT) for one in pair]
 
 
 def common_choice(lent: np.ndarray) -> np.ndarray:
@@ -109,7 +116,7 @@ def log_prior(posterior: Posterior, lent: np.ndarray) -> np.ndarray:
     return np.log(weights * profiles[:, None])
 
 
-def _averaged(factors: np.ndarray, weights: np.ndarray, n_rows: int, shape: Shape | None) -> Evidence:
+def _averaged(candidate: Candidate, factors: np.ndarray, weights: np.ndarray, shape: Shape | None) -> Evidence:
     """`factors` and `weights` are (kernels, profiles, SIZES) logarithms."""
     total = log_sum(factors + weights)
     own = factors[:, 0] + weights[:, 0]  # In the model, every feature has the same Λ.
@@ -120,10 +127,11 @@ def _averaged(factors: np.ndarray, weights: np.ndarray, n_rows: int, shape: Shap
     )
     size = np.exp(shares.sum(axis=0) @ _LOG_SIZES / shares.sum())
     charge, lead = min(total - factors[:, 0].ravel()[own.argmax()], 0), own.max() - own[: len(SMOOTH)].max()
-    is_smooth = bool(lead <= NEARLY_SMOOTH * max(total, 0)) or n_rows < FEWEST_FOR_SHAPES
+    is_smooth = bool(lead <= NEARLY_SMOOTH * max(total, 0)) or len(candidate.scores) < FEWEST_FOR_SHAPES
     smooth_prior = _mean_prior(own[: len(SMOOTH)]) if lead and is_smooth else None
     is_idle = shape is not None and factors[OWN:].max() < factors.max() - IDLE
-    return Evidence(total, np.log(lends), _mean_prior(own), size, charge, is_smooth, smooth_prior, shape, is_idle)
+    lends, prior = np.log(lends), _mean_prior(own)
+    return Evidence(candidate, total, lends, prior, size, charge, is_smooth, smooth_prior, shape, is_idle)
 
 
 def _mean_prior(logs: np.ndarray) -> np.ndarray:

@@ -18,8 +18,8 @@ from fasten.plus.posterior import Block, Posterior
 from fasten.plus.regions import RegionEvidence
 from fasten.plus.screen import from_cosines
 
-WEAKEST_DIRECTION = 0.03  # A direction of a feature with a lower signal-to-noise ratio is left out, to save time.
-WEAKEST_OF_BACKGROUND = 0.1  # Its faint directions still count in its mean, to first order.
+WEAKEST_OF_BACKGROUND = 0.1  # As WEAKEST_DIRECTION. Its faint directions still count in its mean, to first order.
+FIRST_GAIN = 100.0
 NOISE_STEPS = 5
 BEYOND_DOUBT, LARGER_SIZES = 25.0, 8  # A log Bayes factor, and the powers of 3 that are tried on a saturated τ.
 
@@ -59,7 +59,7 @@ class Fit:
     """
     Attributes
     ----------
-    factors : for each surface, (M, M) with factor factorᵀ its prior. Its first columns are those in F.
+    factors : for each surface, (M, columns) from its scores to its columns of F.
     columns, background_columns : of F. The second has those of any background, and then of each region.
     coefficients : of each concurrent term. `posterior` is that of T less these terms.
     """
@@ -102,12 +102,10 @@ class Fit:
         if terms.slopes:
             coefficients = Regression(list(terms.slopes.values()), data.response, self.posterior).coefficients()
             T = T - sum(one.term.scores(b) for b, one in zip(coefficients, terms.slopes.values(), strict=True))
-        # Until a term is in, the noise is not known, and no direction can be called faint.
-        gain = self.gain if self.columns.keys() & terms.surfaces else 1e5
-        factors, parts = {}, []
-        for j, found in terms.surfaces.items():
-            factors[j], scores = orthogonal_root(data.candidate(j).scores, found.kernel(data.candidate(j)), gain)
-            parts.append(scores)
+        # Until a term is in, the noise is not known, and is taken to be small.
+        gain = self.gain if self.columns.keys() & terms.surfaces else FIRST_GAIN
+        factors = {j: found.root.leading(gain) for j, found in terms.surfaces.items()}
+        parts = [data.candidate(j).scores @ factor for j, factor in factors.items()]
         parts += (
             [] if terms.background is None else [data.background.scores(terms.background, WEAKEST_OF_BACKGROUND / gain)]
         )
@@ -129,9 +127,8 @@ class Fit:
             if one.smooth_prior is not None:
                 widened[j] = replace(one, prior=one.smooth_prior)
             elif not one.is_smooth:
-                candidate = self.data.candidate(j)
                 # A band needs large coefficients where the feature hardly varies, so the effect's own size bounds it.
-                bound = 3 * np.trace(one.kernel(candidate)) / np.trace(candidate.mixture(KERNEL[WHOLE_BAND]))
+                bound = 3 * np.trace(one.kernel) / np.trace(one.candidate.mixture(KERNEL[WHOLE_BAND]))
                 broader = one.size * KERNEL[NEAR_THE_SHAPE] + min(one.size / 4, bound) * KERNEL[WHOLE_BAND]
                 widened[j] = replace(one, prior=one.prior + constants.DOUBT_OF_SHAPE * broader)
         weights = self.posterior.noise.weights
@@ -290,13 +287,3 @@ class Fit:
     @cached_property
     def lent(self) -> np.ndarray:
         return np.asarray(sum((one.lends for one in self.terms.surfaces.values()), start=NOTHING_LENT))
-
-
-def orthogonal_root(scores: np.ndarray, prior: np.ndarray, gain: float) -> tuple[np.ndarray, np.ndarray]:
-    """A root of the prior with orthogonal scores, and those of its scores that are not too faint at this `gain`."""
-    root = np.linalg.cholesky(prior + 1e-12 * np.trace(prior) * np.eye(len(prior)))
-    rooted = scores @ root
-    values, vectors = np.linalg.eigh(rooted.T @ rooted)
-    vectors = np.ascontiguousarray(vectors[:, ::-1])
-    count = np.count_nonzero(values > max(WEAKEST_DIRECTION / gain, 1e-10 * values[-1]))
-    return root @ vectors, rooted @ vectors[:, : max(count, 1)]

@@ -48,10 +48,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     """The (m_s, m_t) surfaces, between features and a response that have been divided by their scales."""
     posterior, response = fit.posterior, fit.data.response
     right, grid_t = posterior.unrotate @ response.basis.T, response.grid
-    left = {
-        j: fit.data.candidate(j).dictionary.basis @ fit.factors[j][:, : own.stop - own.start]
-        for j, own in fit.columns.items()
-    }
+    left = {j: fit.data.candidate(j).dictionary.basis @ factor for j, factor in fit.factors.items()}
     surfaces = {j: left[j] @ posterior.mean[own] @ right for j, own in fit.columns.items()}
     if isinstance(grid_t, Categories):
         return surfaces

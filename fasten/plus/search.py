@@ -231,9 +231,9 @@ class Search:
         merits = differences(data.screen(fit.posterior.noise), pairs).merits(fit.posterior)
         pair = pairs[merits.argmax()].tolist()
         found = pair_evidence([data.candidate(j) for j in pair], fit.posterior)
-        if found.log_factor + sum(prior_log_odds(data.features.n_features, others + k) for k in (0, 1)) < 0:
+        if found[0].log_factor + sum(prior_log_odds(data.features.n_features, others + k) for k in (0, 1)) < 0:
             return None
-        return self._tried(fit, [fit.terms.plus(dict.fromkeys(pair, found))])
+        return self._tried(fit, [fit.terms.plus(dict(zip(pair, found, strict=True)))])
 
     def _with_slopes(self, fit: Fit) -> Fit | None:
         merits, left = slope_merits(fit), lags_left_over(fit)

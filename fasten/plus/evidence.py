@@ -88,7 +88,7 @@ def evidence(
     measured = posterior.measure(candidate.directions, without)
     shape = known.shape if known and known.is_shape_idle else None
     shape = shape or candidate.likeliest_shape(measured, posterior.profiles)
-    factors = log_factors_of(measured, shape.roots, posterior)
+    factors = log_factors_of(measured, shape.roots, posterior, _noise_left(measured, posterior) if known else 1.0)
     factors[OWN:] += shape.log_share
     return _averaged(candidate, factors, weights, shape)
 
@@ -141,7 +141,20 @@ def _mean_prior(logs: np.ndarray) -> np.ndarray:
     return np.asarray(shares @ constants.SIZES / shares.sum() @ KERNEL[: len(logs)])
 
 
-def log_factors_of(measured: Measurement, roots: np.ndarray, posterior: Posterior) -> np.ndarray:
-    """(kernels, profiles, SIZES)."""
-    gains = (posterior.profiles.T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
+def _noise_left(measured: Measurement, posterior: Posterior) -> np.ndarray:
+    """(K,) the variance of each t_k beyond the reach of the feature's directions, and at least 1.
+
+    Where there is next to no noise, what a selected feature explains by its other directions is many times as large.
+    """
+    information, score = measured.information, measured.score[:, :, None]
+    rounding = 1e-12 * np.einsum("kii->k", information)[:, None, None] + 1e-300
+    explained = np.sum(score * np.linalg.solve(information + rounding * np.eye(score.shape[1]), score), axis=(1, 2))
+    return np.maximum((measured.misfits - explained) / posterior.misfits, 1)
+
+
+def log_factors_of(
+    measured: Measurement, roots: np.ndarray, posterior: Posterior, noise: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """(kernels, profiles, SIZES). A Bayes factor takes τ λ_k in units of the `noise` that it finds in each t_k."""
+    gains = ((posterior.profiles / noise).T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
     return log_bayes_factors(measured, roots, gains, posterior.freedom).reshape(len(roots), 2, -1)

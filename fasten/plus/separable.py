@@ -54,7 +54,9 @@ class Spectrum:
 
     @cached_property
     def unexplained(self) -> np.ndarray:
-        return self.total - self.response.T @ self.response
+        """From the residuals themselves. Taken from `total`, it can be negative where there is no noise."""
+        residuals = self.Y - self.rows @ self.response
+        return residuals.T @ residuals
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import block_diag, null_space
+from scipy.optimize import minimize
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
@@ -19,7 +20,8 @@ from fasten.plus.concurrent import Regression, Slope
 from fasten.plus.data import Data
 from fasten.plus.evidence import prior_log_odds
 from fasten.plus.model import Fit, Terms
-from fasten.plus.noise import Dependence, Noise
+from fasten.plus.noise import RATIO_SPREAD, SLIGHT, Dependence, Noise
+from fasten.plus.pencils import congruent, in_lanes, pencils
 from fasten.plus.posterior import Block, Posterior
 from fasten.plus.refinement import _log_densities
 from fasten.plus.sample import Sample
@@ -242,6 +244,45 @@ def test_densities_by_recurrence_equal_dense_ones():
     whole, z = block_diag(*grams), np.concatenate(vectors)
     dense = [multivariate_normal(cov=np.eye(13) + scale * whole).logpdf(z) for scale in scales]
     assert _log_densities(grams, vectors, scales) == pytest.approx(np.array(dense) + 13 / 2 * np.log(2 * np.pi))
+
+
+@pytest.mark.parametrize("rank", [1, 2, 3, 4, 5, 9, 32])
+def test_pencils_equal_lapacks_at_every_edge_of_a_tile(rank):
+    """One matrix is singular and one vector zero. Of the largest gain, the determinants exceed double precision."""
+    rng, gains = np.random.default_rng(rank), np.outer([1, 2, 3], [1e-9, 0.7, 1e6])
+    Z, m, roots = rng.normal(size=(3, rank, 40)), rng.normal(size=(3, rank)), np.tril(rng.normal(size=(5, rank, rank)))
+    Z[0, 0], m[1], roots = 0, 0, roots / 10 + np.eye(rank)
+    H = Z @ Z.swapaxes(1, 2)
+    volumes, forms = pencils(congruent(H, m, in_lanes(roots)), gains)
+    for c, root in enumerate(roots):
+        systems = np.eye(rank) + gains[:, :, None, None] * (root.T @ H @ root)[:, None]
+        own = (m @ root)[:, None, :, None]
+        np.testing.assert_allclose(volumes[c], np.linalg.slogdet(systems)[1].sum(axis=0), atol=1e-6)
+        np.testing.assert_allclose(forms[c], np.sum(own * np.linalg.solve(systems, own), axis=(2, 3)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("walk", "level"), [(0, 0), (0.3, 0), (0, 2), (3, 30)])
+def test_a_general_optimiser_cannot_improve_on_the_scored_noise_terms(walk, level):
+    rng, n = np.random.default_rng(0), 120
+    subjects, times = np.arange(n) // 30, np.arange(n) % 30.0
+    values = rng.normal(size=(n, 4)) + walk * rng.normal(size=(n, 4)).cumsum(axis=0)
+    values += level * rng.normal(size=(4, 4))[subjects]
+    start = Noise.even(Dependence.of(n, subjects, times), np.ones(n))
+
+    def misfit(logs):
+        noise = replace(start, ratios=np.exp(logs))
+        deviance = (n - 1) * np.log(np.sum(noise.whiten(values) ** 2)) - np.log(noise.mean_variance)
+        return (3 * deviance + np.sum((logs / RATIO_SPREAD) ** 2 + np.log1p(noise.ratios / SLIGHT))) / 2
+
+    found = np.log(start.fitted(values[:, :3], values[:, 3:]).ratios)
+    assert misfit(found) < minimize(misfit, found, method="Nelder-Mead").fun + 0.05
+
+
+def test_the_background_keeps_a_direction_that_is_faint_in_every_row():
+    rng, n = np.random.default_rng(0), 200
+    cosines = (rng.normal(size=(1, 300, 1)) * rng.choice([-1, 1], n)).astype(np.float32)
+    F = Background(cosines, 0).scores(np.array([0.02, 0]), faintest=0.1)
+    assert np.sum(F**2, axis=0) == pytest.approx([0.02 * n], rel=1e-4)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.int64])

@@ -96,3 +96,19 @@ def test_a_lag_is_the_same_for_some_points_at_a_time(monkeypatch):
     pieces = FAStENPlus().fit(X, Y)
     assert whole.concurrent_ == pieces.concurrent_ == {1: 4}
     np.testing.assert_allclose(pieces.coef_, whole.coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "n_points", "smoothness", "dependence"),
+    [(200, 17, 0, None), (200, 17, 0, "groups"), (80, 17, 2, "groups"), (200, 17, 3, "row_time"), (400, 40, 1, None)],
+)
+def test_data_without_noise_are_fitted_exactly_by_their_own_features(n_rows, n_points, smoothness, dependence):
+    per_row = {"groups": np.arange(n_rows) // 2, "row_time": np.arange(n_rows)}
+    for rng in np.random.default_rng(0).spawn(4):
+        X = rng.normal(size=(n_rows + 50, 5, n_points))
+        for _ in range(smoothness):
+            X = X.cumsum(axis=2)
+        Y = np.tensordot(X[:, :2], rng.normal(size=(2, n_points, 3)).cumsum(axis=1))
+        model = FAStENPlus().fit(X[:n_rows], Y[:n_rows], **({dependence: per_row[dependence]} if dependence else {}))
+        assert model.selected_.tolist() == [0, 1]
+        assert model.score(X[n_rows:], Y[n_rows:]) > 1 - 1e-5

@@ -37,8 +37,13 @@ def log_sum(values: np.ndarray) -> float:
 
 
 def prior_log_odds(n_features: int, others: int) -> float:
-    """Of one more feature beside `others`. The prior on the size is uniform, so each needs less than the last."""
-    return float(np.log((others + 1) / max(n_features - others, constants.FEWEST_RIVALS)) - constants.CAUTION)
+    """Of one more feature beside `others`. The prior on the size is uniform, so each needs less than the last.
+
+    But the odds never favour a feature. Once over half were in, all others would follow without any evidence.
+    """
+    return float(
+        np.log((others + 1) / max(n_features - others, others + 1, constants.FEWEST_RIVALS)) - constants.CAUTION
+    )
 
 
 @dataclass(frozen=True)

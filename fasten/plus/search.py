@@ -30,6 +30,7 @@ FEWEST_ROWS = 20  # With fewer, a background that has not earned its cost just i
 FEW_FEATURES = 10  # So few can each be named, and selection does without a background.
 KERNEL_STEPS = 3  # Of the background's κ.
 SEVERAL = 6  # Features that are tried together.
+GROWTH = 1.5  # Of the selection, before a background that was too strong is tried again.
 PATIENCE = 4  # A search without the background ends if it would need more rounds like its last one to catch up.
 
 
@@ -55,6 +56,8 @@ class Search:
     _screened: dict[int, Evidence] = field(default_factory=dict)
     _places: list[Place] = field(default_factory=list)
     _rejected: float = 0.0  # The background's score statistic when it last failed.
+    _too_strong_at: int = 0  # The number of features with which the background last was better, but not weak.
+    _is_postponed: bool = False
 
     def run(self, fit: Fit, start: list[int]) -> Fit:
         if fit.data.is_constant:
@@ -67,6 +70,7 @@ class Search:
             self._with_rivals,
             self._with_pair,
             self._with_several,
+            self._with_postponed_background,
             self._without_background,
             self._with_crowd,
         ]
@@ -285,12 +289,22 @@ class Search:
     def _with_background(self, fit: Fit) -> Fit | None:
         if fit.terms.background is not None or fit.data.features.n_features <= FEW_FEATURES:
             return None
+        # The features that made it too strong may need a round each, and a trial of the background is slow.
+        self._is_postponed = len(fit.terms.support) < GROWTH * self._too_strong_at
+        return None if self._is_postponed else self._background_trial(fit)
+
+    def _with_postponed_background(self, fit: Fit) -> Fit | None:
+        return self._background_trial(fit) if self._is_postponed and fit.terms.background is None else None
+
+    def _background_trial(self, fit: Fit) -> Fit | None:
         statistic = fit.data.background.statistic(fit.posterior)
         if statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):
             return None
         if not (following := self._if_better(fit, replace(fit.terms, background=fit.data.background.start()))):
             self._rejected = statistic
-        return following if following and following.has_weak_background else None
+        elif not following.has_weak_background:
+            self._too_strong_at, following = len(fit.terms.support), None
+        return following
 
     def _without_background(self, fit: Fit) -> Fit | None:
         """The background may have hidden features that serve better, so a search goes on without it.

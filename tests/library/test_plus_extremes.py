@@ -112,3 +112,14 @@ def test_data_without_noise_are_fitted_exactly_by_their_own_features(n_rows, n_p
         model = FAStENPlus().fit(X[:n_rows], Y[:n_rows], **({dependence: per_row[dependence]} if dependence else {}))
         assert model.selected_.tolist() == [0, 1]
         assert model.score(X[n_rows:], Y[n_rows:]) > 1 - 1e-5
+
+
+@pytest.mark.parametrize(("n_features", "noise"), [(14, 0.5), (40, 0.01), (40, 0)])
+def test_features_without_evidence_do_not_vote_each_other_in(n_features, noise):
+    """All follow the first, so the search starts from most of them."""
+    for rng in np.random.default_rng(0).spawn(8):
+        X = rng.normal(size=(400, n_features))
+        X += 10 * X[:, :1]
+        Y = X[:, :2] @ rng.normal(size=(2, 3)) + noise * rng.normal(size=(400, 3))
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            assert len(FAStENPlus().fit(X, Y).selected_) <= 3

@@ -24,6 +24,7 @@ AXIS_NAMES = (
 # These also name rows that are subjects, as where each day has a curve.
 PERIOD_NAMES = ("date", "day", "days", "week", "weeks", "month", "months", "year", "years", "hour", "hours", "minute",
                 "minutes", "second", "seconds", "visit", "wave", "age", "depth", "position")  # fmt: skip
+TIME_NAMES = (*AXIS_NAMES, *PERIOD_NAMES)
 _LIKE_AN_ID = re.compile(r"(?:ID|Id|(?i:[\W_]id|^id[\W_].*|^(?:subj|ptid|rid|eid|pid|sid|subjid|seqn|mrn)))$")
 
 

@@ -61,10 +61,6 @@ def clear_mark(texts: Iterable[str], usual: str) -> str | None:
     return max(votes, key=lambda mark: (votes[mark], mark == usual)) if votes else None
 
 
-def usual_mark(delimiter: str) -> str:
-    return "," if delimiter == ";" else "."
-
-
 def number_text(value: float) -> str:
     """As short as it can be without loss, and empty for NaN."""
     return "" if math.isnan(value) else str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)

@@ -8,10 +8,10 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io.grids import calendar
-from fasten.io.names import AXIS_NAMES, PERIOD_NAMES
+from fasten.io.names import TIME_NAMES
 from fasten.io.numbers import parse
-from fasten.io.reading import Origin
-from fasten.io.text import InputError
+from fasten.io.reading import Origin, Reading
+from fasten.io.text import InputError, note
 from fasten.io.variables import Axis
 
 # Each unit's dimension, and its size among those of that dimension.
@@ -70,7 +70,7 @@ def split_label(text: str) -> Label | None:
 def is_point(text: str) -> bool:
     """Whether it is a number or a time, bare or after a word such as day."""
     label = split_label(text)
-    return label is not None and label.word.casefold() in ("", *AXIS_NAMES, *PERIOD_NAMES)
+    return label is not None and label.word.casefold() in ("", *TIME_NAMES)
 
 
 def _read_quantities(labels: list[Label], decimal: str) -> tuple[np.ndarray, str, str | None] | None:
@@ -164,10 +164,24 @@ def read_axis(
     starts_again = in_sequence and np.sum(np.diff(points) <= 0) == 1 < len(points) - 2
     if unit.casefold() == "h" and points.max() <= 24 and starts_again:
         return _of_times(Axis(points, "clock times", how="clock", period=24), texts, in_sequence)
-    if how == "numbers" or unit:
-        return axis
     digits = [label.rest.lstrip("._-") for label in labels]
-    return disguised_times(points, digits, texts, how, in_sequence) or _checked(axis)
+    return (
+        axis
+        if unit or how == "numbers"
+        else _disguised_times(points, digits, texts, how, in_sequence) or _checked(axis)
+    )
+
+
+def axis_of_numbers(numbers: np.ndarray, texts: list[str], how: str | None, in_sequence: bool) -> Axis:
+    """For cells that are spelt as these `texts`. They may be dates or clock times all the same."""
+    return _disguised_times(numbers, texts, texts, how, in_sequence) or Axis(numbers, how="numbers")
+
+
+def accept(origin: Origin, axis: Axis, reading: Reading, where: str = "") -> None:
+    """Once it is settled that a file has this axis, its --axis counts as used, and any doubt is told."""
+    reading.confirm("axis", origin, axis.how)
+    if axis.doubt:
+        note(f"{origin}: {where}{axis.doubt}")
 
 
 def daylight_saving(label: str) -> str:
@@ -189,7 +203,7 @@ def _checked(axis: Axis) -> Axis:
     return axis
 
 
-def disguised_times(
+def _disguised_times(
     numbers: np.ndarray, digits: list[str], texts: list[str], how: str | None, in_sequence: bool
 ) -> Axis | None:
     """Dates and clock times that look like numbers: 20200131, 202012, 2020.12, 0045 or 00.45."""

@@ -13,7 +13,7 @@ from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.variables import MAX_POINTS, Axis
 
-AXIS_WORDS = {*names.AXIS_NAMES, *names.PERIOD_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl", "wn", "freq"}
+AXIS_WORDS = {*names.TIME_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl", "wn", "freq"}
 # Genes, markers, items and the like are numbered, but lie on no axis.
 NAMING_WORDS = {"rs", "snp", "cg", "gene", "ensg", "probe", "il", "cd", "ccl", "cxcl", "mir", "otu", "asv", "chr", "pc",
                 "item", "q", "var", "feature", "marker", "protein"}  # fmt: skip
@@ -56,7 +56,6 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
     if forced and not found:
         raise table.error(None, "the headers give no grid. --axis order takes all columns of numbers in even steps.")
     _check_unbroken(table, columns, found)
-    doubts += [curve.axis.doubt for curve in found if curve.axis.doubt]
     taken = {name.casefold() for name in table.header}
     if len(found) == 1 and table.origin.name.casefold() not in taken:
         return [replace(found[0], name=table.origin.name)], doubts
@@ -79,7 +78,7 @@ def _named_curves(table: Table, reading: Reading) -> tuple[list[Curve], list[str
             cause = f"of the two header rows, the lower gives no grid for {name!r}. Each row must be a subject."
             raise table.error(None, f"{cause} --axis order takes its columns in even steps.")
         found.append(replace(curve, name=name))
-        doubts += filter(None, (doubt, curve.axis.doubt))
+        doubts += [doubt] if doubt else []
     return found, doubts
 
 

@@ -9,11 +9,11 @@ from itertools import compress, pairwise
 import numpy as np
 import pandas as pd
 
-from fasten.io.grids.axes import disguised_times, in_order, read_axis, split_label
+from fasten.io.grids.axes import accept, axis_of_numbers, in_order, read_axis, split_label
 from fasten.io.numbers import number_text, without_unit
 from fasten.io.reading import Reading
 from fasten.io.table import Table
-from fasten.io.text import InputError, note, some
+from fasten.io.text import InputError, some
 from fasten.io.variables import MAX_POINTS, Axis, Contents, Variables
 
 THE_IDS = "id"  # Names the ids, whatever their column is called.
@@ -37,8 +37,8 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
     in_sequence = series is None
     how, title = reading.choice("axis", table.origin), table.header[column]
     if column in table.places and how != "order":
-        values = table.numbers[:, table.places[column]].astype(float, copy=False)
-        if not _may_be_disguised(values, how):
+        values = table.read_numbers([column])[:, 0].astype(float, copy=False)
+        if np.any(values[:1000] % 1 > 0) or len(pd.unique(values)) > MAX_POINTS:  # No dates, and too many to spell.
             return Times(column, values, Axis(np.empty(0), title=title, how="numbers"))
     cells = table.text(column)
     is_given = np.array([not table.is_gap(text) for text in cells.distinct])
@@ -48,7 +48,8 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
         axis: Axis | None = replace(in_order(texts), points=ranks + 1.0)
     elif table.is_numeric(column) and not any(without_unit(text)[1] for text in texts):
         values = table.read_numbers([column])[np.unique(cells.codes, return_index=True)[1][is_given], 0].astype(float)
-        axis = disguised_times(values, texts, texts, how, in_sequence) or Axis(values, title=title, how="numbers")
+        axis = axis_of_numbers(values, texts, how, in_sequence)
+        axis = axis if axis.labels else replace(axis, title=title)
     else:
         axis = read_axis(table.origin, list(map(split_label, texts)), how, table.decimal, in_sequence)
     if axis is None:
@@ -107,14 +108,6 @@ def _ranks(table: Table, column: int, texts: list[str], steps: np.ndarray, readi
     )
 
 
-def _may_be_disguised(values: np.ndarray, how: str | None) -> bool:
-    if np.any(values[:1000] % 1 > 0) or len(points := pd.unique(values)) > MAX_POINTS:
-        return False
-    points = points[~np.isnan(points)]
-    texts = list(map(number_text, points.tolist()))
-    return disguised_times(points, texts, texts, how, False) is not None
-
-
 def _odd_one(texts: list[str]) -> str:
     """The first whose pattern of digits and letters differs from that of the first."""
     shapes = [("".join(c for c in text if not c.isdigit()), split_label(text) is None) for text in texts]
@@ -167,14 +160,12 @@ def _row_axis(found: Variables, cells: np.ndarray, rows: np.ndarray, reading: Re
         axis = read_axis(found.origin, labels, how, reading.decimal or ".", in_sequence=False)
     else:
         texts = list(map(number_text, cells[rows].tolist()))
-        axis = disguised_times(cells[rows], texts, texts, how, False) or Axis(cells[rows], how="numbers")
+        axis = axis_of_numbers(cells[rows], texts, how, in_sequence=False)
     if axis is None:
         cause = f"the values of {name!r}, {some(texts)}, are not all numbers or all valid dates in one form."
         raise InputError(f"{found.origin}: {cause}")
     if axis.period is not None and (is_back := np.diff(axis.points) < 0).any():
         place = found.place(rows[is_back.argmax() + 1])
         raise InputError(f"{place}: the {axis.kind} in {name!r} start again, so they give no order. Use whole dates.")
-    reading.confirm("axis", found.origin, axis.how)
-    if axis.doubt:
-        note(f"{found.origin}: in {name!r}, {axis.doubt}")
+    accept(found.origin, axis, reading, f"in {name!r}, ")
     return axis

@@ -7,13 +7,13 @@ import pandas as pd
 
 from fasten.curves.grid import Grid
 from fasten.io import names
-from fasten.io.grids.axes import in_order, read_axis, split_label
+from fasten.io.grids.axes import accept, in_order, read_axis, split_label
 from fasten.io.layouts.parsing import note_missing_codes, scalar_values
 from fasten.io.numbers import gap_codes
 from fasten.io.readers.arrays import Arrays
 from fasten.io.readers.frames import cell_text, table_of_frame
 from fasten.io.reading import NONE, Origin, Reading
-from fasten.io.text import InputError, note
+from fasten.io.text import InputError
 from fasten.io.variables import Axis, Contents, Variables
 
 
@@ -88,8 +88,6 @@ def _axis(origin: Origin, key: str, points: np.ndarray, shape: tuple[int, ...], 
     if axis is None:
         advice = "Its dimensions must be subjects, features and points. --axis order takes any labels as points."
         raise InputError(f"{origin}: {str(points[0])!r} is no point of a grid for {key!r}. {advice}")
-    reading.confirm("axis", origin, axis.how)
-    if axis.doubt:
-        note(f"{origin}: {axis.doubt}")
+    accept(origin, axis, reading)
     grid = Grid.checked(f"The grid of {key!r} in {origin}", axis.points, shape)
     return replace(axis, points=np.asarray(grid.points))

@@ -8,29 +8,30 @@ import numpy as np
 import pandas as pd
 
 from fasten.curves.labels import spelt_alike
-from fasten.curves.observations import Observations, fits_a_table
-from fasten.io.grids.axes import daylight_saving
+from fasten.curves.observations import Observations, fits_a_table, nearest_points
+from fasten.io.grids.axes import accept, daylight_saving
 from fasten.io.grids.times import Times
 from fasten.io.layouts.recognition import Layout
 from fasten.io.numbers import looks_numeric, number_text
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
-from fasten.io.text import InputError, flag, note, some
+from fasten.io.text import flag, note, some
 from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.escape import from_spreadsheet
 
 # Numbers such as −999 that may stand for a gap.
 CODES = [sign * (10.0**digits - less) for digits in range(2, 8) for less in (1, 2, 0.1) for sign in (-1, 1)] + [-9, -1]
 MOST_NOTES = 5
+Rows = np.ndarray | slice
+ALL = slice(None)
 FEWEST_AMOUNTS = 3  # With so many categories such as 1.2 or 5 mg/L, a column may hold measurements.
 
 
 def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
-    doubts = [*layout.doubts, layout.ids.doubt, layout.time and layout.time.axis.doubt]
-    for doubt in filter(None, doubts):
+    for doubt in filter(None, [*layout.doubts, layout.ids.doubt]):
         note(f"{table.origin}: {doubt}")
     for axis in [layout.time.axis] if layout.time else [curve.axis for curve in layout.curves]:
-        reading.confirm("axis", table.origin, axis.how)
+        accept(table.origin, axis, reading)
     reading.confirm("time", table.origin, table.header[layout.time.column] if layout.time else None)
     parser = {"long": _long, "tidy": _tidy, "transposed": _transposed}.get(layout.kind, _by_subject)
     variables = list(parser(table, layout, reading))
@@ -129,8 +130,7 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
     times, order = layout.time.values, np.argsort(layout.time.values, kind="stable")
     if np.isnan(times).any():
         raise table.error(int(np.isnan(times).argmax()), "the time is missing.")
-    if not (steps := np.diff(times[order])).all():
-        raise _repeated(table, layout, int(order[steps.argmin() + 1]))
+    _check_once(table, layout, np.zeros(len(table), int))
     ids = [str(from_spreadsheet(table.header[column])) for column in layout.columns]
     values = table.read_numbers(layout.columns)
     values = values if np.all(np.diff(order) == 1) else values[order]
@@ -140,8 +140,7 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
 def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
     assert layout.time is not None and layout.ids.column is not None
     subjects = _ids(table, layout.ids.column)
-    if (row := _first_repeat(subjects.codes, layout.time.values)) is not None:
-        raise _repeated(table, layout, row)
+    _check_once(table, layout, subjects.codes)
     for column in layout.columns:
         name, is_text = table.header[column], _is_text(table, column, reading)
         if trait := _trait(table, column, subjects, layout.time, reading):
@@ -149,7 +148,7 @@ def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
         elif is_text:
             note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
         else:
-            yield _curve(table, name, subjects, layout.time, table.read_numbers([column])[:, 0], slice(None))
+            yield _curve(table, name, subjects, layout.time, table.read_numbers([column])[:, 0])
 
 
 def _trait(table: Table, column: int, subjects: Texts, time: Times, reading: Reading) -> Variables | None:
@@ -181,8 +180,7 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
     order = np.argsort(keys.codes, kind="stable").astype(np.int32)
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
         name, times = cells[rows[0]], layout.time.values[rows]
-        if (row := _first_repeat(subjects.codes[rows], times)) is not None:
-            raise _repeated(table, layout, int(rows[row]), f" of {name!r}")
+        _check_once(table, layout, subjects.codes, rows, f" of {name!r}")
         own = subjects.among(rows)
         if np.isnan(times).all() or np.all(times == times[0]):
             yield Variables(table.origin, [name], values[rows][:, None], None, own.distinct)
@@ -200,35 +198,32 @@ def _variable_keys(table: Table, cells: Texts, subjects: Texts, time: Times) -> 
     merged: dict[str, str] = {}
     for alike in spelt_alike(cells.distinct):
         rows = np.isin(cells.codes, [cells.distinct.index(name) for name in alike])
-        if _first_repeat(subjects.codes[rows], time.values[rows]) is None:
+        if not _repeats(subjects.codes[rows], time.values[rows]).any():
             merged |= dict.fromkeys(alike, alike[0])
             note(f"{table.origin}: {some(alike)} differ only in letter case, and were read as one variable.")
     return cells.changed(lambda name: merged.get(name, name))
 
 
-def _first_repeat(subjects: np.ndarray, times: np.ndarray) -> int | None:
-    keys, distinct = pd.factorize(times, use_na_sentinel=False)
-    keys += subjects * np.int64(len(distinct))
-    keys.sort()
-    if np.all(keys[1:] != keys[:-1]):
-        return None
-    return int(pd.DataFrame({"id": subjects, "time": times}).duplicated().argmax())
+def _repeats(subjects: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Which rows have the subject and the time of an earlier one."""
+    return np.asarray(pd.MultiIndex.from_arrays([subjects, times]).duplicated())
 
 
-def _repeated(table: Table, layout: Layout, row: int, variable: str = "") -> InputError:
+def _check_once(table: Table, layout: Layout, subjects: np.ndarray, rows: Rows = ALL, variable: str = "") -> None:
     assert layout.time is not None
+    if not (is_repeat := _repeats(subjects[rows], layout.time.values[rows])).any():
+        return
+    row = int(np.arange(len(table))[rows][is_repeat.argmax()])
     time, ids = table.text(layout.time.column)[row], layout.ids.column
     what = "an empty time" if table.is_gap(time) else f"the time {time!r}"
     whose = "" if ids is None else f" for the subject {table.text(ids)[row]!r}"
     taken = f"The times were taken from {table.header[layout.time.column]!r}"
     taken += "" if ids is None else f", and the subjects from {table.header[ids]!r}"
     cause = f"{what}{variable} appears a second time{whose}.{daylight_saving(time)}"
-    return table.error(row, f"{cause} {taken}. --time and --id name other columns.")
+    raise table.error(row, f"{cause} {taken}. --time and --id name other columns.")
 
 
-def _curve(
-    table: Table, name: str, subjects: Texts, time: Times, values: np.ndarray, rows: np.ndarray | slice
-) -> Variables:
+def _curve(table: Table, name: str, subjects: Texts, time: Times, values: np.ndarray, rows: Rows = ALL) -> Variables:
     """Its grid is every time at which it was seen, unless such a table would be nearly empty."""
     times, ids, is_seen = time.values[rows], subjects.distinct, ~np.isnan(values)
     if (is_lost := np.isnan(times) & is_seen).any():
@@ -251,7 +246,7 @@ def _axis_at(time: Times, points: np.ndarray) -> Axis:
     if not time.axis.labels:
         return replace(time.axis, points=points)
     known = time.axis[np.argsort(time.axis.points, kind="stable")]
-    return replace(known[np.searchsorted((known.points[1:] + known.points[:-1]) / 2, points)], points=points)
+    return replace(known[nearest_points(points, known.points)[0]], points=points)
 
 
 def note_missing_codes(found: Variables) -> None:

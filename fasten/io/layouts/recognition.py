@@ -128,7 +128,7 @@ def _stacked(
 def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequence[IdValues]) -> Layout | None:
     """A first column of times in order, and then numbers alone."""
     given, spare = reading.column("time", table.origin, table.header), row_names(table)
-    is_named = len(table.header) > 1 and names.first_word(table.header[1]) in (*names.AXIS_NAMES, *names.PERIOD_NAMES)
+    is_named = len(table.header) > 1 and names.first_word(table.header[1]) in names.TIME_NAMES
     first = given if isinstance(given, int) else 1 if spare and is_named else 0
     columns = [column for column in range(len(table.header)) if column not in (first, *spare[:first])]
     if forced:

@@ -180,7 +180,7 @@ def time_columns(table: Table, reading: Reading, taken: list[int]) -> list[int]:
     found, taken = [], [*taken, *row_names(table)]
     for part in (names.plain, names.first_word):
         words = {part(name): c for c, name in reversed(list(enumerate(table.header)))}
-        found += [words[name] for name in (*names.AXIS_NAMES, *names.PERIOD_NAMES) if name in words]
+        found += [words[name] for name in names.TIME_NAMES if name in words]
     for column, cells in table.texts.items():
         labels = [split_label(text) for text in cells.distinct[:20] if not table.is_gap(text)]
         if labels and all(label and label.unit == CALENDAR for label in labels):
@@ -210,13 +210,9 @@ def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[i
         return rising[0], None
     fitting = [column for column in fitting if column in rising] or fitting
     if not fitting:
-        varying = [column for column in columns if "varies" in traits[column]]
-        is_named = [
-            column
-            for column in varying
-            if names.plain(table.header[column]) in (*names.AXIS_NAMES, *names.PERIOD_NAMES) or column in table.texts
-        ]
-        return (is_named[0], None) if is_named else None
+        varying = [c for c in columns if "varies" in traits[c]]
+        likely = [c for c in varying if names.plain(table.header[c]) in names.TIME_NAMES or c in table.texts]
+        return (likely[0], None) if likely else None
     first, *others = (table.header[column] for column in fitting)
     return fitting[0], f"{first!r} was read as the times, and not {some(others)}. --time chooses." if others else None
 

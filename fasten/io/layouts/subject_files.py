@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
         advice = f"Pass {flag('time', names[0])}, or else --time none."
         raise InputError(f"{origin}: {names[0]!r} rises in every file. {advice}")
     if not times:
-        usual = max(set(lengths), key=lengths.count)
+        usual = mode(lengths)
         if odd := [table for table in tables if len(table) != usual]:
             raise InputError(
                 f"{odd[0].origin} has {len(odd[0])} rows, but most subjects have {usual}. Add a column of times."

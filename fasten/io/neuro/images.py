@@ -3,11 +3,10 @@
 import os
 import re
 import shutil
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from statistics import mode
 
 import numpy as np
 
@@ -57,7 +56,8 @@ class Images:
         if not (images := [image for image in images if image.path not in masks]):
             raise InputError("There is a mask, but no 4-D image.")
         note_doubts(images)
-        lead = images[_most_common([(one.shape, np.round(one.space.affine, 1).tobytes()) for one in images])]
+        grids = [(one.shape, np.round(one.space.affine, 1).tobytes()) for one in images]
+        lead = images[grids.index(mode(grids))]
         space, n_volumes = (fitted.space, fitted.n_volumes) if fitted else (lead.space, lead.n_volumes)
         other = "the images of the fit" if fitted else str(lead.path)
         for image in images:
@@ -129,7 +129,7 @@ def _common_step(images: list[Image], fitted: Fitted | None) -> float | None:
     steps = {image.path: image.header_step if fitted and fitted.by_header else image.step for image in images}
     if not (known := {path: step for path, step in steps.items() if step}):
         return fitted.step if fitted else None
-    lead = list(known)[_most_common(list(known.values()))]
+    lead = next(path for path in known if known[path] == mode(known.values()))
     step, other = (fitted.step, "the images of the fit") if fitted and fitted.step else (known[lead], str(lead))
     for path, own in known.items():
         if abs(own - step) > 1e-3 * step:
@@ -137,11 +137,6 @@ def _common_step(images: list[Image], fitted: Fitted | None) -> float | None:
     if silent := [path for path in steps if path not in known]:
         note(f"{silent[0]} states no repetition time. It was taken to be {step:g} s, like that of {other}.")
     return fitted.step if fitted else step
-
-
-def _most_common(values: list[Any]) -> int:
-    """The first place of the commonest value."""
-    return values.index(Counter(values).most_common(1)[0][0])
 
 
 def find_mask(paths: list[Path], masks: list[Path], space: Space) -> tuple[np.ndarray, str]:

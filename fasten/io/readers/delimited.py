@@ -13,7 +13,7 @@ import pandas as pd
 
 from fasten.io import names
 from fasten.io.file_kinds import read_utf8
-from fasten.io.numbers import clear_mark, number_text, usual_mark
+from fasten.io.numbers import clear_mark, number_text
 from fasten.io.readers.dialect import NO_DELIMITER, Head, delimiter_of, head_of, text_lines
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Table, Texts
@@ -37,7 +37,7 @@ def table_of_text(origin: Origin, raw: bytes, delimiter: str, reading: Reading) 
     """`raw` is UTF-8, with \\n for line ends."""
     head = head_of(origin, text_lines(origin, raw, delimiter), reading)
     has_commas = delimiter == NO_DELIMITER and reading.decimal is None and b"," in raw[-2000:]
-    usual = "," if has_commas else usual_mark(delimiter)
+    usual = "," if has_commas or delimiter == ";" else "."
     as_text, mark = _text_columns(head, usual, reading)
     body = b"".join(raw.split(b"\n", head.line)[head.line :]).rstrip(b"\n") + b"\n"
     try:

@@ -57,9 +57,9 @@ def read_files(paths: Sequence[Path], reading: Reading, known: Sequence[Contents
     if (reading.decimal or reading.encoding) and not any(kind_of(file) in ("text", "workbook") for file in tables):
         raise InputError("--decimal and --encoding are for text, and no file holds any.")
     values = [_id_values(source) for source in (*sources, *known)] if len(sources) + len(known) > 1 else [{}]
-    found = []
-    for index, source in enumerate(sources):
-        if isinstance(source, Table):
+    found: list[Contents] = []
+    for index in range(len(sources)):
+        if isinstance(source := sources.pop(0), Table):  # Its cells are let go once they are variables.
             source = parse_table(source, recognise(source, reading, values[:index] + values[index + 1 :]), reading)
         found.append(source)
     return found

@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
+
 MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "."}
 _CLEAN = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None, "\u2019": None})
 _SHAPES = {
@@ -69,3 +71,8 @@ def number_text(value: float) -> str:
 def gap_codes(missing: Iterable[str]) -> list[float]:
     """Those of the user's texts for a gap that are numbers."""
     return [code for text in missing if (code := parse(text, ".")) is not None]
+
+
+def with_gaps(values: np.ndarray, missing: Iterable[str]) -> np.ndarray:
+    """NaN in place of the `gap_codes`."""
+    return np.where(np.isin(values, codes), np.nan, values) if (codes := gap_codes(missing)) else values

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fasten.io.numbers import gap_codes, number_text
 from fasten.io.text import InputError, flag
 
 LAYOUTS = ("wide", "scalars", "long", "tidy", "transposed", "subjects")
@@ -74,6 +75,7 @@ class Reading:
     def __post_init__(self) -> None:
         named = self.wanted if self.row_time is None else {*self.wanted, self.row_time}
         object.__setattr__(self, "wanted", frozenset(name.casefold() for name in named))
+        object.__setattr__(self, "missing", [*self.missing, *map(number_text, gap_codes(self.missing))])
         for option, allowed in (("layout", LAYOUTS), ("axis", AXES)):
             for entry in getattr(self, option):
                 if _split(entry)[1] not in allowed:

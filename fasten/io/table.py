@@ -1,11 +1,11 @@
 """A header and columns of numbers or text, before any of them has a role."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice
-from typing import Any
+from itertools import accumulate
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ import pandas as pd
 from fasten.curves.categories import are_measurements
 from fasten.io.numbers import (
     clear_mark,
-    gap_codes,
     is_missing,
     looks_numeric,
     number_text,
@@ -37,7 +36,9 @@ class Texts:
     @classmethod
     def of(cls, codes: np.ndarray, texts: Sequence[str]) -> "Texts":
         """Texts that are equal become one."""
-        return cls.joined([cls(codes, list(texts))])
+        numbers: dict[str, int] = {}
+        merged = np.array([numbers.setdefault(text, len(numbers)) for text in texts], np.int32)
+        return cls(merged[codes], list(numbers))
 
     @classmethod
     def of_values(cls, values: pd.Series | np.ndarray, spell: Callable[[Any], str]) -> "Texts":
@@ -45,15 +46,6 @@ class Texts:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
         cells = zip(distinct.tolist(), pd.isna(distinct).tolist(), strict=True)
         return cls.of(codes, ["" if is_gap else spell(value) for value, is_gap in cells])
-
-    @classmethod
-    def joined(cls, pieces: Iterable["Texts"]) -> "Texts":
-        numbers: dict[str, int] = {}
-        codes = [
-            np.array([numbers.setdefault(text, len(numbers)) for text in piece.distinct], np.int32)[piece.codes]
-            for piece in pieces
-        ]
-        return cls(np.concatenate(codes), list(numbers))
 
     def __getitem__(self, row: int) -> str:
         return self.distinct[self.codes[row]]
@@ -70,16 +62,33 @@ class Texts:
         return Texts(codes.astype(np.int32), [self.distinct[code] for code in present.tolist()])
 
 
+# Plain numbers, with NaN in the gaps, or else texts. Those may still be numbers, such as 1,234.5 or 10%.
+Column = np.ndarray | Texts
+
+
+def joined(pieces: Sequence[Column], decimal: str) -> Column:
+    """One below the other. If any is text, numbers are spelt with the `decimal` mark."""
+    if not any(isinstance(piece, Texts) for piece in pieces):
+        return np.concatenate(cast(list[np.ndarray], pieces))
+    parts = [as_texts(piece, decimal) for piece in pieces]
+    starts = accumulate((len(part.distinct) for part in parts), initial=0)
+    codes = np.concatenate([part.codes + start for part, start in zip(parts, starts, strict=False)])
+    return Texts.of(codes, [text for part in parts for text in part.distinct])
+
+
+def as_texts(column: Column, decimal: str = ".") -> Texts:
+    if isinstance(column, Texts):
+        return column
+    return Texts.of_values(column.astype(float), lambda value: number_text(value).replace(".", decimal))
+
+
 @dataclass(frozen=True)
 class Table:
     """
     Attributes
     ----------
     lines : each row's line in its file.
-    numbers : (rows, ·) the columns that hold nothing but plain numbers and gaps.
-    places : for each such column, its place in `numbers`.
-    texts : the other columns. They may still hold numbers, such as 1,234.5 or 10%.
-    decimal : the mark with which `numbers` were read.
+    decimal : the mark with which the plain numbers were read.
     is_decimal_sure : whether it is more than the usual mark for the file's delimiter.
     missing : the user's own texts for a gap.
     above : for each column under a second header row, the curve that it is a point of.
@@ -91,9 +100,7 @@ class Table:
     header: list[str]
     header_line: int
     lines: Sequence[int] | np.ndarray
-    numbers: np.ndarray
-    places: dict[int, int]
-    texts: dict[int, Texts]
+    columns: list[Column]
     decimal: str = "."
     is_decimal_sure: bool = True
     missing: Sequence[str] = ()
@@ -111,26 +118,19 @@ class Table:
             return InputError(f"{self.origin}, line {self.header_line}: {cause}")
         return InputError(f"{self.origin if self.files is None else self.files[row]}, line {self.lines[row]}: {cause}")
 
-    def text(self, column: int) -> Texts:
-        if column in self.texts:
-            return self.texts[column]
-        return Texts.of_values(self.numbers[:, self.places[column]].astype(float), number_text)
+    def is_plain(self, column: int) -> bool:
+        return not isinstance(self.columns[column], Texts)
 
-    def with_gaps(self, missing: Sequence[str]) -> "Table":
-        """The user's codes for a gap are blanked in `numbers`, in place."""
-        codes = gap_codes(missing)
-        for code in codes:
-            self.numbers[self.numbers == np.float64(code)] = np.nan
-        return replace(self, missing=[*missing, *map(number_text, codes)])
+    def text(self, column: int) -> Texts:
+        return as_texts(self.columns[column])
 
     def is_gap(self, text: str) -> bool:
         return is_missing(text) or text in self.missing
 
     def is_numeric(self, column: int) -> bool:
         """Whether it is a column of numbers, so that a typing error or a mark such as <LOD among them is an error."""
-        if column in self.places:
+        if not isinstance(cells := self.columns[column], Texts):
             return True
-        cells = self.texts[column]
         if column in self.factors and not _are_marked_amounts(cells.distinct):
             return False
         counts = zip(cells.distinct[:MOST_TRIED], np.bincount(cells.codes).tolist(), strict=False)
@@ -143,22 +143,17 @@ class Table:
 
     def may_be_point(self, column: int) -> bool:
         """Of a curve. At some point all subjects may have the same mark, such as <LOD before a dose."""
-        return self.is_numeric(column) or sum(not self.is_gap(text) for text in self.texts[column].distinct) == 1
+        return self.is_numeric(column) or sum(not self.is_gap(text) for text in self.text(column).distinct) == 1
 
-    def read_numbers(self, columns: Sequence[int]) -> np.ndarray:
-        """(rows, columns), with NaN in the gaps. Neighbouring plain columns are not copied."""
-        places = np.array([self.places.get(column, -1) for column in columns])
-        if places[0] >= 0 and np.all(np.diff(places) == 1):
-            return self.numbers[:, places[0] : places[-1] + 1]
-        if places.min() >= 0:
-            return self.numbers[:, places]
-        values = np.empty((len(self), len(columns)))
-        for index, (column, place) in enumerate(zip(columns, places, strict=True)):
-            values[:, index] = self.numbers[:, place] if place >= 0 else self._parsed(column)
-        return values
+    def matrix(self, columns: Sequence[int]) -> np.ndarray:
+        """(rows, columns) of `numbers`."""
+        return np.array(list(map(self.numbers, columns))).T
 
-    def _parsed(self, column: int) -> np.ndarray:
-        cells, values, unit = self.text(column), [], None
+    def numbers(self, column: int) -> np.ndarray:
+        """With NaN in the gaps. A cell that is neither is an error."""
+        if not isinstance(cells := self.columns[column], Texts):
+            return cells
+        values, unit = [], None
 
         def error(text: str, cause: str) -> InputError:
             return self.error(cells.first_row(text), cause)
@@ -188,9 +183,10 @@ class Table:
         """Where the first rows left it open, later ones may settle it."""
         if self.is_decimal_sure:
             return self.decimal
-        texts = chain.from_iterable(islice(values.distinct, MOST_TRIED) for values in self.texts.values())
+        texts = (text for cells in self.columns if isinstance(cells, Texts) for text in cells.distinct[:MOST_TRIED])
         mark = clear_mark(texts, self.decimal)
-        return None if mark not in (None, self.decimal) and np.any(self.numbers % 1 > 0) else mark
+        fractions = (np.any(cells % 1 > 0) for cells in self.columns if not isinstance(cells, Texts))
+        return None if mark not in (None, self.decimal) and any(fractions) else mark
 
 
 def _are_marked_amounts(levels: list[str]) -> bool:

@@ -36,8 +36,8 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
     """`series` numbers the curve that each row belongs to. Without it, the column is one sequence."""
     in_sequence = series is None
     how, title = reading.choice("axis", table.origin), table.header[column]
-    if column in table.places and how != "order":
-        values = table.read_numbers([column])[:, 0].astype(float, copy=False)
+    if table.is_plain(column) and how != "order":
+        values = table.numbers(column).astype(float, copy=False)
         if np.any(values[:1000] % 1 > 0) or len(pd.unique(values)) > MAX_POINTS:  # No dates, and too many to spell.
             return Times(column, values, Axis(np.empty(0), title=title, how="numbers"))
     cells = table.text(column)
@@ -47,7 +47,7 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
         ranks = _ranks(table, column, texts, _steps(cells.codes, is_given, series), reading)
         axis: Axis | None = replace(in_order(texts), points=ranks + 1.0)
     elif table.is_numeric(column) and not any(without_unit(text)[1] for text in texts):
-        values = table.read_numbers([column])[np.unique(cells.codes, return_index=True)[1][is_given], 0].astype(float)
+        values = table.numbers(column)[np.unique(cells.codes, return_index=True)[1][is_given]].astype(float)
         axis = axis_of_numbers(values, texts, how, in_sequence)
         axis = axis if axis.labels else replace(axis, title=title)
     else:
@@ -96,7 +96,7 @@ def _ranks(table: Table, column: int, texts: list[str], steps: np.ndarray, readi
     for known in reading.orders:
         if set(texts) <= set(known):
             return np.array([list(known).index(text) for text in texts])
-    if column in table.places:
+    if table.is_plain(column):
         return np.argsort(np.argsort(np.array(texts, dtype=float)))
     sorter = TopologicalSorter({number: steps[steps[:, 1] == number, 0].tolist() for number in range(len(texts))})
     with suppress(CycleError):

@@ -9,7 +9,7 @@ from fasten.curves.grid import Grid
 from fasten.io import names
 from fasten.io.grids.axes import accept, in_order, read_axis, split_label
 from fasten.io.layouts.parsing import note_missing_codes, scalar_values
-from fasten.io.numbers import gap_codes
+from fasten.io.numbers import with_gaps
 from fasten.io.readers.arrays import Arrays
 from fasten.io.readers.frames import cell_text, table_of_frame
 from fasten.io.reading import NONE, Origin, Reading
@@ -75,9 +75,7 @@ def _checked(origin: Origin, key: str, values: np.ndarray, reading: Reading) -> 
         raise InputError(
             f"{origin}: {key!r} must be numbers in 1 to 3 dimensions; it is {values.dtype} {values.shape}."
         )
-    if (codes := gap_codes(reading.missing)) and not isinstance(values, np.memmap):
-        return np.where(np.isin(values, codes), np.nan, values)
-    return values
+    return values if isinstance(values, np.memmap) else with_gaps(values, reading.missing)
 
 
 def _axis(origin: Origin, key: str, points: np.ndarray, shape: tuple[int, ...], reading: Reading) -> Axis:

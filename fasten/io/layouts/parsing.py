@@ -97,16 +97,14 @@ def _are_words(alike: list[list[str]]) -> bool:
 
 def _is_text(table: Table, column: int, reading: Reading) -> bool:
     name = table.header[column]
-    spare = table.texts[column].distinct if column in table.texts and not reading.is_needed(name) else []
+    spare = [] if table.is_plain(column) or reading.is_needed(name) else table.text(column).distinct
     has_words = not all(table.is_gap(text) or looks_numeric(text) for text in spare)
     return reading.picks("text", name) or has_words or not table.is_numeric(column)
 
 
 def scalar_values(table: Table, column: int, reading: Reading) -> np.ndarray:
     """(rows,) categories or numbers."""
-    return (
-        _categories(table, column, reading) if _is_text(table, column, reading) else table.read_numbers([column])[:, 0]
-    )
+    return _categories(table, column, reading) if _is_text(table, column, reading) else table.numbers(column)
 
 
 def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
@@ -117,10 +115,10 @@ def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
     possible = None if layout.ids.possible is None else table.header[layout.ids.possible]
     common = Variables(table.origin, [], np.empty(0), None, ids, table.lines, possible_id=possible)
     for curve in layout.curves:
-        yield replace(common, names=[curve.name], values=table.read_numbers(curve.columns)[:, None], axis=curve.axis)
+        yield replace(common, names=[curve.name], values=table.matrix(curve.columns)[:, None], axis=curve.axis)
     texts = {column for column in layout.columns if _is_text(table, column, reading)}
     if numeric := [column for column in layout.columns if column not in texts]:
-        yield replace(common, names=[table.header[column] for column in numeric], values=table.read_numbers(numeric))
+        yield replace(common, names=[table.header[column] for column in numeric], values=table.matrix(numeric))
     for column in sorted(texts):
         yield replace(common, names=[table.header[column]], values=_categories(table, column, reading)[:, None])
 
@@ -132,7 +130,7 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
         raise table.error(int(np.isnan(times).argmax()), "the time is missing.")
     _check_once(table, layout, np.zeros(len(table), int))
     ids = [str(from_spreadsheet(table.header[column])) for column in layout.columns]
-    values = table.read_numbers(layout.columns)
+    values = table.matrix(layout.columns)
     values = values if np.all(np.diff(order) == 1) else values[order]
     yield Variables(table.origin, [table.origin.name], values.T[:, None], _axis_at(layout.time, times[order]), ids)
 
@@ -148,7 +146,7 @@ def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
         elif is_text:
             note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
         else:
-            yield _curve(table, name, subjects, layout.time, table.read_numbers([column])[:, 0])
+            yield _curve(table, name, subjects, layout.time, table.numbers(column))
 
 
 def _trait(table: Table, column: int, subjects: Texts, time: Times, reading: Reading) -> Variables | None:
@@ -176,7 +174,7 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
     subjects, cells = _ids(table, layout.ids.column), table.text(layout.columns[0])
     if "" in cells.distinct:
         raise table.error(cells.first_row(""), "the variable is empty.")
-    keys, values = _variable_keys(table, cells, subjects, layout.time), table.read_numbers(layout.columns[1:2])[:, 0]
+    keys, values = _variable_keys(table, cells, subjects, layout.time), table.numbers(layout.columns[1])
     order = np.argsort(keys.codes, kind="stable").astype(np.int32)
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
         name, times = cells[rows[0]], layout.time.values[rows]

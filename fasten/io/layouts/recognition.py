@@ -215,7 +215,7 @@ def _check_header(table: Table, reading: Reading) -> None:
     first = [parse(table.header[column], table.decimal) for column in numeric]
     if not numeric or None in first or not any(map(looks_numeric, table.header)):
         return
-    header, rows = np.array(first), table.read_numbers(numeric)[:200].astype(float)
+    header, rows = np.array(first), table.matrix(numeric)[:200].astype(float)
     if len(numeric) > 1 and is_monotone(header):
         # A grid, unless the rows rise or fall with it, lie about it, and have fractions only if it has.
         alike = np.mean(np.sign(np.diff(rows)) == np.sign(np.diff(header))) > 0.9

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -92,13 +93,13 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     if texts := [c for c in free if not table.is_numeric(c)]:
         return chosen(texts[0], "all its texts differ")
     first = len(rows)
-    if first in free and not reading.by_order:
-        numbers = table.read_numbers([first])
-        if in_curves or np.ptp(numbers.astype(float)) == len(table) - 1:
-            doubt = (
-                f"{header[first]!r} was read as the ids. If it is a variable, pass {table.origin.flag('id', 'none')}."
-            )
-            return chosen(first, "all its numbers differ", doubt)
+    if (
+        first in free
+        and not reading.by_order
+        and (in_curves or np.ptp(table.numbers(first).astype(float)) == len(table) - 1)
+    ):
+        doubt = f"{header[first]!r} was read as the ids. If it is a variable, pass {table.origin.flag('id', 'none')}."
+        return chosen(first, "all its numbers differ", doubt)
     partly = [c for c in _distinct_columns(table, NEARLY_DISTINCT) if _overlap(table, c, elsewhere) >= PARTLY_SHARED]
     others = [c for c in (*partly, *_like_ids(table)) if c not in (*rows, *in_curves) and len(header) > 1]
     possible = next((c for c in (*({first} & set(free)), *others) if header[c].casefold() not in reading.wanted), None)
@@ -126,10 +127,10 @@ def _edges(table: Table) -> list[int]:
 
 def is_labels(table: Table, column: int) -> bool:
     """Whether it holds text or whole numbers."""
-    if column in table.places:
-        values = table.numbers[:, table.places[column]]
+    if table.is_plain(column):
+        values = table.numbers(column)
         return bool(np.all(values[:100] % 1 == 0) and np.all(values % 1 == 0))
-    texts = table.texts[column].distinct[:100]
+    texts = table.text(column).distinct[:100]
     return not table.is_numeric(column) or all(re.fullmatch(r"\d+(\.0)?", text) for text in texts)
 
 
@@ -137,10 +138,10 @@ def _distinct_columns(table: Table, share: float = 1.0) -> list[int]:
     """Those of text or whole numbers, without a gap, with at least this share of different values."""
 
     def is_distinct(column: int) -> bool:
-        if column in table.texts:
-            texts = table.texts[column].distinct
+        if not table.is_plain(column):
+            texts = table.text(column).distinct
             return len(texts) >= share * len(table) and not any(gap in texts for gap in ("", *table.missing))
-        values = table.numbers[:, table.places[column]]
+        values = table.numbers(column)
         return all(len(np.unique(part)) >= share * len(part) for part in (values[:1000], values))
 
     return [column for column in _edges(table) if is_labels(table, column) and is_distinct(column)]
@@ -181,8 +182,8 @@ def time_columns(table: Table, reading: Reading, taken: list[int]) -> list[int]:
     for part in (names.plain, names.first_word):
         words = {part(name): c for c, name in reversed(list(enumerate(table.header)))}
         found += [words[name] for name in names.TIME_NAMES if name in words]
-    for column, cells in table.texts.items():
-        labels = [split_label(text) for text in cells.distinct[:20] if not table.is_gap(text)]
+    for column in filterfalse(table.is_plain, range(len(table.header))):
+        labels = [split_label(text) for text in table.text(column).distinct[:20] if not table.is_gap(text)]
         if labels and all(label and label.unit == CALENDAR for label in labels):
             found.append(column)
     return [
@@ -211,7 +212,7 @@ def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[i
     fitting = [column for column in fitting if column in rising] or fitting
     if not fitting:
         varying = [c for c in columns if "varies" in traits[c]]
-        likely = [c for c in varying if names.plain(table.header[c]) in names.TIME_NAMES or c in table.texts]
+        likely = [c for c in varying if names.plain(table.header[c]) in names.TIME_NAMES or not table.is_plain(c)]
         return (likely[0], None) if likely else None
     first, *others = (table.header[column] for column in fitting)
     return fitting[0], f"{first!r} was read as the times, and not {some(others)}. --time chooses." if others else None
@@ -219,14 +220,13 @@ def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[i
 
 def _behaviour(table: Table, column: int, series: np.ndarray) -> set[str]:
     """Whether within a curve it `varies`, has each value `once`, and `rises`; and whether its values are `shared`."""
-    is_plain = column in table.places
-    values = table.numbers[:, table.places[column]].astype(float) if is_plain else table.text(column).codes
+    values = table.numbers(column).astype(float) if table.is_plain(column) else table.text(column).codes
     cells = pd.DataFrame({"series": series, "value": values})[:MOST_ROWS].dropna()
     count, steps = len(cells.drop_duplicates()), cells.groupby("series")["value"].diff().dropna()
     traits = {
         "varies": count > cells["series"].nunique() or not len(steps),
         "once": count == len(cells),
-        "rises": is_plain and (steps >= 0).all() and (steps > 0).any(),
+        "rises": table.is_plain(column) and (steps >= 0).all() and (steps > 0).any(),
         "shared": 2 * cells["value"].nunique() <= len(cells),
     }
     return {name for name, holds in traits.items() if holds}
@@ -274,10 +274,8 @@ def _tells_apart(table: Table, column: int, others: list[int]) -> bool:
     is_full = len(table) - repeats >= NEARLY_DISTINCT * max(len(table), cells.nunique().astype(float).prod())
     if 2 * count > len(table) or count < 3 or times < 2 or (repeats and not is_full):
         return False
-    if (
-        not {"rises", "shared"} & _behaviour(table, others[0], series_of(table, [column, *others[1:]]))
-        and others[0] in table.places
-    ):
+    traits = _behaviour(table, others[0], series_of(table, [column, *others[1:]]))
+    if table.is_plain(others[0]) and not traits & {"rises", "shared"}:
         return False
     are_together = np.count_nonzero(np.diff(cells[0])) < count * (cells[2].nunique() if len(others) > 1 else 1)
     return bool(are_together or 2 * len(table) >= count * times)

@@ -13,7 +13,7 @@ from fasten.io.file_kinds import stem_of
 from fasten.io.layouts.roles import FROM_NAMES, ROW_NUMBER, named_id, time_columns
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Origin, Reading
-from fasten.io.table import Table, Texts
+from fasten.io.table import Column, Table, Texts, joined
 from fasten.io.text import InputError, flag, note, some
 
 
@@ -49,15 +49,19 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
 
     lengths = [len(table) for table in tables]
     subjects, header = np.repeat(np.arange(len(tables)), lengths), [id_name, *names]
-    numbers, texts = {}, {0: Texts.of(subjects, ids)}
-    for column, name in enumerate(names, start=1):
+    columns: list[Column] = [Texts.of(subjects, ids)]
+    for name in names:
         sources = [(table, own[name.casefold()]) for table, own in zip(tables, places, strict=True)]
-        if all(table.is_numeric(c) for table, c in sources) and not reading.picks("text", name):
-            numbers[column] = np.concatenate([table.read_numbers([c])[:, 0] for table, c in sources], dtype=float)
-        else:
-            texts[column] = Texts.joined(table.text(c) for table, c in sources)
+        are_numbers = all(table.is_numeric(c) for table, c in sources) and not reading.picks("text", name)
+        columns.append(
+            joined([table.numbers(c) if are_numbers else table.columns[c] for table, c in sources], first.decimal)
+        )
     times = [first.header[column] for column in time_columns(first, reading, []) if first.header[column] in names]
-    is_rising = 1 in numbers and len(names) > 1 and np.all(np.diff(numbers[1])[np.diff(subjects) == 0] > 0)
+    is_rising = (
+        len(names) > 1
+        and isinstance(columns[1], np.ndarray)
+        and np.all(np.diff(columns[1])[np.diff(subjects) == 0] > 0)
+    )
     if not times and is_rising and reading.column("time", origin, names) is None:
         advice = f"Pass {flag('time', names[0])}, or else --time none."
         raise InputError(f"{origin}: {names[0]!r} rises in every file. {advice}")
@@ -67,14 +71,11 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
             raise InputError(
                 f"{odd[0].origin} has {len(odd[0])} rows, but most subjects have {usual}. Add a column of times."
             )
-        numbers[len(header)] = np.tile(np.arange(usual, dtype=float), len(tables))
+        columns.append(np.tile(np.arange(usual, dtype=float), len(tables)))
         header.append(ROW_NUMBER)
     files = Texts.of(subjects, [str(table.origin) for table in tables])
-    lines, matrix = np.concatenate([table.lines for table in tables]), np.array(list(numbers.values())).T
-    own_places = {column: place for place, column in enumerate(numbers)}
-    return Table(
-        origin, header, first.header_line, lines, matrix, own_places, texts, missing=first.missing, files=files
-    )
+    lines = np.concatenate([table.lines for table in tables])
+    return replace(first, header=header, lines=lines, columns=columns, files=files, above={}, factors=())
 
 
 def _ids_of(first: Table, tables: list[Table], reading: Reading) -> tuple[list[str], str]:

@@ -2,8 +2,9 @@
 
 import csv
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from io import BytesIO, StringIO
 from itertools import chain
 from typing import Any
@@ -13,10 +14,10 @@ import pandas as pd
 
 from fasten.io import names
 from fasten.io.file_kinds import read_utf8
-from fasten.io.numbers import clear_mark, number_text
+from fasten.io.numbers import clear_mark, with_gaps
 from fasten.io.readers.dialect import NO_DELIMITER, Head, delimiter_of, head_of, text_lines
 from fasten.io.reading import Origin, Reading
-from fasten.io.table import Table, Texts
+from fasten.io.table import Column, Table, Texts, as_texts, joined
 from fasten.io.text import InputError
 
 MOST_VOTES = 5000  # Cells from which the decimal mark is told.
@@ -29,8 +30,7 @@ GAPS = ["", "NA", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "null", "."]  # Ra
 def read_delimited(origin: Origin, reading: Reading) -> list[Table]:
     raw = read_utf8(origin.path, reading.encoding)
     table = table_of_text(origin, raw, delimiter_of(origin, raw, reading), reading)
-    texts = {column: cells.changed(lambda text: text.replace("\n", " ")) for column, cells in table.texts.items()}
-    return [replace(table, texts=texts)]
+    return [replace(table, columns=_changed(table.columns, lambda text: text.replace("\n", " ")))]
 
 
 def table_of_text(origin: Origin, raw: bytes, delimiter: str, reading: Reading) -> Table:
@@ -41,24 +41,33 @@ def table_of_text(origin: Origin, raw: bytes, delimiter: str, reading: Reading) 
     as_text, mark = _text_columns(head, usual, reading)
     body = b"".join(raw.split(b"\n", head.line)[head.line :]).rstrip(b"\n") + b"\n"
     try:
-        numbers, places, texts = _parse(body, len(head.header), as_text, delimiter, mark or usual)
+        columns = _parse(body, len(head.header), as_text, delimiter, mark or usual, reading.missing)
     except pd.errors.ParserError as error:
         for line, row in text_lines(origin, body, delimiter):
             _is_empty(origin, head.line + line, row, len(head.header))
         raise InputError(f"{origin} cannot be parsed ({error}). Is a quotation mark left open?") from None
+    lines, columns = _lines(columns), _changed(columns, str.strip)
+    if empty := _empty_rows(origin, head, columns, lines, body, delimiter):
+        rows = np.delete(np.arange(len(lines)), empty)
+        lines, columns = lines[rows], [one.among(rows) if isinstance(one, Texts) else one[rows] for one in columns]
+    kept = [column for column, name in enumerate(head.header) if name or not _is_blank(columns[column]).all()]
+    above = {new: head.above[old] for new, old in enumerate(kept) if old in head.above}
+    header, columns = [head.header[column] for column in kept], [columns[column] for column in kept]
+    table = Table(origin, header, head.line, head.line + lines, columns, mark or usual, mark is not None)
+    return replace(table, missing=reading.missing, has_header=head.is_real, above=above)
 
-    # A row ends as many lines further down as its quoted cells hold line breaks.
-    lines = np.arange(head.line + 1, head.line + 1 + len(numbers))
-    for cells in texts.values():
-        if "\n" in "".join(cells.distinct):
-            lines += np.cumsum(np.array([text.count("\n") for text in cells.distinct])[cells.codes])
-    texts = {column: cells.changed(str.strip) for column, cells in texts.items()}
-    table = Table(origin, head.header, head.line, lines, numbers, places, texts, mark or usual, mark is not None)
-    if empty := _empty_rows(table, head, body, delimiter):
-        kept = np.delete(np.arange(len(table)), empty)
-        texts = {column: cells.among(kept) for column, cells in texts.items()}
-        table = replace(table, lines=lines[kept], numbers=numbers[kept], texts=texts)
-    return _without_empty_columns(replace(table, has_header=head.is_real, above=head.above).with_gaps(reading.missing))
+
+def _changed(columns: list[Column], change: Callable[[str], str]) -> list[Column]:
+    return [column.changed(change) if isinstance(column, Texts) else column for column in columns]
+
+
+def _lines(columns: list[Column]) -> np.ndarray:
+    """The last line of each row, counted from the header. Quoted cells may hold line breaks."""
+    counts = np.ones(len(_is_blank(columns[0])), int)
+    for cells in columns:
+        if isinstance(cells, Texts) and "\n" in "".join(cells.distinct):
+            counts += np.array([text.count("\n") for text in cells.distinct])[cells.codes]
+    return counts.cumsum()
 
 
 def _text_columns(head: Head, usual: str, reading: Reading) -> tuple[set[int], str | None]:
@@ -79,9 +88,9 @@ def _may_name_ids(name: str, column: int) -> bool:
 
 
 def _parse(
-    body: bytes, width: int, as_text: set[int], delimiter: str, decimal: str
-) -> tuple[np.ndarray, dict[int, int], dict[int, Texts]]:
-    """The `numbers`, `places` and `texts` of a table. A column in which text turns up is among the texts too."""
+    body: bytes, width: int, as_text: set[int], delimiter: str, decimal: str, missing: Sequence[str]
+) -> list[Column]:
+    """In pieces, to save memory. A column in which text turns up is text throughout."""
     plain = np.setdiff1d(np.arange(width), list(as_text))
     frames = pd.read_csv(
         BytesIO(body),
@@ -99,29 +108,20 @@ def _parse(
         **_keeping_text(as_text, plain),
         **_precision(),
     )
-    spell = partial(_spelt, decimal=decimal)
-    blocks: list[np.ndarray] = []
-    pieces: list[dict[int, Texts]] = []
+    pieces = []
     for frame in frames:
         words = as_text.union(column for column, kind in enumerate(frame.dtypes) if kind.kind not in "fi")
-        piece = {column: Texts.of_values(frame[column], spell) for column in words}
+        texts = {column: Texts.of_values(frame[column], str) for column in words}
         for column in words:
             frame.isetitem(column, np.nan)
-        values = frame.to_numpy(float)[:, plain]
-        infinite = plain[np.isinf(values).any(axis=0)].tolist()
-        pieces.append(piece | {column: Texts.of_values(frame[column], spell) for column in infinite})
+        values = with_gaps(frame.to_numpy(float), missing)
+        for column in np.flatnonzero(np.isinf(values).any(axis=0)).tolist():
+            texts[column] = as_texts(values[:, column], decimal)
         # Small whole numbers, such as genotypes, take two bytes of the file, and would take eight of memory.
         is_small = len(body) > PIECE_CELLS and not (np.any(np.abs(values) > 2048) or np.any(values > np.floor(values)))
-        blocks.append(values.astype(np.float16) if is_small else values)
-    places = {column: place for place, column in enumerate(plain.tolist())}
-    texts = {
-        column: Texts.joined(
-            piece.get(column) or Texts.of_values(block[:, places[column]].astype(float), spell)
-            for piece, block in zip(pieces, blocks, strict=True)
-        )
-        for column in sorted(set().union(*pieces))
-    }
-    return np.concatenate(blocks), {column: places[column] for column in places if column not in texts}, texts
+        values = values.astype(np.float16) if is_small else values
+        pieces.append([texts.get(column, numbers) for column, numbers in enumerate(values.T)])
+    return [joined(parts, decimal) for parts in zip(*pieces, strict=True)]
 
 
 def _keeping_text(as_text: set[int], plain: np.ndarray) -> dict[str, Any]:
@@ -131,10 +131,6 @@ def _keeping_text(as_text: set[int], plain: np.ndarray) -> dict[str, Any]:
     return {"converters": dict.fromkeys(as_text, " ".__add__), "na_values": GAPS}  # With a blank, NA is no gap.
 
 
-def _spelt(value: Any, decimal: str) -> str:
-    return number_text(value).replace(".", decimal) if isinstance(value, float) else str(value)
-
-
 @cache
 def _precision() -> dict[str, str]:
     """Older pandas drops digits after many leading zeros unless it is asked not to. Newer pandas warns if asked."""
@@ -142,29 +138,30 @@ def _precision() -> dict[str, str]:
     return {} if is_exact else {"float_precision": "round_trip"}
 
 
-def _empty_rows(table: Table, head: Head, body: bytes, delimiter: str) -> list[int]:
+def _empty_rows(
+    origin: Origin, head: Head, columns: list[Column], lines: np.ndarray, body: bytes, delimiter: str
+) -> list[int]:
     """pandas pads a short row and cuts a long one without a word, so the rows that could be either are checked here."""
-    others = bytes(set(range(256)) - {ord(delimiter), ord("\n")})
+    others, width = bytes(set(range(256)) - {ord(delimiter), ord("\n")}), len(columns)
     ends = np.flatnonzero(np.frombuffer(body.translate(None, others), np.uint8) == ord("\n"))
-    stops, width = np.asarray(table.lines) - head.line, len(table.header)
-    if stops[-1] != len(ends):
-        raise InputError(f"{table.origin} has a line break in a quoted number. Is a quotation mark left open?")
-    is_odd = np.diff(ends[stops - 1], prepend=-1) != width
-    is_odd |= _is_blank(table, width - 1) & (b'"' in body or _is_blank(table, 0))
-    if not is_odd.any():
+    if lines[-1] != len(ends):
+        raise InputError(f"{origin} has a line break in a quoted number. Is a quotation mark left open?")
+    is_odd = np.diff(ends[lines - 1], prepend=-1) != width
+    is_odd |= _is_blank(columns[-1]) & (b'"' in body or _is_blank(columns[0]))
+    if not (rows := np.flatnonzero(is_odd).tolist()):
         return []
-    starts = np.append(0, np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n"))[stops - 1] + 1)
-    rows = np.flatnonzero(is_odd).tolist()
+    starts = np.append(0, np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n"))[lines - 1] + 1)
     texts = (body[starts[row] : starts[row + 1]].decode() for row in rows)
     cells = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
-    return [row for row, own in zip(rows, cells, strict=True) if _is_empty(table.origin, table.lines[row], own, width)]
+    return [row for row, own in zip(rows, cells, strict=True) if _is_empty(origin, head.line + lines[row], own, width)]
 
 
-def _is_blank(table: Table, column: int) -> np.ndarray:
-    if column in table.places:
-        return np.asarray(np.isnan(table.numbers[:, table.places[column]]))
-    cells = table.texts[column]
-    return np.asarray(cells.codes == (cells.distinct.index("") if "" in cells.distinct else -1))
+def _is_blank(column: Column) -> np.ndarray:
+    return (
+        np.array([not text for text in column.distinct])[column.codes]
+        if isinstance(column, Texts)
+        else np.isnan(column)
+    )
 
 
 def _is_empty(origin: Origin, line: int, cells: list[str], width: int) -> bool:
@@ -175,13 +172,3 @@ def _is_empty(origin: Origin, line: int, cells: list[str], width: int) -> bool:
         hint = " If curves differ in length, end the shorter with empty cells, and pass --fill-gaps."
         raise InputError(f"{origin}, line {line}: {len(cells)} cells, where the header has {width}.{hint}")
     return False
-
-
-def _without_empty_columns(table: Table) -> Table:
-    kept = [c for c, name in enumerate(table.header) if name or not _is_blank(table, c).all()]
-
-    def moved(by_column: dict[int, Any]) -> dict[int, Any]:
-        return {new: by_column[old] for new, old in enumerate(kept) if old in by_column}
-
-    header = [table.header[column] for column in kept]
-    return replace(table, header=header, places=moved(table.places), texts=moved(table.texts), above=moved(table.above))

@@ -9,11 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from fasten.io.file_kinds import MAX_ARCHIVE_MB, MAX_WORKBOOK_MB, check_size, check_zipped_size, read_utf8, reading_as
-from fasten.io.numbers import clear_mark, is_missing, looks_numeric, number_text, parse
+from fasten.io.numbers import clear_mark, is_missing, looks_numeric, number_text, parse, with_gaps
 from fasten.io.readers.delimited import table_of_text
 from fasten.io.readers.dialect import delimiter_of, first_lines, head_of, text_lines
 from fasten.io.reading import Origin, Reading
-from fasten.io.table import Table, Texts
+from fasten.io.table import Column, Table, Texts
 from fasten.io.text import InputError, note
 
 _TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"), True)
@@ -34,17 +34,17 @@ def table_of_frame(origin: Origin, frame: pd.DataFrame, reading: Reading) -> Tab
     parts = [[cell_text(part) for part in (label if isinstance(label, tuple) else [label])] for label in labels]
     header = [own[-1] or own[0] for own in parts]
     above = {column: own[0] for column, own in enumerate(parts) if len(own) > 1 and own[-1]}
-    texts = {c: Texts.of_values(cells, cell_text) for c, (_, cells) in enumerate(frame.items()) if _is_text(cells)}
-    places = {column: place for place, column in enumerate(c for c in range(len(header)) if c not in texts)}
-    numbers = frame.iloc[:, list(places)].to_numpy(float, na_value=float("nan"), copy=True)
+    columns = [_column(cells, reading) for _, cells in frame.items()]
     factors = {column for column, kind in enumerate(frame.dtypes) if isinstance(kind, pd.CategoricalDtype)}
-    table = Table(origin, header, 0, range(1, len(frame) + 1), numbers, places, texts, above=above, factors=factors)
-    return table.with_gaps(reading.missing)
+    lines = range(1, len(frame) + 1)
+    return Table(origin, header, 0, lines, columns, missing=reading.missing, above=above, factors=factors)
 
 
-def _is_text(cells: pd.Series) -> bool:
+def _column(cells: pd.Series, reading: Reading) -> Column:
     """Whole numbers that a float would round are ids."""
-    return cells.dtype.kind not in "fiu" or (cells.dtype.kind != "f" and bool((cells.abs() > 2**53).any()))
+    if cells.dtype.kind not in "fiu" or (cells.dtype.kind != "f" and (cells.abs() > 2**53).any()):
+        return Texts.of_values(cells, cell_text)
+    return with_gaps(cells.to_numpy(float, na_value=float("nan")), reading.missing)
 
 
 def read_parquet(origin: Origin, reading: Reading) -> list[Table]:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,19 @@ def check_recordings(paths: Iterable[Path]) -> None:
             note(f"{cause}. They were paired all the same, as were those of the other subjects.")
         elif len(different := sorted(set(labels.values()))) > 1:
             note(f"By their names, the files are of different {word}s: {some(different)}.")
+
+
+def check_sampling(paths: Sequence[Path]) -> None:
+    """Files without times are paired row by row, so their sidecars must not say that the rows lie at other times."""
+    for key in ("SamplingFrequency", "StartTime"):
+        stated = {
+            str(found[0]): found[1] for path in filter(bids_subject, paths) if (found := sidecar_value(path, key))
+        }
+        if len(set(map(loose_key, stated))) > 1:
+            given = some([f"{value} in {file.name}" for value, file in stated.items()])
+            note(
+                f"The subjects' rows were taken to lie at the same times, but {key} is {given}. Add a column of times."
+            )
 
 
 def sidecar_value(path: Path, key: str) -> tuple[Any, Path] | None:

@@ -118,5 +118,5 @@ def _are_subjects(folder: Origin, tables: list[Table], reading: Reading) -> bool
 def _id_values(source: Table | Contents) -> IdValues:
     """A header may hold ids too."""
     if isinstance(source, Table):
-        return id_values(source) | {"(header)": set(map(loose_key, source.header if named_id(source) is None else []))}
-    return {"(ids)": set(map(loose_key, source.variables[0].ids or []))}
+        return id_values(source) | {"(header)": list(map(loose_key, source.header if named_id(source) is None else []))}
+    return {"(ids)": list(map(loose_key, source.variables[0].ids or []))}

@@ -10,13 +10,19 @@ import numpy as np
 MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "."}
 _CLEAN = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None, "\u2019": None})
 _SHAPES = {
-    mark: re.compile(rf"[+-]?(?=\D?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
+    mark: re.compile(rf"[+-]?(?=[.,]?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
     for mark, other in ((".", ","), (",", "."))
 }
 _WITH_UNIT = re.compile(
     r"(?P<sign>[-+\u2212]?)(?P<before>[$€£¥]?)\s*(?P<number>.*?\d)\s*"
     r"(?P<after>[%‰$€£¥]|°[CF]?|[kmµμn]?[gml]|cm|mL|mmHg|bpm|ms|s|min|h|Hz|ppm|lbs?|days?|weeks?|years?|)"
 )
+_MARK = re.compile(r"[<>≤≥] ?([a-z]+|\d*[.,]\d+)|bl[dq]|b[dq]l|(b|l|u)?lo[dq]|n\.?d\.?|not detected|undetermined", re.I)
+
+
+def is_mark(text: str) -> bool:
+    """Whether it is what a laboratory writes for a value beyond its limits, such as <LOD."""
+    return _MARK.fullmatch(text) is not None
 
 
 def is_missing(text: str) -> bool:

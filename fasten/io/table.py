@@ -13,6 +13,7 @@ import pandas as pd
 from fasten.curves.categories import are_measurements
 from fasten.io.numbers import (
     clear_mark,
+    is_mark,
     is_missing,
     looks_numeric,
     number_text,
@@ -141,9 +142,13 @@ class Table:
         numbers = [parse(without_unit(text)[0], self.decimal) for text in given.keys() - others]
         return are_measurements([number for number in numbers if number is not None], others)
 
+    def is_measured(self, column: int) -> bool:
+        """Among measurements, a column may hold little but marks, as of a point before a dose."""
+        return self.is_numeric(column) or any(map(is_mark, self.text(column).distinct[:MOST_TRIED]))
+
     def may_be_point(self, column: int) -> bool:
-        """Of a curve. At some point all subjects may have the same mark, such as <LOD before a dose."""
-        return self.is_numeric(column) or sum(not self.is_gap(text) for text in self.text(column).distinct) == 1
+        """Of a curve. Any one text that fills the column may be a mark too."""
+        return self.is_measured(column) or sum(not self.is_gap(text) for text in self.text(column).distinct) == 1
 
     def matrix(self, columns: Sequence[int]) -> np.ndarray:
         """(rows, columns) of `numbers`."""

@@ -151,8 +151,12 @@ def read_axis(
     if len({label.word.casefold() for label in labels}) > 1:
         return None
     if any(label.unit == CALENDAR for label in labels):
+        # A dash before a duration is a minus, unless it follows a word in every label.
+        signs = [label.prefix[-1:] in ("-", "\u2212") and ":" in label.rest for label in labels]
+        are_signs = not (all(signs) and labels[0].word)
+        rests = ["-" * (sign and are_signs) + label.rest for sign, label in zip(signs, labels, strict=True)]
         try:
-            times = calendar.read_calendar([label.rest for label in labels], how, in_sequence, labels[0].prefix != "")
+            times = calendar.read_calendar(rests, how, in_sequence, labels[0].prefix != "")
         except calendar.AmbiguousDates:
             cause = f"in dates such as {texts[-1]!r}, the day or the month could come first. Pass --axis dmy or mdy."
             raise InputError(f"{origin}: {cause}") from None
@@ -196,8 +200,12 @@ def in_order(texts: list[str]) -> Axis:
 
 
 def _checked(axis: Axis) -> Axis:
-    """Numbers that begin with a year and jump, such as 202052, 202101, count something else than they seem to."""
-    steps = np.abs(np.diff(axis.points))
+    """Numbers may count something else than they seem to: 202052, 202101 are weeks, and 30, 30.1 one time twice."""
+    steps, fractions = np.abs(np.diff(axis.points)), axis.points[axis.points % 1 > 0]
+    are_counters = np.isin(np.round(fractions % 1, 9), [0.1, 0.2]) & np.isin(fractions // 1, axis.points)
+    if np.any(fractions > 1) and are_counters.all():
+        cause = f"{fractions[-1]:g} was read as a point, but is also how R and pandas rename a time that repeats."
+        return replace(axis, doubt=f"{cause} Average such columns, or confirm the points with --axis numbers.")
     if len(steps) > 1 and re.match(r"(19|20)\d\d(\d\d|\.\d)", axis.label(0)) and steps.max() > 8 * np.median(steps):
         return replace(axis, doubt="the points may be dates, but were read as numbers. --axis order takes even steps.")
     return axis

@@ -55,7 +55,7 @@ def read_calendar(labels: list[str], order: str | None, in_sequence: bool, is_ma
         return Axis(np.array([WEEKDAYS[text] for text in texts], dtype=float), "weekdays", period=7)
     if order != "clock" and (times := _months(texts) or _dates(texts, order, in_sequence, is_mangled)):
         return times
-    if all(re.fullmatch(r"\d+ days? .*", text) for text in texts):
+    if all(re.fullmatch(r"-?\d+ days? .*", text) for text in texts):
         durations = pd.to_timedelta(texts, errors="coerce")
         return None if durations.hasnans else Axis(np.asarray(durations.total_seconds()) / 3600, "clock times")
     hours = [clock_hours(text) for text in texts]
@@ -63,12 +63,13 @@ def read_calendar(labels: list[str], order: str | None, in_sequence: bool, is_ma
 
 
 def clock_hours(text: str) -> float | None:
-    if not (found := re.fullmatch(_CLOCK, text)):
+    if not (found := re.fullmatch(_CLOCK, text.removeprefix("-"))):
         return None
     hour, minute, second = (float(part or 0) for part in found.groups()[:3])
     if minute >= 60 or second >= 60 or (found[4] and not 1 <= hour <= 12):
         return None
-    return (hour % 12 + 12 * (found[4] == "p") if found[4] else hour) + minute / 60 + second / 3600
+    hours = (hour % 12 + 12 * (found[4] == "p") if found[4] else hour) + minute / 60 + second / 3600
+    return -hours if text.startswith("-") else hours
 
 
 def days_of(texts: list[str], form: str) -> np.ndarray | None:
@@ -97,9 +98,9 @@ def _months(texts: list[str]) -> Axis | None:
             return None
     years, months = np.array(pairs).T
     if years.max() < 100:  # Jan-20 is a spreadsheet's January 2020, unless a month comes again within a year's labels.
+        years = years + np.where(years < 69, 2000, 1900)
         if len(set(months[:12])) < len(months[:12]) or np.diff(np.unique(years)).max(initial=0) > 1:
             return None
-        years = years + np.where(years < 69, 2000, 1900)
     return Axis((years - 1970) * 12.0 + months - 1, "months") if 1 <= months.min() <= months.max() <= 12 else None
 
 
@@ -107,7 +108,7 @@ def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: b
     if all(re.search(_MONTH, text) for text in texts):
         return _named_dates(texts)
     is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts)
-    if is_iso and (days := days_of([text.upper() for text in texts], "ISO8601")) is not None:
+    if is_iso and (days := days_of([text.upper().replace(" UTC", "Z") for text in texts], "ISO8601")) is not None:
         return Axis(days, "dates", how="ymd")
     has_no_year = all(re.fullmatch(r"\d\d?/\d\d?", text) for text in texts)
     found = [re.fullmatch(rf"{_DATE}(?:[ t._](.+))?", f"{text}/2000" if has_no_year else text) for text in texts]
@@ -134,7 +135,10 @@ def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: b
     if len({days.tobytes() for days in valid.values()}) > 1:
         raise AmbiguousDates
     for how, days in valid.items():
-        return replace(_within_a_year(days), how=how) if has_no_year else Axis(days, "dates", how=how)
+        is_doubtful = any(np.ptp(other) < np.ptp(days) for other in readings(last, False).values())
+        doubt = f"in {texts[-1]!r}, the year was taken to come last. If it is first, pass --axis ymd."
+        axis = _within_a_year(days) if has_no_year else Axis(days, "dates", doubt=doubt if is_doubtful else None)
+        return replace(axis, how=how)
     return None
 
 

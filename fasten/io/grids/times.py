@@ -9,7 +9,7 @@ from itertools import compress, pairwise
 import numpy as np
 import pandas as pd
 
-from fasten.io.grids.axes import accept, axis_of_numbers, in_order, read_axis, split_label
+from fasten.io.grids.axes import accept, axis_of_numbers, daylight_saving, in_order, read_axis, split_label
 from fasten.io.numbers import number_text, without_unit
 from fasten.io.reading import Reading
 from fasten.io.table import Table
@@ -60,7 +60,16 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
         axis = _unwrapped(axis, axis.period, _steps(cells.codes, is_given, series))
     points = np.full(len(is_given), np.nan)
     points[is_given] = axis.points
-    return Times(column, points[cells.codes], axis)
+    values = points[cells.codes]
+    if series is not None and (row := _clock_put_back(values, series, axis)) and (cause := daylight_saving(cells[row])):
+        axis = replace(axis, doubt=f"at line {table.lines[row]} the time falls back, and the rows were sorted.{cause}")
+    return Times(column, values, axis)
+
+
+def _clock_put_back(times: np.ndarray, series: np.ndarray, axis: Axis) -> int | None:
+    """The first row that is earlier than the one before it in its curve, if none is so by an hour or more."""
+    hours = np.diff(times) * (np.diff(series) == 0) * {"dates": 24, "clock times": 1}.get(axis.kind, 0)
+    return int(np.argmax(hours < 0)) + 1 if -1 < np.nanmin(hours, initial=0) < 0 else None
 
 
 def _steps(codes: np.ndarray, is_given: np.ndarray, series: np.ndarray | None) -> np.ndarray:

@@ -8,7 +8,8 @@ import pandas as pd
 from fasten.curves.grid import Grid
 from fasten.io import names
 from fasten.io.grids.axes import accept, in_order, read_axis, split_label
-from fasten.io.layouts.parsing import note_missing_codes, scalar_values
+from fasten.io.layouts.doubts import note_missing_codes
+from fasten.io.layouts.parsing import scalar_values
 from fasten.io.numbers import with_gaps
 from fasten.io.readers.arrays import Arrays
 from fasten.io.readers.frames import cell_text, table_of_frame

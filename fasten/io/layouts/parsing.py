@@ -11,17 +11,15 @@ from fasten.curves.labels import spelt_alike
 from fasten.curves.observations import Observations, fits_a_table, nearest_points
 from fasten.io.grids.axes import accept, daylight_saving
 from fasten.io.grids.times import Times
+from fasten.io.layouts.doubts import note_missing_codes, note_mixed_units, note_odd_subjects
 from fasten.io.layouts.recognition import Layout
-from fasten.io.numbers import looks_numeric, number_text
+from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
 from fasten.io.text import flag, note, some
 from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.escape import from_spreadsheet
 
-# Numbers such as −999 that may stand for a gap.
-CODES = [sign * (10.0**digits - less) for digits in range(2, 8) for less in (1, 2, 0.1) for sign in (-1, 1)] + [-9, -1]
-MOST_NOTES = 5
 Rows = np.ndarray | slice
 ALL = slice(None)
 FEWEST_AMOUNTS = 3  # With so many categories such as 1.2 or 5 mg/L, a column may hold measurements.
@@ -35,10 +33,16 @@ def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
     reading.confirm("time", table.origin, table.header[layout.time.column] if layout.time else None)
     parser = {"long": _long, "tidy": _tidy, "transposed": _transposed}.get(layout.kind, _by_subject)
     variables = list(parser(table, layout, reading))
+    ids, header = layout.ids, table.header
     for found in variables:
         note_missing_codes(found)
+    if layout.time and layout.time.axis.kind == "numbers":
+        note_missing_codes(Variables(table.origin, [header[layout.time.column]], layout.time.values[:, None]))
+    if layout.kind == "transposed":
+        note_odd_subjects(table, [header[column] for column in layout.columns], "", are_stacked=False)
+    elif ids.column is not None:
+        note_odd_subjects(table, table.text(ids.column).distinct, header[ids.column], layout.time is not None)
 
-    ids, header = layout.ids, table.header
     where = ids.reason if ids.column is None or table.files is not None else f"{header[ids.column]!r} ({ids.reason})"
     names = {name for found in variables for name in found.names}
     left_out = [
@@ -179,6 +183,7 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
         name, times = cells[rows[0]], layout.time.values[rows]
         _check_once(table, layout, subjects.codes, rows, f" of {name!r}")
+        note_mixed_units(table, name, rows)
         own = subjects.among(rows)
         if np.isnan(times).all() or np.all(times == times[0]):
             yield Variables(table.origin, [name], values[rows][:, None], None, own.distinct)
@@ -245,24 +250,3 @@ def _axis_at(time: Times, points: np.ndarray) -> Axis:
         return replace(time.axis, points=points)
     known = time.axis[np.argsort(time.axis.points, kind="stable")]
     return replace(known[nearest_points(points, known.points)[0]], points=points)
-
-
-def note_missing_codes(found: Variables) -> None:
-    """A code is a variable's lowest or highest value, and lies further from the others than they span."""
-    if found.is_text or not found.values.size:
-        return
-    values = found.values if found.irregular is None else found.irregular.values[:, None]
-    axes, count = (0, 2)[: values.ndim - 1], 0
-    extremes = np.array([np.fmin.reduce(values, axis=axes), np.fmax.reduce(values, axis=axes)], dtype=float)
-    for side, column in np.argwhere(np.isin(extremes, CODES)):
-        code, own = extremes[side, column], values[:, column].astype(float)
-        others = own[~np.isnan(own) & (own != code) & ~(np.isin(own, CODES) & (np.abs(own) > 90) & (np.abs(code) > 90))]
-        if not len(others) or (abs(code) < 90 and len(np.unique(others)) < 3):
-            continue
-        distance = max(others.min() - code, code - others.max())
-        if distance > np.ptp(others) and (count := count + 1) <= MOST_NOTES:
-            text = number_text(float(code))
-            note(
-                f"{found.origin}: {found.names[column]!r} holds {text} in {np.sum(own == code)} of its cells, far "
-                f"from its other values. It was read as data. If it marks a gap, pass {flag('missing', text)}."
-            )

@@ -1,5 +1,6 @@
 """Recognise how a table is laid out. Nothing is parsed into variables here."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -29,7 +30,7 @@ from fasten.io.layouts.roles import (
 from fasten.io.numbers import looks_numeric, parse
 from fasten.io.reading import Reading
 from fasten.io.table import Table
-from fasten.io.text import InputError
+from fasten.io.text import InputError, flag
 
 NEEDS = {
     "long": "columns named variable and value, and one of times (--time)",
@@ -122,7 +123,23 @@ def _stacked(
         return None
     (time, doubt), taken = chosen, (ids.column, *row_names(table))
     columns = [column for column in range(len(table.header)) if column != time and column not in taken]
-    return Layout(kind, ids, columns, time=read_times(table, time, reading, series), doubts=[doubt] if doubt else [])
+    found = read_times(table, time, reading, series)
+    if found.axis.kind == "clock times" and not is_given:
+        _check_one_day(table, found, series, times)
+    return Layout(kind, ids, columns, time=found, doubts=[doubt] if doubt else [])
+
+
+def _check_one_day(table: Table, time: Times, series: np.ndarray, others: list[int]) -> None:
+    """In the order of its clock times, a curve must not come back to a date that it has left."""
+    order = np.lexsort((time.values, series))
+    for column in (column for column in others if column != time.column and not table.is_numeric(column)):
+        cells = table.text(column)
+        is_date = np.array([bool(re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", text)) for text in cells.distinct])
+        days = (series * np.int64(len(is_date)) + cells.codes)[order[is_date[cells.codes[order]]]]
+        if len(days) and np.count_nonzero(np.diff(days)) >= len(np.unique(days)):
+            clock, date = table.header[time.column], table.header[column]
+            advice = f"Join it to {date!r}, or pass {flag('time', clock)} for the time of day."
+            raise table.error(None, f"{clock!r} alone would mix the rows of several days. {advice}")
 
 
 def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequence[IdValues]) -> Layout | None:
@@ -141,7 +158,7 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         return None
     labels = [split_label(table.header[column]) for column in columns]
     are_subjects = all(label and label.word.casefold() in ("", *names.SUBJECT_WORDS) for label in labels)
-    is_values = table.may_be_point if are_subjects else table.is_numeric
+    is_values = table.may_be_point if are_subjects else table.is_measured
     if any(name.casefold() in reading.wanted for name in table.header) or not all(map(is_values, columns)):
         return None
     if all(label and (label.unit or (label.word and is_point(label.text))) for label in labels):
@@ -168,7 +185,9 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         )
     if not are_subjects:
         own = {loose_key(table.header[column]) for column in columns}
-        is_shared = any(2 * len(own & values) > len(own) for other in elsewhere for values in other.values())
+        is_shared = any(
+            2 * len(own.intersection(values)) > len(own) for other in elsewhere for values in other.values()
+        )
         if not (is_axis or is_shared or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
             return None  # Scalars that are sorted by age or year.
         doubts = [
@@ -178,7 +197,7 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
 
 
 def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Sequence[IdValues]) -> Layout:
-    _check_header(table, reading)
+    header_doubts = _check_header(table, reading)
     taken = {named_id(table), reading.column("id", table.origin, table.header), *row_names(table)}
     columns = [column for column in range(len(table.header)) if column not in taken]
     curves, doubts = ([], []) if given == "scalars" else find_curves(table, columns, reading, given == "wide")
@@ -193,7 +212,16 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
         raise table.error(None, f"the column {twice[0]!r} appears twice. {TWO_ROWS}")
     if given is None and not curves and _could_be_tidy(table, reading, scalars):
         doubts.append("each row was read as a subject. If rows are points of curves, name --id and --time.")
-    return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=doubts)
+    if given is None and ids.column in row_names(table) and _are_like_times(table):
+        advice = f"If they are times, and each column is a subject, pass {table.origin.flag('layout', 'transposed')}."
+        doubts.append(f"the row names were read as subjects. {advice}")
+    return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=header_doubts + doubts)
+
+
+def _are_like_times(table: Table) -> bool:
+    """Row names that are fractions in order, as in the matrices of R's fda."""
+    times = np.array([parse(text, ".") for text in table.text(0).distinct[:200]], dtype=float)
+    return is_monotone(times) and bool(np.any(times % 1 > 0))
 
 
 def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:
@@ -206,25 +234,27 @@ def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:
     return False
 
 
-def _check_header(table: Table, reading: Reading) -> None:
-    """Refuse a first row that is more like the rows below it than like a header."""
+def _check_header(table: Table, reading: Reading) -> list[str]:
+    """Refuse a first row that is more like the rows below it than like a header. If it could be either, say so."""
     is_given = reading.choice("header", table.origin) or reading.column("id", table.origin, table.header) is not None
     if is_given or not table.header_line or table.above or named_id(table) is not None or row_names(table):
-        return
+        return []
     numeric = [column for column in range(len(table.header)) if table.is_numeric(column)]
     first = [parse(table.header[column], table.decimal) for column in numeric]
     if not numeric or None in first or not any(map(looks_numeric, table.header)):
-        return
-    header, rows = np.array(first), table.matrix(numeric)[:200].astype(float)
+        return []
+    header, rows = np.array(first), np.array([table.numbers(column)[:200] for column in numeric], dtype=float).T
+    without, as_header = (table.origin.flag("header", line) for line in ("none", table.header_line))
+    advice = f"Is the header missing? Pass {without}, or {as_header} if it is the header."
     if len(numeric) > 1 and is_monotone(header):
-        # A grid, unless the rows rise or fall with it, lie about it, and have fractions only if it has.
-        alike = np.mean(np.sign(np.diff(rows)) == np.sign(np.diff(header))) > 0.9
+        # A grid, unless the rows lie about it, have fractions only if it has, and rise or fall with it.
         spread = np.nanmax(rows, axis=0, initial=-np.inf) - np.nanmin(rows, axis=0, initial=np.inf)
         is_near = np.mean(np.nanmin(np.abs(rows - header), axis=0, initial=np.inf) <= 3 * spread) > 0.9
-        if not (alike and is_near and np.any(header % 1 > 0) == np.any(rows % 1 > 0)):
-            return
+        if not is_near or np.any(header % 1 > 0) != np.any(rows % 1 > 0):
+            return []
+        if np.mean(np.sign(np.diff(rows)) == np.sign(np.diff(header))) <= 0.9:
+            is_even = np.ptp(np.diff(header)) <= 0.1 * abs(header[1] - header[0])
+            return [] if is_even else [f"the first row was read as a grid, but is like those below it. {advice}"]
     elif len(numeric) > 1 and (np.all(header % 1 == 0) and np.any(rows % 1 > 0)):
-        return
-    without, as_header = (table.origin.flag("header", line) for line in ("none", table.header_line))
-    advice = f"Pass {without}, or {as_header} if it is the header."
-    raise table.error(None, f"the first row holds values like those below it. Is the header missing? {advice}")
+        return []
+    raise table.error(None, f"the first row holds values like those below it. {advice}")

@@ -20,7 +20,7 @@ EDGE = 20  # Ids are sought by content among this many columns at either end.
 # Shares of a column's values. With the first in another table too it holds ids, and with the second it could.
 SHARED, PARTLY_SHARED = 0.8, 0.5
 NEARLY_DISTINCT = 0.9
-IdValues = dict[str, set[str]]  # Of one file: the values of each column that could hold ids, by its plain name.
+IdValues = dict[str, list[str]]  # Of one file: the values of each column that could hold ids, by its plain name.
 FROM_NAMES, ROW_NUMBER = "(subject)", "(row number)"  # Columns that are added to files of one subject each.
 MOST_ROWS = 200_000  # From which a column's behaviour is judged.
 
@@ -60,7 +60,11 @@ def id_values(table: Table) -> IdValues:
     """Row names that are numbers are left out: R keeps them from before rows were sorted or dropped."""
     columns = {*_distinct_columns(table, NEARLY_DISTINCT), *_like_ids(table), named_id(table)}
     columns -= {column for column in row_names(table) if table.is_numeric(column)}
-    return {names.plain(table.header[c]): set(map(loose_key, table.text(c).distinct)) for c in columns if c is not None}
+    return {names.plain(table.header[c]): _keys(table, c) for c in columns if c is not None}
+
+
+def _keys(table: Table, column: int) -> list[str]:
+    return list(map(loose_key, table.text(column).distinct))
 
 
 def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[IdValues]) -> Ids:
@@ -74,6 +78,11 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
 
     def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
         spare = [c for c in dict.fromkeys([*rows, *alike, *named_too]) if not reading.is_row_time(header[c])]
+        labels = [c for c in free if c != column and (c in alike or not table.is_numeric(c)) and given is None]
+        if rivals := [header[c] for c in labels for other in elsewhere if _pairs_otherwise(table, column, c, other)]:
+            doubt = (
+                f"rows were paired by {header[column]!r}, but {rivals[0]!r} would pair them otherwise. --id chooses."
+            )
         return Ids(column, reason, [c for c in spare if c != column], doubt=doubt)
 
     if (given := reading.column("id", table.origin, header)) == NONE:
@@ -104,6 +113,20 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     others = [c for c in (*partly, *_like_ids(table)) if c not in (*rows, *in_curves) and len(header) > 1]
     possible = next((c for c in (*({first} & set(free)), *others) if header[c].casefold() not in reading.wanted), None)
     return Ids(0, "the row numbers", possible=possible) if rows else Ids(None, possible=possible)
+
+
+def _pairs_otherwise(table: Table, first: int, second: int, other: IdValues) -> bool:
+    """Whether the `other` file has the values of both columns, but not in the same pairs."""
+
+    def counterpart(column: int) -> list[str]:
+        name = names.plain(table.header[column])
+        shared = (values for key, values in other.items() if _overlap(table, column, [{key: values}]) >= SHARED)
+        return other[name] if name in other else next(shared, [])
+
+    own = dict(zip(_keys(table, second), _keys(table, first), strict=False))
+    firsts, seconds = counterpart(first), counterpart(second)
+    is_aligned = len(firsts) == len(seconds) and firsts is not seconds
+    return is_aligned and any(own.get(key, label) != label for label, key in zip(firsts, seconds, strict=True))
 
 
 def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[IdValues]) -> int:
@@ -156,8 +179,11 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 def _overlap(table: Table, column: int, elsewhere: Sequence[IdValues]) -> float:
     """The largest share of its values that a column of another file has."""
-    own = set(map(loose_key, table.text(column).distinct)) if elsewhere else set()
-    return max((len(own & values) / max(len(own), 2) for other in elsewhere for values in other.values()), default=0)
+    own = set(_keys(table, column)) if elsewhere else set()
+    return max(
+        (len(own.intersection(values)) / max(len(own), 2) for other in elsewhere for values in other.values()),
+        default=0,
+    )
 
 
 def long_columns(table: Table) -> list[int] | None:

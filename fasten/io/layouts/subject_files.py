@@ -8,10 +8,10 @@ from statistics import mode
 
 import numpy as np
 
-from fasten.io.bids import bids_subject
+from fasten.io.bids import bids_subject, check_sampling
 from fasten.io.file_kinds import stem_of
 from fasten.io.layouts.roles import FROM_NAMES, ROW_NUMBER, named_id, time_columns
-from fasten.io.numbers import looks_numeric
+from fasten.io.numbers import looks_numeric, without_unit
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Column, Table, Texts, joined
 from fasten.io.text import InputError, flag, note, some
@@ -53,6 +53,7 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
     for name in names:
         sources = [(table, own[name.casefold()]) for table, own in zip(tables, places, strict=True)]
         are_numbers = all(table.is_numeric(c) for table, c in sources) and not reading.picks("text", name)
+        are_numbers &= not all(_is_spelt(table.columns[c]) for table, c in sources)
         columns.append(
             joined([table.numbers(c) if are_numbers else table.columns[c] for table, c in sources], first.decimal)
         )
@@ -71,11 +72,19 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
             raise InputError(
                 f"{odd[0].origin} has {len(odd[0])} rows, but most subjects have {usual}. Add a column of times."
             )
+        check_sampling([table.origin.path for table in tables])
         columns.append(np.tile(np.arange(usual, dtype=float), len(tables)))
         header.append(ROW_NUMBER)
     files = Texts.of(subjects, [str(table.origin) for table in tables])
     lines = np.concatenate([table.lines for table in tables])
     return replace(first, header=header, lines=lines, columns=columns, files=files, above={}, factors=())
+
+
+def _is_spelt(column: Column) -> bool:
+    """Whether its numbers say more than their values, as 30 min and 0930 do. The files must then be read together."""
+    return isinstance(column, Texts) and any(
+        without_unit(text)[1] or re.fullmatch(r"0\d+", text) for text in column.distinct[:100]
+    )
 
 
 def _ids_of(first: Table, tables: list[Table], reading: Reading) -> tuple[list[str], str]:

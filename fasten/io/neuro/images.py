@@ -10,7 +10,8 @@ from statistics import mode
 
 import numpy as np
 
-from fasten.io.bids import bids_subject
+from fasten.io.bids import bids_subject, pattern_of
+from fasten.io.file_kinds import stem_of
 from fasten.io.layouts.subject_files import subject_ids
 from fasten.io.neuro.nifti import Image, Space, note_doubts, read_labels, read_slabs, voxel_of
 from fasten.io.reading import Origin
@@ -72,6 +73,8 @@ class Images:
             note(f"{odd[0]} has the affine of {other}, but another code for its space. Are both in the same space?")
         paths, step = [image.path for image in images], _common_step(images, fitted)
         ids = subject_ids(paths)
+        if len(kinds := sorted({stem_of(pattern_of(path)) for path in paths if bids_subject(path)})) > 1:
+            note(f"By their names, the images are not all of one kind: {some(kinds)}.")
         if fitted:
             voxels, source = fitted_voxels(fitted.features, masks or masks_beside(paths), space)
         else:

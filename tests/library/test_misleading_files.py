@@ -1,0 +1,170 @@
+"""Files that could be misread without a word give the right values, a note or an error."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fasten.io.text import InputError, InputNote
+from tests.helpers import run, write
+from tests.library.test_images import with_header as image
+from tests.library.test_layouts import paired, tidy, variables, with_header
+
+pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::fasten.io.text.InputNote")]
+
+
+def without_a_note(*paths, **options):
+    with warnings.catch_warnings(action="error"):
+        return variables(*paths, **options)
+
+
+def test_wells_and_alleles_are_no_numbers():
+    found = variables(write("x.csv", "well,apoe,y\nE1,e2,1.5\nE2,e3,2e1\nE3,e3,.5\n"))
+    assert (found["y"].ids, found["y"].values.ravel().tolist()) == (["E1", "E2", "E3"], [1.5, 20, 0.5])
+    assert found["apoe"].values.ravel().tolist() == ["e2", "e3", "e3"]
+
+
+@pytest.mark.parametrize(("x", "y"), [("id,mouse_id", "id,mouse_id"), ("No,name", "Nr,mouse")])
+def test_a_second_column_of_labels_must_agree_with_the_ids(x, y):
+    files = f"{x},a\n1,Al,.1\n2,Bo,.2\n3,Cy,.3\n", f"{y},y\n1,Cy,3.5\n2,Al,1.5\n3,Bo,2.5\n"
+    labels = [header.split(",")[1] for header in (x, y)]
+    with pytest.warns(InputNote, match=f"but '{labels[0]}' would pair them otherwise"):
+        paired(*files)
+    assert paired(*files, id=[f"x={labels[0]}", f"y={labels[1]}"]) == {0.1: 1.5, 0.2: 2.5, 0.3: 3.5}
+    without_a_note("x.csv", write("y.csv", f"{y},y\n3,Cy,3.5\n1,Al,1.5\n2,Bo,2.5\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("id,a\nu,1\nv,2\nMean,1.5\nSD,0.7\n", "include 'Mean', 'SD'"),
+        ("id,0,1\nu,1,2\nid,0,1\nv,3,4\n", "include 'id'"),
+        ("id,V1,V2\nWavelength,400,410\nu,1,2\nv,3,4\n", "include 'Wavelength'"),
+        ("time,s1,time.1,s2\n0,5,0.1,6\n1,7,1.1,8\n", "include 'time.1'"),
+        ("id,time,x\n1,0,5\n1,1,6\nNA,0,7\nNA,1,8\n", "include 'NA'"),
+        ("id,time,x\n1,0,5\n01,1,6\n2,0,7\n2,1,8\n", "'1', '01' were read as different subjects"),
+        ("id,time,x\nu,0,5\nu,1,6\nv,0,7\nv,-999,8\n", "'time' holds -999"),
+        ("id,variable,time,value,unit\nu,g,0,5,mM\nu,g,1,90,mg/dL\n", "'g' is given in 'mM', 'mg/dL'"),
+        ("id,X0,X30,X30.1,X60\nu,1,2,3,4\n", "30.1 .* rename a time that repeats"),
+    ],
+)
+def test_what_may_be_no_subject_time_or_value_gets_a_note(text, message):
+    with pytest.warns(InputNote, match=message):
+        variables(write("x.csv", text))
+
+
+def test_tenths_and_variables_with_units_of_their_own_get_no_note():
+    for header in ("0|0.1|1|10", "1|1.1|1.2|1.3"):
+        assert without_a_note(with_header(header))["x"].grid.tolist() == list(map(float, header.split("|")))
+    rows = "".join(f"u,{name},{time},5,{unit}\n" for name, unit in (("g", "mM"), ("w", "kg")) for time in (0, 1))
+    assert list(without_a_note(write("x.csv", "id,variable,time,value,unit\n" + rows))) == ["g", "w"]
+
+
+def test_a_first_row_that_rises_by_chance_gets_a_note():
+    rows = "2.2,1.1,1.7\n0.4,1.9,1.2\n1.5,1.4,2.0\n1.1,0.8,1.3\n"
+    with pytest.warns(InputNote, match="Is the header missing"):
+        variables(write("x.csv", "1.2,1.5,1.9\n" + rows))
+    assert without_a_note("x.csv", header=["none"])["x"].values[0, 0].tolist() == [1.2, 1.5, 1.9]
+    assert without_a_note(write("x.csv", "0,0.5,1\n" + rows))["x"].grid.tolist() == [0, 0.5, 1]
+
+
+def test_times_as_row_names_get_a_note():
+    with pytest.warns(InputNote, match="--layout x=transposed"):
+        variables(write("x.csv", '"","boy01","boy02"\n"1",81,76\n"1.25",84,80\n"1.5",86,83\n'))
+    found = variables("x.csv", layout=["x=transposed"])["x"]
+    assert (found.ids, found.grid.tolist(), found.values[1, 0, 2]) == (["boy01", "boy02"], [1, 1.25, 1.5], 83)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,c_0,c_1,c_2\na,BLQ,1,2\nb,<LLOQ,3,4\n",
+        "time,s1,s2\n0,BLQ,1\n1,<LLOQ,3\n2,BLQ,4\n",
+        "time,Anna,Ben\n0,BLQ,1\n1,BLQ,3\n",
+    ],
+)
+def test_several_marks_do_not_break_up_a_curve(text):
+    with pytest.raises(InputError, match="--missing BLQ"):
+        variables(write("x.csv", text))
+    values = variables("x.csv", missing=["BLQ", "<LLOQ"])["x"].values
+    assert (np.isnan(values[0, 0, 0]), values[1, 0, 1]) == (True, 3)
+
+
+@pytest.mark.parametrize(
+    ("times", "steps"),
+    [
+        (["-0:30", "0:00", "1:30"], [0.5, 1.5]),
+        (["t-1:00", "t-0:15", "t0:00"], [0.75, 0.25]),
+        (["t-0:15", "t-1:00", "t-2:00"], [0.75, 1]),
+        (pd.to_timedelta([-30, 0, 1500], "m"), [0.5, 25]),
+        (["2024-10-27 01:00:00 UTC", "2024-10-27 07:00:00 UTC"], [0.25]),
+        (["Nov-99", "Dec-99", "Feb-00"], [1, 2]),
+    ],
+)
+def test_times_keep_their_sign_and_order(times, steps):
+    found = variables(tidy(times))["x"]
+    np.testing.assert_allclose(np.diff(found.grid), steps)
+    assert found.values[0, 0].tolist() == [k + 0.5 for k in range(len(times))]
+
+
+def test_negative_durations_in_parquet():
+    times = pd.to_timedelta([-30, 0, 90] * 2, "m")
+    pd.DataFrame({"id": list("aaabbb"), "time": times, "x": np.arange(6) / 2}).to_parquet("t.parquet")
+    assert variables("t.parquet")["x"].grid.tolist() == [-0.5, 0, 1.5]
+
+
+def test_a_short_year_that_may_come_first_gets_a_note():
+    with pytest.warns(InputNote, match="--axis ymd"):
+        variables(tidy(["24-01-13", "24-01-20", "24-02-15"]))
+    assert np.diff(without_a_note("t.csv", axis=["ymd"])["x"].grid).tolist() == [7, 26]
+    assert np.diff(without_a_note(tidy(["13-01-24", "20-01-24", "15-02-24"]))["x"].grid).tolist() == [7, 26]
+
+
+def test_clock_times_do_not_fold_several_days_into_one():
+    dates = ["2024-01-01", "2024-01-01", "2024-01-02", "2024-01-02"] * 4
+    with pytest.raises(InputError, match="'time' alone would mix the rows of several days"):
+        variables(tidy(["8:00", "13:00", "9:00", "14:00"], date=dates))
+    assert variables("t.csv", time=["time"])["x"].values[0, 0].tolist() == [0.5, 2.5, 1.5, 3.5]
+    assert variables(tidy(["22:00", "23:00", "0:00", "1:00"], date=dates))["x"].grid.tolist() == [22, 23, 24, 25]
+
+
+def test_a_clock_that_is_put_back_gets_a_note_although_no_time_repeats():
+    with pytest.warns(InputNote, match="line 5 the time falls back.*daylight saving"):
+        variables(tidy([f"2024-10-27 {time}" for time in ("01:58", "02:23", "02:48", "02:13", "02:38", "03:03")]))
+
+
+def subjects(*rows):
+    for number, text in enumerate(rows):
+        write(f"people/sub-{number}_physio.csv", text)
+    return "people"
+
+
+def test_subjects_files_keep_their_units_and_clock_times():
+    found = variables(subjects("time,w\n0 min,1\n60 min,2\n", "time,w\n0 h,3\n1 h,4\n"))["w"]
+    assert (found.grid.tolist(), found.values[:, 0].tolist()) == ([0, 60], [[1, 2], [3, 4]])
+    assert variables(subjects(*["time,w\n0930,1\n0945,2\n1000,3\n"] * 2))["w"].grid.tolist() == [9.5, 9.75, 10]
+    found = variables(subjects("time;w\n0;1,5 kg\n1;2 kg\n", "time;w\n0;3 kg\n1;4,25 kg\n"))["w"]
+    assert found.values[:, 0].tolist() == [[1.5, 2], [3, 4.25]]
+    with pytest.raises(InputError, match=r"sub-1_physio.csv, line 2: '3 lb' .* another unit"):
+        variables(subjects("time,w\n0,1 kg\n1,2 kg\n", "time,w\n0,3 lb\n1,4 lb\n"))
+
+
+def test_sidecars_that_put_rows_at_other_times_get_a_note():
+    subjects(*["hr\n3\n1\n2\n"] * 2)
+    for number, start in enumerate((0, 0.0)):
+        Path(f"people/sub-{number}_physio.json").write_text(json.dumps({"SamplingFrequency": 2, "StartTime": start}))
+    without_a_note("people")
+    Path("people/sub-1_physio.json").write_text(json.dumps({"StartTime": -5}))
+    with pytest.warns(InputNote, match="StartTime is .*-5 in sub-1_physio.json"):
+        variables("people")
+
+
+@pytest.mark.parametrize("odd", ["echo-2_desc-preproc", "echo-1_desc-smoothAROMA"])
+def test_images_of_several_kinds_get_a_note(odd):
+    warnings.resetwarnings()
+    images = [image(f"sub-{row}_echo-1_desc-preproc_bold.nii") for row in range(2)]
+    assert "one kind" not in run("inspect", *images)
+    assert f"'sub-*_{odd}_bold'" in run("inspect", *images, image(f"sub-2_{odd}_bold.nii"))

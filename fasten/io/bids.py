@@ -3,7 +3,8 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,17 +55,16 @@ def check_recordings(paths: Iterable[Path]) -> None:
             note(f"By their names, the files are of different {word}s: {some(different)}.")
 
 
-def check_sampling(paths: Sequence[Path]) -> None:
-    """Files without times are paired row by row, so their sidecars must not say that the rows lie at other times."""
+def check_sampling(paths: Iterable[Path]) -> None:
+    """Files without times are paired row by row, so their own sidecars should not put the rows at other times."""
+    stated = {}
+    for sidecar in filter(Path.is_file, (path.with_name(f"{stem_of(path)}.json") for path in paths)):
+        with suppress(InputError):  # The table can be read without it.
+            stated[sidecar.name] = _read_json(sidecar)
     for key in ("SamplingFrequency", "StartTime"):
-        stated = {
-            str(found[0]): found[1] for path in filter(bids_subject, paths) if (found := sidecar_value(path, key))
-        }
-        if len(set(map(loose_key, stated))) > 1:
-            given = some([f"{value} in {file.name}" for value, file in stated.items()])
-            note(
-                f"The subjects' rows were taken to lie at the same times, but {key} is {given}. Add a column of times."
-            )
+        given = {loose_key(str(own[key])): f"{own[key]} in {name}" for name, own in stated.items() if key in own}
+        if len(values := list(given.values())) > 1:
+            note(f"The subjects' rows were taken to lie at the same times, but {key} is {some(values)}. Add times.")
 
 
 def sidecar_value(path: Path, key: str) -> tuple[Any, Path] | None:

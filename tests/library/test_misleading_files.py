@@ -148,6 +148,8 @@ def test_subjects_files_keep_their_units_and_clock_times():
     assert variables(subjects(*["time,w\n0930,1\n0945,2\n1000,3\n"] * 2))["w"].grid.tolist() == [9.5, 9.75, 10]
     found = variables(subjects("time;w\n0;1,5 kg\n1;2 kg\n", "time;w\n0;3 kg\n1;4,25 kg\n"))["w"]
     assert found.values[:, 0].tolist() == [[1.5, 2], [3, 4.25]]
+    with pytest.raises(InputError, match="'x' rises in every file"):
+        variables(subjects(*["x,w\n0 min,2\n5 min,1\n"] * 2))
     with pytest.raises(InputError, match=r"sub-1_physio.csv, line 2: '3 lb' .* another unit"):
         variables(subjects("time,w\n0,1 kg\n1,2 kg\n", "time,w\n0,3 lb\n1,4 lb\n"))
 

@@ -11,7 +11,7 @@ from fasten.curves.labels import spelt_alike
 from fasten.curves.observations import Observations, fits_a_table, nearest_points
 from fasten.io.grids.axes import accept, daylight_saving
 from fasten.io.grids.times import Times
-from fasten.io.layouts.doubts import note_missing_codes, note_mixed_units, note_odd_subjects
+from fasten.io.layouts.doubts import note_missing_codes, note_mixed_units, note_odd_labels
 from fasten.io.layouts.recognition import Layout
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Reading
@@ -20,8 +20,6 @@ from fasten.io.text import flag, note, some
 from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.escape import from_spreadsheet
 
-Rows = np.ndarray | slice
-ALL = slice(None)
 FEWEST_AMOUNTS = 3  # With so many categories such as 1.2 or 5 mg/L, a column may hold measurements.
 
 
@@ -33,28 +31,23 @@ def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
     reading.confirm("time", table.origin, table.header[layout.time.column] if layout.time else None)
     parser = {"long": _long, "tidy": _tidy, "transposed": _transposed}.get(layout.kind, _by_subject)
     variables = list(parser(table, layout, reading))
-    ids, header = layout.ids, table.header
     for found in variables:
         note_missing_codes(found)
-    if layout.time and layout.time.axis.kind == "numbers":
-        note_missing_codes(Variables(table.origin, [header[layout.time.column]], layout.time.values[:, None]))
-    if layout.kind == "transposed":
-        note_odd_subjects(table, [header[column] for column in layout.columns], "", are_stacked=False)
-    elif ids.column is not None:
-        note_odd_subjects(table, table.text(ids.column).distinct, header[ids.column], layout.time is not None)
+    note_odd_labels(table, layout)
+    return _contents(table, layout, variables)
 
-    where = ids.reason if ids.column is None or table.files is not None else f"{header[ids.column]!r} ({ids.reason})"
-    names = {name for found in variables for name in found.names}
-    left_out = [
-        header[c] for c in (*ids.spare, *(layout.columns if layout.kind == "tidy" else ())) if header[c] not in names
-    ]
-    roles = [header[c] for c in (ids.column, layout.time.column if layout.time else None) if c is not None]
-    kind = "a file for each subject" if table.files is not None else f"{layout.kind} table"
+
+def _contents(table: Table, layout: Layout, variables: list[Variables]) -> Contents:
+    ids, header, is_by_subject = layout.ids, table.header, table.files is not None
+    kind = "a file for each subject" if is_by_subject else f"{layout.kind} table"
     kind += f", times in {header[layout.time.column]!r}" if layout.time else ""
-    left_out = [name for name in left_out if name]
-    id_column = "" if ids.column is None or table.files is not None else header[ids.column]
-    unused = [*roles, *left_out]
-    return Contents(table.origin, kind, where, variables, unused, left_out, table.files is not None, id_column)
+    id_column = None if ids.column is None or is_by_subject else header[ids.column]
+    where = ids.reason if id_column is None else f"{id_column!r} ({ids.reason})"
+    used = {"", *(name for found in variables for name in found.names)}
+    spare = [*ids.spare, *(layout.columns if layout.kind == "tidy" else ())]
+    left_out = [header[column] for column in spare if header[column] not in used]
+    roles = [header[c] for c in (ids.column, layout.time.column if layout.time else None) if c is not None]
+    return Contents(table.origin, kind, where, variables, [*roles, *left_out], left_out, is_by_subject, id_column or "")
 
 
 def _ids(table: Table, column: int) -> Texts:
@@ -150,7 +143,7 @@ def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
         elif is_text:
             note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
         else:
-            yield _curve(table, name, subjects, layout.time, table.numbers(column))
+            yield _curve(table, name, subjects, layout.time, table.numbers(column), np.arange(len(table)))
 
 
 def _trait(table: Table, column: int, subjects: Texts, time: Times, reading: Reading) -> Variables | None:
@@ -179,16 +172,15 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
     if "" in cells.distinct:
         raise table.error(cells.first_row(""), "the variable is empty.")
     keys, values = _variable_keys(table, cells, subjects, layout.time), table.numbers(layout.columns[1])
+    _check_once(table, layout, subjects.codes * np.int64(len(keys.distinct)) + keys.codes)
+    note_mixed_units(table, keys)
     order = np.argsort(keys.codes, kind="stable").astype(np.int32)
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
         name, times = cells[rows[0]], layout.time.values[rows]
-        _check_once(table, layout, subjects.codes, rows, f" of {name!r}")
-        note_mixed_units(table, name, rows)
         own = subjects.among(rows)
         if np.isnan(times).all() or np.all(times == times[0]):
             yield Variables(table.origin, [name], values[rows][:, None], None, own.distinct)
         else:
-            del times
             yield _curve(table, name, own, layout.time, values[rows], rows)
     for column in layout.columns[2:]:
         if not (trait := _trait(table, column, subjects, layout.time, reading)):
@@ -207,16 +199,18 @@ def _variable_keys(table: Table, cells: Texts, subjects: Texts, time: Times) -> 
     return cells.changed(lambda name: merged.get(name, name))
 
 
-def _repeats(subjects: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Which rows have the subject and the time of an earlier one."""
-    return np.asarray(pd.MultiIndex.from_arrays([subjects, times]).duplicated())
+def _repeats(series: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Which rows have the curve and the time of an earlier one."""
+    codes, distinct = pd.factorize(times, use_na_sentinel=False)
+    return np.asarray(pd.Index(series * np.int64(len(distinct)) + codes).duplicated())
 
 
-def _check_once(table: Table, layout: Layout, subjects: np.ndarray, rows: Rows = ALL, variable: str = "") -> None:
+def _check_once(table: Table, layout: Layout, series: np.ndarray) -> None:
+    """`series` numbers the curve of each row."""
     assert layout.time is not None
-    if not (is_repeat := _repeats(subjects[rows], layout.time.values[rows])).any():
+    if not (row := int(_repeats(series, layout.time.values).argmax())):
         return
-    row = int(np.arange(len(table))[rows][is_repeat.argmax()])
+    variable = f" of {table.text(layout.columns[0])[row]!r}" if layout.kind == "long" else ""
     time, ids = table.text(layout.time.column)[row], layout.ids.column
     what = "an empty time" if table.is_gap(time) else f"the time {time!r}"
     whose = "" if ids is None else f" for the subject {table.text(ids)[row]!r}"
@@ -226,11 +220,11 @@ def _check_once(table: Table, layout: Layout, subjects: np.ndarray, rows: Rows =
     raise table.error(row, f"{cause} {taken}. --time and --id name other columns.")
 
 
-def _curve(table: Table, name: str, subjects: Texts, time: Times, values: np.ndarray, rows: Rows = ALL) -> Variables:
+def _curve(table: Table, name: str, subjects: Texts, time: Times, values: np.ndarray, rows: np.ndarray) -> Variables:
     """Its grid is every time at which it was seen, unless such a table would be nearly empty."""
     times, ids, is_seen = time.values[rows], subjects.distinct, ~np.isnan(values)
     if (is_lost := np.isnan(times) & is_seen).any():
-        raise table.error(int(np.arange(len(table))[rows][is_lost.argmax()]), "the time is missing.")
+        raise table.error(int(rows[is_lost.argmax()]), "the time is missing.")
     codes = subjects.codes
     if not is_seen.all():
         codes, times, values = codes[is_seen], times[is_seen], values[is_seen]

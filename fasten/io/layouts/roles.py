@@ -1,8 +1,9 @@
 """Which columns of a table hold its subjects and its times: by their names, their content, and the other tables."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import filterfalse
 
 import numpy as np
@@ -22,6 +23,7 @@ SHARED, PARTLY_SHARED = 0.8, 0.5
 NEARLY_DISTINCT = 0.9
 IdValues = dict[str, list[str]]  # Of one file: the values of each column that could hold ids, by its plain name.
 FROM_NAMES, ROW_NUMBER = "(subject)", "(row number)"  # Columns that are added to files of one subject each.
+MOST_COMPARED = 5  # Other files that each is held against. One that deviates does so from the first few.
 MOST_ROWS = 200_000  # From which a column's behaviour is judged.
 
 
@@ -79,7 +81,7 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
         spare = [c for c in dict.fromkeys([*rows, *alike, *named_too]) if not reading.is_row_time(header[c])]
         labels = [c for c in free if c != column and (c in alike or not table.is_numeric(c)) and given is None]
-        if rivals := [header[c] for c in labels for other in elsewhere if _pairs_otherwise(table, column, c, other)]:
+        if rivals := [header[c] for c in labels if _pairs_otherwise(table, column, c, elsewhere[:MOST_COMPARED])]:
             doubt = (
                 f"rows were paired by {header[column]!r}, but {rivals[0]!r} would pair them otherwise. --id chooses."
             )
@@ -115,18 +117,18 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     return Ids(0, "the row numbers", possible=possible) if rows else Ids(None, possible=possible)
 
 
-def _pairs_otherwise(table: Table, first: int, second: int, other: IdValues) -> bool:
-    """Whether the `other` file has the values of both columns, but not in the same pairs."""
-
-    def counterpart(column: int) -> list[str]:
-        name = names.plain(table.header[column])
-        shared = (values for key, values in other.items() if _overlap(table, column, [{key: values}]) >= SHARED)
-        return other[name] if name in other else next(shared, [])
-
-    own = dict(zip(_keys(table, second), _keys(table, first), strict=False))
-    firsts, seconds = counterpart(first), counterpart(second)
-    is_aligned = len(firsts) == len(seconds) and firsts is not seconds
-    return is_aligned and any(own.get(key, label) != label for label, key in zip(firsts, seconds, strict=True))
+def _pairs_otherwise(table: Table, first: int, second: int, elsewhere: Sequence[IdValues]) -> bool:
+    """Whether another file has the values of both columns, but not in the same pairs."""
+    pairs = dict(zip(_keys(table, second), _keys(table, first), strict=False)) if elsewhere else {}
+    for other in elsewhere:
+        firsts = other.get(names.plain(table.header[first])) or max(
+            other.values(), key=partial(_shared, pairs.values())
+        )
+        seconds = other.get(names.plain(table.header[second])) or max(other.values(), key=partial(_shared, pairs))
+        is_comparable = firsts is not seconds and len(firsts) == len(seconds) and _shared(pairs, seconds) >= SHARED
+        if is_comparable and any(pairs.get(key, label) != label for label, key in zip(firsts, seconds, strict=True)):
+            return True
+    return False
 
 
 def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[IdValues]) -> int:
@@ -179,11 +181,12 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 def _overlap(table: Table, column: int, elsewhere: Sequence[IdValues]) -> float:
     """The largest share of its values that a column of another file has."""
-    own = set(_keys(table, column)) if elsewhere else set()
-    return max(
-        (len(own.intersection(values)) / max(len(own), 2) for other in elsewhere for values in other.values()),
-        default=0,
-    )
+    own = _keys(table, column) if elsewhere else []
+    return max((_shared(own, values) for other in elsewhere for values in other.values()), default=0)
+
+
+def _shared(own: Collection[str], others: list[str]) -> float:
+    return len(set(own).intersection(others)) / max(len(own), 2)
 
 
 def long_columns(table: Table) -> list[int] | None:

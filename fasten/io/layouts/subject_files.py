@@ -57,27 +57,22 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
         columns.append(
             joined([table.numbers(c) if are_numbers else table.columns[c] for table, c in sources], first.decimal)
         )
-    times = [first.header[column] for column in time_columns(first, reading, []) if first.header[column] in names]
-    is_rising = (
-        len(names) > 1
-        and isinstance(columns[1], np.ndarray)
-        and np.all(np.diff(columns[1])[np.diff(subjects) == 0] > 0)
-    )
-    if not times and is_rising and reading.column("time", origin, names) is None:
-        advice = f"Pass {flag('time', names[0])}, or else --time none."
-        raise InputError(f"{origin}: {names[0]!r} rises in every file. {advice}")
-    if not times:
-        usual = mode(lengths)
-        if odd := [table for table in tables if len(table) != usual]:
-            raise InputError(
-                f"{odd[0].origin} has {len(odd[0])} rows, but most subjects have {usual}. Add a column of times."
-            )
-        check_sampling([table.origin.path for table in tables])
-        columns.append(np.tile(np.arange(usual, dtype=float), len(tables)))
-        header.append(ROW_NUMBER)
     files = Texts.of(subjects, [str(table.origin) for table in tables])
     lines = np.concatenate([table.lines for table in tables])
-    return replace(first, header=header, lines=lines, columns=columns, files=files, above={}, factors=())
+    whole = replace(first, header=header, lines=lines, columns=columns, files=files, above={}, factors=())
+    if any(first.header[column] in names for column in time_columns(first, reading, [])):
+        return whole
+    could_be_time = len(names) > 1 and whole.is_numeric(1) and reading.column("time", origin, names) is None
+    if could_be_time and np.all(np.diff(whole.numbers(1))[np.diff(subjects) == 0] > 0):
+        advice = f"Pass {flag('time', names[0])}, or else --time none."
+        raise InputError(f"{origin}: {names[0]!r} rises in every file. {advice}")
+    usual = mode(lengths)
+    if odd := [table for table in tables if len(table) != usual]:
+        cause = f"{odd[0].origin} has {len(odd[0])} rows, but most subjects have {usual}."
+        raise InputError(f"{cause} Add a column of times.")
+    check_sampling(table.origin.path for table in tables)
+    steps = np.tile(np.arange(usual, dtype=float), len(tables))
+    return replace(whole, header=[*header, ROW_NUMBER], columns=[*columns, steps])
 
 
 def _is_spelt(column: Column) -> bool:

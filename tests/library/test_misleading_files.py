@@ -69,6 +69,17 @@ def test_a_first_row_that_rises_by_chance_gets_a_note():
         variables(write("x.csv", "1.2,1.5,1.9\n" + rows))
     assert without_a_note("x.csv", header=["none"])["x"].values[0, 0].tolist() == [1.2, 1.5, 1.9]
     assert without_a_note(write("x.csv", "0,0.5,1\n" + rows))["x"].grid.tolist() == [0, 0.5, 1]
+    labelled = "".join(f"s{number},{row}\n" for number, row in enumerate(rows.split(), start=2))
+    with pytest.warns(InputNote, match="Is the header missing"):
+        variables(write("x.csv", "s1,1.2,1.5,1.9\n" + labelled))
+    assert without_a_note(write("x.csv", "animal,1.2,1.5,1.9\n" + labelled))["x"].grid.tolist() == [1.2, 1.5, 1.9]
+
+
+@pytest.mark.parametrize("name", ["x.xlsx", "x.parquet"])
+def test_accents_are_one_spelling_in_any_format(name):
+    table = pd.DataFrame({"id": list("abc"), "site": ["Z\u00fcrich", "Zu\u0308rich", "Bern"]})
+    (table.to_excel if name.endswith("xlsx") else table.to_parquet)(name, index=False)
+    assert variables(name)["site"].values.ravel().tolist() == ["Zürich", "Zürich", "Bern"]
 
 
 def test_times_as_row_names_get_a_note():

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from string import digits
 
 import numpy as np
 import pandas as pd
@@ -254,7 +255,9 @@ def _check_header(table: Table, reading: Reading) -> list[str]:
             return []
         if np.mean(np.sign(np.diff(rows)) == np.sign(np.diff(header))) <= 0.9:
             is_even = np.ptp(np.diff(header)) <= 0.1 * abs(header[1] - header[0])
-            return [] if is_even else [f"the first row was read as a grid, but is like those below it. {advice}"]
+            has_title = 0 not in numeric and table.header[0].rstrip(digits) != table.text(0)[0].rstrip(digits)
+            doubt = f"the first row was read as a grid, but is like those below it. {advice}"
+            return [] if is_even or has_title else [doubt]
     elif len(numeric) > 1 and (np.all(header % 1 == 0) and np.any(rows % 1 > 0)):
         return []
     raise table.error(None, f"the first row holds values like those below it. {advice}")

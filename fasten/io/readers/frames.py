@@ -2,6 +2,7 @@
 
 import csv
 import io
+import unicodedata
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -140,4 +141,4 @@ def cell_text(value: object) -> str:
         return "-" * (value < timedelta()) + f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(
             ".000"
         )
-    return "" if value is None else " ".join(str(value).strip().splitlines())
+    return "" if value is None else unicodedata.normalize("NFC", " ".join(str(value).strip().splitlines()))

@@ -4,6 +4,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,18 @@ def check_recordings(paths: Iterable[Path]) -> None:
             note(f"{cause}. They were paired all the same, as were those of the other subjects.")
         elif len(different := sorted(set(labels.values()))) > 1:
             note(f"By their names, the files are of different {word}s: {some(different)}.")
+
+
+def check_sampling(paths: Iterable[Path]) -> None:
+    """Files without times are paired row by row, so their own sidecars should not put the rows at other times."""
+    stated = {}
+    for sidecar in filter(Path.is_file, (path.with_name(f"{stem_of(path)}.json") for path in paths)):
+        with suppress(InputError):  # The table can be read without it.
+            stated[sidecar.name] = _read_json(sidecar)
+    for key in ("SamplingFrequency", "StartTime"):
+        given = {loose_key(str(own[key])): f"{own[key]} in {name}" for name, own in stated.items() if key in own}
+        if len(values := list(given.values())) > 1:
+            note(f"The subjects' rows were taken to lie at the same times, but {key} is {some(values)}. Add times.")
 
 
 def sidecar_value(path: Path, key: str) -> tuple[Any, Path] | None:

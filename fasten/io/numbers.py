@@ -5,16 +5,24 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
+
 MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "."}
 _CLEAN = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None, "\u2019": None})
 _SHAPES = {
-    mark: re.compile(rf"[+-]?(?=\D?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
+    mark: re.compile(rf"[+-]?(?=[.,]?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
     for mark, other in ((".", ","), (",", "."))
 }
 _WITH_UNIT = re.compile(
     r"(?P<sign>[-+\u2212]?)(?P<before>[$€£¥]?)\s*(?P<number>.*?\d)\s*"
     r"(?P<after>[%‰$€£¥]|°[CF]?|[kmµμn]?[gml]|cm|mL|mmHg|bpm|ms|s|min|h|Hz|ppm|lbs?|days?|weeks?|years?|)"
 )
+_MARK = re.compile(r"[<>≤≥] ?([a-z]+|\d*[.,]\d+)|bl[dq]|b[dq]l|(b|l|u)?lo[dq]|n\.?d\.?|not detected|undetermined", re.I)
+
+
+def is_mark(text: str) -> bool:
+    """Whether it is what a laboratory writes for a value beyond its limits, such as <LOD."""
+    return _MARK.fullmatch(text) is not None
 
 
 def is_missing(text: str) -> bool:
@@ -61,10 +69,6 @@ def clear_mark(texts: Iterable[str], usual: str) -> str | None:
     return max(votes, key=lambda mark: (votes[mark], mark == usual)) if votes else None
 
 
-def usual_mark(delimiter: str) -> str:
-    return "," if delimiter == ";" else "."
-
-
 def number_text(value: float) -> str:
     """As short as it can be without loss, and empty for NaN."""
     return "" if math.isnan(value) else str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
@@ -73,3 +77,8 @@ def number_text(value: float) -> str:
 def gap_codes(missing: Iterable[str]) -> list[float]:
     """Those of the user's texts for a gap that are numbers."""
     return [code for text in missing if (code := parse(text, ".")) is not None]
+
+
+def with_gaps(values: np.ndarray, missing: Iterable[str]) -> np.ndarray:
+    """NaN in place of the `gap_codes`."""
+    return np.where(np.isin(values, codes), np.nan, values) if (codes := gap_codes(missing)) else values

@@ -8,10 +8,10 @@ import numpy as np
 
 from fasten.curves.labels import is_monotone
 from fasten.io.grids import calendar
-from fasten.io.names import AXIS_NAMES, PERIOD_NAMES
+from fasten.io.names import TIME_NAMES
 from fasten.io.numbers import parse
-from fasten.io.reading import Origin
-from fasten.io.text import InputError
+from fasten.io.reading import Origin, Reading
+from fasten.io.text import InputError, note
 from fasten.io.variables import Axis
 
 # Each unit's dimension, and its size among those of that dimension.
@@ -70,7 +70,7 @@ def split_label(text: str) -> Label | None:
 def is_point(text: str) -> bool:
     """Whether it is a number or a time, bare or after a word such as day."""
     label = split_label(text)
-    return label is not None and label.word.casefold() in ("", *AXIS_NAMES, *PERIOD_NAMES)
+    return label is not None and label.word.casefold() in ("", *TIME_NAMES)
 
 
 def _read_quantities(labels: list[Label], decimal: str) -> tuple[np.ndarray, str, str | None] | None:
@@ -151,8 +151,12 @@ def read_axis(
     if len({label.word.casefold() for label in labels}) > 1:
         return None
     if any(label.unit == CALENDAR for label in labels):
+        # A dash before a duration is a minus, unless it follows a word in every label.
+        signs = [label.prefix[-1:] in ("-", "\u2212") and ":" in label.rest for label in labels]
+        are_signs = not (all(signs) and labels[0].word)
+        rests = ["-" * (sign and are_signs) + label.rest for sign, label in zip(signs, labels, strict=True)]
         try:
-            times = calendar.read_calendar([label.rest for label in labels], how, in_sequence, labels[0].prefix != "")
+            times = calendar.read_calendar(rests, how, in_sequence, labels[0].prefix != "")
         except calendar.AmbiguousDates:
             cause = f"in dates such as {texts[-1]!r}, the day or the month could come first. Pass --axis dmy or mdy."
             raise InputError(f"{origin}: {cause}") from None
@@ -164,10 +168,24 @@ def read_axis(
     starts_again = in_sequence and np.sum(np.diff(points) <= 0) == 1 < len(points) - 2
     if unit.casefold() == "h" and points.max() <= 24 and starts_again:
         return _of_times(Axis(points, "clock times", how="clock", period=24), texts, in_sequence)
-    if how == "numbers" or unit:
-        return axis
     digits = [label.rest.lstrip("._-") for label in labels]
-    return disguised_times(points, digits, texts, how, in_sequence) or _checked(axis)
+    return (
+        axis
+        if unit or how == "numbers"
+        else _disguised_times(points, digits, texts, how, in_sequence) or _checked(axis)
+    )
+
+
+def axis_of_numbers(numbers: np.ndarray, texts: list[str], how: str | None, in_sequence: bool) -> Axis:
+    """For cells that are spelt as these `texts`. They may be dates or clock times all the same."""
+    return _disguised_times(numbers, texts, texts, how, in_sequence) or Axis(numbers, how="numbers")
+
+
+def accept(origin: Origin, axis: Axis, reading: Reading, where: str = "") -> None:
+    """Once it is settled that a file has this axis, its --axis counts as used, and any doubt is told."""
+    reading.confirm("axis", origin, axis.how)
+    if axis.doubt:
+        note(f"{origin}: {where}{axis.doubt}")
 
 
 def daylight_saving(label: str) -> str:
@@ -182,14 +200,18 @@ def in_order(texts: list[str]) -> Axis:
 
 
 def _checked(axis: Axis) -> Axis:
-    """Numbers that begin with a year and jump, such as 202052, 202101, count something else than they seem to."""
-    steps = np.abs(np.diff(axis.points))
+    """Numbers may count something else than they seem to: 202052, 202101 are weeks, and 30, 30.1 one time twice."""
+    steps, fractions = np.abs(np.diff(axis.points)), axis.points[axis.points % 1 > 0]
+    are_counters = np.isin(np.round(fractions % 1, 9), [0.1, 0.2]) & np.isin(fractions // 1, axis.points)
+    if np.any(fractions > 1) and are_counters.all():
+        cause = f"{fractions[-1]:g} was read as a point, but is also how R and pandas rename a time that repeats."
+        return replace(axis, doubt=f"{cause} Average such columns, or confirm the points with --axis numbers.")
     if len(steps) > 1 and re.match(r"(19|20)\d\d(\d\d|\.\d)", axis.label(0)) and steps.max() > 8 * np.median(steps):
         return replace(axis, doubt="the points may be dates, but were read as numbers. --axis order takes even steps.")
     return axis
 
 
-def disguised_times(
+def _disguised_times(
     numbers: np.ndarray, digits: list[str], texts: list[str], how: str | None, in_sequence: bool
 ) -> Axis | None:
     """Dates and clock times that look like numbers: 20200131, 202012, 2020.12, 0045 or 00.45."""

@@ -9,11 +9,11 @@ from itertools import compress, pairwise
 import numpy as np
 import pandas as pd
 
-from fasten.io.grids.axes import disguised_times, in_order, read_axis, split_label
+from fasten.io.grids.axes import accept, axis_of_numbers, daylight_saving, in_order, read_axis, split_label
 from fasten.io.numbers import number_text, without_unit
 from fasten.io.reading import Reading
 from fasten.io.table import Table
-from fasten.io.text import InputError, note, some
+from fasten.io.text import InputError, some
 from fasten.io.variables import MAX_POINTS, Axis, Contents, Variables
 
 THE_IDS = "id"  # Names the ids, whatever their column is called.
@@ -36,9 +36,9 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
     """`series` numbers the curve that each row belongs to. Without it, the column is one sequence."""
     in_sequence = series is None
     how, title = reading.choice("axis", table.origin), table.header[column]
-    if column in table.places and how != "order":
-        values = table.numbers[:, table.places[column]].astype(float, copy=False)
-        if not _may_be_disguised(values, how):
+    if table.is_plain(column) and how != "order":
+        values = table.numbers(column).astype(float, copy=False)
+        if np.any(values[:1000] % 1 > 0) or len(pd.unique(values)) > MAX_POINTS:  # No dates, and too many to spell.
             return Times(column, values, Axis(np.empty(0), title=title, how="numbers"))
     cells = table.text(column)
     is_given = np.array([not table.is_gap(text) for text in cells.distinct])
@@ -47,8 +47,9 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
         ranks = _ranks(table, column, texts, _steps(cells.codes, is_given, series), reading)
         axis: Axis | None = replace(in_order(texts), points=ranks + 1.0)
     elif table.is_numeric(column) and not any(without_unit(text)[1] for text in texts):
-        values = table.read_numbers([column])[np.unique(cells.codes, return_index=True)[1][is_given], 0].astype(float)
-        axis = disguised_times(values, texts, texts, how, in_sequence) or Axis(values, title=title, how="numbers")
+        values = table.numbers(column)[np.unique(cells.codes, return_index=True)[1][is_given]].astype(float)
+        axis = axis_of_numbers(values, texts, how, in_sequence)
+        axis = axis if axis.labels else replace(axis, title=title)
     else:
         axis = read_axis(table.origin, list(map(split_label, texts)), how, table.decimal, in_sequence)
     if axis is None:
@@ -59,7 +60,16 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
         axis = _unwrapped(axis, axis.period, _steps(cells.codes, is_given, series))
     points = np.full(len(is_given), np.nan)
     points[is_given] = axis.points
-    return Times(column, points[cells.codes], axis)
+    values = points[cells.codes]
+    if series is not None and (row := _clock_put_back(values, series, axis)) and (cause := daylight_saving(cells[row])):
+        axis = replace(axis, doubt=f"at line {table.lines[row]} the time falls back, and the rows were sorted.{cause}")
+    return Times(column, values, axis)
+
+
+def _clock_put_back(times: np.ndarray, series: np.ndarray, axis: Axis) -> int | None:
+    """The first row that is earlier than the one before it in its curve, if none is so by an hour or more."""
+    hours = np.diff(times) * (np.diff(series) == 0) * {"dates": 24, "clock times": 1}.get(axis.kind, 0)
+    return int(np.argmax(hours < 0)) + 1 if -1 < np.nanmin(hours, initial=0) < 0 else None
 
 
 def _steps(codes: np.ndarray, is_given: np.ndarray, series: np.ndarray | None) -> np.ndarray:
@@ -95,7 +105,7 @@ def _ranks(table: Table, column: int, texts: list[str], steps: np.ndarray, readi
     for known in reading.orders:
         if set(texts) <= set(known):
             return np.array([list(known).index(text) for text in texts])
-    if column in table.places:
+    if table.is_plain(column):
         return np.argsort(np.argsort(np.array(texts, dtype=float)))
     sorter = TopologicalSorter({number: steps[steps[:, 1] == number, 0].tolist() for number in range(len(texts))})
     with suppress(CycleError):
@@ -105,14 +115,6 @@ def _ranks(table: Table, column: int, texts: list[str], steps: np.ndarray, readi
     raise table.error(
         None, f"the rows give no single order of {table.header[column]!r}. Sort them by time, or number the times."
     )
-
-
-def _may_be_disguised(values: np.ndarray, how: str | None) -> bool:
-    if np.any(values[:1000] % 1 > 0) or len(points := pd.unique(values)) > MAX_POINTS:
-        return False
-    points = points[~np.isnan(points)]
-    texts = list(map(number_text, points.tolist()))
-    return disguised_times(points, texts, texts, how, False) is not None
 
 
 def _odd_one(texts: list[str]) -> str:
@@ -167,14 +169,12 @@ def _row_axis(found: Variables, cells: np.ndarray, rows: np.ndarray, reading: Re
         axis = read_axis(found.origin, labels, how, reading.decimal or ".", in_sequence=False)
     else:
         texts = list(map(number_text, cells[rows].tolist()))
-        axis = disguised_times(cells[rows], texts, texts, how, False) or Axis(cells[rows], how="numbers")
+        axis = axis_of_numbers(cells[rows], texts, how, in_sequence=False)
     if axis is None:
         cause = f"the values of {name!r}, {some(texts)}, are not all numbers or all valid dates in one form."
         raise InputError(f"{found.origin}: {cause}")
     if axis.period is not None and (is_back := np.diff(axis.points) < 0).any():
         place = found.place(rows[is_back.argmax() + 1])
         raise InputError(f"{place}: the {axis.kind} in {name!r} start again, so they give no order. Use whole dates.")
-    reading.confirm("axis", found.origin, axis.how)
-    if axis.doubt:
-        note(f"{found.origin}: in {name!r}, {axis.doubt}")
+    accept(found.origin, axis, reading, f"in {name!r}, ")
     return axis

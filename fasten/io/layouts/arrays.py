@@ -7,13 +7,14 @@ import pandas as pd
 
 from fasten.curves.grid import Grid
 from fasten.io import names
-from fasten.io.grids.axes import in_order, read_axis, split_label
-from fasten.io.layouts.parsing import note_missing_codes, scalar_values
-from fasten.io.numbers import gap_codes
+from fasten.io.grids.axes import accept, in_order, read_axis, split_label
+from fasten.io.layouts.doubts import note_missing_codes
+from fasten.io.layouts.parsing import scalar_values
+from fasten.io.numbers import with_gaps
 from fasten.io.readers.arrays import Arrays
 from fasten.io.readers.frames import cell_text, table_of_frame
 from fasten.io.reading import NONE, Origin, Reading
-from fasten.io.text import InputError, note
+from fasten.io.text import InputError
 from fasten.io.variables import Axis, Contents, Variables
 
 
@@ -75,9 +76,7 @@ def _checked(origin: Origin, key: str, values: np.ndarray, reading: Reading) -> 
         raise InputError(
             f"{origin}: {key!r} must be numbers in 1 to 3 dimensions; it is {values.dtype} {values.shape}."
         )
-    if (codes := gap_codes(reading.missing)) and not isinstance(values, np.memmap):
-        return np.where(np.isin(values, codes), np.nan, values)
-    return values
+    return values if isinstance(values, np.memmap) else with_gaps(values, reading.missing)
 
 
 def _axis(origin: Origin, key: str, points: np.ndarray, shape: tuple[int, ...], reading: Reading) -> Axis:
@@ -88,8 +87,6 @@ def _axis(origin: Origin, key: str, points: np.ndarray, shape: tuple[int, ...], 
     if axis is None:
         advice = "Its dimensions must be subjects, features and points. --axis order takes any labels as points."
         raise InputError(f"{origin}: {str(points[0])!r} is no point of a grid for {key!r}. {advice}")
-    reading.confirm("axis", origin, axis.how)
-    if axis.doubt:
-        note(f"{origin}: {axis.doubt}")
+    accept(origin, axis, reading)
     grid = Grid.checked(f"The grid of {key!r} in {origin}", axis.points, shape)
     return replace(axis, points=np.asarray(grid.points))

@@ -8,48 +8,46 @@ import numpy as np
 import pandas as pd
 
 from fasten.curves.labels import spelt_alike
-from fasten.curves.observations import Observations, fits_a_table
-from fasten.io.grids.axes import daylight_saving
+from fasten.curves.observations import Observations, fits_a_table, nearest_points
+from fasten.io.grids.axes import accept, daylight_saving
 from fasten.io.grids.times import Times
+from fasten.io.layouts.doubts import note_missing_codes, note_mixed_units, note_odd_labels
 from fasten.io.layouts.recognition import Layout
-from fasten.io.numbers import looks_numeric, number_text
+from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
-from fasten.io.text import InputError, flag, note, some
+from fasten.io.text import flag, note, some
 from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.escape import from_spreadsheet
 
-# Numbers such as −999 that may stand for a gap.
-CODES = [sign * (10.0**digits - less) for digits in range(2, 8) for less in (1, 2, 0.1) for sign in (-1, 1)] + [-9, -1]
-MOST_NOTES = 5
 FEWEST_AMOUNTS = 3  # With so many categories such as 1.2 or 5 mg/L, a column may hold measurements.
 
 
 def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
-    doubts = [*layout.doubts, layout.ids.doubt, layout.time and layout.time.axis.doubt]
-    for doubt in filter(None, doubts):
+    for doubt in filter(None, [*layout.doubts, layout.ids.doubt]):
         note(f"{table.origin}: {doubt}")
     for axis in [layout.time.axis] if layout.time else [curve.axis for curve in layout.curves]:
-        reading.confirm("axis", table.origin, axis.how)
+        accept(table.origin, axis, reading)
     reading.confirm("time", table.origin, table.header[layout.time.column] if layout.time else None)
     parser = {"long": _long, "tidy": _tidy, "transposed": _transposed}.get(layout.kind, _by_subject)
     variables = list(parser(table, layout, reading))
     for found in variables:
         note_missing_codes(found)
+    note_odd_labels(table, layout)
+    return _contents(table, layout, variables)
 
-    ids, header = layout.ids, table.header
-    where = ids.reason if ids.column is None or table.files is not None else f"{header[ids.column]!r} ({ids.reason})"
-    names = {name for found in variables for name in found.names}
-    left_out = [
-        header[c] for c in (*ids.spare, *(layout.columns if layout.kind == "tidy" else ())) if header[c] not in names
-    ]
-    roles = [header[c] for c in (ids.column, layout.time.column if layout.time else None) if c is not None]
-    kind = "a file for each subject" if table.files is not None else f"{layout.kind} table"
+
+def _contents(table: Table, layout: Layout, variables: list[Variables]) -> Contents:
+    ids, header, is_by_subject = layout.ids, table.header, table.files is not None
+    kind = "a file for each subject" if is_by_subject else f"{layout.kind} table"
     kind += f", times in {header[layout.time.column]!r}" if layout.time else ""
-    left_out = [name for name in left_out if name]
-    id_column = "" if ids.column is None or table.files is not None else header[ids.column]
-    unused = [*roles, *left_out]
-    return Contents(table.origin, kind, where, variables, unused, left_out, table.files is not None, id_column)
+    id_column = None if ids.column is None or is_by_subject else header[ids.column]
+    where = ids.reason if id_column is None else f"{id_column!r} ({ids.reason})"
+    used = {"", *(name for found in variables for name in found.names)}
+    spare = [*ids.spare, *(layout.columns if layout.kind == "tidy" else ())]
+    left_out = [header[column] for column in spare if header[column] not in used]
+    roles = [header[c] for c in (ids.column, layout.time.column if layout.time else None) if c is not None]
+    return Contents(table.origin, kind, where, variables, [*roles, *left_out], left_out, is_by_subject, id_column or "")
 
 
 def _ids(table: Table, column: int) -> Texts:
@@ -96,16 +94,14 @@ def _are_words(alike: list[list[str]]) -> bool:
 
 def _is_text(table: Table, column: int, reading: Reading) -> bool:
     name = table.header[column]
-    spare = table.texts[column].distinct if column in table.texts and not reading.is_needed(name) else []
+    spare = [] if table.is_plain(column) or reading.is_needed(name) else table.text(column).distinct
     has_words = not all(table.is_gap(text) or looks_numeric(text) for text in spare)
     return reading.picks("text", name) or has_words or not table.is_numeric(column)
 
 
 def scalar_values(table: Table, column: int, reading: Reading) -> np.ndarray:
     """(rows,) categories or numbers."""
-    return (
-        _categories(table, column, reading) if _is_text(table, column, reading) else table.read_numbers([column])[:, 0]
-    )
+    return _categories(table, column, reading) if _is_text(table, column, reading) else table.numbers(column)
 
 
 def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
@@ -116,10 +112,10 @@ def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
     possible = None if layout.ids.possible is None else table.header[layout.ids.possible]
     common = Variables(table.origin, [], np.empty(0), None, ids, table.lines, possible_id=possible)
     for curve in layout.curves:
-        yield replace(common, names=[curve.name], values=table.read_numbers(curve.columns)[:, None], axis=curve.axis)
+        yield replace(common, names=[curve.name], values=table.matrix(curve.columns)[:, None], axis=curve.axis)
     texts = {column for column in layout.columns if _is_text(table, column, reading)}
     if numeric := [column for column in layout.columns if column not in texts]:
-        yield replace(common, names=[table.header[column] for column in numeric], values=table.read_numbers(numeric))
+        yield replace(common, names=[table.header[column] for column in numeric], values=table.matrix(numeric))
     for column in sorted(texts):
         yield replace(common, names=[table.header[column]], values=_categories(table, column, reading)[:, None])
 
@@ -129,10 +125,9 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
     times, order = layout.time.values, np.argsort(layout.time.values, kind="stable")
     if np.isnan(times).any():
         raise table.error(int(np.isnan(times).argmax()), "the time is missing.")
-    if not (steps := np.diff(times[order])).all():
-        raise _repeated(table, layout, int(order[steps.argmin() + 1]))
+    _check_once(table, layout, np.zeros(len(table), int))
     ids = [str(from_spreadsheet(table.header[column])) for column in layout.columns]
-    values = table.read_numbers(layout.columns)
+    values = table.matrix(layout.columns)
     values = values if np.all(np.diff(order) == 1) else values[order]
     yield Variables(table.origin, [table.origin.name], values.T[:, None], _axis_at(layout.time, times[order]), ids)
 
@@ -140,8 +135,7 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
 def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
     assert layout.time is not None and layout.ids.column is not None
     subjects = _ids(table, layout.ids.column)
-    if (row := _first_repeat(subjects.codes, layout.time.values)) is not None:
-        raise _repeated(table, layout, row)
+    _check_once(table, layout, subjects.codes)
     for column in layout.columns:
         name, is_text = table.header[column], _is_text(table, column, reading)
         if trait := _trait(table, column, subjects, layout.time, reading):
@@ -149,7 +143,7 @@ def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
         elif is_text:
             note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
         else:
-            yield _curve(table, name, subjects, layout.time, table.read_numbers([column])[:, 0], slice(None))
+            yield _curve(table, name, subjects, layout.time, table.numbers(column), np.arange(len(table)))
 
 
 def _trait(table: Table, column: int, subjects: Texts, time: Times, reading: Reading) -> Variables | None:
@@ -177,17 +171,16 @@ def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]
     subjects, cells = _ids(table, layout.ids.column), table.text(layout.columns[0])
     if "" in cells.distinct:
         raise table.error(cells.first_row(""), "the variable is empty.")
-    keys, values = _variable_keys(table, cells, subjects, layout.time), table.read_numbers(layout.columns[1:2])[:, 0]
+    keys, values = _variable_keys(table, cells, subjects, layout.time), table.numbers(layout.columns[1])
+    _check_once(table, layout, subjects.codes * np.int64(len(keys.distinct)) + keys.codes)
+    note_mixed_units(table, keys)
     order = np.argsort(keys.codes, kind="stable").astype(np.int32)
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
         name, times = cells[rows[0]], layout.time.values[rows]
-        if (row := _first_repeat(subjects.codes[rows], times)) is not None:
-            raise _repeated(table, layout, int(rows[row]), f" of {name!r}")
         own = subjects.among(rows)
         if np.isnan(times).all() or np.all(times == times[0]):
             yield Variables(table.origin, [name], values[rows][:, None], None, own.distinct)
         else:
-            del times
             yield _curve(table, name, own, layout.time, values[rows], rows)
     for column in layout.columns[2:]:
         if not (trait := _trait(table, column, subjects, layout.time, reading)):
@@ -200,39 +193,38 @@ def _variable_keys(table: Table, cells: Texts, subjects: Texts, time: Times) -> 
     merged: dict[str, str] = {}
     for alike in spelt_alike(cells.distinct):
         rows = np.isin(cells.codes, [cells.distinct.index(name) for name in alike])
-        if _first_repeat(subjects.codes[rows], time.values[rows]) is None:
+        if not _repeats(subjects.codes[rows], time.values[rows]).any():
             merged |= dict.fromkeys(alike, alike[0])
             note(f"{table.origin}: {some(alike)} differ only in letter case, and were read as one variable.")
     return cells.changed(lambda name: merged.get(name, name))
 
 
-def _first_repeat(subjects: np.ndarray, times: np.ndarray) -> int | None:
-    keys, distinct = pd.factorize(times, use_na_sentinel=False)
-    keys += subjects * np.int64(len(distinct))
-    keys.sort()
-    if np.all(keys[1:] != keys[:-1]):
-        return None
-    return int(pd.DataFrame({"id": subjects, "time": times}).duplicated().argmax())
+def _repeats(series: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Which rows have the curve and the time of an earlier one."""
+    codes, distinct = pd.factorize(times, use_na_sentinel=False)
+    return np.asarray(pd.Index(series * np.int64(len(distinct)) + codes).duplicated())
 
 
-def _repeated(table: Table, layout: Layout, row: int, variable: str = "") -> InputError:
+def _check_once(table: Table, layout: Layout, series: np.ndarray) -> None:
+    """`series` numbers the curve of each row."""
     assert layout.time is not None
+    if not (row := int(_repeats(series, layout.time.values).argmax())):
+        return
+    variable = f" of {table.text(layout.columns[0])[row]!r}" if layout.kind == "long" else ""
     time, ids = table.text(layout.time.column)[row], layout.ids.column
     what = "an empty time" if table.is_gap(time) else f"the time {time!r}"
     whose = "" if ids is None else f" for the subject {table.text(ids)[row]!r}"
     taken = f"The times were taken from {table.header[layout.time.column]!r}"
     taken += "" if ids is None else f", and the subjects from {table.header[ids]!r}"
     cause = f"{what}{variable} appears a second time{whose}.{daylight_saving(time)}"
-    return table.error(row, f"{cause} {taken}. --time and --id name other columns.")
+    raise table.error(row, f"{cause} {taken}. --time and --id name other columns.")
 
 
-def _curve(
-    table: Table, name: str, subjects: Texts, time: Times, values: np.ndarray, rows: np.ndarray | slice
-) -> Variables:
+def _curve(table: Table, name: str, subjects: Texts, time: Times, values: np.ndarray, rows: np.ndarray) -> Variables:
     """Its grid is every time at which it was seen, unless such a table would be nearly empty."""
     times, ids, is_seen = time.values[rows], subjects.distinct, ~np.isnan(values)
     if (is_lost := np.isnan(times) & is_seen).any():
-        raise table.error(int(np.arange(len(table))[rows][is_lost.argmax()]), "the time is missing.")
+        raise table.error(int(rows[is_lost.argmax()]), "the time is missing.")
     codes = subjects.codes
     if not is_seen.all():
         codes, times, values = codes[is_seen], times[is_seen], values[is_seen]
@@ -251,25 +243,4 @@ def _axis_at(time: Times, points: np.ndarray) -> Axis:
     if not time.axis.labels:
         return replace(time.axis, points=points)
     known = time.axis[np.argsort(time.axis.points, kind="stable")]
-    return replace(known[np.searchsorted((known.points[1:] + known.points[:-1]) / 2, points)], points=points)
-
-
-def note_missing_codes(found: Variables) -> None:
-    """A code is a variable's lowest or highest value, and lies further from the others than they span."""
-    if found.is_text or not found.values.size:
-        return
-    values = found.values if found.irregular is None else found.irregular.values[:, None]
-    axes, count = (0, 2)[: values.ndim - 1], 0
-    extremes = np.array([np.fmin.reduce(values, axis=axes), np.fmax.reduce(values, axis=axes)], dtype=float)
-    for side, column in np.argwhere(np.isin(extremes, CODES)):
-        code, own = extremes[side, column], values[:, column].astype(float)
-        others = own[~np.isnan(own) & (own != code) & ~(np.isin(own, CODES) & (np.abs(own) > 90) & (np.abs(code) > 90))]
-        if not len(others) or (abs(code) < 90 and len(np.unique(others)) < 3):
-            continue
-        distance = max(others.min() - code, code - others.max())
-        if distance > np.ptp(others) and (count := count + 1) <= MOST_NOTES:
-            text = number_text(float(code))
-            note(
-                f"{found.origin}: {found.names[column]!r} holds {text} in {np.sum(own == code)} of its cells, far "
-                f"from its other values. It was read as data. If it marks a gap, pass {flag('missing', text)}."
-            )
+    return replace(known[nearest_points(points, known.points)[0]], points=points)

@@ -1,8 +1,10 @@
 """Which columns of a table hold its subjects and its times: by their names, their content, and the other tables."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -19,8 +21,9 @@ EDGE = 20  # Ids are sought by content among this many columns at either end.
 # Shares of a column's values. With the first in another table too it holds ids, and with the second it could.
 SHARED, PARTLY_SHARED = 0.8, 0.5
 NEARLY_DISTINCT = 0.9
-IdValues = dict[str, set[str]]  # Of one file: the values of each column that could hold ids, by its plain name.
+IdValues = dict[str, list[str]]  # Of one file: the values of each column that could hold ids, by its plain name.
 FROM_NAMES, ROW_NUMBER = "(subject)", "(row number)"  # Columns that are added to files of one subject each.
+MOST_COMPARED = 5  # Other files that each is held against. One that deviates does so from the first few.
 MOST_ROWS = 200_000  # From which a column's behaviour is judged.
 
 
@@ -59,7 +62,11 @@ def id_values(table: Table) -> IdValues:
     """Row names that are numbers are left out: R keeps them from before rows were sorted or dropped."""
     columns = {*_distinct_columns(table, NEARLY_DISTINCT), *_like_ids(table), named_id(table)}
     columns -= {column for column in row_names(table) if table.is_numeric(column)}
-    return {names.plain(table.header[c]): set(map(loose_key, table.text(c).distinct)) for c in columns if c is not None}
+    return {names.plain(table.header[c]): _keys(table, c) for c in columns if c is not None}
+
+
+def _keys(table: Table, column: int) -> list[str]:
+    return list(map(loose_key, table.text(column).distinct))
 
 
 def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[IdValues]) -> Ids:
@@ -73,6 +80,11 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
 
     def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
         spare = [c for c in dict.fromkeys([*rows, *alike, *named_too]) if not reading.is_row_time(header[c])]
+        labels = [c for c in free if c != column and (c in alike or not table.is_numeric(c)) and given is None]
+        if rivals := [header[c] for c in labels if _pairs_otherwise(table, column, c, elsewhere[:MOST_COMPARED])]:
+            doubt = (
+                f"rows were paired by {header[column]!r}, but {rivals[0]!r} would pair them otherwise. --id chooses."
+            )
         return Ids(column, reason, [c for c in spare if c != column], doubt=doubt)
 
     if (given := reading.column("id", table.origin, header)) == NONE:
@@ -92,17 +104,31 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     if texts := [c for c in free if not table.is_numeric(c)]:
         return chosen(texts[0], "all its texts differ")
     first = len(rows)
-    if first in free and not reading.by_order:
-        numbers = table.read_numbers([first])
-        if in_curves or np.ptp(numbers.astype(float)) == len(table) - 1:
-            doubt = (
-                f"{header[first]!r} was read as the ids. If it is a variable, pass {table.origin.flag('id', 'none')}."
-            )
-            return chosen(first, "all its numbers differ", doubt)
+    if (
+        first in free
+        and not reading.by_order
+        and (in_curves or np.ptp(table.numbers(first).astype(float)) == len(table) - 1)
+    ):
+        doubt = f"{header[first]!r} was read as the ids. If it is a variable, pass {table.origin.flag('id', 'none')}."
+        return chosen(first, "all its numbers differ", doubt)
     partly = [c for c in _distinct_columns(table, NEARLY_DISTINCT) if _overlap(table, c, elsewhere) >= PARTLY_SHARED]
     others = [c for c in (*partly, *_like_ids(table)) if c not in (*rows, *in_curves) and len(header) > 1]
     possible = next((c for c in (*({first} & set(free)), *others) if header[c].casefold() not in reading.wanted), None)
     return Ids(0, "the row numbers", possible=possible) if rows else Ids(None, possible=possible)
+
+
+def _pairs_otherwise(table: Table, first: int, second: int, elsewhere: Sequence[IdValues]) -> bool:
+    """Whether another file has the values of both columns, but not in the same pairs."""
+    pairs = dict(zip(_keys(table, second), _keys(table, first), strict=False)) if elsewhere else {}
+    for other in elsewhere:
+        firsts = other.get(names.plain(table.header[first])) or max(
+            other.values(), key=partial(_shared, pairs.values())
+        )
+        seconds = other.get(names.plain(table.header[second])) or max(other.values(), key=partial(_shared, pairs))
+        is_comparable = firsts is not seconds and len(firsts) == len(seconds) and _shared(pairs, seconds) >= SHARED
+        if is_comparable and any(pairs.get(key, label) != label for label, key in zip(firsts, seconds, strict=True)):
+            return True
+    return False
 
 
 def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[IdValues]) -> int:
@@ -126,10 +152,10 @@ def _edges(table: Table) -> list[int]:
 
 def is_labels(table: Table, column: int) -> bool:
     """Whether it holds text or whole numbers."""
-    if column in table.places:
-        values = table.numbers[:, table.places[column]]
+    if table.is_plain(column):
+        values = table.numbers(column)
         return bool(np.all(values[:100] % 1 == 0) and np.all(values % 1 == 0))
-    texts = table.texts[column].distinct[:100]
+    texts = table.text(column).distinct[:100]
     return not table.is_numeric(column) or all(re.fullmatch(r"\d+(\.0)?", text) for text in texts)
 
 
@@ -137,10 +163,10 @@ def _distinct_columns(table: Table, share: float = 1.0) -> list[int]:
     """Those of text or whole numbers, without a gap, with at least this share of different values."""
 
     def is_distinct(column: int) -> bool:
-        if column in table.texts:
-            texts = table.texts[column].distinct
+        if not table.is_plain(column):
+            texts = table.text(column).distinct
             return len(texts) >= share * len(table) and not any(gap in texts for gap in ("", *table.missing))
-        values = table.numbers[:, table.places[column]]
+        values = table.numbers(column)
         return all(len(np.unique(part)) >= share * len(part) for part in (values[:1000], values))
 
     return [column for column in _edges(table) if is_labels(table, column) and is_distinct(column)]
@@ -155,8 +181,12 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 def _overlap(table: Table, column: int, elsewhere: Sequence[IdValues]) -> float:
     """The largest share of its values that a column of another file has."""
-    own = set(map(loose_key, table.text(column).distinct)) if elsewhere else set()
-    return max((len(own & values) / max(len(own), 2) for other in elsewhere for values in other.values()), default=0)
+    own = _keys(table, column) if elsewhere else []
+    return max((_shared(own, values) for other in elsewhere for values in other.values()), default=0)
+
+
+def _shared(own: Collection[str], others: list[str]) -> float:
+    return len(set(own).intersection(others)) / max(len(own), 2)
 
 
 def long_columns(table: Table) -> list[int] | None:
@@ -180,9 +210,9 @@ def time_columns(table: Table, reading: Reading, taken: list[int]) -> list[int]:
     found, taken = [], [*taken, *row_names(table)]
     for part in (names.plain, names.first_word):
         words = {part(name): c for c, name in reversed(list(enumerate(table.header)))}
-        found += [words[name] for name in (*names.AXIS_NAMES, *names.PERIOD_NAMES) if name in words]
-    for column, cells in table.texts.items():
-        labels = [split_label(text) for text in cells.distinct[:20] if not table.is_gap(text)]
+        found += [words[name] for name in names.TIME_NAMES if name in words]
+    for column in filterfalse(table.is_plain, range(len(table.header))):
+        labels = [split_label(text) for text in table.text(column).distinct[:20] if not table.is_gap(text)]
         if labels and all(label and label.unit == CALENDAR for label in labels):
             found.append(column)
     return [
@@ -210,27 +240,22 @@ def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[i
         return rising[0], None
     fitting = [column for column in fitting if column in rising] or fitting
     if not fitting:
-        varying = [column for column in columns if "varies" in traits[column]]
-        is_named = [
-            column
-            for column in varying
-            if names.plain(table.header[column]) in (*names.AXIS_NAMES, *names.PERIOD_NAMES) or column in table.texts
-        ]
-        return (is_named[0], None) if is_named else None
+        varying = [c for c in columns if "varies" in traits[c]]
+        likely = [c for c in varying if names.plain(table.header[c]) in names.TIME_NAMES or not table.is_plain(c)]
+        return (likely[0], None) if likely else None
     first, *others = (table.header[column] for column in fitting)
     return fitting[0], f"{first!r} was read as the times, and not {some(others)}. --time chooses." if others else None
 
 
 def _behaviour(table: Table, column: int, series: np.ndarray) -> set[str]:
     """Whether within a curve it `varies`, has each value `once`, and `rises`; and whether its values are `shared`."""
-    is_plain = column in table.places
-    values = table.numbers[:, table.places[column]].astype(float) if is_plain else table.text(column).codes
+    values = table.numbers(column).astype(float) if table.is_plain(column) else table.text(column).codes
     cells = pd.DataFrame({"series": series, "value": values})[:MOST_ROWS].dropna()
     count, steps = len(cells.drop_duplicates()), cells.groupby("series")["value"].diff().dropna()
     traits = {
         "varies": count > cells["series"].nunique() or not len(steps),
         "once": count == len(cells),
-        "rises": is_plain and (steps >= 0).all() and (steps > 0).any(),
+        "rises": table.is_plain(column) and (steps >= 0).all() and (steps > 0).any(),
         "shared": 2 * cells["value"].nunique() <= len(cells),
     }
     return {name for name, holds in traits.items() if holds}
@@ -278,10 +303,8 @@ def _tells_apart(table: Table, column: int, others: list[int]) -> bool:
     is_full = len(table) - repeats >= NEARLY_DISTINCT * max(len(table), cells.nunique().astype(float).prod())
     if 2 * count > len(table) or count < 3 or times < 2 or (repeats and not is_full):
         return False
-    if (
-        not {"rises", "shared"} & _behaviour(table, others[0], series_of(table, [column, *others[1:]]))
-        and others[0] in table.places
-    ):
+    traits = _behaviour(table, others[0], series_of(table, [column, *others[1:]]))
+    if table.is_plain(others[0]) and not traits & {"rises", "shared"}:
         return False
     are_together = np.count_nonzero(np.diff(cells[0])) < count * (cells[2].nunique() if len(others) > 1 else 1)
     return bool(are_together or 2 * len(table) >= count * times)

@@ -4,15 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
-from fasten.io.bids import bids_subject
+from fasten.io.bids import bids_subject, check_sampling
 from fasten.io.file_kinds import stem_of
 from fasten.io.layouts.roles import FROM_NAMES, ROW_NUMBER, named_id, time_columns
-from fasten.io.numbers import looks_numeric
+from fasten.io.numbers import looks_numeric, without_unit
 from fasten.io.reading import Origin, Reading
-from fasten.io.table import Table, Texts
+from fasten.io.table import Column, Table, Texts, joined
 from fasten.io.text import InputError, flag, note, some
 
 
@@ -48,31 +49,36 @@ def join_subjects(origin: Origin, tables: list[Table], reading: Reading) -> Tabl
 
     lengths = [len(table) for table in tables]
     subjects, header = np.repeat(np.arange(len(tables)), lengths), [id_name, *names]
-    numbers, texts = {}, {0: Texts.of(subjects, ids)}
-    for column, name in enumerate(names, start=1):
+    columns: list[Column] = [Texts.of(subjects, ids)]
+    for name in names:
         sources = [(table, own[name.casefold()]) for table, own in zip(tables, places, strict=True)]
-        if all(table.is_numeric(c) for table, c in sources) and not reading.picks("text", name):
-            numbers[column] = np.concatenate([table.read_numbers([c])[:, 0] for table, c in sources], dtype=float)
-        else:
-            texts[column] = Texts.joined(table.text(c) for table, c in sources)
-    times = [first.header[column] for column in time_columns(first, reading, []) if first.header[column] in names]
-    is_rising = 1 in numbers and len(names) > 1 and np.all(np.diff(numbers[1])[np.diff(subjects) == 0] > 0)
-    if not times and is_rising and reading.column("time", origin, names) is None:
+        are_numbers = all(table.is_numeric(c) for table, c in sources) and not reading.picks("text", name)
+        are_numbers &= not all(_is_spelt(table.columns[c]) for table, c in sources)
+        columns.append(
+            joined([table.numbers(c) if are_numbers else table.columns[c] for table, c in sources], first.decimal)
+        )
+    files = Texts.of(subjects, [str(table.origin) for table in tables])
+    lines = np.concatenate([table.lines for table in tables])
+    whole = replace(first, header=header, lines=lines, columns=columns, files=files, above={}, factors=())
+    if any(first.header[column] in names for column in time_columns(first, reading, [])):
+        return whole
+    could_be_time = len(names) > 1 and whole.is_numeric(1) and reading.column("time", origin, names) is None
+    if could_be_time and np.all(np.diff(whole.numbers(1))[np.diff(subjects) == 0] > 0):
         advice = f"Pass {flag('time', names[0])}, or else --time none."
         raise InputError(f"{origin}: {names[0]!r} rises in every file. {advice}")
-    if not times:
-        usual = max(set(lengths), key=lengths.count)
-        if odd := [table for table in tables if len(table) != usual]:
-            raise InputError(
-                f"{odd[0].origin} has {len(odd[0])} rows, but most subjects have {usual}. Add a column of times."
-            )
-        numbers[len(header)] = np.tile(np.arange(usual, dtype=float), len(tables))
-        header.append(ROW_NUMBER)
-    files = Texts.of(subjects, [str(table.origin) for table in tables])
-    lines, matrix = np.concatenate([table.lines for table in tables]), np.array(list(numbers.values())).T
-    own_places = {column: place for place, column in enumerate(numbers)}
-    return Table(
-        origin, header, first.header_line, lines, matrix, own_places, texts, missing=first.missing, files=files
+    usual = mode(lengths)
+    if odd := [table for table in tables if len(table) != usual]:
+        cause = f"{odd[0].origin} has {len(odd[0])} rows, but most subjects have {usual}."
+        raise InputError(f"{cause} Add a column of times.")
+    check_sampling(table.origin.path for table in tables)
+    steps = np.tile(np.arange(usual, dtype=float), len(tables))
+    return replace(whole, header=[*header, ROW_NUMBER], columns=[*columns, steps])
+
+
+def _is_spelt(column: Column) -> bool:
+    """Whether its numbers say more than their values, as 30 min and 0930 do. The files must then be read together."""
+    return isinstance(column, Texts) and any(
+        without_unit(text)[1] or re.fullmatch(r"0\d+", text) for text in column.distinct[:100]
     )
 
 

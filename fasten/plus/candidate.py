@@ -54,6 +54,12 @@ class PriorRoot:
     factor: np.ndarray
     squares: np.ndarray
 
+    @classmethod
+    def of(cls, prior: np.ndarray, gram: np.ndarray) -> "PriorRoot":
+        root = np.linalg.cholesky(prior + 1e-12 * prior.trace() * np.eye(len(prior)))
+        values, vectors = np.linalg.eigh(root.T @ gram @ root)
+        return cls((root @ vectors)[:, ::-1].copy(), values[::-1])
+
     def leading(self, gain: float) -> np.ndarray:
         """The columns that are not too faint at this signal-to-noise ratio."""
         count = np.count_nonzero(self.squares > max(WEAKEST_DIRECTION / gain, 1e-10 * self.squares[0]))
@@ -116,9 +122,7 @@ class Candidate:
         return found
 
     def prior_root(self, prior: np.ndarray) -> PriorRoot:
-        root = np.linalg.cholesky(prior + 1e-12 * prior.trace() * np.eye(len(prior)))
-        values, vectors = np.linalg.eigh(root.T @ self.gram @ root)
-        return PriorRoot((root @ vectors)[:, ::-1].copy(), values[::-1] * len(self.scores))
+        return PriorRoot.of(prior, self.gram * len(self.scores))
 
     @cached_property
     def covariances(self) -> np.ndarray:

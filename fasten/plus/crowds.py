@@ -8,11 +8,13 @@ anew given the others. The posterior of an effect is the mean of the distributio
 can trade places, so after each sweep they are matched to the means so far (Stephens, 2000).
 """
 
+from collections import defaultdict
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from fasten.plus.bayes_factors import log_factors
-from fasten.plus.candidate import OWN
+from fasten.plus.candidate import OWN, Candidate, PriorRoot
 from fasten.plus.effects import Effect
 from fasten.plus.evidence import common_choice, prior_log_odds
 from fasten.plus.model import Fit
@@ -39,23 +41,37 @@ def crowded_effects(fit: Fit, places: list[Place]) -> list[Effect]:
     return effects
 
 
+def _leading_scores(candidates: list[Candidate], shares: np.ndarray) -> np.ndarray:
+    """(CROWD_RANK, candidates, n), under the mean of the kernels that have these `shares`.
+
+    Features on one grid get the same functions. If each had its own, two near copies together would see more of an
+    effect than either does, and would pass for two effects.
+    """
+    Z, weights = np.zeros((CROWD_RANK, len(candidates), len(candidates[0].scores))), shares + 1e-9
+    weights[OWN:], alike = 0, defaultdict(list)
+    for place, one in enumerate(candidates):
+        alike[one.dictionary.spectrum.tobytes()].append((place, one))
+    for group in alike.values():
+        gram = np.mean([one.gram for _, one in group], axis=0)
+        kernel = np.mean([one.mixture(weights / weights.sum()) for _, one in group], axis=0)
+        factor = PriorRoot.of(kernel, gram).factor[:, :CROWD_RANK]
+        for place, one in group:
+            Z[: factor.shape[1], place] = (one.scores @ factor).T / np.sqrt(np.vdot(kernel, one.gram))
+    return Z
+
+
 class Crowd:
     """The surfaces of the `crowded` features may move to any features of the `pool`, which includes them."""
 
     def __init__(self, fit: Fit, crowded: list[int], pool: list[int]) -> None:
         self._pool, self._start = np.array(pool), np.array([pool.index(j) for j in crowded])
         self._n_features, self._n_fixed = fit.data.features.n_features, len(fit.terms.support) - len(crowded)
-        posterior, rank = fit.posterior.without([fit.columns[j] for j in crowded]), CROWD_RANK
-        columns = np.argsort(-posterior.gains)[:rank]
+        posterior = fit.posterior.without([fit.columns[j] for j in crowded])
+        columns = np.argsort(-posterior.gains)[:CROWD_RANK]
         size = np.exp(np.mean([np.log(fit.terms.surfaces[j].size) for j in crowded]))
         self._gains = np.outer(posterior.gains[columns] / posterior.scale, size * STRENGTHS)
 
-        shares, Z = common_choice(fit.lent).sum(axis=1)[:OWN] + 1e-9, np.zeros((rank, len(pool), len(posterior.T)))
-        for place, j in enumerate(pool):
-            candidate = fit.data.candidate(j)
-            values, vectors = np.linalg.eigh(candidate.covariances.T @ (shares / shares.sum()))
-            leading = (vectors * np.sqrt(np.abs(values)))[:, ::-1][:, :rank]
-            Z[: len(values), place] = leading.T @ candidate.directions.T
+        Z = _leading_scores([fit.data.candidate(j) for j in pool], common_choice(fit.lent).sum(axis=1))
         white = posterior.whitened_by_column(Z.reshape(-1, Z.shape[2]).T, columns)
         self._blocks = np.ascontiguousarray(white.swapaxes(1, 2)).reshape(len(columns), *Z.shape)
         # (K, rank + 1, rank, candidates): each one's H, and then its m.

@@ -26,6 +26,7 @@ from fasten.runtime.progress import track
 MAX_ROUNDS = 200  # A search that needs more gives a ConvergenceWarning.
 NEARLY = 60.0  # A search without the background tries the slow moves too, once it is at most this far behind.
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
+SIZE_STEP = 4.0  # Learning also goes on after a τ has grown by this factor. It had left its effect to other features.
 FEWEST_ROWS = 20  # With fewer, a background that has not earned its cost just interpolates.
 FEW_FEATURES = 10  # So few can each be named, and selection does without a background.
 KERNEL_STEPS = 3  # Of the background's κ.
@@ -153,6 +154,7 @@ class Search:
             following = fit.moved(fit.with_next_background(terms), fit.next_blocks())
             steps = 0 if dropped else steps + 1
             is_settled = abs(following.objective - fit.objective) < SETTLED + len(surfaces) / 2
+            is_settled &= all(one.size < SIZE_STEP * fit.terms.surfaces[j].size for j, one in surfaces.items())
             if not dropped and (is_settled or steps == MOST_STEPS):
                 return following
             fit = following

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 
-from fasten import FAStENPlus, FitWarning
+from fasten import FAStENPlus, FAStENPlusClassifier, FitWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 T = np.linspace(0, 1, 20)
@@ -123,3 +123,20 @@ def test_features_without_evidence_do_not_vote_each_other_in(n_features, noise):
         Y = X[:, :2] @ rng.normal(size=(2, 3)) + noise * rng.normal(size=(400, 3))
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             assert len(FAStENPlus().fit(X, Y).selected_) <= 3
+
+
+def test_near_copies_do_not_pass_for_several_effects():
+    """One effect, on white curves with more directions than the sampler sees."""
+    for rng in np.random.default_rng(0).spawn(12):
+        X = rng.normal(size=(200, 12, 5)) + 15 * rng.normal(size=(200, 1, 5))
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            model = FAStENPlus().fit(X, X[:, 0].sum(axis=1) / 30 + rng.normal(size=200))
+        assert model.inclusion_[1:].max() < 0.9
+
+
+def test_near_copies_do_not_share_out_a_strong_effect_on_classes():
+    for rng in np.random.default_rng(0).spawn(8):
+        X = rng.normal(size=(350, 5)) + 10 * rng.normal(size=(350, 1))
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            model = FAStENPlusClassifier().fit(X, 0.4 * X[:, 0] + rng.logistic(size=350) > 0)
+        assert model.inclusion_[1:].max() < 0.9

@@ -128,10 +128,10 @@ def test_features_without_evidence_do_not_vote_each_other_in(n_features, noise):
 def test_near_copies_do_not_pass_for_several_effects():
     """One effect, on white curves with more directions than the sampler sees."""
     for rng in np.random.default_rng(0).spawn(12):
-        X = rng.normal(size=(200, 12, 5)) + 15 * rng.normal(size=(200, 1, 5))
+        X = rng.normal(size=(200, 12, 8)) + 30 * rng.normal(size=(200, 1, 8))
         with warnings.catch_warnings(action="ignore", category=FitWarning):
-            model = FAStENPlus().fit(X, X[:, 0].sum(axis=1) / 30 + rng.normal(size=200))
-        assert model.inclusion_[1:].max() < 0.9
+            model = FAStENPlus().fit(X, X[:, 0] @ (-1.0) ** np.arange(8) / 30 / np.sqrt(8) + rng.normal(size=200))
+        assert [0 in members for members in model.credible_sets()] == [True]
 
 
 def test_near_copies_do_not_share_out_a_strong_effect_on_classes():

@@ -104,6 +104,9 @@ class Catalogue:
         wanted = [name for name in (response, groups, *features, *extras, self.row_time) if name is not None]
         columns = {name: self._columns[self.resolve(name)] for name in wanted}
         sources = {id(source): source for source, _ in columns.values()}
+        if not by_order:
+            files = {source.origin for source in sources.values()}
+            _refuse_hidden_ids([one for file in self.contents for one in file.variables if one.origin in files])
         ids, matched, left_out = _match_rows(list(sources.values()), by_order, drop_incomplete)
         rows = dict(zip(sources, matched, strict=True))
 
@@ -203,6 +206,20 @@ def _coded(source: Variables, name: str, rows: np.ndarray, known: Levels | None)
         place = source.place(rows[codes.argmin()])
         raise InputError(f"{place}: {name!r} has a value that the model has not seen. It knows {some(levels)}.")
     return levels, codes
+
+
+def _refuse_hidden_ids(sources: list[Variables]) -> None:
+    """Vectors of two files without ids, with the same labels in another order."""
+    seen: dict[frozenset[object], Variables] = {}
+    for source in (one for one in sources if one.ids is None and one.values.shape[1:] == (1,)):
+        labels = source.values[:, 0].tolist()
+        other = seen.setdefault(frozenset(labels), source) if len(set(labels)) == len(labels) else source
+        if other.origin != source.origin and labels != other.values[:, 0].tolist():
+            flags = " ".join(one.origin.flag("id", one.names[0]) for one in (other, source))
+            raise InputError(
+                f"{other.names[0]!r} of {other.origin} and {source.names[0]!r} of {source.origin} have the same values "
+                f"in another order, so they could hold ids. Pass {flags}, or --by-order."
+            )
 
 
 def _match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[list[str], list[np.ndarray], list[str]]:

@@ -130,7 +130,7 @@ class Mode(Posterior):
             volume = noise.added_volume() + shares @ np.log(precisions)
             return float(likelihood.losses(self.eta).sum() + volume / 2 + np.log1p(likelihood.dispersion))
 
-        best = minimize_scalar(misfit, bounds=DISPERSIONS, method="bounded", options={"xatol": 0.02}).x
+        best = minimize_scalar(misfit, bounds=DISPERSIONS, method="bounded", options={"xatol": 1e-5}).x
         return replace(self.likelihood, dispersion=float(np.exp(best)))
 
 

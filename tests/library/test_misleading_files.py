@@ -11,7 +11,7 @@ import pytest
 from fasten.io.text import InputError, InputNote
 from tests.helpers import run, write
 from tests.library.test_images import with_header as image
-from tests.library.test_layouts import paired, tidy, variables, with_header
+from tests.library.test_layouts import catalogue, paired, tidy, variables, with_header
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::fasten.io.text.InputNote")]
 
@@ -181,3 +181,13 @@ def test_images_of_several_kinds_get_a_note(odd):
     images = [image(f"sub-{row}_echo-1_desc-preproc_bold.nii") for row in range(2)]
     assert "one kind" not in run("inspect", *images)
     assert f"'sub-*_{odd}_bold'" in run("inspect", *images, image(f"sub-2_{odd}_bold.nii"))
+
+
+@pytest.mark.parametrize("labels", [np.arange(101, 107), np.array(list("uvwxyz"))])
+def test_arrays_with_the_same_labels_in_another_order_are_not_paired_by_order(labels):
+    np.savez("x.npz", a=np.arange(6) / 10, animal=labels)
+    np.savez("y.npz", y=np.arange(6)[::-1] + 0.5, tag=labels[::-1])
+    with pytest.raises(InputError, match=r"'animal' of x.npz and 'tag' of y.npz .* could hold ids"):
+        catalogue("x.npz", "y.npz").sample(["a"], "y")
+    sample = catalogue("x.npz", "y.npz", id=["x=animal", "y=tag"]).sample(["a"], "y")
+    np.testing.assert_allclose(sample.Y.first(), 10 * sample.X.single(0).first() + 0.5)

@@ -27,12 +27,13 @@ from typing import Any
 import numpy as np
 
 from competitors import Data, Fit
-from competitors._kernels import load_rare_kernels
+from competitors._kernels import load_kernels_of_dependent_rows, load_rare_kernels
 from fasten.analysis.diagnosis import diagnose
 from fasten.estimators.classifier import FAStENPlusClassifier
 from fasten.estimators.plus import FAStENPlus
 
 load_rare_kernels()
+load_kernels_of_dependent_rows()
 
 
 def fit(

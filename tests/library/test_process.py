@@ -153,3 +153,25 @@ def test_pieces_that_nobody_helped_with_hold_no_memory():
 
     with threads.using_threads(2):
         assert threads.map_threads(is_freed, [0, 1]) == [True, True]
+
+
+def test_the_competitor_loads_no_kernel_after_its_warm_up():
+    code = """
+import sys
+from dataclasses import replace
+import numba, numpy as np
+from competitors.fasten_plus import fit
+from fasten.bench.run.warm_up import warm_up_data
+
+def loaded():
+    found = (one for name, module in sys.modules.items() if name.startswith("fasten") for one in vars(module).values())
+    kernels = (one for one in found if isinstance(one, numba.core.dispatcher.Dispatcher))
+    return {(one.__name__, kind) for one in kernels for kind in one.signatures}
+
+data = warm_up_data("function-on-function")
+fit(data, 0)
+before = loaded()
+fit(replace(data, row_time=np.arange(40.0), groups=np.arange(40) // 10), 0)
+assert loaded() == before, loaded() - before
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -66,7 +66,7 @@ class RDesign(RServer):
                     entries[name] = ", ".join(texts) if name == "family" else texts
                     continue
                 shape = tuple(map(int, sizes))
-                entries[name] = np.fromfile(values, count=math.prod(shape)).reshape(shape, order="F").copy()
+                entries[name] = np.frombuffer(values.read(8 * math.prod(shape))).reshape(shape, order="F").copy()
         if "support" in entries:
             entries["support"] -= 1
         return Dataset(**entries)

@@ -84,7 +84,8 @@ local({
   bridge$compile_functions(environment())
 
   while (length(readLines(requests, 1))) {
-    writeLines(reply_to(read_value("request.R")), in_folder("reply"), useBytes = TRUE)
+    request <- read_value("request.R")  # Here, and not lazily: each fork would add a line to this process's log.
+    writeLines(reply_to(request), in_folder("reply"), useBytes = TRUE)
     writeLines("", replies)
     flush(replies)
   }

@@ -34,13 +34,14 @@ import psutil
 
 from fasten.bench.model.places import Interpreter
 from fasten.bench.plugins import watching
-from fasten.bench.run import processes
+from fasten.bench.run import heap, processes
 from fasten.bench.run.job_log import JobLog
 from fasten.bench.run.messages import Done, Forked, Reporter, Stage, complete_messages, describe_error, encode
 
 T = TypeVar("T")
 POLL_SECONDS = 0.02
 CHUNK_BYTES = 2**18
+MANY_REQUESTS = 20  # A server that has had so many is likely to get more, and makes its forks cheaper.
 
 
 class Plugin:
@@ -121,6 +122,7 @@ class ForkServer:
     def __init__(self, workspace: Workspace, plugin: Plugin, interpreter: Interpreter | None = None) -> None:
         self._workspace, self._plugin, self._interpreter = workspace, plugin, interpreter
         self._started: Outcome | None = None
+        self._ended_with: int | None = None  # The exit code of a server that has died.
 
     def start(self) -> Outcome:
         """Load the plug-in, unless it is loaded or has failed to load. A server that has died is replaced."""
@@ -170,8 +172,10 @@ class ForkServer:
             pass
 
     def _is_alive(self) -> bool:
-        is_there = self in self._workspace.servers and self._process.is_running()
-        return is_there and self._process.status() != psutil.STATUS_ZOMBIE
+        if self in self._workspace.servers and self._ended_with is None:
+            pid, status = os.waitpid(self._process.pid, os.WNOHANG)
+            self._ended_with = os.waitstatus_to_exitcode(status) if pid else None
+        return self in self._workspace.servers and self._ended_with is None
 
     def _launch(self, log: Path) -> None:
         self._control, control = Pipe()
@@ -195,7 +199,7 @@ class ForkServer:
         control.close()
         reports.close()
         os.close(output)
-        self._process = psutil.Process(pid)
+        self._process, self._ended_with = psutil.Process(pid), None
         self._workspace.servers.add(self)
         with contextlib.suppress(ConnectionError):
             self._control.send_bytes(encode((self._plugin, log)))
@@ -206,7 +210,7 @@ class ForkServer:
         lines = [self._reports.fileno(), self._control.fileno(), self._output.fileno()]
         while True:
             ready = select.select(lines, [], [], POLL_SECONDS)[0]
-            code = self._exit_code() if ready != lines[:1] else None
+            code = self._exit_code(lines[1] in ready) if ready != lines[:1] else None
             # After the end, all that is left is read. Before it, one chunk, so that a flood cannot hide a limit.
             while self._read(received) and code is not None:
                 pass
@@ -218,16 +222,15 @@ class ForkServer:
             if watch.breaks_limits():
                 processes.kill(processes.family(watch.worker), reap=False)
 
-    def _exit_code(self) -> int | None:
+    def _exit_code(self, has_replied: bool) -> int | None:
         """That of the fork, or of the server if it has died."""
         with contextlib.suppress(EOFError, OSError):
-            if self._control.poll():
+            if has_replied:
                 return int(self._control.recv())
         if self._is_alive():
             return None
-        code = os.waitstatus_to_exitcode(os.waitpid(self._process.pid, 0)[1])
         self._kill()
-        return code
+        return self._ended_with
 
     def _read(self, received: bytearray) -> bool:
         """Whether anything was waiting."""
@@ -307,7 +310,9 @@ def serve(control_line: int, reports_line: int, output_line: int) -> NoReturn:
             watching.start(str(log))
             plugin.run(request, reporter)
 
-        while True:
+        for count in itertools.count():
+            if count == MANY_REQUESTS and plugin.forks:
+                heap.merge_into_huge_pages()
             order, code = control.recv_bytes(), 0
             if not plugin.forks:
                 _attempt(partial(run, order), reporter)

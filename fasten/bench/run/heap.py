@@ -11,9 +11,13 @@ A server does two things about that before it forks:
 - Old objects are written to as well, if only to count references. So it rehearses a fit, and notes which pages that
   wrote to. Each fork copies those before its timer starts.
 
+Forking itself takes longer the more pages there are to share. So a server with many fits to run also merges its pages
+into huge ones.
+
 This needs Linux and glibc, and does nothing elsewhere.
 """
 
+import contextlib
 import ctypes
 import mmap
 import os
@@ -34,7 +38,10 @@ LARGE_BYTES = 31 * 2**20
 R_LENGTHS = (0, 1, 2, 4, 8, 16)  # Of vectors in each of its sizes of small object. 0 stands for a cell of a call.
 R_BATCH, R_LEAST_BYTES = 10_000, 40  # Objects at a time, and less than any of them takes.
 REHEARSAL_SECONDS = 0.3  # By then a fit has touched most of what it will.
-MADV_POPULATE_WRITE = 23
+MADV_POPULATE_WRITE, MADV_COLLAPSE = 23, 25
+SYS_PROCESS_MADVISE, MOST_STRETCHES = 440, 1024  # The system call's number, and how much one call takes.
+HUGE_BYTES = 2**21
+NEARLY_FULL = 0.95  # Only such stretches become huge pages, so that the memory that fits report stays as it is.
 # Bits of an entry of /proc/PID/pagemap: the page is in memory, and no other process has it.
 IN_MEMORY, EXCLUSIVE = 63, 56
 LARGEST_REGION = 2**32  # A larger one is mostly address space that is only reserved.
@@ -96,8 +103,7 @@ def pages_written_by(work: Callable[[], None]) -> np.ndarray:
     """Run `work` in a fork. Returns the start and size of each stretch of this process's memory that it wrote to."""
     if not os.path.exists("/proc/self/pagemap") or not _is_glibcs_heap():
         return NO_PAGES
-    maps = re.findall(r"^(\w+)-(\w+) rw-p", Path("/proc/self/maps").read_text(errors="replace"), re.MULTILINE)
-    regions = [(int(start, 16), int(end, 16)) for start, end in maps if int(end, 16) - int(start, 16) < LARGEST_REGION]
+    regions = _writable_regions()
     reading, writing = os.pipe()
     if (pid := os.fork()) == 0:
         try:
@@ -123,8 +129,38 @@ def pages_written_by(work: Callable[[], None]) -> np.ndarray:
 
 def copy_pages(stretches: np.ndarray) -> None:
     """In a fork: copy these, as a write would. No value changes, and a page that is gone is passed over."""
-    for start, size in stretches.tolist():
-        _libc.madvise(start, size, MADV_POPULATE_WRITE)
+    for first in range(0, len(stretches), MOST_STRETCHES):
+        if not _copy_at_once(part := stretches[first : first + MOST_STRETCHES]):
+            for start, size in part.tolist():
+                _libc.madvise(start, size, MADV_POPULATE_WRITE)
+
+
+def merge_into_huge_pages() -> None:
+    """No value changes. It takes about as long as it saves in some tens of forks, and needs Linux 6.1."""
+    if not _is_glibcs_heap():
+        return
+    with contextlib.suppress(OSError):
+        pages = _pages("self", _writable_regions(), IN_MEMORY)
+        stretches, counts = np.unique(pages * mmap.PAGESIZE // HUGE_BYTES, return_counts=True)
+        for stretch in stretches[counts * mmap.PAGESIZE >= NEARLY_FULL * HUGE_BYTES].tolist():
+            _libc.madvise(stretch * HUGE_BYTES, HUGE_BYTES, MADV_COLLAPSE)
+
+
+def _copy_at_once(stretches: np.ndarray) -> bool:
+    """Whether one system call has copied them all, which needs Linux 6.13."""
+    try:
+        process = os.pidfd_open(os.getpid())
+    except (AttributeError, OSError):
+        return False
+    arguments = SYS_PROCESS_MADVISE, process, stretches.ctypes.data, len(stretches), MADV_POPULATE_WRITE, 0
+    copied = _libc.syscall(*map(ctypes.c_long, arguments))
+    os.close(process)
+    return bool(copied == stretches[:, 1].sum())
+
+
+def _writable_regions() -> list[tuple[int, int]]:
+    maps = re.findall(r"^(\w+)-(\w+) rw-p", Path("/proc/self/maps").read_text(errors="replace"), re.MULTILINE)
+    return [(int(start, 16), int(end, 16)) for start, end in maps if int(end, 16) - int(start, 16) < LARGEST_REGION]
 
 
 def _pages(pid: int | str, regions: list[tuple[int, int]], bit: int) -> np.ndarray:

@@ -64,6 +64,24 @@ def children(recursive: bool = False) -> set[psutil.Process]:
     return set(psutil.Process().children(recursive))
 
 
+class ChildFinder:
+    """For looking again and again. What does not descend from this process never will, and is read only once."""
+
+    def __init__(self) -> None:
+        self._others = set(psutil.pids()) - {process.pid for process in family(psutil.Process())}
+
+    def find(self) -> set[psutil.Process]:
+        pids, found = set(psutil.pids()), set()
+        self._others &= pids  # The number of one that has ended may be given out again.
+        for pid in pids - self._others - {os.getpid()}:
+            with contextlib.suppress(psutil.Error):
+                if (parent := (process := psutil.Process(pid)).ppid()) == os.getpid():
+                    found.add(process)
+                elif parent in self._others:
+                    self._others.add(pid)
+        return found
+
+
 def family(process: psutil.Process) -> set[psutil.Process]:
     try:
         return {process, *process.children(recursive=True)}

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -137,7 +137,7 @@ def columns(result: FitResult) -> dict[str, Any]:
 
 def write_result(path: Path, result: FitResult) -> None:
     content = RESULT.header() | columns(result) | {"parameters": list(result.parameters), "selected": result.selected}
-    content["made_with"] = result.made_with and asdict(result.made_with)
+    content["made_with"] = result.made_with and vars(result.made_with)
     content[DATA_KEY] = result.data and vars(result.data)
     # One entry to a line, however long.
     lines = [f" {json.dumps(key)}: {as_json(value)}" for key, value in content.items()]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fasten.bench import Dataset, Outline, Streams
+from fasten.bench import Dataset, Outline, Streams, empty_array
 from fasten.bench.model.sources import MODELS
 from fasten.bench.plugins.surfaces import draw_surfaces, surface_file
 from simulations._processes import matern_factor
@@ -109,7 +109,7 @@ def _coefficients(
 def _features(rng: np.random.Generator, rows: int, p: int, model: str, smoothness: float, rho: float) -> np.ndarray:
     scalar = model == "function-on-scalar"
     factor = np.ones((1, 1)) if scalar else matern_factor(N_POINTS, smoothness)
-    X = np.empty((rows, p, factor.shape[1]))
+    X = empty_array((rows, p, factor.shape[1]))
     for subject in X:
         np.matmul(rng.standard_normal((p, len(factor))), factor, out=subject)
     if rho:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fasten.bench.model.seeds import Streams
     from fasten.bench.model.sources import Outline
     from fasten.bench.report.results import Results, load_results
+    from fasten.bench.run.data import empty_array
     from fasten.bench.workflow.notebook import run_study
 
 # Loaded on first use, so that the engine's small processes start without numpy.
@@ -24,6 +25,7 @@ _MODULES = {
     "Outline": "model.sources",
     "Results": "report.results",
     "Streams": "model.seeds",
+    "empty_array": "run.data",
     "load_results": "report.results",
     "run_study": "workflow.notebook",
     "trapezoid_weights": "model.contract",
@@ -38,6 +40,7 @@ __all__ = [
     "Outline",
     "Results",
     "Streams",
+    "empty_array",
     "load_results",
     "run_study",
     "trapezoid_weights",

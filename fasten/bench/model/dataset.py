@@ -179,8 +179,9 @@ def _numbers(name: str, values: Any, shape: tuple[int, ...] | None = None, hint:
         if array.size != np.prod(shape) or (array.size and array.squeeze().shape != np.empty(shape).squeeze().shape):
             raise DesignError(f"{name} has shape {array.shape}, expected {shape}")
         array = array.reshape(shape)
-    # A sum takes one pass and no memory, and any NaN or infinity spoils it.
-    if not np.isfinite(array.sum()) and not np.isfinite(array).all():
+    # A sum takes one pass and no memory, and any NaN or infinity spoils it. BLAS is quickest, with a sum of squares.
+    total = np.vdot(array, array) if array.flags.c_contiguous else array.sum()
+    if not np.isfinite(total) and not np.isfinite(array).all():
         raise DesignError(f"{name} holds NaN or infinity")
     return array
 

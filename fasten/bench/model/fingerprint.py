@@ -7,6 +7,8 @@ It has four plain projections, of X, Y, X_test and Y_test, and then four that do
 Rows and baselines of format 1 have only the plain ones.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from fasten.bench.model.dataset import Dataset
@@ -49,6 +51,7 @@ def _numbers(text: object) -> np.ndarray:
     return np.array(text.split("/") if isinstance(text, str) and text else [], dtype=float)
 
 
+@lru_cache(16)
 def _weights(size: int, *leading: int) -> np.ndarray:
     return np.random.default_rng(size).uniform(-1, 1, (*leading, size))
 

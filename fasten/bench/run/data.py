@@ -3,16 +3,20 @@
 Each reader gets a copy or a private map, so none can change what another sees. A map costs next to nothing and is read
 as fast as a copy. But the first write to each of its pages copies that page, which would fall within the timer. So a
 Python method gets a map of X only if it declares `read_only`.
+
+A design that gets its large arrays from `empty_array` draws them straight into the file, and nothing is copied.
 """
 
 import contextlib
 import math
 import mmap
+import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -21,6 +25,35 @@ from fasten.bench.model.dataset import Dataset
 from fasten.bench.model.fingerprint import fingerprint
 
 ROOM = 4  # A scratch folder needs this many times the size of X: for the test rows, and for other jobs.
+_lenders: list["DataFile"] = []  # The file that `empty_array` takes its room from, if any.
+_lent: WeakValueDictionary[int, mmap.mmap] = WeakValueDictionary()  # Its stretches that are in use, by their offsets.
+
+
+def empty_array(shape: Sequence[int]) -> np.ndarray:
+    """As `numpy.empty`, for a design's large arrays. A study then need not copy them to hand them to its methods.
+
+    Parameters
+    ----------
+    shape : sequence of int
+        Such as (rows, features, points).
+
+    Returns
+    -------
+    ndarray of float
+        Its values are arbitrary. Fill it, and return it or slices of its rows in the `Dataset`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fasten.bench import empty_array
+    >>> X = np.random.default_rng(0).standard_normal(out=empty_array((40, 4, 10)))
+    >>> X[:30].shape
+    (30, 4, 10)
+    """
+    if _lenders and hasattr(os, "posix_fallocate"):
+        with contextlib.suppress(OSError):
+            return np.frombuffer(_lend(_lenders[-1], 8 * math.prod(shape))).reshape(shape)
+    return np.empty(shape)
 
 
 @dataclass(frozen=True)
@@ -70,24 +103,36 @@ class DataFile:
         with tempfile.TemporaryFile(dir=None if has_room else other_folder) as file:
             yield cls(file.fileno())
 
+    @contextlib.contextmanager
+    def lending(self) -> Iterator[None]:
+        """Within this block, `empty_array` gives arrays that lie in the file."""
+        _lenders.append(self)
+        try:
+            yield
+        finally:
+            _lenders.pop()
+
     def write(self, data: Dataset) -> StoredData:
         """Over the data set before it, whose pages are in memory already."""
-        arrays, offset = {}, 0
+        arrays, offset = {}, _end_of_lent()
         with open(self.descriptor, "r+b", closefd=False) as file:
             for name, array in vars(data).items():
-                if isinstance(array, np.ndarray):
-                    arrays[name] = StoredArray(offset, array.shape, array.dtype.str, bool(np.isfortran(array)))
-                    file.seek(offset)
-                    file.write(np.ravel(array, "F" if np.isfortran(array) else "C").data)
-                    offset += math.ceil(array.nbytes / mmap.ALLOCATIONGRANULARITY) * mmap.ALLOCATIONGRANULARITY
+                if not isinstance(array, np.ndarray):
+                    continue
+                values = np.ravel(array, "F" if np.isfortran(array) else "C")  # A copy, if it has gaps.
+                if (place := _offset_of(values)) is None:
+                    place, offset = offset, offset + _whole_pages(array.nbytes)
+                    file.seek(place)
+                    file.write(values.data)
+                arrays[name] = StoredArray(place, array.shape, array.dtype.str, bool(np.isfortran(array)))
         return StoredData(arrays, summary_of(data), fingerprint(data))
 
     def read(self, stored: StoredArray, mapped: bool = False) -> np.ndarray:
         size = math.prod(stored.shape)
         if mapped and size:
-            n_bytes = size * np.dtype(stored.dtype).itemsize
-            pages = mmap.mmap(self.descriptor, n_bytes, access=mmap.ACCESS_COPY, offset=stored.offset)
-            values = np.frombuffer(pages, stored.dtype)
+            n_bytes, lead = size * np.dtype(stored.dtype).itemsize, stored.offset % mmap.ALLOCATIONGRANULARITY
+            pages = mmap.mmap(self.descriptor, lead + n_bytes, access=mmap.ACCESS_COPY, offset=stored.offset - lead)
+            values = np.frombuffer(pages, stored.dtype, offset=lead)
         else:
             values = np.empty(size, stored.dtype)
             with open(self.descriptor, "rb", closefd=False) as file:
@@ -100,3 +145,28 @@ class DataFile:
         arrays = {name: self.read(array, mapped=True) for name, array in stored.arrays.items()}
         names = stored.summary.feature_names
         return Dataset(**arrays, feature_names=names and tuple(names), family=stored.family)
+
+
+def _lend(file: DataFile, n_bytes: int) -> mmap.mmap:
+    offset = _end_of_lent()
+    os.posix_fallocate(file.descriptor, offset, n_bytes)  # On a full disk, a write to the map would be a crash.
+    _lent[offset] = pages = mmap.mmap(file.descriptor, n_bytes, offset=offset)
+    with contextlib.suppress(OSError, AttributeError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return pages
+
+
+def _end_of_lent() -> int:
+    return max((offset + _whole_pages(len(pages)) for offset, pages in _lent.items()), default=0)
+
+
+def _offset_of(values: np.ndarray) -> int | None:
+    """Where they lie in the file, if they do already."""
+    for offset, pages in _lent.items():
+        if 0 <= (start := values.ctypes.data - np.frombuffer(pages, np.uint8).ctypes.data) < len(pages):
+            return int(offset + start)
+    return None
+
+
+def _whole_pages(n_bytes: int) -> int:
+    return math.ceil(n_bytes / mmap.ALLOCATIONGRANULARITY) * mmap.ALLOCATIONGRANULARITY

@@ -66,6 +66,7 @@ class DependencyTracker:
         self._declared: dict[Path, Event] = {}
         self._digests: dict[str, tuple[list[int] | None, str]] = {}
         self._name = cache(lambda name: portable_name(Path(name)))
+        self._files_of_logs = lru_cache(LOGS_REMEMBERED)(self._join)
         self._files_of_log = lru_cache(LOGS_REMEMBERED)(self._work_out)
 
     def declare(self, files: Iterable[Path]) -> None:
@@ -88,7 +89,9 @@ class DependencyTracker:
 
     def files(self, logs: list[Path], libraries: tuple[str, ...] = ()) -> dict[str, str]:
         """A digest of each local file in these logs, by its portable name."""
-        found = _with_sizes(logs)
+        return self._files_of_logs(tuple(_with_sizes(logs)), libraries)
+
+    def _join(self, found: tuple[tuple[Path, int], ...], libraries: tuple[str, ...]) -> dict[str, str]:
         written = frozenset().union(*(_read(*log).written for log in found))
         return _joined(self._files_of_log(log, written, libraries) for log in found)
 

@@ -73,18 +73,19 @@ class _Design(Plugin):
                     self.r_design.start()  # Now, so that what it loads counts for every data set.
             else:
                 design_module(self.source.design)
-        self.children = processes.ChildFinder()
         heap.prepare_for_forks()
 
     def run(self, request: tuple[Source, int, int], reporter: Reporter) -> None:
         reporter.stage(DESIGN_STAGE, self.limits.setup_seconds, self.limits.memory_mb)
         try:
-            data = make_data(*request, self.r_design)
+            # Without a fork, the design could keep an array that the next data set would overwrite.
+            with self.data_file.lending() if self.forks else contextlib.nullcontext():
+                data = make_data(*request, self.r_design)
         except MissingPackageError as error:
             return reporter.send(error)
         finally:
             if self.r_design and not self.stateless:  # What R's fork has left running has come to this process.
-                while processes.kill({one for one in self.children.find() if one.pid != self.r_design.pid}):
+                while processes.kill({one for one in processes.children() if one.pid != self.r_design.pid}):
                     pass
         try:
             reporter.send(self.data_file.write(data))

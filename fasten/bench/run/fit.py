@@ -33,6 +33,7 @@ from fasten.bench.run.messages import MAX_REASON, Reporter
 from fasten.bench.run.warm_up import can_fork, loading_for_good, native_threads, warm_up
 
 MAX_WARNINGS = 10
+MANY_FITS = 80  # For so many, it pays to make a server's forks cheaper.
 
 
 class Preload(IntEnum):
@@ -97,6 +98,7 @@ class MethodPlugin(Plugin):
     limits: JobLimits
     threads: int = 1
     models: frozenset[str] = frozenset()
+    n_fits: int = 1
     preload: Preload = Preload.WARM_UP
     prepare: Prepare | None = field(default=None, init=False)  # The method, once it is loaded.
 
@@ -144,6 +146,9 @@ class MethodPlugin(Plugin):
         models = [model for model in method.kinds if model in self.models]
         if prepare and models and method.warm_up and self.preload is Preload.WARM_UP:
             self.hot_pages = heap.pages_written_by(lambda: warm_up(method, prepare, models[0], self.entry.options, 1))
+        if self.n_fits >= MANY_FITS:
+            heap.merge_into_huge_pages()
+        heap.prepare_for_forks()  # Again, since looking at the pages has touched the top of the heap.
 
     def run(self, request: FitRequest, reporter: Reporter) -> None:
         heap.copy_pages(self.hot_pages)

@@ -34,14 +34,13 @@ import psutil
 
 from fasten.bench.model.places import Interpreter
 from fasten.bench.plugins import watching
-from fasten.bench.run import heap, processes
+from fasten.bench.run import processes
 from fasten.bench.run.job_log import JobLog
 from fasten.bench.run.messages import Done, Forked, Reporter, Stage, complete_messages, describe_error, encode
 
 T = TypeVar("T")
 POLL_SECONDS = 0.02
 CHUNK_BYTES = 2**18
-MANY_REQUESTS = 20  # A server that has had so many is likely to get more, and makes its forks cheaper.
 
 
 class Plugin:
@@ -310,9 +309,7 @@ def serve(control_line: int, reports_line: int, output_line: int) -> NoReturn:
             watching.start(str(log))
             plugin.run(request, reporter)
 
-        for count in itertools.count():
-            if count == MANY_REQUESTS and plugin.forks:
-                heap.merge_into_huge_pages()
+        while True:
             order, code = control.recv_bytes(), 0
             if not plugin.forks:
                 _attempt(partial(run, order), reporter)

@@ -41,6 +41,7 @@ REHEARSAL_SECONDS = 0.3  # By then a fit has touched most of what it will.
 MADV_POPULATE_WRITE, MADV_COLLAPSE = 23, 25
 SYS_PROCESS_MADVISE, MOST_STRETCHES = 440, 1024  # The system call's number, and how much one call takes.
 HUGE_BYTES = 2**21
+SERVER_BYTES = 2**17  # What a server needs of the heap while it waits for requests.
 NEARLY_FULL = 0.95  # Only such stretches become huge pages, so that the memory that fits report stays as it is.
 # Bits of an entry of /proc/PID/pagemap: the page is in memory, and no other process has it.
 IN_MEMORY, EXCLUSIVE = 63, 56
@@ -93,9 +94,15 @@ def prepare_for_forks() -> None:
             if (block := _libc.malloc(size)) + size > top:  # No gap of this size is left.
                 _libc.free(block)
                 break
+    # A huge page that the server has touched would be copied in small pieces. So the top begins just short of one.
+    start = top + SERVER_BYTES + HUGE_BYTES - (top + SERVER_BYTES) % HUGE_BYTES
+    _libc.malloc(start - SERVER_BYTES - top)
     for block in [_libc.malloc(LARGE_BYTES - 2**20) for _ in range(2)]:
         _libc.free(block)
-    start = top - top % mmap.PAGESIZE
+    # The header of the second block has touched a page in the middle of that room, which is given back.
+    if room := _libc.malloc(size := 2 * LARGE_BYTES - 2 * HUGE_BYTES):
+        _libc.madvise(room + mmap.PAGESIZE - room % mmap.PAGESIZE, size - mmap.PAGESIZE, mmap.MADV_DONTNEED)
+        _libc.free(room)
     _libc.madvise(start, _libc.sbrk(0) - start, mmap.MADV_HUGEPAGE)
 
 
@@ -123,8 +130,8 @@ def pages_written_by(work: Callable[[], None]) -> np.ndarray:
         os.close(reading)
         os.kill(pid, signal.SIGKILL)
         os.waitpid(pid, 0)
-    stretches = np.split(pages, np.flatnonzero(np.diff(pages) > 1) + 1) if len(pages) else []
-    return np.array([(stretch[0], len(stretch)) for stretch in stretches]).reshape(-1, 2) * mmap.PAGESIZE
+    firsts = np.flatnonzero(np.diff(pages, prepend=-2) > 1)
+    return np.column_stack([pages[firsts], np.diff(firsts, append=len(pages))]) * mmap.PAGESIZE
 
 
 def copy_pages(stretches: np.ndarray) -> None:

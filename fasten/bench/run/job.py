@@ -144,7 +144,7 @@ class JobRunner:
             specs = [task.spec for task in by_entry(self.tasks)[entry.label] if not task.spec.skip]
             outlines = [spec.source.outline for spec in specs]
             models = frozenset(kind_of(one.model, one.family or GAUSSIAN) for one in outlines if one.model)
-            plugin = MethodPlugin(entry, self.data_file, self.job.limits, self.job.threads, models)
+            plugin = MethodPlugin(entry, self.data_file, self.job.limits, self.job.threads, models, len(specs))
             self.methods[entry.label] = MethodServer(
                 self.workspace, plugin, environments.interpreter(entry.method.conda)
             )

@@ -11,9 +11,10 @@ import psutil
 
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 LOOK_SECONDS = 0.02
-# Finding helpers reads the whole process table. It is done so often, but takes at most this share of the time.
+# Weighing helpers is slow. It is done so often, but takes at most this share of the time.
 SEARCH_SECONDS, SEARCH_SHARE = 0.125, 0.03
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+_strangers: dict[int, int] = {}  # Processes that do not descend from this one, with the inodes of their /proc folders.
 
 
 class MemoryGauge:
@@ -45,7 +46,7 @@ class MemoryGauge:
         itself, or every process's proportional share.
         """
         sizes = []
-        for helper in self._process.children(recursive=True):
+        for helper in _below(self._process.pid):
             with contextlib.suppress(psutil.Error):
                 sizes.append(helper.memory_full_info())
         if not sizes:
@@ -55,38 +56,52 @@ class MemoryGauge:
 
 
 def children(recursive: bool = False) -> set[psutil.Process]:
-    """Of this process. Listing them reads the whole process table, so the kernel is first asked if there are any."""
+    """Of this process. The kernel is first asked if there are any, which is quicker than listing them."""
     if hasattr(os, "waitid"):
         try:
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
         except ChildProcessError:
             return set()
-    return set(psutil.Process().children(recursive))
-
-
-class ChildFinder:
-    """For looking again and again. What does not descend from this process never will, and is read only once."""
-
-    def __init__(self) -> None:
-        self._others = set(psutil.pids()) - {process.pid for process in family(psutil.Process())}
-
-    def find(self) -> set[psutil.Process]:
-        pids, found = set(psutil.pids()), set()
-        self._others &= pids  # The number of one that has ended may be given out again.
-        for pid in pids - self._others - {os.getpid()}:
-            with contextlib.suppress(psutil.Error):
-                if (parent := (process := psutil.Process(pid)).ppid()) == os.getpid():
-                    found.add(process)
-                elif parent in self._others:
-                    self._others.add(pid)
-        return found
+    return _below(os.getpid(), recursive)
 
 
 def family(process: psutil.Process) -> set[psutil.Process]:
-    try:
-        return {process, *process.children(recursive=True)}
-    except psutil.Error:
-        return set()
+    """One of this process's descendants, with its own."""
+    return {process, *_below(process.pid)} if process.is_running() else set()
+
+
+def _below(pid: int, recursive: bool = True) -> set[psutil.Process]:
+    parents, found, generation = _parents(), set(), {pid}
+    while generation := {child for child, parent in parents.items() if parent in generation}:
+        for child in generation:
+            del parents[child]
+            with contextlib.suppress(psutil.Error):
+                found.add(psutil.Process(child))
+        if not recursive:
+            break
+    return found
+
+
+def _parents() -> dict[int, int]:
+    """The parent of each process that may descend from this one.
+
+    A machine may run thousands of others. Those never become descendants, so on Linux each is read only once.
+    """
+    if sys.platform != "linux":
+        return {process.pid: process.info["ppid"] for process in psutil.process_iter(["ppid"])}
+    with os.scandir("/proc") as entries:
+        inodes = {int(entry.name): entry.inode() for entry in entries if entry.name.isdigit()}
+    for pid, _ in _strangers.items() - inodes.items():  # Its number may be given to a new process.
+        del _strangers[pid]
+    parents = {}
+    for pid in sorted(inodes.keys() - _strangers.keys() - {os.getpid()}):
+        with contextlib.suppress(OSError, IndexError), open(f"/proc/{pid}/stat", "rb", buffering=0) as file:
+            parent = int(file.read().rpartition(b")")[2].split(None, 2)[1])
+            if parent == 0 or parent in _strangers:
+                _strangers[pid] = inodes[pid]
+            else:
+                parents[pid] = parent
+    return parents
 
 
 def kill(processes: set[psutil.Process], reap: bool = True) -> bool:

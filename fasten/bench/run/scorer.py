@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from fasten.bench.model.places import named_file
 from fasten.bench.plugins import watching
 from fasten.bench.plugins.metric_files import forget_imports, is_built_in, load_metric
 from fasten.bench.run.data import DataFile, StoredData
-from fasten.bench.run.dependencies import DependencyTracker
+from fasten.bench.run.dependencies import LOGS_REMEMBERED, DependencyTracker
 from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
 from fasten.bench.run.messages import Reporter, describe_error
 from fasten.bench.run.warm_up import loading_for_good
@@ -99,7 +100,7 @@ class ScoringServer:
         outdated = tuple(_missing(name, "") for name in replaced)
         warnings = [text for text in result.warnings.split(" | ") if not text.startswith(outdated)]
         files = {
-            metric.name: self._tracker.files([metric_log(log, metric) for log in outcome.logs])
+            metric.name: self._tracker.files([metric_log(log, metric.name) for log in outcome.logs])
             for metric in request.metrics
         }
         now = self._server.start().last(Scoring) or Scoring()
@@ -131,7 +132,7 @@ class Scorer(Plugin):
         with loading_for_good():
             for metric in self.metrics:
                 known = set(sys.modules)
-                watching.start(str(metric_log(log, metric)))
+                watching.start(str(metric_log(log, metric.name)))
                 watching.note("declared", named_file(metric.file))
                 try:
                     self.functions[metric.name] = load_metric(metric)
@@ -151,11 +152,13 @@ class Scorer(Plugin):
             if isinstance(part, np.ndarray):
                 part.flags.writeable = False  # No metric may change what the next one sees.
         for name, value in scoring.score(data, request.answer).items() if request.with_table else ():
-            reporter.send(Score(name, None if math.isnan(value) else value))
+            if not math.isnan(value):
+                reporter.send(Score(name, value))
         for metric in request.metrics:
             known = set(sys.modules)
-            watching.start(str(metric_log(log, metric)))
-            reporter.send(self._compute(metric.name, data, request.answer))
+            watching.start(str(metric_log(log, metric.name)))
+            if (score := self._compute(metric.name, data, request.answer)) != Score(metric.name):
+                reporter.send(score)
             forget_imports(known)
 
     def _compute(self, name: str, data: Dataset, answer: Answer) -> Score:
@@ -174,8 +177,9 @@ class Scorer(Plugin):
         return Score(name, None if value is None or math.isnan(value) else float(value))
 
 
-def metric_log(log: Path, metric: Metric) -> Path:
-    return log.with_name(f"{log.name}.{metric.name}")
+@lru_cache(LOGS_REMEMBERED)
+def metric_log(log: Path, name: str) -> Path:
+    return log.with_name(f"{log.name}.{name}")
 
 
 def _missing(name: str, why: str) -> str:

@@ -108,9 +108,14 @@ def prepare_for_forks() -> None:
 
 def pages_written_by(work: Callable[[], None]) -> np.ndarray:
     """Run `work` in a fork. Returns the start and size of each stretch of this process's memory that it wrote to."""
-    if not os.path.exists("/proc/self/pagemap") or not _is_glibcs_heap():
+    if not _is_glibcs_heap():
         return NO_PAGES
     regions = _writable_regions()
+    try:
+        present = _pages("self", regions, IN_MEMORY)
+    except OSError:
+        return NO_PAGES
+    prepare_for_forks()
     reading, writing = os.pipe()
     if (pid := os.fork()) == 0:
         try:
@@ -123,13 +128,15 @@ def pages_written_by(work: Callable[[], None]) -> np.ndarray:
     os.close(writing)
     try:
         select.select([reading], [], [], REHEARSAL_SECONDS)
-        pages = np.intersect1d(_pages("self", regions, IN_MEMORY), _pages(pid, regions, EXCLUSIVE), assume_unique=True)
+        # This comes first, since a page that this process writes to is left to the fork alone, too.
+        written = _pages(pid, regions, EXCLUSIVE)
     except OSError:
         return NO_PAGES
     finally:
         os.close(reading)
         os.kill(pid, signal.SIGKILL)
         os.waitpid(pid, 0)
+    pages = np.intersect1d(written, present, assume_unique=True)
     firsts = np.flatnonzero(np.diff(pages, prepend=-2) > 1)
     return np.column_stack([pages[firsts], np.diff(firsts, append=len(pages))]) * mmap.PAGESIZE
 

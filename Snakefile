@@ -1,6 +1,5 @@
 # Run a study:  snakemake --cores N [--config study=NAME].  See docs/studies.md.
 
-from fasten.bench.store.folder import TABLES
 from fasten.bench.workflow.hooks import connect
 
 STUDIES = connect(workflow, config)

@@ -48,7 +48,9 @@ SECTIONS = {
     },
     "Studies": {"fasten.bench": ["run_study", "load_results", "Results"]},
     "Writing a method": {"fasten.bench": ["Data", "Fit", "FPCScores", "trapezoid_weights"]},
-    "Writing a design or a metric": {"fasten.bench": ["Dataset", "Streams", "Outline", "empty_array", "Answer", "Metric"]},
+    "Writing a design or a metric": {
+        "fasten.bench": ["Dataset", "Streams", "Outline", "empty_array", "Answer", "Metric"]
+    },
 }
 METHODS = {
     "FAStEN": ["coef_at"],

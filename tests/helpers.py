@@ -78,9 +78,9 @@ def run_jobs(study="s.yaml", between=lambda: None, machine=None, **config):
 def run_and_report(study="s.yaml", page=True, **config):
     """As `bench`, with planning, tables and the report's `page` in this process. Returns what the user is told."""
     plan = _run_jobs(study, lambda: None, None, config)
-    write_tables(plan.folder)
+    results = write_tables(plan.folder)
     if page:
-        write_report(plan.folder)
+        write_report(results)
     return "\n".join([*plan.messages, closing_message(plan.folder, plan.manifest)])
 
 

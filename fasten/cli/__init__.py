@@ -6,11 +6,10 @@ from fasten import __version__
 from fasten.cli.archive import archive
 from fasten.cli.curves import example, fit, inspect, predict, stability
 from fasten.cli.gate import baseline, compare
-from fasten.cli.jobs import job
 from fasten.cli.methods import check_competitor, check_design, doctor
 from fasten.cli.replay import replay
 from fasten.cli.speed import speed
-from fasten.cli.studies import bench, init, merge, record
+from fasten.cli.studies import bench, init, merge, record, write_report
 
 COMMANDS = [
     inspect,
@@ -33,7 +32,7 @@ COMMANDS = [
 ]
 
 
-@click.group(commands=[*COMMANDS, job])
+@click.group(commands=[*COMMANDS, write_report])
 @click.version_option(__version__, prog_name="fasten-bench")
 @click.help_option("-h", "--help")
 def main() -> None:

@@ -1,5 +1,6 @@
-"""`fasten bench`, `init`, `merge` and `record`."""
+"""`fasten bench`, `init`, `merge` and `record`, and the command with which a study ends."""
 
+import gc
 import itertools
 import subprocess
 import sys
@@ -60,6 +61,20 @@ def _check_writable(folder: Path) -> None:
             file.write(bytes(100_000))
     except OSError as error:
         raise ValueError(f"Cannot write in {folder}: {error.strerror}. Run the study in another folder.") from None
+
+
+@click.command(hidden=True)
+@click.argument("folder", type=click.Path(exists=True, path_type=Path))
+@click.option("--processes", default=1)
+@plain_errors
+def write_report(folder: Path, processes: int) -> None:
+    """Write a study's tables, figures and report. The rule in workflow/rules/report.smk does this."""
+    collect_seldom()
+    from fasten.bench.report import page, writing
+
+    results = writing.write_tables(folder)
+    gc.freeze()  # The collection before each figure need not walk the imports.
+    page.write_report(results, processes)
 
 
 @click.command()

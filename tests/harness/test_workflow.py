@@ -116,7 +116,7 @@ def test_a_job_that_fails_after_it_has_written_its_rows_loses_none(study):
         "site/sitecustomize.py",
         "import atexit, os, sys\nif 'fasten.bench.run.job' in sys.orig_argv: atexit.register(os._exit, 1)",
     )
-    assert "keep-incomplete" not in bench("study=s.yaml", code=1, env={"PYTHONPATH": "site"})
+    assert "keep-incomplete" not in bench("study=s.yaml", code=1, env={"PYTHONPATH": f"site:{SHIPPED}"})
     assert calls_of() == []
 
 

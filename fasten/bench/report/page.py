@@ -10,7 +10,7 @@ from fasten.bench.report import findings, problems, sections
 from fasten.bench.report.display import CELL_NOTE, counted, display_table
 from fasten.bench.report.pairing import recorded_time_note
 from fasten.bench.report.ranking import rank
-from fasten.bench.report.results import load_results
+from fasten.bench.report.results import Results
 from fasten.bench.report.sections import Table
 from fasten.bench.store.folder import TABLES
 from fasten.bench.store.manifest import read_results
@@ -21,17 +21,14 @@ MOST_EMBEDDED_BYTES = 20_000_000  # A larger table is linked to, so that the pag
 _ENVIRONMENT = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True)
 
 
-def write_report(folder: Path, processes: int = 1) -> None:
-    results = load_results(folder)
+def write_report(results: Results, processes: int = 1) -> None:
     if results.manifest.figures:
         from fasten.bench.report.figures import draw_figures  # matplotlib is slow to import.
 
         draw_figures(results, processes)
-    plan, runs, rankings = results.manifest, results.runs, rank(results)
-    fits, metrics = (
-        read_results(folder, plan),
-        list(dict.fromkeys(metric for one in rankings for metric in one.metrics)),
-    )
+    folder, plan, runs, rankings = results.folder, results.manifest, results.runs, rank(results)
+    fits = read_results(folder, plan)
+    metrics = list(dict.fromkeys(metric for one in rankings for metric in one.metrics))
     shared, own = (display_table(results, results.summary, is_shared) for is_shared in (True, False))
     fewest, most = runs.groupby("scenario")["replicate"].nunique().agg(["min", "max"])
     figures = {figure.name: _figure(folder / "figures", figure.name) for figure in plan.figures}

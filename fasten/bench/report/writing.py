@@ -17,12 +17,12 @@ from fasten.runtime.atomic import write_text
 from fasten.runtime.escape import write_csv
 
 
-def write_tables(folder: Path) -> None:
+def write_tables(folder: Path) -> Results:
     manifest = read_manifest(folder / "jobs")
     fits = read_results(folder, manifest)
     _check_same_data(fits)
     write_runs(folder, fits, [metric.name for metric in manifest.metrics])
-    results = Results(read_runs(folder), manifest, folder)
+    results = Results(read_runs(folder), manifest, folder.absolute())
     for name in ("summary", "contrasts", "replicates"):
         write_csv(folder / "tables" / f"{name}.csv", getattr(results, name))
     write_csv(folder / "tables" / "selections.csv", selection_table(fits, results.scenarios))
@@ -33,6 +33,7 @@ def write_tables(folder: Path) -> None:
     write_text(folder / "tables" / "comparison.tex", comparison_latex(results))
     write_text(folder / "tables" / "ranking.txt", ranking_text(results, ranking))
     write_manifest(folder, manifest)
+    return results
 
 
 def _check_same_data(results: list[FitResult]) -> None:

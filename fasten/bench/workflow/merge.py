@@ -127,8 +127,7 @@ def _write(out: Path, manifest: Manifest, files: list[Path]) -> None:
             for source in filter(Path.exists, (file, answer_file(file))):
                 shutil.copyfile(source, (staging / name).with_suffix(source.suffix))
         write_manifest(staging / "jobs", manifest)
-        write_tables(staging)
-        write_report(staging)
+        write_report(write_tables(staging))
         staging.replace(out.resolve())
     finally:
         shutil.rmtree(staging, ignore_errors=True)

@@ -86,9 +86,12 @@ class Studies:
             return [output_folder(job) for job in self.plans[study].jobs.values()]
         return list(dict.fromkeys((self.folders[study] / result).parent for result in self.manifest(study).rows))
 
-    def figure_files(self, study: str) -> list[Path]:
+    def report_files(self, study: str) -> list[Path]:
+        """All that is made from the results: the tables, the figures and the page."""
         figures: list[FigureSpec] = self.by_name[study].figures if self.is_main else self.manifest(study).figures
-        return [self.folders[study] / "figures" / f"{one.name}.{kind}" for one in figures for kind in FIGURE_SUFFIXES]
+        names = ["report.html", NAME, *(f"tables/{name}" for name in TABLES)]
+        names += [f"figures/{one.name}.{kind}" for one in figures for kind in FIGURE_SUFFIXES]
+        return [self.folders[study] / name for name in names]
 
     def figure_processes(self, study: str) -> int:
         """One, where figures need a data set: it may fill the memory."""
@@ -107,21 +110,15 @@ class Studies:
 
     def targets(self) -> list[Path]:
         """Snakemake remakes a missing file only if it is asked for, so all of them are."""
-        if self.fits_only:
-            return [file for study in self.folders for file in self.job_outputs(study)]
-        files = []
-        for study, folder in self.folders.items():
-            tables = [folder / "tables" / name for name in TABLES]
-            files += [folder / "report.html", folder / "plan.json", *tables]
-            files += self.figure_files(study) + self.job_outputs(study)
-        return files
+        outputs = [file for study in self.folders for file in self.job_outputs(study)]
+        return outputs + [file for study in self.folders if not self.fits_only for file in self.report_files(study)]
 
     def fit_command(self, study: str, job: str) -> str:
         file = job_file(self.folders[study], job)
         return _python_command(["fasten.bench.run.job", str(file)], self.job(study, job).threads)
 
-    def report_command(self, step: str, study: str) -> str:
-        return _python_command(["fasten", "job", step, os.path.join(".", self.folders[study])], threads=1)
+    def report_command(self, study: str) -> str:
+        return _python_command(["fasten", "write-report", os.path.join(".", self.folders[study])], threads=1)
 
     def keep_log(self, files: list[str]) -> None:
         """Copy Snakemake's own log to the first study's folder."""

@@ -142,9 +142,9 @@ def _report_in_copy(original: Manifest, settings: Settings) -> None:
         cause = f"The study or a kind of figure has changed since the report was made (in {', '.join(differing)})."
         raise ValueError(_out_of_date([cause], command))
     write_manifest(plan.folder / "jobs", manifest)
-    write_tables(plan.folder)
+    results = write_tables(plan.folder)
     try:
-        write_report(plan.folder)
+        write_report(results)
     except ValueError as error:
         raise ValueError(f"{error}\nIf the figure needs a file that the archive lacks, add --include FILE.") from None
 

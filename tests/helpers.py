@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from fasten.bench.model.sources import UserData
 from fasten.bench.plugins.installation import probe, why_unavailable
 from fasten.bench.plugins.methods import find_method
 from fasten.bench.report.page import write_report
@@ -45,8 +47,9 @@ def forked(*arguments, code=0):
     """As `fasten`, but without the time for the imports: see warm.py."""
     if not warm.is_as_at_start():
         return fasten(*arguments, code=code)
+    imports = warm.SNAKEMAKE if arguments[0] == "bench" else warm.LIBRARIES
     with tempfile.NamedTemporaryFile("r") as log:
-        returned, output = warm.run_module("fasten", arguments, log.name, _listed()), log.read()
+        returned, output = warm.run_module("fasten", arguments, log.name, _listed(), imports), log.read()
     assert returned == code, output
     return output
 
@@ -94,12 +97,20 @@ def _run_jobs(study, between, machine, config):
     for job in jobs:
         log = plan.folder / "logs" / f"{job.name}.log"
         if job.threads == 1 and warm.is_as_at_start():
-            code = warm.run_module("fasten.bench.run.job", [job_file(plan.folder, job.name)], log, _listed())
+            arguments = [job_file(plan.folder, job.name)]
+            code = warm.run_module("fasten.bench.run.job", arguments, log, _listed(), _imports_for(job))
         else:
             with open(log, "w") as file:
                 code = subprocess.call(studies.fit_command(name, job.name), shell=True, stdout=file, stderr=file)
         assert code == 0, log.read_text(errors="replace")
     return plan
+
+
+def _imports_for(job):
+    """A guess, which can cost only time."""
+    files = {task.spec.entry.method.file for task in job.tasks if not task.spec.skip}
+    is_large = any(re.search("numba|sklearn|_scores|screening|fasten.est", file.read_text("latin-1")) for file in files)
+    return warm.LIBRARIES if is_large or isinstance(job.tasks[0].spec.source, UserData) else warm.ENGINE
 
 
 _INSTALLATIONS = {}

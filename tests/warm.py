@@ -17,7 +17,10 @@ import tempfile
 import traceback
 from functools import cache
 
-LIBRARIES = ("scipy.special", "scipy.linalg", "scipy.stats", "pandas", "numba", "sklearn.base", "fasten.bench.run.job")
+# What a server imports. Forks are slower the more that is, so there is one for each kind of work.
+ENGINE = ("scipy.special", "fasten.bench.run.job")
+LIBRARIES = (*ENGINE, "scipy.linalg", "scipy.stats", "pandas", "numba", "sklearn.base")
+SNAKEMAKE = (*ENGINE, "snakemake.cli", "fasten.bench.workflow.hooks")
 # Variables that begin so are read when Python, R or numba starts.
 READ_AT_START = ("PATH", "PYTHON", "R_", "NUMBA_CACHE", "NUMBA_DISABLE")
 
@@ -34,12 +37,12 @@ def is_as_at_start():
     return _read_at_start() == _AT_START
 
 
-def run_module(module, arguments, log, installations):
+def run_module(module, arguments, log, installations, imports=LIBRARIES):
     """As `python -m`, with one thread and the output in the file `log`. Returns the exit code.
 
     `installations` says what Python (at False) and R (at True) have, where that is known.
     """
-    server = _server()
+    server = _server(imports)
     order = module, list(map(str, arguments)), os.path.abspath(log), os.getcwd(), _variables(), installations
     try:
         pickle.dump(order, server.stdin)
@@ -59,21 +62,22 @@ def _variables():
 
 
 @cache
-def _server():
+def _server(imports):
     # By its text, since a job takes the file of every loaded module for a part of its fits.
     with open(__file__) as file:
-        command = [sys.executable, "-P", "-c", file.read()]
+        command = [sys.executable, "-P", "-c", file.read(), *imports]
     server = subprocess.Popen(command, env=_variables(), cwd="/", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     atexit.register(server.communicate)
     return server
 
 
 def _serve():
-    for name in LIBRARIES:
+    for name in sys.argv[1:]:
         importlib.import_module(name)
     with contextlib.suppress(Exception):  # This asks R for its folders, twice, and does not start it.
         importlib.import_module("rpy2.rinterface")
-    sys.modules["numba"].njit(lambda: 0)()  # It imports its other half at the first use.
+    if "numba" in sys.modules:
+        sys.modules["numba"].njit(lambda: 0)()  # It imports its other half at the first use.
     gc.freeze()
     while sys.stdin.buffer.peek():
         order = pickle.load(sys.stdin.buffer)

@@ -19,7 +19,7 @@ from fasten.bench.report.problems import closing_message
 from fasten.bench.store.answers import read_answer
 from fasten.bench.store.recorded import record
 from fasten.bench.store.result import read_result
-from tests.helpers import TINY, fasten, need, pending, plan_of, run, run_and_report, run_jobs, write
+from tests.helpers import TINY, forked, need, pending, plan_of, run, run_and_report, run_jobs, write
 
 PYTHON = (
     "#| warm_up: false\nfrom competitors import Fit\n{}\ndef fit(data, seed):\n    return Fit([0], info={{'v': {}}})\n"
@@ -346,7 +346,7 @@ def test_the_gate_knows_when_tables_are_behind(folder):
     run_and_report(page=False)
     run("baseline", "results/s")
     assert "absent.json does not exist" in run("compare", "absent.json", "results/s", code=2)
-    fasten("bench", "--cores", 1, "--forceall", "--until", "fit", "--config", "study=s.yaml")
+    forked("bench", "--cores", 1, "--forceall", "--until", "fit", "--config", "study=s.yaml")
     assert "did not finish" in run("compare", "baseline.json", "results/s/tables/runs.csv", code=2)
     run_and_report(page=False)
     assert "Out of date" not in run("compare", "baseline.json", "results/s")

@@ -1,16 +1,23 @@
 """A job of several methods makes each data set once, and its rows are those that separate jobs would give."""
 
+import itertools
 import os
 import signal
 import threading
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from fasten.bench.model.fits import JobLimits
 from fasten.bench.plan.jobs import Machine
 from fasten.bench.plan.resources import job_seconds
+from fasten.bench.plugins.designs import find_design, make_data
 from fasten.bench.report.writing import write_tables
+from fasten.bench.run.data import DataFile
+from fasten.bench.run.design import DesignServer
+from fasten.bench.run.fit import MANY_FITS
 from fasten.bench.run.fork_server import ForkServer, Plugin, Workspace
 from tests.helpers import TINY, fasten, pending, plan_of, run_jobs, write
 
@@ -217,3 +224,54 @@ def test_nothing_is_shared_where_it_gains_nothing_or_needs_too_much_memory(folde
     assert list(plan_of(machine=MACHINE).jobs) == ["fast-fasten-1", "fast-oracle-1"]
     jobs = plan_of("paper", machine=Machine(2, 1500), recorded="only").jobs
     assert all(name.startswith("fast") and job.mem_mb <= 1500 for name, job in jobs.items())
+
+
+IN_PLACE = """
+#| stateless: {stateless}
+import numpy as np
+from fasten.bench import Dataset, empty_array
+
+def simulate(rng, kind):
+    empty_array((3, 1001)).fill(7)  # Its room is free again.
+    X, Y = rng.standard_normal(out=empty_array((41, 3, 7))), rng.standard_normal(out=empty_array((41, 5)))
+    fortran = X.reshape(7, 3, 41).T
+    X = {{"rows": X, "strided": X[:, ::2], "reversed": X[::-1], "copy": 2 * X, "fortran": fortran}}[kind]
+    return Dataset(X[:30], Y[:30], X[30:], Y[30:], support=[1])
+"""
+
+
+@pytest.mark.parametrize("stateless", ["false", "true"])
+def test_data_that_are_drawn_into_the_file_are_those_of_a_plain_call(stateless, folder):
+    write("simulations/d.py", IN_PLACE.format(stateless=stateless))
+    kinds = ("rows", "strided", "reversed", "copy", "fortran")
+    scenarios = [find_design("d").scenario({"kind": kind}, fixed_truth=True) for kind in kinds]
+    with Workspace() as workspace, DataFile.create() as file:
+        server = DesignServer(workspace, file, JobLimits(), scenarios[0])
+        for scenario, replicate in itertools.product(scenarios, (1, 2)):
+            stored, expected = server.draw(scenario, replicate, 0).data, make_data(scenario, replicate, 0)
+            for name, mapped in itertools.product(stored.arrays, (False, True)):
+                np.testing.assert_array_equal(file.read(stored.arrays[name], mapped), getattr(expected, name))
+            if scenario is scenarios[0] and hasattr(os, "posix_fallocate"):
+                is_in_place = stored.arrays["X_test"].offset == stored.arrays["X"].offset + expected.X.nbytes
+                assert is_in_place == (stateless == "false")
+
+
+def test_a_server_with_many_fits_still_keeps_them_apart(folder):
+    """Its memory is merged into huge pages."""
+    write(
+        "competitors/m.py",
+        """
+        import numpy as np
+        from competitors import Fit
+        KEPT = [np.ones(10_000) for _ in range(200)]
+
+        def fit(data, seed):
+            total = sum(part.sum() for part in KEPT)
+            for part in KEPT[::7] if len(data.X) == 30 else ():
+                part[::500] = 2
+            return Fit([], info={"total": total})
+        """,
+    )
+    write("s.yaml", TINY + "methods: [m]")
+    rows = run_jobs(machine=Machine(1, 16_000), replicates=MANY_FITS)
+    assert [row.info["total"] for row in rows] == [2e6] * MANY_FITS

@@ -24,7 +24,7 @@ from fasten.bench.store.runs import read_runs
 from fasten.bench.workflow.hooks import INTERNALS
 from fasten.bench.workflow.progress import Progress
 from tests.harness.made_up import as_row, row
-from tests.helpers import FASTEN, TINY, bench, fasten, plan_of, run, run_and_report, run_jobs, write
+from tests.helpers import FASTEN, TINY, bench, fasten, forked, plan_of, run, run_and_report, run_jobs, write
 
 # Notes each fit in a file. It waits at its third while `hold` exists, and fails while `broken` does.
 # It asks by os.access, which the harness does not watch: otherwise their coming and going would refit it.
@@ -170,7 +170,7 @@ def test_a_users_data_set_is_compared_by_held_out_error(folder):
 
 def test_a_bad_study_stops_before_any_job(study):
     write("s.yaml", Path(study("[counting]")).read_text().replace("replicates", "replicats"))
-    output = bench("study=s.yaml", code=1)
+    output = forked("bench", "--cores", 2, "--config", "study=s.yaml", code=1)
     assert "Did you mean 'replicates'" in output
     assert "Traceback" not in output
     assert not Path("results").exists()
@@ -197,7 +197,7 @@ def test_every_way_to_force_refits(flags, study):
     study("[counting]")  # One fit has a row, and one is new.
     write("forcing/config.yaml", "forceall: true")
     Path("calls").write_text("")
-    fasten("bench", *flags.split(), "--cores", 1, "--config", "study=s.yaml")
+    forked("bench", *flags.split(), "--cores", 1, "--config", "study=s.yaml")
     if flags == "--delete-all-output":
         run_jobs()
     assert Path("calls").read_text().split() == ["plain"] * 2
@@ -282,7 +282,7 @@ def test_tables_follow_the_study_without_snakemakes_metadata(study):
     study("[counting]", replicates=3)
     run_and_report()
     Path("calls").write_text("")
-    bench("study=s.yaml", "replicates=1")
+    forked("bench", "--cores", 2, "--config", "study=s.yaml", "replicates=1")
     assert Path("calls").read_text() == ""
     assert len(runs()) == 1
 
@@ -310,7 +310,7 @@ def test_what_cannot_work_is_refused_plainly(arguments, message, study):
     text = study("[counting]").read_text()
     write("a{b}.yaml", text)
     write("huge.yaml", text.replace("n: 30, p: 5", "n: 60000, p: 800000"))
-    output = fasten("bench", "--cores", 2, *arguments.split(), code=1)
+    output = forked("bench", "--cores", 2, *arguments.split(), code=1)
     assert message in output
     assert "Traceback" not in output
     assert not Path("results").exists()
@@ -324,7 +324,7 @@ def test_a_disk_that_fails_gives_a_plain_message_and_no_failed_row(study):
         "    open('results/s/jobs/unfinished', 'w').close()\n    return Fit([0])",
     )
     study("[blocks]")
-    output = bench("study=s.yaml", code=1)
+    output = forked("bench", "--cores", 2, "--config", "study=s.yaml", code=1)
     assert "s: Error: " in output
     assert "results/s/jobs/unfinished" in output
     assert not list(Path("results/s").glob("rows/*/*.json"))

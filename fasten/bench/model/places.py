@@ -38,7 +38,7 @@ def portable_name(file: Path) -> str:
     """
     file, project = Path(os.path.abspath(file)), Path.cwd()
     for anchor, folder in _ANCHORS.items():
-        if file.is_relative_to(folder):
+        if file.parts[: len(folder.parts)] == folder.parts:  # As `is_relative_to`, which is many times slower.
             return f"{anchor}/{file.relative_to(folder)}"
     is_far = len(project.parts) > 2 and file.parts[:2] != project.parts[:2]
     home = os.path.expanduser("~")

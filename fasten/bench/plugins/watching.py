@@ -109,7 +109,9 @@ def note(kind: str, name: Any) -> None:
 def note_loaded_modules() -> None:
     """What was imported before the watch began. A method that imports it again opens no file."""
     for module in list(sys.modules.values()):
-        note("read", getattr(module, "__dict__", {}).get("__file__"))
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if not (isinstance(file, str) and is_installed(file)):  # Nearly all are, and `note` is slow to find that.
+            note("read", file)
 
 
 def note_mapped_files() -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fasten.bench import Metric, Results
-from fasten.bench.report.contrasts import overall_name
+from fasten.bench.report.tables import overall_name
 from fasten.runtime.escape import for_plot
 from figure_kinds import _marks as marks
 from figure_kinds._captions import missing_fits, nothing_to_draw

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from fasten.bench import Dataset, load_results
-from fasten.bench.model.data_summary import summary_of
 from fasten.bench.model.dataset import checked_dataset
+from fasten.bench.model.fingerprint import summary_of
 from fasten.bench.store.runs import runs_table
 from tests.harness.made_up import as_row, row
 from tests.helpers import need_programs, run_and_report, write

@@ -1,4 +1,4 @@
-"""A few numbers that identify a data set on any machine.
+"""What a result keeps of its data set: a summary for the tables, and a few numbers that identify it on any machine.
 
 A hash would change with the last bit, and a hash of rounded values whenever one of them sits on a rounding
 boundary. So a fingerprint is made of fixed random projections, which `same_data` compares within a tolerance.
@@ -7,17 +7,22 @@ It has four plain projections, of X, Y, X_test and Y_test, and then four that do
 Rows and baselines of format 1 have only the plain ones.
 """
 
+import hashlib
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from fasten.bench.model.dataset import Dataset
+from fasten.bench.model.sources import GAUSSIAN, kind_of
 
 TOLERANCE = 1e-5
 PLAIN = 4  # How many of the numbers are plain projections.
 CONTRASTS = 4  # With fewer, a column's measured spread would now and then be near zero, and magnify rounding.
 LARGE_OFFSET = 1e3  # Over a column's contrasts.
 BLOCK_VALUES = 400_000  # A block of this size stays in cache.
+MOST_VALUES = 64  # Of a row's features, and again of its response. They tell it from any other row.
+MOST_MARKS = 32
 
 
 def fingerprint(data: Dataset) -> str:
@@ -79,3 +84,44 @@ def _projections(array: np.ndarray) -> tuple[float, float]:
     spread = np.where(spread > 0, spread, np.where(first_row != 0, np.abs(first_row), 1.0))  # A constant column.
     summaries = contrasts[0] / spread + np.log(spread) + np.arcsinh(first_row / spread)
     return float(plain), float(right @ summaries / len(summaries) ** 0.25)
+
+
+@dataclass(frozen=True)
+class DataSummary:
+    """`model`, `family`, `feature_names` and `support` are those of the `Dataset`.
+
+    `row_marks` are the smallest hashes of its rows. Two data sets that have a mark in common share a row, and two that
+    share many rows are all but sure to have marks in common. If the response `is_discrete`, rows also recur by chance.
+    """
+
+    model: str
+    n_features: int
+    feature_names: list[str] | None
+    support: list[int] | None
+    row_marks: list[str]
+    is_discrete: bool = False
+    family: str = GAUSSIAN
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.model, self.family)
+
+
+def summary_of(data: Dataset) -> DataSummary:
+    marks = sorted(_hashes(data.X, data.Y) + _hashes(data.X_test, data.Y_test))[:MOST_MARKS]
+    responses = np.concatenate([data.Y, data.Y_test]).reshape(len(data.Y) + len(data.Y_test), -1)
+    is_discrete = len({row.tobytes() for row in responses}) < len(responses) or not (responses % 1).any()
+    names = None if data.feature_names is None else list(data.feature_names)
+    support = None if data.support is None else data.support.tolist()
+    return DataSummary(data.model, data.X.shape[1], names, support, marks, is_discrete, data.family)
+
+
+def _hashes(X: np.ndarray, Y: np.ndarray) -> list[str]:
+    rows = np.column_stack([_some_values(X), _some_values(Y[:, None])])
+    return [hashlib.blake2b(row.tobytes(), digest_size=6).hexdigest() for row in rows]
+
+
+def _some_values(array: np.ndarray) -> np.ndarray:
+    size = array[0].size
+    places = np.random.default_rng(0).choice(size, min(size, MOST_VALUES), replace=False)
+    return np.moveaxis(array, 0, -1)[np.unravel_index(places, array.shape[1:])].T

@@ -11,19 +11,16 @@ import pandas as pd
 
 from fasten.bench.model.catalogue import ScenarioNote, one_scenario
 from fasten.bench.model.contract import Answer
-from fasten.bench.model.data_summary import summary_of
 from fasten.bench.model.dataset import Dataset, checked_dataset
-from fasten.bench.model.fingerprint import fingerprint, same_data
+from fasten.bench.model.fingerprint import fingerprint, same_data, summary_of
 from fasten.bench.model.names import suggestion
 from fasten.bench.model.places import named_file
 from fasten.bench.model.sources import DataFiles
 from fasten.bench.plugins.designs import find_design, make_data
 from fasten.bench.report.comparison import Comparison
-from fasten.bench.report.contrasts import contrast_table
 from fasten.bench.report.findings import ranking_text
 from fasten.bench.report.ranking import rank, ranking_table
-from fasten.bench.report.selections import feature_names, selection_table
-from fasten.bench.report.tables import replicate_table, summarise
+from fasten.bench.report.tables import contrast_table, feature_names, replicate_table, selection_table, summarise
 from fasten.bench.store.answers import is_kept, read_answer
 from fasten.bench.store.manifest import NAME, is_unfinished, read_manifest
 from fasten.bench.store.result import FitResult, read_result

@@ -6,7 +6,6 @@ import pandas as pd
 
 from fasten.bench.model.catalogue import DesignNote, ScenarioNote
 from fasten.bench.model.metrics import Metric
-from fasten.bench.report.contrasts import overall_name
 from fasten.bench.report.display import counted, in_a_sentence, listed, number, some_of
 from fasten.bench.report.estimates import Estimate
 from fasten.bench.report.findings import cell_text, ranking_note, verdict
@@ -14,7 +13,7 @@ from fasten.bench.report.labels import value_label
 from fasten.bench.report.problems import Cause, replay_command
 from fasten.bench.report.ranking import Ranking
 from fasten.bench.report.results import Results
-from fasten.bench.report.tables import DEFAULT_SHARE, target_of
+from fasten.bench.report.tables import DEFAULT_SHARE, overall_name, target_of
 
 
 @dataclass(frozen=True)

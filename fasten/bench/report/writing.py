@@ -9,7 +9,7 @@ from fasten.bench.report.latex import comparison_latex, summary_latex
 from fasten.bench.report.pairing import recorded_time_note
 from fasten.bench.report.ranking import rank, ranking_table
 from fasten.bench.report.results import Results
-from fasten.bench.report.selections import selection_table
+from fasten.bench.report.tables import selection_table
 from fasten.bench.store.manifest import read_manifest, read_results, write_manifest
 from fasten.bench.store.result import FitResult
 from fasten.bench.store.runs import read_runs, write_runs

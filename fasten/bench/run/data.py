@@ -20,9 +20,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from fasten.bench.model.data_summary import DataSummary, summary_of
 from fasten.bench.model.dataset import Dataset
-from fasten.bench.model.fingerprint import fingerprint
+from fasten.bench.model.fingerprint import DataSummary, fingerprint, summary_of
 
 ROOM = 4  # A scratch folder needs this many times the size of X: for the test rows, and for other jobs.
 _lenders: list["DataFile"] = []  # The file that `empty_array` takes its room from, if any.

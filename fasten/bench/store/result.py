@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from fasten.bench.model.data_summary import DataSummary
+from fasten.bench.model.fingerprint import DataSummary
 from fasten.bench.model.metrics import COSTS, METRICS
 from fasten.bench.model.sources import PAPER_DESIGN, Value
 from fasten.io.formats import Format, FormatError

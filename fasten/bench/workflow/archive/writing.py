@@ -8,15 +8,21 @@ made in the copy, and the copy is packed.
 import contextlib
 import json
 import os
+import platform
+import shlex
 import shutil
 import tempfile
 import zipfile
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
+import jinja2
+
 from fasten import __version__
 from fasten.bench.model.names import StudyError
+from fasten.bench.model.sources import Scenario
 from fasten.bench.report.page import write_report
 from fasten.bench.report.results import load_results
 from fasten.bench.report.writing import write_tables
@@ -28,11 +34,12 @@ from fasten.bench.study.load import Study, load_study, study_file
 from fasten.bench.study.schema import Settings
 from fasten.bench.workflow.archive import software
 from fasten.bench.workflow.archive.contents import Contents, files_under, list_contents
-from fasten.bench.workflow.archive.readme import readme
+from fasten.bench.workflow.archive.software import Versions
 from fasten.bench.workflow.archive.study_copy import config_of_copy, settings_of, write_study
 from fasten.bench.workflow.studies import Studies
 from fasten.io.formats import Format
 from fasten.runtime.atomic import atomic_file, write_text
+from fasten.runtime.escape import for_markdown, for_terminal
 
 ARCHIVE = Format("archive", 1)
 OWN_NAMES = ("README.md", "archive.json", software.FOLDER)
@@ -156,10 +163,34 @@ def _describe(
     software.write_software(top / software.FOLDER, study, results)
     facts = {"study": study.name, "project": contents.project, "command": command, "fasten_bench": __version__}
     write_text(top / "archive.json", json.dumps(ARCHIVE.header() | facts | {"versions": versions}, indent=1) + "\n")
-    write_text(top / "README.md", readme(study, results, contents, command, versions, notes))
+    write_text(top / "README.md", _readme(study, results, contents, command, versions, notes))
 
 
 def _pack(top: Path, out: Path) -> None:
     with atomic_file(out) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as packed:
         for path in files_under(top, with_folders=True):
             packed.write(path, path.relative_to(top.parent))
+
+
+def _readme(
+    study: Study, results: list[FitResult], contents: Contents, command: str, versions: Versions, notes: list[str]
+) -> str:
+    """For a reader who has never seen fasten-bench."""
+    templates = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
+    templates.filters |= {"text": for_markdown, "line": for_terminal, "quote": shlex.quote}
+    templates.filters["placed"] = lambda name: os.path.normpath(os.path.join(contents.project, name))
+    live = [result for result in results if result.ran_here]
+    return templates.from_string(Path(__file__).with_name("readme.md.jinja").read_text(encoding="utf-8")).render(
+        study=study,
+        contents=contents,
+        command=command,
+        versions=versions,
+        notes=notes,
+        python=platform.python_version(),
+        statuses=Counter(result.status for result in results),
+        recorded=Counter(result.method for result in results if result.recorded),
+        unavailable=Counter(result.method for result in results if result.status == "unavailable"),
+        has_r_design=any(isinstance(source, Scenario) and source.in_r for source in study.sources),
+        machines=sorted({result.machine for result in live}),
+        environments=sorted({entry.method.name for entry in study.entries if entry.method.conda}),
+    )

@@ -25,7 +25,7 @@ from fasten.speed.timing import Result
 
 PROJECT = Path(__file__).with_name("project")
 TIMED = ("one_lasso.py", "lasso_cv.py", "resampled.py", "marginal_lm.R", "cv_glmnet.R", "resampled_r.R")
-LOOPED = ("lasso_cv.py", "lasso_cv_10.py", "cv_glmnet.R", "cv_glmnet_20.R")
+LOOPED = ("lasso_cv.py", "lasso_cv_10.py", "cv_glmnet.R", "cv_glmnet_25.R")
 ROUNDS = 3
 
 

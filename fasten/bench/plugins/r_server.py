@@ -49,9 +49,11 @@ class RServer:
         self._write("plugin.R", as_r(self._plugin | files))
         (requests, self._requests), (self._replies, replies) = os.pipe(), os.pipe()
         rscript = environments.program(environment, "Rscript") if environment else "Rscript"
+        variables = environments.variables(environment) if environment else dict(os.environ)
+        variables.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")  # A heap in huge pages is quicker to fork.
         self._process = subprocess.Popen(
             [rscript, SERVER, self.folder, f"/dev/fd/{requests}", f"/dev/fd/{replies}"],
-            env=environments.variables(environment) if environment else None,
+            env=variables,
             pass_fds=(requests, replies),
         )
         os.close(requests)

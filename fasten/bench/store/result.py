@@ -22,6 +22,7 @@ REQUIRED = (
     *("method", "competitor", "options", "threads", "scenario", "replicate", "seed"),
     *("status", "reason", "recorded", "fingerprint", "versions", "machine"),
 )
+_ENCODER = json.JSONEncoder(allow_nan=False)
 _NESTED = ("parameters", "scores", "costs", "info", "selected", "made_with", "data")
 DATA_KEY = "data set"  # In the file. With its space, it can be no parameter's name.
 # A failure's reason ends with the stage in which it happened. These stages run none of the method's code.
@@ -148,7 +149,7 @@ def as_json(value: Any) -> str:
     """JSON has no word for infinity, but Python and R both read a number that is too large as that."""
     if isinstance(value, float) and math.isinf(value):
         return "1e999" if value > 0 else "-1e999"
-    return json.dumps(value, allow_nan=False)
+    return _ENCODER.encode(value)
 
 
 def read_result(path: Path) -> FitResult:

@@ -9,7 +9,7 @@ from fasten.bench.report.latex import comparison_latex, summary_latex
 from fasten.bench.report.pairing import recorded_time_note
 from fasten.bench.report.ranking import rank, ranking_table
 from fasten.bench.report.results import Results
-from fasten.bench.report.selections import selection_table
+from fasten.bench.report.tables import selection_table
 from fasten.bench.store.manifest import read_manifest, read_results, write_manifest
 from fasten.bench.store.result import FitResult
 from fasten.bench.store.runs import read_runs, write_runs
@@ -17,12 +17,12 @@ from fasten.runtime.atomic import write_text
 from fasten.runtime.escape import write_csv
 
 
-def write_tables(folder: Path) -> None:
+def write_tables(folder: Path) -> Results:
     manifest = read_manifest(folder / "jobs")
     fits = read_results(folder, manifest)
     _check_same_data(fits)
     write_runs(folder, fits, [metric.name for metric in manifest.metrics])
-    results = Results(read_runs(folder), manifest, folder)
+    results = Results(read_runs(folder), manifest, folder.absolute())
     for name in ("summary", "contrasts", "replicates"):
         write_csv(folder / "tables" / f"{name}.csv", getattr(results, name))
     write_csv(folder / "tables" / "selections.csv", selection_table(fits, results.scenarios))
@@ -33,6 +33,7 @@ def write_tables(folder: Path) -> None:
     write_text(folder / "tables" / "comparison.tex", comparison_latex(results))
     write_text(folder / "tables" / "ranking.txt", ranking_text(results, ranking))
     write_manifest(folder, manifest)
+    return results
 
 
 def _check_same_data(results: list[FitResult]) -> None:

@@ -78,7 +78,9 @@ class _Design(Plugin):
     def run(self, request: tuple[Source, int, int], reporter: Reporter) -> None:
         reporter.stage(DESIGN_STAGE, self.limits.setup_seconds, self.limits.memory_mb)
         try:
-            data = make_data(*request, self.r_design)
+            # Without a fork, the design could keep an array that the next data set would overwrite.
+            with self.data_file.lending() if self.forks else contextlib.nullcontext():
+                data = make_data(*request, self.r_design)
         except MissingPackageError as error:
             return reporter.send(error)
         finally:

@@ -121,6 +121,7 @@ class ForkServer:
     def __init__(self, workspace: Workspace, plugin: Plugin, interpreter: Interpreter | None = None) -> None:
         self._workspace, self._plugin, self._interpreter = workspace, plugin, interpreter
         self._started: Outcome | None = None
+        self._ended_with: int | None = None  # The exit code of a server that has died.
 
     def start(self) -> Outcome:
         """Load the plug-in, unless it is loaded or has failed to load. A server that has died is replaced."""
@@ -170,8 +171,10 @@ class ForkServer:
             pass
 
     def _is_alive(self) -> bool:
-        is_there = self in self._workspace.servers and self._process.is_running()
-        return is_there and self._process.status() != psutil.STATUS_ZOMBIE
+        if self in self._workspace.servers and self._ended_with is None:
+            pid, status = os.waitpid(self._process.pid, os.WNOHANG)
+            self._ended_with = os.waitstatus_to_exitcode(status) if pid else None
+        return self in self._workspace.servers and self._ended_with is None
 
     def _launch(self, log: Path) -> None:
         self._control, control = Pipe()
@@ -195,7 +198,7 @@ class ForkServer:
         control.close()
         reports.close()
         os.close(output)
-        self._process = psutil.Process(pid)
+        self._process, self._ended_with = psutil.Process(pid), None
         self._workspace.servers.add(self)
         with contextlib.suppress(ConnectionError):
             self._control.send_bytes(encode((self._plugin, log)))
@@ -206,7 +209,7 @@ class ForkServer:
         lines = [self._reports.fileno(), self._control.fileno(), self._output.fileno()]
         while True:
             ready = select.select(lines, [], [], POLL_SECONDS)[0]
-            code = self._exit_code() if ready != lines[:1] else None
+            code = self._exit_code(lines[1] in ready) if ready != lines[:1] else None
             # After the end, all that is left is read. Before it, one chunk, so that a flood cannot hide a limit.
             while self._read(received) and code is not None:
                 pass
@@ -218,16 +221,15 @@ class ForkServer:
             if watch.breaks_limits():
                 processes.kill(processes.family(watch.worker), reap=False)
 
-    def _exit_code(self) -> int | None:
+    def _exit_code(self, has_replied: bool) -> int | None:
         """That of the fork, or of the server if it has died."""
         with contextlib.suppress(EOFError, OSError):
-            if self._control.poll():
+            if has_replied:
                 return int(self._control.recv())
         if self._is_alive():
             return None
-        code = os.waitstatus_to_exitcode(os.waitpid(self._process.pid, 0)[1])
         self._kill()
-        return code
+        return self._ended_with
 
     def _read(self, received: bytearray) -> bool:
         """Whether anything was waiting."""

@@ -2,11 +2,11 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from fasten.bench.model.data_summary import DataSummary
+from fasten.bench.model.fingerprint import DataSummary
 from fasten.bench.model.metrics import COSTS, METRICS
 from fasten.bench.model.sources import PAPER_DESIGN, Value
 from fasten.io.formats import Format, FormatError
@@ -22,6 +22,7 @@ REQUIRED = (
     *("method", "competitor", "options", "threads", "scenario", "replicate", "seed"),
     *("status", "reason", "recorded", "fingerprint", "versions", "machine"),
 )
+_ENCODER = json.JSONEncoder(allow_nan=False)
 _NESTED = ("parameters", "scores", "costs", "info", "selected", "made_with", "data")
 DATA_KEY = "data set"  # In the file. With its space, it can be no parameter's name.
 # A failure's reason ends with the stage in which it happened. These stages run none of the method's code.
@@ -137,7 +138,7 @@ def columns(result: FitResult) -> dict[str, Any]:
 
 def write_result(path: Path, result: FitResult) -> None:
     content = RESULT.header() | columns(result) | {"parameters": list(result.parameters), "selected": result.selected}
-    content["made_with"] = result.made_with and asdict(result.made_with)
+    content["made_with"] = result.made_with and vars(result.made_with)
     content[DATA_KEY] = result.data and vars(result.data)
     # One entry to a line, however long.
     lines = [f" {json.dumps(key)}: {as_json(value)}" for key, value in content.items()]
@@ -148,7 +149,7 @@ def as_json(value: Any) -> str:
     """JSON has no word for infinity, but Python and R both read a number that is too large as that."""
     if isinstance(value, float) and math.isinf(value):
         return "1e999" if value > 0 else "-1e999"
-    return json.dumps(value, allow_nan=False)
+    return _ENCODER.encode(value)
 
 
 def read_result(path: Path) -> FitResult:

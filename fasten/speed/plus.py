@@ -39,6 +39,7 @@ def goals() -> Iterator[Result]:
         "the paper's data, n = 300, p = 500": (paper.X, paper.Y),
         "many weak effects on a number, n = 300, p = 100": _in_memory(300, 100, 100, is_weak=True),
         "three effects on a number, n = 5000, p = 20": _in_memory(5000, 20, 100),
+        "three effects on a number, n = 3000, p = 60": _in_memory(3000, 60, 100),
     }
     for name, data in problems.items():
         sparse, dense = in_turns(ROUNDS, *(stopwatch(partial(_fit, data, goal)) for goal in GOALS))

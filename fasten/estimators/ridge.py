@@ -19,10 +19,11 @@ Line = tuple[np.ndarray, np.ndarray]  # The (axes, m_t) coefficients and the (m_
 
 @dataclass(frozen=True)
 class Axes:
-    """The `centre` and the principal axes of the weighted `scores` of some `rows`."""
+    """The `centre` and the principal axes of the `scores` of some `rows`. The `weights` of all others are zero."""
 
     scores: np.ndarray
     rows: np.ndarray
+    weights: np.ndarray
     centre: np.ndarray
     values: np.ndarray
     vectors: np.ndarray
@@ -35,7 +36,7 @@ class Axes:
         gram = gram - weighted_gram(scores[others], weights[others]) - own.sum() * np.outer(centre, centre)
         values, vectors = np.linalg.eigh(gram)
         is_real = values > NEGLIGIBLE * values[-1:]
-        return cls(scores, rows, centre, values[is_real], vectors[:, is_real])
+        return cls(scores, rows, own, centre, values[is_real], vectors[:, is_real])
 
     def at(self, rows: np.ndarray) -> np.ndarray:
         """The scores of these rows, on the axes."""
@@ -57,9 +58,8 @@ class LeastSquares:
         return np.asarray(self.weights * ((self.response.values - predicted) ** 2 @ self.response.grid.weights))
 
     def path(self, axes: Axes, penalties: np.ndarray) -> Iterator[Line]:
-        weights = self.weights * np.isin(np.arange(len(self.weights)), axes.rows)
-        level = np.average(self.response.centred, 0, weights)
-        moments = axes.vectors.T @ (axes.scores.T @ ((self.response.centred - level) * weights[:, None]))
+        level = np.average(self.response.centred, 0, axes.weights)
+        moments = axes.vectors.T @ (axes.scores.T @ ((self.response.centred - level) * axes.weights[:, None]))
         for penalty in penalties:
             yield moments / (axes.values + penalty)[:, None], self.response.mean + level
 

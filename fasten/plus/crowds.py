@@ -12,6 +12,7 @@ from collections import defaultdict
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import softmax
 
 from fasten.plus.bayes_factors import log_factors
 from fasten.plus.candidate import OWN, Candidate, PriorRoot
@@ -117,9 +118,7 @@ class Crowd:
             logs = self._log_factors([j for j, _ in held], [strength for _, strength in held])
             # Any of the empty slots could take the feature, so each has its share of the prior odds.
             logs += prior_log_odds(self._n_features, self._n_fixed + len(held))
-            logs = np.append(logs, np.log((len(places) - len(held)) * len(STRENGTHS)))
-            chances = np.exp(logs - logs.max())
-            self._known[held] = chances / chances.sum()
+            self._known[held] = softmax(np.append(logs, np.log((len(places) - len(held)) * len(STRENGTHS))))
         return self._known[held]
 
     def _log_factors(self, held: list[int], strengths: list[int]) -> np.ndarray:

@@ -170,6 +170,8 @@ class Noise:
 
         The columns of `residuals` have one variance. The squares of the `unseen` columns add to theirs.
         """
+        if not len(self.ratios):
+            return self
         values, count = np.hstack([residuals, unseen]), residuals.shape[1]
 
         def at(ratios: np.ndarray) -> tuple[float, np.ndarray]:
@@ -184,7 +186,7 @@ class Noise:
 
         ratios, units = self.ratios, np.eye(len(self.ratios))
         misfit, standard = at(ratios)
-        for _ in range(MOST_SCORINGS * bool(len(ratios))):
+        for _ in range(MOST_SCORINGS):
             misfits, standards = map(np.array, zip(*(at(ratios * (1 + NUDGE * unit)) for unit in units), strict=True))
             slopes, gradient = (standards - standard) / NUDGE, (misfits - misfit) / NUDGE
             root = np.linalg.cholesky(slopes @ slopes.T + units / RATIO_SPREAD**2)

@@ -132,7 +132,8 @@ def _common_step(images: list[Image], fitted: Fitted | None) -> float | None:
     steps = {image.path: image.header_step if fitted and fitted.by_header else image.step for image in images}
     if not (known := {path: step for path, step in steps.items() if step}):
         return fitted.step if fitted else None
-    lead = next(path for path in known if known[path] == mode(known.values()))
+    usual = mode(known.values())
+    lead = next(path for path in known if known[path] == usual)
     step, other = (fitted.step, "the images of the fit") if fitted and fitted.step else (known[lead], str(lead))
     for path, own in known.items():
         if abs(own - step) > 1e-3 * step:

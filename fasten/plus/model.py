@@ -117,7 +117,7 @@ class Fit:
         return Fit(data, terms, posterior, factors, own, columns[len(own) :], coefficients)
 
     def for_estimates(self) -> "Fit":
-        """With mild weights for the rows, and with room for the error of what the search has chosen.
+        """With mild weights for the rows, a Σ that leans to stationary noise, and room for the search's own error.
 
         A shape, band or concurrent term was picked by these same data, and is never exactly right. So each gets a share
         of broader variation beside it, or gives way to a smooth kernel that is nearly as good.
@@ -133,9 +133,9 @@ class Fit:
                 widened[j] = replace(one, prior=one.prior + constants.DOUBT_OF_SHAPE * broader)
         weights = self.posterior.noise.weights
         weights = mild_weights(weights) if self.data.weigh_rows else weights
-        if not widened and np.all(weights == self.posterior.noise.weights):
-            return self
-        return self.moved(self.terms.plus(widened), self.posterior.next_blocks(weights))
+        is_same = not widened and np.all(weights == self.posterior.noise.weights)
+        fit = self if is_same else self.moved(self.terms.plus(widened), self.posterior.next_blocks(weights))
+        return replace(fit, posterior=fit.posterior.with_noise_near(self.data.response.noise_kernels))
 
     def next_blocks(self) -> list[Block]:
         """With the weights of the rows, and their dependence, learned from the residuals."""

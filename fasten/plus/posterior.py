@@ -6,7 +6,7 @@ directions, each with its own N, Λ and Σ. Every block is a `Separable` problem
 independent, with covariance C_k = N + λ_k G.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +39,7 @@ class Measurement:
 class Posterior:
     """Arrays with an axis of R have the singular vectors of all blocks along it, and are zero outside each block.
 
-    `kernel_likelihoods` are those of `Response.kernels`.
+    `kernel_likelihoods` are those of `Response.kernels`. Σ has been shrunk to any `noise_kernels`.
     """
 
     F: np.ndarray
@@ -47,6 +47,7 @@ class Posterior:
     blocks: list[Block]
     fits: list[Separable]
     kernel_likelihoods: np.ndarray
+    noise_kernels: np.ndarray | None = field(default=None, kw_only=True)
 
     @classmethod
     def learned(cls, F: np.ndarray, T: np.ndarray, blocks: list[Block], kernels: np.ndarray) -> "Posterior":
@@ -60,7 +61,16 @@ class Posterior:
 
     def relearned(self, F: np.ndarray, T: np.ndarray, blocks: list[Block], kernels: np.ndarray) -> "Posterior":
         """The same kind of posterior, for other terms."""
-        return Posterior.learned(F, T, blocks, kernels)
+        return Posterior.learned(F, T, blocks, kernels).with_noise_near(self.noise_kernels)
+
+    def with_noise_near(self, kernels: np.ndarray | None) -> "Posterior":
+        if kernels is None:
+            return self
+        fits = [
+            fit.with_noise_near(block.directions.T @ kernels @ block.directions)
+            for block, fit in zip(self.blocks, self.fits, strict=True)
+        ]
+        return replace(self, fits=fits, noise_kernels=kernels)
 
     @cached_property
     def log_likelihood(self) -> float:

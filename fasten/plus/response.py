@@ -70,6 +70,11 @@ class Response:
         return cls(likelihood.start() @ basis.T, np.ones(len(basis)), grid, basis, np.eye(basis.shape[1])[None])
 
     @property
+    def noise_kernels(self) -> np.ndarray | None:
+        """Smooth kernels and white noise, whose sums are the covariances of stationary noise. A number has none."""
+        return np.array([*self.kernels[1:], np.eye(self.basis.shape[1])]) if len(self.kernels) > 1 else None
+
+    @property
     def projector(self) -> np.ndarray:
         """(m, K), from curves to scores."""
         return np.asarray(self.basis * self.grid.weights[:, None])

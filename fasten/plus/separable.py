@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import eigh, lapack
+from scipy.optimize import nnls
 
 from fasten.curves.components import eigenpairs
 from fasten.plus import constants
@@ -114,6 +115,25 @@ class Separable:
             fit = cls.of(spectrum, prior / np.trace(prior), noise)
         return fit
 
+    def with_noise_near(self, kernels: np.ndarray) -> "Separable":
+        """With Σ shrunk to the nearest sum of these (count, K, K) kernels, by James and Stein's rule.
+
+        Σ has K² entries, and their errors spoil the estimates. If it is no further from that sum than chance would put
+        it, the sum takes its place. The further it is, the less it moves. Distances are those between the logarithms
+        of variances, so that a direction with next to no noise keeps its precision.
+        """
+        whitener = self.rotation
+        for _ in range(2):  # Least squares, with the errors first in units of Σ and then in those of the sum.
+            columns = (whitener.T @ kernels @ whitener).reshape(len(kernels), -1).T
+            lengths, wanted = np.linalg.norm(columns, axis=0) + 1e-300, whitener.T @ self.noise @ whitener
+            weights = nnls(columns / lengths, wanted.ravel(), maxiter=100 * len(kernels))[0] / lengths
+            ratios, vectors = eigh(np.tensordot(weights, kernels, 1), self.noise)
+            whitener = vectors / np.sqrt(ratios := np.maximum(ratios, constants.NOISE_FLOOR))
+        errors = 1 / np.sqrt(self._room)
+        lean = min((errors.sum() ** 2 + errors @ errors) / (np.sum(np.log(ratios) ** 2) + 1e-300), 1)
+        root = self.noise @ vectors * ratios ** (lean / 2)
+        return Separable.of(self.spectrum, self.prior, root @ root.T)._tuned()
+
     @cached_property
     def rotated(self) -> np.ndarray:
         return self.spectrum.response @ self.rotation
@@ -148,6 +168,11 @@ class Separable:
         """With Θ integrated out, up to a constant."""
         volume = self.spectrum.n_rows * np.linalg.slogdet(self.rotation)[1]
         return float(volume + (np.log(self.lost).sum() - self.misfits.sum()) / 2)
+
+    @property
+    def _room(self) -> np.ndarray:
+        """(K,) the residual degrees of freedom of each rotated column."""
+        return np.asarray(np.maximum(self.spectrum.n_rows - self.kept.sum(axis=0), 1.0))
 
     def _rescaled(self) -> "Separable":
         """With the best scale of Λ, if every rotated column gets the noise that suits it.
@@ -194,7 +219,7 @@ class Separable:
         """Σ from the residuals, each rotated column on its own residual degrees of freedom."""
         residuals = self.lost * self.rotated
         scatter = self.rotation.T @ self.spectrum.unexplained @ self.rotation + residuals.T @ residuals
-        room = np.sqrt(np.maximum(self.spectrum.n_rows - self.kept.sum(axis=0), 1.0))
+        room = np.sqrt(self._room)
         noise = self.unrotate.T @ (scatter / np.outer(room, room)) @ self.unrotate
         return _regularised(noise, self.spectrum, float(room.min() ** 2))
 

@@ -59,7 +59,7 @@ def test_every_declared_model_is_checked(folder):
     assert output.count("\n- ") == 1
 
 
-SLOW = ("fregsigcom", "adelie", "grpreg", "fosr_vs")  # They take minutes, or build an environment.
+SLOW = ("fregsigcom", "adelie", "grpreg", "fosr_vs", "glmnet")  # They take long, or build an environment.
 THREE_COMPONENTS = '{"n_components": 3}'  # Tuning takes time, and has its own test.
 
 
@@ -199,7 +199,7 @@ def r2(fit, data):
     return 1 - np.sum((fit.answer.predictions - data.Y_test) ** 2) / np.sum((data.Y.mean(axis=0) - data.Y_test) ** 2)
 
 
-@pytest.mark.parametrize("name", ["screening", "glmnet", *slow("adelie", "grpreg")])
+@pytest.mark.parametrize("name", ["screening", *slow("glmnet", "adelie", "grpreg")])
 def test_rivals_find_the_components_that_carry_the_effect(name):
     need(name)
     (fit,) = fits(name, [data := hidden_wave()])
@@ -220,7 +220,7 @@ def test_the_group_lasso_keeps_the_contract_and_finds_the_components(folder):
     test_rivals_find_the_components_that_carry_the_effect("group_lasso")
 
 
-@pytest.mark.parametrize("name", ["screening", "glmnet", *slow("adelie", "grpreg")])
+@pytest.mark.parametrize("name", ["screening", *slow("glmnet", "adelie", "grpreg")])
 def test_rivals_take_given_numbers_of_components(name):
     need(name)
     (fit,) = fits(name, [data := hidden_wave()], n_components=[2, 3])
@@ -228,7 +228,8 @@ def test_rivals_take_given_numbers_of_components(name):
     assert r2(fit, data) < 0.1
 
 
-@pytest.mark.parametrize("name", ["glmnet", *slow("adelie", "grpreg")])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["glmnet", "adelie", "grpreg"])
 def test_rivals_keep_a_subjects_rows_in_one_fold(name):
     """There is no signal. Folds that split the copies of a row always select many features."""
     need(name)
@@ -237,6 +238,7 @@ def test_rivals_keep_a_subjects_rows_in_one_fold(name):
     assert sum(len(fit.answer.selected) == 0 for fit in found) >= 2
 
 
+@pytest.mark.slow
 def test_glmnets_least_error_has_a_smaller_penalty_than_its_default():
     need("glmnet")
     (default,), (least,) = (

@@ -85,6 +85,7 @@ def test_a_sound_design_passes_and_an_unseeded_one_stops_the_tables(folder):
     assert not Path("results/s/tables/runs.csv").exists()
 
 
+@pytest.mark.slow
 def test_any_parameters_become_columns_and_methods_get_groups(folder):
     write("simulations/mine.py", PYTHON)
     write("simulations/bare.py", PYTHON.replace("support=[2], coef=gain * coef", "groups=['a', 'b'] * (n // 2)"))

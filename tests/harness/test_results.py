@@ -129,6 +129,7 @@ def test_a_figure_that_fails_is_named(results, folder, fault, message):
         draw_figures(load_results(copy), 2)
 
 
+@pytest.mark.slow
 def test_the_report_works_alone_in_a_browser(results, tmp_path):
     need_programs("chromium")
     report, requests, errors = Path(shutil.copy(results.folder / "report.html", tmp_path)), [], []
@@ -195,6 +196,7 @@ def test_replay_asks_which_scenario(results):
     assert "n=41,p=12" in run(*REPLAY, "moody", code=2)
 
 
+@pytest.mark.slow
 def test_replay_stops_in_rs_browser(folder):
     need("glmnet")
     write("competitors/stops.R", "fit <- function(data) {\n  secret <- 6\n  browser()\n  list(selected = 2)\n}")

@@ -256,6 +256,7 @@ def test_data_that_are_drawn_into_the_file_are_those_of_a_plain_call(stateless, 
                 assert is_in_place == (stateless == "false")
 
 
+@pytest.mark.slow
 def test_a_server_with_many_fits_still_keeps_them_apart(folder):
     """Its memory is merged into huge pages."""
     write(

@@ -110,6 +110,7 @@ def test_a_stopped_run_resumes_and_loses_no_fit(study, how):
     assert runs()["status"].tolist() == ["ok"] * 5
 
 
+@pytest.mark.slow
 def test_a_job_that_fails_after_it_has_written_its_rows_loses_none(study):
     study("[counting]")
     write(
@@ -156,6 +157,7 @@ def test_recorded_rows_stand_in_until_the_method_is_installed(study, monkeypatch
     assert not runs()["recorded"].any()
 
 
+@pytest.mark.slow
 def test_a_users_data_set_is_compared_by_held_out_error(folder):
     run("example", "demo")
     pd.read_csv("demo/train/rain.csv", index_col=0).T.to_csv("demo/train/rain.csv", index_label="when")
@@ -225,6 +227,7 @@ def test_looking_and_refused_runs_change_nothing(study):
     assert (runs()["seed"].tolist(), set(runs()["status"])) == ([0] * 6, {"ok"})
 
 
+@pytest.mark.slow
 def test_plain_snakemake_shows_progress_and_leaves_another_workflows_state_alone(study):
     study("[counting]")
     command = [sys.executable, "-m", "snakemake", "--snakefile", SHIPPED / "Snakefile", "--cores", "2"]

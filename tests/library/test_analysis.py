@@ -84,6 +84,7 @@ def test_screening_keeps_the_active_features(data):
     assert screen(data.X, data.Y, threshold=0.1).tolist() == data.support.tolist()
 
 
+@pytest.mark.slow
 def test_frequencies_are_seeded_and_the_same_in_parallel(data):
     alone, shared = (selection_frequencies(FAStEN(), data.X, data.Y, n_bootstrap=6, n_jobs=jobs) for jobs in (1, 2))
     assert alone.equals(shared)

@@ -123,6 +123,7 @@ def test_faulty_tables_of_regions(text, message):
         regions_in(text)
 
 
+@pytest.mark.slow
 def test_the_report_works_alone_in_a_browser(tmp_path_factory):
     need_programs("chromium")
     name, region, label = "<script>document.title='x'</script>", "<img src=x.png>", "<b>{{ 1 }}$&amp;"

@@ -28,6 +28,7 @@ FAStEN(basis="unsupervised", n_threads=2, progress=True).fit(X, X[:, 0])
 """
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_fit_that_would_take_very_long():
     with subprocess.Popen([sys.executable, "-c", LONG_FIT], stderr=subprocess.PIPE) as process:
         try:
@@ -51,6 +52,7 @@ def test_the_library_loads_neither_r_nor_the_harness():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_the_kernels_run_as_plain_python():
     code = """
 import numpy as np

@@ -9,9 +9,10 @@ import numpy as np
 
 from fasten.curves.kernels import FACTOR, MEAN, ORIGIN, ROWS, add_moments, begin_moments, settle
 from fasten.runtime.jit import cached
-from fasten.runtime.vectors import VECTOR_BYTES, Loop, aligned, vectorised
+from fasten.runtime.vectors import WIDEST_BYTES, Loop, aligned, vectorised, widely_vectorised
 
-LANES, TILE = VECTOR_BYTES // 4, 3  # A tile has this many rows, and as many vectors of functions.
+LANES = WIDEST_BYTES // 4
+TILE, VECTORS = (6, 2) if LANES > 8 else (3, 3)  # The rows of a tile, and its vectors of functions.
 POINTS = 8  # Are multiplied between two requests for memory.
 STAGED = 8 * ROWS  # Rows whose scores are written out together.
 
@@ -30,11 +31,11 @@ def project_widely(
     Returns the position of the first feature that is not finite, or −1.
     """
     n_points, count = basis.shape
-    length, tiles = -(-n_points // POINTS) * POINTS, -(-count // (TILE * LANES))
-    packed = aligned((tiles, length, TILE, LANES), np.float32)
-    for tile, first in zip(packed, range(0, count, TILE * LANES), strict=True):
-        tile.reshape(length, -1)[:n_points, : count - first] = basis[:, first : first + TILE * LANES]
-    curves, staged = aligned((ROWS, length), np.float32), aligned((STAGED, tiles * TILE * LANES), np.float32)
+    length, tiles = -(-n_points // POINTS) * POINTS, -(-count // (VECTORS * LANES))
+    packed = aligned((tiles, length, VECTORS, LANES), np.float32)
+    for tile, first in zip(packed, range(0, count, VECTORS * LANES), strict=True):
+        tile.reshape(length, -1)[:n_points, : count - first] = basis[:, first : first + VECTORS * LANES]
+    curves, staged = aligned((ROWS, length), np.float32), aligned((STAGED, tiles * VECTORS * LANES), np.float32)
     return _project(X, rows, columns, rounding, packed, curves, staged, out, start)
 
 
@@ -91,26 +92,26 @@ def _standardise(
             curves[place, t] = (X[source, j, t] - origin - mean) * factor
 
 
-@vectorised
+@widely_vectorised
 def _multiply(
     loop: Loop, curves: np.ndarray, packed: np.ndarray, later: np.ndarray, itemsize: int, staged: np.ndarray, first: int
 ) -> None:
     lanes = next(loop.lanes(LANES))
     for tile in loop.range(0, packed.shape[0]):
         for row in loop.range(0, ROWS, TILE):
-            sums = [[loop.sum() for _ in range(TILE)] for _ in range(TILE)]
+            sums = [[loop.sum() for _ in range(VECTORS)] for _ in range(TILE)]
             for start in loop.range(0, curves.shape[1], POINTS):
                 for i in range(TILE):
                     loop.prefetch(later[row + i] + start * itemsize)
                 for t in loop.range(start, start + POINTS):
-                    held = [packed[tile, t, vector, lanes] for vector in range(TILE)]
+                    held = [packed[tile, t, vector, lanes] for vector in range(VECTORS)]
                     for i, own in enumerate(sums):
                         value = curves[row + i, t]
                         for total, other in zip(own, held, strict=True):
                             total += value * other
             for i, own in enumerate(sums):
                 for vector, total in enumerate(own):
-                    staged[first + row + i, lanes + (tile * TILE + vector) * LANES] = total.by_lane
+                    staged[first + row + i, lanes + (tile * VECTORS + vector) * LANES] = total.by_lane
 
 
 @vectorised

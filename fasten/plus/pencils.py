@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fasten.runtime.jit import cached
-from fasten.runtime.vectors import VECTOR_BYTES, Loop, aligned, vectorised
+from fasten.runtime.vectors import WIDEST_BYTES, Loop, aligned, widely_vectorised
 
-LANES = VECTOR_BYTES // 8
+LANES = WIDEST_BYTES // 8
 STEPS = 4  # Of the recurrence, before its terms are scaled down.
 
 
@@ -50,7 +50,7 @@ def _congruent(bordered: np.ndarray, roots: np.ndarray, out: np.ndarray) -> None
     _write_congruent(bordered, roots, out)
 
 
-@vectorised
+@widely_vectorised
 def _write_congruent(loop: Loop, bordered: np.ndarray, roots: np.ndarray, out: np.ndarray) -> None:
     rank = bordered.shape[2]
 
@@ -86,7 +86,7 @@ def _pencils(bordered: np.ndarray, gains: np.ndarray, work: np.ndarray, out: np.
             _recur(work, gains, c, k, out)
 
 
-@vectorised
+@widely_vectorised
 def _tridiagonalise(loop: Loop, A: np.ndarray, c: int, k: int, work: np.ndarray) -> None:
     """After STEPS zeros, work[0] gets the diagonal, and work[1] the square of the entry before each of those."""
     rank, t = A.shape[3], next(loop.lanes(LANES))
@@ -128,7 +128,7 @@ def _tridiagonalise(loop: Loop, A: np.ndarray, c: int, k: int, work: np.ndarray)
         reflect(rank - step)
 
 
-@vectorised
+@widely_vectorised
 def _recur(loop: Loop, work: np.ndarray, gains: np.ndarray, c: int, k: int, out: np.ndarray) -> None:
     """The determinants of leading blocks. out[c, k] holds the ratio of the last two, and ends as the quadratic form.
 

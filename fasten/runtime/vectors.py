@@ -25,9 +25,13 @@ import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
+# Loops over users' arrays keep to 32 bytes, since each wider load would straddle two cache lines. The processor's
+# features are taken as numba takes them, so that they are those under which it files its compiled code.
 VECTOR_BYTES = 32
+WIDEST_BYTES = 64 if "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES) else 32
 FLAGS = ("reassoc", "contract", "nsz")
 INDEX, WORD = ir.IntType(64), ir.IntType(32)
 
@@ -80,16 +84,15 @@ class _PlainSum:
         return self.by_lane.sum()
 
 
-def vectorised(function: Callable[..., Any]) -> Any:
+def vectorised(function: Callable[..., Any], n_bytes: int = VECTOR_BYTES) -> Any:
     """For a function of a `Loop`, and of arrays, integers and floats. It returns a float or nothing."""
     if config.DISABLE_JIT:
         return partial(function, Loop())
 
     def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
         kinds, values = signature.args[0], cgutils.unpack_tuple(builder, packed[0])
-        loop = _Writer(
-            context, builder, max(one.dtype for one in kinds if isinstance(getattr(one, "dtype", 0), types.Float))
-        )
+        precision = max(one.dtype for one in kinds if isinstance(getattr(one, "dtype", 0), types.Float))
+        loop = _Writer(context, builder, precision, n_bytes)
         result = function(loop, *map(loop.stand_in, kinds, values))
         return context.get_dummy_value() if result is None else loop.scalar(result, types.float64)
 
@@ -100,18 +103,23 @@ def vectorised(function: Callable[..., Any]) -> Any:
     return update_wrapper(intrinsic(typed), function, updated=())
 
 
+def widely_vectorised(function: Callable[..., Any]) -> Any:
+    """With the widest registers that the processor has, for arithmetic on `aligned` arrays."""
+    return vectorised(function, WIDEST_BYTES)
+
+
 def aligned(shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
     """Zeros that begin at a vector's boundary. With numpy's own, every other load may straddle two cache lines."""
-    memory = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + VECTOR_BYTES, np.uint8)
-    return np.ndarray(shape, dtype, memory, -memory.__array_interface__["data"][0] % VECTOR_BYTES)
+    memory = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + WIDEST_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.__array_interface__["data"][0] % WIDEST_BYTES)
 
 
 class _Writer(Loop):
     """Writes LLVM instructions. `mask` marks the lanes that exist, within the last step of `lanes`."""
 
-    def __init__(self, context: Any, builder: Any, precision: Any) -> None:
+    def __init__(self, context: Any, builder: Any, precision: Any, n_bytes: int) -> None:
         self.context, self.builder, self.precision = context, builder, precision
-        self.width, self.mask = 8 * VECTOR_BYTES // precision.bitwidth, None
+        self.width, self.mask = 8 * n_bytes // precision.bitwidth, None
 
     def lanes(self, length: Any) -> Iterator[Any]:
         if isinstance(length, int) and length == self.width:

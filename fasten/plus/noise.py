@@ -2,7 +2,8 @@
 
 A serial term is zero between series, and exp(−|time − time′| / length) within one. A subject's own level is such a term
 of infinite length. The seasons are Σ_ω cos(ω (time − time′)). With the rows in order of series and time, all this is a
-Markov process. So a Kalman filter turns it into independent noise, in a time that is linear in the rows.
+Markov process. So a Kalman filter turns it into independent noise, in a time that is linear in the rows. Any serial
+correlation that is left then is taken out too: see timeline.py.
 """
 
 from dataclasses import dataclass, replace
@@ -11,8 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import nnls
 from scipy.signal import find_peaks
+from scipy.sparse import csr_array
 from scipy.special import chdtri
 
+from fasten.plus.timeline import Timeline
 from fasten.runtime.jit import cached
 
 LENGTH_STEP = 5.0  # From one serial term to the next. Their sums then come close to any falling correlation.
@@ -46,6 +49,7 @@ class Dependence:
     names : for each r, "subjects" or "serial".
     importance : (n,), the power to which each row's density, given the rows before it, is raised. See `Sample`.
     volumes : (n,), that power in log det N alone, where a likelihood and the `loadings` have taken care of the rest.
+    timeline : if the rows have times.
     """
 
     order: np.ndarray
@@ -55,6 +59,7 @@ class Dependence:
     names: list[str]
     importance: np.ndarray
     volumes: np.ndarray
+    timeline: Timeline | None = None
 
     @classmethod
     def of(cls, n_rows: int, subjects: np.ndarray | None, times: np.ndarray | None) -> "Dependence":
@@ -67,6 +72,7 @@ class Dependence:
         if times is not None:
             gaps = np.diff(times[order], prepend=times[order[0]])[:, None] * goes_on
             span = np.bincount(np.cumsum(~goes_on), gaps[:, 0]).max()
+            found = replace(found, timeline=Timeline.of(order, np.cumsum(~goes_on), times[order]))
             length = 1.5 * np.median(gaps[gaps > 0]) if span else np.inf
             while length < LENGTH_STEP * span:
                 found, length = found._with("serial", np.exp(-gaps / length) * goes_on, ones), length * LENGTH_STEP
@@ -112,11 +118,15 @@ def _constant(loadings: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Noise:
-    """`weights` are the w and `ratios` the a_r. N is scaled to a determinant of 1, which leaves its size to Σ."""
+    """`weights` are the w and `ratios` the a_r. N is scaled to a determinant of 1, which leaves its size to Σ.
+
+    Any `autoregression` whitens the Kalman filter's innovations once more.
+    """
 
     dependence: Dependence
     weights: np.ndarray
     ratios: np.ndarray
+    autoregression: csr_array | None = None
 
     @classmethod
     def even(cls, dependence: Dependence, weights: np.ndarray) -> "Noise":
@@ -145,6 +155,11 @@ class Noise:
         """Wᵀ values. With it, (W X)ᵀ v = Xᵀ (Wᵀ v) needs no copy of X."""
         return self._filtered(self._centred(values), backward=True)
 
+    def innovations(self, values: np.ndarray) -> np.ndarray:
+        """As `whiten`, but without the autoregression."""
+        filtered = replace(self, autoregression=None)
+        return np.asarray(filtered.whiten(values) * np.sqrt(self._scale / filtered._scale))
+
     def mean(self, values: np.ndarray) -> np.ndarray:
         """(columns,) the mean by generalised least squares."""
         return np.asarray(self.shares @ values)
@@ -160,7 +175,8 @@ class Noise:
 
     def variances(self) -> dict[str, float]:
         """What each kind of term adds to the variance of a row of weight 1."""
-        found = {"rest": 1.0, "subjects": 0.0, "serial": 0.0}
+        rest = float(np.mean(self._left))
+        found = {"rest": rest, "subjects": 0.0, "serial": 1 - rest}
         for name, ratio in zip(self.dependence.names, self.ratios, strict=True):
             found[name] += ratio
         return {name: variance / self._scale for name, variance in found.items()}
@@ -198,7 +214,11 @@ class Noise:
             if -gradient @ step <= SETTLED:
                 break
             ratios, (misfit, standard) = ratios * (1 + step), found
-        return replace(self, ratios=np.minimum(ratios, LARGEST_RATIO))
+        return replace(self, ratios=np.minimum(ratios, LARGEST_RATIO))._with_autoregression(values)
+
+    def _with_autoregression(self, values: np.ndarray) -> "Noise":
+        timeline = self.dependence.timeline
+        return replace(self, autoregression=timeline.autoregression(self.whiten(values))) if timeline else self
 
     def _deviance(self, squares: float) -> float:
         """Of one column with this whitened sum of squares, at its likeliest scale."""
@@ -208,7 +228,14 @@ class Noise:
         if not len(self.dependence.terms):
             return values if self.is_plain else values * self._factors[:, None]
         values, terms, factors = np.ascontiguousarray(values, dtype=float), self.dependence, self._factors
-        return _innovations(values, terms.order, terms.decays, terms.loadings, self._steps[0], factors, backward)
+        kalman = terms.order, terms.decays, terms.loadings, self._steps[0]
+        if self.autoregression is None:
+            return _innovations(values, *kalman, factors, backward)
+        # A row's importance counts only once it has been freed of its predecessors.
+        factors, importance = np.sqrt(self._scale / self._steps[1]), np.sqrt(terms.importance)[:, None]
+        if backward:
+            return _innovations(self.autoregression.T @ (values * importance), *kalman, factors, True)
+        return np.asarray(self.autoregression @ _innovations(values, *kalman, factors, False) * importance)
 
     def _centred(self, white: np.ndarray) -> np.ndarray:
         ones = self._ones.astype(white.dtype, copy=False)
@@ -236,7 +263,13 @@ class Noise:
 
     @cached_property
     def _scale(self) -> float:
-        return float(np.exp(np.log(self._steps[1]) @ self._importance / self._importance.sum()))
+        logs = np.log(self._steps[1]) @ self._importance + np.log(self._left) @ self.dependence.importance
+        return float(np.exp(logs / self._importance.sum()))
+
+    @cached_property
+    def _left(self) -> np.ndarray:
+        """(n,) the share of each innovation's variance that the autoregression leaves."""
+        return np.ones(len(self.weights)) if self.autoregression is None else self.autoregression.diagonal() ** -2
 
     @cached_property
     def _ones(self) -> np.ndarray:
@@ -251,6 +284,10 @@ class KnownNoise(Noise):
         if not len(self.ratios):
             return 0.0
         return float(np.log(self._steps[1] / replace(self, ratios=0 * self.ratios)._steps[1]) @ self.dependence.volumes)
+
+    def _with_autoregression(self, values: np.ndarray) -> "Noise":
+        """It would change the noise that is known."""
+        return self
 
     def _deviance(self, squares: float) -> float:
         return float(squares + np.log(self._steps[1]) @ self.dependence.volumes - np.log(self.mean_variance))

@@ -138,9 +138,7 @@ class Posterior:
         """(n, K), the C_k⁻¹ t_k. Any term with scores Z has the posterior mean λ_k Zᵀ dual[:, k]."""
         return np.hstack(
             [
-                block.noise.whiten_transposed(
-                    fit.spectrum.Y @ fit.rotation - fit.spectrum.rows @ (fit.kept * fit.rotated)
-                )
+                block.noise.whiten_transposed(fit.residuals)
                 for block, fit in zip(self.blocks, self.fits, strict=True)
             ]
         )
@@ -177,8 +175,9 @@ class Posterior:
 
     @property
     def innovations(self) -> np.ndarray:
-        """(n, K), the whitened t_k. Without any term in G they are independent N(0, 1)."""
-        return np.hstack([fit.spectrum.Y @ fit.rotation for fit in self.fits])
+        """(n, K), the t_k after the Kalman filter alone, each with a variance of 1."""
+        parts = zip(self.blocks, self.fits, strict=True)
+        return np.hstack([block.noise.innovations(self.T @ block.directions @ fit.rotation) for block, fit in parts])
 
     @cached_property
     def fit_variances(self) -> np.ndarray:
@@ -215,16 +214,18 @@ class Posterior:
 
     def measure(self, Z: np.ndarray, without: slice | None = None) -> Measurement:
         """Given all the terms of the model, or all but the columns of F that are `without`."""
-        informations, overlaps = [], []
+        informations, overlaps, effects = [], [], []
         for block, fit in zip(self.blocks, self.fits, strict=True):
             white = block.noise.whiten(Z)
             along = white.T @ fit.spectrum.rows
             informations.append(white.T @ white - _weighed_products(along, fit.kept, along))
+            timeline = block.noise.dependence.timeline
+            effects.append(timeline.design_effects(fit.residuals, white) if timeline else np.ones(len(fit.gains)))
             if without is not None:
                 own = fit.spectrum.vectors[without] * np.sqrt(fit.spectrum.values)
                 overlaps.append(_weighed_products(own, fit.lost, along))
         information, score = np.concatenate(informations), self.dual.T @ Z
-        misfits = self.misfits
+        misfits = self.misfits * np.maximum(np.concatenate(effects), 1)
         if without is None:
             return Measurement(information, score, misfits)
         # By Woodbury's identity, taking Φ Φᵀ λ out of C adds C⁻¹ Φ (I − λ Φᵀ C⁻¹ Φ)⁻¹ λ Φᵀ C⁻¹ to its inverse.

@@ -148,6 +148,11 @@ class Separable:
         return np.asarray(np.outer(self.spectrum.values, self.gains) * self.lost)
 
     @cached_property
+    def residuals(self) -> np.ndarray:
+        """(n, K), of the rotated columns."""
+        return np.asarray(self.spectrum.Y @ self.rotation - self.spectrum.rows @ (self.kept * self.rotated))
+
+    @cached_property
     def unrotate(self) -> np.ndarray:
         """The inverse of `rotation`."""
         return self.rotation.T @ self.noise

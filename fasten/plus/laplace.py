@@ -24,7 +24,7 @@ SETTLED, MOST_EXPANSIONS = 0.03, 25
 FLAT, MOST_STEPS = 1e-5, 50  # The same for the climb to the mode, between two of those.
 LIGHTEST = 1e-7  # Of a row's curvature over the mean, so that T stays within double precision.
 KNOWN = 1e7  # Degrees of freedom, with which a scale that is integrated out acts as a known one.
-BENT = 1.5  # The true change in the loss over the normal model's, from which that model is not trusted.
+BENT = 1.5  # The factor between the true change in the loss and the normal model's, from which that model is not trusted.
 DISPERSIONS = np.log([1e-6, 1e3])
 
 
@@ -92,17 +92,27 @@ class Mode(Posterior):
         precisions = 1 / (1 / noise.weights + noise.ratios.sum()) / noise.weights.mean()
         return np.asarray(np.minimum(self.fit_variances * precisions[:, None], 0.99))
 
-    def is_saturated(self, columns: slice) -> bool:
-        """Whether the likelihood loses far more without these columns than its curvature at the mode says.
+    def misjudged_loss(self, columns: slice) -> float:
+        """What the likelihood loses without these columns, less what its curvature at the mode says. 0 if they agree.
 
         A term that nearly separates the classes leaves next to no curvature, and so looks as if it were not needed
-        (Hauck and Donner, 1977).
+        (Hauck and Donner, 1977). One that raises the hazard of a few early deaths makes curvature where there was none,
+        and so looks far more needed than it is.
         """
-        term = self.F[:, columns] @ self.mean[columns]
-        expected = np.sum(self.noise.whiten(term) ** 2) / 2
-        step = (term - self.noise.mean(term)) @ self.unrotate
-        before, after = (self.likelihood.losses(eta).sum() for eta in (self.eta, self.eta - step))
-        return bool(after - before - np.sum(self.likelihood.gradient(self.eta) * step) > BENT * expected + 1)
+        return self._misjudged(-self.F[:, columns] @ self.mean[columns])
+
+    def overrates(self, F: np.ndarray) -> bool:
+        """Whether the likelihood would gain far less by these new columns than its curvature at the mode says."""
+        measured, gains = self.measure(F), self.gains[:, None, None]
+        mean = np.linalg.solve(np.eye(F.shape[1]) / gains + measured.information, measured.score[:, :, None])
+        return self._misjudged(F @ mean[:, :, 0].T) > 0
+
+    def _misjudged(self, term: np.ndarray) -> float:
+        """The error of the normal model's curvature along an (n, K) change in η · rotation, if that is large."""
+        expected, step = np.sum(self.noise.whiten(term) ** 2) / 2, (term - self.noise.mean(term)) @ self.unrotate
+        before, after = (self.likelihood.losses(eta).sum() for eta in (self.eta, self.eta + step))
+        lost = after - before + np.sum(self.likelihood.gradient(self.eta) * step)
+        return float((lost - expected) * (max(lost, expected) > BENT * min(lost, expected) + 1))
 
     def latent_variances(self) -> dict[str, float]:
         """What "subjects" and "serial" noise add to the variance of η."""

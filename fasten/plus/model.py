@@ -21,7 +21,8 @@ from fasten.plus.screen import from_cosines
 WEAKEST_OF_BACKGROUND = 0.1  # As WEAKEST_DIRECTION. Its faint directions still count in its mean, to first order.
 FIRST_GAIN = 100.0
 NOISE_STEPS = 5
-BEYOND_DOUBT, LARGER_SIZES = 25.0, 8  # A log Bayes factor, and the powers of 3 that are tried on a saturated τ.
+BEYOND_DOUBT, SIZE_STEPS = 25.0, 7  # A log Bayes factor, and the powers of 3 that are tried on a misjudged τ.
+PLAIN_SIZE, PLAIN_CHARGE = 0.3, -3.0  # A plain kernel's first τ, and about the log prior of such a κ and τ.
 
 
 @dataclass(frozen=True)
@@ -204,35 +205,48 @@ class Fit:
     def evidence(self, j: int, in_place_of: int | None = None) -> Evidence:
         """For a surface of feature j, given all other terms but the surface of `in_place_of`."""
         if in_place_of is not None and (rest := self._rests.get(in_place_of)):
-            return rest._evidence_by_fits(j)
-        return self._evidence_at_mode(j, in_place_of)
+            return rest._evidence_by_fits(j, rest._evidence_at_mode(j, None))
+        found, mode = self._evidence_at_mode(j, in_place_of), self.posterior
+        is_promising = in_place_of is None and isinstance(mode, Mode) and found.log_factor > 1
+        if is_promising and mode.overrates(found.candidate.scores @ found.root.leading(self.gain)):
+            return self._evidence_by_fits(j, found)
+        return found
 
-    def is_saturated(self, j: int) -> bool:
+    def is_misjudged(self, j: int) -> bool:
         """Whether the normal model at the mode cannot judge feature j's place."""
         return j in self._rests
 
     @cached_property
     def _rests(self) -> dict[int, "Fit"]:
-        """For each saturated surface that is not beyond doubt in any case, the fit without it."""
+        """For each misjudged surface that is not beyond doubt in any case, the fit without it."""
         mode, surfaces = self.posterior, self.terms.surfaces
         return {
             j: self.moved(replace(self.terms, surfaces={k: one for k, one in surfaces.items() if k != j}))
             for j, own in self.columns.items()
             if isinstance(mode, Mode)
-            and mode.is_saturated(own)
-            and self._evidence_at_mode(j, j).log_factor < BEYOND_DOUBT
+            and (error := mode.misjudged_loss(own))
+            and self._evidence_at_mode(j, j).log_factor + min(error, 0) < BEYOND_DOUBT
         }
 
-    def _evidence_by_fits(self, j: int) -> Evidence:
-        """For a newcomer: the normal model gives the kernel, and Laplace's approximation judges ever larger τ."""
-        found, best = self.evidence(j), None
-        for step in range(LARGER_SIZES):
-            larger = replace(found, prior=3**step * found.prior, size=3**step * found.size)
-            gain = self.moved(self.terms.plus({j: larger})).posterior.log_likelihood - self.posterior.log_likelihood
-            if best and gain + found.charge < best.log_factor + 0.5:
+    def _evidence_by_fits(self, j: int, found: Evidence) -> Evidence:
+        """For a newcomer, by Laplace's approximation: with the normal model's kernel, or else a plain smooth one."""
+        plain = replace(self.data.guesses([j], min(found.size, PLAIN_SIZE))[j], charge=PLAIN_CHARGE, shape=found.shape)
+        first = max((self._judged(j, one, 1) for one in (found, plain)), key=lambda one: one.log_factor)
+        for factor in (3, 1 / 3):
+            best = first
+            for _ in range(SIZE_STEPS):
+                if (following := self._judged(j, best, factor)).log_factor < best.log_factor + 0.5:
+                    break
+                best = following
+            if best is not first:
                 break
-            best = replace(larger, log_factor=gain + found.charge)
-        return best or found
+        return best
+
+    def _judged(self, j: int, found: Evidence, factor: float) -> Evidence:
+        """With this factor on its τ, and the Bayes factor of a fit that has it."""
+        found = replace(found, prior=factor * found.prior, size=factor * found.size)
+        gain = self.moved(self.terms.plus({j: found})).posterior.log_likelihood - self.posterior.log_likelihood
+        return replace(found, log_factor=gain + found.charge)
 
     def _evidence_at_mode(self, j: int, in_place_of: int | None) -> Evidence:
         if in_place_of not in self._log_priors:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,6 +11,8 @@ from fasten.curves.features import Features
 from fasten.curves.variable import Variable
 from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.noise import Dependence
+
+UNEXPECTED = 0.01  # The expected number of rows with certain values, below which two such rows are copies.
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,8 @@ class Sample:
         """(n,) labels that exact copies share, counting from 0 in order of the rows. None if there are no copies.
 
         In discrete data, rows are equal by chance. So equal rows are copies only if a part of the data, be it the
-        response or every other value of the features, is enough to tell all other rows apart.
+        response or every other value of the features, is enough to tell all other rows apart. And they must not be
+        `_commonplace`.
         """
         response = _labels(self.observed)
         whole, halves = response, [np.zeros(len(self), np.intp)] * 2
@@ -111,7 +115,21 @@ class Sample:
                 whole = _labels(np.column_stack([response, *halves]))
         if whole.max() + 1 == len(self) or max(part.max() for part in (response, *halves)) < whole.max():
             return None
-        return np.unique(np.unique(whole, return_index=True)[1][whole], return_inverse=True)[1]
+        firsts = np.unique(whole, return_index=True)[1]
+        own = np.where(self._commonplace(firsts, np.bincount(whole) > 1)[whole], np.arange(len(self)), firsts[whole])
+        return None if np.all(own == np.arange(len(self))) else np.unique(own, return_inverse=True)[1]
+
+    def _commonplace(self, distinct: np.ndarray, is_repeated: np.ndarray) -> np.ndarray:
+        """For each of the `distinct` rows that `is_repeated`, whether its values are so usual that it would be expected
+        again, as a row of zeros is where features are mostly zero."""
+        expected = len(self) * is_repeated
+        curves = (self.features.single(j).read(slice(0, 1)) for j in range(self.features.n_features))
+        for values in chain([self.observed], curves):
+            labels = _labels(values[distinct].reshape(len(distinct), -1))
+            expected = expected * (np.bincount(labels)[labels] - 1) / len(distinct)
+            if expected.max() < UNEXPECTED:
+                break
+        return np.asarray(expected >= UNEXPECTED)
 
 
 def averager(labels: np.ndarray, weights: np.ndarray | None = None) -> csr_array:

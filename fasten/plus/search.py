@@ -270,7 +270,7 @@ class Search:
     def _with_crowd(self, fit: Fit) -> Fit | None:
         """Also finds the `effects`."""
         is_crowded = [
-            one.is_contested and not (fit.is_saturated(j := one.features[0]) or j in fit.terms.slopes)
+            one.is_contested and not (fit.is_misjudged(j := one.features[0]) or j in fit.terms.slopes)
             for one in self._places
         ]
         self.effects = [one.effect for one, moves in zip(self._places, is_crowded, strict=True) if not moves]

@@ -30,7 +30,7 @@ class Smoother:
             self._projections[:, -1] /= 2  # Both halves hold the middle point.
         self._roughness = singular**2
         positive = self._roughness[singular > 0]
-        self._penalties = np.geomspace(0.01 / positive.max(), 100 / positive.min(), N_PENALTIES)
+        self._penalties = penalties_between(positive.min(), positive.max())
         removed = self._removed(self._penalties)
         self._gcv_weights = (removed / removed.sum(axis=(0, 2), keepdims=True)).swapaxes(1, 2) ** 2
         self._own = threading.local()
@@ -77,6 +77,11 @@ class Smoother:
         """The share of each coordinate that each penalty takes away: (parts, penalties, coordinates)."""
         damping = penalties[:, None] * self._roughness[:, None]
         return damping / (1 + damping)
+
+
+def penalties_between(least_roughness: float, most_roughness: float) -> np.ndarray:
+    """Those that gcv chooses from: the first leaves a curve nearly as it is, and the last leaves nearly a line."""
+    return np.geomspace(0.01 / most_roughness, 100 / least_roughness, N_PENALTIES)
 
 
 def _penalty_root(steps: np.ndarray) -> np.ndarray:

@@ -7,12 +7,14 @@ from scipy.interpolate import CubicSpline
 
 from fasten.curves.grid import Grid
 from fasten.curves.group import Group
+from fasten.curves.long_smoother import LongSmoother
 from fasten.curves.smoother import Smoother
 from fasten.runtime.checks import check_finite, real_array
 from fasten.runtime.threads import map_threads, slices, using_threads
 
 MIN_POINTS = 4
 CACHED_ELEMENTS = 2**17
+MOST_FOR_BASIS = 2000  # Points. A basis is quicker for many curves, but has a value for each pair of points.
 
 
 def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.ndarray | None = None) -> np.ndarray:
@@ -63,7 +65,7 @@ def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.
     else:
         _check_out(out, values)
     source, target = (array if array.ndim == 3 else array[:, None] for array in (values, out))
-    smoother = Smoother(Grid.checked("grid", grid, values.shape[-1:]).unit)
+    smoother = _smoother(Grid.checked("grid", grid, values.shape[-1:]).unit)
 
     def smooth_piece(piece: slice) -> None:
         if not np.isfinite(source[:, piece]).all():
@@ -77,7 +79,7 @@ def smooth(curves: Any, grid: Any = None, penalty: float | None = None, out: np.
 
 def smooth_group(group: Group) -> np.ndarray:
     """Smooth its variables where they lie. Returns the penalty that gcv chose for each."""
-    smoother = Smoother(group.grid.unit)
+    smoother = _smoother(group.grid.unit)
 
     def smooth_piece(piece: slice) -> np.ndarray:
         part = group.part(piece)
@@ -103,10 +105,14 @@ def filled_by_splines(curves: np.ndarray, unit: np.ndarray) -> np.ndarray:
     for index, gaps in enumerate(patterns):
         rows, seen = gappy[which.ravel() == index], unit[~gaps]
         fitted = values[np.ix_(rows, ~gaps)]
-        Smoother(seen).apply(fitted[None], None, fitted[None])
+        _smoother(seen).apply(fitted[None], None, fitted[None])
         spline = CubicSpline(seen, fitted, axis=1, bc_type="natural")
         values[np.ix_(rows, gaps)] = spline(np.clip(unit[gaps], seen[0], seen[-1]))
     return values
+
+
+def _smoother(points: np.ndarray) -> Smoother | LongSmoother:
+    return Smoother(points) if len(points) <= MOST_FOR_BASIS else LongSmoother(points)
 
 
 def _as_curves(curves: Any) -> np.ndarray:

@@ -21,6 +21,7 @@ from fasten.effect_plots import draw_surface as draw_surface
 from fasten.effect_plots import effects_figure
 from fasten.estimators.base import FunctionalModel
 from fasten.family_plots import forecast_figure
+from fasten.io.coarse import coarsened
 from fasten.plot_style import STYLE, colour, label_axis, page, panels, titled
 from fasten.runtime.escape import for_plot
 
@@ -75,7 +76,7 @@ def plot_surfaces(model: FunctionalModel, most: int = 24) -> Figure:
 
     A curve has its pointwise and its simultaneous band, and is shaded where the simultaneous one excludes zero. On a
     surface those places are outlined. FAStEN and `goal="predict"` have no bands, and a model from a file of a format
-    before 4 has pointwise ones alone.
+    before 4 has pointwise ones alone. A surface of over 160,000 values is drawn at up to 400 of its points a side.
 
     For classes, counts and survival times they are on the scale of the link, which the figure names. More than two
     classes get a curve each.
@@ -103,8 +104,9 @@ def plot_surfaces(model: FunctionalModel, most: int = 24) -> Figure:
     >>> plot_surfaces(FAStEN().fit(X, Y)).axes[0].get_title()
     'Feature 3'
     """
-    check_is_fitted(model, "coef_")
-    return effects_figure(model, Bands.of(model), most)
+    check_is_fitted(model, "selected_")
+    shown = coarsened(model)
+    return effects_figure(shown, Bands.of(shown), most)
 
 
 @rc_context(STYLE)
@@ -159,7 +161,7 @@ def plot_predictions(
     >>> [panel.get_title() for panel in figure.axes]
     ['Row 0', 'Row 9']
     """
-    check_is_fitted(model, "coef_")
+    check_is_fitted(model, "selected_")
     features, known = model.intake_.read(X, model.n_features_in_), model.intake_.response
     if (family := family_of(model)) != NORMAL:
         classes = getattr(model, "classes_", None)
@@ -236,7 +238,7 @@ def plot_checks(
     >>> [panel.get_title() for panel in plot_checks(FAStEN().fit(X, Y), X, Y).axes]
     ['Mean residual along t', 'R² at each t', 'Against the fitted values', 'In the order of the rows']
     """
-    check_is_fitted(model, "coef_")
+    check_is_fitted(model, "selected_")
     residuals = Residuals.of(model, X, Y, row_time=row_time, sample_weight=sample_weight, offset=offset)
     return checks_figure(model, residuals)
 

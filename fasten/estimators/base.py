@@ -1,8 +1,10 @@
 """What the estimators share: options, input, results in the user's units, and prediction."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +19,7 @@ from fasten.curves.forms import variable_of
 from fasten.curves.grid import Grid
 from fasten.curves.labels import index_of, row_order
 from fasten.curves.pairing import Paired, matched
+from fasten.curves.surface import AT_ONCE, Matrix, Surface, row_pieces, values_at
 from fasten.curves.variable import Variable
 from fasten.estimators.intake import Intake
 from fasten.paths.solve import check_solver_options, warn_unconverged
@@ -40,7 +43,7 @@ class FunctionalModel(BaseEstimator):
         Their names, or None if the features have none.
     coef_ : ndarray of shape (r, m_s, m_t), or list of ndarray
         Their surfaces, in the user's units. An axis drops for a scalar side. It is a list of r arrays if the features
-        differ in their number of points.
+        differ in their number of points. Large surfaces take little memory until it is first read.
     feature_importances_ : ndarray of shape (p,)
         The sd of each feature's term over that of the response. It is zero if the feature is not selected.
     intercept_ : ndarray of shape (m_t,), or float
@@ -85,6 +88,18 @@ class FunctionalModel(BaseEstimator):
         """The solver's Newton steps, over all of `path_`."""
         check_is_fitted(self, "path_")
         return int(self.path_["n_iter"].sum())
+
+    @cached_property
+    def coef_(self) -> Any:
+        check_is_fitted(self, "selected_")
+        return self._in_user_layout(self._factored, self.grids_x_)
+
+    @property
+    def _surfaces(self) -> Sequence[Matrix]:
+        """(m_s, m_t) in the user's units. Once `coef_` exists they are read from it, since the user may change it."""
+        if "coef_" not in vars(self):
+            return self._factored
+        return [np.reshape(surface, (-1, math.prod(self._response_shape))) for surface in self.coef_]
 
     def get_support(self, indices: bool = False) -> np.ndarray:
         """The selected features, as scikit-learn's selectors give them.
@@ -183,7 +198,7 @@ class FunctionalModel(BaseEstimator):
         check_choice("progress", self.progress, (None, True, False))
 
     def _store(
-        self, features: Features, response: Variable, surfaces: dict[int, np.ndarray], shares: np.ndarray | None = None
+        self, features: Features, response: Variable, surfaces: dict[int, Surface], shares: np.ndarray | None = None
     ) -> None:
         """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1].
 
@@ -199,7 +214,13 @@ class FunctionalModel(BaseEstimator):
         self.grid_y_ = response.grid.points
         shapes = {group.grid.shape for group in features.groups}
         self._feature_shape = list(shapes.pop()) if len(shapes) == 1 else None
-        self.coef_ = self._in_user_layout(list(surfaces.values()), self.grids_x_)
+        self.__dict__.pop("coef_", None)
+        self._factored = list(map(per_unit, surfaces.values(), self.grids_x_))
+        # Factors are kept only where they save much: the values of a curve are no more than its factors.
+        n_values = sum(math.prod(one.shape) for one in self._factored)
+        if n_values <= max(AT_ONCE, 2 * sum(one.left.size + one.right.size for one in self._factored)):
+            self.coef_ = self._in_user_layout(self._factored, self.grids_x_)
+            del self._factored
 
         self._response_mean = response.mean if shares is None else response.mean + shares @ response.centred
         self.response_sd_, self.feature_importances_ = response.size, np.zeros(features.n_features)
@@ -208,19 +229,30 @@ class FunctionalModel(BaseEstimator):
             feature = Feature(features, j)
             self._means.append(feature.mean if shares is None else feature.mean + feature.summed(shares[:, None])[0])
             intercept = intercept - self._means[-1] * feature.grid.weights @ surface
-            term = feature.integrals(surface) / (response.size or 1)
+            term = surface.mapped(feature.integrals) / (response.size or 1)
             self.feature_importances_[j] = np.sqrt(
                 np.einsum("it,it->t", term, term) @ response.grid.weights / len(term)
             )
         self.intercept_ = intercept.reshape(response.grid.shape)[()]
 
-    def _in_user_layout(self, surfaces: list[np.ndarray], points: list[np.ndarray | None]) -> Any:
-        """From s in [0, 1] to the domains of these `points`, without the axes of scalar sides."""
-        grids, response_shape = list(map(Grid, points)), self._response_shape
-        arrays = [(s / g.length).reshape(g.shape + response_shape) for s, g in zip(surfaces, grids, strict=True)]
+    def _in_user_layout(self, surfaces: Sequence[Matrix], points: list[np.ndarray | None]) -> Any:
+        """The values of these surfaces, laid out as `coef_`. `points` are their grids in s."""
+        layout, matrices = self._empty_layout(points)
+        for matrix, surface in zip(matrices, surfaces, strict=True):
+            for rows in row_pieces(surface):
+                matrix[rows] = values_at(surface, rows)
+        return layout
+
+    def _empty_layout(self, points: list[np.ndarray | None]) -> tuple[Any, list[np.ndarray]]:
+        """Room for surfaces without the axes of scalar sides, and an (m_s, m_t) view of each."""
+        layout: Any
+        shape = self._response_shape
         if self._feature_shape is None:
-            return arrays
-        return np.array(arrays).reshape(len(arrays), *self._feature_shape, *response_shape)
+            layout = [np.empty(Grid(own).shape + shape) for own in points]
+        else:
+            layout = np.empty((len(points), *self._feature_shape, *shape))
+        arrays = layout if isinstance(layout, list) else [layout[k, ...] for k in range(len(layout))]
+        return layout, [array.reshape(-1, math.prod(shape)) for array in arrays]
 
     def _selected_curves(self, X: Any) -> tuple[list[np.ndarray], int]:
         """The selected features of new data, centred and times their quadrature weights; and the row count."""
@@ -237,8 +269,8 @@ class FunctionalModel(BaseEstimator):
         return curves, len(features)
 
     def _terms(self, curves: list[np.ndarray]) -> Iterator[np.ndarray]:
-        for weighted, points, surface in zip(curves, self.grids_x_, self.coef_, strict=True):
-            yield np.tensordot(weighted, np.reshape(surface, (-1, *self._response_shape)), 1) * Grid(points).length
+        for weighted, points, surface in zip(curves, self.grids_x_, self._surfaces, strict=True):
+            yield (weighted @ surface).reshape(len(weighted), *self._response_shape) * Grid(points).length
 
     def _predict(self, curves: list[np.ndarray], n_rows: int) -> np.ndarray:
         mean = np.tile(self._response_mean, (n_rows, 1)).reshape(n_rows, *self._response_shape)
@@ -396,6 +428,11 @@ class FunctionalRegressor(RegressorMixin, FunctionalModel):
         if len(response.rows) != n_rows:
             raise ValueError(f"X has {n_rows} rows, but Y has {len(response.rows)}.")
         return whole_response(response, self.gaps == "smooth"), response.grid.points
+
+
+def per_unit(surface: Surface, points: np.ndarray | None) -> Surface:
+    """From s in [0, 1] to the domain of these `points`."""
+    return surface.scaled(1 / Grid(points).length)
 
 
 def either(Y: Any, y: Any) -> Any:

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from fasten.curves.grid import Grid
+from fasten.curves.surface import values_at
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.summary import summary_table
 from fasten.plus.effects import Effect
@@ -195,8 +196,12 @@ class Claims(FunctionalModel):
         if simultaneous and len(factors):
             with using_threads(self.n_threads), showing_progress(self.progress):
                 factors = np.maximum(uncertainty.simultaneous_factors(level), factors)
-        margins = uncertainty.margins(factors)
-        return self._moved([-margin for margin in margins]), self._moved(margins)
+        (lower, below), (upper, above) = (self._empty_layout(self.grids_x_) for _ in range(2))
+        surfaces = self._surfaces
+        for k, rows, margin in uncertainty.margins(factors):
+            centre, margin = values_at(surfaces[k], rows), margin / Grid(self.grids_x_[k]).length
+            below[k][rows], above[k][rows] = centre - margin, centre + margin
+        return lower, upper
 
     def sample_coef(self, n_draws: int = 1000, *, random_state: Any = None) -> Any:
         """Joint draws of all surfaces from the posterior, with the spread that `coef_interval` has.
@@ -225,13 +230,15 @@ class Claims(FunctionalModel):
         check_count("n_draws", n_draws)
         uncertainty = self._bands(needs_draws=True)
         rng = np.random.default_rng(seed_of(self.random_state if random_state is None else random_state))
-        parts = uncertainty.errors(n_draws, rng) if len(self.selected_) else [np.empty((0, n_draws))]
-        draws = [
-            self._moved([error[k] for error in part])
-            for part in parts
-            for k in range(len(part[0]) if len(part) else n_draws)
-        ]
-        return [np.array(own) for own in zip(*draws, strict=True)] if isinstance(self.coef_, list) else np.array(draws)
+        coef, first = self.coef_, 0
+        is_list = isinstance(coef, list)
+        draws: Any = [np.array([one] * n_draws) for one in coef] if is_list else np.array([coef] * n_draws)
+        for errors in uncertainty.errors(n_draws, rng) if len(self.selected_) else []:
+            batch = slice(first, first := first + len(errors[0]))
+            for k, error in enumerate(errors):
+                own = draws[k][batch] if is_list else draws[batch, k]
+                own += error.reshape(own.shape) / Grid(self.grids_x_[k]).length
+        return draws
 
     def effect(self, feature: str | int, s: Any = None, t: Any = None, *, level: float = 0.95) -> Interval:
         """The mean of a feature's surface over a window, with its interval.
@@ -266,7 +273,7 @@ class Claims(FunctionalModel):
         grid = Grid(self.grids_x_[position])
         in_s, in_t = grid.window("s", s), Grid(self.grid_y_).window("t", t)[:, None]
         in_t = np.eye(len(uncertainty.noise)) if self.grid_y_ is None else in_t
-        estimate = in_s @ np.reshape(self.coef_[position], (grid.size, -1)) @ in_t
+        estimate = in_s @ self._surfaces[position] @ in_t
         margin = uncertainty.window_margin(position, in_s, in_t, normal_quantile(level)) / grid.length
         return Interval(
             *(one if len(one) > 1 else float(one[0]) for one in (estimate, estimate - margin, estimate + margin))
@@ -304,13 +311,6 @@ class Claims(FunctionalModel):
 
     def _name(self, j: int) -> str:
         return str(self.feature_names_in_[j]) if hasattr(self, "feature_names_in_") else f"feature {j}"
-
-    def _moved(self, errors: list[np.ndarray]) -> Any:
-        """`coef_` plus these (m_s, m_t) errors."""
-        steps = self._in_user_layout(errors, self.grids_x_)
-        return (
-            [a + b for a, b in zip(self.coef_, steps, strict=True)] if isinstance(steps, list) else self.coef_ + steps
-        )
 
     @property
     def has_coef_interval(self) -> bool:

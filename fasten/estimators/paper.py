@@ -9,8 +9,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from fasten.curves.pairing import Paired
+from fasten.curves.surface import Surface
 from fasten.curves.variable import Variable
-from fasten.estimators.base import FunctionalRegressor
+from fasten.estimators.base import FunctionalRegressor, per_unit
 from fasten.estimators.other_kinds import doubts_of_response
 from fasten.estimators.representation import Representation
 from fasten.paths.adaptive import Round, run_round
@@ -158,8 +159,9 @@ class FAStEN(FunctionalRegressor):
             message = "This model's file holds the surfaces of selected_ alone, and this step has more. Fit it again."
             warnings.warn(message, FitWarning, stacklevel=2)
         count = max(len(self.selected_), active.max(initial=-1) + 1)
-        surfaces = [self._feature_maps[k] @ blocks[k] @ self._response_map.T for k in range(count)]
-        return self._in_user_layout(surfaces, [*self.grids_x_, *self._other_grids][:count])
+        surfaces = [Surface(self._feature_maps[k] @ blocks[k], self._response_map.T) for k in range(count)]
+        grids = [*self.grids_x_, *self._other_grids][:count]
+        return self._in_user_layout(list(map(per_unit, surfaces, grids)), grids)
 
     def _check_options(self) -> None:
         super()._check_options()
@@ -212,7 +214,7 @@ class FAStEN(FunctionalRegressor):
         self._response_map = response.basis[:, : best[0]] * response.scale[:, None]
         self._path_blocks = path.blocks[:, order]
         surfaces = {
-            int(j): self._feature_maps[k] @ self._path_blocks[final.best, k] @ self._response_map.T
+            int(j): Surface(self._feature_maps[k] @ self._path_blocks[final.best, k], self._response_map.T)
             for k, j in enumerate(path.features[selected])
         }
         self._store(features, response, surfaces)

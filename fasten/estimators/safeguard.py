@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fasten.curves.feature import Feature
+from fasten.curves.surface import Surface
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.inference import Outcome
@@ -74,8 +75,9 @@ def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcom
     dual, surfaces = flat.span.in_rows(root.dual(coef)), {}
     for j in range(features.n_features):
         feature = data.feature(j) if data.features is features else Feature(features, j)
-        surface = from_cosines(feature, len(cosines)) @ (cosines[:, j] @ dual)
-        surfaces[j] = share * surface + (1 - share) * found.estimates.surfaces.get(j, 0.0)
+        surfaces[j] = Surface.of(from_cosines(feature, len(cosines)), share * cosines[:, j] @ dual)
+        if j in found.estimates.surfaces:
+            surfaces[j] += found.estimates.surfaces[j].scaled(1 - share)
     fitted = share * (level + (scores - axes.centre) @ coef) + (1 - share) * found.fitted
     noise = found.estimates.uncertainty.noise
     if isinstance(response, Variable):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fasten.curves.surface import values_at
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.known import Known
 
@@ -20,16 +21,10 @@ def coarsened(model: FunctionalModel) -> FunctionalModel:
     sizes = [1 if grid is None else len(grid) for grid in model.grids_x_]
     if model.grid_y_ is None or max(sizes, default=0) * len(model.grid_y_) <= MOST_POINTS**2:
         return model
-    n_times = len(model.grid_y_)
-    rows, columns = list(map(_kept, sizes)), _kept(n_times)
-
-    def thinned(surface: np.ndarray, position: int) -> np.ndarray:
-        if surface.ndim == 1:
-            return surface[columns]
-        return np.broadcast_to(surface, (sizes[position], n_times))[np.ix_(rows[position], columns)]
-
+    rows, columns = list(map(_kept, sizes)), _kept(len(model.grid_y_))
     coarse: Any = copy.copy(model)
-    coarse.coef_ = [thinned(surface, position) for position, surface in enumerate(model.coef_)]
+    thinned = (values_at(surface, own, columns) for surface, own in zip(model._surfaces, rows, strict=True))
+    coarse.coef_ = [one[0] if grid is None else one for one, grid in zip(thinned, model.grids_x_, strict=True)]
     coarse.grids_x_ = [None if grid is None else grid[own] for grid, own in zip(model.grids_x_, rows, strict=True)]
     coarse.grid_y_ = model.grid_y_[columns]
     if coarse._feature_shape is not None:
@@ -37,14 +32,7 @@ def coarsened(model: FunctionalModel) -> FunctionalModel:
     features = list(map(_labelled, model.intake_.features, rows))
     coarse.intake_ = replace(model.intake_, features=features, response=_labelled(model.intake_.response, columns))
     if errors := getattr(model, "_uncertainty", None):
-        coarse._uncertainty = replace(
-            errors,
-            factors=[factor[own] for factor, own in zip(errors.factors, rows, strict=True)],
-            curves=errors.curves[:, columns],
-            noise=errors.noise[columns],
-            shifts=errors.shifts and [thinned(shift, position) for position, shift in enumerate(errors.shifts)],
-            slopes=[(position, thinned(placed, position), root[columns]) for position, placed, root in errors.slopes],
-        )
+        coarse._uncertainty = errors.at(rows, columns)
     return coarse
 
 

@@ -15,6 +15,7 @@ from fasten.curves.filler import Filler
 from fasten.curves.grid import Grid
 from fasten.curves.kriging import Kriging
 from fasten.curves.population import Population
+from fasten.curves.surface import Diagonal, Surface
 from fasten.estimators.base import FunctionalModel
 from fasten.estimators.classifier import FAStENPlusClassifier
 from fasten.estimators.intake import Intake
@@ -28,7 +29,7 @@ from fasten.plus.effects import Effect
 from fasten.plus.uncertainty import Uncertainty
 from fasten.runtime.atomic import atomic_file
 
-MODEL = Format("model", 4)
+MODEL = Format("model", 5)
 ESTIMATORS: dict[str, type[FunctionalModel]] = {
     "FAStEN": FAStEN,
     "FAStENPlus": FAStENPlus,
@@ -39,7 +40,6 @@ _COMMON = {
     "n_features": "n_features_in_",
     "selected": "selected_",
     "selected_names": "selected_names_",
-    "coef": "coef_",
     "intercept": "intercept_",
     "grids_x": "grids_x_",
     "grid_y": "grid_y_",
@@ -109,6 +109,8 @@ def save_model(model: FunctionalModel, path: str | Path, notes: Mapping[str, Any
     def put_aside(value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
+        if isinstance(value, Surface):
+            return {"$surface": [value.left, value.right, list(map(vars, value.diagonals))]}
         if not isinstance(value, np.ndarray) or value.dtype == object:
             raise TypeError(
                 f"A model's file holds only text and numbers, not {value!r}. Make classes and regions text."
@@ -118,6 +120,7 @@ def save_model(model: FunctionalModel, path: str | Path, notes: Mapping[str, Any
 
     state = {name: getattr(model, attribute) for name, attribute in (_COMMON | _OWN[kind]).items()}
     state |= {name: getattr(model, attribute) for name, attribute in _OPTIONAL.items() if hasattr(model, attribute)}
+    state |= {"coef": model.coef_} if "coef_" in vars(model) else {"factored": model._factored}
     state["intake"] = asdict(model.intake_)
     if isinstance(model, FAStENPlusClassifier):
         state["classes"] = model.classes_.tolist() if model.classes_.dtype == object else model.classes_
@@ -175,14 +178,22 @@ def load_model(path: str | Path) -> FunctionalModel:
     True
     """
     arrays = read_archive(Path(path))
+
+    def taken_back(item: dict[str, Any]) -> Any:
+        if "$surface" in item:
+            left, right, diagonals = item["$surface"]
+            return Surface(left, right, tuple(Diagonal(**one) for one in diagonals))
+        return arrays[item["$array"]] if "$array" in item else item
+
     try:
         text = arrays["description"].tobytes() if "description" in arrays else b"null"
         MODEL.unwrap(json.loads(text), path)
-        content = json.loads(text, object_hook=lambda item: arrays[item["$array"]] if "$array" in item else item)
+        content = json.loads(text, object_hook=taken_back)
         parameters = {name: tuple(v) if isinstance(v, list) else v for name, v in content["parameters"].items()}
         model = ESTIMATORS[content["estimator"]](**parameters)
         state = _migrated(content["state"], content["format_version"])
         present = {name: attribute for name, attribute in _OPTIONAL.items() if name in state}
+        present |= {"factored": "_factored"} if "factored" in state else {"coef": "coef_"}
         for name, attribute in (_COMMON | _OWN[content["estimator"]] | present).items():
             setattr(model, attribute, state[name])
         known = Known(by_splines=content["format_version"] == 1)
@@ -219,6 +230,7 @@ def _intake(stored: dict[str, Any]) -> Intake:
 
 
 def _migrated(state: dict[str, Any], version: int) -> dict[str, Any]:
+    """Format 4 needs no step: it has the values of all surfaces, where format 5 may have their factors."""
     for step in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
         state = step(state)
     return state

@@ -19,6 +19,7 @@ import numpy as np
 
 from fasten.curves.feature import Feature
 from fasten.curves.grid import Grid
+from fasten.curves.surface import Matrix, Surface
 from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.candidate import KERNEL, MIDDLE
@@ -44,7 +45,7 @@ class _Prior:
     scores: np.ndarray
 
 
-def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray, noise: np.ndarray) -> Uncertainty:
+def uncertainty(fit: Fit, surfaces: dict[int, Surface], inclusion: np.ndarray, noise: np.ndarray) -> Uncertainty:
     """Of these `surfaces`, which are without concurrent terms. `noise` goes into the result as it is."""
     data, posterior = fit.data, fit.posterior
     if not surfaces or data.is_constant:
@@ -55,8 +56,8 @@ def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray
     model, curves = _solved(fit, np.hstack(columns + [posterior.F[:, own] for own in fit.background_columns]), between)
 
     spectrum, first = model.spectrum, 0
-    mean = model.kept * model.rotated / np.sqrt(spectrum.values)[:, None] @ curves
-    factors, vectors, shifts, blind = [], [], [], []
+    mean = model.kept * model.rotated / np.sqrt(spectrum.values)[:, None]
+    factors, vectors, shifts, blind = [], [], list[Matrix](), []
     for j, prior in priors.items():
         factor, own = prior.factor, spectrum.vectors[first : (first := first + prior.scores.shape[1])]
         if (weak := fit.weak_root(j)) is not None:
@@ -66,21 +67,21 @@ def uncertainty(fit: Fit, surfaces: dict[int, np.ndarray], inclusion: np.ndarray
                 np.vstack([white.T @ spectrum.rows / np.sqrt(spectrum.values), own]),
             )
         blind.append(_has_no_level(data.feature(j)))
-        shifts.append(factor[:, : len(own)] @ (own @ mean))
-        shifts[-1] -= surfaces[j]
+        shifts.append(Surface(factor[:, : len(own)] @ (own @ mean), curves) - surfaces[j])
         factors.append(factor * np.sqrt(_excess(fit, model, own)))
         vectors.append(own)
     curves = np.sqrt(model.gains * (1 + 4 / posterior.freedom))[:, None] * curves  # As Student's t widens a band.
     return Uncertainty(factors, vectors, model.kept, curves, noise, shifts=shifts, is_blind=blind)
 
 
-def _prior(fit: Fit, j: int, surface: np.ndarray) -> _Prior:
+def _prior(fit: Fit, j: int, surface: Surface) -> _Prior:
     data, posterior, feature = fit.data, fit.posterior, fit.data.feature(j)
     if not feature.size:
         return _Prior(np.zeros((feature.grid.size, 0)), posterior.F[:, :0])
     candidate, grid = data.candidate(j), feature.grid
     basis, scale = candidate.dictionary.basis, np.where(candidate.scale > 0, candidate.scale, feature.size)
-    scaled = surface @ (data.response.projector * reciprocal(data.response.scale)[:, None]) * scale[:, None]
+    projector = data.response.projector * reciprocal(data.response.scale)[:, None]
+    scaled = surface.left @ (surface.right @ projector) * scale[:, None]
     size, whole = np.sum(grid.weights @ scaled**2) / posterior.scale, _rough_root(grid, scaled)
     rough, flat = basis.T * grid.weights @ whole, np.sum((grid.weights @ scaled) ** 2)
     varying = size - (1 - constants.CALM) * flat / posterior.scale * (grid.size > 1)

@@ -7,7 +7,9 @@ import numpy as np
 
 from fasten.curves.feature import Feature
 from fasten.curves.group import PIECE_ELEMENTS
+from fasten.curves.surface import Diagonal, Surface
 from fasten.plus.bands import uncertainty
+from fasten.plus.concurrent import Term
 from fasten.plus.model import Fit
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.response import reciprocal
@@ -27,12 +29,12 @@ class Estimates:
     surfaces : (m_s, m_t) for each feature, in the units of the values and on s in [0, 1].
     """
 
-    surfaces: dict[int, np.ndarray]
+    surfaces: dict[int, Surface]
     uncertainty: Uncertainty
 
     def times(self, factor: float) -> "Estimates":
         """The factor is itself uncertain, so the bands keep their width."""
-        return Estimates({j: factor * surface for j, surface in self.surfaces.items()}, self.uncertainty)
+        return Estimates({j: surface.scaled(factor) for j, surface in self.surfaces.items()}, self.uncertainty)
 
 
 def estimates(fit: Fit, keep: list[int], inclusion: np.ndarray, with_background: bool) -> tuple[Estimates, np.ndarray]:
@@ -42,15 +44,11 @@ def estimates(fit: Fit, keep: list[int], inclusion: np.ndarray, with_background:
     own, curves = {}, response.basis.T * response.scale
     for j in range(data.features.n_features) if with_background and weak is not None else selected:
         feature = data.feature(j)
-        if j in refined:
-            own[j] = refined.pop(j)
-            own[j] *= reciprocal(data.candidate(j).scale)[:, None]
-            own[j] *= response.scale
-        else:
-            own[j] = np.zeros((feature.grid.size, response.grid.size))
+        parts = [refined[j].scaled(reciprocal(data.candidate(j).scale), response.scale)] if j in refined else []
         if weak is not None:
-            own[j] += from_cosines(feature, len(weak)) @ weak[:, j] @ curves
-    surfaces = own | {j: own[j] + placed * beta for j, (placed, beta, _) in concurrent.items()}
+            parts.append(Surface.of(from_cosines(feature, len(weak)) @ weak[:, j], curves))
+        own[j] = sum(parts[1:], start=parts[0]) if parts else Surface.zero(feature.grid.size, response.grid.size)
+    surfaces = own | {j: own[j] + placed.scaled(in_t=beta) for j, (placed, beta, _) in concurrent.items()}
 
     terms = terms_of(data.feature, surfaces, response.values.shape)
     noise = _new_noise(fit, terms, is_dense := with_background and weak is not None)
@@ -78,23 +76,33 @@ def _new_noise(fit: Fit, terms: np.ndarray, is_dense: bool) -> np.ndarray:
     return np.asarray(counts @ errors / importance.sum() + 2 * of_mean)
 
 
-def terms_of(feature: Callable[[int], Feature], surfaces: dict[int, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+def terms_of(feature: Callable[[int], Feature], surfaces: dict[int, Surface], shape: tuple[int, ...]) -> np.ndarray:
     """(n, m_t), the sum of the terms of these surfaces, for centred features."""
     features, longest = list(surfaces), max(map(len, surfaces.values()), default=1)
     step = max(len(features) / SUMS, PIECE_ELEMENTS / (shape[0] * longest))
 
     def of_piece(piece: slice) -> np.ndarray:
-        return sum((feature(j).integrals(surfaces[j]) for j in features[piece]), start=np.zeros(shape))
+        return sum((surfaces[j].mapped(feature(j).integrals) for j in features[piece]), start=np.zeros(shape))
 
     return sum(map_threads(of_piece, slices(len(features), step), "Fitted values"), start=np.zeros(shape))
 
 
-def _concurrent_terms(fit: Fit) -> dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+def _concurrent_terms(fit: Fit) -> dict[int, tuple[Surface, np.ndarray, np.ndarray]]:
     """For each, the (m_s, m_t) surface that β(t) multiplies, β, and a root of β's covariance."""
-    found, scale = {}, fit.data.response.scale
+    found = {}
     covariances = fit.regression.covariances() if fit.terms.slopes else []
     for (j, slope), b, covariance in zip(fit.terms.slopes.items(), fit.coefficients, covariances, strict=True):
         term, (values, vectors) = slope.term, np.linalg.eigh(covariance)
-        placed = term.placement * scale / term.curves.grid.weights[:, None]
-        found[j] = placed, term.polynomials @ b, term.polynomials @ (vectors * np.sqrt(np.abs(values)))
+        found[j] = _placed(term), term.polynomials @ b, term.polynomials @ (vectors * np.sqrt(np.abs(values)))
     return found
+
+
+def _placed(term: Term) -> Surface:
+    """The term's `placement` as a surface: per unit of s, and in the units of the response."""
+    grid, scale, sources = term.curves.grid, term.response.scale, term.places - term.lag
+    is_inside = (term.places >= 0) & (sources >= 0) & (sources < grid.size)
+    in_s = np.ones(grid.size) if term.blur else 1 / grid.weights
+    diagonal = Diagonal(grid.unit, grid.unit[sources * is_inside], term.blur, in_s, np.ones(len(scale)))
+    placed = replace(Surface.zero(grid.size, len(scale)), diagonals=(diagonal,))
+    largest = np.max(grid.weights @ placed) if term.blur else 1.0
+    return placed.scaled(term.curves.sd > 0, is_inside * scale / largest / term.curves.size)

@@ -14,6 +14,7 @@ from scipy.special import softmax
 
 from fasten.curves.feature import Feature
 from fasten.curves.grid import Categories, Grid
+from fasten.curves.surface import Surface
 from fasten.plus.candidate import KERNEL, MIDDLE
 from fasten.plus.heavy_tails import posterior_mean, whitened
 from fasten.plus.kernels import SMOOTH, knots, length, smooth_factor
@@ -44,12 +45,12 @@ class _Measurements:
     precision: np.ndarray
 
 
-def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
+def refined_surfaces(fit: Fit) -> dict[int, Surface]:
     """The (m_s, m_t) surfaces, between features and a response that have been divided by their scales."""
     posterior, response = fit.posterior, fit.data.response
     right, grid_t = posterior.unrotate @ response.basis.T, response.grid
     left = {j: fit.data.candidate(j).dictionary.basis @ factor for j, factor in fit.factors.items()}
-    surfaces = {j: left[j] @ posterior.mean[own] @ right for j, own in fit.columns.items()}
+    surfaces = {j: Surface.of(left[j] @ posterior.mean[own], right) for j, own in fit.columns.items()}
     if isinstance(grid_t, Categories):
         return surfaces
     to_rotated, measured = response.projector @ posterior.rotation, {}
@@ -64,7 +65,7 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
     grids = {j: fit.data.features.single(j).grid for j in measured}
     units = {j: fit.terms.surfaces[j].size * np.trace(fit.data.candidate(j).mixture(KERNEL[MIDDLE])) for j in measured}
     levels = {j: grids[j].weights @ surfaces[j] @ grid_t.weights for j in measured}
-    spreads = [grids[j].weights @ (surfaces[j] - levels[j]) ** 2 @ grid_t.weights / units[j] for j in measured]
+    spreads = [max(_mean_square(surfaces[j], grids[j], grid_t) - levels[j] ** 2, 0) / units[j] for j in measured]
     level = np.mean([levels[j] ** 2 / units[j] for j in measured]) + 0.2 * posterior.scale / len(surfaces)
     spread = np.mean(spreads) + 0.2 * posterior.scale / len(surfaces)
     finest = max(grids.values(), key=lambda grid: grid.size)
@@ -81,15 +82,21 @@ def refined_surfaces(fit: Fit) -> dict[int, np.ndarray]:
         ]
         shares, own = softmax([one.log_evidence for one in ladder]), fit.columns[j]
         shares[shares < NEGLIGIBLE_SHARE] = 0
-        refined[j] = sum(share * one.mean() for one, share in zip(ladder, shares, strict=True) if share) / shares.sum()
-        change[own] = m.to_theta @ (refined[j] - surfaces[j]) @ to_rotated
+        means = [one.mean().scaled(share / shares.sum()) for one, share in zip(ladder, shares, strict=True) if share]
+        refined[j] = sum(means[1:], start=means[0])
+        change[own] = (m.to_theta @ refined[j] - m.to_theta @ surfaces[j]) @ to_rotated
         pull[own] = np.einsum("kab,bk->ak", m.precision, change[own])
     joint = (pull - posterior.vectors @ (posterior.kept * (posterior.vectors.T @ pull))) * posterior.gains
-    refined = {j: refined[j] + left[j] @ (joint - change)[own] @ right for j, own in fit.columns.items()}
+    refined = {j: refined[j] + Surface(left[j] @ (joint - change)[own], right) for j, own in fit.columns.items()}
     return _sound(fit, refined, surfaces)
 
 
-def _sound(fit: Fit, refined: dict[int, np.ndarray], surfaces: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+def _mean_square(surface: Surface, grid_s: Grid, grid_t: Grid) -> float:
+    left, right = surface.left, surface.right
+    return float(np.vdot(left.T * grid_s.weights @ left, right * grid_t.weights @ right.T))
+
+
+def _sound(fit: Fit, refined: dict[int, Surface], surfaces: dict[int, Surface]) -> dict[int, Surface]:
     """Judge the step by the residual curves.
 
     The measurements say nothing of what lies outside the response's components, so that part goes if it does harm.
@@ -98,8 +105,10 @@ def _sound(fit: Fit, refined: dict[int, np.ndarray], surfaces: dict[int, np.ndar
     response, before = fit.data.response, fit.residual_curves()
     step = np.zeros_like(before)
     for j, surface in refined.items():
-        step += fit.data.feature(j).integrals(
-            reciprocal(fit.data.candidate(j).scale)[:, None] * (surface - surfaces[j])
+        step += (
+            (surface - surfaces[j])
+            .scaled(reciprocal(fit.data.candidate(j).scale))
+            .mapped(fit.data.feature(j).integrals)
         )
 
     def misfit(residuals: np.ndarray) -> float:
@@ -108,11 +117,9 @@ def _sound(fit: Fit, refined: dict[int, np.ndarray], surfaces: dict[int, np.ndar
     whole, inside = misfit(before - step), misfit(before - step @ response.projector @ response.basis.T)
     if min(whole, inside) > OVERSHOOT * misfit(before):
         return surfaces
-    return (
-        refined
-        if whole < SLACK * inside
-        else {j: surface @ response.projector @ response.basis.T for j, surface in refined.items()}
-    )
+    if whole < SLACK * inside:
+        return refined
+    return {j: Surface.of(one.left @ (one.right @ response.projector), response.basis.T) for j, one in refined.items()}
 
 
 def _common_widths(
@@ -192,12 +199,13 @@ class _Radial:
         factor = np.linalg.cholesky(self._fixed + self._scale * (self._design @ self._design.T))
         self.log_evidence = -np.sum(whitened(factor, m.z) ** 2) / 2 - np.log(factor.diagonal()).sum()
 
-    def mean(self) -> np.ndarray:
+    def mean(self) -> Surface:
         """The surface. The knots' heights have heavy tails, so that it may bend where the data ask for it."""
         variances = self._scale * VARIANCE_SHARES / KNOT_SHARES
         heights, dual = posterior_mean(self._design, self._z, self._fixed, variances, KNOT_SHARES)
-        surface = self._s @ heights.reshape(self._s.shape[1], -1) @ self._t.T
-        return np.asarray(surface + self._level * self._flat @ dual - self._means @ heights)
+        level = self._level * self._flat @ dual - self._means @ heights
+        flat = Surface(np.full((len(self._s), 1), level), np.ones((1, len(self._t))))
+        return flat + Surface(self._s @ heights.reshape(self._s.shape[1], -1), self._t.T)
 
 
 def _knots(grid: Grid, width: int) -> int:

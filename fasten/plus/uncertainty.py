@@ -1,10 +1,11 @@
 """The errors of surfaces and predictions: their variances, and draws of them. bands.py says where they come from."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fasten.curves.surface import ALL, AT_ONCE, Matrix, Points, values_at
 from fasten.runtime.threads import map_threads, slices
 
 DRAWN_AT_ONCE = 2**21
@@ -36,8 +37,8 @@ class Uncertainty:
     curves: np.ndarray
     noise: np.ndarray
     diagonals: list[tuple[int, np.ndarray]] = field(default_factory=list)
-    shifts: list[np.ndarray] | None = None
-    slopes: list[tuple[int, np.ndarray, np.ndarray]] = field(default_factory=list)
+    shifts: list[Matrix] | None = None
+    slopes: Sequence[tuple[int, Matrix, np.ndarray]] = field(default_factory=list)
     is_blind: list[bool] = field(default_factory=list)
 
     @classmethod
@@ -48,29 +49,39 @@ class Uncertainty:
             factors, vectors, np.empty((0, 0)), np.empty((0, len(noise))), noise, shifts=[np.zeros((1, 1))] * len(sizes)
         )
 
-    def surface_variances(self) -> list[np.ndarray]:
-        variances = [
-            self._column_variances([factor], [rows]) @ self.curves**2
-            for factor, rows in zip(self.factors, self.vectors, strict=True)
-        ]
-        for position, variance in self.diagonals:
-            variances[position] += variance
-        for position, placed, root in self.slopes:
-            variances[position] += placed**2 * np.sum(root**2, axis=1)
-        for variance, shift in zip(variances, self.shifts or [], strict=False):
-            variance += shift**2
-        return variances
+    def at(self, rows: Sequence[Points], columns: Points = ALL) -> "Uncertainty":
+        """At these points of each feature, and these of the response, with all values worked out."""
 
-    def margins(self, factors: np.ndarray) -> list[np.ndarray]:
-        """Half the width of each feature's band, for its quantile."""
-        variances = self.surface_variances()
-        return list(map(_margin, factors, variances, self.shifts or [np.zeros(1)] * len(variances)))
+        def values(surface: Matrix, position: int) -> np.ndarray:
+            if isinstance(surface, np.ndarray):
+                surface = np.broadcast_to(surface, (len(self.factors[position]), len(self.noise)))
+            return values_at(surface, rows[position], columns)
+
+        return replace(
+            self,
+            factors=[factor[own] for factor, own in zip(self.factors, rows, strict=True)],
+            curves=self.curves[:, columns],
+            noise=self.noise[columns],
+            diagonals=[(position, values(variance, position)) for position, variance in self.diagonals],
+            shifts=self.shifts and [values(shift, position) for position, shift in enumerate(self.shifts)],
+            slopes=[(position, values(placed, position), root[columns]) for position, placed, root in self.slopes],
+        )
+
+    def margins(self, factors: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray]]:
+        """Half the width of each feature's band, for its quantile. It comes in pieces: position, rows and values."""
+        for rows in self._pieces():
+            piece = self.at(rows)
+            for position, variance in enumerate(piece._variances()):
+                shift = values_at(piece.shifts[position]) if piece.shifts else np.zeros(1)
+                yield position, rows[position], _margin(factors[position], variance, shift)
 
     def window_margin(self, position: int, in_s: np.ndarray, in_t: np.ndarray, factor: float) -> np.ndarray:
         """(columns,), that of in_s · surface · in_t, for weights (m_s,) and (m_t, columns)."""
         assert self.shifts is not None
         columns = self._column_variances([in_s[None] @ self.factors[position]], [self.vectors[position]])[0]
-        shift = in_s @ np.broadcast_to(self.shifts[position], (len(in_s), len(in_t))) @ in_t
+        if isinstance(surface := self.shifts[position], np.ndarray):
+            surface = np.broadcast_to(surface, (len(in_s), len(in_t)))
+        shift = in_s @ surface @ in_t
         variance = columns @ (self.curves @ in_t) ** 2 + shift**2
         for _, placed, root in (slope for slope in self.slopes if slope[0] == position):
             variance += np.sum((in_t.T * (in_s @ placed) @ root) ** 2, axis=1)
@@ -78,28 +89,51 @@ class Uncertainty:
 
     def errors(self, count: int, rng: np.random.Generator) -> Iterator[list[np.ndarray]]:
         """`count` joint draws, some at a time: for each feature, (draws, m_s, m_t)."""
-        others = self._others()
-        return (self._draw(size, rng, others) for size in self._batches(count))
+        others, whole = self._others(), self.at([ALL] * len(self.factors))
+        return (whole._draw(size, rng, others) for size in self._batches(count))
 
     def simultaneous_factors(self, level: float) -> np.ndarray:
         """For each feature, the factor whose `margins` hold this share of its whole draws."""
+        sizes = self._batches(int(min(max(BAND_DRAWS, TAIL_DRAWS / (1 - level)), 100 * BAND_DRAWS)))
+        largest = np.max([self.at(rows)._largest_errors(sizes) for rows in self._pieces()], axis=0)
+        return np.asarray(np.quantile(largest, level, axis=1))
+
+    def _pieces(self) -> list[list[slice]]:
+        """Rows of each feature, such that a piece of all features has few enough values."""
+        sizes = list(map(len, self.factors))
+        count = min(-(-sum(sizes) * len(self.noise) // AT_ONCE), max(sizes, default=0))
+        return [[slice(k * size // count, (k + 1) * size // count) for size in sizes] for k in range(count)]
+
+    def _variances(self) -> list[np.ndarray]:
+        variances = [
+            self._column_variances([factor], [rows]) @ self.curves**2
+            for factor, rows in zip(self.factors, self.vectors, strict=True)
+        ]
+        for position, variance in self.diagonals:
+            variances[position] += variance
+        for position, placed, root in self.slopes:
+            variances[position] += values_at(placed) ** 2 * np.sum(root**2, axis=1)
+        for variance, shift in zip(variances, self.shifts or [], strict=False):
+            variance += values_at(shift) ** 2
+        return variances
+
+    def _largest_errors(self, sizes: list[int]) -> np.ndarray:
+        """(features, draws), in units of a band. A batch's number is its seed, so all pieces see the same draws."""
         assert self.shifts is not None
-        variances, shifts = self.surface_variances(), list(map(np.abs, self.shifts))
+        shifts, others = [np.abs(values_at(shift)) for shift in self.shifts], self._others()
         scales = [
             [np.sqrt(np.where(own > 1e-9 * whole, own, np.inf)) for own in (whole, whole - shift**2)]
-            for whole, shift in zip(variances, shifts, strict=True)
+            for whole, shift in zip(self._variances(), shifts, strict=True)
         ]
-        sizes = self._batches(int(min(max(BAND_DRAWS, TAIL_DRAWS / (1 - level)), 100 * BAND_DRAWS)))
-        others = self._others()
 
         def largest(batch: int) -> list[np.ndarray]:
             errors = map(np.abs, self._draw(sizes[batch], np.random.default_rng(batch), others))
             return [
-                np.maximum(error / whole, (error - shift) / own).max(axis=(1, 2))
+                np.maximum(error / whole, (error - shift) / own).max(axis=(1, 2), initial=0)
                 for error, shift, (whole, own) in zip(errors, shifts, scales, strict=True)
             ]
 
-        return np.asarray(np.quantile(np.hstack(map_threads(largest, range(len(sizes)), "Bands")), level, axis=1))
+        return np.hstack(map_threads(largest, range(len(sizes)), "Bands"))
 
     def _batches(self, count: int) -> list[int]:
         step = DRAWN_AT_ONCE / (sum(max(factor.shape) for factor in self.factors) * len(self.noise))
@@ -123,9 +157,11 @@ class Uncertainty:
         for factor, rows, one, shift in zip(self.factors, self.vectors, own, self.shifts, strict=True):
             one[: len(rows)] -= rows @ along
             surfaces = (factor @ one).reshape(len(factor) * size, n_columns) @ self.curves
-            errors.append(surfaces.reshape(len(factor), size, -1).swapaxes(0, 1) + common * shift)
+            errors.append(
+                surfaces.reshape(len(factor), size, len(self.noise)).swapaxes(0, 1) + common * values_at(shift)
+            )
         for position, placed, root in self.slopes:
-            errors[position] += placed * (rng.standard_normal((size, 1, root.shape[1])) @ root.T)
+            errors[position] += values_at(placed) * (rng.standard_normal((size, 1, root.shape[1])) @ root.T)
         return errors
 
     def prediction_variance(self, features: list[np.ndarray], slopes: np.ndarray | None = None) -> np.ndarray:

@@ -1,6 +1,7 @@
 """From users' files to the features and response of a regression, with their rows matched by id."""
 
 import difflib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, groupby
@@ -13,6 +14,8 @@ from fasten.curves.categories import Levels, has_too_many, indicators, level_cod
 from fasten.curves.features import Features
 from fasten.curves.group import PIECE_ELEMENTS, Group
 from fasten.curves.labels import matching_key
+from fasten.io.layouts.roles import SHARED, edges
+from fasten.io.reading import Origin
 from fasten.io.text import InputError, flag, note, some
 from fasten.io.variables import Contents, Variables
 from fasten.runtime.threads import slices
@@ -209,16 +212,27 @@ def _coded(source: Variables, name: str, rows: np.ndarray, known: Levels | None)
 
 
 def _refuse_hidden_ids(sources: list[Variables]) -> None:
-    """Vectors of two files without ids, with the same labels in another order."""
-    seen: dict[frozenset[object], Variables] = {}
-    for source in (one for one in sources if one.ids is None and one.values.shape[1:] == (1,)):
-        labels = source.values[:, 0].tolist()
-        other = seen.setdefault(frozenset(labels), source) if len(set(labels)) == len(labels) else source
-        if other.origin != source.origin and labels != other.values[:, 0].tolist():
-            flags = " ".join(one.origin.flag("id", one.names[0]) for one in (other, source))
+    """Scalars of two files without ids, which have mostly the same labels in another order."""
+    sources = [one for one in sources if one.ids is None and one.values.ndim == 2]
+    if len({one.origin for one in sources}) < 2:
+        return
+    seen: list[tuple[Origin, str, list[object]]] = []
+    first_seen: dict[object, int] = {}
+    for source in sources:
+        for index in edges(len(source.names)):
+            values = source.values[:, index]
+            is_measured = len(source.names) > 1 and np.any(values % 1 > 0)
+            if is_measured or len(set(labels := values.tolist())) < len(labels):
+                continue
+            number, count = Counter(first_seen.setdefault(label, len(seen)) for label in labels).most_common(1)[0]
+            seen.append((source.origin, source.names[index], labels))
+            origin, name, others = seen[number]
+            if origin == source.origin or count < SHARED * len(labels) or labels == others:
+                continue
+            flags = f"{origin.flag('id', name)} {source.origin.flag('id', source.names[index])}"
             raise InputError(
-                f"{other.names[0]!r} of {other.origin} and {source.names[0]!r} of {source.origin} have the same values "
-                f"in another order, so they could hold ids. Pass {flags}, or --by-order."
+                f"{name!r} of {origin} and {source.names[index]!r} of {source.origin} share their values, but not row "
+                f"by row, so they could hold ids. Pass {flags}, or --by-order."
             )
 
 

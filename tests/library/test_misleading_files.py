@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -191,3 +192,109 @@ def test_arrays_with_the_same_labels_in_another_order_are_not_paired_by_order(la
         catalogue("x.npz", "y.npz").sample(["a"], "y")
     sample = catalogue("x.npz", "y.npz", id=["x=animal", "y=tag"]).sample(["a"], "y")
     np.testing.assert_allclose(sample.Y.first(), 10 * sample.X.single(0).first() + 0.5)
+
+
+def test_labels_among_a_tables_scalars_are_found_although_one_differs():
+    write("x.csv", "a,animal\n" + "".join(f"{row / 10},{101 + 3 * row}\n" for row in range(6)))
+    np.savez("y.npz", y=np.arange(6) + 0.5, tag=[116, 113, 110, 107, 104, 7])
+    with pytest.raises(InputError, match="could hold ids"):
+        catalogue("x.csv", "y.npz").sample(["a"], "y")
+
+
+@pytest.mark.parametrize(
+    ("title", "times"),
+    [
+        ("day", [0, 0.5, 2]),
+        ("date", ["2020-01-01", "2020-01-02", "2020-01-05"]),
+        ("", [0, 5, 10]),
+        ("", ["0 min", "1 min", "2 min"]),
+        ("Zeit", [0, 0.5, 1]),
+    ],
+)
+def test_times_beside_subjects_that_count_from_zero_get_a_note(title, times):
+    rows = "".join(f"{time},{row}.5,2.5,0.{row}\n" for row, time in enumerate(times))
+    with pytest.warns(InputNote, match="--layout x=transposed"):
+        variables(write("x.csv", f"{title},0,1,2\n{rows}"))
+    assert without_a_note("x.csv", layout=["x=transposed"])["x"].ids == ["0", "1", "2"]
+    without_a_note(write("x.csv", f"{title},0,30,60\n{rows}"))
+
+
+def test_times_in_the_last_column_get_a_note():
+    with pytest.warns(InputNote, match="--layout x=transposed --time x=time"):
+        variables(write("x.csv", "s1,s2,time\n1.5,2.5,0\n0.5,3.5,1\n2.5,0.5,2\n"))
+    assert without_a_note("x.csv", layout=["x=transposed"], time=["x=time"])["x"].ids == ["s1", "s2"]
+
+
+@pytest.mark.parametrize(
+    ("header", "grid"),
+    [
+        ("x850_5|x851_5|x852_5", [850.5, 851.5, 852.5]),
+        ("x0|x0_25|x0_5|x1|x2|x4", [0, 0.25, 0.5, 1, 2, 4]),
+        ("a_1_25_nm|a_1_75_nm|a_2_25_nm|a_2_75_nm|a_3_25_nm", [1.25, 1.75, 2.25, 2.75, 3.25]),
+        ("x08_00|x08_30|x09_00|x09_30", [8, 8.5, 9, 9.5]),
+    ],
+)
+def test_an_underscore_may_be_a_decimal_point(header, grid):
+    with pytest.warns(InputNote, match="decimal point|clock times"):
+        assert variables(with_header(header))["x"].grid.tolist() == grid
+
+
+def test_an_underscore_may_follow_a_variables_number():
+    header = "|".join(f"x{variable}_{time}" for variable in (1, 2) for time in range(10))
+    assert list(variables(with_header(header))) == ["x1", "x2"]
+    assert len(without_a_note(with_header("il6_0|il6_24|il8_0|il8_24|age"))) == 5
+    assert list(variables(with_header("x850_5|x851_5|x852_5"), wanted={"x851_5"})) == ["x850_5", "x851_5", "x852_5"]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["0-5|5-10|10-15", "22:00|23:00|1900-01-01 00:00", "0h30m|1h30m", "t0p5|t1p5|t2p5|t3p5|t4p5", "1/4|1/2|1|2|4"],
+)
+def test_points_that_give_no_grid_get_a_note(header):
+    with pytest.warns(InputNote, match="give no grid"):
+        variables(with_header(header))
+    assert len(without_a_note("x.csv", layout=["wide"], axis=["order"])["x"].grid) == header.count("|") + 1
+
+
+def test_readrs_names_for_columns_are_not_negative():
+    assert variables(with_header("...2|...3|...4"))["x"].values[0, 0].tolist() == [0.5, 1.5, 2.5]
+
+
+@pytest.mark.parametrize("epoch", [openpyxl.utils.datetime.WINDOWS_EPOCH, openpyxl.utils.datetime.MAC_EPOCH])
+def test_a_workbooks_clock_times_run_past_midnight(epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    for row in (["id", 23 / 24, 1, 25.5 / 24], ["u", 1, 2, 3], ["v", 4, 5, 6]):
+        book.active.append(row)
+    for cell in book.active[1][1:]:
+        cell.number_format = "[$-en-US]h:mm"
+    book.save("x.xlsx")
+    assert without_a_note("x.xlsx")["x"].grid.tolist() == [23, 24, 25.5]
+    pd.DataFrame([[1, 2]], pd.Index(["u"], name="id"), pd.date_range("1900-01-01", periods=2)).to_excel("x.xlsx")
+    assert variables("x.xlsx")["x"].axis.labels == ["1900-01-01", "1900-01-02"]
+
+
+@pytest.mark.parametrize("delimiter", " ,\t")
+def test_numpy_writes_its_header_as_a_comment(delimiter):
+    values = np.array([[0.3, 1.5, 0.2], [2.5, 0.1, 0.7]])
+    np.savetxt("x.txt", values, delimiter=delimiter, header="Made on a Monday\n" + delimiter.join(["0", "10", "30"]))
+    found = without_a_note("x.txt")["x"]
+    assert (found.grid.tolist(), found.values[:, 0].tolist()) == ([0, 10, 30], values.tolist())
+    assert without_a_note("x.txt", header=["none"])["x"].values[:, 0].tolist() == values.tolist()
+    np.savetxt("x.txt", [[0, 1, 2], *values], delimiter=delimiter, header=delimiter.join("abc"))
+    with pytest.warns(InputNote, match="the comment at line 1 was read as the header.*x=2"):
+        assert list(variables("x.txt")) == ["a", "b", "c"]
+    assert without_a_note("x.txt", header=["x=2"])["x"].grid.tolist() == [0, 1, 2]
+    assert "a" in variables(write("x.txt", "# a b\n1 .5 .2\n2 .1 .7\n".replace(" ", delimiter)))
+
+
+@pytest.mark.parametrize("name", ["X", "Unnamed: 0", "...1", "index"])
+def test_row_numbers_that_were_saved_again_get_a_note(name):
+    with pytest.warns(InputNote, match="row numbers .* --ignore"):
+        variables(write("x.csv", f",{name},id,a\n1,3,u,.5\n2,1,v,.1\n3,2,w,.7\n"))
+    without_a_note("x.csv", wanted={name})
+
+
+def test_durations_as_categories_get_a_note():
+    with pytest.warns(InputNote, match="read as categories"):
+        variables(write("x.csv", "id,wait\nu,0:20\nv,0:25\nw,1:05\n"))

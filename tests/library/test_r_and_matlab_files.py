@@ -40,6 +40,9 @@ saveRDS(coded, "coded.rds")
 saveRDS(list(train = list(x = m), test = list(x = m)), "twice.rds")
 saveRDS(data.frame(a = 1:3, a = 4:6, check.names = FALSE), "columns.rds")
 saveRDS(data.frame(crp = factor(c(rep("<LOD", 5), 1.5, 2.5))), "marks.rds")
+spss <- data.frame(id = 1:4)
+spss$a <- structure(c(1, 9, 2, 97), na_values = 9, na_range = c(90, 99), class = c("haven_labelled_spss", "double"))
+saveRDS(spss, "spss.rds")
 saveRDS(list(1:3, 1:4), "ragged.rds")
 saveRDS(lm(mpg ~ wt, mtcars), "model.rds")
 """
@@ -71,6 +74,10 @@ def test_r_keeps_ids_in_numbered_rows_and_categories_in_numbered_factors(saved):
     found = variables(saved / "coded.rds")
     assert (list(found), found["site"].ids) == (["life.time", "life.status", "site"], ["1", "2", "3", "4"])
     assert found["site"].values.ravel().tolist() == ["1", "2", "2", "10"]
+
+
+def test_codes_that_spss_declares_missing_are_gaps(saved):
+    np.testing.assert_array_equal(variables(saved / "spss.rds")["a"].values.ravel(), [1, np.nan, 2, np.nan])
 
 
 def test_dates_factors_names_and_gaps_of_r(saved):

@@ -106,7 +106,7 @@ def _signs(labels: list[Label], parts: list[re.Match[str]], sizes: np.ndarray) -
         return np.where(np.isin(signs, ["-", "\u2212"]), -1.0, fractions)
     prefix = max((label.prefix for label in labels), key=len)  # In conc.-2, conc.0 it ends with a separating dot.
     is_marked = np.isin(signs, ["-", "\u2212", "."]) & [len(label.prefix) == len(prefix) for label in labels]
-    if is_marked.all() and prefix[-1].isalnum():
+    if is_marked.all() and (prefix[-1].isalnum() or prefix.endswith("..")):  # readr numbers columns as ...2, ...3.
         is_falling = len(sizes) > 1 and np.all(np.diff(sizes) < 0)
         is_marked &= is_falling and (prefix == "X" or signs[0] != ".")
     return np.where(is_marked, -1.0, 1.0)

@@ -11,6 +11,7 @@ from fasten.io import names
 from fasten.io.grids.axes import Label, daylight_saving, in_order, read_axis, split_label
 from fasten.io.reading import Reading
 from fasten.io.table import Table
+from fasten.io.text import some
 from fasten.io.variables import MAX_POINTS, Axis
 
 AXIS_WORDS = {*names.TIME_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl", "wn", "freq"}
@@ -39,7 +40,7 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
         return [Curve(table.origin.name, numeric, steps)] if numeric[1:] else [], []
     if table.above:
         return _named_curves(table, reading)
-    families, doubts, found = _families(table, columns), [], []
+    families, doubts, found = _families(table, columns, reading), [], []
     if forced and reading.choice("axis", table.origin) == "order":
         numeric = [c for c in columns if table.is_numeric(c) and table.header[c].casefold() not in reading.wanted]
         families, found = [], [Curve("", numeric, in_order([table.header[c] for c in numeric]))] if numeric[1:] else []
@@ -55,7 +56,11 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
             doubts += [doubt] if doubt else []
     if forced and not found:
         raise table.error(None, "the headers give no grid. --axis order takes all columns of numbers in even steps.")
-    _check_unbroken(table, columns, found)
+    loose = np.setdiff1d(columns, [column for curve in found for column in curve.columns])
+    _check_unbroken(table, loose, found)
+    if not doubts and (unread := _unread_points(table, loose, reading)):
+        advice = "If they are points of a curve, spell them as plain numbers, or pass --layout wide --axis order."
+        doubts.append(f"{some(unread)} give no grid, and were read as scalars. {advice}")
     taken = {name.casefold() for name in table.header}
     if len(found) == 1 and table.origin.name.casefold() not in taken:
         return [replace(found[0], name=table.origin.name)], doubts
@@ -82,11 +87,13 @@ def _named_curves(table: Table, reading: Reading) -> tuple[list[Curve], list[str
     return found, doubts
 
 
-def _families(table: Table, columns: list[int]) -> list[dict[int, Label]]:
+def _families(table: Table, columns: list[int], reading: Reading) -> list[dict[int, Label]]:
     """Columns whose headers differ only in a number or a time."""
     families: defaultdict[tuple[str, str], dict[int, Label]] = defaultdict(dict)
+    decimals = _with_decimal_points({column: table.header[column] for column in columns}, reading)
     for column in columns:
-        if label := split_label(table.header[column]):
+        if label := split_label(decimals.get(column, table.header[column])):
+            label = replace(label, text=table.header[column]) if column in decimals else label
             families[label.word.casefold(), label.unit][column] = label
     for (word, unit), family in list(families.items()):
         zero = families.get((word, ""), {})
@@ -97,6 +104,59 @@ def _families(table: Table, columns: list[int]) -> list[dict[int, Label]]:
                 prefix, _, rest = label.text.rpartition(".")
                 families[prefix.casefold(), ""][column] = Label(label.text, prefix, f".{rest}", "")
     return [family for family in families.values() if len(family) > 1]
+
+
+def _with_decimal_points(headers: dict[int, str], reading: Reading) -> dict[int, str]:
+    """janitor, MATLAB and SAS write 850.5 as x850_5. If the user names x850, that is a variable, and 5 its time."""
+    series: defaultdict[tuple[str, str], dict[int, tuple[str, str]]] = defaultdict(dict)
+    for column, text in headers.items():
+        if found := re.fullmatch(r"(\D*)(\d+)(?:_(\d+))?(\D*)", text):
+            series[found[1], found[4]][column] = found[2], found[3] or ""
+    respelt: dict[int, str] = {}
+    for (prefix, suffix), own in series.items():
+        is_wanted = any((prefix + whole).casefold() in reading.wanted for whole, fraction in own.values() if fraction)
+        if not is_wanted and _are_decimals(prefix.strip("_").casefold(), list(own.values())):
+            respelt |= {c: f"{prefix}{whole}.{fraction}{suffix}" for c, (whole, fraction) in own.items() if fraction}
+    return respelt
+
+
+def _are_decimals(word: str, numbers: list[tuple[str, str]]) -> bool:
+    """`numbers` are the digits before and after each underscore."""
+    fractions: defaultdict[str, list[str]] = defaultdict(list)
+    for whole, fraction in numbers:
+        fractions[whole].append(fraction)
+    points = np.array([float(f"{whole}.{fraction}") for whole, fraction in numbers])
+    if len(fractions) < 2 or len(numbers) < 3 or not is_monotone(points):
+        return False
+    # Variables have the same times after their names, as in il6_0, il6_24, il8_0, il8_24.
+    first, second, *_ = fractions.values()
+    is_quantity = word in ("", "x") and any(len(whole) > 1 for whole in fractions)
+    may_be_variables = first == second and len(first) > 1 and not is_quantity
+    steps = np.abs(np.diff(points))
+    if steps.max() <= 1.5 * steps.min() and len(numbers) >= FEWEST_BESIDE:
+        return not (may_be_variables and len(first) >= FEWEST_BESIDE and "" not in first)
+    return word in ("", "x", *AXIS_WORDS) and not may_be_variables
+
+
+def _unread_points(table: Table, loose: np.ndarray, reading: Reading) -> list[str]:
+    """Headers that are left over, but look like points in a spelling that is not known: 0-5, 1h30m or t0p5.
+
+    Either they begin with a number, or they have the same words around numbers that are in order.
+    """
+    series: defaultdict[tuple[str, ...], dict[str, float]] = defaultdict(dict)
+    for column in loose.tolist():
+        text = table.header[column]
+        if re.fullmatch(r"[^\W\d_]*|[^\W\d_]+\d+", text) or not (number := re.search(r"\d+", text)):
+            continue  # A word or a numbered name.
+        if table.is_numeric(column):
+            stem = "" if re.match(r"[xX]?[\W_]*\d", text) else text.casefold()
+            series[tuple(re.findall(r"[^\W\d_]+", stem))][text] = float(number[0])
+    for words, own in series.items():
+        is_in_order = len(own) >= FEWEST_BESIDE and np.all(np.diff(list(own.values())) >= 0)
+        are_like_points = (is_in_order and NAMING_WORDS.isdisjoint(words)) if words else len(own) > 1
+        if are_like_points and reading.wanted.isdisjoint(map(str.casefold, own)):
+            return list(own)
+    return []
 
 
 def _may_stand_beside(family: dict[int, Label]) -> bool:
@@ -150,6 +210,9 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
         doubt = f"the columns from {first!r} on were put in order. --axis order takes them as they stand."
     if not forced and (not is_sure or (labels[0].prefix and is_counted and axis.kind == "numbers")):
         doubt = f"the columns from {first!r} on were read as one curve. If they are scalars, use --scalars."
+    respelt = [label for label in labels if not label.text.endswith(label.rest)]
+    if respelt and not forced and axis.kind == "numbers":
+        doubt = f"in headers such as {respelt[0].text!r}, _ was read as a decimal point. For scalars, use --scalars."
     name = "_".join(part for part in (word, unit) if part and not part.startswith("<"))
     return Curve(name, columns[order].tolist(), axis[order]), doubt
 
@@ -163,9 +226,8 @@ def _is_like_a_grid(labels: list[Label], points: np.ndarray) -> bool:
     return bool(_is_apart(labels[-1]) or is_regular or points.min() <= 0 or np.any(points % 1))
 
 
-def _check_unbroken(table: Table, columns: list[int], curves: list[Curve]) -> None:
+def _check_unbroken(table: Table, loose: np.ndarray, curves: list[Curve]) -> None:
     """Another column in the midst of a curve is more likely a mistyped point."""
-    loose = np.setdiff1d(columns, [column for curve in curves for column in curve.columns])
     for curve in curves:
         if len(inside := loose[(loose > min(curve.columns)) & (loose < max(curve.columns))]):
             name = table.header[inside[0]]

@@ -20,7 +20,7 @@ from fasten.io.text import flag, note, some
 from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.escape import from_spreadsheet
 
-FEWEST_AMOUNTS = 3  # With so many categories such as 1.2 or 5 mg/L, a column may hold measurements.
+FEWEST_AMOUNTS = 3  # With so many categories such as 1.2, 0:20 or 5 mg/L, a column may hold measurements.
 
 
 def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
@@ -72,7 +72,7 @@ def _categories(table: Table, column: int, reading: Reading) -> np.ndarray:
             note(f"{start} one category. {flag('text', name)} keeps them apart.")
         else:
             note(f"{start} different categories. If they mean the same, spell them alike.")
-    numbers = [text for text in texts if re.fullmatch(r"[-+]?\d[\d.,]*(\s\D+)?", text)]
+    numbers = [text for text in texts if re.fullmatch(r"[-+]?\d[\d.,:]*(\s\D+)?", text)]
     is_meant = reading.picks("text", name) or column in table.factors or not reading.is_needed(name)
     if len(numbers) >= FEWEST_AMOUNTS and not is_meant:
         note(

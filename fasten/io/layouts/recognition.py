@@ -11,7 +11,7 @@ import pandas as pd
 
 from fasten.curves.labels import is_monotone, loose_key
 from fasten.io import names
-from fasten.io.grids.axes import is_point, split_label
+from fasten.io.grids.axes import in_order, is_point, read_axis, split_label
 from fasten.io.grids.headers import TWO_ROWS, Curve, find_curves
 from fasten.io.grids.times import NoTimes, Times, read_times
 from fasten.io.layouts.roles import (
@@ -20,8 +20,10 @@ from fasten.io.layouts.roles import (
     Ids,
     IdValues,
     choose_time,
+    edges,
     find_ids,
     find_subjects,
+    is_row_numbering,
     long_columns,
     named_id,
     row_names,
@@ -31,7 +33,8 @@ from fasten.io.layouts.roles import (
 from fasten.io.numbers import looks_numeric, parse
 from fasten.io.reading import Reading
 from fasten.io.table import Table
-from fasten.io.text import InputError, flag
+from fasten.io.text import InputError, flag, some
+from fasten.io.variables import Axis
 
 NEEDS = {
     "long": "columns named variable and value, and one of times (--time)",
@@ -177,7 +180,7 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         return None
     doubts = []
     if not is_axis and all(label and not label.word for label in labels):
-        # Numbers on both sides. Subjects are not numbered from zero, or in fractions.
+        # Numbers on both sides. Fractions are no subjects, and numbers from zero seldom are: those get a note later.
         if any(not label.rest.isdecimal() or int(label.rest) == 0 for label in labels if label):
             return None
         cause = f"the rows could be subjects, named by {table.header[first]!r}, or times."
@@ -213,16 +216,57 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
         raise table.error(None, f"the column {twice[0]!r} appears twice. {TWO_ROWS}")
     if given is None and not curves and _could_be_tidy(table, reading, scalars):
         doubts.append("each row was read as a subject. If rows are points of curves, name --id and --time.")
-    if given is None and ids.column in row_names(table) and _are_like_times(table):
-        advice = f"If they are times, and each column is a subject, pass {table.origin.flag('layout', 'transposed')}."
-        doubts.append(f"the row names were read as subjects. {advice}")
+    if given is None and (time := _possible_times(table, reading, curves)) is not None:
+        flags = table.origin.flag("layout", "transposed")
+        flags += f" {table.origin.flag('time', table.header[time])}" if time else ""
+        cause = f"each row was read as a subject, although column {time + 1} looks like times."
+        doubts.append(f"{cause} If each other column is a subject, pass {flags}.")
+    if numbering := [table.header[c] for c in scalars[:EDGE] if is_row_numbering(table, c, reading)]:
+        advice = f"If it is no variable, pass {flag('ignore', ','.join(numbering))}."
+        doubts.append(f"{some(numbering)} may be the row numbers of a table that was saved before. {advice}")
     return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=header_doubts + doubts)
 
 
-def _are_like_times(table: Table) -> bool:
-    """Row names that are fractions in order, as in the matrices of R's fda."""
-    times = np.array([parse(text, ".") for text in table.text(0).distinct[:200]], dtype=float)
-    return is_monotone(times) and bool(np.any(times % 1 > 0))
+def _possible_times(table: Table, reading: Reading, curves: list[Curve]) -> int | None:
+    """A column that is more like a grid than like ids, in a table whose header could name or number subjects."""
+    header = table.header
+    has_ids = reading.column("id", table.origin, header) is not None or named_id(table) is not None
+    if has_ids or min(len(header), len(table)) < 3 or any(name.casefold() in reading.wanted for name in header):
+        return None
+    free = set(edges(len(header))).difference(*(curve.columns for curve in curves))
+    named = [column for column in sorted(free) if names.first_word(header[column]) in names.AXIS_NAMES]
+    column = named[0] if named else 0
+    if column not in free or names.is_like_an_id(header[column]) or len(table.text(column).distinct) < len(table):
+        return None
+    if not named and not all(map(table.is_measured, range(1, len(header)))):
+        return None
+    are_subjects = all(_only_counts(curve.axis) for curve in curves)
+    if (axis := _ordered_axis(table, column)) is None:
+        return column if are_subjects and named and not table.is_numeric(column) else None
+    if column in row_names(table) and axis.kind == "numbers" and np.any(axis.points % 1):
+        return column  # As in the matrices of R's fda.
+    steps = np.abs(np.diff(axis.points))
+    is_time = bool(axis.labels or axis.title) or names.first_word(header[column]) in names.TIME_NAMES
+    is_even = np.ptp(steps) <= 0.1 * steps[0] and steps[0] != 1
+    return column if are_subjects and (is_time or is_even) else None
+
+
+def _ordered_axis(table: Table, column: int) -> Axis | None:
+    """Of its first cells, if they are numbers or times in order."""
+    texts = [text for text in table.text(column).distinct[:200] if not table.is_gap(text)]
+    if len(texts) < 2 or not all(map(is_point, texts)):
+        return None
+    try:
+        axis = read_axis(table.origin, list(map(split_label, texts)), None, table.decimal, in_sequence=True)
+    except InputError:  # Dates whose day or month could come first.
+        return in_order(texts)
+    return axis if axis is not None and is_monotone(axis.points) else None
+
+
+def _only_counts(axis: Axis) -> bool:
+    """Numbers such as 0, 1, 2, 4, which subjects have as well as points."""
+    is_bare = not axis.labels and axis.title.casefold() not in names.TIME_NAMES
+    return bool(is_bare and not np.any(axis.points % 1) and np.median(np.diff(axis.points)) == 1)
 
 
 def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:

@@ -58,6 +58,14 @@ def row_names(table: Table) -> list[int]:
     return [0] if name not in ("x", "index") or _counts_rows(table, 0) else []
 
 
+def is_row_numbering(table: Table, column: int, reading: Reading) -> bool:
+    """Row numbers that R or pandas read back as a column, and saved again. Their order may give the response away."""
+    name = table.header[column]
+    is_named = re.fullmatch(r"(X|Unnamed: 0|\.\.\.1|index|level_0)(\.\d)?", name) is not None
+    is_open = name.casefold() not in reading.wanted and reading.is_needed(name)
+    return is_named and is_open and table.is_numeric(column) and column in _distinct_columns(table)
+
+
 def id_values(table: Table) -> IdValues:
     """Row names that are numbers are left out: R keeps them from before rows were sorted or dropped."""
     columns = {*_distinct_columns(table, NEARLY_DISTINCT), *_like_ids(table), named_id(table)}
@@ -143,11 +151,11 @@ def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[
 
 
 def _like_ids(table: Table) -> list[int]:
-    return [c for c in _edges(table) if names.is_like_an_id(table.header[c]) and is_labels(table, c)]
+    return [c for c in edges(len(table.header)) if names.is_like_an_id(table.header[c]) and is_labels(table, c)]
 
 
-def _edges(table: Table) -> list[int]:
-    return sorted({*range(len(table.header))[:EDGE], *range(len(table.header))[-EDGE:]})
+def edges(n_columns: int) -> list[int]:
+    return sorted({*range(n_columns)[:EDGE], *range(n_columns)[-EDGE:]})
 
 
 def is_labels(table: Table, column: int) -> bool:
@@ -169,7 +177,7 @@ def _distinct_columns(table: Table, share: float = 1.0) -> list[int]:
         values = table.numbers(column)
         return all(len(np.unique(part)) >= share * len(part) for part in (values[:1000], values))
 
-    return [column for column in _edges(table) if is_labels(table, column) and is_distinct(column)]
+    return [column for column in edges(len(table.header)) if is_labels(table, column) and is_distinct(column)]
 
 
 def _counts_rows(table: Table, column: int) -> bool:

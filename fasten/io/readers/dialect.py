@@ -6,10 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 
 from fasten.io import names
 from fasten.io.grids.axes import is_point
+from fasten.io.numbers import is_missing, looks_numeric, parse
 from fasten.io.reading import NONE, Origin, Reading
 from fasten.io.text import InputError, note
 
@@ -89,7 +90,7 @@ def head_of(origin: Origin, lines: Iterator[Line], reading: Reading) -> Head:
     given = reading.choice("header", origin)
     if given not in (None, NONE):
         lines = (line for line in lines if line[0] >= int(given or 0))
-    found = first_lines(lines)
+    found = first_lines(_without_comments(origin, lines, given))
     if given == NONE and found:
         numbered = [f"V{number + 1}" for number in range(len(found[0][1]))]
         return Head(numbered, found[0][0] - 1, [row for _, row in found], is_real=False)
@@ -107,6 +108,35 @@ def head_of(origin: Origin, lines: Iterator[Line], reading: Reading) -> Head:
     while not header[-1]:
         header = header[:-1]
     return Head(header, line, rows)
+
+
+def _without_comments(origin: Origin, lines: Iterator[Line], given: str | None) -> Iterator[Line]:
+    """NumPy's savetxt writes its header as a comment. So the last one is the header if it fits rows that have none."""
+    comments: list[Line] = []
+    for line in lines:
+        if not re.match("#( |$)", line[1][0]):
+            lines = chain([line], lines)
+            break
+        comments.append(line)
+    if not comments:
+        return lines
+    (number, last), first = comments[-1], line[1]
+    if last[0] == "#" and sum(map(bool, last)) <= len(first):  # A column may be called #.
+        return chain(comments, lines)
+    cells = last[1:] if last[0] == "#" else [last[0][1:].strip(), *last[1:]]
+    has_ids = names.plain(last[0]) in names.ID_NAMES and names.plain(first[0]) not in names.ID_NAMES
+    are_values = has_ids or (first[0] and all(looks_numeric(cell) or is_missing(cell) for cell in first))
+    if given == NONE or len(cells) != len(first) or not all(cells[1:]) or not (are_values or given):
+        return lines
+    if not given and _could_be_grid(first) and not all(map(is_point, cells[1:])):
+        advice = f"If the row below it is, pass {origin.flag('header', line[0])}."
+        note(f"{origin}: the comment at line {number} was read as the header. {advice}")
+    return chain([(number, cells)], lines)
+
+
+def _could_be_grid(row: list[str]) -> bool:
+    points = [point for cell in row if (point := parse(cell, ".")) is not None]
+    return len(points) > 2 and points == sorted(set(points))
 
 
 def _below_title(rows: list[list[str]]) -> int:

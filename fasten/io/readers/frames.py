@@ -2,10 +2,12 @@
 
 import csv
 import io
+import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -121,7 +123,7 @@ def read_sheets(path: Path) -> dict[str, bytes]:
         workbook = openpyxl.load_workbook(path, read_only=True, data_only=True)
         for sheet in workbook.worksheets:
             sheet.reset_dimensions()  # Some programs write wrong ones.
-            rows = [list(map(cell_text, row)) for row in sheet.iter_rows(values_only=True)]
+            rows = [[cell_text(_shown(cell, workbook.epoch)) for cell in row] for row in sheet.iter_rows()]
             if any(map(any, rows)):
                 width, text = max(map(len, rows)), io.StringIO()
                 writer = csv.writer(text, delimiter="\t", lineterminator="\n")
@@ -129,6 +131,16 @@ def read_sheets(path: Path) -> dict[str, bytes]:
                 sheets[sheet.title] = text.getvalue().encode()
         workbook.close()
     return sheets
+
+
+def _shown(cell: Any, epoch: datetime) -> object:
+    """A clock time that has run past midnight is stored as one of the calendar's first days. Its format tells."""
+    if not isinstance(value := cell.value, datetime) or value.year > epoch.year + 1:
+        return value
+    from openpyxl.utils.datetime import to_excel
+
+    has_date = re.search("[dy]", re.sub(r'\[.*?\]|".*?"', "", cell.number_format), re.IGNORECASE)
+    return value if has_date else timedelta(seconds=round(86_400 * to_excel(value, epoch), 3))
 
 
 def cell_text(value: object) -> str:

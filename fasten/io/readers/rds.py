@@ -21,7 +21,7 @@ def read_rds(origin: Origin, reading: Reading) -> list[Table | Arrays]:
     import rdata  # Slow to import, and rarely needed.
 
     classes = {"data.frame": _frame, "factor": _factor, "Date": _dates, "POSIXct": _moments, "integer64": _long}
-    classes |= {"fdata": _fdata, "fd": _basis}
+    classes |= {"fdata": _fdata, "fd": _basis, "haven_labelled_spss": _without_declared_gaps}
     raw = unpacked(origin.path, MAX_ARCHIVE_MB)
     # It warns of each class that it does not know, such as a tibble's, and takes the object for what lies beneath.
     with reading_as(origin.path, ".rds file"), warnings.catch_warnings(action="ignore"):
@@ -122,6 +122,15 @@ def _moments(seconds: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     zone = attributes.get("tzone", [""])[0] or "UTC"
     moments = pd.to_datetime(_plain(seconds), unit="s", utc=True).round("ms").tz_convert(str(zone))
     return np.array(["" if pd.isna(moment) else moment.isoformat() for moment in moments])
+
+
+def _without_declared_gaps(values: Any, attributes: Mapping[str, Any]) -> np.ndarray:
+    """haven keeps the codes that an SPSS file declares as missing, and R counts them as NA."""
+    cells = pd.Series(_plain(values))
+    is_gap = cells.isin(attributes.get("na_values", []))
+    if "na_range" in attributes:
+        is_gap |= cells.between(*attributes["na_range"])
+    return _plain(cells.mask(is_gap).to_numpy())
 
 
 def _fdata(parts: Mapping[str, Any], _: Mapping[str, Any]) -> pd.DataFrame:

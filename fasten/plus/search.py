@@ -59,6 +59,7 @@ class Search:
     _rejected: float = 0.0  # The background's score statistic when it last failed.
     _too_strong_at: int = 0  # The number of features with which the background last was better, but not weak.
     _is_postponed: bool = False
+    _has_doubted_features: bool = False
 
     def run(self, fit: Fit, start: list[int]) -> Fit:
         if fit.data.is_constant:
@@ -71,7 +72,7 @@ class Search:
             self._with_rivals,
             self._with_pair,
             self._with_several,
-            self._with_postponed_background,
+            self._with_late_background,
             self._without_background,
             self._with_crowd,
         ]
@@ -289,21 +290,28 @@ class Search:
         return self._if_better(fit, others.plus(fit.data.guesses(leaders, size)))
 
     def _with_background(self, fit: Fit) -> Fit | None:
-        if fit.terms.background is not None or fit.data.features.n_features <= FEW_FEATURES:
+        if not _may_get_background(fit):
             return None
         # The features that made it too strong may need a round each, and a trial of the background is slow.
         self._is_postponed = len(fit.terms.support) < GROWTH * self._too_strong_at
         return None if self._is_postponed else self._background_trial(fit)
 
-    def _with_postponed_background(self, fit: Fit) -> Fit | None:
-        return self._background_trial(fit) if self._is_postponed and fit.terms.background is None else None
+    def _with_late_background(self, fit: Fit) -> Fit | None:
+        """Features that stand in for a hidden factor leave nothing for the score test. But their effects are then alike,
+        or others would serve as well. So in that case the background gets one trial without the test."""
+        if not _may_get_background(fit):
+            return None
+        if not self._has_doubted_features and any(one.is_contested or one.has_twin for one in self._places):
+            self._has_doubted_features = True
+            return self._background_trial(fit, is_tested=False)
+        return self._background_trial(fit) if self._is_postponed else None
 
-    def _background_trial(self, fit: Fit) -> Fit | None:
+    def _background_trial(self, fit: Fit, is_tested: bool = True) -> Fit | None:
         statistic = fit.data.background.statistic(fit.posterior)
-        if statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):
+        if is_tested and statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):
             return None
         if not (following := self._if_better(fit, replace(fit.terms, background=fit.data.background.start()))):
-            self._rejected = statistic
+            self._rejected = max(statistic, self._rejected)
         elif not following.has_weak_background:
             self._too_strong_at, following = len(fit.terms.support), None
         return following
@@ -327,6 +335,10 @@ class Search:
             following, gain = more, more.objective - following.objective
         self._rejected = max(fit.data.background.statistic(following.posterior), 0)
         return following
+
+
+def _may_get_background(fit: Fit) -> bool:
+    return fit.terms.background is None and fit.data.features.n_features > FEW_FEATURES
 
 
 def _apart(fit: Fit, gains: dict[int, float]) -> list[int]:

@@ -5,8 +5,7 @@ coefficients. So these terms are part of the mean of T. Once they and T are whit
 they are a linear regression with unit noise, under the same likelihood as all else.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
 
@@ -16,13 +15,12 @@ from numpy.polynomial.legendre import legvander
 from fasten.curves.components import eigenpairs
 from fasten.curves.feature import Feature
 from fasten.curves.grid import Grid
+from fasten.curves.surface import Diagonal
 from fasten.plus import constants
 from fasten.plus.evidence import log_sum
 from fasten.plus.posterior import Posterior
 from fasten.plus.response import Response
-from fasten.runtime.threads import slices
 
-AT_ONCE = 2**20  # Pairs of a feature's and the response's points.
 DEGREES, SCREEN_DEGREES = 12, 3  # Of the polynomials that draw β.
 DECAYS = (1, 2, 4, 10)  # The prior variance of degree d is (1 + d)^−decay.
 SIGNALS = 10.0 * 4.0 ** np.arange(16)  # What a term may add to the whitened sum of squares.
@@ -55,27 +53,16 @@ class Term:
     places: np.ndarray
     response: Response
 
-    @property
-    def placement(self) -> np.ndarray:
-        """(m_s, m_t), from the feature's values to the curve that β multiplies."""
-        return self._placed(lambda weights: weights)
-
-    def _placed(self, times: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """A linear map of the `placement`, which is made for some points of the response at a time."""
-        grid, sources, parts, largest = self.curves.grid, self.places - self.lag, [], 0.0
+    @cached_property
+    def placement(self) -> Diagonal:
+        """The surface whose integrals against the feature are the curves that β multiplies."""
+        grid, sources = self.curves.grid, self.places - self.lag
         is_inside = (self.places >= 0) & (sources >= 0) & (sources < grid.size)
-        for points in slices(len(sources), AT_ONCE / grid.size):
-            distances = grid.unit[:, None] - grid.unit[(sources * is_inside)[points]]
-            weights = 1.0 * (distances == 0)
-            if self.blur > 0:
-                weights = np.exp(-((distances / self.blur) ** 2) / 2) * grid.weights[:, None]
-            elif self.blur < 0:
-                weights = np.exp(np.abs(distances) / self.blur) * (distances <= 0) * grid.weights[:, None]
-            largest = max(largest, weights.sum(axis=0).max())
-            parts.append(times(weights * (self.curves.sd > 0)[:, None]))
-        found = np.hstack(parts)
-        found *= is_inside * (self.response.scale > 0) / largest / self.curves.size
-        return found
+        in_s = np.ones(grid.size) if self.blur else 1 / grid.weights
+        plain = Diagonal(grid.unit, grid.unit[sources * is_inside], self.blur, in_s, np.ones(len(sources)))
+        largest = plain.mapped(grid.weights.__matmul__).max() if self.blur else 1.0
+        in_t = is_inside * (self.response.scale > 0) / largest / self.curves.size
+        return replace(plain, in_s=in_s * (self.curves.sd > 0), in_t=in_t)
 
     @cached_property
     def polynomials(self) -> np.ndarray:
@@ -84,7 +71,7 @@ class Term:
     @cached_property
     def values(self) -> np.ndarray:
         """(n, m_t), the curves that β multiplies."""
-        return self._placed(self.curves.times)
+        return self.placement.mapped(self.curves.integrals)
 
     def scores(self, coefficients: np.ndarray) -> np.ndarray:
         """(n, K), what a β with these coefficients adds to T."""

@@ -7,9 +7,8 @@ import numpy as np
 
 from fasten.curves.feature import Feature
 from fasten.curves.group import PIECE_ELEMENTS
-from fasten.curves.surface import Diagonal, Surface
+from fasten.curves.surface import Surface
 from fasten.plus.bands import uncertainty
-from fasten.plus.concurrent import Term
 from fasten.plus.model import Fit
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.response import reciprocal
@@ -93,16 +92,7 @@ def _concurrent_terms(fit: Fit) -> dict[int, tuple[Surface, np.ndarray, np.ndarr
     covariances = fit.regression.covariances() if fit.terms.slopes else []
     for (j, slope), b, covariance in zip(fit.terms.slopes.items(), fit.coefficients, covariances, strict=True):
         term, (values, vectors) = slope.term, np.linalg.eigh(covariance)
-        found[j] = _placed(term), term.polynomials @ b, term.polynomials @ (vectors * np.sqrt(np.abs(values)))
+        scale = fit.data.response.scale
+        placed = replace(Surface.zero(term.curves.grid.size, len(scale)), diagonals=(term.placement,)).scaled(1, scale)
+        found[j] = placed, term.polynomials @ b, term.polynomials @ (vectors * np.sqrt(np.abs(values)))
     return found
-
-
-def _placed(term: Term) -> Surface:
-    """The term's `placement` as a surface: per unit of s, and in the units of the response."""
-    grid, scale, sources = term.curves.grid, term.response.scale, term.places - term.lag
-    is_inside = (term.places >= 0) & (sources >= 0) & (sources < grid.size)
-    in_s = np.ones(grid.size) if term.blur else 1 / grid.weights
-    diagonal = Diagonal(grid.unit, grid.unit[sources * is_inside], term.blur, in_s, np.ones(len(scale)))
-    placed = replace(Surface.zero(grid.size, len(scale)), diagonals=(diagonal,))
-    largest = np.max(grid.weights @ placed) if term.blur else 1.0
-    return placed.scaled(term.curves.sd > 0, is_inside * scale / largest / term.curves.size)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasten.plus.concurrent import AT_ONCE, BLURS, SCREEN_DEGREES, Slope, Term, polynomials_on
+from fasten.curves.surface import AT_ONCE
+from fasten.plus.concurrent import BLURS, SCREEN_DEGREES, Slope, Term, polynomials_on
 from fasten.plus.kernels import cosines
 from fasten.plus.model import Fit
 from fasten.plus.posterior import Posterior

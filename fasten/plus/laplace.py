@@ -24,7 +24,7 @@ SETTLED, MOST_EXPANSIONS = 0.03, 25
 FLAT, MOST_STEPS = 1e-5, 50  # The same for the climb to the mode, between two of those.
 LIGHTEST = 1e-7  # Of a row's curvature over the mean, so that T stays within double precision.
 KNOWN = 1e7  # Degrees of freedom, with which a scale that is integrated out acts as a known one.
-BENT = 1.5  # The factor between the true change in the loss and the normal model's, from which that model is not trusted.
+BENT = 1.5  # The normal model is not trusted if its change in the loss and the true one differ by this factor.
 DISPERSIONS = np.log([1e-6, 1e3])
 
 

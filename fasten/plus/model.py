@@ -207,8 +207,9 @@ class Fit:
         if in_place_of is not None and (rest := self._rests.get(in_place_of)):
             return rest._evidence_by_fits(j, rest._evidence_at_mode(j, None))
         found, mode = self._evidence_at_mode(j, in_place_of), self.posterior
-        is_promising = in_place_of is None and isinstance(mode, Mode) and found.log_factor > 1
-        if is_promising and mode.overrates(found.candidate.scores @ found.root.leading(self.gain)):
+        if in_place_of is not None or not isinstance(mode, Mode) or found.log_factor < 1:
+            return found
+        if mode.overrates(found.candidate.scores @ found.root.leading(self.gain)):
             return self._evidence_by_fits(j, found)
         return found
 

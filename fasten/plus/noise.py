@@ -62,9 +62,12 @@ class Dependence:
     timeline: Timeline | None = None
 
     @classmethod
-    def of(cls, n_rows: int, subjects: np.ndarray | None, times: np.ndarray | None) -> "Dependence":
+    def of(
+        cls, n_rows: int, subjects: np.ndarray | None, times: np.ndarray | None, turns: np.ndarray | None = None
+    ) -> "Dependence":
+        """`turns` put the rows of one series and time in order."""
         series = np.zeros(n_rows) if subjects is None else subjects
-        order = np.lexsort((np.zeros(n_rows) if times is None else times, series))
+        order = np.lexsort([key for key in (turns, times, series) if key is not None])
         goes_on, ones = np.append(False, np.diff(series[order]) == 0)[:, None], np.ones((n_rows, 1))
         found = cls(order, ones[:, :0], ones[:, :0], np.empty(0, np.intp), [], np.ones(n_rows), np.ones(n_rows))
         if subjects is not None:

@@ -137,10 +137,7 @@ class Posterior:
     def dual(self) -> np.ndarray:
         """(n, K), the C_k⁻¹ t_k. Any term with scores Z has the posterior mean λ_k Zᵀ dual[:, k]."""
         return np.hstack(
-            [
-                block.noise.whiten_transposed(fit.residuals)
-                for block, fit in zip(self.blocks, self.fits, strict=True)
-            ]
+            [block.noise.whiten_transposed(fit.residuals) for block, fit in zip(self.blocks, self.fits, strict=True)]
         )
 
     @cached_property

@@ -60,7 +60,7 @@ class Sample:
         return np.column_stack([response.y, response.offset]) if isinstance(response, Likelihood) else response.centred
 
     def dependence(self) -> Dependence:
-        found = Dependence.of(len(self), self.subjects, self.times)
+        found = Dependence.of(len(self), self.subjects, self.times, None if self.times is None else self._turns())
         if not self.likelihood:
             return replace(found, importance=self.importance)
         if self.subjects is None:
@@ -68,6 +68,12 @@ class Sample:
         # The likelihood has the importance in it. A subject's own terms must count as much as its rows do.
         own = (averager(self.subjects) @ self.importance)[self.subjects[found.order]]
         return replace(found, loadings=found.loadings / np.sqrt(own)[:, None], volumes=own)
+
+    def _turns(self) -> np.ndarray:
+        """(n,) an order of the rows that is as good as random, but comes from their values, not their places."""
+        first = self.features.single(0).read(slice(0, 1)).reshape(len(self), -1)
+        ranks = np.argsort(np.lexsort((first.sum(axis=1), self.observed.sum(axis=1))))
+        return np.random.default_rng(0).permutation(len(self))[ranks]
 
     def rows(self, index: np.ndarray) -> "Sample":
         """The response is centred anew. Subjects are dropped if only one is left, or if none has two rows."""

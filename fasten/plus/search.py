@@ -297,8 +297,8 @@ class Search:
         return None if self._is_postponed else self._background_trial(fit)
 
     def _with_late_background(self, fit: Fit) -> Fit | None:
-        """Features that stand in for a hidden factor leave nothing for the score test. But their effects are then alike,
-        or others would serve as well. So in that case the background gets one trial without the test."""
+        """Features that stand in for a hidden factor leave nothing for the score test. But their effects are then
+        alike, or others would serve as well. So in that case the background gets one trial without the test."""
         if not _may_get_background(fit):
             return None
         if not self._has_doubted_features and any(one.is_contested or one.has_twin for one in self._places):

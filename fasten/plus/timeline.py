@@ -14,9 +14,8 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.special import stdtrit
 
-from fasten.plus import constants
-
 LEVEL, HIGHEST_ORDER = 0.05, 50  # The chance of an autoregression where there is none, and its longest lag in rows.
+FINEST_ERROR = 1e-4  # Of a partial correlation. It keeps one of 1 from dividing by zero.
 FINEST = 16  # A timeline has at most so many places for each row.
 
 
@@ -69,16 +68,16 @@ class Timeline:
         return sparse.csr_array(added + sparse.diags_array(np.ones(len(white))))
 
     def _partial_correlations(self, white: np.ndarray) -> np.ndarray:
-        """By Burg's method. Each is shrunk so that it is zero unless it is clear, and does not jump when it becomes so."""
+        """By Burg's method. Each is shrunk to zero unless it is clear, and does not jump when it becomes so."""
         found = np.zeros(min(int(np.median(self.before)) + 1, self.before.max(), HIGHEST_ORDER))
         forward = backward = white[self.rows]
         for lag in range(1, len(found) + 1):
             forward, backward, is_pair = forward[1:], backward[:-1], self.before[lag:] >= lag
             products = np.vecdot(forward, backward)[is_pair]
-            squares = (np.vecdot(forward, forward) + np.vecdot(backward, backward))[is_pair] / 2
-            partial = products.sum() / (squares.sum() + 1e-300)
+            squares = (np.vecdot(forward, forward) + np.vecdot(backward, backward))[is_pair].sum() / 2 + 1e-300
+            partial = products.sum() / squares
             # The error comes from the products themselves, so that a few rows with large noise cannot make it clear.
-            error = np.linalg.norm(products - partial * squares) / (squares.sum() + 1e-300) + constants.NOISE_FLOOR
+            error = np.linalg.norm(products - products.mean()) / squares * np.sqrt(abs(1 - partial**2)) + FINEST_ERROR
             if abs(partial) > (least := -stdtrit(len(products) - 1, LEVEL / 2 / len(found)) * error):
                 found[lag - 1] = partial = partial - least**2 / partial
                 forward, backward = forward - partial * backward, backward - partial * forward

@@ -31,7 +31,8 @@ from numba.extending import intrinsic
 # Loops over users' arrays keep to 32 bytes, since each wider load would straddle two cache lines. The processor's
 # features are taken as numba takes them, so that they are those under which it files its compiled code.
 VECTOR_BYTES = 32
-WIDEST_BYTES = 64 if "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES) else 32
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDEST_BYTES = 64 if "+avx512f" in _FEATURES else 32
 FLAGS = ("reassoc", "contract", "nsz")
 INDEX, WORD = ir.IntType(64), ir.IntType(32)
 

@@ -64,10 +64,32 @@ def test_a_clear_feature_is_found_and_the_model_can_be_saved(kind, tmp_path):
 @pytest.mark.parametrize("dependence", ["groups", "row_time"])
 def test_dependent_rows_give_no_false_features(kind, dependence):
     rng, labels = np.random.default_rng(2), np.arange(160) // 8
-    X, y = curves(rng, 20)[labels] + 0.3 * curves(rng, 160), response(rng, kind, rng.normal(size=20)[labels])
+    apart = np.abs(np.subtract.outer(*[np.arange(160)] * 2))
+    mix = np.eye(160)[labels] if dependence == "groups" else np.linalg.cholesky(0.9**apart)
+    X = np.tensordot(mix, curves(rng, 160), 1) + 0.3 * curves(rng, 160)
+    y = response(rng, kind, mix @ rng.normal(size=160))
     model = estimator(kind).fit(X, y, **{dependence: labels if dependence == "groups" else np.arange(160)})
     assert not len(model.selected_)
     assert model.variance_shares_["subjects" if dependence == "groups" else "serial"] > 0.1
+
+
+@pytest.mark.parametrize("effect", [0, 1.5])
+def test_features_that_few_rows_have_do_not_explain_early_deaths_by_chance(effect):
+    rng = np.random.default_rng(0)
+    X = curves(rng, 200, 30) * (rng.random((200, 30, 1)) < np.where(np.arange(30) == 3, 0.2, 0.03)[:, None])
+    model = estimator("cox").fit(X, response(rng, "cox", effect * X[:, 3].mean(axis=1)))
+    assert model.selected_.tolist() == ([3] if effect else [])
+
+
+def test_rows_of_zeros_are_no_copies_but_a_repeated_row_among_them_is():
+    rng = np.random.default_rng(0)
+    X, y = curves(rng, 100) * (rng.random((100, 12, 1)) < 0.1), rng.random(100) < 0.5
+    y &= X.any(axis=(1, 2))
+    with warnings.catch_warnings(action="error", category=FitWarning):
+        estimator("two").fit(X, y)
+    rows = np.r_[:100, np.flatnonzero(X.any(axis=(1, 2)))[:3]]
+    with pytest.warns(FitWarning, match="^3 rows are exact copies"):
+        estimator("two").fit(X[rows], y[rows])
 
 
 @pytest.mark.parametrize("kind", KINDS)

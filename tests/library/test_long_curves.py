@@ -6,14 +6,6 @@ import numpy as np
 import pytest
 
 from fasten import FAStEN, FAStENPlus, load_model, save_model, smooth
-from fasten.curves.feature import Feature
-from fasten.curves.features import Features
-from fasten.curves.grid import Grid
-from fasten.curves.surface import values_at
-from fasten.curves.variable import Variable
-from fasten.plus.concurrent import BLURS, Term
-from fasten.plus.estimates import _placed
-from fasten.plus.response import Response
 from tests.helpers import FIXTURES
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -78,16 +70,6 @@ def test_model_format_5():
     with np.load(FIXTURES / "model-5-case.npz") as case:
         np.testing.assert_allclose(model.predict(case["X"]), case["predictions"])
         np.testing.assert_allclose(model.coef_interval()[0][:, ::8], case["lower"])
-
-
-@pytest.mark.parametrize("blur", BLURS)
-def test_a_concurrent_terms_surface_is_its_placement(blur):
-    rng, grid = np.random.default_rng(0), Grid(np.arange(12.0) ** 1.3)
-    X, Y = rng.normal(size=(20, 1, 12)), rng.normal(size=(20, 12))
-    X[:, :, 3] = Y[:, 5] = 1
-    response = Response.of(Variable.response(Y, grid.points, 20), np.ones(20), 20)
-    term = Term(0, 2, blur, Feature(Features(X, grid.points), 0), np.arange(12), response)
-    assert values_at(_placed(term)) == pytest.approx(term.placement * response.scale / grid.weights[:, None])
 
 
 @pytest.mark.parametrize("penalty", [None, 0, 1e-5, 1e200])

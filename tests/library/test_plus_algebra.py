@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import block_diag, eigvalsh, null_space
 from scipy.optimize import minimize
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
@@ -34,7 +34,7 @@ CONTRASTS = null_space(np.ones((1, N))).T  # The likelihood of these is that wit
 def noise_and_its_matrix(rng):
     """Three series with uneven times and weights, in no order, and a season."""
     subjects, times, weights = rng.integers(3, size=N), rng.uniform(0, 9, N), rng.uniform(0.3, 2, N)
-    plain = Dependence.of(N, subjects, times)
+    plain = replace(Dependence.of(N, subjects, times), timeline=None)
     angles = 1.3 * times[plain.order, None]
     dependence = plain._with(
         "serial", np.ones((N, 2)) * (np.arange(N) > 0)[:, None], np.c_[np.cos(angles), np.sin(angles)]
@@ -301,3 +301,16 @@ def test_a_feature_in_blocks_equals_one_in_memory(dtype, monkeypatch):
     assert feature.integrals(wide) == pytest.approx(whole.centred * whole.grid.weights @ wide, rel=1e-9)
     assert feature.summed(weights) == pytest.approx(weights.T @ whole.centred, rel=1e-10)
     assert np.array_equal(X, before)
+
+
+@pytest.mark.parametrize("is_stationary", [True, False])
+def test_the_noise_is_shrunk_only_to_a_covariance_that_it_is_near(is_stationary):
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 12)
+    kernels = np.array([np.exp(-np.abs(t[:, None] - t) / length) for length in (1e-9, 0.1, 0.3, 1, 3)])
+    true = kernels[2] + 0.2 * kernels[0]
+    if not is_stationary:  # Its curves nearly sum to zero.
+        true = (np.eye(12) - 0.999 / 12) @ true @ (np.eye(12) - 0.999 / 12)
+    Y = rng.normal(size=(60, 12)) @ np.linalg.cholesky(true).T
+    fit = Separable.of(Spectrum.of(rng.normal(size=(60, 1)), Y, 60), 1e-3 * true, Y.T @ Y / 60)
+    before, after = (np.sum(np.log(eigvalsh(one.noise, true)) ** 2) for one in (fit, fit.with_noise_near(kernels)))
+    assert after < (0.2 if is_stationary else 1.1) * before

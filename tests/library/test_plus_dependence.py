@@ -63,6 +63,14 @@ def test_only_the_times_of_rows_count():
     np.testing.assert_allclose(other.predict(data.X_test), model.predict(data.X_test), atol=1e-2)
 
 
+def test_features_do_not_stand_in_for_a_factor_that_moves_only_some_of_them():
+    rng = np.random.default_rng(0)
+    factor, X = rng.normal(size=(200, 1)), curves(rng, 200, 50)
+    X[:, :10] += factor[:, None] * curves(rng, 10)
+    Y = X[:, 20].mean(axis=1, keepdims=True) * np.sin(3 * T) + factor * curves(rng) + 0.7 * curves(rng, 200)
+    assert quietly(FAStENPlus(), X, Y).selected_.tolist() == [20]
+
+
 @pytest.mark.parametrize("kind", ["batch", "weak"])
 def test_the_background_takes_what_no_feature_should(kind, tmp_path):
     data = draw(kind, n=250, p=50)

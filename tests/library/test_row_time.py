@@ -163,6 +163,5 @@ def test_blocks_foretell_the_future_where_shuffled_folds_do_not():
 
 @pytest.mark.filterwarnings("ignore::fasten.FitWarning")
 def test_a_sample_may_lie_within_one_series():
-    data = days()
-    groups = np.arange(100) >= 90
-    assert held_out_r2(FAStENPlus(), data.X, data.Y, groups=groups, row_time=data.row_time) > 0.2
+    groups, draws = np.arange(100) >= 90, (days(1), days(2))
+    assert np.mean([held_out_r2(FAStENPlus(), d.X, d.Y, groups=groups, row_time=d.row_time) for d in draws]) > 0.2

@@ -9,8 +9,8 @@ from simulations._shapes import integral, matern_curves, peaks, split
 
 GRID = np.linspace(0, 1, 40)
 KINDS = ("days", "batch", "weak")
-FORMS = ("short_memory", "long_memory", "seasons", "drift", "gaps")
-N_TEST, SMOOTHNESS, SEASON = 300, 1.5, 50
+FORMS = ("short_memory", "long_memory", "seasons", "drift", "gaps", "cycle", "zigzag", "rolling_mean")
+N_TEST, SMOOTHNESS, SEASON, CYCLE, WINDOW = 300, 1.5, 50, 14, 7
 
 
 def simulate(
@@ -23,6 +23,7 @@ def simulate(
     form: str = "short_memory",
     rho: float = 0.8,
     series: int = 1,
+    moved: float = 1.0,
 ) -> Dataset:
     """Each active feature acts through one broad peak. There are 300 test rows.
 
@@ -40,7 +41,11 @@ def simulate(
         seasons : half of the variance has a short memory, and half is a wave of 50 days.
         drift : half has a short memory, and half is a random walk.
         gaps : a short memory, and after one day in ten up to 30 are missing.
+        cycle : a smooth wave of 14 days, which keeps a share rho of its amplitude over two days.
+        zigzag : (−rho) to the power of d.
+        rolling_mean : the mean of 7 independent days.
     series : the number of independent series, which are seen on the same days. `groups` tells them apart.
+    moved : the share of the features that the factors of a batch move.
     """
     truth, n_rows = rng.truth(), n + N_TEST
     support = np.sort(truth.permutation(p)[:p0])
@@ -56,7 +61,8 @@ def simulate(
         return replace(data, row_time=days[:n], groups=groups[:n] if series > 1 else None)
     if kind == "batch":
         factors = rng.named("factors").standard_normal((n_rows, 2))
-        X += 0.6 * np.tensordot(factors, matern_curves(truth, (2, p), len(GRID), SMOOTHNESS), 1)
+        loadings = matern_curves(truth, (2, p), len(GRID), SMOOTHNESS) * (np.arange(p) < moved * p)[:, None]
+        X += 0.6 * np.tensordot(factors, loadings, 1)
         effects = _responses(truth, 2, scalar)
         shared = 1.5 * factors @ effects / np.sqrt(2 * np.mean(effects**2))
         return replace(split(X, integral(X[:, support], coef, GRID) + shared, noise, n, support, coef), coef=None)
@@ -65,13 +71,17 @@ def simulate(
     return split(X, integral(X, everyone, GRID), 0.7 * noise, n, support, everyone[support])
 
 
-def outline(kind: str, scalar: bool, n: int, p: int, p0: int, form: str, rho: float, series: int) -> Outline:
+def outline(
+    kind: str, scalar: bool, n: int, p: int, p0: int, form: str, rho: float, series: int, moved: float
+) -> Outline:
     if kind not in KINDS or form not in FORMS or not 0 <= p0 <= p:
         raise ValueError(f"dependent needs a kind among {KINDS}, a form among {FORMS}, and p0 from 0 to p.")
     if not 0 < rho < 1 or not 1 <= series < n:
         raise ValueError("dependent needs rho between 0 and 1, and from 1 to n − 1 series.")
     if kind != "days" and (form, rho, series) != (FORMS[0], 0.8, 1):
         raise ValueError(f"form, rho and series belong to the kind 'days', and not to {kind!r}.")
+    if not 0 < moved <= 1 or (moved < 1 and kind != "batch"):
+        raise ValueError("moved is a share above 0 and at most 1, and belongs to the kind 'batch'.")
     megabytes = (n + N_TEST) * p * len(GRID) * 8 / 1e6
     return Outline("scalar-on-function" if scalar else "function-on-function", megabytes, features=p)
 
@@ -95,4 +105,9 @@ def _covariance(days: np.ndarray, form: str, rho: float, span: float) -> np.ndar
         return np.asarray(rho**apart + np.cos(2 * np.pi * apart / SEASON)) / 2
     if form == "drift":
         return np.asarray(rho**apart / 2 + np.minimum(days[:, None], days) / span)
-    return np.asarray(rho**apart)
+    if form == "cycle":
+        angle, decay = 2 * np.pi / CYCLE, -np.log(rho) / 2
+        return np.asarray(np.exp(-decay * apart) * (np.cos(angle * apart) + decay / angle * np.sin(angle * apart)))
+    if form == "rolling_mean":
+        return np.asarray(np.maximum(1 - apart / WINDOW, 0))
+    return np.asarray((-rho if form == "zigzag" else rho) ** apart)

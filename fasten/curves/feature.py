@@ -22,6 +22,7 @@ class Feature(Spread):
         self.grid, self._values, self._rows = group.grid, np.asarray(group.values)[:, group.columns[0]], group.rows
         self._is_whole = np.array_equal(self._rows, np.arange(len(self._values)))  # Then a block needs no gathering.
         self._first = np.asarray(self._values[self._rows[0]], float)
+        self._only_block = list(self._read()) if len(self._rows) * self.grid.size <= BLOCK_VALUES else []
         total, squares = np.zeros((2, self.grid.size))
         for _, block in self._blocks():
             total += np.ones(len(block)) @ block
@@ -54,5 +55,9 @@ class Feature(Spread):
         return found
 
     def _blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """If one holds all rows, it is kept."""
+        return iter(self._only_block) if self._only_block else self._read()
+
+    def _read(self) -> Iterator[tuple[slice, np.ndarray]]:
         for rows in slices(len(self._rows), BLOCK_VALUES / self.grid.size):
             yield rows, np.subtract(self._values[rows if self._is_whole else self._rows[rows]], self._first, order="C")

@@ -15,11 +15,11 @@ from fasten.plus.posterior import Measurement
 def log_bayes_factors(measured: Measurement, roots: np.ndarray, gains: np.ndarray, freedom: float) -> np.ndarray:
     """(kernels, G), over all columns. `roots` are the (kernels, r, r) Cholesky factors of κ, `gains` the (K, G) g."""
     bordered = congruent(measured.information, measured.score, in_lanes(roots))
-    return log_factors(bordered, measured.misfits, gains, freedom)[: len(roots)]
+    return log_factors(bordered, len(roots), measured.misfits, gains, freedom)
 
 
-def log_factors(bordered: np.ndarray, misfits: np.ndarray, gains: np.ndarray, freedom: float) -> np.ndarray:
-    """From each H with its m as one more row, as `pencils` takes them."""
-    volumes, shares = pencils(bordered, gains)
+def log_factors(bordered: np.ndarray, count: int, misfits: np.ndarray, gains: np.ndarray, freedom: float) -> np.ndarray:
+    """From `count` matrices H, each with its m as one more row, as `pencils` takes them."""
+    volumes, shares = (part[:count] for part in pencils(bordered, gains))
     shares *= gains / misfits[:, None]
     return np.asarray(-(volumes + freedom * np.log(np.maximum(1 - shares, 1e-12)).sum(axis=1)) / 2)

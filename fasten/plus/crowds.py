@@ -136,7 +136,7 @@ class Crowd:
             white, misfits = white.reshape(n_columns, size, rank, count), misfits - np.sum(moments**2, axis=(1, 2))
             for a in range(rank):
                 bordered[:, a, : a + 1] -= np.einsum("ksc,ksbc->kbc", white[:, :, a], white[:, :, : a + 1])
-        logs = log_factors(in_lanes(np.moveaxis(bordered, -1, 0)), misfits, self._gains, self._freedom)[:count]
+        logs = log_factors(in_lanes(np.moveaxis(bordered, -1, 0)), count, misfits, self._gains, self._freedom)
         logs[held] = -np.inf
         return logs
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from functools import cache, cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from fasten.plus.screen import Screen, cosine_scores
 from fasten.runtime.threads import map_threads, slices
 
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
+FEATURES_KEPT = 64  # Each may hold a copy of its curves.
 
 
 class Data:
@@ -44,7 +45,7 @@ class Data:
         self.T = self.response.values @ self.response.projector
         self.places = [shared_points(group.grid, self.response.grid) for group in features.groups]
         self._longest = max(group.grid.size for group in features.groups)
-        self.feature = cache(partial(Feature, features))
+        self.feature = lru_cache(FEATURES_KEPT)(partial(Feature, features))
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
 

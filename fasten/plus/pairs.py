@@ -11,31 +11,42 @@ LEAF, TREES, KEYS, COSINES = 256, 4, 12, 8
 def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
     """(pairs, 2): each feature with the one most like it, if they are close.
 
-    Trying all pairs would take a time in p². So the features are halved again and again, by how much they resemble one
-    of them, and pairs are sought within the leaves. Close features seldom part, and hardly ever in every tree.
+    Trying all pairs would take a time in p². So the features are halved again and again, by how much they resemble some
+    anchors among them, and pairs are sought within the leaves, by their parts in the span of the anchors. Close
+    features seldom part, and hardly ever in every tree.
     """
-    scores = cosines[:3].sum(axis=0)
-    scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-30
+    scores = _unit(cosines[:3].sum(axis=0))
+    leaves, sketches = [np.arange(len(scores))], scores
+    if len(scores) > 4 * LEAF:
+        anchors = scores[np.random.default_rng(seed).integers(len(scores), size=2 * TREES * KEYS)]
+        likeness, (values, vectors) = anchors @ scores.T, np.linalg.eigh(anchors @ anchors.T)
+        is_real = values > 1e-4 * values[-1]
+        leaves, sketches = (
+            _leaves(np.abs(likeness)),
+            _unit(likeness.T @ (vectors[:, is_real] / np.sqrt(values[is_real]))),
+        )
     best, partners = np.zeros(len(scores)), np.zeros(len(scores), np.intp)
-    for these in _leaves(scores, np.random.default_rng(seed)):
-        own = scores[these]
+    for these in leaves:
+        own = sketches[these]
         likeness = np.abs(own @ own.T)
         np.fill_diagonal(likeness, 0)
         nearest = likeness.argmax(axis=1)
         found = likeness[np.arange(len(own)), nearest]
         is_better = found > best[these]
         best[these[is_better]], partners[these[is_better]] = found[is_better], these[nearest[is_better]]
-    pairs = np.column_stack([np.arange(len(scores)), partners])[best > CLOSE]
-    return np.unique(np.sort(pairs), axis=0)
+    pairs = np.unique(np.sort(np.column_stack([np.arange(len(scores)), partners])[best > CLOSE**2]), axis=0)
+    return pairs[np.abs(np.vecdot(scores[pairs[:, 0]], scores[pairs[:, 1]])) > CLOSE]
 
 
-def _leaves(scores: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-    """A key is how much more each feature resembles one of two. Each branch is halved by the key that varies most."""
-    if len(scores) <= 4 * LEAF:
-        return [np.arange(len(scores))]
-    likeness, leaves = np.abs(scores[rng.integers(len(scores), size=2 * TREES * KEYS)] @ scores.T), []
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return np.asarray(rows / (np.sqrt(np.vecdot(rows, rows))[:, None] + np.float32(1e-30)))
+
+
+def _leaves(likeness: np.ndarray) -> list[np.ndarray]:
+    """A key is how much more each feature resembles one of two anchors. The key that varies most halves a branch."""
+    leaves = []
     for keys in np.subtract(*likeness.reshape(2, TREES, KEYS, -1)):
-        waiting = [np.arange(len(scores))]
+        waiting = [np.arange(keys.shape[1])]
         while waiting:
             if len(these := waiting.pop()) <= LEAF:
                 leaves.append(these)

@@ -210,10 +210,10 @@ class Posterior:
         return max((block.noise for block in self.blocks), key=lambda noise: noise.ratios.sum())
 
     def measure(self, Z: np.ndarray, without: slice | None = None) -> Measurement:
-        """Given all the terms of the model, or all but the columns of F that are `without`."""
+        """Of centred scores, given all the terms of the model, or all but the columns of F that are `without`."""
         informations, overlaps, effects = [], [], []
         for block, fit in zip(self.blocks, self.fits, strict=True):
-            white = block.noise.whiten(Z)
+            white = Z if block.noise.is_plain else block.noise.whiten(Z)
             along = white.T @ fit.spectrum.rows
             informations.append(white.T @ white - _weighed_products(along, fit.kept, along))
             timeline = block.noise.dependence.timeline

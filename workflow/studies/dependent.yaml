@@ -2,9 +2,10 @@ description: Rows that follow each other in time, unrecorded factors, and clear 
 replicates: 10
 scenarios:
   - {design: dependent, kind: days, form: [short_memory, long_memory, seasons, drift, gaps], p0: [0, 3]}
+  - {design: dependent, kind: days, form: [cycle, zigzag, rolling_mean], scalar: [false, true]}
   - {design: dependent, kind: days, series: 4, p0: [0, 3]}
   - {design: dependent, kind: days, scalar: true, p0: [0, 3]}
-  - {design: dependent, kind: batch, p: 150, scalar: [false, true]}
+  - {design: dependent, kind: batch, p: 150, moved: [1, 0.1], scalar: [false, true]}
   - {design: dependent, kind: weak, n: 300, scalar: [false, true]}
 methods: [fasten, fasten_plus]
 metrics: [false_negatives, false_positives, r2_test]

@@ -37,6 +37,8 @@ BYSTANDERS = (
     *("bench/model/metrics.py", "bench/model/scoring.py", "bench/run/scorer.py", "bench/plugins/metric_files.py"),
     *("bench/plugins/r_metric.py", "bench/model/precision.py"),
 )
+_PACKAGE_FOLDER = os.path.join(PACKAGE, "")
+_BYSTANDER_PATHS = tuple(f"{_PACKAGE_FOLDER}{part}/" for part in BYSTANDERS)
 
 
 class Event(NamedTuple):
@@ -149,10 +151,8 @@ def _foreign_folders(more: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _is_local(name: str, foreign: tuple[str, ...]) -> bool:
-    name, package = os.path.join(name, ""), os.path.join(PACKAGE, "")
-    if name.startswith(package):
-        return not name.removeprefix(package).startswith(tuple(f"{part}/" for part in BYSTANDERS))
-    return not name.startswith(foreign)
+    name = os.path.join(name, "")
+    return not name.startswith(_BYSTANDER_PATHS if name.startswith(_PACKAGE_FOLDER) else foreign)
 
 
 def _with_sizes(logs: list[Path]) -> list[tuple[Path, int]]:

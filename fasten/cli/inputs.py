@@ -43,7 +43,7 @@ class Inputs:
     options: Options
     catalogue: Catalogue
     images: Images | None = None
-    voxels: np.ndarray | None = None
+    voxels: np.memmap | None = None
 
     def names(self, option: str) -> list[str]:
         """The variables that an option lists. A comma separates two, unless it is part of a name."""

@@ -32,6 +32,15 @@ class Feature(Spread):
         self._varies = sd > rounding_of(group.values.dtype) * np.abs(self._first)
         self.mean, self.sd = self._first + self._offset, sd * self._varies
 
+    def rows_behind_sd(self, points: np.ndarray) -> np.ndarray:
+        """How many rows carry the variance of these points, which vary: (Σ x²)² / Σ x⁴, or n / 3 for normal values."""
+        fourths = np.zeros(len(points))
+        for rows in slices(len(self._rows), BLOCK_VALUES / len(points)):
+            values = self._values[rows if self._is_whole else self._rows[rows], points[0] : points[-1] + 1]
+            squares = np.square((values[:, points - points[0]] - self.mean[points]) / self.sd[points])
+            fourths += np.einsum("it,it->t", squares, squares)
+        return np.asarray(np.maximum(len(self._rows) ** 2 / fourths, 1))
+
     def times(self, right: np.ndarray) -> np.ndarray:
         """(n, k), the centred values times an (m, k) matrix."""
         return self._product(right, 1.0 * self._varies)

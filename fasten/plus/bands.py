@@ -28,10 +28,12 @@ from fasten.plus.model import Fit
 from fasten.plus.noise import Noise
 from fasten.plus.refinement import FINER
 from fasten.plus.response import WIDTHS_T, reciprocal
+from fasten.plus.sample import averager
 from fasten.plus.separable import Separable, Spectrum
 from fasten.plus.uncertainty import Uncertainty
 
 MOST_COSINES = 128
+LEADING_COLUMNS = 4  # Of the response, whose errors are looked at for dependence.
 SHARES = np.geomspace(1e-6, 1, 13)  # Of a rough kernel's largest size.
 MOST_DOUBTFUL, DOUBTFUL = 8, 0.05  # Features that are not selected, and their least inclusion.
 UNSHRUNK = 10.0  # A signal-to-noise ratio. A kept feature's prior may be this wide, even if it shows no effect.
@@ -189,7 +191,21 @@ def _largest(log_evidences: np.ndarray) -> int:
 
 
 def _excess(fit: Fit, model: Separable, vectors: np.ndarray) -> float:
-    """Rows that say most about a feature may be noisier than the rest. Its band then widens, as a sandwich's would."""
+    """A band widens as a sandwich's would: if the rows that say most about the feature are noisier than the rest, or if
+    their errors go together within subjects or in time, beyond what N says."""
     spectrum = model.spectrum
-    influences = np.sum((spectrum.rows * (model.kept[:, -1] / np.sqrt(spectrum.values)) @ vectors.T) ** 2, axis=1)
-    return max(float(fit.posterior.row_errors @ influences / (influences.sum() + 1e-300)), 1.0)
+    influences = spectrum.rows * (model.kept[:, -1] / np.sqrt(spectrum.values)) @ vectors.T
+    sizes, effects = np.vecdot(influences, influences), np.ones(1)
+    by_row = max(float(fit.posterior.row_errors @ sizes / (sizes.sum() + 1e-300)), 1.0)
+    shares = np.sum(model.unrotate**2, axis=1) * model.kept.max(axis=0) + 1e-300
+    columns, subjects = np.argsort(-shares)[:LEADING_COLUMNS], fit.data.sample.subjects
+    if timeline := fit.posterior.noise.dependence.timeline:
+        effects = np.maximum(timeline.design_effects(model.residuals[:, columns], influences), effects)
+    if subjects is not None:
+        totals, count = averager(subjects) * np.bincount(subjects)[:, None], subjects.max() + 1
+        ratios = [
+            np.sum((totals @ (influences * e[:, None])) ** 2) / (sizes @ e**2 + 1e-300)
+            for e in model.residuals.T[columns]
+        ]
+        effects = np.maximum(np.array(ratios) * count / (count - 1), effects)
+    return by_row * float(np.average(effects, weights=shares[columns[: len(effects)]]))

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtri
 
 from fasten.curves.feature import Feature
+from fasten.plus import constants
 from fasten.plus.kernels import SMOOTH, Dictionary
 from fasten.plus.posterior import Measurement
 from fasten.plus.response import even_scale, reciprocal
@@ -94,7 +96,7 @@ class Candidate:
     @classmethod
     def of(cls, feature: Feature, most: int) -> "Candidate":
         """The feature must vary."""
-        dictionary, scale = Dictionary.of(feature.grid, most), even_scale(feature.scale, feature.grid)
+        dictionary, scale = Dictionary.of(feature.grid, most), _scale_of(feature)
         scores = feature.integrals(dictionary.basis * reciprocal(scale)[:, None])
         gram, root = scores.T @ scores / len(scores), np.sqrt(dictionary.spectrum)
         values, vectors = np.linalg.eigh(gram * root * root[:, None])
@@ -191,6 +193,16 @@ class Candidate:
         # A shape that the feature hardly varies along needs large coefficients, and is less likely.
         priors = np.sqrt(np.sqrt(lengths))
         return whole, np.log(priors / priors.sum()), lengths * 1e-8
+
+
+def _scale_of(feature: Feature) -> np.ndarray:
+    """The `even_scale`. But where curves are mostly zero, an sd rests on very few rows, and may only look low."""
+    scale, whole = even_scale(feature.scale, feature.grid), np.sqrt(feature.grid.weights @ feature.scale**2)
+    if len(quiet := np.flatnonzero((scale > 0) & (scale < whole))):
+        rows = feature.rows_behind_sd(quiet)
+        highest = feature.scale[quiet] * np.sqrt(rows / chdtri(rows, 1 - constants.CHANCE_OF_QUIET))
+        scale[quiet] = np.clip(highest, scale[quiet], whole)
+    return scale
 
 
 def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from fasten.plus.shares import left_out_r2
 LEVEL = 0.005  # The chance of a false alarm in each check.
 MUCH = 0.1  # The serial correlation, or the share of the error, from which a fit warns by itself.
 COLUMNS, COSINES, LOOKED_AT = 3, 3, 8  # Of the residuals and of a feature; and the features that get an exact test.
+SHUFFLES, SHARED = 40, 1.7  # Orders of the residuals; and the design effect from which selection was seen to fail.
 CLIPPED = 3.0  # Standard deviations of a normal residual.
 
 
@@ -59,7 +60,9 @@ def duplicates(sample: Sample) -> Finding:
 def serial(fit: Fit) -> Finding:
     """A score test. Features that drift take up serial noise, so the fit itself leaves a negative correlation."""
     check, sample = "serial residuals", fit.data.sample
-    if sample.times is not None or (sample.likelihood and _is_sorted(sample.likelihood.y)):
+    if sample.times is not None:
+        return _pattern_left(fit, check)
+    if sample.likelihood and _is_sorted(sample.likelihood.y):
         return Finding(check)
     order = slice(None) if sample.subjects is None else np.argsort(sample.subjects, kind="stable")
     parts, expected = [], 0.0
@@ -86,6 +89,28 @@ def serial(fit: Fit) -> Finding:
         "row_time (--row-time). If they are visits of one subject, pass groups (--groups)."
     )
     return Finding(check, p_value, message, is_grave=excess > MUCH * total and p_value < LEVEL / 4)
+
+
+def _pattern_left(fit: Fit, check: str) -> Finding:
+    """With `row_time`: the design effect of the clearest column, beside those of the same residuals in other orders."""
+    posterior, cosines = fit.posterior, fit.data.cosines[0]
+    block = int(np.argmax([one.gains.max() for one in posterior.fits]))
+    noise, residuals = posterior.blocks[block].noise, posterior.fits[block].residuals[:, -1]
+    if (timeline := noise.dependence.timeline) is None:
+        return Finding(check)
+    orders = np.tile(residuals[:, None], SHUFFLES)
+    orders[timeline.rows, 1:] = np.random.default_rng(0).permuted(orders[timeline.rows, 1:], axis=0)
+    scores = noise.whiten(cosines[:: -(-len(cosines) // SHUFFLES)].T.astype(float))
+    effect, *others = np.log(np.maximum(timeline.design_effects(orders, scores), 0.01))
+    if (p_value := float(ndtr((np.mean(others) - effect) / (np.std(others) + 1e-9)))) > LEVEL:
+        return Finding(check, p_value)
+    message = (
+        "The residuals and the features share a pattern in time that the model of the noise cannot follow: both are "
+        "very smooth, or both are large at the same times. Chance associations vary about "
+        f"{np.exp(effect):.1f} times as much as it expects, and inclusion_ and the intervals allow for that only "
+        "roughly. If the rows were smoothed or interpolated over time, fit those that were measured."
+    )
+    return Finding(check, p_value, message, is_grave=effect > np.log(SHARED))
 
 
 def common_factor(fit: Fit) -> Finding:

@@ -23,7 +23,7 @@ from fasten.plus.screen import Screen, cosine_scores
 from fasten.runtime.threads import map_threads, slices
 
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
-FEATURES_KEPT = 64  # Each may hold a copy of its curves.
+FEATURES_KEPT = 32  # Each may hold a copy of its curves.
 
 
 class Data:
@@ -57,7 +57,7 @@ class Data:
     def candidate(self, j: int) -> Candidate:
         if j not in self._candidates:
             most = np.clip(BASIS_VALUES // (len(self.T) * self.features.n_features), *BASIS_FUNCTIONS)
-            self._candidates[j] = Candidate.of(self.feature(j), int(most))
+            self._candidates[j] = Candidate.of(Feature(self.features, j), int(most))  # Most are not read again.
         return self._candidates[j]
 
     def prepare(self, features: list[int]) -> None:

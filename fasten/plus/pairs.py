@@ -21,10 +21,8 @@ def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
         anchors = scores[np.random.default_rng(seed).integers(len(scores), size=2 * TREES * KEYS)]
         likeness, (values, vectors) = anchors @ scores.T, np.linalg.eigh(anchors @ anchors.T)
         is_real = values > 1e-4 * values[-1]
-        leaves, sketches = (
-            _leaves(np.abs(likeness)),
-            _unit(likeness.T @ (vectors[:, is_real] / np.sqrt(values[is_real]))),
-        )
+        leaves = _leaves(np.abs(likeness))
+        sketches = _unit(likeness.T @ (vectors[:, is_real] / np.sqrt(values[is_real])))
     best, partners = np.zeros(len(scores)), np.zeros(len(scores), np.intp)
     for these in leaves:
         own = sketches[these]
@@ -39,7 +37,9 @@ def close_pairs(cosines: np.ndarray, seed: int) -> np.ndarray:
 
 
 def _unit(rows: np.ndarray) -> np.ndarray:
-    return np.asarray(rows / (np.sqrt(np.vecdot(rows, rows))[:, None] + np.float32(1e-30)))
+    """In place."""
+    rows /= np.sqrt(np.vecdot(rows, rows))[:, None] + 1e-30
+    return rows
 
 
 def _leaves(likeness: np.ndarray) -> list[np.ndarray]:

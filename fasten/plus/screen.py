@@ -59,13 +59,15 @@ class Screen:
         """(p,) rough log Bayes factors: of a smooth kernel, a band or one shape, whichever is greatest."""
         count, profiles = len(self.values), posterior.profiles
         moments = self.residual_moments(posterior)
-        squares = (moments @ self._norms[1]) ** 2
+        squares = moments @ self._norms[1]
+        squares *= squares
         # The terms that are in have taken a part of each column's variance. What they left shows in most features.
         most = posterior.misfits / (posterior.freedom + 1) / (np.sum(posterior.dual**2, axis=0) + 1e-300)
         levels = np.minimum(squares[:, :, 0].mean(axis=0), most).astype(np.float32) + 1e-30
-        moments, squares = moments / np.sqrt(levels)[:, None], squares / levels[:, None]
+        squares /= levels[:, None]
         squares[:, :, :LEADING] /= self._shares_left(posterior)[:, None, None]
         weights, charges = (part.astype(np.float32) for part in shape_weights(profiles))
+        weights = weights / levels
         shapes = _shapes(count)[0]
 
         def of_shapes(piece: slice) -> np.ndarray:

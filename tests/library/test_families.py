@@ -292,3 +292,23 @@ def test_labels_that_a_file_cannot_hold_are_refused_when_saving(tmp_path):
     _, X, y = problem("gaussian")
     with pytest.raises(TypeError, match="Make classes and regions text"):
         save_model(FAStENPlusClassifier().fit(X, pd.qcut(y, 2)), tmp_path / "model.npz")
+
+
+def test_a_case_cohort_study_finds_its_effects():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5000, 6))
+    times = rng.exponential(np.exp(-0.8 * X[:, 0] - 0.8 * X[:, 1]))
+    is_case = times < 0.015
+    rows, y = is_case | (rng.random(5000) < 0.05), np.c_[np.minimum(times, 0.015), is_case]
+    model = estimator("cox").fit(X[rows], y[rows], sample_weight=np.where(is_case, 1, 20)[rows])
+    assert model.selected_.tolist() == [0, 1]
+
+
+def test_intervals_of_probabilities_hold_with_a_share_of_ridge():
+    rng = np.random.default_rng(0)
+    X = curves(rng, 700)
+    true = expit(X[:, :3].mean(axis=2).sum(axis=1))
+    model = estimator("two", goal="predict").fit(X[:200], rng.random(200) < true[:200])
+    lower, upper = (bound[:, 1] for bound in model.predict_interval(X[200:]))
+    assert model.stack_weights_["ridge"] > 0
+    assert np.mean((lower < true[200:]) & (true[200:] < upper)) > 0.85

@@ -165,3 +165,11 @@ def test_predictions_learn_where_the_weak_effects_act(monkeypatch):
     learned = skill()
     monkeypatch.setattr("fasten.plus.search.KERNEL_STEPS", 0)
     assert learned > 0.55 > skill() + 0.1  # The true model has 0.8.
+
+
+def test_an_interval_allows_for_slopes_that_differ_between_subjects():
+    rng, subjects = np.random.default_rng(0), np.repeat(np.arange(30), 20)
+    X, slopes = rng.normal(size=(600, 3)), 1 + rng.normal(size=30)
+    model = quietly(FAStENPlus(), X, slopes[subjects] * X[:, 0] + 0.5 * rng.normal(size=600), groups=subjects)
+    _, lower, upper = model.effect(0)
+    assert (upper - lower) / 2 == pytest.approx(1.96 * slopes.std() / np.sqrt(30), rel=0.3)

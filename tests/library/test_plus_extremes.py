@@ -91,8 +91,8 @@ def test_a_lag_is_the_same_for_some_points_at_a_time(monkeypatch):
     X = rng.normal(size=(60, 3, 30))
     Y = np.pad(X[:, 1, :-4], [(0, 0), (4, 0)]) + rng.normal(size=(60, 30)) / 5
     whole = FAStENPlus().fit(X, Y)
-    for module in ("concurrent", "lags"):
-        monkeypatch.setattr(f"fasten.plus.{module}.AT_ONCE", 7 * 30)
+    for module in ("curves.surface", "plus.lags"):
+        monkeypatch.setattr(f"fasten.{module}.AT_ONCE", 7 * 30)
     pieces = FAStENPlus().fit(X, Y)
     assert whole.concurrent_ == pieces.concurrent_ == {1: 4}
     np.testing.assert_allclose(pieces.coef_, whole.coef_, atol=1e-6)
@@ -140,3 +140,11 @@ def test_near_copies_do_not_share_out_a_strong_effect_on_classes():
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             model = FAStENPlusClassifier().fit(X, 0.4 * X[:, 0] + rng.logistic(size=350) > 0)
         assert model.inclusion_[1:].max() < 0.9
+
+
+def test_curves_that_are_mostly_zero_predict_well():
+    rng = np.random.default_rng(0)
+    X = (rng.random((650, 4, 40)) < 0.02) * rng.exponential(size=(650, 4, 40))
+    signal = X[:, :2].sum(axis=(1, 2))
+    model = FAStENPlus().fit(X[:150], signal[:150] + rng.normal(size=150))
+    assert model.score(X[150:], signal[150:]) > 0.8

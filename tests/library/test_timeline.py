@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
-from fasten import FAStENPlus
+from fasten import FAStENPlus, FitWarning
 from fasten.plus.noise import Dependence, Noise
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::fasten.FitWarning")
@@ -80,3 +80,10 @@ def test_the_order_of_rows_at_one_time_changes_nothing():
     first, second = FAStENPlus().fit(X, y, row_time=times), FAStENPlus().fit(X[order], y[order], row_time=times[order])
     np.testing.assert_allclose(first.inclusion_, second.inclusion_, atol=1e-3)
     np.testing.assert_allclose(first.predict(X), second.predict(X), atol=1e-3)
+
+
+def test_interpolated_rows_get_a_warning():
+    rng = np.random.default_rng(0)
+    rows = np.array([np.interp(np.arange(160), 4 * np.arange(41), rng.normal(size=41)) for _ in range(9)]).T
+    with pytest.warns(FitWarning, match="smoothed or interpolated"):
+        FAStENPlus().fit(rows[:, 1:], rows[:, 0] + rows[:, 1], row_time=np.arange(160))

@@ -90,7 +90,7 @@ class Images:
     def names(self) -> list[str]:
         return [f"voxel_{i}_{j}_{k}" for i, j, k in self.voxels.tolist()]
 
-    def allocate(self, folder: Path) -> np.ndarray:
+    def allocate(self, folder: Path) -> np.memmap:
         """An empty memory-mapped file for `read_into`."""
         if (needed := 4 * int(np.prod(self.shape))) > shutil.disk_usage(folder).free:
             raise InputError(
@@ -107,19 +107,23 @@ class Images:
         voxels = Variables(origin, self.names, values, axis, self.ids)
         return Contents(origin, layout, "the files' names", [voxels], files=self.paths)
 
-    def read_into(self, values: np.ndarray) -> None:
+    def read_into(self, values: np.memmap) -> None:
+        """By way of its file, which is much quicker than a first write to each page of the map."""
         places = np.ravel_multi_index(tuple(self.voxels.T), self.space.shape, order="F")
 
         def read(row: int) -> bool:
             """Whether it varies."""
-            path = self.paths[row]
+            path, curves = self.paths[row], np.empty(values.shape[1:], values.dtype)
             for volumes, slab in read_slabs(path):
                 inside = slab.reshape(-1, slab.shape[3], order="F").T.take(places, axis=1)  # A volume lies together.
                 if not (is_finite := np.isfinite(inside).all(axis=0)).all():
                     voxel = tuple(self.voxels[is_finite.argmin()].tolist())
                     raise InputError(f"{path} has no finite value in voxel {voxel}. Pass a --mask without it.")
-                values[row, :, volumes] = inside.T
-            return any(np.ptp(curve) for curve in values[row])
+                curves[:, volumes] = inside.T
+            with open(str(values.filename), "r+b") as file:
+                file.seek(values.offset + row * curves.nbytes)
+                file.write(curves.data)
+            return any(np.ptp(curve) for curve in curves)
 
         with using_threads(None):
             varies = map_threads(read, range(len(self.paths)), "Reading images")

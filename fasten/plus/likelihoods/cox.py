@@ -99,6 +99,10 @@ class Cox(Likelihood):
     def mean(predictor: np.ndarray) -> np.ndarray:
         return predictor
 
+    def score_sizes(self) -> np.ndarray:
+        """Weights often go with the event, as in a case-cohort study, and rare events say the most."""
+        return np.asarray((self.gradient(self.start())[:, 0] / self.weights) ** 2 + 1e-300)
+
     def noise_variance(self, eta: np.ndarray) -> float:
         """That of the extreme value distribution, which the log of an exponential time has."""
         return float(np.pi**2 / 6)

@@ -11,7 +11,7 @@ UNEXPLAINED_SHARE, MOST_COMPONENTS = 1e-4, 40  # Its components stop at whicheve
 FEWEST_COMPONENTS = 8  # Even if they explain less, so that one dominant effect does not hide the others.
 COMPONENTS_PER_ROOT = 1.25  # Times √n. With more components, the errors in their covariance spoil the leading ones.
 EVEN_SPREAD = 2.0  # Points of a curve whose sd is within this factor of the whole curve's are not rescaled.
-CHANCE_OF_QUIET = 1e-3  # Nor is a feature's point whose low sd is at least this likely to be chance.
+CHANCE_OF_QUIET = 0.01  # Nor is a feature's point whose low sd is at least this likely to be chance.
 
 # Σ and Λ
 

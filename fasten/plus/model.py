@@ -289,8 +289,8 @@ class Fit:
 
     @property
     def has_weak_background(self) -> bool:
-        """The δ_c are held weak. If the features' effects are not, Λ grows in their place. Where its scale is fixed, the
-        δ_c press against their limit."""
+        """The δ_c are held weak. If the features' effects are not, Λ grows in their place. Where its scale is fixed,
+        the δ_c press against their limit."""
         if (sizes := self.terms.background) is None:
             return True
         background, posterior = self.data.background, self.posterior

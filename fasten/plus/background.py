@@ -106,10 +106,6 @@ class Background:
         return self.next_sizes(np.zeros(len(self.parts)), posterior)
 
     def next_sizes(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
-        return self._weak(self.wanted_sizes(sizes, posterior))
-
-    def wanted_sizes(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
-        """The next ones, if they did not have to be weak."""
         return self._newton_step(sizes, posterior, self.flat.span.precision(posterior))
 
     def _newton_step(self, sizes: np.ndarray, posterior: Posterior, precision: np.ndarray) -> np.ndarray:
@@ -127,7 +123,7 @@ class Background:
         if 0 < sizes @ counts < FAINTEST_FIT or not information.any():
             return 0 * sizes
         root = np.linalg.cholesky(information + DAMPING * np.diag(information.diagonal() + 1e-9 * information.trace()))
-        return np.asarray(nnls(root.T, root.T @ sizes + np.linalg.solve(root, squares - counts))[0] * posterior.scale)
+        return self._weak(nnls(root.T, root.T @ sizes + np.linalg.solve(root, squares - counts))[0] * posterior.scale)
 
     def with_next_kernel(self, sizes: np.ndarray, posterior: Posterior) -> tuple["Background", np.ndarray]:
         """With all weak effects in the first part, whose κ is learned from all features. And the δ_c for that.
@@ -146,7 +142,7 @@ class Background:
         step = (vectors / np.sqrt(counts)) @ vectors.T @ np.linalg.cholesky(means @ means.T + lean)
         Z, following = np.tensordot(step.T.astype(Z.dtype), Z, 1).reshape(-1, len(precision)), copy(self)
         following.parts = [Part(root @ step @ step.T @ root.T, span, (Z.T @ Z).astype(float), 1), *self.parts[1:]]
-        following._last, sizes = None, self._weak(self._newton_step(sizes, posterior, precision))
+        following._last, sizes = None, self._newton_step(sizes, posterior, precision)
         is_own = np.array([part.power == 1 for part in self.parts])
         return following, np.append(sizes @ is_own, np.where(is_own, 0, sizes)[1:])
 

@@ -287,16 +287,6 @@ class Fit:
             total += second * np.log(constants.CONCURRENT_WEIGHT) - self.regression.complexity()
         return float(total - constants.BACKGROUND_COST * (terms.background is not None))
 
-    @property
-    def has_weak_background(self) -> bool:
-        """The δ_c are held weak. If the features' effects are not, Λ grows in their place. Where its scale is fixed,
-        the δ_c press against their limit."""
-        if (sizes := self.terms.background) is None:
-            return True
-        background, posterior = self.data.background, self.posterior
-        wanted = background.wanted_sizes(sizes, posterior) if isinstance(posterior, Mode) else sizes * posterior.scale
-        return background.strength(wanted) < 1.5
-
     def with_next_background(self, terms: Terms) -> Terms:
         if self.terms.background is None or terms.background is None:
             return terms

@@ -21,6 +21,7 @@ from fasten.plus.model import Fit, Terms
 from fasten.plus.pairs import differences
 from fasten.plus.rivals import Place, batches, places, without
 from fasten.plus.screen import ALIKE, SCREENED
+from fasten.plus.shares import variance_shares
 from fasten.runtime.progress import track
 
 MAX_ROUNDS = 200  # A search that needs more gives a ConvergenceWarning.
@@ -312,7 +313,7 @@ class Search:
             return None
         if not (following := self._if_better(fit, replace(fit.terms, background=fit.data.background.start()))):
             self._rejected = max(statistic, self._rejected)
-        elif not following.has_weak_background:
+        elif not _has_weak_background(following):
             self._too_strong_at, following = len(fit.terms.support), None
         return following
 
@@ -339,6 +340,15 @@ class Search:
 
 def _may_get_background(fit: Fit) -> bool:
     return fit.terms.background is None and fit.data.features.n_features > FEW_FEATURES
+
+
+def _has_weak_background(fit: Fit) -> bool:
+    """The δ_c are held weak. But if the features' effects are not, Λ grows in their place, or else the effects do."""
+    if (sizes := fit.terms.background) is None:
+        return True
+    is_normal = fit.data.sample.likelihood is None
+    share = sizes * fit.posterior.scale if is_normal else np.array(variance_shares(fit)["background"])
+    return fit.data.background.strength(share) < 1.5
 
 
 def _apart(fit: Fit, gains: dict[int, float]) -> list[int]:

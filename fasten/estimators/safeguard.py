@@ -31,7 +31,7 @@ from fasten.plus.estimates import Estimates
 from fasten.plus.held_out import held_out_changes
 from fasten.plus.sample import Sample
 from fasten.plus.screen import cosine_scores, from_cosines
-from fasten.plus.shares import column_curves
+from fasten.plus.shares import mean_fit_variance
 from fasten.plus.span import Root
 from fasten.plus.uncertainty import Uncertainty
 
@@ -85,10 +85,8 @@ def safeguarded(found: Outcome, sample: Sample, keep: list[int]) -> tuple[Outcom
         # The folds have fewer rows than the fit, so their errors are too large. Those of the model are too small here.
         noise = (noise + np.average(np.mean((response.values - blend.predicted) ** 2, 0), 0, weights)) / 2
     else:  # The surfaces get no bands, so their error counts here, with the distance that the ridge has moved them.
-        of_surfaces = found.fit.posterior.fit_variances.mean(axis=0) @ column_curves(found.fit) ** 2
-        noise = (
-            noise + of_surfaces * bool(found.estimates.uncertainty.kept.size) + np.var(fitted - found.fitted, axis=0)
-        )
+        had_bands = found.estimates.uncertainty.kept.size > 0
+        noise = noise + had_bands * mean_fit_variance(found.fit) + np.var(fitted - found.fitted, axis=0)
     uncertainty = Uncertainty.of_noise(noise, [len(surface) for surface in surfaces.values()])
     estimates = Estimates(surfaces, uncertainty)
     likelihood = blend.ridge.likelihood if isinstance(blend.ridge, PenalisedLikelihood) else None

@@ -195,17 +195,18 @@ def _excess(fit: Fit, model: Separable, vectors: np.ndarray) -> float:
     their errors go together within subjects or in time, beyond what N says."""
     spectrum = model.spectrum
     influences = spectrum.rows * (model.kept[:, -1] / np.sqrt(spectrum.values)) @ vectors.T
-    sizes, effects = np.vecdot(influences, influences), np.ones(1)
+    sizes = np.vecdot(influences, influences)
     by_row = max(float(fit.posterior.row_errors @ sizes / (sizes.sum() + 1e-300)), 1.0)
+    timeline, subjects = fit.posterior.noise.dependence.timeline, fit.data.sample.subjects
+    if timeline is None and subjects is None:
+        return by_row
     shares = np.sum(model.unrotate**2, axis=1) * model.kept.max(axis=0) + 1e-300
-    columns, subjects = np.argsort(-shares)[:LEADING_COLUMNS], fit.data.sample.subjects
-    if timeline := fit.posterior.noise.dependence.timeline:
-        effects = np.maximum(timeline.design_effects(model.residuals[:, columns], influences), effects)
+    columns = np.argsort(-shares)[:LEADING_COLUMNS]
+    residuals, effects = model.residuals[:, columns], [np.ones(len(columns))]
+    if timeline is not None:
+        effects.append(timeline.design_effects(residuals, influences))
     if subjects is not None:
         totals, count = averager(subjects) * np.bincount(subjects)[:, None], subjects.max() + 1
-        ratios = [
-            np.sum((totals @ (influences * e[:, None])) ** 2) / (sizes @ e**2 + 1e-300)
-            for e in model.residuals.T[columns]
-        ]
-        effects = np.maximum(np.array(ratios) * count / (count - 1), effects)
-    return by_row * float(np.average(effects, weights=shares[columns[: len(effects)]]))
+        by_subject = np.array([np.sum((totals @ (influences * own[:, None])) ** 2) for own in residuals.T])
+        effects.append(by_subject / (sizes @ residuals**2 + 1e-300) * count / (count - 1))
+    return by_row * float(np.average(np.max(effects, axis=0), weights=shares[columns]))

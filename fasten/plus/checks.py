@@ -68,7 +68,7 @@ def serial(fit: Fit) -> Finding:
     parts, expected = [], 0.0
     for block in (fit.posterior.without(fit.background_columns) if fit.background_columns else fit.posterior).fits:
         rows = block.spectrum.rows[order]
-        parts.append((block.spectrum.Y @ block.rotation)[order] - rows @ (block.kept * block.rotated))
+        parts.append(block.residuals[order])
         expected -= (np.sum(rows[1:] * rows[:-1], axis=0) @ block.kept + 1) @ block.misfits / len(rows)
     residuals = np.hstack(parts)
     residuals -= residuals.mean(axis=0)

@@ -13,7 +13,7 @@ from fasten.plus.model import Fit
 from fasten.plus.refinement import refined_surfaces
 from fasten.plus.response import reciprocal
 from fasten.plus.screen import from_cosines
-from fasten.plus.shares import column_curves, left_out_changes
+from fasten.plus.shares import column_curves, left_out_changes, mean_fit_variance
 from fasten.plus.uncertainty import Uncertainty
 from fasten.runtime.threads import map_threads, slices
 
@@ -67,7 +67,7 @@ def _new_noise(fit: Fit, terms: np.ndarray, is_dense: bool) -> np.ndarray:
     counts, importance = posterior.noise.counts, posterior.noise.dependence.importance
     of_mean = np.array([one.mean_variance for one in posterior.column_noises]) @ squares
     if fit.data.sample.likelihood:
-        return np.asarray(of_mean + is_dense * posterior.fit_variances.mean(axis=0) @ squares)
+        return np.asarray(of_mean + is_dense * mean_fit_variance(fit))
     response = fit.data.response
     residuals = response.values * response.scale - terms
     residuals -= posterior.noise.mean(residuals)
@@ -88,11 +88,10 @@ def terms_of(feature: Callable[[int], Feature], surfaces: dict[int, Surface], sh
 
 def _concurrent_terms(fit: Fit) -> dict[int, tuple[Surface, np.ndarray, np.ndarray]]:
     """For each, the (m_s, m_t) surface that β(t) multiplies, β, and a root of β's covariance."""
-    found = {}
+    found, scale = {}, fit.data.response.scale
     covariances = fit.regression.covariances() if fit.terms.slopes else []
     for (j, slope), b, covariance in zip(fit.terms.slopes.items(), fit.coefficients, covariances, strict=True):
         term, (values, vectors) = slope.term, np.linalg.eigh(covariance)
-        scale = fit.data.response.scale
         placed = replace(Surface.zero(term.curves.grid.size, len(scale)), diagonals=(term.placement,)).scaled(1, scale)
         found[j] = placed, term.polynomials @ b, term.polynomials @ (vectors * np.sqrt(np.abs(values)))
     return found

@@ -74,8 +74,9 @@ class Dependence:
             found = found._with("subjects", 1.0 * goes_on, ones)
         if times is not None:
             gaps = np.diff(times[order], prepend=times[order[0]])[:, None] * goes_on
-            span = np.bincount(np.cumsum(~goes_on), gaps[:, 0]).max()
-            found = replace(found, timeline=Timeline.of(order, np.cumsum(~goes_on), times[order]))
+            numbers = np.cumsum(~goes_on)  # Of each row's series.
+            span = np.bincount(numbers, gaps[:, 0]).max()
+            found = replace(found, timeline=Timeline.of(order, numbers, times[order]))
             length = 1.5 * np.median(gaps[gaps > 0]) if span else np.inf
             while length < LENGTH_STEP * span:
                 found, length = found._with("serial", np.exp(-gaps / length) * goes_on, ones), length * LENGTH_STEP

@@ -86,6 +86,11 @@ def left_out_changes(fit: Fit) -> np.ndarray:
     return np.asarray(own * (1 / (1 - posterior.leverages) - 1) @ column_curves(fit))
 
 
+def mean_fit_variance(fit: Fit) -> np.ndarray:
+    """(m_t,) the posterior variance of the fitted values, as a mean over the rows."""
+    return np.asarray(fit.posterior.fit_variances.mean(axis=0) @ column_curves(fit) ** 2)
+
+
 def column_curves(fit: Fit) -> np.ndarray:
     """(K, m_t), from the t_k to the response."""
     return np.asarray(fit.posterior.unrotate @ fit.data.response.basis.T * fit.data.response.scale)

@@ -1,7 +1,6 @@
 """From users' files to the features and response of a regression, with their rows matched by id."""
 
 import difflib
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, groupby
@@ -14,8 +13,6 @@ from fasten.curves.categories import Levels, has_too_many, indicators, level_cod
 from fasten.curves.features import Features
 from fasten.curves.group import PIECE_ELEMENTS, Group
 from fasten.curves.labels import matching_key
-from fasten.io.layouts.roles import SHARED, edges
-from fasten.io.reading import Origin
 from fasten.io.text import InputError, flag, note, some
 from fasten.io.variables import Contents, Variables
 from fasten.runtime.threads import slices
@@ -107,9 +104,6 @@ class Catalogue:
         wanted = [name for name in (response, groups, *features, *extras, self.row_time) if name is not None]
         columns = {name: self._columns[self.resolve(name)] for name in wanted}
         sources = {id(source): source for source, _ in columns.values()}
-        if not by_order:
-            files = {source.origin for source in sources.values()}
-            _refuse_hidden_ids([one for file in self.contents for one in file.variables if one.origin in files])
         ids, matched, left_out = _match_rows(list(sources.values()), by_order, drop_incomplete)
         rows = dict(zip(sources, matched, strict=True))
 
@@ -211,31 +205,6 @@ def _coded(source: Variables, name: str, rows: np.ndarray, known: Levels | None)
     return levels, codes
 
 
-def _refuse_hidden_ids(sources: list[Variables]) -> None:
-    """Scalars of two files without ids, which have mostly the same labels in another order."""
-    sources = [one for one in sources if one.ids is None and one.values.ndim == 2]
-    if len({one.origin for one in sources}) < 2:
-        return
-    seen: list[tuple[Origin, str, list[object]]] = []
-    first_seen: dict[object, int] = {}
-    for source in sources:
-        for index in edges(len(source.names)):
-            values = source.values[:, index]
-            is_measured = len(source.names) > 1 and np.any(values % 1 > 0)
-            if is_measured or len(set(labels := values.tolist())) < len(labels):
-                continue
-            number, count = Counter(first_seen.setdefault(label, len(seen)) for label in labels).most_common(1)[0]
-            seen.append((source.origin, source.names[index], labels))
-            origin, name, others = seen[number]
-            if origin == source.origin or count < SHARED * len(labels) or labels == others:
-                continue
-            flags = f"{origin.flag('id', name)} {source.origin.flag('id', source.names[index])}"
-            raise InputError(
-                f"{name!r} of {origin} and {source.names[index]!r} of {source.origin} share their values, but not row "
-                f"by row, so they could hold ids. Pass {flags}, or --by-order."
-            )
-
-
 def _match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[list[str], list[np.ndarray], list[str]]:
     """The common ids, in the order of the first source with ids; each source's row for each; and the ids left out.
 
@@ -244,11 +213,8 @@ def _match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[l
     labelled = {index: source.ids for index, source in enumerate(sources) if source.ids is not None}
     lead = sources[min(labelled, default=0)]
     for source in sources:
-        if source.possible_id and not by_order and any(other.origin != source.origin for other in sources):
-            raise InputError(
-                f"{source.origin}: the column {source.possible_id!r} could hold ids, so rows are not paired by their "
-                f"order. Pass {source.origin.flag('id', source.possible_id)}, or --by-order."
-            )
+        if source.id_doubt and not by_order and any(other.origin != source.origin for other in sources):
+            raise InputError(f"{source.id_doubt}, or --by-order.")
         if source.ids is None and labelled and not by_order:
             raise InputError(
                 f"{source.origin} has no ids, but {lead.origin} has. Name them with --id, or pass --by-order."

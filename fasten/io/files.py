@@ -8,9 +8,10 @@ from fasten.curves.labels import loose_key
 from fasten.io.bids import bids_subject, check_recordings, pattern_of
 from fasten.io.file_kinds import KINDS, PACKED, check_fetched, kind_of, stem_of
 from fasten.io.layouts.arrays import parse_arrays
+from fasten.io.layouts.pairing import with_pairing_checked
 from fasten.io.layouts.parsing import parse_table
 from fasten.io.layouts.recognition import recognise
-from fasten.io.layouts.roles import IdValues, id_values, named_id
+from fasten.io.layouts.roles import Labels, labels_of, named_id
 from fasten.io.layouts.subject_files import join_subjects
 from fasten.io.readers.arrays import Arrays, read_mat, read_numpy
 from fasten.io.readers.delimited import read_delimited
@@ -56,13 +57,13 @@ def read_files(paths: Sequence[Path], reading: Reading, known: Sequence[Contents
     check_recordings([*(file for contents in known for file in contents.files), *tables])
     if (reading.decimal or reading.encoding) and not any(kind_of(file) in ("text", "workbook") for file in tables):
         raise InputError("--decimal and --encoding are for text, and no file holds any.")
-    values = [_id_values(source) for source in (*sources, *known)] if len(sources) + len(known) > 1 else [{}]
+    labels = [_labels(source) for source in (*sources, *known)] if len(sources) + len(known) > 1 else []
     found: list[Contents] = []
     for index in range(len(sources)):
         if isinstance(source := sources.pop(0), Table):  # Its cells are let go once they are variables.
-            source = parse_table(source, recognise(source, reading, values[:index] + values[index + 1 :]), reading)
+            source = parse_table(source, recognise(source, reading, labels[:index] + labels[index + 1 :]), reading)
         found.append(source)
-    return found
+    return with_pairing_checked([*known, *found], reading)[len(known) :]
 
 
 def _sources(paths: Sequence[Path], reading: Reading) -> list[Table | Contents]:
@@ -115,8 +116,7 @@ def _are_subjects(folder: Origin, tables: list[Table], reading: Reading) -> bool
     )
 
 
-def _id_values(source: Table | Contents) -> IdValues:
-    """A header may hold ids too."""
+def _labels(source: Table | Contents) -> Labels:
     if isinstance(source, Table):
-        return id_values(source) | {"(header)": list(map(loose_key, source.header if named_id(source) is None else []))}
-    return {"(ids)": list(map(loose_key, source.variables[0].ids or []))}
+        return labels_of(source)
+    return Labels({"(ids)": list(map(loose_key, source.variables[0].ids or []))})

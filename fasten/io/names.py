@@ -42,3 +42,8 @@ def first_word(name: str) -> str:
 def is_like_an_id(name: str) -> bool:
     """Such as RID, mouse_id or AnimalID. Unlike ID_NAMES, the column's content must agree."""
     return _LIKE_AN_ID.search(name) is not None
+
+
+def is_id_name(name: str) -> bool:
+    """Either one of ID_NAMES, or like them."""
+    return plain(name) in ID_NAMES or is_like_an_id(name)

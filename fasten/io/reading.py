@@ -121,6 +121,14 @@ class Reading:
     def is_row_time(self, name: str) -> bool:
         return self.row_time is not None and name.casefold() == self.row_time.casefold()
 
+    def is_unnamed(self, name: str) -> bool:
+        """Whether a column would be used although no option names it."""
+        return name.casefold() not in self.wanted and self.is_needed(name)
+
+    def wants_any(self, names: Iterable[str]) -> bool:
+        """Whether one of them is `wanted`."""
+        return not self.wanted.isdisjoint(map(str.casefold, names))
+
     def may_be_id(self, name: str) -> bool:
         return name.casefold() not in self.wanted or self.is_row_time(name)
 

@@ -1,7 +1,7 @@
 """What was understood of a file: its variables, and the same in words."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +56,7 @@ class Variables:
     ids : one for each row, or None.
     lines : each row's line in the file, if it has one.
     irregular : the observations of one curve that lies on no grid. `values` is then all NaN, and takes no memory.
-    possible_id : the name of a column that could hold the ids, in a file that seems to have none.
+    id_doubt : why its rows may not be paired by their order, and the option that names the ids.
     """
 
     origin: Origin
@@ -66,7 +66,7 @@ class Variables:
     ids: list[str] | None = None
     lines: Sequence[int] | np.ndarray | None = None
     irregular: Observations | None = None
-    possible_id: str | None = None
+    id_doubt: str | None = None
 
     def __post_init__(self) -> None:
         if self.values.ndim == 3 and (count := self.values.shape[2]) > MAX_POINTS:
@@ -98,6 +98,8 @@ class Contents:
     id_column : its name, if the ids come from one.
     is_by_subject : whether it was put together from a file for each subject.
     files : those of images.
+    labels : for each other column that could hold ids, the id or the row number that goes with each of its values.
+    is_by_order : whether it has no ids but its row numbers.
     """
 
     origin: Origin
@@ -109,6 +111,8 @@ class Contents:
     is_by_subject: bool = False
     id_column: str = ""
     files: Sequence[Path] = ()
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    is_by_order: bool = False
 
 
 def describe(contents: Contents) -> list[str]:

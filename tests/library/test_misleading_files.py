@@ -298,3 +298,76 @@ def test_row_numbers_that_were_saved_again_get_a_note(name):
 def test_durations_as_categories_get_a_note():
     with pytest.warns(InputNote, match="read as categories"):
         variables(write("x.csv", "id,wait\nu,0:20\nv,0:25\nw,1:05\n"))
+
+
+def in_columns(times, header, is_smooth=False, name="x.csv"):
+    values = np.random.default_rng(0).normal(size=(len(times), len(header)))
+    values = np.sin(np.arange(len(times))[:, None] / 3 + 3 * values[0]) if is_smooth else values
+    pd.DataFrame(values, times, header).to_csv(name)
+    return values
+
+
+PEOPLE = ["Anna", "Ben", "Carl", "Dora", "Emil"]
+
+
+@pytest.mark.parametrize(
+    ("times", "header", "is_smooth"),
+    [
+        ([0, 1, 2, 4, 8, 24], PEOPLE, False),
+        (range(1990, 1999), range(101, 106), False),
+        (range(1, 13), ["s1", "s2", "s3"], False),
+        (range(1, 13), PEOPLE, True),
+        (range(12), range(5), True),
+    ],
+)
+def test_row_names_that_may_be_whole_times_get_a_note(times, header, is_smooth):
+    values = in_columns(times, header, is_smooth)
+    with pytest.warns(InputNote, match="--layout x=transposed"):
+        variables("x.csv")
+    np.testing.assert_array_equal(without_a_note("x.csv", layout=["x=transposed"])["x"].values[:, 0], values.T)
+
+
+def test_another_file_tells_whether_the_header_or_the_row_names_are_ids():
+    values = in_columns(range(1, 13), PEOPLE)
+    pd.DataFrame({"id": PEOPLE, "y": values[0]})[::-1].to_csv("y.csv", index=False)
+    sample = catalogue("x.csv", "y.csv").sample(["x"], "y")
+    np.testing.assert_array_equal(sample.X.curves(0)[:, 0], sample.Y.first())
+    in_columns(rows := [2, 3, 7, 12, 20, 21], ["age", "bmi", "fat"])
+    in_columns(rows, ["y"], name="y.csv")
+    assert without_a_note("x.csv", "y.csv")["age"].ids == list(map(str, rows))
+    in_columns(rows, range(1, 6))
+    in_columns(rows, range(1, 6), name="y.csv")
+    with pytest.warns(InputNote, match="--layout [xy]=transposed"):
+        variables("x.csv", "y.csv")
+
+
+def test_an_array_that_is_smooth_down_its_columns_gets_a_note():
+    np.save("x.npy", values := in_columns(range(30), range(20), is_smooth=True))
+    with pytest.warns(InputNote, match="transpose it"):
+        variables("x.npy")
+    np.save("z.npy", values.T)
+    without_a_note("z.npy")
+
+
+@pytest.mark.parametrize(
+    "header", ["O.0|0.5|1", "0,0x|0.5|1", "0|0.5|1.S", "l|2|3", "day_O|day_7|day_14", "0 mn|5 min|10 min"]
+)
+def test_a_mistyped_point_at_either_end_of_a_curve_gets_a_note(header):
+    with pytest.warns(InputNote, match="could be a point of the curve"):
+        variables(with_header(header))
+
+
+def test_a_column_that_carries_a_curve_on_gets_a_note_whatever_its_name():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(20, 1)) + rng.normal(0, 0.1, (20, 5)), columns=["baseline", 1, 2, 4, 8])
+    table.assign(load=rng.normal(size=20)).to_csv("x.csv")
+    with pytest.warns(InputNote, match="'baseline' .* could be a point") as notes:
+        variables("x.csv")
+    assert len(notes) == 1
+    without_a_note("x.csv", wanted={"baseline"})
+
+
+def test_two_columns_of_one_file_must_give_their_labels_to_the_same_subjects():
+    with pytest.warns(InputNote, match="would pair them otherwise"):
+        variables(write("x.csv", ",id,a\nu,w,.1\nv,u,.2\nw,v,.3\n"))
+    without_a_note(write("x.csv", ",id,a\nu,u,.1\nv,v,.2\nw,w,.3\n"))

@@ -181,6 +181,17 @@ def axis_of_numbers(numbers: np.ndarray, texts: list[str], how: str | None, in_s
     return _disguised_times(numbers, texts, texts, how, in_sequence) or Axis(numbers, how="numbers")
 
 
+def ordered_axis(origin: Origin, texts: list[str], decimal: str = ".") -> Axis | None:
+    """Of texts that could be a grid as they stand: they are numbers or times, and in order."""
+    if len(texts) < 2 or not all(map(is_point, texts)):
+        return None
+    try:
+        axis = read_axis(origin, list(map(split_label, texts)), None, decimal, in_sequence=True)
+    except InputError:  # Dates whose day or month could come first.
+        return in_order(texts)
+    return axis if axis is not None and is_monotone(axis.points) else None
+
+
 def accept(origin: Origin, axis: Axis, reading: Reading, where: str = "") -> None:
     """Once it is settled that a file has this axis, its --axis counts as used, and any doubt is told."""
     reading.confirm("axis", origin, axis.how)
@@ -221,7 +232,7 @@ def _disguised_times(
 
     if how == "numbers" or not texts:
         return None
-    times, is_uneven = None, not _is_even(np.sort(numbers))
+    times, is_uneven = None, not is_even(numbers)
     if all_are(r"(19|20)\d{6}(\d\d){0,3}") or (how in calendar.ORDERS and (all_are(r"\d{8}") or all_are(r"\d{6}"))):
         order, size = how if how in calendar.ORDERS else "ymd", len(digits[0])
         form = calendar.ORDERS[order or ""].replace(" ", "").replace("%Y", "%y" if size == 6 else "%Y")
@@ -235,7 +246,7 @@ def _disguised_times(
         if times is not None and how != "clock":
             has_zeros = any(re.match(r"0\d", text) for text in digits) and all_are(r"\d\d\.?\d\d")
             is_long = len({text[:2] for text in padded}) > 2 or ("." in digits[0] and len(digits) > 3)
-            is_regular = is_long and _is_even(np.sort(_of_times(times, texts, True).points))
+            is_regular = is_long and is_even(_of_times(times, texts, True).points)
             times = times if is_uneven and times.points.max() <= 24 and (has_zeros or is_regular) else None
     if times is None:
         return None
@@ -257,5 +268,7 @@ def _of_times(times: Axis, texts: list[str], in_sequence: bool) -> Axis:
     return replace(axis, points=running, doubt=f"the {times.kind} were taken to run on, and start again at {again!r}.")
 
 
-def _is_even(points: np.ndarray) -> bool:
-    return len(points) < 3 or bool(np.allclose(np.diff(points), points[1] - points[0], rtol=1e-6, atol=0))
+def is_even(points: np.ndarray, ratio: float = 1 + 1e-6) -> bool:
+    """Whether, once they are sorted, no step is more than `ratio` times another."""
+    steps = np.diff(np.sort(points))
+    return bool(steps.max(initial=0) <= ratio * steps.min(initial=np.inf))

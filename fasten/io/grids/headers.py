@@ -2,13 +2,15 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.grids.axes import Label, daylight_saving, in_order, read_axis, split_label
+from fasten.io.grids.axes import Label, daylight_saving, in_order, is_even, read_axis, split_label
 from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.text import some
@@ -19,7 +21,9 @@ AXIS_WORDS = {*names.TIME_NAMES, "wk", "h", "hr", "min", "sec", "ms", "nm", "wl"
 NAMING_WORDS = {"rs", "snp", "cg", "gene", "ensg", "probe", "il", "cd", "ccl", "cxcl", "mir", "otu", "asv", "chr", "pc",
                 "item", "q", "var", "feature", "marker", "protein"}  # fmt: skip
 TWO_ROWS = "A header of two rows needs the variables above, and their times below."
+_DIGIT = r"(\d|[OolI]+(?![^\W\d_]))"  # Or letters that look like digits, and begin no word.
 FEWEST_BESIDE = 5  # Points of a curve that is less than half of the table.
+FEWEST_ROWS = 5  # From which values are judged. No fit has fewer.
 FEWEST_EVEN = 8  # Labels such as A850, A852 are a curve if there are this many, in even steps.
 
 
@@ -49,7 +53,7 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
         forced |= max(map(len, families), default=0) >= max(len(columns), 2)
     for family in families:
         is_most = 2 * len(family) >= len(columns)
-        is_wanted = any(label.text.casefold() in reading.wanted for label in family.values())
+        is_wanted = reading.wants_any(label.text for label in family.values())
         if forced or (not is_wanted and (is_most or _may_stand_beside(family))):
             curve, doubt = _curve(table, family, reading, forced and is_most)
             found += [curve] if curve else []
@@ -57,10 +61,10 @@ def find_curves(table: Table, columns: list[int], reading: Reading, forced: bool
     if forced and not found:
         raise table.error(None, "the headers give no grid. --axis order takes all columns of numbers in even steps.")
     loose = np.setdiff1d(columns, [column for curve in found for column in curve.columns])
-    _check_unbroken(table, loose, found)
     if not doubts and (unread := _unread_points(table, loose, reading)):
         advice = "If they are points of a curve, spell them as plain numbers, or pass --layout wide --axis order."
         doubts.append(f"{some(unread)} give no grid, and were read as scalars. {advice}")
+    doubts += [doubt for curve in found for doubt in _left_over(table, loose, curve, reading)]
     taken = {name.casefold() for name in table.header}
     if len(found) == 1 and table.origin.name.casefold() not in taken:
         return [replace(found[0], name=table.origin.name)], doubts
@@ -132,8 +136,7 @@ def _are_decimals(word: str, numbers: list[tuple[str, str]]) -> bool:
     first, second, *_ = fractions.values()
     is_quantity = word in ("", "x") and any(len(whole) > 1 for whole in fractions)
     may_be_variables = first == second and len(first) > 1 and not is_quantity
-    steps = np.abs(np.diff(points))
-    if steps.max() <= 1.5 * steps.min() and len(numbers) >= FEWEST_BESIDE:
+    if is_even(points, 1.5) and len(numbers) >= FEWEST_BESIDE:
         return not (may_be_variables and len(first) >= FEWEST_BESIDE and "" not in first)
     return word in ("", "x", *AXIS_WORDS) and not may_be_variables
 
@@ -154,7 +157,7 @@ def _unread_points(table: Table, loose: np.ndarray, reading: Reading) -> list[st
     for words, own in series.items():
         is_in_order = len(own) >= FEWEST_BESIDE and np.all(np.diff(list(own.values())) >= 0)
         are_like_points = (is_in_order and NAMING_WORDS.isdisjoint(words)) if words else len(own) > 1
-        if are_like_points and reading.wanted.isdisjoint(map(str.casefold, own)):
+        if are_like_points and not reading.wants_any(own):
             return list(own)
     return []
 
@@ -167,7 +170,7 @@ def _may_stand_beside(family: dict[int, Label]) -> bool:
 
 
 def _is_apart(label: Label) -> bool:
-    return not label.prefix[-1:].isalnum() or label.rest[0] in ".-" or bool(label.unit)
+    return not label.prefix[-1:].isalnum() or label.rest.startswith((".", "-")) or bool(label.unit)
 
 
 def _are_counted_twice(family: dict[int, Label]) -> bool:
@@ -189,7 +192,10 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
     is_sure = forced or not word or is_time or unit.startswith("<") or axis.kind != "numbers"
     steps, order = np.diff(np.sort(axis.points)), np.argsort(axis.points, kind="stable")
     is_counted = bool(np.all(steps == 1)) and axis.points.min() in (0, 1)
-    if not is_sure and not (is_counted or _is_like_a_grid(labels, axis.points)):
+    # Numbers that name things are whole and positive, follow their prefix directly, and come in any steps.
+    is_regular = len(labels) >= FEWEST_EVEN and is_even(axis.points, 3)
+    are_amounts = _is_apart(labels[-1]) or is_regular or axis.points.min() <= 0 or np.any(axis.points % 1)
+    if not (is_sure or is_counted or (are_amounts and is_monotone(axis.points))):
         advice = f"the columns from {first!r} on were read as scalars. If they are one curve, pass --layout wide."
         return None, advice if is_monotone(axis.points) else None
     if not is_sure and not (all(map(table.may_be_point, family)) and any(map(table.is_numeric, family))):
@@ -217,20 +223,29 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
     return Curve(name, columns[order].tolist(), axis[order]), doubt
 
 
-def _is_like_a_grid(labels: list[Label], points: np.ndarray) -> bool:
-    """Numbers that name things are whole and positive, follow their prefix directly, and come in any steps."""
-    if not is_monotone(points):
+def _left_over(table: Table, loose: np.ndarray, curve: Curve, reading: Reading) -> Iterator[str]:
+    """Another column in the midst of a curve is more likely a mistyped point, and is refused.
+
+    One at either end gets a doubt if its name begins as a point's does, or if its values carry the curve on.
+    """
+    columns = sorted(curve.columns)
+    if len(inside := loose[(loose > columns[0]) & (loose < columns[-1])]):
+        cause = f"{table.header[inside[0]]!r} is no grid point, as the headers around it are."
+        raise table.error(None, f"{cause} If all are scalars, use --scalars.")
+    for column, end in ((columns[0] - 1, columns[:2]), (columns[-1] + 1, columns[::-1][:2])):
+        if column not in loose or not table.is_numeric(column) or not reading.is_unnamed(name := table.header[column]):
+            continue
+        label = split_label(table.header[end[0]])
+        word = re.escape(label.word if label else "")
+        if re.match(rf"(?i:{word}|x)[\W_]*{_DIGIT}", name) or _carries_on(table, [column, *end]):
+            cause = f"{name!r} was read as a scalar, but could be a point of the curve beside it."
+            yield f"{cause} If it is, spell it like {table.header[end[0]]!r}."
+
+
+def _carries_on(table: Table, columns: list[int]) -> bool:
+    """Whether the first lies about as near to the second as the third does, and nearer than subjects to each other."""
+    if len(table) < FEWEST_ROWS or not all(map(table.is_plain, columns)):
         return False
-    steps = np.abs(np.diff(points))
-    is_regular = len(points) >= FEWEST_EVEN and steps.max() <= 3 * steps.min()
-    return bool(_is_apart(labels[-1]) or is_regular or points.min() <= 0 or np.any(points % 1))
-
-
-def _check_unbroken(table: Table, loose: np.ndarray, curves: list[Curve]) -> None:
-    """Another column in the midst of a curve is more likely a mistyped point."""
-    for curve in curves:
-        if len(inside := loose[(loose > min(curve.columns)) & (loose < max(curve.columns))]):
-            name = table.header[inside[0]]
-            raise table.error(
-                None, f"{name!r} is no grid point, as the headers around it are. If all are scalars, use --scalars."
-            )
+    outer, end, inner = (pd.Series(table.numbers(column), dtype=float) for column in columns)
+    step, usual, spread = (own.abs().mean() for own in (outer - end, end - inner, end.diff()))
+    return bool(step < min(3 * usual, spread / 2))

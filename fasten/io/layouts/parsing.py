@@ -13,6 +13,7 @@ from fasten.io.grids.axes import accept, daylight_saving
 from fasten.io.grids.times import Times
 from fasten.io.layouts.doubts import note_missing_codes, note_mixed_units, note_odd_labels
 from fasten.io.layouts.recognition import Layout
+from fasten.io.layouts.roles import ROW_NUMBERS, label_columns
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
@@ -47,7 +48,24 @@ def _contents(table: Table, layout: Layout, variables: list[Variables]) -> Conte
     spare = [*ids.spare, *(layout.columns if layout.kind == "tidy" else ())]
     left_out = [header[column] for column in spare if header[column] not in used]
     roles = [header[c] for c in (ids.column, layout.time.column if layout.time else None) if c is not None]
-    return Contents(table.origin, kind, where, variables, [*roles, *left_out], left_out, is_by_subject, id_column or "")
+    unused = [*roles, *left_out]
+    found = Contents(table.origin, kind, where, variables, unused, left_out, is_by_subject, id_column or "")
+    if layout.kind == "transposed":
+        return found
+    return replace(found, labels=_labels(table, layout), is_by_order=ids.reason in ("", ROW_NUMBERS))
+
+
+def _labels(table: Table, layout: Layout) -> dict[str, dict[str, str]]:
+    """As in `Contents`."""
+    taken = {layout.ids.column, *(column for curve in layout.curves for column in curve.columns)}
+    columns = [column for column in label_columns(table) if column not in taken]
+    ids = table.text(layout.ids.column) if columns and layout.ids.column is not None else None
+    labels = {}
+    for column in columns:
+        cells = table.text(column)
+        rows = np.unique(cells.codes, return_index=True)[1].tolist()
+        labels[table.header[column]] = {cells[row]: ids[row] if ids else str(row + 1) for row in rows}
+    return labels
 
 
 def _ids(table: Table, column: int) -> Texts:
@@ -109,8 +127,11 @@ def _by_subject(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
     if layout.ids.column is not None:
         cells = _ids(table, layout.ids.column)
         ids = cells.distinct if len(cells.distinct) == len(table) else [cells[row] for row in range(len(table))]
-    possible = None if layout.ids.possible is None else table.header[layout.ids.possible]
-    common = Variables(table.origin, [], np.empty(0), None, ids, table.lines, possible_id=possible)
+    common = Variables(table.origin, [], np.empty(0), None, ids, table.lines)
+    if layout.ids.possible is not None:
+        name = table.header[layout.ids.possible]
+        cause = f"the column {name!r} could hold ids, so rows are not paired by their order."
+        common = replace(common, id_doubt=f"{table.origin}: {cause} Pass {table.origin.flag('id', name)}")
     for curve in layout.curves:
         yield replace(common, names=[curve.name], values=table.matrix(curve.columns)[:, None], axis=curve.axis)
     texts = {column for column in layout.columns if _is_text(table, column, reading)}

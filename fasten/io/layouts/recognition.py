@@ -9,27 +9,32 @@ from string import digits
 import numpy as np
 import pandas as pd
 
-from fasten.curves.labels import is_monotone, loose_key
+from fasten.curves.labels import is_monotone
 from fasten.io import names
-from fasten.io.grids.axes import in_order, is_point, read_axis, split_label
+from fasten.io.grids.axes import is_even, is_point, ordered_axis, split_label
 from fasten.io.grids.headers import TWO_ROWS, Curve, find_curves
 from fasten.io.grids.times import NoTimes, Times, read_times
 from fasten.io.layouts.roles import (
     EDGE,
+    PARTLY_SHARED,
     ROW_NUMBER,
     Ids,
-    IdValues,
+    Labels,
     choose_time,
+    counts_rows,
     edges,
     find_ids,
     find_subjects,
     is_row_numbering,
+    is_shared,
+    likeness,
     long_columns,
     named_id,
     row_names,
     series_of,
     time_columns,
 )
+from fasten.io.layouts.smoothness import SEEN, runs_down
 from fasten.io.numbers import looks_numeric, parse
 from fasten.io.reading import Reading
 from fasten.io.table import Table
@@ -68,8 +73,8 @@ class Layout:
     doubts: list[str] = field(default_factory=list)
 
 
-def recognise(table: Table, reading: Reading, elsewhere: Sequence[IdValues] = ()) -> Layout:
-    """`elsewhere` are the `id_values` of the other files."""
+def recognise(table: Table, reading: Reading, elsewhere: Sequence[Labels] = ()) -> Layout:
+    """`elsewhere` are the labels of the other files."""
     given = "tidy" if table.files is not None else reading.choice("layout", table.origin)
     if given == "subjects":
         raise InputError(f"{table.origin}: --layout subjects is for files or sheets that each hold one subject.")
@@ -146,7 +151,7 @@ def _check_one_day(table: Table, time: Times, series: np.ndarray, others: list[i
             raise table.error(None, f"{clock!r} alone would mix the rows of several days. {advice}")
 
 
-def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequence[IdValues]) -> Layout | None:
+def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequence[Labels]) -> Layout | None:
     """A first column of times in order, and then numbers alone."""
     given, spare = reading.column("time", table.origin, table.header), row_names(table)
     is_named = len(table.header) > 1 and names.first_word(table.header[1]) in names.TIME_NAMES
@@ -156,14 +161,19 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         return Layout("transposed", Ids(None, "the header"), columns, time=read_times(table, first, reading))
     word = names.first_word(table.header[first])
     is_axis = word in names.AXIS_NAMES or isinstance(given, int)
-    if not (is_axis or word in names.PERIOD_NAMES or (not word and not table.is_numeric(first))) or len(table) < 2:
+    if not (is_axis or word in ("", *names.PERIOD_NAMES)) or len(table) < 2:
         return None
     if named_id(table) is not None or reading.column("id", table.origin, table.header) is not None or not columns:
         return None
     labels = [split_label(table.header[column]) for column in columns]
     are_subjects = all(label and label.word.casefold() in ("", *names.SUBJECT_WORDS) for label in labels)
+    # Row names that are numbers are times only under a header that is no grid, and that another file has as ids.
+    are_names = not any(looks_numeric(table.header[column].lstrip("xX")) for column in columns[:EDGE])
+    needs_labels = not (is_axis or word or (are_names and _are_ids(table, first, columns, elsewhere)))
+    if needs_labels and table.is_numeric(first):
+        return None
     is_values = table.may_be_point if are_subjects else table.is_measured
-    if any(name.casefold() in reading.wanted for name in table.header) or not all(map(is_values, columns)):
+    if reading.wants_any(table.header) or not all(map(is_values, columns)):
         return None
     if all(label and (label.unit or (label.word and is_point(label.text))) for label in labels):
         return None  # The header is the axis.
@@ -176,7 +186,7 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
     may_repeat = is_axis and (are_subjects or time.axis.kind != "numbers")
     if len(times) < (FEWEST_DISTINCT if may_repeat else 1) * len(table) or not is_monotone(times):
         return None
-    if np.isnan(times).any() or (not word and time.axis.kind == "numbers"):
+    if np.isnan(times).any() or (needs_labels and time.axis.kind == "numbers"):
         return None
     doubts = []
     if not is_axis and all(label and not label.word for label in labels):
@@ -188,11 +198,8 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
             None, f"{cause} Pass {table.origin.flag('layout', 'wide')} or {table.origin.flag('layout', 'transposed')}."
         )
     if not are_subjects:
-        own = {loose_key(table.header[column]) for column in columns}
-        is_shared = any(
-            2 * len(own.intersection(values)) > len(own) for other in elsewhere for values in other.values()
-        )
-        if not (is_axis or is_shared or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
+        is_known = is_shared([table.header[column] for column in columns], elsewhere)
+        if not (is_axis or is_known or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
             return None  # Scalars that are sorted by age or year.
         doubts = [
             f"each column was read as a subject. If each row is one, pass {table.origin.flag('layout', 'scalars')}."
@@ -200,7 +207,7 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
     return Layout("transposed", Ids(None, "the header"), columns, time=time, doubts=doubts)
 
 
-def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Sequence[IdValues]) -> Layout:
+def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Sequence[Labels]) -> Layout:
     header_doubts = _check_header(table, reading)
     taken = {named_id(table), reading.column("id", table.origin, table.header), *row_names(table)}
     columns = [column for column in range(len(table.header)) if column not in taken]
@@ -216,10 +223,10 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
         raise table.error(None, f"the column {twice[0]!r} appears twice. {TWO_ROWS}")
     if given is None and not curves and _could_be_tidy(table, reading, scalars):
         doubts.append("each row was read as a subject. If rows are points of curves, name --id and --time.")
-    if given is None and (time := _possible_times(table, reading, curves)) is not None:
+    if given is None and (time := _possible_times(table, reading, curves, elsewhere)) is not None:
         flags = table.origin.flag("layout", "transposed")
         flags += f" {table.origin.flag('time', table.header[time])}" if time else ""
-        cause = f"each row was read as a subject, although column {time + 1} looks like times."
+        cause = f"each row was read as a subject, although column {time + 1} could hold times."
         doubts.append(f"{cause} If each other column is a subject, pass {flags}.")
     if numbering := [table.header[c] for c in scalars[:EDGE] if is_row_numbering(table, c, reading)]:
         advice = f"If it is no variable, pass {flag('ignore', ','.join(numbering))}."
@@ -227,46 +234,54 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
     return Layout("wide" if curves else "scalars", ids, scalars, curves, doubts=header_doubts + doubts)
 
 
-def _possible_times(table: Table, reading: Reading, curves: list[Curve]) -> int | None:
-    """A column that is more like a grid than like ids, in a table whose header could name or number subjects."""
+def _are_ids(table: Table, first: int, columns: list[int], elsewhere: Sequence[Labels]) -> bool:
+    """Whether the headers of `columns` are the ids of another file, and more so than the cells of the `first`."""
+    share = likeness([table.header[column] for column in columns], elsewhere)
+    return share > PARTLY_SHARED and share > likeness(table.text(first).distinct, elsewhere)
+
+
+def _possible_times(table: Table, reading: Reading, curves: list[Curve], elsewhere: Sequence[Labels]) -> int | None:
+    """A column of numbers or times in order, in a table whose header could name or number subjects.
+
+    It could as well number the rows, or hold ids that another file has. Then the header or the values must tell.
+    """
     header = table.header
     has_ids = reading.column("id", table.origin, header) is not None or named_id(table) is not None
-    if has_ids or min(len(header), len(table)) < 3 or any(name.casefold() in reading.wanted for name in header):
+    if has_ids or min(len(header), len(table)) < 3 or reading.wants_any(header):
         return None
     free = set(edges(len(header))).difference(*(curve.columns for curve in curves))
     named = [column for column in sorted(free) if names.first_word(header[column]) in names.AXIS_NAMES]
     column = named[0] if named else 0
     if column not in free or names.is_like_an_id(header[column]) or len(table.text(column).distinct) < len(table):
         return None
-    if not named and not all(map(table.is_measured, range(1, len(header)))):
+    others, cells = [c for c in range(len(header)) if c != column], table.text(column).distinct
+    if not named and not all(map(table.is_measured, others)):
         return None
-    are_subjects = all(_only_counts(curve.axis) for curve in curves)
-    if (axis := _ordered_axis(table, column)) is None:
-        return column if are_subjects and named and not table.is_numeric(column) else None
+    could_be_subjects = all(_only_counts(curve.axis) for curve in curves)
+    axis = ordered_axis(table.origin, [text for text in cells[:SEEN] if not table.is_gap(text)], table.decimal)
+    if axis is None:
+        return column if could_be_subjects and named and not table.is_numeric(column) else None
     if column in row_names(table) and axis.kind == "numbers" and np.any(axis.points % 1):
         return column  # As in the matrices of R's fda.
-    steps = np.abs(np.diff(axis.points))
+    if _are_ids(table, column, others, elsewhere) or (not reading.row_time and _runs_down(table, others)):
+        return column
     is_time = bool(axis.labels or axis.title) or names.first_word(header[column]) in names.TIME_NAMES
-    is_even = np.ptp(steps) <= 0.1 * steps[0] and steps[0] != 1
-    return column if are_subjects and (is_time or is_even) else None
+    are_subjects = any(curve.axis.title.casefold() in names.SUBJECT_WORDS for curve in curves)
+    # Another file that has the same header too may be just as much the wrong way round.
+    are_ids = likeness(cells, elsewhere) > PARTLY_SHARED and not is_shared([header[c] for c in others], elsewhere)
+    is_likely = is_time or (not are_ids and (are_subjects or not counts_rows(table, column)))
+    return column if could_be_subjects and is_likely else None
 
 
-def _ordered_axis(table: Table, column: int) -> Axis | None:
-    """Of its first cells, if they are numbers or times in order."""
-    texts = [text for text in table.text(column).distinct[:200] if not table.is_gap(text)]
-    if len(texts) < 2 or not all(map(is_point, texts)):
-        return None
-    try:
-        axis = read_axis(table.origin, list(map(split_label, texts)), None, table.decimal, in_sequence=True)
-    except InputError:  # Dates whose day or month could come first.
-        return in_order(texts)
-    return axis if axis is not None and is_monotone(axis.points) else None
+def _runs_down(table: Table, columns: list[int]) -> bool:
+    plain = list(filter(table.is_plain, columns[:SEEN]))
+    return runs_down(np.array([table.numbers(column)[:SEEN] for column in plain]).T)
 
 
 def _only_counts(axis: Axis) -> bool:
     """Numbers such as 0, 1, 2, 4, which subjects have as well as points."""
     is_bare = not axis.labels and axis.title.casefold() not in names.TIME_NAMES
-    return bool(is_bare and not np.any(axis.points % 1) and np.median(np.diff(axis.points)) == 1)
+    return bool(is_bare and not np.any(axis.points % 1) and np.median(np.abs(np.diff(axis.points))) == 1)
 
 
 def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:
@@ -298,10 +313,9 @@ def _check_header(table: Table, reading: Reading) -> list[str]:
         if not is_near or np.any(header % 1 > 0) != np.any(rows % 1 > 0):
             return []
         if np.mean(np.sign(np.diff(rows)) == np.sign(np.diff(header))) <= 0.9:
-            is_even = np.ptp(np.diff(header)) <= 0.1 * abs(header[1] - header[0])
             has_title = 0 not in numeric and table.header[0].rstrip(digits) != table.text(0)[0].rstrip(digits)
             doubt = f"the first row was read as a grid, but is like those below it. {advice}"
-            return [] if is_even or has_title else [doubt]
+            return [] if is_even(header, 1.1) or has_title else [doubt]
     elif len(numeric) > 1 and (np.all(header % 1 == 0) and np.any(rows % 1 > 0)):
         return []
     raise table.error(None, f"the first row holds values like those below it. {advice}")

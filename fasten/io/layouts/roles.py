@@ -1,9 +1,8 @@
 """Which columns of a table hold its subjects and its times: by their names, their content, and the other tables."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import filterfalse
 
 import numpy as np
@@ -21,9 +20,8 @@ EDGE = 20  # Ids are sought by content among this many columns at either end.
 # Shares of a column's values. With the first in another table too it holds ids, and with the second it could.
 SHARED, PARTLY_SHARED = 0.8, 0.5
 NEARLY_DISTINCT = 0.9
-IdValues = dict[str, list[str]]  # Of one file: the values of each column that could hold ids, by its plain name.
 FROM_NAMES, ROW_NUMBER = "(subject)", "(row number)"  # Columns that are added to files of one subject each.
-MOST_COMPARED = 5  # Other files that each is held against. One that deviates does so from the first few.
+ROW_NUMBERS = "the row numbers"  # As a reason for `Ids`.
 MOST_ROWS = 200_000  # From which a column's behaviour is judged.
 
 
@@ -45,6 +43,22 @@ class Ids:
     doubt: str | None = None
 
 
+@dataclass(frozen=True)
+class Labels:
+    """What could name the subjects of a file, as `loose_key` spells it.
+
+    Attributes
+    ----------
+    columns : the values of each column that could hold ids, by its plain name.
+    header : its names, unless a column is named as ids are.
+    rows : row names that are numbers. They are no `columns`: R keeps them from before rows were sorted or dropped.
+    """
+
+    columns: dict[str, list[str]]
+    header: Sequence[str] = ()
+    rows: Sequence[str] = ()
+
+
 def named_id(table: Table) -> int | None:
     plain = {names.plain(name): column for column, name in reversed(list(enumerate(table.header)))}
     return next((plain[name] for name in names.ID_NAMES if name in plain), None)
@@ -55,44 +69,42 @@ def row_names(table: Table) -> list[int]:
     name = names.plain(table.header[0])
     if name not in names.ROW_NAMES or looks_numeric(table.header[0]) or len(table.header) < 2:
         return []
-    return [0] if name not in ("x", "index") or _counts_rows(table, 0) else []
+    return [0] if name not in ("x", "index") or counts_rows(table, 0) else []
 
 
 def is_row_numbering(table: Table, column: int, reading: Reading) -> bool:
     """Row numbers that R or pandas read back as a column, and saved again. Their order may give the response away."""
     name = table.header[column]
     is_named = re.fullmatch(r"(X|Unnamed: 0|\.\.\.1|index|level_0)(\.\d)?", name) is not None
-    is_open = name.casefold() not in reading.wanted and reading.is_needed(name)
-    return is_named and is_open and table.is_numeric(column) and column in _distinct_columns(table)
+    return is_named and reading.is_unnamed(name) and table.is_numeric(column) and column in _distinct_columns(table)
 
 
-def id_values(table: Table) -> IdValues:
-    """Row names that are numbers are left out: R keeps them from before rows were sorted or dropped."""
+def label_columns(table: Table) -> list[int]:
+    """Those that could hold ids, without row names that are numbers."""
     columns = {*_distinct_columns(table, NEARLY_DISTINCT), *_like_ids(table), named_id(table)}
-    columns -= {column for column in row_names(table) if table.is_numeric(column)}
-    return {names.plain(table.header[c]): _keys(table, c) for c in columns if c is not None}
+    columns -= set(filter(table.is_numeric, row_names(table)))
+    return sorted(column for column in columns if column is not None)
 
 
-def _keys(table: Table, column: int) -> list[str]:
-    return list(map(loose_key, table.text(column).distinct))
+def labels_of(table: Table) -> Labels:
+    def keys(column: int) -> list[str]:
+        return list(map(loose_key, table.text(column).distinct))
+
+    columns = {names.plain(table.header[column]): keys(column) for column in label_columns(table)}
+    header = list(map(loose_key, table.header)) if named_id(table) is None else []
+    return Labels(columns, header, keys(0) if row_names(table) and table.is_numeric(0) else [])
 
 
-def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[IdValues]) -> Ids:
-    """For a table with a row for each subject. `elsewhere` are the `id_values` of the other files."""
+def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[Labels]) -> Ids:
+    """For a table with a row for each subject. `elsewhere` are the labels of the other files."""
     header, rows = table.header, row_names(table)
     free = [c for c in _distinct_columns(table) if c not in in_curves and reading.may_be_id(header[c])]
     free = [c for c in free if c not in rows and len(header) > 1 and not reading.picks("text", header[c])]
     alike = [c for c in free if c in _like_ids(table)]
-
     named_too = [c for c in free if c == named_id(table)]
 
     def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
         spare = [c for c in dict.fromkeys([*rows, *alike, *named_too]) if not reading.is_row_time(header[c])]
-        labels = [c for c in free if c != column and (c in alike or not table.is_numeric(c)) and given is None]
-        if rivals := [header[c] for c in labels if _pairs_otherwise(table, column, c, elsewhere[:MOST_COMPARED])]:
-            doubt = (
-                f"rows were paired by {header[column]!r}, but {rivals[0]!r} would pair them otherwise. --id chooses."
-            )
         return Ids(column, reason, [c for c in spare if c != column], doubt=doubt)
 
     if (given := reading.column("id", table.origin, header)) == NONE:
@@ -102,12 +114,12 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     if (named := named_id(table)) is not None and reading.may_be_id(header[named]):
         column = _common_name(table, named, free, elsewhere)
         return chosen(column, "by its name" if column == named else "another file has that name too")
-    shared = [c for c in free if not reading.by_order and _overlap(table, c, elsewhere) >= SHARED]
+    shared = [c for c in free if not reading.by_order and is_shared(table.text(c).distinct, elsewhere, SHARED)]
     if alike:
         return chosen(next((c for c in shared if c in alike), alike[0]), "by its name")
     if shared and not (rows and not table.is_numeric(0)):
         return chosen(shared[0], "another file has them too")
-    if rows and not _counts_rows(table, 0):
+    if rows and not counts_rows(table, 0):
         return chosen(0, "the row names")
     if texts := [c for c in free if not table.is_numeric(c)]:
         return chosen(texts[0], "all its texts differ")
@@ -119,32 +131,17 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     ):
         doubt = f"{header[first]!r} was read as the ids. If it is a variable, pass {table.origin.flag('id', 'none')}."
         return chosen(first, "all its numbers differ", doubt)
-    partly = [c for c in _distinct_columns(table, NEARLY_DISTINCT) if _overlap(table, c, elsewhere) >= PARTLY_SHARED]
-    others = [c for c in (*partly, *_like_ids(table)) if c not in (*rows, *in_curves) and len(header) > 1]
-    possible = next((c for c in (*({first} & set(free)), *others) if header[c].casefold() not in reading.wanted), None)
-    return Ids(0, "the row numbers", possible=possible) if rows else Ids(None, possible=possible)
+    others = [c for c in _like_ids(table) if c not in (*rows, *in_curves) and len(header) > 1]
+    possible = next((c for c in (*({first} & set(free)), *others) if not reading.wants_any([header[c]])), None)
+    return Ids(0, ROW_NUMBERS, possible=possible) if rows else Ids(None, possible=possible)
 
 
-def _pairs_otherwise(table: Table, first: int, second: int, elsewhere: Sequence[IdValues]) -> bool:
-    """Whether another file has the values of both columns, but not in the same pairs."""
-    pairs = dict(zip(_keys(table, second), _keys(table, first), strict=False)) if elsewhere else {}
-    for other in elsewhere:
-        firsts = other.get(names.plain(table.header[first])) or max(
-            other.values(), key=partial(_shared, pairs.values())
-        )
-        seconds = other.get(names.plain(table.header[second])) or max(other.values(), key=partial(_shared, pairs))
-        is_comparable = firsts is not seconds and len(firsts) == len(seconds) and _shared(pairs, seconds) >= SHARED
-        if is_comparable and any(pairs.get(key, label) != label for label, key in zip(firsts, seconds, strict=True)):
-            return True
-    return False
-
-
-def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[IdValues]) -> int:
+def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[Labels]) -> int:
     """The `named` column, unless a file that lacks its name has that of another column of ids."""
     name = names.plain(table.header[named])
-    lacking = [other for other in elsewhere if name not in other]
+    lacking = [other.columns for other in elsewhere if name not in other.columns]
     rivals = [c for c in free if c != named and any(names.plain(table.header[c]) in other for other in lacking)]
-    if rivals and any(name in other for other in elsewhere):
+    if rivals and len(lacking) < len(elsewhere):
         both = f"{table.header[named]!r} and {table.header[rivals[0]]!r}"
         raise table.error(None, f"{both} could each hold the ids, and other files have either. Pass --id.")
     return rivals[0] if rivals else named
@@ -180,21 +177,25 @@ def _distinct_columns(table: Table, share: float = 1.0) -> list[int]:
     return [column for column in edges(len(table.header)) if is_labels(table, column) and is_distinct(column)]
 
 
-def _counts_rows(table: Table, column: int) -> bool:
+def counts_rows(table: Table, column: int) -> bool:
     texts = table.text(column).distinct
     return len(texts) == len(table) and any(
         texts == list(map(str, range(first, first + len(texts)))) for first in (0, 1)
     )
 
 
-def _overlap(table: Table, column: int, elsewhere: Sequence[IdValues]) -> float:
-    """The largest share of its values that a column of another file has."""
-    own = _keys(table, column) if elsewhere else []
-    return max((_shared(own, values) for other in elsewhere for values in other.values()), default=0)
+def is_shared(texts: list[str], elsewhere: Sequence[Labels], share: float = PARTLY_SHARED) -> bool:
+    """Whether a column or the header of another file has at least this share of them."""
+    own = set(map(loose_key, texts)) if elsewhere else set()
+    lists = (labels for other in elsewhere for labels in (*other.columns.values(), other.header))
+    return any(len(own.intersection(labels)) >= share * max(len(own), 2) for labels in lists)
 
 
-def _shared(own: Collection[str], others: list[str]) -> float:
-    return len(set(own).intersection(others)) / max(len(own), 2)
+def likeness(texts: list[str], elsewhere: Sequence[Labels]) -> float:
+    """From 0 to 1: how nearly they are the very labels of another file's rows."""
+    own = set(map(loose_key, texts)) if elsewhere else set()
+    lists = (labels for other in elsewhere for labels in (*other.columns.values(), other.rows) if labels)
+    return max((len(own.intersection(labels)) / len(own.union(labels)) for labels in lists), default=0)
 
 
 def long_columns(table: Table) -> list[int] | None:

@@ -84,7 +84,7 @@ def _text_columns(head: Head, usual: str, reading: Reading) -> tuple[set[int], s
 
 
 def _may_name_ids(name: str, column: int) -> bool:
-    return names.plain(name) in (*names.ID_NAMES, *(() if column else names.ROW_NAMES[:3])) or names.is_like_an_id(name)
+    return names.is_id_name(name) or (not column and names.plain(name) in names.ROW_NAMES[:3])
 
 
 def _parse(

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
 
 from fasten.io import names
-from fasten.io.grids.axes import is_point
-from fasten.io.numbers import is_missing, looks_numeric, parse
+from fasten.io.grids.axes import is_point, ordered_axis
+from fasten.io.numbers import is_missing, looks_numeric
 from fasten.io.reading import NONE, Origin, Reading
 from fasten.io.text import InputError, note
 
@@ -128,15 +128,11 @@ def _without_comments(origin: Origin, lines: Iterator[Line], given: str | None) 
     are_values = has_ids or (first[0] and all(looks_numeric(cell) or is_missing(cell) for cell in first))
     if given == NONE or len(cells) != len(first) or not all(cells[1:]) or not (are_values or given):
         return lines
-    if not given and _could_be_grid(first) and not all(map(is_point, cells[1:])):
+    points = list(filter(is_point, first))
+    if not given and len(points) > 2 and ordered_axis(origin, points) and not all(map(is_point, cells[1:])):
         advice = f"If the row below it is, pass {origin.flag('header', line[0])}."
         note(f"{origin}: the comment at line {number} was read as the header. {advice}")
     return chain([(number, cells)], lines)
-
-
-def _could_be_grid(row: list[str]) -> bool:
-    points = [point for cell in row if (point := parse(cell, ".")) is not None]
-    return len(points) > 2 and points == sorted(set(points))
 
 
 def _below_title(rows: list[list[str]]) -> int:

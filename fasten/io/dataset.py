@@ -216,9 +216,8 @@ def _match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[l
         if source.id_doubt and not by_order and any(other.origin != source.origin for other in sources):
             raise InputError(f"{source.id_doubt}, or --by-order.")
         if source.ids is None and labelled and not by_order:
-            raise InputError(
-                f"{source.origin} has no ids, but {lead.origin} has. Name them with --id, or pass --by-order."
-            )
+            cause = f"{source.origin} has no ids for {source.names[0]!r}, but {lead.origin} has for {lead.names[0]!r}."
+            raise InputError(f"{cause} Name them with --id, or pass --by-order.")
         if source.ids is None and len(source.values) != len(lead.values):
             raise InputError(
                 f"{source.origin} has {len(source.values)} rows, but {lead.origin} has {len(lead.values)}."

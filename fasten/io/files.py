@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from fasten.curves.labels import loose_key
 from fasten.io.bids import bids_subject, check_recordings, pattern_of
 from fasten.io.file_kinds import KINDS, PACKED, check_fetched, kind_of, stem_of
 from fasten.io.layouts.arrays import parse_arrays
@@ -57,13 +56,13 @@ def read_files(paths: Sequence[Path], reading: Reading, known: Sequence[Contents
     check_recordings([*(file for contents in known for file in contents.files), *tables])
     if (reading.decimal or reading.encoding) and not any(kind_of(file) in ("text", "workbook") for file in tables):
         raise InputError("--decimal and --encoding are for text, and no file holds any.")
-    labels = [_labels(source) for source in (*sources, *known)] if len(sources) + len(known) > 1 else []
+    labels = [_labels(source) for source in (*sources, *known)]
     found: list[Contents] = []
     for index in range(len(sources)):
         if isinstance(source := sources.pop(0), Table):  # Its cells are let go once they are variables.
             source = parse_table(source, recognise(source, reading, labels[:index] + labels[index + 1 :]), reading)
         found.append(source)
-    return with_pairing_checked([*known, *found], reading)[len(known) :]
+    return with_pairing_checked([*found, *known], labels, reading)[: len(found)]
 
 
 def _sources(paths: Sequence[Path], reading: Reading) -> list[Table | Contents]:
@@ -117,6 +116,4 @@ def _are_subjects(folder: Origin, tables: list[Table], reading: Reading) -> bool
 
 
 def _labels(source: Table | Contents) -> Labels:
-    if isinstance(source, Table):
-        return labels_of(source)
-    return Labels({"(ids)": list(map(loose_key, source.variables[0].ids or []))})
+    return labels_of(source) if isinstance(source, Table) else Labels({"ids": source.variables[0].ids or []})

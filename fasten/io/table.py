@@ -94,6 +94,7 @@ class Table:
     missing : the user's own texts for a gap.
     above : for each column under a second header row, the curve that it is a point of.
     factors : the columns that the file itself declares to hold categories.
+    is_series : whether the first column holds the times of time series. It is then no variable, and no id.
     files : each row's file, if the table was put together from several.
     """
 
@@ -109,6 +110,7 @@ class Table:
     has_header: bool = True
     above: dict[int, str] = field(default_factory=dict)
     factors: Collection[int] = ()
+    is_series: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)

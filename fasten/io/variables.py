@@ -1,7 +1,7 @@
 """What was understood of a file: its variables, and the same in words."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -98,8 +98,6 @@ class Contents:
     id_column : its name, if the ids come from one.
     is_by_subject : whether it was put together from a file for each subject.
     files : those of images.
-    labels : for each other column that could hold ids, the id or the row number that goes with each of its values.
-    is_by_order : whether it has no ids but its row numbers.
     """
 
     origin: Origin
@@ -111,8 +109,6 @@ class Contents:
     is_by_subject: bool = False
     id_column: str = ""
     files: Sequence[Path] = ()
-    labels: dict[str, dict[str, str]] = field(default_factory=dict)
-    is_by_order: bool = False
 
 
 def describe(contents: Contents) -> list[str]:

@@ -1,6 +1,5 @@
 """From named arrays to variables."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,6 @@ from fasten.io import names
 from fasten.io.grids.axes import accept, in_order, read_axis, split_label
 from fasten.io.layouts.doubts import note_missing_codes
 from fasten.io.layouts.parsing import scalar_values
-from fasten.io.layouts.roles import edges
 from fasten.io.layouts.smoothness import runs_down
 from fasten.io.numbers import with_gaps
 from fasten.io.readers.arrays import Arrays
@@ -45,25 +43,14 @@ def parse_arrays(origin: Origin, arrays: Arrays, reading: Reading) -> Contents:
             raise InputError(f"{origin}: the ids or names do not match {key!r}, which has shape {values.shape}.")
         axis = None if points is None else _axis(origin, key, points, values.shape[2:], reading)
         found.append(Variables(origin, own, values, axis, ids))
-        if len(own) == 1 and axis is None and ids is None and not reading.row_time and runs_down(values[:, 0]):
-            cause = f"each row of {key!r} was read as a subject, although its values run smoothly down the columns."
-            note(f"{origin}: {cause} If each column is a subject, transpose it.")
+        if axis is None and not reading.row_time and runs_down(values[:, 0]):
+            cause = f"each row of {key!r} was read as a subject, although its values run smoothly from row to row."
+            note(f"{origin}: {cause} If the rows are times, transpose it.")
         if not isinstance(values, np.memmap):
             note_missing_codes(found[-1])
     if extras or not found:
         raise InputError(f"{origin}: {next(iter(extras))!r} belongs to no array." if extras else f"{origin} is empty.")
-    contents = Contents(origin, "arrays", id_name and repr(id_name), found, [id_name], id_column=id_name)
-    return replace(contents, labels=dict(_labels(found)), is_by_order=ids is None)
-
-
-def _labels(found: list[Variables]) -> Iterator[tuple[str, dict[str, str]]]:
-    """As in `Contents`. Among the columns of a matrix, only whole numbers count."""
-    for one in (one for one in found if one.values.ndim == 2):
-        for index in edges(len(one.names)):
-            values = one.values[:, index]
-            if len(one.names) == 1 or not np.any(values % 1):
-                subjects = one.ids or map(str, range(1, len(values) + 1))
-                yield one.names[index], dict(zip(_texts(values), subjects, strict=True))
+    return Contents(origin, "arrays", id_name and repr(id_name), found, [id_name], id_column=id_name)
 
 
 def _id_name(origin: Origin, arrays: Arrays, reading: Reading) -> str:

@@ -1,59 +1,72 @@
 """Columns with the same labels must give each to the same subject, or else rows may be paired wrongly."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+import pandas as pd
 
 from fasten.curves.labels import loose_key
-from fasten.io.layouts.roles import NEARLY_DISTINCT, PARTLY_SHARED
+from fasten.io.layouts.roles import NEARLY_DISTINCT, PARTLY_SHARED, SHARED, Labels, edges
 from fasten.io.names import is_id_name
 from fasten.io.numbers import looks_numeric
+from fasten.io.readers.frames import cell_text
 from fasten.io.reading import Reading
 from fasten.io.text import note
-from fasten.io.variables import Contents
+from fasten.io.variables import Contents, Variables
 
 MOST_COMPARED = 50  # Earlier columns that each is held against. One that deviates does so from the first few.
 
 
 @dataclass(frozen=True, eq=False)
 class _Column:
-    """`subjects` has the id or the row number for each label. It is None for the ids themselves."""
+    """`subjects` are the ids or the row numbers of its file."""
 
     file: Contents
     name: str
-    subjects: Mapping[str, str] | None = None
+    labels: Sequence[str]
+    subjects: Sequence[str]
+    is_by_order: bool
 
     @cached_property
-    def keys(self) -> dict[str, str]:
-        subjects = self.subjects or {label: label for label in self.file.variables[0].ids or []}
-        return {loose_key(label): loose_key(subject) for label, subject in subjects.items()}
+    def owners(self) -> dict[str, str]:
+        """The subject of each label. If some labels repeat, that is not known."""
+        subjects = map(loose_key, self.subjects) if len(self.labels) == len(self.subjects) else repeat(str(id(self)))
+        return dict(zip(map(loose_key, self.labels), subjects, strict=False))
 
     @property
     def is_named(self) -> bool:
         """Whether it is more than numbers that happen to differ."""
-        return not self.subjects or is_id_name(self.name) or not looks_numeric(next(iter(self.subjects)))
+        is_meant = self.labels == self.subjects or is_id_name(self.name) or not looks_numeric(self.labels[0])
+        return is_meant and len(self.labels) == len(self.subjects)
 
     def contradicts(self, other: "_Column") -> bool:
-        shared = self.keys.keys() & other.keys.keys() if self.subjects or other.subjects else set()
-        is_most = shared and len(shared) >= PARTLY_SHARED * max(min(len(self.keys), len(other.keys)), 3)
-        return bool(is_most) and any(self.keys[label] != other.keys[label] for label in shared)
+        if self.labels == self.subjects and other.labels == other.subjects:
+            return False
+        shared = self.owners.keys() & other.owners.keys()
+        share = SHARED if "arrays" in (self.file.layout, other.file.layout) else PARTLY_SHARED
+        is_most = len(shared) >= share * max(min(len(self.owners), len(other.owners)), 3)
+        return is_most and any(self.owners[label] != other.owners[label] for label in shared)
 
 
-def with_pairing_checked(files: list[Contents], reading: Reading) -> list[Contents]:
+def with_pairing_checked(files: list[Contents], labels: list[Labels], reading: Reading) -> list[Contents]:
     """A file that would be paired by its order gets an `id_doubt`. Where ids pair the rows, a note is enough."""
-    columns = [column for file in files for column in _columns(file, reading)]
+    pairs = [(file, own) for file, own in zip(files, labels, strict=True) if file.variables]
+    columns = [column for file, own in pairs for column in _columns(file, own, reading)]
     doubts: dict[int, str] = {}
     notes: dict[str, str] = {}
     for pair in ((one, last) for count, last in enumerate(columns) for one in columns[: min(count, MOST_COMPARED)]):
         first, second = pair
-        unsure = [one for one in pair if one.file.is_by_order and first.file is not second.file]
+        unsure = [one for one in pair if one.is_by_order and first.file is not second.file]
         if all(one in unsure or one.is_named for one in pair) and first.contradicts(second):
             both = " and ".join(f"{one.name!r} of {one.file.origin}" for one in pair)
             cause = f"{both} share their values, but not row by row"
             flags = " ".join(one.file.origin.flag("id", one.name) for one in unsure)
             doubts |= {id(one.file): f"{cause}, so they could hold ids. Pass {flags}" for one in unsure}
             if not unsure:
-                rival = first if first.subjects else second
+                rival = second if first.labels == first.subjects else first
                 notes.setdefault(rival.name, f"{cause}. Rows were paired by {rival.file.ids or 'their order'}")
     for name, cause in notes.items():
         note(f"{cause}, but {name!r} would pair them otherwise. --id chooses.")
@@ -63,13 +76,28 @@ def with_pairing_checked(files: list[Contents], reading: Reading) -> list[Conten
     ]
 
 
-def _columns(file: Contents, reading: Reading) -> Iterator[_Column]:
-    """Row names that are numbers may be left from before rows were sorted or dropped, so they prove nothing."""
-    if not file.variables or (reading.by_order and file.is_by_order):
-        return
-    first = file.variables[0]
-    if first.ids and (file.id_column or not looks_numeric(first.ids[0])):
-        yield _Column(file, file.id_column or "ids")
-    for name, subjects in file.labels.items():
-        if NEARLY_DISTINCT * len(first.values) <= len(subjects) <= len(first.values) and not reading.wants_any([name]):
-            yield _Column(file, name, subjects)
+def _columns(file: Contents, labels: Labels, reading: Reading) -> Iterator[_Column]:
+    """Its ids, and those of its scalars and unused columns in which few values repeat."""
+    first, scalars = file.variables[0], [one for one in file.variables if one.values.ndim == 2]
+    numbers = [str(row + 1) for row in range(len(first.values))]
+    subjects = (file.id_column and labels.columns.get(file.id_column)) or first.ids or numbers
+    is_by_order = subjects == numbers and not file.id_column
+    known = {"", *file.unused, *(name for one in scalars for name in one.names)}
+    found = {name or "row names": texts for name, texts in labels.columns.items() if name in known}
+    if not is_by_order and first.lines is None and not found:  # They come from a header, an array or files' names.
+        found["ids"] = subjects
+    for name, texts in (found | (_of_arrays(scalars) if file.layout == "arrays" else {})).items():
+        is_distinct = NEARLY_DISTINCT * len(subjects) <= len(texts) <= len(subjects)
+        if is_distinct and not reading.wants_any([name]) and not (is_by_order and reading.by_order):
+            yield _Column(file, name, texts, subjects, is_by_order)
+
+
+def _of_arrays(scalars: list[Variables]) -> dict[str, list[str]]:
+    """Those in which no value repeats. Among the columns of a matrix, fractions are measurements."""
+    found = {}
+    for one in scalars:
+        for index in edges(len(one.names)):
+            values = one.values[:, index]
+            if (len(one.names) == 1 or not np.any(values % 1)) and len(pd.unique(values)) == len(values):
+                found[one.names[index]] = list(map(cell_text, values.tolist()))
+    return found

@@ -13,7 +13,6 @@ from fasten.io.grids.axes import accept, daylight_saving
 from fasten.io.grids.times import Times
 from fasten.io.layouts.doubts import note_missing_codes, note_mixed_units, note_odd_labels
 from fasten.io.layouts.recognition import Layout
-from fasten.io.layouts.roles import ROW_NUMBERS, label_columns
 from fasten.io.numbers import looks_numeric
 from fasten.io.reading import Reading
 from fasten.io.table import Table, Texts
@@ -48,24 +47,7 @@ def _contents(table: Table, layout: Layout, variables: list[Variables]) -> Conte
     spare = [*ids.spare, *(layout.columns if layout.kind == "tidy" else ())]
     left_out = [header[column] for column in spare if header[column] not in used]
     roles = [header[c] for c in (ids.column, layout.time.column if layout.time else None) if c is not None]
-    unused = [*roles, *left_out]
-    found = Contents(table.origin, kind, where, variables, unused, left_out, is_by_subject, id_column or "")
-    if layout.kind == "transposed":
-        return found
-    return replace(found, labels=_labels(table, layout), is_by_order=ids.reason in ("", ROW_NUMBERS))
-
-
-def _labels(table: Table, layout: Layout) -> dict[str, dict[str, str]]:
-    """As in `Contents`."""
-    taken = {layout.ids.column, *(column for curve in layout.curves for column in curve.columns)}
-    columns = [column for column in label_columns(table) if column not in taken]
-    ids = table.text(layout.ids.column) if columns and layout.ids.column is not None else None
-    labels = {}
-    for column in columns:
-        cells = table.text(column)
-        rows = np.unique(cells.codes, return_index=True)[1].tolist()
-        labels[table.header[column]] = {cells[row]: ids[row] if ids else str(row + 1) for row in rows}
-    return labels
+    return Contents(table.origin, kind, where, variables, [*roles, *left_out], left_out, is_by_subject, id_column or "")
 
 
 def _ids(table: Table, column: int) -> Texts:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import filterfalse
 
 import numpy as np
@@ -21,7 +22,6 @@ EDGE = 20  # Ids are sought by content among this many columns at either end.
 SHARED, PARTLY_SHARED = 0.8, 0.5
 NEARLY_DISTINCT = 0.9
 FROM_NAMES, ROW_NUMBER = "(subject)", "(row number)"  # Columns that are added to files of one subject each.
-ROW_NUMBERS = "the row numbers"  # As a reason for `Ids`.
 MOST_ROWS = 200_000  # From which a column's behaviour is judged.
 
 
@@ -45,11 +45,11 @@ class Ids:
 
 @dataclass(frozen=True)
 class Labels:
-    """What could name the subjects of a file, as `loose_key` spells it.
+    """What could name the subjects of a file.
 
     Attributes
     ----------
-    columns : the values of each column that could hold ids, by its plain name.
+    columns : the distinct values of each column that could hold ids, in their order.
     header : its names, unless a column is named as ids are.
     rows : row names that are numbers. They are no `columns`: R keeps them from before rows were sorted or dropped.
     """
@@ -57,6 +57,11 @@ class Labels:
     columns: dict[str, list[str]]
     header: Sequence[str] = ()
     rows: Sequence[str] = ()
+
+    @cached_property
+    def keys(self) -> list[set[str]]:
+        """Of the `rows`, the `columns` and the `header`, as ids are matched."""
+        return [set(map(loose_key, texts)) for texts in (self.rows, *self.columns.values(), self.header)]
 
 
 def named_id(table: Table) -> int | None:
@@ -66,6 +71,8 @@ def named_id(table: Table) -> int | None:
 
 def row_names(table: Table) -> list[int]:
     """The first column, if R or pandas added it."""
+    if table.is_series:
+        return [0]
     name = names.plain(table.header[0])
     if name not in names.ROW_NAMES or looks_numeric(table.header[0]) or len(table.header) < 2:
         return []
@@ -79,20 +86,11 @@ def is_row_numbering(table: Table, column: int, reading: Reading) -> bool:
     return is_named and reading.is_unnamed(name) and table.is_numeric(column) and column in _distinct_columns(table)
 
 
-def label_columns(table: Table) -> list[int]:
-    """Those that could hold ids, without row names that are numbers."""
-    columns = {*_distinct_columns(table, NEARLY_DISTINCT), *_like_ids(table), named_id(table)}
-    columns -= set(filter(table.is_numeric, row_names(table)))
-    return sorted(column for column in columns if column is not None)
-
-
 def labels_of(table: Table) -> Labels:
-    def keys(column: int) -> list[str]:
-        return list(map(loose_key, table.text(column).distinct))
-
-    columns = {names.plain(table.header[column]): keys(column) for column in label_columns(table)}
-    header = list(map(loose_key, table.header)) if named_id(table) is None else []
-    return Labels(columns, header, keys(0) if row_names(table) and table.is_numeric(0) else [])
+    rows = list(filter(table.is_numeric, row_names(table)))
+    columns = {*_distinct_columns(table, NEARLY_DISTINCT), *_like_ids(table), named_id(table)}.difference(rows)
+    found = {table.header[column]: table.text(column).distinct for column in columns if column is not None}
+    return Labels(found, table.header if named_id(table) is None else (), table.text(0).distinct if rows else ())
 
 
 def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[Labels]) -> Ids:
@@ -119,6 +117,8 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
         return chosen(next((c for c in shared if c in alike), alike[0]), "by its name")
     if shared and not (rows and not table.is_numeric(0)):
         return chosen(shared[0], "another file has them too")
+    if table.is_series:
+        return Ids(None, spare=[c for c in rows if not reading.is_row_time(header[c])])
     if rows and not counts_rows(table, 0):
         return chosen(0, "the row names")
     if texts := [c for c in free if not table.is_numeric(c)]:
@@ -133,14 +133,14 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
         return chosen(first, "all its numbers differ", doubt)
     others = [c for c in _like_ids(table) if c not in (*rows, *in_curves) and len(header) > 1]
     possible = next((c for c in (*({first} & set(free)), *others) if not reading.wants_any([header[c]])), None)
-    return Ids(0, ROW_NUMBERS, possible=possible) if rows else Ids(None, possible=possible)
+    return Ids(0, "the row numbers", possible=possible) if rows else Ids(None, possible=possible)
 
 
 def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[Labels]) -> int:
     """The `named` column, unless a file that lacks its name has that of another column of ids."""
     name = names.plain(table.header[named])
-    lacking = [other.columns for other in elsewhere if name not in other.columns]
-    rivals = [c for c in free if c != named and any(names.plain(table.header[c]) in other for other in lacking)]
+    lacking = [own for other in elsewhere if name not in (own := set(map(names.plain, other.columns)))]
+    rivals = [c for c in free if c != named and any(names.plain(table.header[c]) in own for own in lacking)]
     if rivals and len(lacking) < len(elsewhere):
         both = f"{table.header[named]!r} and {table.header[rivals[0]]!r}"
         raise table.error(None, f"{both} could each hold the ids, and other files have either. Pass --id.")
@@ -187,15 +187,13 @@ def counts_rows(table: Table, column: int) -> bool:
 def is_shared(texts: list[str], elsewhere: Sequence[Labels], share: float = PARTLY_SHARED) -> bool:
     """Whether a column or the header of another file has at least this share of them."""
     own = set(map(loose_key, texts)) if elsewhere else set()
-    lists = (labels for other in elsewhere for labels in (*other.columns.values(), other.header))
-    return any(len(own.intersection(labels)) >= share * max(len(own), 2) for labels in lists)
+    return any(len(own & keys) >= share * max(len(own), 2) for other in elsewhere for keys in other.keys[1:])
 
 
 def likeness(texts: list[str], elsewhere: Sequence[Labels]) -> float:
     """From 0 to 1: how nearly they are the very labels of another file's rows."""
     own = set(map(loose_key, texts)) if elsewhere else set()
-    lists = (labels for other in elsewhere for labels in (*other.columns.values(), other.rows) if labels)
-    return max((len(own.intersection(labels)) / len(own.union(labels)) for labels in lists), default=0)
+    return max((len(own & keys) / len(own | keys) for other in elsewhere for keys in other.keys[:-1]), default=0)
 
 
 def long_columns(table: Table) -> list[int] | None:

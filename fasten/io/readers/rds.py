@@ -1,7 +1,9 @@
 """R's .rds files, through rdata. It only parses them, so no R is needed and no code in them runs."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,37 +11,65 @@ import pandas as pd
 
 from fasten.io.file_kinds import MAX_ARCHIVE_MB, reading_as, unpacked
 from fasten.io.grids.axes import is_point, split_label
+from fasten.io.names import AXIS_NAMES, TIME_NAMES, first_word, is_id_name
 from fasten.io.readers.arrays import UNEQUAL, Arrays, elements_of, with_common_grid
 from fasten.io.readers.frames import table_of_frame
 from fasten.io.reading import Origin, Reading
 from fasten.io.table import Table
-from fasten.io.text import InputError
+from fasten.io.text import InputError, flag, note, some
 
 
 def read_rds(origin: Origin, reading: Reading) -> list[Table | Arrays]:
     """A data frame, a matrix, an array or a vector; or a named list of those, whose tables are like sheets."""
-    import rdata  # Slow to import, and rarely needed.
-
-    classes = {"data.frame": _frame, "factor": _factor, "Date": _dates, "POSIXct": _moments, "integer64": _long}
-    classes |= {"fdata": _fdata, "fd": _basis, "haven_labelled_spss": _without_declared_gaps}
-    raw = unpacked(origin.path, MAX_ARCHIVE_MB)
-    # It warns of each class that it does not know, such as a tibble's, and takes the object for what lies beneath.
-    with reading_as(origin.path, ".rds file"), warnings.catch_warnings(action="ignore"):
-        saved = rdata.conversion.convert(rdata.parser.parse_data(raw, extension=".rds"), classes)
-    elements = elements_of(origin, saved, _checked)
+    elements = elements_of(origin, _load(origin), _checked)
     frames = {name: value for name, value in elements.items() if isinstance(value, pd.DataFrame)}
     rest = with_common_grid(origin, {name: value for name, value in elements.items() if name not in frames})
     found: list[Table | Arrays] = []
     for name in [name for name in rest if any(_dimnames(rest[name])) and not name.startswith("grid_")]:
         value, grid = rest.pop(name), rest.pop(f"grid_{name}", None)
-        ids, columns, _ = _dimnames(value)
-        if value.ndim == 2 and columns and grid is None:
-            frames[name] = pd.DataFrame(_plain(value), ids, columns)
+        if value.ndim == 2 and _dimnames(value)[1] and grid is None:
+            frames[name] = _matrix(value)
         else:
             found.append(_labelled(name, value, grid))
     for name, frame in frames.items():
-        found.append(table_of_frame(origin if name == origin.name else Origin(origin.path, name, name), frame, reading))
+        own = origin if name == origin.name else Origin(origin.path, name, name)
+        found.append(replace(table_of_frame(own, frame, reading), is_series="is_series" in frame.attrs))
+        for column, labels in frame.attrs.get("labels", {}).items():
+            if reading.is_unnamed(column) and not reading.picks("text", column):
+                cause = f"the codes of {column!r} were read as numbers, although they mean {some(labels)}."
+                note(f"{own}: {cause} For categories pass {flag('text', column)}, and for gaps --missing.")
     return [*found, {name: _plain(value) for name, value in rest.items()}] if rest or not found else found
+
+
+def _load(origin: Origin) -> Any:
+    import rdata  # Slow to import, and rarely needed.
+
+    classes = {"data.frame": _frame, "factor": _factor, "Date": _dates, "POSIXct": _moments, "integer64": _long}
+    classes |= {"fdata": _fdata, "fds": _fds, "fd": _basis, "mts": _series, "zoo": _series}
+    classes |= {"haven_labelled": _coded, "haven_labelled_spss": _coded}
+    raw = unpacked(origin.path, MAX_ARCHIVE_MB)
+    # It warns of each class that it does not know, such as a tibble's, and takes the object for what lies beneath.
+    with reading_as(origin.path, ".rds file"), warnings.catch_warnings(action="ignore"):
+        parsed = rdata.parser.parse_data(raw, extension=".rds")
+        convert = partial(rdata.conversion.convert, constructor_dict=classes, default_encoding=parsed.extra.encoding)
+        return _completed(parsed.object, convert(parsed), convert)
+
+
+def _completed(node: Any, value: Any, convert: Callable[[Any], Any]) -> Any:
+    """rdata drops the names and dimensions of text, and all but one of a list's elements with the same name."""
+    import xarray
+
+    if isinstance(value, dict):
+        if len(value) < len(node.value):
+            raise ValueError("two elements of a list have the same name, or none")
+        return {key: _completed(own, value[key], convert) for key, own in zip(value, node.value, strict=True)}
+    if node.info.type.name != "STR" or node.attributes is None:
+        return value
+    attributes = convert(node.attributes)
+    labels = attributes.get("dimnames") or [attributes.get("names")]
+    texts = xarray.DataArray(_plain(value).reshape(attributes.get("dim", -1), order="F"))
+    labels = labels.values() if isinstance(labels, dict) else labels
+    return texts.assign_coords({dim: own for dim, own in zip(texts.dims, labels, strict=False) if own is not None})
 
 
 def _checked(origin: Origin, name: str, value: Any) -> Any:
@@ -53,25 +83,43 @@ def _checked(origin: Origin, name: str, value: Any) -> Any:
 def _dimnames(value: Any) -> list[list[str] | None]:
     """For three dimensions. rdata gives an array that has any, or a vector that has names, as one of xarray."""
     found: list[list[str] | None] = [None] * 3
+    if isinstance(value, pd.DataFrame):  # A column of a data frame may be one.
+        found[1] = list(map(str, value.columns))
     for axis, name in enumerate(getattr(value, "dims", ())[:3]):
         if name in value.coords and value[name].ndim:
             found[axis] = list(map(str, value[name].values))
     return found
 
 
+def _matrix(value: Any) -> pd.DataFrame:
+    """Its dimensions may have names, as those of xtabs do. That of the rows heads their labels."""
+    rows, columns, _ = _dimnames(value)
+    is_named = is_id_name(title := str(value.dims[0])) or first_word(title) in TIME_NAMES
+    return pd.DataFrame(_plain(value), rows and pd.Index(rows, name=title if is_named else None), columns)
+
+
 def _labelled(name: str, value: Any, grid: Any) -> Arrays:
-    """The dimnames are ids, features and points, of which the last two may come in either order."""
-    ids, features, points = _dimnames(value)
-    values = _plain(value)
-    if value.ndim == 3 and grid is not None:
-        are_swapped = len(grid) != value.shape[2]
-    else:
-        are_swapped = bool(features and points and all(map(is_point, features)) and not all(map(is_point, points)))
-    if are_swapped:
-        values, features, points = values.swapaxes(1, 2), points, features
+    """The dimnames are ids, features and points. Those of an array may come in another order."""
+    order = _order(value, grid) if value.ndim == 3 else [0, 1, 2]
+    ids, features, points = (_dimnames(value)[axis] for axis in order)
     labels = {"ids": ids, f"grid_{name}": points if grid is None else _plain(grid)}
     labels[f"names_{name}"] = features if value.ndim == 3 else None
+    values = _plain(value).transpose(order) if value.ndim == 3 else _plain(value)
     return {name: values} | {key: np.array(own) for key, own in labels.items() if own is not None}
+
+
+def _order(value: Any, grid: Any) -> list[int]:
+    """The dimensions of the subjects, the features and the points: by their names, or else by their labels."""
+    labels, titles = _dimnames(value), list(map(str, value.dims))
+    likely = [axis for axis in (2, 1, 0) if first_word(titles[axis]) in AXIS_NAMES]
+    likely += [axis for axis in (2, 1) if grid is not None and len(grid) == value.shape[axis]]
+    if labels[2] and not all(map(is_point, labels[2])):
+        # Subjects are numbered too, but have no fractions. Those come first in the arrays of fda.
+        likely += [0] if labels[0] and all(map(is_point, labels[0])) and "." in "".join(labels[0]) else []
+        likely += [1] if labels[1] and all(map(is_point, labels[1])) else []
+    points = [*likely, 2][0]
+    others = [axis for axis in range(3) if axis != points]
+    return [*sorted(others, key=lambda axis: not is_id_name(titles[axis])), points]
 
 
 def _plain(value: Any) -> np.ndarray:
@@ -87,19 +135,42 @@ def _frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.Data
     if len(columns) < len(attributes["names"]):
         raise ValueError("two columns of a data frame have the same name")
     flat: dict[Any, Any] = {}
+    rows = [attributes["row.names"]]
     for name, values in columns.items():
         if isinstance(values, list):
             raise ValueError(f"the column {str(name)!r} is a list. Unnest it into a row for each id and time")
         if np.ndim(values) == 2 and values.shape[1] > 1:
-            points = _dimnames(values)[1] or list(map(str, range(1, values.shape[1] + 1)))
+            ids, points, _ = _dimnames(values)
+            rows += [np.array(ids)] if ids else []
+            points = points or _counted(values.shape[1])
             keys = [(name, point) if split_label(point) else f"{name}.{point}" for point in points]
             flat |= dict(zip(keys, _plain(values).T, strict=True))
         else:
             flat[name] = values if isinstance(values, pd.Categorical) else _plain(values).ravel()
-    rows = attributes["row.names"]  # R may store 1, 2, ..., n as NA and n.
-    only_count = np.ma.is_masked(rows) or np.array_equal(rows, np.arange(len(rows)) + 1)
-    frame = pd.DataFrame(dict(enumerate(flat.values())), None if only_count else rows)
+    # Without row names of its own it has those of a matrix, as in data.frame(). R may store 1, ..., n as NA and n.
+    named = (own for own in rows if not np.ma.is_masked(own) and list(map(str, own)) != _counted(len(own)))
+    frame = pd.DataFrame(dict(enumerate(flat.values())), next(named, None))
+    frame.attrs["labels"] = {
+        str(name): own.attrs["labels"] for name, own in columns.items() if "labels" in getattr(own, "attrs", {})
+    }
     return frame.set_axis(pd.Index(list(flat), tupleize_cols=False), axis=1)
+
+
+def _counted(count: int) -> list[str]:
+    return list(map(str, range(1, count + 1)))
+
+
+def _series(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """Several time series of ts, zoo or xts, with a row for each time."""
+    if np.ndim(values) < 2:
+        return values
+    times = np.linspace(*attributes["tsp"][:2], len(values)).round(9) if "tsp" in attributes else attributes["index"]
+    if "xts" in attributes["class"]:  # It counts seconds, whatever it shows.
+        times = _moments(times, {})
+    columns = _dimnames(values)[1] or _counted(values.shape[1])
+    frame = pd.DataFrame(_plain(values), pd.Index(_plain(times), name="time"), columns)
+    frame.attrs["is_series"] = True
+    return frame
 
 
 def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
@@ -124,18 +195,28 @@ def _moments(seconds: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     return np.array(["" if pd.isna(moment) else moment.isoformat() for moment in moments])
 
 
-def _without_declared_gaps(values: Any, attributes: Mapping[str, Any]) -> np.ndarray:
-    """haven keeps the codes that an SPSS file declares as missing, and R counts them as NA."""
+def _coded(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """A column of SPSS or Stata, as haven keeps it. R counts the codes that are declared missing as NA."""
     cells = pd.Series(_plain(values))
     is_gap = cells.isin(attributes.get("na_values", []))
     if "na_range" in attributes:
         is_gap |= cells.between(*attributes["na_range"])
-    return _plain(cells.mask(is_gap).to_numpy())
+    cells, codes = cells.mask(is_gap), attributes.get("labels")
+    meanings = zip(_plain(codes).tolist(), _dimnames(codes)[0], strict=True) if _dimnames(codes)[0] else ()
+    # Two categories are the same feature as their codes are.
+    if (used := [label for code, label in meanings if cells.eq(code).any()]) and cells.nunique() > 2:
+        cells.attrs["labels"] = used
+    return cells
 
 
 def _fdata(parts: Mapping[str, Any], _: Mapping[str, Any]) -> pd.DataFrame:
     """fda.usc's curves."""
     return pd.DataFrame(_plain(parts["data"]), _dimnames(parts["data"])[0], _plain(parts["argvals"]))
+
+
+def _fds(parts: Mapping[str, Any], _: Mapping[str, Any]) -> pd.DataFrame:
+    """rainbow's curves, which stand in columns."""
+    return pd.DataFrame(_plain(parts["y"]).T, _dimnames(parts["y"])[1], _plain(parts["x"]))
 
 
 def _basis(*_: Any) -> None:

@@ -1,6 +1,7 @@
 """Files that could be misread without a word give the right values, a note or an error."""
 
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -44,6 +45,7 @@ def test_a_second_column_of_labels_must_agree_with_the_ids(x, y):
         ("id,a\nu,1\nv,2\nMean,1.5\nSD,0.7\n", "include 'Mean', 'SD'"),
         ("id,0,1\nu,1,2\nid,0,1\nv,3,4\n", "include 'id'"),
         ("id,V1,V2\nWavelength,400,410\nu,1,2\nv,3,4\n", "include 'Wavelength'"),
+        ("cycle,1,2\nTime [s],0,90\nA1,.1,.2\nA2,.3,.4\n", "include 'Time .s.'"),
         ("time,s1,time.1,s2\n0,5,0.1,6\n1,7,1.1,8\n", "include 'time.1'"),
         ("id,time,x\n1,0,5\n1,1,6\nNA,0,7\nNA,1,8\n", "include 'NA'"),
         ("id,time,x\n1,0,5\n01,1,6\n2,0,7\n2,1,8\n", "'1', '01' were read as different subjects"),
@@ -371,3 +373,28 @@ def test_two_columns_of_one_file_must_give_their_labels_to_the_same_subjects():
     with pytest.warns(InputNote, match="would pair them otherwise"):
         variables(write("x.csv", ",id,a\nu,w,.1\nv,u,.2\nw,v,.3\n"))
     without_a_note(write("x.csv", ",id,a\nu,u,.1\nv,v,.2\nw,w,.3\n"))
+
+
+def test_ids_that_come_twice_in_a_file_must_agree():
+    assert list(without_a_note(write("x.csv", "id,a,id,y\n7,.1,7,.5\n3,.2,3,.4\n5,.3,5,.6\n"))) == ["a", "y"]
+    with pytest.raises(InputError, match="'id' appears twice"):
+        variables(write("x.csv", "id,a,id,y\n7,.1,3,.5\n3,.2,5,.4\n5,.3,7,.6\n"))
+    np.savez("d.npz", x=[0.1, 0.2, 0.3], nrX=[11, 12, 13], y=[0.5, 0.4, 0.6], nrY=[12, 13, 11])
+    with pytest.warns(InputNote, match="'nrX' .* 'nrY' .* would pair them otherwise"):
+        variables("d.npz")
+
+
+@pytest.mark.parametrize("y", ["id,y\n2,1.5\n3,2.5\n1,3.5\n", ",y\n0,1.5\n1,2.5\n2,3.5\n"])
+def test_row_numbers_that_change_the_pairing_get_a_note(y):
+    files = write("x.csv", ",a\n1,.1\n2,.2\n3,.3\n"), write("y.csv", y)
+    with pytest.warns(InputNote, match="row numbers were matched as ids.*--id x=none") as notes:
+        variables(*files)
+    ids = re.findall(r"--id (\S+)", str(notes[0].message))
+    assert paired(Path("x.csv").read_text(), y, id=ids, by_order=True) == {0.1: 1.5, 0.2: 2.5, 0.3: 3.5}
+    without_a_note("x.csv", write("y.csv", "id,y\n1,1.5\n2,2.5\n3,3.5\n"))
+
+
+def test_curves_of_counts_are_no_labels():
+    for seed, name in enumerate(("x.csv", "y.csv")):
+        pd.DataFrame(np.random.default_rng(seed).integers(60, 99, (12, 30))).add_suffix(".5").to_csv(name)
+    assert len(catalogue("x.csv", "y.csv").sample(["x"], "y").ids) == 12

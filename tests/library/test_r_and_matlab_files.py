@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from fasten import load_model
-from fasten.io.text import InputError
+from fasten.io.text import InputError, InputNote
 from tests.helpers import need, run
 from tests.library.test_layouts import catalogue, variables
 
@@ -26,6 +26,17 @@ keep(list(x = `colnames<-`(m, NULL), argvals = c(0, 0.5, 2)), "rows")
 keep(structure(list(data = m, argvals = c(0, 0.5, 2), rangeval = c(0, 2)), class = "fdata"), "fdata")
 keep(array(c(m, m), c(4, 3, 2), list(rownames(m), colnames(m), c("x", "z"))), "points before features")
 keep(list(x = unname(m), subject = rownames(m), t = c(0, 0.5, 2)), "subject")
+keep(array(t(m), c(3, 4, 1), list(colnames(m), rownames(m), "x")), "as in fda")
+keep(array(m, c(1, 4, 3), list(what = "x", id = rownames(m), time = colnames(m))), "named dimensions")
+keep(as.table(matrix(t(m), 3, dimnames = list(time = colnames(m), id = rownames(m)))), "xtabs")
+keep(structure(`rownames<-`(t(m), NULL), index = c(0, 0.5, 2), class = "zoo"), "zoo")
+keep(structure(list(x = c(0, 0.5, 2), y = t(m)), class = c("fts", "fds")), "rainbow")
+within <- data.frame(age = c(30, 30, 50, 60))
+within$x <- m
+keep(within, "row names of a column")
+keep(ts(t(m), start = 2, deltat = 0.5), "mts")
+saveRDS(c(d = "u", b = "v", a = "w"), "text.rds")
+saveRDS(list(x = m, x = -m), "same.rds")
 tidy <- data.frame(id = factor(rownames(m)), time = rep(c(0, 0.5, 2), each = 4), x = c(m))
 keep(structure(tidy, class = c("tbl_df", "tbl", "data.frame")), "tibble")
 saveRDS(transform(tidy, time = as.Date("2020-01-01") + 2 * time, g = factor(c("AA", "Aa", NA, "aa"))), "dates.rds")
@@ -42,6 +53,7 @@ saveRDS(data.frame(a = 1:3, a = 4:6, check.names = FALSE), "columns.rds")
 saveRDS(data.frame(crp = factor(c(rep("<LOD", 5), 1.5, 2.5))), "marks.rds")
 spss <- data.frame(id = 1:4)
 spss$a <- structure(c(1, 9, 2, 97), na_values = 9, na_range = c(90, 99), class = c("haven_labelled_spss", "double"))
+spss$site <- structure(c(1, 2, 3, 1), labels = c(Bern = 1, Rome = 2, Oslo = 3), class = c("haven_labelled", "double"))
 saveRDS(spss, "spss.rds")
 saveRDS(list(1:3, 1:4), "ragged.rds")
 saveRDS(lm(mpg ~ wt, mtcars), "model.rds")
@@ -62,7 +74,24 @@ def check(found):
 
 @pytest.mark.parametrize(
     "form",
-    ["matrix", "frame", "column", "array", "points before features", "list", "subject", "rows", "fdata", "tibble"],
+    [
+        "matrix",
+        "frame",
+        "column",
+        "array",
+        "points before features",
+        "list",
+        "subject",
+        "rows",
+        "fdata",
+        "tibble",
+        "as in fda",
+        "named dimensions",
+        "xtabs",
+        "zoo",
+        "rainbow",
+        "row names of a column",
+    ],
 )
 def test_curves_as_r_keeps_them(form, saved):
     check(variables(saved / form / "x.rds")["x"])
@@ -77,7 +106,22 @@ def test_r_keeps_ids_in_numbered_rows_and_categories_in_numbered_factors(saved):
 
 
 def test_codes_that_spss_declares_missing_are_gaps(saved):
-    np.testing.assert_array_equal(variables(saved / "spss.rds")["a"].values.ravel(), [1, np.nan, 2, np.nan])
+    np.testing.assert_array_equal(variables(saved / "spss.rds")["a"].values[:, 0], [1, np.nan, 2, np.nan])
+
+
+def test_labels_of_codes_and_names_of_texts_are_not_lost(saved):
+    with pytest.warns(InputNote, match="'site' .* 'Bern', 'Rome', 'Oslo'.*--text site"):
+        variables(saved / "spss.rds")
+    found = variables(saved / "text.rds")["text"]
+    assert (found.ids, found.values.ravel().tolist()) == (["d", "b", "a"], ["u", "v", "w"])
+
+
+def test_the_rows_of_time_series_are_times_unless_an_option_makes_them_subjects(saved):
+    found = variables(saved / "mts/x.rds")["x"]
+    assert (found.ids, found.grid.tolist(), found.values[:, 0].tolist()) == (IDS, [2, 2.5, 3], CURVES.tolist())
+    for option in ({"layout": ["scalars"]}, {"wanted": {"a"}}):
+        found = variables(saved / "mts/x.rds", **option)
+        assert (list(found), found["a"].ids, found["a"].values.tolist()) == (IDS, None, CURVES.T.tolist())
 
 
 def test_dates_factors_names_and_gaps_of_r(saved):
@@ -94,6 +138,7 @@ def test_dates_factors_names_and_gaps_of_r(saved):
         ("ragged", "unequal length"),
         ("model", "model.rds"),
         ("twice", "'x' twice"),
+        ("same", "same name"),
         ("columns", "same name"),
         ("marks", "'<LOD' in column 'crp'"),
     ],
@@ -123,6 +168,16 @@ def test_a_struct_for_each_subject(folder):
     assert (found["x"].ids, found["x"].grid.tolist()) == (["104", "101", "103", "102"], GRID)
     np.testing.assert_array_equal(found["x"].values[:, 0], CURVES)
     np.testing.assert_array_equal(found["age"].values.ravel(), [30, np.nan, 30, 41])
+
+
+def test_each_subjects_struct_may_have_the_times(folder):
+    fields = [("id", object), ("time", object), ("x", object)]
+    savemat("d.mat", {"data": np.array([(one, GRID, x) for one, x in zip(IDS, CURVES, strict=True)], fields)})
+    check((found := variables("d.mat"))["x"])
+    assert list(found) == ["x"]
+    savemat("d.mat", {"time": CURVES, "x": -CURVES})
+    with pytest.warns(InputNote, match="each subject's own times"):
+        variables("d.mat")
 
 
 def test_the_grid_tells_which_dimension_is_time(folder):

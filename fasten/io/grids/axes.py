@@ -136,19 +136,17 @@ def _with_powers(points: np.ndarray, parts: list[re.Match[str]]) -> tuple[np.nda
 
 
 def read_axis(
-    origin: Origin, given: Sequence[Label | None], how: str | None, decimal: str, in_sequence: bool
+    origin: Origin, given: Sequence[Label | str], how: str | None, decimal: str = ".", in_sequence: bool = True
 ) -> Axis | None:
     """None if they are not all labels of one kind.
 
     `how` is the option --axis. Labels are `in_sequence` if they stand in a header, and not among a table's rows.
     """
-    labels = [label for label in given if label]
-    texts = [label.text for label in labels]
-    if len(labels) < len(given):
-        return None
+    texts = [one if isinstance(one, str) else one.text for one in given]
     if how == "order":
         return in_order(texts)
-    if len({label.word.casefold() for label in labels}) > 1:
+    labels = list(filter(None, (split_label(one) if isinstance(one, str) else one for one in given)))
+    if len(labels) < len(given) or len({label.word.casefold() for label in labels}) > 1:
         return None
     if any(label.unit == CALENDAR for label in labels):
         # A dash before a duration is a minus, unless it follows a word in every label.
@@ -186,7 +184,7 @@ def ordered_axis(origin: Origin, texts: list[str], decimal: str = ".") -> Axis |
     if len(texts) < 2 or not all(map(is_point, texts)):
         return None
     try:
-        axis = read_axis(origin, list(map(split_label, texts)), None, decimal, in_sequence=True)
+        axis = read_axis(origin, texts, None, decimal)
     except InputError:  # Dates whose day or month could come first.
         return in_order(texts)
     return axis if axis is not None and is_monotone(axis.points) else None

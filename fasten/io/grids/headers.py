@@ -185,7 +185,7 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
     if word.casefold() in NAMING_WORDS and not forced:
         return None, None
     how = reading.choice("axis", table.origin)
-    if (axis := read_axis(table.origin, labels, how, table.decimal, in_sequence=True)) is None:
+    if (axis := read_axis(table.origin, labels, how, table.decimal)) is None:
         return None, None
     # T3 and T4 are hormones.
     is_time = word.casefold() in AXIS_WORDS and not (word == "T" and len(labels) < FEWEST_BESIDE)

@@ -51,7 +51,7 @@ def read_times(table: Table, column: int, reading: Reading, series: np.ndarray |
         axis = axis_of_numbers(values, texts, how, in_sequence)
         axis = axis if axis.labels else replace(axis, title=title)
     else:
-        axis = read_axis(table.origin, list(map(split_label, texts)), how, table.decimal, in_sequence)
+        axis = read_axis(table.origin, texts, how, table.decimal, in_sequence)
     if axis is None:
         odd = _odd_one(texts)
         cause = f"{odd!r} in column {title!r} is no time like the others. --axis order takes them as they come."
@@ -166,7 +166,7 @@ def _row_axis(found: Variables, cells: np.ndarray, rows: np.ndarray, reading: Re
         if None in (labels := list(map(split_label, texts))):
             odd = labels.index(None)
             raise InputError(f"{found.place(rows[odd])}: {texts[odd]!r} in {name!r} is neither a number nor a date.")
-        axis = read_axis(found.origin, labels, how, reading.decimal or ".", in_sequence=False)
+        axis = read_axis(found.origin, texts, how, reading.decimal or ".", in_sequence=False)
     else:
         texts = list(map(number_text, cells[rows].tolist()))
         axis = axis_of_numbers(cells[rows], texts, how, in_sequence=False)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fasten.curves.grid import Grid
 from fasten.io import names
-from fasten.io.grids.axes import accept, in_order, read_axis, split_label
+from fasten.io.grids.axes import accept, read_axis
 from fasten.io.layouts.doubts import note_missing_codes
 from fasten.io.layouts.parsing import scalar_values
 from fasten.io.layouts.smoothness import runs_down
@@ -83,10 +83,8 @@ def _checked(origin: Origin, key: str, values: np.ndarray, reading: Reading) -> 
 
 
 def _axis(origin: Origin, key: str, points: np.ndarray, shape: tuple[int, ...], reading: Reading) -> Axis:
-    axis: Axis | None = Axis(points, how="numbers")
-    if points.dtype.kind == "U":
-        how, texts = reading.choice("axis", origin), _texts(points)
-        axis = in_order(texts) if how == "order" else read_axis(origin, list(map(split_label, texts)), how, ".", True)
+    how = reading.choice("axis", origin)
+    axis = read_axis(origin, _texts(points), how) if points.dtype.kind == "U" else Axis(points, how="numbers")
     if axis is None:
         advice = "Its dimensions must be subjects, features and points. --axis order takes any labels as points."
         raise InputError(f"{origin}: {str(points[0])!r} is no point of a grid for {key!r}. {advice}")

@@ -20,7 +20,8 @@ CODES = [sign * (10.0**digits - less) for digits in range(2, 8) for less in (1, 
 MOST_NOTES = 5
 MOST_IDS = 10_000  # That are looked at, from either end of a table.
 # Summaries, lost ids, and a further row or column of times, which R and pandas may have numbered.
-_NO_SUBJECT = re.compile(rf"total|sum|mean|average|median|sd|sem|nan?|({'|'.join(names.AXIS_NAMES)})(\.+\d+)?", re.I)
+_TIMES = rf"({'|'.join(names.AXIS_NAMES)})(\.+\d+| ?[(\[].*)?"
+_NO_SUBJECT = re.compile(rf"total|sum|mean|average|median|sd|sem|nan?|{_TIMES}", re.I)
 
 
 def note_odd_labels(table: Table, layout: Layout) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fasten.curves.labels import loose_key
-from fasten.io.layouts.roles import NEARLY_DISTINCT, PARTLY_SHARED, SHARED, Labels, edges
+from fasten.io.layouts.roles import NEARLY_DISTINCT, PARTLY_SHARED, ROW_NUMBERS, SHARED, Labels, edges
 from fasten.io.names import is_id_name
 from fasten.io.numbers import looks_numeric
 from fasten.io.readers.frames import cell_text
@@ -60,7 +60,8 @@ def with_pairing_checked(files: list[Contents], labels: list[Labels], reading: R
     for pair in ((one, last) for count, last in enumerate(columns) for one in columns[: min(count, MOST_COMPARED)]):
         first, second = pair
         unsure = [one for one in pair if one.is_by_order and first.file is not second.file]
-        if all(one in unsure or one.is_named for one in pair) and first.contradicts(second):
+        are_twins = first.file is second.file and first.is_by_order and first.owners.keys() == second.owners.keys()
+        if (are_twins or all(one in unsure or one.is_named for one in pair)) and first.contradicts(second):
             both = " and ".join(f"{one.name!r} of {one.file.origin}" for one in pair)
             cause = f"{both} share their values, but not row by row"
             flags = " ".join(one.file.origin.flag("id", one.name) for one in unsure)
@@ -70,10 +71,23 @@ def with_pairing_checked(files: list[Contents], labels: list[Labels], reading: R
                 notes.setdefault(rival.name, f"{cause}. Rows were paired by {rival.file.ids or 'their order'}")
     for name, cause in notes.items():
         note(f"{cause}, but {name!r} would pair them otherwise. --id chooses.")
+    _note_row_numbers([file for file, _ in pairs])
     return [
         replace(file, variables=[replace(one, id_doubt=doubts.get(id(file), one.id_doubt)) for one in file.variables])
         for file in files
     ]
+
+
+def _note_row_numbers(files: list[Contents]) -> None:
+    """R and pandas add them unasked. They are matched as ids, which matters if another file's ids differ."""
+    numbered = [file for file in files if file.ids.endswith(f"({ROW_NUMBERS})")]
+    for other in [file for file in files if file.id_column] + numbered[1:] if numbered else []:
+        pairs = zip(numbered[0].variables[0].ids or [], other.variables[0].ids or [], strict=False)
+        if any(loose_key(number) != loose_key(label) for number, label in pairs):
+            cause = f"its row numbers were matched as ids with those of {other.origin}, which differ from them."
+            flags = " ".join(file.origin.flag("id", "none") for file in numbered)
+            note(f"{numbered[0].origin}: {cause} If the rows are in the same order, pass {flags} --by-order.")
+            break
 
 
 def _columns(file: Contents, labels: Labels, reading: Reading) -> Iterator[_Column]:

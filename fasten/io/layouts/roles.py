@@ -22,6 +22,7 @@ EDGE = 20  # Ids are sought by content among this many columns at either end.
 SHARED, PARTLY_SHARED = 0.8, 0.5
 NEARLY_DISTINCT = 0.9
 FROM_NAMES, ROW_NUMBER = "(subject)", "(row number)"  # Columns that are added to files of one subject each.
+ROW_NUMBERS = "the row numbers"  # As the reason of `Ids`.
 MOST_ROWS = 200_000  # From which a column's behaviour is judged.
 
 
@@ -102,7 +103,10 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     named_too = [c for c in free if c == named_id(table)]
 
     def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
-        spare = [c for c in dict.fromkeys([*rows, *alike, *named_too]) if not reading.is_row_time(header[c])]
+        twins = [c for c, name in enumerate(header) if name and name == header[column]]
+        if any(table.text(c).distinct != table.text(column).distinct for c in twins):
+            raise table.error(None, f"the column {header[column]!r} appears twice, with other ids. Split the table.")
+        spare = [c for c in dict.fromkeys([*rows, *alike, *named_too, *twins]) if not reading.is_row_time(header[c])]
         return Ids(column, reason, [c for c in spare if c != column], doubt=doubt)
 
     if (given := reading.column("id", table.origin, header)) == NONE:
@@ -133,7 +137,7 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
         return chosen(first, "all its numbers differ", doubt)
     others = [c for c in _like_ids(table) if c not in (*rows, *in_curves) and len(header) > 1]
     possible = next((c for c in (*({first} & set(free)), *others) if not reading.wants_any([header[c]])), None)
-    return Ids(0, "the row numbers", possible=possible) if rows else Ids(None, possible=possible)
+    return Ids(0, ROW_NUMBERS, possible=possible) if rows else Ids(None, possible=possible)
 
 
 def _common_name(table: Table, named: int, free: list[int], elsewhere: Sequence[Labels]) -> int:

@@ -87,12 +87,19 @@ def with_common_grid(origin: Origin, arrays: dict[str, Any]) -> dict[str, Any]:
     curves = {key: values.shape for key, values in arrays.items() if values.ndim > 1}
     rest = dict(arrays)
     for name, grid in arrays.items():
-        if name.lower() not in GRID_NAMES or grid.ndim > 1:
+        if name.lower() not in GRID_NAMES or list(curves) == [name]:
+            continue
+        if grid.ndim == 2 and np.all(grid == grid[0]):  # Each subject has a copy.
+            grid = grid[0]
+        if grid.ndim > 1:
+            advice = "If it holds each subject's own times, save a table with the columns id, time and value."
+            note(f"{origin}: {name!r} was read as a curve, and not as the grid of the others. {advice}")
             continue
         for key, (n_rows, *sizes) in curves.items():
-            if len(grid) in sizes and len(grid) != n_rows and f"grid_{key}" not in rest:
+            is_scalar = len(grid) == n_rows and arrays[name].ndim == 1
+            if key != name and len(grid) in sizes and not is_scalar and f"grid_{key}" not in rest:
                 rest[f"grid_{key}"] = grid
                 rest.pop(name, None)
-            elif len(grid) == n_rows and np.array_equal(grid, np.unique(grid)):
+            elif is_scalar and np.array_equal(grid, np.unique(grid)):
                 note(f"{origin}: each row of {key!r} was read as a subject. If the rows are {name!r}, transpose it.")
     return rest

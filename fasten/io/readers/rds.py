@@ -164,7 +164,8 @@ def _series(values: Any, attributes: Mapping[str, Any]) -> Any:
     """Several time series of ts, zoo or xts, with a row for each time."""
     if np.ndim(values) < 2:
         return values
-    times = np.linspace(*attributes["tsp"][:2], len(values)).round(9) if "tsp" in attributes else attributes["index"]
+    tsp = attributes.get("tsp")
+    times = attributes["index"] if tsp is None else np.linspace(tsp[0], tsp[1], len(values)).round(9)
     if "xts" in attributes["class"]:  # It counts seconds, whatever it shows.
         times = _moments(times, {})
     columns = _dimnames(values)[1] or _counted(values.shape[1])
@@ -202,7 +203,7 @@ def _coded(values: Any, attributes: Mapping[str, Any]) -> Any:
     if "na_range" in attributes:
         is_gap |= cells.between(*attributes["na_range"])
     cells, codes = cells.mask(is_gap), attributes.get("labels")
-    meanings = zip(_plain(codes).tolist(), _dimnames(codes)[0], strict=True) if _dimnames(codes)[0] else ()
+    meanings = zip(np.ravel(_plain(codes)).tolist(), _dimnames(codes)[0] or [], strict=False)
     # Two categories are the same feature as their codes are.
     if (used := [label for code, label in meanings if cells.eq(code).any()]) and cells.nunique() > 2:
         cells.attrs["labels"] = used

@@ -13,6 +13,7 @@ from fasten.curves.categories import Levels, has_too_many, indicators, level_cod
 from fasten.curves.features import Features
 from fasten.curves.group import PIECE_ELEMENTS, Group
 from fasten.curves.labels import matching_key
+from fasten.io.numbers import counted
 from fasten.io.text import InputError, flag, note, some
 from fasten.io.variables import Contents, Variables
 from fasten.runtime.threads import slices
@@ -222,7 +223,7 @@ def _match_rows(sources: list[Variables], by_order: bool, drop: bool) -> tuple[l
             raise InputError(
                 f"{source.origin} has {len(source.values)} rows, but {lead.origin} has {len(lead.values)}."
             )
-    ids = lead.ids or [str(row + 1) for row in range(len(lead.values))]
+    ids = lead.ids or counted(len(lead.values))
     if all(labels == ids for labels in labelled.values()) and len(set(ids)) == len(ids):
         return ids, [np.arange(len(ids))] * len(sources), []
 

@@ -74,6 +74,11 @@ def number_text(value: float) -> str:
     return "" if math.isnan(value) else str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
 
 
+def counted(count: int, first: int = 1) -> list[str]:
+    """Row numbers, as labels."""
+    return list(map(str, range(first, first + count)))
+
+
 def gap_codes(missing: Iterable[str]) -> list[float]:
     """Those of the user's texts for a gap that are numbers."""
     return [code for text in missing if (code := parse(text, ".")) is not None]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fasten.io.grids.axes import accept, axis_of_numbers, daylight_saving, in_order, read_axis, split_label
-from fasten.io.numbers import number_text, without_unit
+from fasten.io.numbers import counted, number_text, without_unit
 from fasten.io.reading import Reading
 from fasten.io.table import Table
 from fasten.io.text import InputError, some
@@ -150,7 +150,7 @@ def _row_column(contents: Sequence[Contents], name: str, response: str) -> Varia
 
     if with_ids := [source for file, source in sources if name.casefold() in (THE_IDS, file.id_column.casefold())]:
         source = max(with_ids, key=lambda one: (one.ids is not None, is_response(one)))
-        ids = source.ids or [str(row + 1) for row in range(len(source.values))]
+        ids = source.ids or counted(len(source.values))
         return replace(source, names=[name], values=np.array(ids)[:, None], axis=None, irregular=None)
     scalars = [own for _, source in sources if source.values.ndim == 2 for own in source.names]
     known = dict.fromkeys([*(file.id_column or THE_IDS for file in contents), *scalars])

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fasten.curves.labels import loose_key
-from fasten.io.layouts.roles import NEARLY_DISTINCT, PARTLY_SHARED, ROW_NUMBERS, SHARED, Labels, edges
+from fasten.io.layouts.roles import IN_HEADER, NEARLY_DISTINCT, PARTLY_SHARED, ROW_NUMBERS, SHARED, Labels, edges
 from fasten.io.names import is_id_name
-from fasten.io.numbers import looks_numeric
+from fasten.io.numbers import counted, looks_numeric
 from fasten.io.readers.frames import cell_text
 from fasten.io.reading import Reading
 from fasten.io.text import note
@@ -60,6 +60,7 @@ def with_pairing_checked(files: list[Contents], labels: list[Labels], reading: R
     for pair in ((one, last) for count, last in enumerate(columns) for one in columns[: min(count, MOST_COMPARED)]):
         first, second = pair
         unsure = [one for one in pair if one.is_by_order and first.file is not second.file]
+        # Within one file, numbers of any name count if they are the very same.
         are_twins = first.file is second.file and first.is_by_order and first.owners.keys() == second.owners.keys()
         if (are_twins or all(one in unsure or one.is_named for one in pair)) and first.contradicts(second):
             both = " and ".join(f"{one.name!r} of {one.file.origin}" for one in pair)
@@ -93,13 +94,12 @@ def _note_row_numbers(files: list[Contents]) -> None:
 def _columns(file: Contents, labels: Labels, reading: Reading) -> Iterator[_Column]:
     """Its ids, and those of its scalars and unused columns in which few values repeat."""
     first, scalars = file.variables[0], [one for one in file.variables if one.values.ndim == 2]
-    numbers = [str(row + 1) for row in range(len(first.values))]
-    subjects = (file.id_column and labels.columns.get(file.id_column)) or first.ids or numbers
-    is_by_order = subjects == numbers and not file.id_column
+    subjects = (file.id_column and labels.columns.get(file.id_column)) or first.ids or counted(len(first.values))
+    is_by_order = not first.ids or file.ids.endswith(f"({ROW_NUMBERS})")
     known = {"", *file.unused, *(name for one in scalars for name in one.names)}
     found = {name or "row names": texts for name, texts in labels.columns.items() if name in known}
-    if not is_by_order and first.lines is None and not found:  # They come from a header, an array or files' names.
-        found["ids"] = subjects
+    if file.ids == IN_HEADER or (first.ids and first.lines is None and not found):  # No column holds the ids.
+        found = {file.id_column or "ids": subjects}
     for name, texts in (found | (_of_arrays(scalars) if file.layout == "arrays" else {})).items():
         is_distinct = NEARLY_DISTINCT * len(subjects) <= len(texts) <= len(subjects)
         if is_distinct and not reading.wants_any([name]) and not (is_by_order and reading.by_order):

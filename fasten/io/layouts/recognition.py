@@ -16,6 +16,7 @@ from fasten.io.grids.headers import TWO_ROWS, Curve, find_curves
 from fasten.io.grids.times import NoTimes, Times, read_times
 from fasten.io.layouts.roles import (
     EDGE,
+    IN_HEADER,
     PARTLY_SHARED,
     ROW_NUMBER,
     Ids,
@@ -158,7 +159,7 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
     first = given if isinstance(given, int) else 1 if spare and is_named else 0
     columns = [column for column in range(len(table.header)) if column not in (first, *spare[:first])]
     if forced:
-        return Layout("transposed", Ids(None, "the header"), columns, time=read_times(table, first, reading))
+        return Layout("transposed", Ids(None, IN_HEADER), columns, time=read_times(table, first, reading))
     word = names.first_word(table.header[first])
     is_axis = word in names.AXIS_NAMES or isinstance(given, int)
     if not (is_axis or word in ("", *names.PERIOD_NAMES)) or len(table) < 2:
@@ -169,7 +170,8 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
     are_subjects = all(label and label.word.casefold() in ("", *names.SUBJECT_WORDS) for label in labels)
     # Row names that are numbers are times only under a header that is no grid, and that another file has as ids.
     are_names = not any(looks_numeric(table.header[column].lstrip("xX")) for column in columns[:EDGE])
-    needs_labels = not (is_axis or word or (are_names and _are_ids(table, first, columns, elsewhere)))
+    is_told = not word and are_names and _are_ids(table, first, columns, elsewhere) and is_point(table.text(first)[0])
+    needs_labels = not (is_axis or word or is_told)
     if needs_labels and table.is_numeric(first):
         return None
     is_values = table.may_be_point if are_subjects else table.is_measured
@@ -188,23 +190,19 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
         return None
     if np.isnan(times).any() or (needs_labels and time.axis.kind == "numbers"):
         return None
-    doubts = []
     if not is_axis and all(label and not label.word for label in labels):
         # Numbers on both sides. Fractions are no subjects, and numbers from zero seldom are: those get a note later.
         if any(not label.rest.isdecimal() or int(label.rest) == 0 for label in labels if label):
             return None
         cause = f"the rows could be subjects, named by {table.header[first]!r}, or times."
-        raise table.error(
-            None, f"{cause} Pass {table.origin.flag('layout', 'wide')} or {table.origin.flag('layout', 'transposed')}."
-        )
-    if not are_subjects:
-        is_known = is_shared([table.header[column] for column in columns], elsewhere)
-        if not (is_axis or is_known or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
-            return None  # Scalars that are sorted by age or year.
-        doubts = [
-            f"each column was read as a subject. If each row is one, pass {table.origin.flag('layout', 'scalars')}."
-        ]
-    return Layout("transposed", Ids(None, "the header"), columns, time=time, doubts=doubts)
+        flags = " or ".join(table.origin.flag("layout", kind) for kind in ("wide", "transposed"))
+        raise table.error(None, f"{cause} Pass {flags}.")
+    is_known = are_subjects or is_shared([table.header[column] for column in columns], elsewhere)
+    if not (is_axis or is_known or time.axis.kind != "numbers" or len(columns) >= FEWEST_UNKNOWN):
+        return None  # Scalars that are sorted by age or year.
+    doubt = f"each column was read as a subject. If each row is one, pass {table.origin.flag('layout', 'scalars')}."
+    doubts = [doubt] if not are_subjects or (is_told and not is_axis and time.axis.kind == "numbers") else []
+    return Layout("transposed", Ids(None, IN_HEADER), columns, time=time, doubts=doubts)
 
 
 def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Sequence[Labels]) -> Layout:

@@ -12,7 +12,7 @@ import pandas as pd
 from fasten.curves.labels import loose_key
 from fasten.io import names
 from fasten.io.grids.axes import CALENDAR, split_label
-from fasten.io.numbers import looks_numeric
+from fasten.io.numbers import counted, looks_numeric
 from fasten.io.reading import NONE, Reading
 from fasten.io.table import Table
 from fasten.io.text import some
@@ -22,7 +22,7 @@ EDGE = 20  # Ids are sought by content among this many columns at either end.
 SHARED, PARTLY_SHARED = 0.8, 0.5
 NEARLY_DISTINCT = 0.9
 FROM_NAMES, ROW_NUMBER = "(subject)", "(row number)"  # Columns that are added to files of one subject each.
-ROW_NUMBERS = "the row numbers"  # As the reason of `Ids`.
+ROW_NUMBERS, IN_HEADER = "the row numbers", "the header"  # Reasons of `Ids`.
 MOST_ROWS = 200_000  # From which a column's behaviour is judged.
 
 
@@ -183,9 +183,7 @@ def _distinct_columns(table: Table, share: float = 1.0) -> list[int]:
 
 def counts_rows(table: Table, column: int) -> bool:
     texts = table.text(column).distinct
-    return len(texts) == len(table) and any(
-        texts == list(map(str, range(first, first + len(texts)))) for first in (0, 1)
-    )
+    return texts[0] in ("0", "1") and texts == counted(len(table), int(texts[0]))
 
 
 def is_shared(texts: list[str], elsewhere: Sequence[Labels], share: float = PARTLY_SHARED) -> bool:

@@ -12,6 +12,7 @@ import pandas as pd
 from fasten.io.file_kinds import MAX_ARCHIVE_MB, reading_as, unpacked
 from fasten.io.grids.axes import is_point, split_label
 from fasten.io.names import AXIS_NAMES, TIME_NAMES, first_word, is_id_name
+from fasten.io.numbers import counted
 from fasten.io.readers.arrays import UNEQUAL, Arrays, elements_of, with_common_grid
 from fasten.io.readers.frames import table_of_frame
 from fasten.io.reading import Origin, Reading
@@ -142,22 +143,18 @@ def _frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.Data
         if np.ndim(values) == 2 and values.shape[1] > 1:
             ids, points, _ = _dimnames(values)
             rows += [np.array(ids)] if ids else []
-            points = points or _counted(values.shape[1])
+            points = points or counted(values.shape[1])
             keys = [(name, point) if split_label(point) else f"{name}.{point}" for point in points]
             flat |= dict(zip(keys, _plain(values).T, strict=True))
         else:
             flat[name] = values if isinstance(values, pd.Categorical) else _plain(values).ravel()
     # Without row names of its own it has those of a matrix, as in data.frame(). R may store 1, ..., n as NA and n.
-    named = (own for own in rows if not np.ma.is_masked(own) and list(map(str, own)) != _counted(len(own)))
+    named = (own for own in rows if not np.ma.is_masked(own) and list(map(str, own)) != counted(len(own)))
     frame = pd.DataFrame(dict(enumerate(flat.values())), next(named, None))
     frame.attrs["labels"] = {
         str(name): own.attrs["labels"] for name, own in columns.items() if "labels" in getattr(own, "attrs", {})
     }
     return frame.set_axis(pd.Index(list(flat), tupleize_cols=False), axis=1)
-
-
-def _counted(count: int) -> list[str]:
-    return list(map(str, range(1, count + 1)))
 
 
 def _series(values: Any, attributes: Mapping[str, Any]) -> Any:
@@ -168,7 +165,7 @@ def _series(values: Any, attributes: Mapping[str, Any]) -> Any:
     times = attributes["index"] if tsp is None else np.linspace(tsp[0], tsp[1], len(values)).round(9)
     if "xts" in attributes["class"]:  # It counts seconds, whatever it shows.
         times = _moments(times, {})
-    columns = _dimnames(values)[1] or _counted(values.shape[1])
+    columns = _dimnames(values)[1] or counted(values.shape[1])
     frame = pd.DataFrame(_plain(values), pd.Index(_plain(times), name="time"), columns)
     frame.attrs["is_series"] = True
     return frame

@@ -31,6 +31,8 @@ keep(array(m, c(1, 4, 3), list(what = "x", id = rownames(m), time = colnames(m))
 keep(as.table(matrix(t(m), 3, dimnames = list(time = colnames(m), id = rownames(m)))), "xtabs")
 keep(structure(`rownames<-`(t(m), NULL), index = c(0, 0.5, 2), class = "zoo"), "zoo")
 keep(structure(list(x = c(0, 0.5, 2), y = t(m)), class = c("fts", "fds")), "rainbow")
+sex <- c(f = "female", m = "male")[c(1, 2, 2, 1)]
+keep(list(x = unname(m), ids = sapply(rownames(m), trimws), t = c(0, 0.5, 2), sex = sex), "named text")
 within <- data.frame(age = c(30, 30, 50, 60))
 within$x <- m
 keep(within, "row names of a column")
@@ -90,6 +92,7 @@ def check(found):
         "xtabs",
         "zoo",
         "rainbow",
+        "named text",
         "row names of a column",
     ],
 )
@@ -114,6 +117,7 @@ def test_labels_of_codes_and_names_of_texts_are_not_lost(saved):
         variables(saved / "spss.rds")
     found = variables(saved / "text.rds")["text"]
     assert (found.ids, found.values.ravel().tolist()) == (["d", "b", "a"], ["u", "v", "w"])
+    assert variables(saved / "named text/x.rds")["sex"].ids == IDS
 
 
 def test_the_rows_of_time_series_are_times_unless_an_option_makes_them_subjects(saved):

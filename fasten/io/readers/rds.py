@@ -26,7 +26,10 @@ def read_rds(origin: Origin, reading: Reading) -> list[Table | Arrays]:
     frames = {name: value for name, value in elements.items() if isinstance(value, pd.DataFrame)}
     rest = with_common_grid(origin, {name: value for name, value in elements.items() if name not in frames})
     found: list[Table | Arrays] = []
-    for name in [name for name in rest if any(_dimnames(rest[name])) and not name.startswith("grid_")]:
+    # A vector of ids or of points labels the others, whatever names it has itself.
+    vectors = [name for name in rest if rest[name].ndim == 1 and name != origin.name]
+    labels = [name for name in vectors if name.startswith("grid_") or is_id_name(name.removesuffix("s"))]
+    for name in [name for name in rest if any(_dimnames(rest[name])) and name not in labels]:
         value, grid = rest.pop(name), rest.pop(f"grid_{name}", None)
         if value.ndim == 2 and _dimnames(value)[1] and grid is None:
             frames[name] = _matrix(value)
@@ -70,7 +73,12 @@ def _completed(node: Any, value: Any, convert: Callable[[Any], Any]) -> Any:
     labels = attributes.get("dimnames") or [attributes.get("names")]
     texts = xarray.DataArray(_plain(value).reshape(attributes.get("dim", -1), order="F"))
     labels = labels.values() if isinstance(labels, dict) else labels
-    return texts.assign_coords({dim: own for dim, own in zip(texts.dims, labels, strict=False) if own is not None})
+    return texts.assign_coords({dim: own for dim, own in zip(texts.dims, labels, strict=False) if _are_names(own)})
+
+
+def _are_names(labels: Any) -> bool:
+    """Those that repeat are left from a look-up such as c(f = "female")[sex], and name no subjects."""
+    return labels is not None and len(set(labels)) == len(labels)
 
 
 def _checked(origin: Origin, name: str, value: Any) -> Any:
@@ -142,7 +150,7 @@ def _frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.Data
             raise ValueError(f"the column {str(name)!r} is a list. Unnest it into a row for each id and time")
         if np.ndim(values) == 2 and values.shape[1] > 1:
             ids, points, _ = _dimnames(values)
-            rows += [np.array(ids)] if ids else []
+            rows += [np.array(ids)] if _are_names(ids) else []
             points = points or counted(values.shape[1])
             keys = [(name, point) if split_label(point) else f"{name}.{point}" for point in points]
             flat |= dict(zip(keys, _plain(values).T, strict=True))

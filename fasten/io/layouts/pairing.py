@@ -45,6 +45,8 @@ class _Column:
     def contradicts(self, other: "_Column") -> bool:
         if self.labels == self.subjects and other.labels == other.subjects:
             return False
+        if self.file is other.file and set(self.labels).isdisjoint(other.labels):
+            return False  # One file spells its labels alike, which saves matching them.
         shared = self.owners.keys() & other.owners.keys()
         share = SHARED if "arrays" in (self.file.layout, other.file.layout) else PARTLY_SHARED
         is_most = len(shared) >= share * max(min(len(self.owners), len(other.owners)), 3)
@@ -54,14 +56,14 @@ class _Column:
 def with_pairing_checked(files: list[Contents], labels: list[Labels], reading: Reading) -> list[Contents]:
     """A file that would be paired by its order gets an `id_doubt`. Where ids pair the rows, a note is enough."""
     pairs = [(file, own) for file, own in zip(files, labels, strict=True) if file.variables]
-    columns = [column for file, own in pairs for column in _columns(file, own, reading)]
+    columns = [column for file, own in pairs for column in _columns(file, own, reading, len(pairs) == 1)]
     doubts: dict[int, str] = {}
     notes: dict[str, str] = {}
     for pair in ((one, last) for count, last in enumerate(columns) for one in columns[: min(count, MOST_COMPARED)]):
         first, second = pair
         unsure = [one for one in pair if one.is_by_order and first.file is not second.file]
         # Within one file, numbers of any name count if they are the very same.
-        are_twins = first.file is second.file and first.is_by_order and first.owners.keys() == second.owners.keys()
+        are_twins = first.file is second.file and first.is_by_order and set(first.labels) == set(second.labels)
         if (are_twins or all(one in unsure or one.is_named for one in pair)) and first.contradicts(second):
             both = " and ".join(f"{one.name!r} of {one.file.origin}" for one in pair)
             cause = f"{both} share their values, but not row by row"
@@ -91,7 +93,7 @@ def _note_row_numbers(files: list[Contents]) -> None:
             break
 
 
-def _columns(file: Contents, labels: Labels, reading: Reading) -> Iterator[_Column]:
+def _columns(file: Contents, labels: Labels, reading: Reading, is_alone: bool) -> Iterator[_Column]:
     """Its ids, and those of its scalars and unused columns in which few values repeat."""
     first, scalars = file.variables[0], [one for one in file.variables if one.values.ndim == 2]
     subjects = (file.id_column and labels.columns.get(file.id_column)) or first.ids or counted(len(first.values))
@@ -100,18 +102,19 @@ def _columns(file: Contents, labels: Labels, reading: Reading) -> Iterator[_Colu
     found = {name or "row names": texts for name, texts in labels.columns.items() if name in known}
     if file.ids == IN_HEADER or (first.ids and first.lines is None and not found):  # No column holds the ids.
         found = {file.id_column or "ids": subjects}
-    for name, texts in (found | (_of_arrays(scalars) if file.layout == "arrays" else {})).items():
+    for name, texts in (found | (_of_arrays(scalars, is_alone) if file.layout == "arrays" else {})).items():
         is_distinct = NEARLY_DISTINCT * len(subjects) <= len(texts) <= len(subjects)
         if is_distinct and not reading.wants_any([name]) and not (is_by_order and reading.by_order):
             yield _Column(file, name, texts, subjects, is_by_order)
 
 
-def _of_arrays(scalars: list[Variables]) -> dict[str, list[str]]:
-    """Those in which no value repeats. Among the columns of a matrix, fractions are measurements."""
+def _of_arrays(scalars: list[Variables], is_alone: bool) -> dict[str, list[str]]:
+    """Those in which no value repeats. Fractions are measurements, unless they are a vector beside other files."""
     found = {}
     for one in scalars:
         for index in edges(len(one.names)):
             values = one.values[:, index]
-            if (len(one.names) == 1 or not np.any(values % 1)) and len(pd.unique(values)) == len(values):
+            may_be_any = one.is_text or (len(one.names) == 1 and not is_alone)
+            if (may_be_any or not np.any(values % 1)) and len(pd.unique(values)) == len(values):
                 found[one.names[index]] = list(map(cell_text, values.tolist()))
     return found

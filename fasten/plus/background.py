@@ -1,9 +1,10 @@
 """The background: a weak effect of every feature, and of the hidden factors that move many features at once.
 
 Its part of G is Σ_c δ_c G_c. For the weak effects, G_c is the sum of Z_j κ Z_jᵀ over all features, with a smooth or a
-flat κ. For the factors it is the square of such a sum, which stresses its leading eigenvectors. There κ is smooth, or
-gives all cosines the same variance. All G_c are written in one `Span`, so F needs just one root of their sum.
-For predictions, the κ of the weak effects is learned.
+flat κ. If features share clear factors, one G_c is that of their scores (factors.py). For what else they share, G_c is
+the square of a sum, which stresses its leading eigenvectors. There κ is smooth, or gives all cosines the same variance.
+All G_c are written in one `Span`, so F needs just one root of their sum. For predictions, the κ of the weak effects is
+learned.
 """
 
 from copy import copy
@@ -11,16 +12,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.optimize import nnls
 
 from fasten.plus import constants
+from fasten.plus.factors import MOST_FACTORS, Factors
 from fasten.plus.posterior import Posterior
 from fasten.plus.span import Root, Span
 
 SMOOTH_COSINES = 8
 FAINTEST_COSINE = 1e-4  # Whitening does not blow up a cosine with less of the first one's variance any further.
 LEFT_OUT = 0.01  # The share of the smooth part's variance that its score test may leave out.
-SHARE_AT_START = 0.1
+SHARE_AT_START, FACTORS_AT_START = 0.1, 0.5  # The δ_c with which a trial starts, of all parts or of the factors alone.
 FAINTEST_FIT = 0.1  # A background with fewer effective coefficients is none.
 DAMPING = 1e-3  # Of a Newton step, since parts can be nearly alike.
 
@@ -38,6 +41,16 @@ class Part:
     def is_flat(self) -> bool:
         return bool(np.all(self.kernel.diagonal() == 1))
 
+    @property
+    def is_own(self) -> bool:
+        """Whether these are effects of the features themselves, and not of what they share."""
+        return self.power == 1
+
+    def coefficients(self, cosines: np.ndarray, dual: np.ndarray) -> np.ndarray:
+        """(B, p, K), those on the `cosines` that give G_c `dual`."""
+        own = self.span.in_rows(dual if self.is_own else self.gram @ dual) / self.norm
+        return np.tensordot(self.kernel, np.array([scores @ own for scores in cosines]), 1)
+
     @cached_property
     def norm(self) -> float:
         trace = np.trace(self.gram) if self.power == 1 else np.vdot(self.gram, self.gram)
@@ -47,6 +60,24 @@ class Part:
     def matrix(self) -> np.ndarray:
         """G_c, in the span."""
         return np.asarray((self.gram if self.power == 1 else self.gram @ self.gram.T) / self.norm)
+
+
+@dataclass(frozen=True)
+class FactorPart:
+    """G_c = f fᵀ, for the scores f of the `factors`."""
+
+    factors: Factors
+    span: Span
+    is_flat = is_own = False
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        root = self.span.coordinates(self.factors.scores)
+        return np.asarray(root @ root.T)
+
+    def coefficients(self, cosines: np.ndarray, dual: np.ndarray) -> np.ndarray:
+        """As those of a `Part`, but on the first few cosines."""
+        return np.asarray(self.factors.weights @ (self.factors.scores.T @ self.span.in_rows(dual)))
 
 
 class Background:
@@ -59,7 +90,18 @@ class Background:
         self._smooth = (1 + (orders / 3) ** 2) ** -2 * (orders < SMOOTH_COSINES)
 
     @cached_property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[Part | FactorPart]:
+        return [*self._sums, *([FactorPart(self.factors, self.flat.span)] if self.factors else [])]
+
+    @cached_property
+    def factors(self) -> Factors | None:
+        smooth = self._first_parts[0]
+        rank = len(smooth.gram)
+        leading = eigh(smooth.gram, subset_by_index=(max(rank - MOST_FACTORS, 0), rank - 1))[1]
+        return Factors.of(self._cosines, smooth.span.in_rows(leading))
+
+    @cached_property
+    def _sums(self) -> list[Part]:
         if len(self._cosines) == 1:
             return self._first_parts
         variances = np.einsum("lji,lji->l", self._cosines, self._cosines).astype(float) + 1e-300
@@ -70,7 +112,7 @@ class Background:
 
     @property
     def flat(self) -> Part:
-        return next(part for part in self.parts if part.is_flat)
+        return next(part for part in self._sums if part.is_flat)
 
     def statistic(self, posterior: Posterior, of_all: bool = False) -> float:
         """The greatest score statistic for δ > 0: of the smooth part and the hidden factors, or `of_all` parts."""
@@ -87,6 +129,9 @@ class Background:
 
     def start(self) -> np.ndarray:
         return self._weak(np.full(len(self.parts), SHARE_AT_START))
+
+    def start_with_factors(self) -> np.ndarray:
+        return self._weak(np.append(np.zeros(len(self._sums)), FACTORS_AT_START))
 
     def strength(self, sizes: np.ndarray) -> float:
         """Each feature's share of the variance under these δ_c, over the most that counts as weak."""
@@ -143,7 +188,7 @@ class Background:
         Z, following = np.tensordot(step.T.astype(Z.dtype), Z, 1).reshape(-1, len(precision)), copy(self)
         following.parts = [Part(root @ step @ step.T @ root.T, span, (Z.T @ Z).astype(float), 1), *self.parts[1:]]
         following._last, sizes = None, self._newton_step(sizes, posterior, precision)
-        is_own = np.array([part.power == 1 for part in self.parts])
+        is_own = np.array([part.is_own for part in self.parts])
         return following, np.append(sizes @ is_own, np.where(is_own, 0, sizes)[1:])
 
     def flat_term(self, sizes: np.ndarray, posterior: Posterior) -> np.ndarray:
@@ -157,14 +202,15 @@ class Background:
         dual = span.coordinates(posterior.dual) * posterior.gains @ posterior.unrotate
         total = np.zeros((*self._cosines.shape[:2], dual.shape[1]))
         for part, size in zip(self.parts, sizes, strict=True):
-            if size and (with_factors or part.power == 1):
-                own = span.in_rows(part.gram @ dual if part.power > 1 else dual) * size / part.norm
-                total += np.tensordot(part.kernel, np.array([scores @ own for scores in self._cosines]), 1)
+            if size and (with_factors or part.is_own):
+                own = part.coefficients(self._cosines, dual * size)
+                total[: len(own)] += own
         return total
 
     def kernel(self, sizes: np.ndarray) -> np.ndarray:
         """(B, B) the prior covariance of one feature's own weak effect on the cosines."""
-        own = [size / part.norm * part.kernel for part, size in zip(self.parts, sizes, strict=True) if part.power == 1]
+        sums = ((part, size) for part, size in zip(self.parts, sizes, strict=True) if isinstance(part, Part))
+        own = [size / part.norm * part.kernel for part, size in sums if part.is_own]
         return np.asarray(np.sum(own, axis=0))
 
     def _weak(self, sizes: np.ndarray) -> np.ndarray:

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import chdtri, expit, softmax
 
 from fasten.plus.effects import Effect
 from fasten.plus.evidence import log_sum
 from fasten.plus.model import Fit, Terms
-from fasten.plus.screen import ALIKE, CLOSE, SCREENED
+from fasten.plus.screen import ALIKE, SCREENED
 
 HOPELESS = np.log(1e3)  # Rivals are tried in order of likeness, until half a batch is this far behind.
+RELATION_LEVEL = 0.05  # The chance that independent features seem related. That only costs time.
 T = TypeVar("T")
 
 
@@ -25,7 +26,7 @@ class Place:
         and the model's terms then.
     neighbours : the rivals, and as many more of the next most alike.
     prior : the log odds that the place is taken at all.
-    has_twin : whether another selected feature has much the same effect.
+    is_related : whether its effect goes with any other feature beyond chance, as that of a hidden factor would.
     """
 
     features: list[int]
@@ -33,7 +34,7 @@ class Place:
     terms: list[Terms]
     neighbours: list[int]
     prior: float
-    has_twin: bool
+    is_related: bool
 
     @property
     def effect(self) -> Effect:
@@ -57,13 +58,12 @@ def places(fit: Fit, keep: list[int]) -> list[Place]:
         return []
     signatures = np.column_stack([signature(fit, j) for j in support])
     likeness = fit.data.screen(fit.posterior.noise).likeness(signatures)
+    likeness[support, np.arange(len(support))] = -np.inf
+    count, n_rows = len(fit.data.cosines), len(fit.data.T)
+    related = likeness.max(axis=0) * n_rows > chdtri(count, RELATION_LEVEL / likeness.size) - count
     likeness[fit.terms.support] = -np.inf
-    chance = np.sqrt(4 * np.log(len(likeness) + 1) * len(fit.data.cosines)) / len(fit.data.T)
-    least = min(ALIKE + chance, 0.5)
-    white = fit.posterior.noise.whiten(signatures)
-    white = white / (np.linalg.norm(white, axis=0) + 1e-300)
-    twins = np.count_nonzero(np.abs(white.T @ white) > CLOSE, axis=1) > 1
-    for j, alike, has_twin in zip(support, likeness.T, twins.tolist(), strict=True):
+    least = min(ALIKE + np.sqrt(4 * np.log(len(likeness) + 1) * count) / n_rows, 0.5)
+    for j, alike, is_related in zip(support, likeness.T, related.tolist(), strict=True):
         is_alone = alike.max() <= least and j not in fit.terms.slopes
         tried = {j: (fit.terms.surfaces[j].log_factor, fit.terms) if is_alone else _in_place(fit, j, j)}
         for batch in batches(alike, least):
@@ -74,7 +74,7 @@ def places(fit: Fit, keep: list[int]) -> list[Place]:
         factors, terms = zip(*tried.values(), strict=True)
         neighbours = np.argsort(-alike, kind="stable")[: min(2 * (len(tried) - 1), np.count_nonzero(alike > least))]
         prior = fit.prior_log_odds(j, is_slope=j not in fit.terms.surfaces)
-        found.append(Place(list(tried), np.array(factors), list(terms), neighbours.tolist(), prior, has_twin))
+        found.append(Place(list(tried), np.array(factors), list(terms), neighbours.tolist(), prior, is_related))
     return found
 
 

@@ -60,7 +60,7 @@ class Search:
     _rejected: float = 0.0  # The background's score statistic when it last failed.
     _too_strong_at: int = 0  # The number of features with which the background last was better, but not weak.
     _is_postponed: bool = False
-    _has_doubted_features: bool = False
+    _has_tried_factors: bool = False
 
     def run(self, fit: Fit, start: list[int]) -> Fit:
         if fit.data.is_constant:
@@ -73,7 +73,8 @@ class Search:
             self._with_rivals,
             self._with_pair,
             self._with_several,
-            self._with_late_background,
+            self._with_factors,
+            self._with_postponed_background,
             self._without_background,
             self._with_crowd,
         ]
@@ -297,25 +298,30 @@ class Search:
         self._is_postponed = len(fit.terms.support) < GROWTH * self._too_strong_at
         return None if self._is_postponed else self._background_trial(fit)
 
-    def _with_late_background(self, fit: Fit) -> Fit | None:
-        """Features that stand in for a hidden factor leave nothing for the score test. But their effects are then
-        alike, or others would serve as well. So in that case the background gets one trial without the test."""
-        if not _may_get_background(fit):
-            return None
-        if not self._has_doubted_features and any(one.is_contested or one.has_twin for one in self._places):
-            self._has_doubted_features = True
-            return self._background_trial(fit, is_tested=False)
-        return self._background_trial(fit) if self._is_postponed else None
+    def _with_postponed_background(self, fit: Fit) -> Fit | None:
+        return self._background_trial(fit) if self._is_postponed and _may_get_background(fit) else None
 
-    def _background_trial(self, fit: Fit, is_tested: bool = True) -> Fit | None:
+    def _background_trial(self, fit: Fit) -> Fit | None:
         statistic = fit.data.background.statistic(fit.posterior)
-        if is_tested and statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):
+        if statistic < max(np.sqrt(1.5 * constants.BACKGROUND_COST), self._rejected + 1):
             return None
         if not (following := self._if_better(fit, replace(fit.terms, background=fit.data.background.start()))):
-            self._rejected = max(statistic, self._rejected)
+            self._rejected = statistic
         elif not _has_weak_background(following):
             self._too_strong_at, following = len(fit.terms.support), None
         return following
+
+    def _with_factors(self, fit: Fit) -> Fit | None:
+        """Features that stand in for a hidden factor leave nothing for the background's score test. So if a factor
+        moves a selected feature, it gets one trial without that test."""
+        related, background = [one.features[0] for one in self._places if one.is_related], fit.data.background
+        if self._has_tried_factors or not related or not _may_get_background(fit):
+            return None
+        if background.factors is None or not background.factors.is_moved[related].any():
+            return None
+        self._has_tried_factors = True
+        following = self._if_better(fit, replace(fit.terms, background=background.start_with_factors()))
+        return following if following and _has_weak_background(following) else None
 
     def _without_background(self, fit: Fit) -> Fit | None:
         """The background may have hidden features that serve better, so a search goes on without it.

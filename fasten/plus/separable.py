@@ -95,12 +95,18 @@ class Separable:
         noise = fit._moved(kernels[0], fit._residual_noise())._residual_noise()
         fits = [fit._moved(kernel, noise) for kernel in kernels[len(kernels) > 1 :]]
         likelihoods = np.array([one.log_likelihood for one in fits])
-        fit = fits[likelihoods.argmax()]
-        lean = fit.prior + constants.UNLIKE_SHARE * kernels[0] * np.trace(fit.prior) / np.trace(kernels[0])
-        fit = cls.of(spectrum, lean, noise)
-        for _ in range(LEARNING_STEPS):
-            fit = cls.of(spectrum, fit._learned_prior(lean), fit._residual_noise())._tuned()
-        return fit, likelihoods
+        # One rough effect among smooth ones makes a rough kernel the likeliest. But Λ can take that effect up by
+        # itself, so smoother kernels are tried while they do better after a step of learning.
+        best: _Leaning | None = None
+        for fit in fits[likelihoods.argmax() :: -1]:
+            leaning = _Leaning.to(fit, kernels[0]).learned()
+            if best and leaning.log_posterior <= best.log_posterior:
+                break
+            best = leaning
+        assert best
+        for _ in range(LEARNING_STEPS - 1):
+            best = best.learned()
+        return best.fit, likelihoods
 
     @classmethod
     def with_noise(cls, spectrum: Spectrum, noise: np.ndarray) -> "Separable":
@@ -227,6 +233,32 @@ class Separable:
         room = np.sqrt(self._room)
         noise = self.unrotate.T @ (scatter / np.outer(room, room)) @ self.unrotate
         return _regularised(noise, self.spectrum, float(room.min() ** 2))
+
+
+@dataclass(frozen=True)
+class _Leaning:
+    """A `fit` whose Λ has an inverse Wishart prior about some multiple of `lean`."""
+
+    fit: Separable
+    lean: np.ndarray
+
+    @classmethod
+    def to(cls, fit: Separable, unlike: np.ndarray) -> "_Leaning":
+        """To its present Λ, plus a share of the `unlike` kernel."""
+        lean = fit.prior + constants.UNLIKE_SHARE * unlike * np.trace(fit.prior) / np.trace(unlike)
+        return cls(Separable.of(fit.spectrum, lean, fit.noise), lean)
+
+    def learned(self) -> "_Leaning":
+        """After one step for Λ and Σ."""
+        fit = Separable.of(self.fit.spectrum, self.fit._learned_prior(self.lean), self.fit._residual_noise())
+        return _Leaning(fit._tuned(), self.lean)
+
+    @cached_property
+    def log_posterior(self) -> float:
+        whitener = self.fit.rotation / np.sqrt(self.fit.gains)
+        ratio, count = whitener.T @ self.lean @ whitener, len(self.lean)
+        divergence = (count * np.log(np.trace(ratio) / count) - np.linalg.slogdet(ratio)[1]) / 2
+        return float(self.fit.log_likelihood - constants.EFFECT_PRIOR_ROWS * divergence)
 
 
 def _regularised(noise: np.ndarray, spectrum: Spectrum, n_rows: float) -> np.ndarray:

@@ -17,6 +17,7 @@ from fasten.plus import constants
 
 FIRST_GAINS = np.geomspace(1e-2, 1e10, 25)  # Signal-to-noise ratios of the first direction, from none to a perfect fit.
 LEARNING_STEPS = 4
+CLEARLY_BETTER = 10.0  # In log posterior. Λ is fitted and not integrated out, which flatters a smooth kernel a little.
 
 
 @dataclass(frozen=True)
@@ -96,11 +97,11 @@ class Separable:
         fits = [fit._moved(kernel, noise) for kernel in kernels[len(kernels) > 1 :]]
         likelihoods = np.array([one.log_likelihood for one in fits])
         # One rough effect among smooth ones makes a rough kernel the likeliest. But Λ can take that effect up by
-        # itself, so smoother kernels are tried while they do better after a step of learning.
+        # itself, so smoother kernels are tried while they do clearly better after a step of learning.
         best: _Leaning | None = None
         for fit in fits[likelihoods.argmax() :: -1]:
             leaning = _Leaning.to(fit, kernels[0]).learned()
-            if best and leaning.log_posterior <= best.log_posterior:
+            if best and leaning.log_posterior < best.log_posterior + CLEARLY_BETTER:
                 break
             best = leaning
         assert best

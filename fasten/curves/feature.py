@@ -70,3 +70,14 @@ class Feature(Spread):
     def _read(self) -> Iterator[tuple[slice, np.ndarray]]:
         for rows in slices(len(self._rows), BLOCK_VALUES / self.grid.size):
             yield rows, np.subtract(self._values[rows if self._is_whole else self._rows[rows]], self._first, order="C")
+
+
+class AdjustedFeature(Feature):
+    """What is left of a feature after least squares on the (n, q) orthonormal `covariates`, which are centred."""
+
+    def __init__(self, features: Features, index: int, covariates: np.ndarray) -> None:
+        self._covariates, self._slopes = covariates, Feature(features, index).summed(covariates)
+        super().__init__(features, index)
+
+    def _read(self) -> Iterator[tuple[slice, np.ndarray]]:
+        return ((rows, block - self._covariates[rows] @ self._slopes) for rows, block in super()._read())

@@ -96,7 +96,7 @@ class Inference:
         """A trait can matter although its change between visits does not, as when that is an error of measurement.
 
         The model has one surface for both, and where subjects differ much, the changes decide it. So there the
-        subjects' means get a fit of their own, which serves if it predicts clearly better.
+        subjects' means get a fit of their own, which serves if it predicts clearly better and loses no feature.
         """
         subjects, response, observed = sample.subjects, sample.response, sample.observed
         if subjects is None:
@@ -118,17 +118,12 @@ class Inference:
         errors = weights * found.errors(response)
         gains = np.bincount(subjects, errors - weights * between.errors(response))
         is_clear = gains.sum() > max(CLEAR_GAIN * errors.sum(), np.sqrt(count) * gains.std())
-        return between if is_clear and between.estimates.surfaces else found
+        has_all = between.estimates.surfaces and {*found.fit.terms.support} <= {*between.fit.terms.support}
+        return between if is_clear and has_all else found
 
     def _outcome(self, sample: Sample, modelled: Sample, places: np.ndarray) -> Outcome:
         """For the user's `sample`, from a fit of the `modelled` one."""
-        data = Data(modelled, self.weigh_rows, self.seed, self.regions)
-        fit = Fit.without_terms(data)
-        start = find_start(fit, self.basis, self.n_components, self.solver)
-        varying = [j for j in self.keep if data.cosines[:, j].any()]
-        limit = (self.solver.max_selected or data.features.n_features) - len(self.keep) + len(varying)
-        search = Search(varying, max(limit, ROOM))
-        fit = search.trimmed(search.run(fit, [*varying, *(j for j in start.support if j not in self.keep)]), limit)
+        start, search, fit = self._selection(modelled)
         if self.predicts:
             fit = search.with_learned_background(search.with_any_background(fit))
         fit = fit.for_estimates()
@@ -144,6 +139,23 @@ class Inference:
         factor, shift = sample.likelihood.averaged(terms @ response.projector, fit.posterior.eta[places])
         fitted = factor * terms + response.basis @ shift
         return Outcome(start, search, fit, places, found.times(factor), variance_shares(fit), fitted, sample.likelihood)
+
+    def _selection(self, sample: Sample) -> tuple[Start, Search, Fit]:
+        """A prior shrinks the effect of a kept scalar, and a feature that goes with it could take up the rest. So
+        features are selected for what they have beyond those scalars, and then fitted as they are."""
+        data_of = partial(Data, sample, self.weigh_rows, self.seed, self.regions, self.keep)
+        fit = Fit.without_terms(data_of(adjusts=True))
+        start = find_start(fit, self.basis, self.n_components, self.solver)
+        varying = [j for j in self.keep if fit.data.cosines[:, j].any()]
+        limit = (self.solver.max_selected or sample.features.n_features) - len(self.keep) + len(varying)
+        search = Search(varying, max(limit, ROOM))
+        others = [j for j in start.support if j not in self.keep and fit.data.cosines[:, j].any()]
+        fit = search.trimmed(search.run(fit, [*varying, *others]), limit)
+        if not fit.data.covariates or fit.data.is_constant:
+            return start, search, fit
+        terms = fit.terms
+        del fit  # Its scores can be large.
+        return start, search, search.refitted(terms, data_of())
 
     def _of_means(self, sample: Sample, subjects: np.ndarray) -> Outcome:
         means = sample.subjects_means()

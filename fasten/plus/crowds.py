@@ -17,7 +17,7 @@ from scipy.special import softmax
 from fasten.plus.bayes_factors import log_factors
 from fasten.plus.candidate import OWN, Candidate, PriorRoot
 from fasten.plus.effects import Effect
-from fasten.plus.evidence import common_choice, prior_log_odds
+from fasten.plus.evidence import common_choice
 from fasten.plus.model import Fit
 from fasten.plus.pencils import in_lanes
 from fasten.plus.rivals import Place
@@ -66,7 +66,7 @@ class Crowd:
 
     def __init__(self, fit: Fit, crowded: list[int], pool: list[int]) -> None:
         self._pool, self._start = np.array(pool), np.array([pool.index(j) for j in crowded])
-        self._n_features, self._n_fixed = fit.data.features.n_features, len(fit.terms.support) - len(crowded)
+        self._prior_log_odds, self._n_fixed = fit.data.prior_log_odds, len(fit.chosen) - len(crowded)
         posterior = fit.posterior.without([fit.columns[j] for j in crowded])
         columns = np.argsort(-posterior.gains)[:CROWD_RANK]
         size = np.exp(np.mean([np.log(fit.terms.surfaces[j].size) for j in crowded]))
@@ -117,7 +117,7 @@ class Crowd:
         if held not in self._known:
             logs = self._log_factors([j for j, _ in held], [strength for _, strength in held])
             # Any of the empty slots could take the feature, so each has its share of the prior odds.
-            logs += prior_log_odds(self._n_features, self._n_fixed + len(held))
+            logs += self._prior_log_odds(self._n_fixed + len(held))
             self._known[held] = softmax(np.append(logs, np.log((len(places) - len(held)) * len(STRENGTHS))))
         return self._known[held]
 

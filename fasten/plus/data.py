@@ -1,17 +1,19 @@
 """The data of a fit, in the forms that the model needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from fasten.curves.feature import Feature
+from fasten.curves.components import eigenpairs
+from fasten.curves.feature import AdjustedFeature, Feature
+from fasten.curves.features import Features
 from fasten.curves.group import PIECE_ELEMENTS
 from fasten.plus.background import Background
 from fasten.plus.candidate import KERNEL, MIDDLE, Candidate
 from fasten.plus.concurrent import Term, shared_points
-from fasten.plus.evidence import NOTHING_LENT, Evidence
+from fasten.plus.evidence import NOTHING_LENT, Evidence, prior_log_odds
 from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.noise import Noise
 from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
@@ -23,16 +25,33 @@ from fasten.plus.screen import Screen, cosine_scores
 from fasten.runtime.threads import map_threads, slices
 
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
+FAINTEST_REST = 1e-9  # A feature of whose variance the covariates leave less is one of their combinations.
 FEATURES_KEPT = 32  # Each may hold a copy of its curves.
 
 
 class Data:
-    """The features and the response, in the forms that the model needs. A feature is read when it is asked for."""
+    """The features and the response, in the forms that the model needs. A feature is read when it is asked for.
 
-    def __init__(self, sample: Sample, weigh_rows: bool, seed: int, regions: Sequence[np.ndarray] = ()) -> None:
+    The features to `keep` are in the model in any case. If it `adjusts`, each other feature stands for what is left of
+    it after least squares on the scalars among those, which are then its `covariates`.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        weigh_rows: bool,
+        seed: int,
+        regions: Sequence[np.ndarray] = (),
+        keep: Sequence[int] = (),
+        adjusts: bool = False,
+    ) -> None:
         features, response = sample.features, sample.response
-        self.sample, self.features, self.seed = sample, features, seed
+        self.sample, self.features, self.seed, self.keep = sample, features, seed, frozenset(keep)
         self.cosines = cosine_scores(features)
+        self.covariates = [
+            j for j in keep if adjusts and features.single(j).grid.size == 1 and self.cosines[0, j].any()
+        ]
+        self._read = _adjust(features, self.cosines, self.covariates) if self.covariates else partial(Feature, features)
         self.background = Background(self.cosines, seed)
         self.regions = [Region.of(self.cosines, members) for members in regions]
         self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4]).astype(float)
@@ -45,7 +64,7 @@ class Data:
         self.T = self.response.values @ self.response.projector
         self.places = [shared_points(group.grid, self.response.grid) for group in features.groups]
         self._longest = max(group.grid.size for group in features.groups)
-        self.feature = lru_cache(FEATURES_KEPT)(partial(Feature, features))
+        self.feature = lru_cache(FEATURES_KEPT)(self._read)
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
 
@@ -54,10 +73,14 @@ class Data:
         other.background = background
         return other
 
+    def prior_log_odds(self, others: int) -> float:
+        """Of one more feature beside so many `others`. Those to keep do not count: they say nothing of the rest."""
+        return prior_log_odds(self.features.n_features - len(self.keep), others)
+
     def candidate(self, j: int) -> Candidate:
         if j not in self._candidates:
             most = np.clip(BASIS_VALUES // (len(self.T) * self.features.n_features), *BASIS_FUNCTIONS)
-            self._candidates[j] = Candidate.of(Feature(self.features, j), int(most))  # Most are not read again.
+            self._candidates[j] = Candidate.of(self._read(j), int(most))  # Most are not read again.
         return self._candidates[j]
 
     def prepare(self, features: list[int]) -> None:
@@ -101,3 +124,16 @@ class Data:
                 return self._screen
         self._screen = Screen(self.cosines, noise)
         return self._screen
+
+
+def _adjust(features: Features, cosines: np.ndarray, covariates: Sequence[int]) -> Callable[[int], Feature]:
+    """Take the covariates out of the other features' `cosines`, in place. Returns what reads a feature likewise."""
+    scalars = [Feature(features, j) for j in covariates]
+    variances, basis = eigenpairs(np.array([one.times(1 / one.sd[:, None])[:, 0] for one in scalars]))
+    basis, own = basis[:, variances > 0], cosines[:, covariates]
+    single, before = basis.astype(np.float32), np.einsum("lji,lji->j", cosines, cosines)
+    for scores in cosines:
+        scores -= scores @ single @ single.T
+    cosines[:, np.einsum("lji,lji->j", cosines, cosines) < FAINTEST_REST * before] = 0
+    cosines[:, covariates] = own
+    return lambda j: Feature(features, j) if j in covariates else AdjustedFeature(features, j, basis)

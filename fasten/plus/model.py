@@ -251,7 +251,7 @@ class Fit:
 
     def _evidence_at_mode(self, j: int, in_place_of: int | None) -> Evidence:
         if in_place_of not in self._log_priors:
-            own = 0 if in_place_of is None else self.terms.surfaces[in_place_of].lends
+            own = self.terms.surfaces[in_place_of].lends if in_place_of in self.chosen else 0
             self._log_priors[in_place_of] = log_prior(self.posterior, self.lent - own)
         weights, without = self._log_priors[in_place_of], None if in_place_of is None else self.columns[in_place_of]
         return evidence(self.data.candidate(j), self.posterior, weights, without, self.terms.surfaces.get(j))
@@ -266,8 +266,12 @@ class Fit:
         terms, second = self.terms, float(np.log(constants.CONCURRENT_WEIGHT))
         if j in (terms.surfaces if is_slope else terms.slopes):
             return second * (1 + is_slope)
-        others = len(terms.support) - (j in terms.support)
-        return prior_log_odds(self.data.features.n_features, others) + second * is_slope
+        return self.data.prior_log_odds(len(self.chosen - {j})) + second * is_slope
+
+    @cached_property
+    def chosen(self) -> set[int]:
+        """The features that are in for their evidence."""
+        return set(self.terms.support) - self.data.keep
 
     @cached_property
     def regression(self) -> Regression:
@@ -276,8 +280,8 @@ class Fit:
     @cached_property
     def objective(self) -> float:
         """The log posterior of these terms, up to a constant."""
-        terms, n_features = self.terms, self.data.features.n_features
-        total = self.posterior.log_likelihood + sum(prior_log_odds(n_features, q) for q in range(len(terms.support)))
+        terms = self.terms
+        total = self.posterior.log_likelihood + sum(map(self.data.prior_log_odds, range(len(self.chosen))))
         total += sum(one.charge for one in terms.surfaces.values()) + sum(one.charge for one in terms.slopes.values())
         total += sum(
             one.charge + prior_log_odds(len(self.data.regions), q) for q, one in enumerate(terms.regions.values())
@@ -295,4 +299,4 @@ class Fit:
 
     @cached_property
     def lent(self) -> np.ndarray:
-        return np.asarray(sum((one.lends for one in self.terms.surfaces.values()), start=NOTHING_LENT))
+        return np.asarray(sum((one.lends for j, one in self.terms.surfaces.items() if j in self.chosen), NOTHING_LENT))

@@ -14,8 +14,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from fasten.plus import constants
 from fasten.plus.crowds import crowded_effects
+from fasten.plus.data import Data
 from fasten.plus.effects import Effect, inclusion
-from fasten.plus.evidence import Evidence, pair_evidence, prior_log_odds
+from fasten.plus.evidence import Evidence, pair_evidence
 from fasten.plus.lags import PROMISING, best_slope, lags_left_over, slope_merits
 from fasten.plus.model import Fit, Terms
 from fasten.plus.pairs import differences
@@ -124,6 +125,16 @@ class Search:
             fit.terms, surfaces=without(fit.terms.surfaces, *dropped), slopes=without(fit.terms.slopes, *dropped)
         )
         return Search(terms.support, limit)._settled(fit.moved(terms))
+
+    def refitted(self, terms: Terms, data: Data) -> Fit:
+        """The same choice of terms on other data, with their priors learned anew."""
+        slopes = {
+            j: replace(one, term=replace(one.term, curves=data.feature(j), response=data.response))
+            for j, one in terms.slopes.items()
+        }
+        background = None if terms.background is None else data.background.start()
+        terms = Terms(data.guesses(list(terms.surfaces), 1.0), slopes, background, terms.regions)
+        return Search(terms.support, self.limit)._settled(Fit.without_terms(data).moved(terms))
 
     def inclusion(self, fit: Fit) -> np.ndarray:
         """(p,), with 1 for a feature to keep."""
@@ -240,7 +251,7 @@ class Search:
         merits = differences(data.screen(fit.posterior.noise), pairs).merits(fit.posterior)
         pair = pairs[merits.argmax()].tolist()
         found = pair_evidence([data.candidate(j) for j in pair], fit.posterior)
-        if found[0].log_factor + sum(prior_log_odds(data.features.n_features, others + k) for k in (0, 1)) < 0:
+        if found[0].log_factor + sum(data.prior_log_odds(len(fit.chosen) + k) for k in (0, 1)) < 0:
             return None
         return self._tried(fit, [fit.terms.plus(dict(zip(pair, found, strict=True)))])
 

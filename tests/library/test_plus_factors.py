@@ -1,8 +1,9 @@
-"""Hidden factors that move some of the features and the response."""
+"""Batches and sites that move some of the features and the response, be they hidden or known."""
 
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from fasten import FAStENPlus, FitWarning
@@ -83,3 +84,49 @@ def test_one_rough_effect_does_not_make_all_effects_rough():
     fit, likelihoods = Separable.learned(spectrum, kernels)
     assert likelihoods.argmax() > 0
     assert fit.log_likelihood > Separable.learned(spectrum, kernels[:2])[0].log_likelihood - 3
+
+
+def sites(rng, n=250):
+    """A site moves the response and the first three features. Only the last feature has an effect."""
+    site, X = np.arange(n) % 25, curves(rng, n, 20)
+    level = rng.normal(size=25)[site]
+    X[:, :3] += level[:, None, None]
+    return site, X, X[:, -1].mean(axis=1) + level + rng.normal(size=n)
+
+
+@pytest.mark.filterwarnings("ignore::fasten.FitWarning")
+def test_a_kept_site_is_fully_adjusted_for():
+    false = 0
+    for seed in range(4):
+        site, X, y = sites(np.random.default_rng(seed))
+        features = {f"x{j}": X[:, j] for j in range(20)} | {"site": pd.Series(site).astype(str).astype("category")}
+        model = FAStENPlus(keep="site").fit(features, y)
+        assert 19 in model.selected_
+        false += np.count_nonzero(model.selected_ < 19)
+    assert false <= 1
+
+
+def test_kept_features_do_not_raise_the_inclusion_of_others():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(300, 40)), rng.normal(size=300)
+    alone, beside = FAStENPlus().fit(X[:, 20:], y), FAStENPlus(keep=range(20)).fit(X, y)
+    assert beside.inclusion_[20:].sum() < 2 * alone.inclusion_.sum()
+
+
+def test_a_feature_that_follows_from_kept_ones_is_not_selected():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 6))
+    X[:, 2] = X[:, 0] - 2 * X[:, 1]
+    model = FAStENPlus(keep=[0, 1]).fit(X, X[:, 2] + X[:, 4] + rng.normal(size=80))
+    assert (model.selected_.tolist(), model.inclusion_[2]) == ([0, 1, 4], 0)
+    assert model.score(X, X[:, 2] + X[:, 4]) > 0.95
+
+
+def test_a_fit_of_the_means_of_sites_does_not_lose_a_feature():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        site, X = np.arange(250) % 25, curves(rng, 250, 10)
+        level = rng.normal(size=(25, 1))[site]
+        X[:, :2] += level[:, None]
+        Y = 0.7 * X[:, 9].mean(axis=1, keepdims=True) * np.sin(3 * T) + level + curves(rng, 250)
+        assert 9 in FAStENPlus().fit(X, Y, groups=site).selected_

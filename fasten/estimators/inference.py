@@ -96,7 +96,7 @@ class Inference:
         """A trait can matter although its change between visits does not, as when that is an error of measurement.
 
         The model has one surface for both, and where subjects differ much, the changes decide it. So there the
-        subjects' means get a fit of their own, which serves if it predicts clearly better and loses no feature.
+        subjects' means get a fit of their own, which serves if it predicts clearly better and loses no term.
         """
         subjects, response, observed = sample.subjects, sample.response, sample.observed
         if subjects is None:
@@ -118,8 +118,8 @@ class Inference:
         errors = weights * found.errors(response)
         gains = np.bincount(subjects, errors - weights * between.errors(response))
         is_clear = gains.sum() > max(CLEAR_GAIN * errors.sum(), np.sqrt(count) * gains.std())
-        has_all = between.estimates.surfaces and {*found.fit.terms.support} <= {*between.fit.terms.support}
-        return between if is_clear and has_all else found
+        has_all = between.fit.terms.includes(found.fit.terms)
+        return between if is_clear and has_all and between.estimates.surfaces else found
 
     def _outcome(self, sample: Sample, modelled: Sample, places: np.ndarray) -> Outcome:
         """For the user's `sample`, from a fit of the `modelled` one."""

@@ -1,15 +1,15 @@
 """The background: a weak effect of every feature, and of the hidden factors that move many features at once.
 
 Its part of G is Σ_c δ_c G_c. For the weak effects, G_c is the sum of Z_j κ Z_jᵀ over all features, with a smooth or a
-flat κ. If features share clear factors, one G_c is that of their scores (factors.py). For what else they share, G_c is
-the square of a sum, which stresses its leading eigenvectors. There κ is smooth, or gives all cosines the same variance.
-All G_c are written in one `Span`, so F needs just one root of their sum. For predictions, the κ of the weak effects is
-learned.
+flat κ. If κ gives all cosines the same variance, that sum estimates how alike the rows are, as a kinship matrix does in
+genetics. It is a third G_c, and its square, which stresses the leading eigenvectors, is a fourth. If the features share
+clear factors, their scores give a fifth (factors.py). All G_c are written in one `Span`, so F needs just one root of
+their sum. For predictions, the κ of the weak effects is learned.
 """
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import eigh
@@ -30,25 +30,24 @@ DAMPING = 1e-3  # Of a Newton step, since parts can be nearly alike.
 
 @dataclass(frozen=True)
 class Part:
-    """G_c = gram^power / its mean diagonal, where `gram` is Σ_j Z_j kernel Z_jᵀ in the `span`."""
+    """G_c = gram^power / its mean diagonal, where `gram` is Σ_j Z_j kernel Z_jᵀ in the `span`.
+
+    It `is_own` if it stands for effects of the features themselves, and not of something that they share.
+    """
 
     kernel: np.ndarray
     span: Span
     gram: np.ndarray
-    power: int
+    power: int = 1
+    is_own: bool = True
 
     @property
     def is_flat(self) -> bool:
         return bool(np.all(self.kernel.diagonal() == 1))
 
-    @property
-    def is_own(self) -> bool:
-        """Whether these are effects of the features themselves, and not of what they share."""
-        return self.power == 1
-
     def coefficients(self, cosines: np.ndarray, dual: np.ndarray) -> np.ndarray:
         """(B, p, K), those on the `cosines` that give G_c `dual`."""
-        own = self.span.in_rows(dual if self.is_own else self.gram @ dual) / self.norm
+        own = self.span.in_rows(dual if self.power == 1 else self.gram @ dual) / self.norm
         return np.tensordot(self.kernel, np.array([scores @ own for scores in cosines]), 1)
 
     @cached_property
@@ -108,7 +107,8 @@ class Background:
         spectra = np.array([self._smooth, np.ones(len(variances)), 1 / (variances / variances.max() + FAINTEST_COSINE)])
         span = Span(self._cosines, 1 / (spectra @ variances) @ spectra, self._seed)
         grams = span.grams(spectra)
-        return [Part(np.diag(spectra[k]), span, grams[k], power) for k, power in ((0, 1), (0, 2), (1, 1), (2, 2))]
+        smooth, flat, even = (partial(Part, np.diag(one), span, gram) for one, gram in zip(spectra, grams, strict=True))
+        return [smooth(), flat(), even(1, is_own=False), even(2, is_own=False)]
 
     @property
     def flat(self) -> Part:
@@ -186,7 +186,7 @@ class Background:
         counts, vectors = np.linalg.eigh(taken @ Z.reshape(len(Z), -1).T + lean)
         step = (vectors / np.sqrt(counts)) @ vectors.T @ np.linalg.cholesky(means @ means.T + lean)
         Z, following = np.tensordot(step.T.astype(Z.dtype), Z, 1).reshape(-1, len(precision)), copy(self)
-        following.parts = [Part(root @ step @ step.T @ root.T, span, (Z.T @ Z).astype(float), 1), *self.parts[1:]]
+        following.parts = [Part(root @ step @ step.T @ root.T, span, (Z.T @ Z).astype(float)), *self.parts[1:]]
         following._last, sizes = None, self._newton_step(sizes, posterior, precision)
         is_own = np.array([part.is_own for part in self.parts])
         return following, np.append(sizes @ is_own, np.where(is_own, 0, sizes)[1:])
@@ -224,4 +224,4 @@ class Background:
         count = max(np.count_nonzero(np.cumsum(shares[::-1]) > LEFT_OUT * shares.sum()), 1)
         span = Span(cosines[:count], spectrum[:count], self._seed)
         gram = span.grams(spectrum[None, :count])[0]
-        return [Part(np.diag(self._smooth), span, gram, power) for power in (1, 2)]
+        return [Part(np.diag(self._smooth), span, gram, power, is_own=power == 1) for power in (1, 2)]

@@ -74,6 +74,18 @@ def test_no_feature_stands_in_for_a_batch_that_moves_a_tenth_of_them(n, size, sh
         assert np.var(dense.predict(X[n:]) - signal[n:]) < 0.12 * np.var(signal)
 
 
+def test_no_feature_stands_in_for_unrecorded_places():
+    """Features and noise are correlated between rows that lie near each other."""
+    for seed in range(2):
+        rng = np.random.default_rng(seed)
+        places = rng.random((150, 2))
+        root = np.linalg.cholesky(np.exp(-np.linalg.norm(places[:, None] - places, axis=2) / 0.3))
+        X = np.tensordot(root, curves(rng, 150, 40), 1)
+        Y = X[:, 39].mean(axis=1, keepdims=True) * np.sin(3 * T) + root @ curves(rng, 150)
+        with pytest.warns(FitWarning, match="common factor"):
+            assert FAStENPlus().fit(X, Y).selected_.tolist() == [39]
+
+
 def test_one_rough_effect_does_not_make_all_effects_rough():
     """A rougher kernel is the likeliest, but Λ does better if it leans to the smooth one and takes that effect up."""
     rng, orders = np.random.default_rng(0), np.arange(16)

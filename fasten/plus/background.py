@@ -80,10 +80,11 @@ class FactorPart:
 
 
 class Background:
-    """`cosines` are the (B, p, n) scores of all features."""
+    """`cosines` are the (B, p, n) scores of all features. Any (n, K) `response` says which factors are too strong."""
 
-    def __init__(self, cosines: np.ndarray, seed: int) -> None:
+    def __init__(self, cosines: np.ndarray, seed: int, response: np.ndarray | None = None) -> None:
         self._cosines, self._seed = cosines, seed
+        self._response = np.zeros((cosines.shape[2], 1)) if response is None else response - response.mean(axis=0)
         self._last: tuple[tuple[float, ...], np.ndarray] | None = None
         orders = np.arange(len(cosines))
         self._smooth = (1 + (orders / 3) ** 2) ** -2 * (orders < SMOOTH_COSINES)
@@ -97,7 +98,7 @@ class Background:
         smooth = self._first_parts[0]
         rank = len(smooth.gram)
         leading = eigh(smooth.gram, subset_by_index=(max(rank - MOST_FACTORS, 0), rank - 1))[1]
-        return Factors.of(self._cosines, smooth.span.in_rows(leading))
+        return Factors.of(self._cosines, smooth.span.in_rows(leading), self._response)
 
     @cached_property
     def _sums(self) -> list[Part]:

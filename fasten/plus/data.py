@@ -52,7 +52,6 @@ class Data:
             j for j in keep if adjusts and features.single(j).grid.size == 1 and self.cosines[0, j].any()
         ]
         self._read = _adjust(features, self.cosines, self.covariates) if self.covariates else partial(Feature, features)
-        self.background = Background(self.cosines, seed)
         self.regions = [Region.of(self.cosines, members) for members in regions]
         self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4]).astype(float)
         if isinstance(response, Likelihood):
@@ -62,6 +61,8 @@ class Data:
             self.first_weights, importance = self.weights(response.centred), sample.importance
             self.response = Response.of(response, mild_weights(self.first_weights) * importance, importance.sum())
         self.T = self.response.values @ self.response.projector
+        seen = sample.likelihood.gradient(self.T) if sample.likelihood else self.T
+        self.background = Background(self.cosines, seed, seen)
         self.places = [shared_points(group.grid, self.response.grid) for group in features.groups]
         self._longest = max(group.grid.size for group in features.groups)
         self.feature = lru_cache(FEATURES_KEPT)(self._read)

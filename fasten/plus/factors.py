@@ -18,6 +18,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
+from fasten.plus import constants
+
 MOST_FACTORS = 20  # Further ones are left to the background's other parts.
 MOST_COSINES, ROWS_PER_COSINE, MOST_SCORES = 24, 5, 60_000  # The last is of all features together.
 FAINTEST_COSINE = 1e-5  # Of a feature's variance.
@@ -25,6 +27,7 @@ TURNS, PRIOR_STEPS = 6, 8
 LARGEST_SHARE = 0.98  # Of one direction of a feature that the factors explain. Else it would take all the weight.
 FAINTEST_FACTOR = 0.5  # The ratio of signal to noise in its score.
 NEAR_COPIES = 0.9  # Features of which factors explain more hide nothing. A credible set names them together.
+STRONGEST = 2 * constants.WEAK  # A factor's share of the response's variance, for each feature that it moves.
 FEWEST_MOVED = 4.5  # What fewer features share is no hidden factor, since they can be named.
 
 
@@ -44,8 +47,12 @@ class Factors:
     is_moved: np.ndarray
 
     @classmethod
-    def of(cls, cosines: np.ndarray, guesses: np.ndarray) -> "Factors | None":
-        """Of (B, p, n) `cosines`, starting from (n, r) orthonormal `guesses`. None if no guess is confirmed."""
+    def of(cls, cosines: np.ndarray, guesses: np.ndarray, response: np.ndarray) -> "Factors | None":
+        """Of (B, p, n) `cosines`, starting from (n, r) orthonormal `guesses`. None if no guess is confirmed.
+
+        A few features that all act look just like a factor that moves them. They are to be named. So a factor is left
+        out if it explains so much of the centred (n, K) `response` that its features' effects would not be weak.
+        """
         _, n_features, n_rows = cosines.shape
         cosines = cosines[: np.clip(min(n_rows // ROWS_PER_COSINE, MOST_SCORES // n_features), 1, MOST_COSINES)]
         flat, (whitening, varies) = cosines.reshape(-1, n_rows), _whitening(cosines)
@@ -69,12 +76,15 @@ class Factors:
             S, rotation = S[is_clear], rotation[:, is_clear]
             scores, errors = F @ rotation / S, (1 + 1 / S) / n_rows
             measured = products(scores) - loadings @ rotation / S
-        sizes = _sizes(np.sum((loadings @ rotation) ** 2, axis=1), _explained(cosines, whole @ rotation))
+        units = whole @ rotation / (lengths := np.linalg.norm(whole @ rotation, axis=0))
+        shown = np.sum((loadings @ rotation) ** 2, axis=1)  # The share of each factor that each feature shows.
+        members = shown / shown.sum(axis=0)
+        each = np.sum((units.T @ response) ** 2, axis=1) * np.sum(members**2, axis=0)
+        is_hidden = (each <= STRONGEST * np.sum(response**2)) & (_explained(cosines, units) @ members < NEAR_COPIES)
+        sizes = np.sum(members * shown, axis=0) ** 2 * is_hidden
         if not sizes.any():
             return None
-        rotation = (rotation * np.sqrt(n_rows * sizes / sizes.sum()) / np.linalg.norm(whole @ rotation, axis=0))[
-            :, sizes > 0
-        ]
+        rotation = (rotation * np.sqrt(n_rows * sizes / sizes.sum()) / lengths)[:, is_hidden]
         return cls(whole @ rotation, weights @ rotation, chances.max(axis=1) > 0.5)
 
 
@@ -82,12 +92,6 @@ def _explained(cosines: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """(p,) the share of each feature's variance that the (n, r) scores explain."""
     along = cosines @ np.linalg.qr(scores)[0].astype(cosines.dtype)
     return np.asarray(np.sum(along**2, axis=(0, 2)) / (np.einsum("lji,lji->j", cosines, cosines) + 1e-30))
-
-
-def _sizes(shown: np.ndarray, explained: np.ndarray) -> np.ndarray:
-    """The factors' variances, up to a constant. `shown` (p, r) is the share of each that each feature shows."""
-    weights = shown / shown.sum(axis=0)
-    return np.asarray(np.sum(weights * shown, axis=0) ** 2 * (explained @ weights < NEAR_COPIES))
 
 
 def _whitening(cosines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -74,6 +74,14 @@ def test_no_feature_stands_in_for_a_batch_that_moves_a_tenth_of_them(n, size, sh
         assert np.var(dense.predict(X[n:]) - signal[n:]) < 0.12 * np.var(signal)
 
 
+@pytest.mark.parametrize("signs", [[1, 1, 1, 1, 1], [1, 1, 1, 1, -1]])
+def test_a_few_correlated_features_that_all_act_are_named(signs):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 100))
+    X[:, :5] += rng.normal(size=(300, 1))
+    assert FAStENPlus().fit(X, X[:, :5] @ signs + 2 * rng.normal(size=300)).selected_.tolist() == [0, 1, 2, 3, 4]
+
+
 def test_no_feature_stands_in_for_unrecorded_places():
     """Features and noise are correlated between rows that lie near each other."""
     for seed in range(2):

@@ -71,7 +71,8 @@ class Outcome:
             "curvature": are_means and np.ptp(np.bincount(self.places)) > 0,  # A mean of more visits varies less.
         }
         found = [*checks.findings(self.fit, keep, sample.features.described), checks.duplicates(sample)]
-        return [one for one in found if not is_moot.get(one.check)]
+        doubts = checks.stand_ins(self.fit, self.search.doubted, sample.features.described)
+        return [*(one for one in found if not is_moot.get(one.check)), *doubts]
 
     def errors(self, response: Variable) -> np.ndarray:
         """(n,) the squared error of each row, as if it had been left out of the estimates."""

@@ -91,7 +91,8 @@ class Background:
 
     @cached_property
     def parts(self) -> list[Part | FactorPart]:
-        return [*self._sums, *([FactorPart(self.factors, self.flat.span)] if self.factors else [])]
+        factors = self.factors
+        return [*self._sums, *([FactorPart(factors, self.flat.span)] if factors and factors.scores.size else [])]
 
     @cached_property
     def factors(self) -> Factors | None:

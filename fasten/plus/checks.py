@@ -17,6 +17,7 @@ LEVEL = 0.005  # The chance of a false alarm in each check.
 MUCH = 0.1  # The serial correlation, or the share of the error, from which a fit warns by itself.
 COLUMNS, COSINES, LOOKED_AT = 3, 3, 8  # Of the residuals and of a feature; and the features that get an exact test.
 SHUFFLES, SHARED = 40, 1.7  # Orders of the residuals; and the design effect from which selection was seen to fail.
+SEVERAL = 3  # Selected features that may stand in for one factor.
 CLIPPED = 3.0  # Standard deviations of a normal residual.
 
 
@@ -129,6 +130,17 @@ def common_factor(fit: Fit) -> Finding:
     )
     gain = whole - sparse
     return Finding(check, message=message if gain > 0.01 else "", is_grave=gain > max(MUCH * (1 - sparse), 0.01))
+
+
+def stand_ins(fit: Fit, doubted: list[int], name: Callable[[int], str]) -> Iterator[Finding]:
+    """Whether several selected features are among the `doubted` ones of the search."""
+    if len(these := sorted(fit.chosen & {*doubted})) >= SEVERAL:
+        message = (
+            f"{len(these)} selected features, among them {name(these[0])} and {name(these[1])}, vary together and act "
+            "on the response as one. A common factor that moves them and the response, such as a batch, would look "
+            "the same. If you know of one, add it as a feature and name it in keep (--keep)."
+        )
+        yield Finding("common factor", message=message, feature=these[0], is_grave=True)
 
 
 class _Residuals:

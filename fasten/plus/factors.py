@@ -39,12 +39,14 @@ class Factors:
     scores : (n, r), with a total variance of 1. A factor has more of that if single features show more of it, since
         they would stand in for it more readily.
     weights : (B, p, r), from the first B cosine scores to those.
-    is_moved : (p,), whether a feature is likely to have a loading.
+    is_moved : (p,), whether a feature is likely to have a loading on those.
+    is_in_doubt : (p,), whether it has one on a factor that was left out as too strong.
     """
 
     scores: np.ndarray
     weights: np.ndarray
     is_moved: np.ndarray
+    is_in_doubt: np.ndarray
 
     @classmethod
     def of(cls, cosines: np.ndarray, guesses: np.ndarray, response: np.ndarray) -> "Factors | None":
@@ -79,13 +81,15 @@ class Factors:
         units = whole @ rotation / (lengths := np.linalg.norm(whole @ rotation, axis=0))
         shown = np.sum((loadings @ rotation) ** 2, axis=1)  # The share of each factor that each feature shows.
         members = shown / shown.sum(axis=0)
-        each = np.sum((units.T @ response) ** 2, axis=1) * np.sum(members**2, axis=0)
-        is_hidden = (each <= STRONGEST * np.sum(response**2)) & (_explained(cosines, units) @ members < NEAR_COPIES)
-        sizes = np.sum(members * shown, axis=0) ** 2 * is_hidden
-        if not sizes.any():
+        is_hidden = _explained(cosines, units) @ members < NEAR_COPIES
+        moves = (chances > 0.5) @ rotation**2 * is_hidden
+        is_weak = np.sum((units.T @ response) ** 2, axis=1) <= STRONGEST * moves.sum(axis=0) * np.sum(response**2)
+        if not (is_hidden := moves.any(axis=0)).any():
             return None
-        rotation = (rotation * np.sqrt(n_rows * sizes / sizes.sum()) / lengths)[:, is_hidden]
-        return cls(whole @ rotation, weights @ rotation, chances.max(axis=1) > 0.5)
+        is_kept, sizes = is_hidden & is_weak, np.sum(members * shown, axis=0) ** 2
+        rotation = (rotation / lengths)[:, is_kept] * np.sqrt(n_rows * sizes[is_kept] / sizes[is_kept].sum())
+        is_moved, is_in_doubt = (moves[:, these].sum(axis=1) > 0.5 for these in (is_kept, ~is_weak))
+        return cls(whole @ rotation, weights @ rotation, is_moved, is_in_doubt)
 
 
 def _explained(cosines: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -47,6 +47,7 @@ class Search:
     region_odds : the log odds that each region acts as a whole.
     effects : for each selected feature, the posterior of who has its place.
     is_capped : whether `limit` kept a feature out.
+    doubted : the features of any factor that is too strong for the background.
     """
 
     keep: list[int]
@@ -55,6 +56,7 @@ class Search:
     region_odds: dict[int, float] = field(default_factory=dict)
     effects: list[Effect] = field(default_factory=list)
     is_capped: bool = False
+    doubted: list[int] = field(default_factory=list)
     _seen: set[tuple[object, ...]] = field(default_factory=set)
     _screened: dict[int, Evidence] = field(default_factory=dict)
     _places: list[Place] = field(default_factory=list)
@@ -324,14 +326,16 @@ class Search:
 
     def _with_factors(self, fit: Fit) -> Fit | None:
         """Features that stand in for a hidden factor leave nothing for the background's score test. So if a factor
-        moves a selected feature, it gets one trial without that test."""
+        moves a selected feature, it gets one trial without that test. For a factor that is too strong to have a part of
+        its own, that is a trial of the other parts."""
         related, background = [one.features[0] for one in self._places if one.is_related], fit.data.background
         if self._has_tried_factors or not related or not _may_get_background(fit):
             return None
-        if background.factors is None or not background.factors.is_moved[related].any():
+        if (factors := background.factors) is None or not (factors.is_moved | factors.is_in_doubt)[related].any():
             return None
-        self._has_tried_factors = True
-        following = self._if_better(fit, replace(fit.terms, background=background.start_with_factors()))
+        self._has_tried_factors, self.doubted = True, np.flatnonzero(factors.is_in_doubt).tolist()
+        start = background.start() if factors.is_in_doubt[related].any() else background.start_with_factors()
+        following = self._if_better(fit, replace(fit.terms, background=start))
         return following if following and _has_weak_background(following) else None
 
     def _without_background(self, fit: Fit) -> Fit | None:

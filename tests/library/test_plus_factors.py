@@ -63,7 +63,7 @@ def test_no_feature_stands_in_for_a_batch_that_moves_a_tenth_of_them(n, size, sh
     batch, X = rng.normal(size=(n + 200, 2)), curves(rng, n + 200, 100)
     loadings = curves(rng, 2, 10) if shape == "curves" else rng.normal(size=(2, 10, 1))
     X[:, :10] += size * np.tensordot(batch, loadings, 1)
-    signal = X[:, [20, 30]].mean(axis=2) @ np.array([np.sin(3 * T), T]) + batch @ curves(rng, 2)
+    signal = X[:, [20, 30]].mean(axis=2) @ np.array([np.sin(3 * T), T]) + 0.7 * batch @ curves(rng, 2)
     Y = signal + curves(rng, n + 200)
     with pytest.warns(FitWarning, match="common factor"):
         assert FAStENPlus().fit(X[:n], Y[:n]).selected_.tolist() == [20, 30]
@@ -79,7 +79,9 @@ def test_a_few_correlated_features_that_all_act_are_named(signs):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 100))
     X[:, :5] += rng.normal(size=(300, 1))
-    assert FAStENPlus().fit(X, X[:, :5] @ signs + 2 * rng.normal(size=300)).selected_.tolist() == [0, 1, 2, 3, 4]
+    with pytest.warns(FitWarning, match="5 selected features.*would look the same"):
+        model = FAStENPlus().fit(X, X[:, :5] @ signs + 2 * rng.normal(size=300))
+    assert model.selected_.tolist() == [0, 1, 2, 3, 4]
 
 
 def test_no_feature_stands_in_for_unrecorded_places():

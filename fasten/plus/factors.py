@@ -57,39 +57,64 @@ class Factors:
         """
         _, n_features, n_rows = cosines.shape
         cosines = cosines[: np.clip(min(n_rows // ROWS_PER_COSINE, MOST_SCORES // n_features), 1, MOST_COSINES)]
-        flat, (whitening, varies) = cosines.reshape(-1, n_rows), _whitening(cosines)
-
-        def products(columns: np.ndarray) -> np.ndarray:
-            """(p, B, r), the Q_jᵀ columns."""
-            return whitening @ (flat @ columns.astype(flat.dtype)).reshape(*cosines.shape[:2], -1).swapaxes(0, 1)
-
-        scores, measured, errors = guesses, products(guesses), np.full(guesses.shape[1], 1 / n_rows)
-        for _ in range(TURNS):
-            loadings, freedom, chances = _shrunk(measured * varies, errors, varies)
-            loadings, W = _with_weights(loadings)
-            weights = (whitening.swapaxes(1, 2) @ W).swapaxes(0, 1)
-            whole = (flat.T @ weights.reshape(len(flat), -1).astype(flat.dtype)).astype(float)
-            F = whole - scores * np.sum(freedom * (1 + np.sum(loadings * W, axis=1)), axis=0) / n_rows
-            # F = f S + noise of the covariance S, so FᵀF = S² + S.
-            squares, rotation = np.linalg.eigh(F.T @ F)
-            S = np.sqrt(squares + 0.25) - 0.5
-            if not (is_clear := S > FAINTEST_FACTOR).any():
-                return None
-            S, rotation = S[is_clear], rotation[:, is_clear]
-            scores, errors = F @ rotation / S, (1 + 1 / S) / n_rows
-            measured = products(scores) - loadings @ rotation / S
-        units = whole @ rotation / (lengths := np.linalg.norm(whole @ rotation, axis=0))
-        shown = np.sum((loadings @ rotation) ** 2, axis=1)  # The share of each factor that each feature shows.
-        members = shown / shown.sum(axis=0)
-        is_hidden = _explained(cosines, units) @ members < NEAR_COPIES
-        moves = (chances > 0.5) @ rotation**2 * is_hidden
-        is_weak = np.sum((units.T @ response) ** 2, axis=1) <= STRONGEST * moves.sum(axis=0) * np.sum(response**2)
-        if not (is_hidden := moves.any(axis=0)).any():
+        if (found := _analysed(cosines, guesses)) is None:
             return None
-        is_kept, sizes = is_hidden & is_weak, np.sum(members * shown, axis=0) ** 2
-        rotation = (rotation / lengths)[:, is_kept] * np.sqrt(n_rows * sizes[is_kept] / sizes[is_kept].sum())
+        members = found.shown / found.shown.sum(axis=0)
+        moves = found.moves * (_explained(cosines, found.scores) @ members < NEAR_COPIES)
+        if not moves.any():
+            return None
+        shares = np.sum((found.scores.T @ response) ** 2, axis=1) / (np.sum(response**2) + 1e-300)
+        is_weak = shares <= STRONGEST * moves.sum(axis=0)
+        is_kept = is_weak & moves.any(axis=0)
+        variances = np.sum(members * found.shown, axis=0)[is_kept] ** 2
+        sizes = np.sqrt(n_rows * variances / variances.sum())
         is_moved, is_in_doubt = (moves[:, these].sum(axis=1) > 0.5 for these in (is_kept, ~is_weak))
-        return cls(whole @ rotation, weights @ rotation, is_moved, is_in_doubt)
+        return cls(found.scores[:, is_kept] * sizes, found.weights[..., is_kept] * sizes, is_moved, is_in_doubt)
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    """
+    Attributes
+    ----------
+    scores, weights : as those of `Factors`, but each column of `scores` has a length of 1.
+    shown : (p, r), the share of each factor that each feature shows.
+    moves : (p, r), near 1 where a feature is likely to have a loading, and else near 0.
+    """
+
+    scores: np.ndarray
+    weights: np.ndarray
+    shown: np.ndarray
+    moves: np.ndarray
+
+
+def _analysed(cosines: np.ndarray, guesses: np.ndarray) -> _Analysis | None:
+    n_rows = cosines.shape[2]
+    flat, (whitening, varies) = cosines.reshape(-1, n_rows), _whitening(cosines)
+
+    def products(columns: np.ndarray) -> np.ndarray:
+        """(p, B, r), the Q_jᵀ columns."""
+        return whitening @ (flat @ columns.astype(flat.dtype)).reshape(*cosines.shape[:2], -1).swapaxes(0, 1)
+
+    scores, measured, errors = guesses, products(guesses), np.full(guesses.shape[1], 1 / n_rows)
+    for _ in range(TURNS):
+        loadings, freedom, chances = _shrunk(measured * varies, errors, varies)
+        loadings, W = _with_weights(loadings)
+        weights = (whitening.swapaxes(1, 2) @ W).swapaxes(0, 1)
+        whole = (flat.T @ weights.reshape(len(flat), -1).astype(flat.dtype)).astype(float)
+        # Less what each row has put into the loadings, F = f S + noise of the covariance S. So FᵀF = S² + S.
+        F = whole - scores * np.sum(freedom * (1 + np.sum(loadings * W, axis=1)), axis=0) / n_rows
+        squares, rotation = np.linalg.eigh(F.T @ F)
+        S = np.sqrt(squares + 0.25) - 0.5
+        if not (is_clear := S > FAINTEST_FACTOR).any():
+            return None
+        S, rotation = S[is_clear], rotation[:, is_clear]
+        scores, errors = F @ rotation / S, (1 + 1 / S) / n_rows
+        # A feature's own noise in F adds M_j to its Q_jᵀ F.
+        measured = products(scores) - loadings @ rotation / S
+    to_units = rotation / np.linalg.norm(whole @ rotation, axis=0)
+    shown = np.sum((loadings @ rotation) ** 2, axis=1)
+    return _Analysis(whole @ to_units, weights @ to_units, shown, (chances > 0.5) @ rotation**2)
 
 
 def _explained(cosines: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ class FAStENPlus(PlusModel, FunctionalRegressor):
         a weak effect, and leans on ridge regression as far as held-out rows allow.
     keep : str, int or a sequence of them, optional
         Names or indices of features that stay in the model whatever their evidence, such as age and sex. The name of
-        a categorical stands for all its indicators.
+        a categorical stands for all its indicators. Other features are selected for what they have beyond kept scalars.
     regions : sequence, dict or Series, optional
         A label for each feature, or for each feature's name: its brain area, pathway or limb. A region can then be
         found by weak effects of its features together. A feature whose label is None is in no region.

@@ -96,8 +96,15 @@ def row_order(name: str, index: pd.Index | None, lead_name: str, lead: pd.Index 
 
 
 def _order(index: pd.Index, lead: pd.Index) -> np.ndarray | None:
-    is_same = index.is_unique and lead.is_unique and len(index) == len(lead) and lead.isin(index).all()
-    return np.asarray(index.get_indexer(lead)) if is_same else None
+    return _places(lead, index) if len(index) == len(lead) else None
+
+
+def _places(labels: pd.Index, among: pd.Index) -> np.ndarray | None:
+    """None unless each stands there once. `isin` cannot tell: pandas 2 finds dates among text, but not their places."""
+    if not (labels.is_unique and among.is_unique):
+        return None
+    places = np.asarray(among.get_indexer(labels))
+    return places if np.all(places >= 0) else None
 
 
 def positions_of(labels: list[str]) -> np.ndarray | None:
@@ -133,9 +140,7 @@ def places_among(labels: list[str], fitted: list[str]) -> np.ndarray | None:
     index, lead = pd.Index(own), pd.Index(wanted)
     if index.equals(lead):
         return np.arange(len(index))
-    return (
-        np.asarray(lead.get_indexer(index)) if index.is_unique and lead.is_unique and index.isin(lead).all() else None
-    )
+    return _places(index, lead)
 
 
 def are_default(labels: list[str]) -> bool:

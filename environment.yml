@@ -10,7 +10,7 @@ dependencies:
   - highspy  # Snakemake imports it through PuLP.
   - matplotlib-base
   - numba
-  - numpy>=2
+  - numpy>=2.1
   - pandas
   - scikit-learn
   - scipy

@@ -243,6 +243,6 @@ def _plain(value: Any) -> Value:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float):
         return None if math.isnan(value) else float(value)
-    if isinstance(value, int) and abs(value) < 2**63:
+    if isinstance(value, int):
         return value if isinstance(value, bool) else int(value)
     return None if value is None else str(value)[:MAX_REASON]

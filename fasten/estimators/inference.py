@@ -97,7 +97,8 @@ class Inference:
         """A trait can matter although its change between visits does not, as when that is an error of measurement.
 
         The model has one surface for both, and where subjects differ much, the changes decide it. So there the
-        subjects' means get a fit of their own, which serves if it predicts clearly better and loses no term.
+        subjects' means get a fit of their own, which serves if it predicts clearly better. A feature that shows only
+        within subjects stays in it, with the inclusion that it has there.
         """
         subjects, response, observed = sample.subjects, sample.response, sample.observed
         if subjects is None:
@@ -119,8 +120,14 @@ class Inference:
         errors = weights * found.errors(response)
         gains = np.bincount(subjects, errors - weights * between.errors(response))
         is_clear = gains.sum() > max(CLEAR_GAIN * errors.sum(), np.sqrt(count) * gains.std())
-        has_all = between.fit.terms.includes(found.fit.terms)
-        return between if is_clear and has_all and between.estimates.surfaces else found
+        loses_background = found.fit.terms.background is not None and between.fit.terms.background is None
+        if not is_clear or loses_background or not between.estimates.surfaces:
+            return found
+        if not (lost := sorted(found.fit.chosen - between.fit.chosen)):
+            return between
+        between = replace(self, keep=[*self.keep, *lost])._of_means(sample, subjects)
+        between.search.effects += [one for one in found.search.effects if np.isin(lost, one.features).any()]
+        return between
 
     def _outcome(self, sample: Sample, modelled: Sample, places: np.ndarray) -> Outcome:
         """For the user's `sample`, from a fit of the `modelled` one."""

@@ -44,10 +44,6 @@ class Terms:
     def plus(self, surfaces: dict[int, Evidence]) -> "Terms":
         return replace(self, surfaces=self.surfaces | surfaces)
 
-    def includes(self, other: "Terms") -> bool:
-        """Whether it has all the features of the `other`, and a background if that has one."""
-        return {*other.support} <= {*self.support} and (other.background is None or self.background is not None)
-
     @property
     def support(self) -> list[int]:
         return sorted({*self.surfaces, *self.slopes})

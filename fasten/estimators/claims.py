@@ -99,8 +99,7 @@ class Claims(FunctionalModel):
         >>> FAStENPlus(keep=0).fit(X, y).summary()[["feature", "kept", "inclusion"]].round(1)
            feature   kept  inclusion
         0        3  False        1.0
-        1        2  False        0.2
-        2        0   True        0.0
+        1        0   True        0.0
         """
         names = getattr(self, "feature_names_in_", np.arange(len(self._contributed["inclusion"])))
         regions = self.region_inclusion_.index if hasattr(self, "region_inclusion_") else None

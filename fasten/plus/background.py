@@ -3,7 +3,8 @@
 Its part of G is Σ_c δ_c G_c. For the weak effects, G_c is the sum of Z_j κ Z_jᵀ over all features, with a smooth or a
 flat κ. If κ gives all cosines the same variance, that sum estimates how alike the rows are, as a kinship matrix does in
 genetics. It is a third G_c, and its square, which stresses the leading eigenvectors, is a fourth. If the features share
-clear factors, their scores give a fifth (factors.py). All G_c are written in one `Span`, so F needs just one root of
+clear factors (factors.py), two more follow. One is the kinship among the features that those move, since the others
+only add noise to it. The other has the factors' scores. All G_c are written in one `Span`, so F needs just one root of
 their sum. For predictions, the κ of the weak effects is learned.
 """
 
@@ -23,14 +24,14 @@ from fasten.plus.span import Root, Span
 SMOOTH_COSINES = 8
 FAINTEST_COSINE = 1e-4  # Whitening does not blow up a cosine with less of the first one's variance any further.
 LEFT_OUT = 0.01  # The share of the smooth part's variance that its score test may leave out.
-SHARE_AT_START, FACTORS_AT_START = 0.1, 0.5  # The δ_c with which a trial starts, of all parts or of the factors alone.
+SHARE_AT_START = 0.1  # The δ_c with which a trial starts.
 FAINTEST_FIT = 0.1  # A background with fewer effective coefficients is none.
 DAMPING = 1e-3  # Of a Newton step, since parts can be nearly alike.
 
 
 @dataclass(frozen=True)
 class Part:
-    """G_c = gram^power / its mean diagonal, where `gram` is Σ_j Z_j kernel Z_jᵀ in the `span`.
+    """G_c = gram^power / its mean diagonal, where `gram` is Σ_j weights_j Z_j kernel Z_jᵀ in the `span`.
 
     It `is_own` if it stands for effects of the features themselves, and not of something that they share.
     """
@@ -40,6 +41,7 @@ class Part:
     gram: np.ndarray
     power: int = 1
     is_own: bool = True
+    weights: np.ndarray | float = 1.0
 
     @property
     def is_flat(self) -> bool:
@@ -48,7 +50,8 @@ class Part:
     def coefficients(self, cosines: np.ndarray, dual: np.ndarray) -> np.ndarray:
         """(B, p, K), those on the `cosines` that give G_c `dual`."""
         own = self.span.in_rows(dual if self.power == 1 else self.gram @ dual) / self.norm
-        return np.tensordot(self.kernel, np.array([scores @ own for scores in cosines]), 1)
+        weights = np.reshape(self.weights, (-1, 1))
+        return np.tensordot(self.kernel, np.array([weights * (scores @ own) for scores in cosines]), 1)
 
     @cached_property
     def norm(self) -> float:
@@ -91,8 +94,11 @@ class Background:
 
     @cached_property
     def parts(self) -> list[Part | FactorPart]:
-        factors = self.factors
-        return [*self._sums, *([FactorPart(factors, self.flat.span)] if factors and factors.scores.size else [])]
+        if (factors := self.factors) is None or not factors.is_moved.any():
+            return [*self._sums]
+        even, span = self._sums[-1].kernel, self.flat.span
+        kinship = Part(even, span, span.weighed_gram(even.diagonal(), factors.shown), 1, False, factors.shown)
+        return [*self._sums, kinship, FactorPart(factors, span)]
 
     @cached_property
     def factors(self) -> Factors | None:
@@ -132,12 +138,13 @@ class Background:
     def start(self) -> np.ndarray:
         return self._weak(np.full(len(self.parts), SHARE_AT_START))
 
-    def start_with_factors(self) -> np.ndarray:
-        return self._weak(np.append(np.zeros(len(self._sums)), FACTORS_AT_START))
+    def share_of_each(self, sizes: np.ndarray) -> float:
+        """What these δ_c give to one feature."""
+        return float(sizes.sum() / self._cosines.shape[1])
 
     def strength(self, sizes: np.ndarray) -> float:
         """Each feature's share of the variance under these δ_c, over the most that counts as weak."""
-        return float(sizes.sum() / self._cosines.shape[1] / constants.WEAK)
+        return self.share_of_each(sizes) / constants.WEAK
 
     def scores(self, sizes: np.ndarray, faintest: float = 0.0) -> np.ndarray:
         """The columns of F, for these δ_c. Directions with a sum of squares below about `faintest` are left out."""

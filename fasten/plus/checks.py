@@ -132,9 +132,9 @@ def common_factor(fit: Fit) -> Finding:
     return Finding(check, message=message if gain > 0.01 else "", is_grave=gain > max(MUCH * (1 - sparse), 0.01))
 
 
-def stand_ins(fit: Fit, doubted: list[int], name: Callable[[int], str]) -> Iterator[Finding]:
+def stand_ins(fit: Fit, doubted: set[int], name: Callable[[int], str]) -> Iterator[Finding]:
     """Whether several selected features are among the `doubted` ones of the search."""
-    if len(these := sorted(fit.chosen & {*doubted})) >= SEVERAL:
+    if len(these := sorted(fit.chosen & doubted)) >= SEVERAL:
         message = (
             f"{len(these)} selected features, among them {name(these[0])} and {name(these[1])}, vary together and act "
             "on the response as one. A common factor that moves them and the response, such as a batch, would look "

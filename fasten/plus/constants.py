@@ -26,6 +26,7 @@ KERNEL_LEVEL, KERNEL_SHAPE = 0.1, 6.0  # The variance of a surface's constant, a
 SMOOTH_WEIGHT, BAND_WEIGHT, SHAPE_WEIGHT = 0.55, 0.15, 0.3  # Of the three families of kernels.
 SIZES = 0.05 * 3.0 ** np.arange(-11, 16)  # The values of τ: the variance of an effect, where the response has 1.
 FAINTEST_SIGNAL = 5.0  # An effect is one that adds at least this to the whitened sum of squares.
+OVER_BACKGROUND = 2.0  # Beside a background, it is also this many times what that gives to each feature.
 LIKE_OTHERS, SIZE_SPREAD = 0.85, 0.8  # The chance that an effect has the common κ and τ, and the sd of its log τ then.
 EVEN_GAIN_WEIGHT = 0.15  # The chance that an effect is spread over t as the noise is, and not as Λ says.
 DOUBT_OF_SHAPE = 0.6  # In the estimates, a shape gets this much broader variation beside it, so that its band holds.

@@ -112,11 +112,16 @@ def common_choice(lent: np.ndarray) -> np.ndarray:
     return np.asarray(shares / shares.sum())
 
 
-def log_prior(posterior: Posterior, lent: np.ndarray) -> np.ndarray:
-    """(kernels, profiles, SIZES), the log prior. Sizes that are too faint to be an effect fade out."""
+def log_prior(posterior: Posterior, lent: np.ndarray, weak: float = 0.0) -> np.ndarray:
+    """(kernels, profiles, SIZES), the log prior. Sizes that are too faint to be an effect fade out.
+
+    So do those that do not stand out from the `weak` share that any background gives to each feature. Many such terms
+    together would be just another background, and would name its features.
+    """
     weights = constants.LIKE_OTHERS * common_choice(lent) @ _NEAR + (1 - constants.LIKE_OTHERS) * _DEFAULT
     signals = (posterior.noise.n_rows + 1) * np.outer(posterior.profiles.sum(axis=1), constants.SIZES)
     weights = weights[:, None] * (np.minimum(signals / constants.FAINTEST_SIGNAL, 1) ** 4 + 1e-200)
+    weights *= np.minimum(constants.SIZES / (constants.OVER_BACKGROUND * weak + 1e-30), 1) ** 4
     profiles = np.array([1 - constants.EVEN_GAIN_WEIGHT, constants.EVEN_GAIN_WEIGHT]) / weights.sum(axis=(0, 2))
     return np.log(weights * profiles[:, None])
 

@@ -39,14 +39,18 @@ class Factors:
     scores : (n, r), with a total variance of 1. A factor has more of that if single features show more of it, since
         they would stand in for it more readily.
     weights : (B, p, r), from the first B cosine scores to those.
-    is_moved : (p,), whether a feature is likely to have a loading on those.
+    shown : (p,), how much of those factors a feature shows. It is zero unless the feature is likely to have a loading.
     is_in_doubt : (p,), whether it has one on a factor that was left out as too strong.
     """
 
     scores: np.ndarray
     weights: np.ndarray
-    is_moved: np.ndarray
+    shown: np.ndarray
     is_in_doubt: np.ndarray
+
+    @property
+    def is_moved(self) -> np.ndarray:
+        return self.shown > 0
 
     @classmethod
     def of(cls, cosines: np.ndarray, guesses: np.ndarray, response: np.ndarray) -> "Factors | None":
@@ -69,7 +73,8 @@ class Factors:
         variances = np.sum(members * found.shown, axis=0)[is_kept] ** 2
         sizes = np.sqrt(n_rows * variances / variances.sum())
         is_moved, is_in_doubt = (moves[:, these].sum(axis=1) > 0.5 for these in (is_kept, ~is_weak))
-        return cls(found.scores[:, is_kept] * sizes, found.weights[..., is_kept] * sizes, is_moved, is_in_doubt)
+        shown = found.shown @ is_kept * is_moved
+        return cls(found.scores[:, is_kept] * sizes, found.weights[..., is_kept] * sizes, shown, is_in_doubt)
 
 
 @dataclass(frozen=True)

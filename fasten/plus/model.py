@@ -252,7 +252,9 @@ class Fit:
     def _evidence_at_mode(self, j: int, in_place_of: int | None) -> Evidence:
         if in_place_of not in self._log_priors:
             own = self.terms.surfaces[in_place_of].lends if in_place_of in self.chosen else 0
-            self._log_priors[in_place_of] = log_prior(self.posterior, self.lent - own)
+            sizes = self.terms.background
+            weak = 0.0 if sizes is None else self.data.background.share_of_each(sizes * self.posterior.scale)
+            self._log_priors[in_place_of] = log_prior(self.posterior, self.lent - own, weak)
         weights, without = self._log_priors[in_place_of], None if in_place_of is None else self.columns[in_place_of]
         return evidence(self.data.candidate(j), self.posterior, weights, without, self.terms.surfaces.get(j))
 

@@ -26,7 +26,7 @@ from fasten.plus.shares import variance_shares
 from fasten.runtime.progress import track
 
 MAX_ROUNDS = 200  # A search that needs more gives a ConvergenceWarning.
-NEARLY = 60.0  # A search without the background tries the slow moves too, once it is at most this far behind.
+NEARLY = 60.0  # A second search tries the slow moves too, once it is at most this far behind the first.
 SETTLED, MOST_STEPS = 3.0, 6  # Learning stops when it gains less log posterior than this, or after so many steps.
 SIZE_STEP = 4.0  # Learning also goes on after a τ has grown by this factor. It had left its effect to other features.
 FEWEST_ROWS = 20  # With fewer, a background that has not earned its cost just interpolates.
@@ -34,7 +34,8 @@ FEW_FEATURES = 10  # So few can each be named, and selection does without a back
 KERNEL_STEPS = 3  # Of the background's κ.
 SEVERAL = 6  # Features that are tried together.
 GROWTH = 1.5  # Of the selection, before a background that was too strong is tried again.
-PATIENCE = 4  # A search without the background ends if it would need more rounds like its last one to catch up.
+PATIENCE = 4  # A second search ends if it would need more rounds like its last one to catch up.
+CLEAREST = 1 / 3  # Of the greatest log Bayes factor. One with a new background starts without features below that.
 
 
 @dataclass
@@ -47,7 +48,7 @@ class Search:
     region_odds : the log odds that each region acts as a whole.
     effects : for each selected feature, the posterior of who has its place.
     is_capped : whether `limit` kept a feature out.
-    doubted : the features of any factor that is too strong for the background.
+    doubted : the features that may stand in for something that is too strong for the background.
     """
 
     keep: list[int]
@@ -56,7 +57,7 @@ class Search:
     region_odds: dict[int, float] = field(default_factory=dict)
     effects: list[Effect] = field(default_factory=list)
     is_capped: bool = False
-    doubted: list[int] = field(default_factory=list)
+    doubted: set[int] = field(default_factory=set)
     _seen: set[tuple[object, ...]] = field(default_factory=set)
     _screened: dict[int, Evidence] = field(default_factory=dict)
     _places: list[Place] = field(default_factory=list)
@@ -325,42 +326,55 @@ class Search:
         return following
 
     def _with_factors(self, fit: Fit) -> Fit | None:
-        """Features that stand in for a hidden factor leave nothing for the background's score test. So if a factor
-        moves a selected feature, it gets one trial without that test. For a factor that is too strong to have a part of
-        its own, that is a trial of the other parts."""
-        related, background = [one.features[0] for one in self._places if one.is_related], fit.data.background
-        if self._has_tried_factors or not related or not _may_get_background(fit):
+        """Features that stand in for a hidden factor leave nothing for the background's score test, and can keep a
+        background that is in from learning its size. So if factors move selected features, one search starts anew from
+        a background and the clearest of those."""
+        related = {one.features[0]: one.log_factors[0] for one in self._places if one.is_related}
+        if self._has_tried_factors or not related or not _has_many_features(fit):
             return None
-        if (factors := background.factors) is None or not (factors.is_moved | factors.is_in_doubt)[related].any():
+        if (factors := fit.data.background.factors) is None:
             return None
-        self._has_tried_factors, self.doubted = True, np.flatnonzero(factors.is_in_doubt).tolist()
-        start = background.start() if factors.is_in_doubt[related].any() else background.start_with_factors()
-        following = self._if_better(fit, replace(fit.terms, background=start))
-        return following if following and _has_weak_background(following) else None
+        self.doubted = set(np.flatnonzero(factors.is_in_doubt).tolist())
+        faint = [j for j, factor in related.items() if factor < CLEAREST * max(related.values())]
+        if not factors.is_moved[list(related)].any() or (fit.terms.background is not None and not faint):
+            return None
+        self._has_tried_factors = True
+        terms = replace(fit.terms, surfaces=without(fit.terms.surfaces, *faint), background=fit.data.background.start())
+        if (following := self._overtaking(fit, terms)) is None or _has_weak_background(following):
+            return following
+        self.doubted |= related.keys()
+        return None
 
     def _without_background(self, fit: Fit) -> Fit | None:
-        """The background may have hidden features that serve better, so a search goes on without it.
-
-        Among alike features, many choices are nearly as good as the best. They all count against the background.
-        """
+        """The background may have hidden features that serve better, so a search goes on without it."""
         if fit.terms.background is None:
             return None
-        following = self._settled(fit.moved(replace(fit.terms, background=None)))
+        if following := self._overtaking(fit, replace(fit.terms, background=None)):
+            self._rejected = max(fit.data.background.statistic(following.posterior), 0)
+        return following
+
+    def _overtaking(self, fit: Fit, terms: Terms) -> Fit | None:
+        """A search from these `terms`, until it is ahead of `fit`. None if it falls short.
+
+        Among alike features, many choices are nearly as good as the best. They all count, on either side.
+        """
+        following = self._settled(fit.moved(terms))
         own, gain = Search(self.keep, self.limit), np.inf
         while (gap := fit.objective + self._breadth - following.objective) > 0:
             moves = [own._with_surfaces, own._with_region, own._with_rivals, own._with_crowd]
             moves = moves if gap < NEARLY else moves[: 2 * (gap < PATIENCE * gain)]
             if (more := own._first(moves, following)) is None:
-                if gap > own._breadth * (len(moves) > 2):
-                    return None
-                break
+                return following if gap <= own._breadth * (len(moves) > 2) else None
             following, gain = more, more.objective - following.objective
-        self._rejected = max(fit.data.background.statistic(following.posterior), 0)
         return following
 
 
+def _has_many_features(fit: Fit) -> bool:
+    return fit.data.features.n_features > FEW_FEATURES
+
+
 def _may_get_background(fit: Fit) -> bool:
-    return fit.terms.background is None and fit.data.features.n_features > FEW_FEATURES
+    return fit.terms.background is None and _has_many_features(fit)
 
 
 def _has_weak_background(fit: Fit) -> bool:

@@ -62,6 +62,13 @@ class Span:
                 gram += weighed.T @ weighed
         return found
 
+    def weighed_gram(self, spectrum: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The same for one spectrum, with (p,) `weights` on the features."""
+        these = np.flatnonzero(weights)
+        Z = self._scores[:, these] * np.sqrt(np.outer(spectrum, weights[these]), dtype=np.float32)[:, :, None]
+        Z = Z.reshape(-1, Z.shape[2])
+        return np.asarray(Z.T @ Z, float)
+
     def rooted(self, root: np.ndarray) -> np.ndarray:
         """(r, p, rank), the coordinates of each Z_j times a (B, r) root of a kernel."""
         return np.tensordot(root.T.astype(np.float32), self._scores, 1)

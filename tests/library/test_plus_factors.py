@@ -74,26 +74,45 @@ def test_no_feature_stands_in_for_a_batch_that_moves_a_tenth_of_them(n, size, sh
         assert np.var(dense.predict(X[n:]) - signal[n:]) < 0.12 * np.var(signal)
 
 
-@pytest.mark.parametrize("signs", [[1, 1, 1, 1, 1], [1, 1, 1, 1, -1]])
-def test_a_few_correlated_features_that_all_act_are_named(signs):
+@pytest.mark.parametrize(("p", "signs"), [(100, [1, 1, 1, 1, 1]), (100, [1, 1, 1, 1, -1]), (20, [1, 1, 1, 1, 1])])
+def test_a_few_correlated_features_that_all_act_are_named(p, signs):
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(300, 100))
+    X = rng.normal(size=(300, p))
     X[:, :5] += rng.normal(size=(300, 1))
     with pytest.warns(FitWarning, match="5 selected features.*would look the same"):
         model = FAStENPlus().fit(X, X[:, :5] @ signs + 2 * rng.normal(size=300))
     assert model.selected_.tolist() == [0, 1, 2, 3, 4]
 
 
-def test_no_feature_stands_in_for_unrecorded_places():
-    """Features and noise are correlated between rows that lie near each other."""
+def spatial(seed, p, count):
+    """The noise, and the first `count` features, are correlated between rows that lie near each other."""
+    rng = np.random.default_rng(seed)
+    places, X = rng.random((150, 2)), curves(rng, 150, p)
+    root = np.linalg.cholesky(np.exp(-np.linalg.norm(places[:, None] - places, axis=2) / 0.3))
+    X[:, :count] = np.tensordot(root, X[:, :count], 1)
+    return X, X[:, -1].mean(axis=1, keepdims=True) * np.sin(3 * T) + root @ curves(rng, 150)
+
+
+@pytest.mark.parametrize(("p", "count"), [(40, 40), (60, 18)])
+def test_no_feature_stands_in_for_unrecorded_places(p, count):
     for seed in range(2):
-        rng = np.random.default_rng(seed)
-        places = rng.random((150, 2))
-        root = np.linalg.cholesky(np.exp(-np.linalg.norm(places[:, None] - places, axis=2) / 0.3))
-        X = np.tensordot(root, curves(rng, 150, 40), 1)
-        Y = X[:, 39].mean(axis=1, keepdims=True) * np.sin(3 * T) + root @ curves(rng, 150)
         with pytest.warns(FitWarning, match="common factor"):
-            assert FAStENPlus().fit(X, Y).selected_.tolist() == [39]
+            assert FAStENPlus().fit(*spatial(seed, p, count)).selected_.tolist() == [p - 1]
+
+
+def test_stand_ins_among_too_few_features_for_the_background_get_a_warning():
+    with pytest.warns(FitWarning, match="selected features.*would look the same"):
+        FAStENPlus().fit(*spatial(0, 12, 12))
+
+
+def test_no_feature_stands_in_for_unrecorded_subjects():
+    """Some features are mostly traits of the subject."""
+    rng = np.random.default_rng(0)
+    subjects, X = rng.integers(30, size=180), curves(rng, 180, 50)
+    X[:, :20] += 2 * curves(rng, 30, 20)[subjects]
+    Y = X[:, -1].mean(axis=1, keepdims=True) * np.sin(3 * T) + curves(rng, 30)[subjects] + curves(rng, 180)
+    with pytest.warns(FitWarning, match="common factor"):
+        assert FAStENPlus().fit(X, Y).selected_.tolist() == [49]
 
 
 def test_one_rough_effect_does_not_make_all_effects_rough():

@@ -71,7 +71,7 @@ class Variables:
     def __post_init__(self) -> None:
         if self.values.ndim == 3 and (count := self.values.shape[2]) > MAX_POINTS:
             cause = f"{self.names[0]!r} has {count:,} grid points, over the limit of {MAX_POINTS:,}."
-            raise InputError(f"{self.origin}: {cause}")
+            raise InputError(f"{self.origin}: {cause} If they are variables, pass the file with --scalars.")
 
     @property
     def is_text(self) -> bool:

@@ -411,3 +411,15 @@ def test_subjects_in_sheets_and_in_files_with_a_common_ending(folder):
 def test_partly_shared_numbers_could_be_ids(folder):
     with pytest.raises(InputError, match="could hold ids"):
         paired("a,animal\n.1,17\n.2,5\n.3,90\n.4,8\n", "y,tag\n1.5,5\n2.5,17\n3.5,90\n4.5,2\n")
+
+
+def test_too_many_points_are_refused_in_a_table_and_in_an_array(folder):
+    np.save("x.npy", np.ones((3, 10_001)))
+    for name in ("x.npy", with_header("|".join(map(str, range(10_001))))):
+        with pytest.raises(InputError, match=r"10,001 grid points, over the limit.*--scalars"):
+            variables(name)
+        assert len(variables(name, layout=["scalars"])) == 10_001
+
+
+def test_a_power_without_its_sign_gives_the_very_number(folder):
+    assert variables(with_header("X1e.05|X1e.04|X0.001"))["x"].grid.tolist() == [1e-5, 1e-4, 1e-3]

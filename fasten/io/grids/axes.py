@@ -78,10 +78,8 @@ def _read_quantities(labels: list[Label], decimal: str) -> tuple[np.ndarray, str
     parts = [found for label in labels if (found := _QUANTITY.fullmatch(label.rest))]
     sizes = _sizes([found["digits"] for found in parts], decimal)
     units = [(found["unit"] or "").strip(" .()[]") for found in parts]
-    if (
-        np.isnan(sizes).any()
-        or len({label.unit for label, size in zip(labels, sizes, strict=True) if size or label.unit}) > 1
-    ):
+    dimensions = {label.unit for label, size in zip(labels, sizes, strict=True) if size or label.unit}
+    if np.isnan(sizes).any() or len(dimensions) > 1:
         return None
     points, doubt = _with_powers(sizes * _signs(labels, parts, sizes), parts)
     if not any(label.unit.startswith("<") for label in labels):
@@ -117,15 +115,11 @@ def _with_powers(points: np.ndarray, parts: list[re.Match[str]]) -> tuple[np.nda
     powers = np.minimum([float(found["power"] or 0) for found in parts], 300)
     marks = np.array([found["mark"] or "" for found in parts])
     powers *= np.where((marks == "-") | ((marks == ".") & (powers < 5)), -1, 1)
-    if not len(unsure := np.flatnonzero((marks == ".") & (powers >= 5))):
-        return np.array(
-            [float(f"{point!r}e{power:.0f}") for point, power in zip(points.tolist(), powers, strict=True)]
-        ), None
-    options = []
+    unsure, options = np.flatnonzero((marks == ".") & (powers >= 5)), []
     for count in range(len(unsure) + 1):
         own = powers.copy()
         own[unsure[:count]] *= -1
-        options.append(points * 10.0**own)
+        options.append(np.array([float(f"{x!r}e{power:.0f}") for x, power in zip(points.tolist(), own, strict=True)]))
     rising = [one for one in options if np.all(np.diff(one) > 0)]
     fitting = rising or [one for one in options if is_monotone(one)] or options
     if len(fitting) == 1 and len(unsure) < len(points):
@@ -166,12 +160,10 @@ def read_axis(
     starts_again = in_sequence and np.sum(np.diff(points) <= 0) == 1 < len(points) - 2
     if unit.casefold() == "h" and points.max() <= 24 and starts_again:
         return _of_times(Axis(points, "clock times", how="clock", period=24), texts, in_sequence)
+    if unit or how == "numbers":
+        return axis
     digits = [label.rest.lstrip("._-") for label in labels]
-    return (
-        axis
-        if unit or how == "numbers"
-        else _disguised_times(points, digits, texts, how, in_sequence) or _checked(axis)
-    )
+    return _disguised_times(points, digits, texts, how, in_sequence) or _checked(axis)
 
 
 def axis_of_numbers(numbers: np.ndarray, texts: list[str], how: str | None, in_sequence: bool) -> Axis:
@@ -234,8 +226,7 @@ def _disguised_times(
     if all_are(r"(19|20)\d{6}(\d\d){0,3}") or (how in calendar.ORDERS and (all_are(r"\d{8}") or all_are(r"\d{6}"))):
         order, size = how if how in calendar.ORDERS else "ymd", len(digits[0])
         form = calendar.ORDERS[order or ""].replace(" ", "").replace("%Y", "%y" if size == 6 else "%Y")
-        days = calendar.days_of(digits, form + "%H%M%S"[: max(size - 8, 0)])
-        times = None if days is None else Axis(days, "dates", how=order)
+        times = calendar.dates_of(digits, form + "%H%M%S"[: max(size - 8, 0)], order)
     elif all_are(r"(19|20)\d\d\.?(0[1-9]|1[0-2])") and (is_uneven or "." not in digits[0]):
         times = calendar.read_calendar([f"{text[:4]}-{text[-2:]}" for text in digits], None, False, False)
     elif all_are(r"\d{1,4}") or all_are(r"\d\d?\.\d\d"):

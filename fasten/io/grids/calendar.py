@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -49,8 +50,7 @@ def read_calendar(labels: list[str], order: str | None, in_sequence: bool, is_ma
     if len(texts) < 28 and all(re.fullmatch(r"(MARCH|SEPT|OCT|DEC)[1-9]\d?", label) for label in labels):
         return None  # These are genes.
     if all(found := [re.fullmatch(_WEEK, text) for text in texts]):
-        days = days_of([f"{week[1]} {week[2]} 1" for week in found if week], "%G %V %u")
-        return None if days is None else Axis(days, "dates")
+        return dates_of([f"{week[1]} {week[2]} 1" for week in found if week], "%G %V %u")
     if all(text in WEEKDAYS for text in texts):
         return Axis(np.array([WEEKDAYS[text] for text in texts], dtype=float), "weekdays", period=7)
     if order != "clock" and (times := _months(texts) or _dates(texts, order, in_sequence, is_mangled)):
@@ -72,16 +72,13 @@ def clock_hours(text: str) -> float | None:
     return -hours if text.startswith("-") else hours
 
 
-def days_of(texts: list[str], form: str) -> np.ndarray | None:
-    """Since 1970. None unless every text is a date of that form."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
-            days = np.asarray((dates - pd.Timestamp(0, tz="UTC")).total_seconds()) / 86400
-        except (ValueError, OverflowError):
-            return None
-    return None if np.isnan(days).any() else days
+def dates_of(texts: list[str], form: str, how: str | None = None) -> Axis | None:
+    """In days since 1970. None unless every text is a date of that form."""
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError, OverflowError):
+        dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+        days = np.asarray((dates - pd.Timestamp(0, tz="UTC")).total_seconds()) / 86400
+        return None if dates.hasnans else Axis(days, "dates", how=how)
+    return None
 
 
 def _months(texts: list[str]) -> Axis | None:
@@ -108,8 +105,8 @@ def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: b
     if all(re.search(_MONTH, text) for text in texts):
         return _named_dates(texts)
     is_iso = all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts)
-    if is_iso and (days := days_of([text.upper().replace(" UTC", "Z") for text in texts], "ISO8601")) is not None:
-        return Axis(days, "dates", how="ymd")
+    if is_iso and (iso := dates_of([text.upper().replace(" UTC", "Z") for text in texts], "ISO8601", "ymd")):
+        return iso
     has_no_year = all(re.fullmatch(r"\d\d?/\d\d?", text) for text in texts)
     found = [re.fullmatch(rf"{_DATE}(?:[ t._](.+))?", f"{text}/2000" if has_no_year else text) for text in texts]
     parts = [match.groups() for match in found if match]
@@ -125,8 +122,8 @@ def _dates(texts: list[str], order: str | None, in_sequence: bool, is_mangled: b
     year = "%Y" if 4 in (len(parts[0][0]), len(parts[0][3])) else "%y"
 
     def readings(orders: list[str], must_be_sorted: bool) -> dict[str, np.ndarray]:
-        found = {one: days_of(dates, ORDERS[one].replace("%Y", year)) for one in orders}
-        valid = {one: days + np.array(hours) / 24 for one, days in found.items() if days is not None}
+        found = {one: dates_of(dates, ORDERS[one].replace("%Y", year)) for one in orders}
+        valid = {one: axis.points + np.array(hours) / 24 for one, axis in found.items() if axis}
         return {one: days for one, days in valid.items() if not must_be_sorted or is_monotone(days)}
 
     in_sequence &= not has_no_year
@@ -146,11 +143,10 @@ def _named_dates(texts: list[str]) -> Axis | None:
     """Such as 3 Jan 2020, Jan 3rd or 03-Jan-20."""
     english = [re.sub(_MONTH, lambda name: f" {_MONTH_NAMES[MONTHS[name[0]] - 1].split()[0]} ", text) for text in texts]
     spaced = [re.sub(r"(?<=\d)(st|nd|rd|th)|[-._,/]", " ", text) for text in english]
-    if all(len(re.findall(r"\d+", text)) == 1 for text in spaced):
-        days = days_of([f"{text} 2000" for text in spaced], "mixed")
-        return None if days is None else _within_a_year(days)
-    days = days_of(spaced, "mixed")
-    return None if days is None else Axis(days, "dates")
+    if not all(len(re.findall(r"\d+", text)) == 1 for text in spaced):
+        return dates_of(spaced, "mixed")
+    dates = dates_of([f"{text} 2000" for text in spaced], "mixed")
+    return dates and _within_a_year(dates.points)
 
 
 def _within_a_year(days: np.ndarray) -> Axis:

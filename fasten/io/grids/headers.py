@@ -97,8 +97,7 @@ def _families(table: Table, columns: list[int], reading: Reading) -> list[dict[i
     decimals = _with_decimal_points({column: table.header[column] for column in columns}, reading)
     for column in columns:
         if label := split_label(decimals.get(column, table.header[column])):
-            label = replace(label, text=table.header[column]) if column in decimals else label
-            families[label.word.casefold(), label.unit][column] = label
+            families[label.word.casefold(), label.unit][column] = replace(label, text=table.header[column])
     for (word, unit), family in list(families.items()):
         zero = families.get((word, ""), {})
         if unit and len(zero) == 1 and next(iter(zero.values())).rest == "0":  # Zero needs no unit.
@@ -200,9 +199,7 @@ def _curve(table: Table, family: dict[int, Label], reading: Reading, forced: boo
         return None, advice if is_monotone(axis.points) else None
     if not is_sure and not (all(map(table.may_be_point, family)) and any(map(table.is_numeric, family))):
         return None, None
-    if len(columns) > MAX_POINTS and is_sure:
-        raise table.error(None, f"{len(columns):,} grid points, over the limit of {MAX_POINTS:,}. Are they --scalars?")
-    if len(columns) > MAX_POINTS:
+    if len(columns) > MAX_POINTS and not is_sure:
         return None, f"the columns from {first!r} on are too many for a curve, and were read as scalars."
     doubt = None
     if not is_monotone(axis.points):

@@ -29,7 +29,7 @@ def parse_table(table: Table, layout: Layout, reading: Reading) -> Contents:
     for axis in [layout.time.axis] if layout.time else [curve.axis for curve in layout.curves]:
         accept(table.origin, axis, reading)
     reading.confirm("time", table.origin, table.header[layout.time.column] if layout.time else None)
-    parser = {"long": _long, "tidy": _tidy, "transposed": _transposed}.get(layout.kind, _by_subject)
+    parser = {"long": _stacked, "tidy": _stacked, "transposed": _transposed}.get(layout.kind, _by_subject)
     variables = list(parser(table, layout, reading))
     for found in variables:
         note_missing_codes(found)
@@ -128,67 +128,59 @@ def _transposed(table: Table, layout: Layout, reading: Reading) -> Iterator[Vari
     times, order = layout.time.values, np.argsort(layout.time.values, kind="stable")
     if np.isnan(times).any():
         raise table.error(int(np.isnan(times).argmax()), "the time is missing.")
-    _check_once(table, layout, np.zeros(len(table), int))
+    _check_once(table, layout, layout.time, np.zeros(len(table), int))
     ids = [str(from_spreadsheet(table.header[column])) for column in layout.columns]
     values = table.matrix(layout.columns)
     values = values if np.all(np.diff(order) == 1) else values[order]
     yield Variables(table.origin, [table.origin.name], values.T[:, None], _axis_at(layout.time, times[order]), ids)
 
 
-def _tidy(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
+def _stacked(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
+    """A column that is the same in all rows of each subject is a scalar. A long table's further columns must be."""
     assert layout.time is not None and layout.ids.column is not None
-    subjects = _ids(table, layout.ids.column)
-    _check_once(table, layout, subjects.codes)
-    for column in layout.columns:
-        name, is_text = table.header[column], _is_text(table, column, reading)
-        if trait := _trait(table, column, subjects, layout.time, reading):
-            yield trait
-        elif is_text:
+    subjects, time, columns = _ids(table, layout.ids.column), layout.time, layout.columns
+    if layout.kind == "long":
+        yield from _long(table, layout, subjects, time)
+        columns = columns[2:]
+    else:
+        _check_once(table, layout, time, subjects.codes)
+    for column in columns:
+        name, values = table.header[column], scalar_values(table, column, reading)
+        if (trait := _trait(values, subjects, time)) is not None:
+            yield Variables(table.origin, [name], trait[:, None], None, subjects.distinct)
+        elif layout.kind == "long":
+            raise table.error(None, f"{name!r} changes within subjects. Give it rows as a variable.")
+        elif values.dtype.kind == "U":
             note(f"{table.origin}: the text in {name!r} changes within subjects, so that column was left out.")
         else:
-            yield _curve(table, name, subjects, layout.time, table.numbers(column), np.arange(len(table)))
+            yield _curve(table, name, subjects, time, values, np.arange(len(table)))
 
 
-def _trait(table: Table, column: int, subjects: Texts, time: Times, reading: Reading) -> Variables | None:
-    """The column as a scalar, if it is the same in all rows of each subject."""
-    values = scalar_values(table, column, reading)
+def _trait(values: np.ndarray, subjects: Texts, time: Times) -> np.ndarray | None:
+    """Each subject's only value. Numbers seen at most once for each, at times that differ, are a very sparse curve."""
     is_text = values.dtype.kind == "U"
     is_given = values != "" if is_text else ~np.isnan(values)
+    codes, given = subjects.codes[is_given], values[is_given]
     fixed = np.full(len(subjects.distinct), "" if is_text else np.nan, values.dtype)
-    fixed[subjects.codes[is_given]] = values[is_given]
-    if np.all((fixed[subjects.codes] == values) | ~is_given) and (is_text or _is_trait(subjects, is_given, time)):
-        return Variables(table.origin, [table.header[column]], fixed[:, None], None, subjects.distinct)
-    return None
+    fixed[codes] = given
+    is_sparse = np.all(np.bincount(codes) <= 1) and len(pd.unique(time.values[is_given])) > 1
+    return fixed if np.all(fixed[codes] == given) and (is_text or not is_sparse) else None
 
 
-def _is_trait(subjects: Texts, is_given: np.ndarray, time: Times) -> bool:
-    """Whether it was not seen at most once for each subject, at times that differ: that is a very sparse curve."""
-    return bool(
-        np.bincount(subjects.codes[is_given], minlength=1).max() > 1 or len(pd.unique(time.values[is_given])) < 2
-    )
-
-
-def _long(table: Table, layout: Layout, reading: Reading) -> Iterator[Variables]:
-    """A variable whose rows have no time, or all one time, is a scalar. So is a further column that was asked for."""
-    assert layout.time is not None and layout.ids.column is not None
-    subjects, cells = _ids(table, layout.ids.column), table.text(layout.columns[0])
-    if "" in cells.distinct:
+def _long(table: Table, layout: Layout, subjects: Texts, time: Times) -> Iterator[Variables]:
+    """A variable whose rows have no time, or all one time, is a scalar."""
+    if "" in (cells := table.text(layout.columns[0])).distinct:
         raise table.error(cells.first_row(""), "the variable is empty.")
-    keys, values = _variable_keys(table, cells, subjects, layout.time), table.numbers(layout.columns[1])
-    _check_once(table, layout, subjects.codes * np.int64(len(keys.distinct)) + keys.codes)
+    keys, values = _variable_keys(table, cells, subjects, time), table.numbers(layout.columns[1])
+    _check_once(table, layout, time, subjects.codes * np.int64(len(keys.distinct)) + keys.codes)
     note_mixed_units(table, keys)
     order = np.argsort(keys.codes, kind="stable").astype(np.int32)
     for rows in np.split(order, np.cumsum(np.bincount(keys.codes))[:-1]):
-        name, times = cells[rows[0]], layout.time.values[rows]
-        own = subjects.among(rows)
+        name, times, own = cells[rows[0]], time.values[rows], subjects.among(rows)
         if np.isnan(times).all() or np.all(times == times[0]):
             yield Variables(table.origin, [name], values[rows][:, None], None, own.distinct)
         else:
-            yield _curve(table, name, own, layout.time, values[rows], rows)
-    for column in layout.columns[2:]:
-        if not (trait := _trait(table, column, subjects, layout.time, reading)):
-            raise table.error(None, f"{table.header[column]!r} changes within subjects. Give it rows as a variable.")
-        yield trait
+            yield _curve(table, name, own, time, values[rows], rows)
 
 
 def _variable_keys(table: Table, cells: Texts, subjects: Texts, time: Times) -> Texts:
@@ -208,18 +200,17 @@ def _repeats(series: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.asarray(pd.Index(series * np.int64(len(distinct)) + codes).duplicated())
 
 
-def _check_once(table: Table, layout: Layout, series: np.ndarray) -> None:
+def _check_once(table: Table, layout: Layout, time: Times, series: np.ndarray) -> None:
     """`series` numbers the curve of each row."""
-    assert layout.time is not None
-    if not (row := int(_repeats(series, layout.time.values).argmax())):
+    if not (row := int(_repeats(series, time.values).argmax())):
         return
     variable = f" of {table.text(layout.columns[0])[row]!r}" if layout.kind == "long" else ""
-    time, ids = table.text(layout.time.column)[row], layout.ids.column
-    what = "an empty time" if table.is_gap(time) else f"the time {time!r}"
+    label, ids = table.text(time.column)[row], layout.ids.column
+    what = "an empty time" if table.is_gap(label) else f"the time {label!r}"
     whose = "" if ids is None else f" for the subject {table.text(ids)[row]!r}"
-    taken = f"The times were taken from {table.header[layout.time.column]!r}"
+    taken = f"The times were taken from {table.header[time.column]!r}"
     taken += "" if ids is None else f", and the subjects from {table.header[ids]!r}"
-    cause = f"{what}{variable} appears a second time{whose}.{daylight_saving(time)}"
+    cause = f"{what}{variable} appears a second time{whose}.{daylight_saving(label)}"
     raise table.error(row, f"{cause} {taken}. --time and --id name other columns.")
 
 

@@ -1,6 +1,7 @@
 """What a column's name says of its role."""
 
 import re
+from collections.abc import Callable, Sequence
 from functools import cache
 
 ID_NAMES = ("id", "subjectid", "subject", "sampleid", "sample", "patientid", "patient", "participant", "participantid")
@@ -37,6 +38,12 @@ def plain(name: str) -> str:
 def first_word(name: str) -> str:
     """ "time" for "Time (s)" and "time_h"."""
     return re.split(r"[\W_]+", name.strip().casefold())[0]
+
+
+def find(header: Sequence[str], wanted: Sequence[str], key: Callable[[str], str] = plain) -> list[int]:
+    """The first column of each `wanted` name that is there, in the order of those names."""
+    first = {key(name): column for column, name in reversed(list(enumerate(header)))}
+    return [first[name] for name in wanted if name in first]
 
 
 def is_like_an_id(name: str) -> bool:

@@ -10,6 +10,7 @@ from fasten.curves.features import Features
 from fasten.curves.labels import spelt_alike
 from fasten.io.dataset import Catalogue
 from fasten.io.file_kinds import kind_of, read_utf8, stem_of
+from fasten.io.names import find
 from fasten.io.neuro.images import Images
 from fasten.io.neuro.nifti import Image, note_doubts, read_labels
 from fasten.io.numbers import is_missing, parse
@@ -103,9 +104,8 @@ def _read_pairs(
     lines = _lines(origin, encoding)
     head = head_of(origin, iter(lines), Reading()) if len(lines) != 1 else None
     header, start = (head.header, head.line) if head else lines[0][::-1]
-    names = [name.casefold() for name in header]
-    key = next((names.index(name) for name in keys if name in names), None)
-    value = next((names.index(name) for name in values if name in names and names.index(name) != key), None)
+    key = next(iter(find(header, keys, str.casefold)), None)
+    value = next((column for column in find(header, values, str.casefold) if column != key), None)
     if key is None or value is None:
         if len(header) != 2:
             raise InputError(

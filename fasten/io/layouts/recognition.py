@@ -113,13 +113,8 @@ def _tidy(table: Table, reading: Reading, forced: bool) -> Layout | None:
         return None
     if (layout := _stacked("tidy", table, reading, ids, times, [])) is None:
         return None
-    if (
-        not forced
-        and len(layout.columns) > MOST_BESIDE_VISITS
-        and find_curves(table, layout.columns, reading, False)[0]
-    ):
-        return None
-    return layout
+    may_be_visits = not forced and len(layout.columns) > MOST_BESIDE_VISITS
+    return None if may_be_visits and find_curves(table, layout.columns, reading, False)[0] else layout
 
 
 def _stacked(
@@ -129,14 +124,14 @@ def _stacked(
     assert ids.column is not None
     series, times = series_of(table, [ids.column, *variable]), [column for column in times if column != ids.column]
     is_given = ROW_NUMBER in table.header or reading.column("time", table.origin, table.header) is not None
-    if not times or not (chosen := (times[0], None) if is_given else choose_time(table, times, series)):
+    if not times or not (chosen := times[:1] if is_given else choose_time(table, times, series)):
         return None
-    (time, doubt), taken = chosen, (ids.column, *row_names(table))
-    columns = [column for column in range(len(table.header)) if column != time and column not in taken]
-    found = read_times(table, time, reading, series)
-    if found.axis.kind == "clock times" and not is_given:
-        _check_one_day(table, found, series, times)
-    return Layout(kind, ids, columns, time=found, doubts=[doubt] if doubt else [])
+    time, taken = read_times(table, chosen[0], reading, series), (chosen[0], ids.column, *row_names(table))
+    if time.axis.kind == "clock times" and not is_given:
+        _check_one_day(table, time, series, times)
+    first, *others = (table.header[column] for column in chosen)
+    doubts = [f"{first!r} was read as the times, and not {some(others)}. --time chooses."] if others else []
+    return Layout(kind, ids, [c for c in range(len(table.header)) if c not in taken], time=time, doubts=doubts)
 
 
 def _check_one_day(table: Table, time: Times, series: np.ndarray, others: list[int]) -> None:
@@ -206,8 +201,9 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
 
 
 def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Sequence[Labels]) -> Layout:
-    header_doubts = _check_header(table, reading)
-    taken = {named_id(table), reading.column("id", table.origin, table.header), *row_names(table)}
+    stated = {named_id(table), reading.column("id", table.origin, table.header)} - {None}
+    taken = {*stated, *row_names(table)}
+    header_doubts = [] if reading.choice("header", table.origin) or taken else _check_header(table)
     columns = [column for column in range(len(table.header)) if column not in taken]
     curves, doubts = ([], []) if given == "scalars" else find_curves(table, columns, reading, given == "wide")
     in_curves = {column for curve in curves for column in curve.columns}
@@ -221,7 +217,7 @@ def _by_subject(table: Table, reading: Reading, given: str | None, elsewhere: Se
         raise table.error(None, f"the column {twice[0]!r} appears twice. {TWO_ROWS}")
     if given is None and not curves and _could_be_tidy(table, reading, scalars):
         doubts.append("each row was read as a subject. If rows are points of curves, name --id and --time.")
-    if given is None and (time := _possible_times(table, reading, curves, elsewhere)) is not None:
+    if given is None and not stated and (time := _possible_times(table, reading, curves, elsewhere)) is not None:
         flags = table.origin.flag("layout", "transposed")
         flags += f" {table.origin.flag('time', table.header[time])}" if time else ""
         cause = f"each row was read as a subject, although column {time + 1} could hold times."
@@ -244,8 +240,7 @@ def _possible_times(table: Table, reading: Reading, curves: list[Curve], elsewhe
     It could as well number the rows, or hold ids that another file has. Then the header or the values must tell.
     """
     header = table.header
-    has_ids = reading.column("id", table.origin, header) is not None or named_id(table) is not None
-    if has_ids or min(len(header), len(table)) < 3 or reading.wants_any(header):
+    if min(len(header), len(table)) < 3 or reading.wants_any(header):
         return None
     free = set(edges(len(header))).difference(*(curve.columns for curve in curves))
     named = [column for column in sorted(free) if names.first_word(header[column]) in names.AXIS_NAMES]
@@ -261,7 +256,8 @@ def _possible_times(table: Table, reading: Reading, curves: list[Curve], elsewhe
         return column if could_be_subjects and named and not table.is_numeric(column) else None
     if column in row_names(table) and axis.kind == "numbers" and np.any(axis.points % 1):
         return column  # As in the matrices of R's fda.
-    if _are_ids(table, column, others, elsewhere) or (not reading.row_time and _runs_down(table, others)):
+    values = np.array([table.numbers(c)[:SEEN] for c in others[:SEEN] if table.is_plain(c)]).T
+    if _are_ids(table, column, others, elsewhere) or (not reading.row_time and runs_down(values)):
         return column
     is_time = bool(axis.labels or axis.title) or names.first_word(header[column]) in names.TIME_NAMES
     are_subjects = any(curve.axis.title.casefold() in names.SUBJECT_WORDS for curve in curves)
@@ -269,11 +265,6 @@ def _possible_times(table: Table, reading: Reading, curves: list[Curve], elsewhe
     are_ids = likeness(cells, elsewhere) > PARTLY_SHARED and not is_shared([header[c] for c in others], elsewhere)
     is_likely = is_time or (not are_ids and (are_subjects or not counts_rows(table, column)))
     return column if could_be_subjects and is_likely else None
-
-
-def _runs_down(table: Table, columns: list[int]) -> bool:
-    plain = list(filter(table.is_plain, columns[:SEEN]))
-    return runs_down(np.array([table.numbers(column)[:SEEN] for column in plain]).T)
 
 
 def _only_counts(axis: Axis) -> bool:
@@ -292,10 +283,9 @@ def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:
     return False
 
 
-def _check_header(table: Table, reading: Reading) -> list[str]:
+def _check_header(table: Table) -> list[str]:
     """Refuse a first row that is more like the rows below it than like a header. If it could be either, say so."""
-    is_given = reading.choice("header", table.origin) or reading.column("id", table.origin, table.header) is not None
-    if is_given or not table.header_line or table.above or named_id(table) is not None or row_names(table):
+    if not table.header_line or table.above:
         return []
     numeric = [column for column in range(len(table.header)) if table.is_numeric(column)]
     first = [parse(table.header[column], table.decimal) for column in numeric]

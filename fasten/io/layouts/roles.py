@@ -66,8 +66,7 @@ class Labels:
 
 
 def named_id(table: Table) -> int | None:
-    plain = {names.plain(name): column for column, name in reversed(list(enumerate(table.header)))}
-    return next((plain[name] for name in names.ID_NAMES if name in plain), None)
+    return next(iter(names.find(table.header, names.ID_NAMES)), None)
 
 
 def row_names(table: Table) -> list[int]:
@@ -128,11 +127,8 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
     if texts := [c for c in free if not table.is_numeric(c)]:
         return chosen(texts[0], "all its texts differ")
     first = len(rows)
-    if (
-        first in free
-        and not reading.by_order
-        and (in_curves or np.ptp(table.numbers(first).astype(float)) == len(table) - 1)
-    ):
+    may_be_numbered = first in free and not reading.by_order
+    if may_be_numbered and (in_curves or np.ptp(table.numbers(first).astype(float)) == len(table) - 1):
         doubt = f"{header[first]!r} was read as the ids. If it is a variable, pass {table.origin.flag('id', 'none')}."
         return chosen(first, "all its numbers differ", doubt)
     others = [c for c in _like_ids(table) if c not in (*rows, *in_curves) and len(header) > 1]
@@ -200,14 +196,13 @@ def likeness(texts: list[str], elsewhere: Sequence[Labels]) -> float:
 
 def long_columns(table: Table) -> list[int] | None:
     """Those of the variable and the value."""
-    plain = [names.plain(name) for name in table.header]
-    variable = next((name for name in names.VARIABLE_NAMES if name in plain), None)
-    value = next((name for name in names.VALUE_NAMES if name in plain), None)
-    if variable is None or value is None or (variable != "variable" and table.is_numeric(plain.index(variable))):
+    found = [c for own in (names.VARIABLE_NAMES, names.VALUE_NAMES) for c in names.find(table.header, own)[:1]]
+    plain = list(map(names.plain, table.header))
+    if len(found) < 2 or (plain[found[0]] != "variable" and table.is_numeric(found[0])):
         return None
-    if repeated := [name for name in (variable, value, "time") if plain.count(name) > 1]:
+    if repeated := [name for name in (*(plain[c] for c in found), "time") if plain.count(name) > 1]:
         raise table.error(None, f"the column {repeated[0]!r} appears twice.")
-    return [plain.index(variable), plain.index(value)]
+    return found
 
 
 def time_columns(table: Table, reading: Reading, taken: list[int]) -> list[int]:
@@ -216,29 +211,23 @@ def time_columns(table: Table, reading: Reading, taken: list[int]) -> list[int]:
         return [table.header.index(ROW_NUMBER)]
     if (given := reading.column("time", table.origin, table.header)) is not None:
         return [given] if isinstance(given, int) else []
-    found, taken = [], [*taken, *row_names(table)]
-    for part in (names.plain, names.first_word):
-        words = {part(name): c for c, name in reversed(list(enumerate(table.header)))}
-        found += [words[name] for name in names.TIME_NAMES if name in words]
+    found = [c for key in (names.plain, names.first_word) for c in names.find(table.header, names.TIME_NAMES, key)]
     for column in filterfalse(table.is_plain, range(len(table.header))):
         labels = [split_label(text) for text in table.text(column).distinct[:20] if not table.is_gap(text)]
         if labels and all(label and label.unit == CALENDAR for label in labels):
             found.append(column)
-    return [
-        column
-        for column in dict.fromkeys(found)
-        if column not in taken and not reading.is_row_time(table.header[column])
-    ]
+    taken = [*taken, *row_names(table)]
+    return [c for c in dict.fromkeys(found) if c not in taken and not reading.is_row_time(table.header[c])]
 
 
-def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[int, str | None] | None:
-    """The one of `columns` that behaves as times do, and any doubt. `series` numbers the curve of each row.
+def choose_time(table: Table, columns: list[int], series: np.ndarray) -> list[int]:
+    """Those of `columns` that behave as times do, the likeliest first. `series` numbers the curve of each row.
 
     A column named T may be a temperature, and one named time an outcome.
     """
     name = names.plain(table.header[columns[0]])
     if len(columns) == 1 and len(name) > 1 and name in names.AXIS_NAMES:
-        return columns[0], None
+        return columns
     traits = {column: _behaviour(table, column, series) for column in columns}
     rising = [column for column in columns if "rises" in traits[column]]
     fitting = [c for c in columns if "once" in traits[c] and (c in rising or "shared" in traits[c])]
@@ -246,14 +235,11 @@ def choose_time(table: Table, columns: list[int], series: np.ndarray) -> tuple[i
         if fitting:  # Such as a year and a month.
             named = some([table.header[column] for column in (*rising, *fitting)])
             raise table.error(None, f"none of {named} alone puts a subject's rows in order. Join them, or pass --time.")
-        return rising[0], None
-    fitting = [column for column in fitting if column in rising] or fitting
-    if not fitting:
-        varying = [c for c in columns if "varies" in traits[c]]
-        likely = [c for c in varying if names.plain(table.header[c]) in names.TIME_NAMES or not table.is_plain(c)]
-        return (likely[0], None) if likely else None
-    first, *others = (table.header[column] for column in fitting)
-    return fitting[0], f"{first!r} was read as the times, and not {some(others)}. --time chooses." if others else None
+        return rising[:1]
+    if fitting:
+        return [column for column in fitting if column in rising] or fitting
+    varying = [c for c in columns if "varies" in traits[c]]
+    return [c for c in varying if names.plain(table.header[c]) in names.TIME_NAMES or not table.is_plain(c)][:1]
 
 
 def _behaviour(table: Table, column: int, series: np.ndarray) -> set[str]:
@@ -272,10 +258,8 @@ def _behaviour(table: Table, column: int, series: np.ndarray) -> set[str]:
 
 def series_of(table: Table, columns: list[int]) -> np.ndarray:
     """A number for each combination of these columns' values."""
-    numbers = table.text(columns[0]).codes
-    for column in columns[1:]:
-        numbers = numbers * np.int64(len(table.text(column).distinct)) + table.text(column).codes
-    return numbers
+    cells = list(map(table.text, columns))
+    return np.asarray(np.ravel_multi_index([own.codes for own in cells], [len(own.distinct) for own in cells]))
 
 
 def find_subjects(table: Table, reading: Reading, time: int, long: list[int]) -> Ids | None:
@@ -295,9 +279,8 @@ def find_subjects(table: Table, reading: Reading, time: int, long: list[int]) ->
         return None
     fitting = [column for column in fitting if not table.is_numeric(column)] or fitting
     if any(not np.array_equal(table.text(c).codes, table.text(fitting[0]).codes) for c in fitting):
-        raise table.error(
-            None, f"any of {some([table.header[c] for c in fitting])} could name the subjects. Pass --id."
-        )
+        titles = some([table.header[column] for column in fitting])
+        raise table.error(None, f"any of {titles} could name the subjects. Pass --id.")
     name = table.header[fitting[0]]
     doubt = f"{name!r} was read as the subjects. If each row is one, pass {table.origin.flag('layout', 'scalars')}."
     return Ids(fitting[0], "each has a time once", doubt=doubt)

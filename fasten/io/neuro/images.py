@@ -20,6 +20,7 @@ from fasten.io.variables import Axis, Contents, Variables
 from fasten.runtime.progress import track
 from fasten.runtime.threads import map_threads, using_threads
 
+MASK_ENDINGS = ("desc-brain_mask", "brainmask", "mask")
 MOST_LOST = 0.1  # The share of the usual voxels that one subject may lack without a note.
 
 
@@ -75,11 +76,8 @@ class Images:
         ids = subject_ids(paths)
         if len(kinds := sorted({stem_of(pattern_of(path)) for path in paths if bids_subject(path)})) > 1:
             note(f"By their names, the images are not all of one kind: {some(kinds)}.")
-        if fitted:
-            voxels, source = fitted_voxels(fitted.features, masks or masks_beside(paths), space)
-        else:
-            mask, source = find_mask(paths, masks, space)
-            voxels = np.argwhere(mask)
+        masks = masks or masks_beside(paths)
+        voxels, source = fitted_voxels(fitted.features, masks, space) if fitted else find_voxels(paths, masks, space)
         return cls(paths, ids, space, n_volumes, step, voxels, source)
 
     @property
@@ -147,9 +145,9 @@ def _common_step(images: list[Image], fitted: Fitted | None) -> float | None:
     return fitted.step if fitted else step
 
 
-def find_mask(paths: list[Path], masks: list[Path], space: Space) -> tuple[np.ndarray, str]:
-    """The overlap of the given masks, or else of those beside the images, or else the voxels that vary in all."""
-    if masks := masks or masks_beside(paths):
+def find_voxels(paths: list[Path], masks: list[Path], space: Space) -> tuple[np.ndarray, str]:
+    """The overlap of the masks, or without any the voxels that vary in all images."""
+    if masks:
         volumes = {f"the mask {path}": np.packbits(read_labels(path, space, "mask") != 0) for path in masks}
         source = f"within {masks[0]}" if len(masks) == 1 else f"within all {len(masks)} masks"
     else:
@@ -157,7 +155,7 @@ def find_mask(paths: list[Path], masks: list[Path], space: Space) -> tuple[np.nd
         steps = track(paths, len(paths), "Finding the mask")
         volumes = {f"the varying part of {path}": np.packbits(_varying(path)) for path in steps}
         source = "those that vary"
-    return _overlap(volumes)[: np.prod(space.shape)].reshape(space.shape), source
+    return np.argwhere(_overlap(volumes)[: np.prod(space.shape)].reshape(space.shape)), source
 
 
 def _varying(path: Path) -> np.ndarray:
@@ -190,11 +188,7 @@ def masks_beside(paths: list[Path]) -> list[Path]:
     found = {}
     for path in paths:
         start = re.sub(r"(_desc-[^_]+)?_[^_]+$", "", path.name)
-        names = [
-            f"{start}_{end}{suffix}"
-            for end in ("desc-brain_mask", "brainmask", "mask")
-            for suffix in (".nii.gz", ".nii")
-        ]
+        names = [f"{start}_{end}{suffix}" for end in MASK_ENDINGS for suffix in (".nii.gz", ".nii")]
         if bids_subject(path) and (own := [file for file in map(path.with_name, names) if os.path.lexists(file)]):
             found[path] = own[0]
     if found and (lacking := [path for path in paths if path not in found]):

@@ -149,13 +149,10 @@ def _space_of(path: Path, image: Any) -> tuple[Space, list[str]]:
     name, doubts = next(iter(affines)), []
     if name != next(iter(codes)):
         doubts.append("has an empty or damaged sform, so its qform was used.")
-    if len({np.linalg.det(affine) > 0 for affine in affines.values()}) > 1:
+    sform, qform = affines[name], affines.get("qform", affines[name])
+    if (np.linalg.det(sform) > 0) != (np.linalg.det(qform) > 0):
         doubts.append("has an sform and a qform that disagree on left and right. The sform was used.")
-    elif (
-        len(affines) > 1
-        and len(set(codes.values())) == 1
-        and not np.allclose(affines["sform"], affines["qform"], atol=1)
-    ):
+    elif len(set(codes.values())) == 1 and not np.allclose(sform, qform, atol=1):
         doubts.append("has an sform and a qform that put it in different places. The sform was used.")
     affine = np.diag([_MILLIMETRES[unit]] * 3 + [1]) @ affines[name]
     if (size := np.linalg.norm(affine[:3, :3], axis=0).max()) > LARGEST_VOXEL:
@@ -203,10 +200,8 @@ def voxel_table(results: pd.DataFrame, space: Space) -> pd.DataFrame:
     results = results.loc[[name for name in results.index if voxel_of(name)]]
     indices, affine = np.array(list(map(voxel_of, results.index)), dtype=np.intp).reshape(-1, 3), np.array(space.affine)
     places = np.round(indices @ affine[:3, :3].T + affine[:3, 3], 4) if space.code else np.full(indices.shape, np.nan)
-    table = pd.DataFrame({"feature": results.index, **dict(zip("ijk", indices.T, strict=True))})
-    return table.assign(
-        **dict(zip("xyz", places.T, strict=True)), **{name: own.to_numpy() for name, own in results.items()}
-    )
+    located = dict(zip("ijkxyz", [*indices.T, *places.T], strict=True))
+    return pd.DataFrame({"feature": results.index, **located, **results.reset_index(drop=True)})
 
 
 def write_map(path: Path, table: pd.DataFrame, column: str, space: Space) -> None:

@@ -17,12 +17,8 @@ _WITH_UNIT = re.compile(
     r"(?P<sign>[-+\u2212]?)(?P<before>[$€£¥]?)\s*(?P<number>.*?\d)\s*"
     r"(?P<after>[%‰$€£¥]|°[CF]?|[kmµμn]?[gml]|cm|mL|mmHg|bpm|ms|s|min|h|Hz|ppm|lbs?|days?|weeks?|years?|)"
 )
-_MARK = re.compile(r"[<>≤≥] ?([a-z]+|\d*[.,]\d+)|bl[dq]|b[dq]l|(b|l|u)?lo[dq]|n\.?d\.?|not detected|undetermined", re.I)
-
-
-def is_mark(text: str) -> bool:
-    """Whether it is what a laboratory writes for a value beyond its limits, such as <LOD."""
-    return _MARK.fullmatch(text) is not None
+# What a laboratory writes for a value beyond its limits, such as <LOD.
+MARK = re.compile(r"[<>≤≥] ?([a-z]+|\d*[.,]\d+)|bl[dq]|b[dq]l|(b|l|u)?lo[dq]|n\.?d\.?|not detected|undetermined", re.I)
 
 
 def is_missing(text: str) -> bool:
@@ -33,12 +29,9 @@ def without_unit(text: str) -> tuple[str, str]:
     """The number and its unit, if the text is such as 10%, $1,200 or 3 kg. Otherwise the text, and no unit."""
     if text[-1:].isdigit() and text.lstrip("+-")[:1].isdigit():
         return text, ""
-    found = _WITH_UNIT.fullmatch(text)
-    return (
-        (found["sign"] + found["number"], found["before"] + found["after"].removesuffix("s") or found["after"])
-        if found
-        else (text, "")
-    )
+    if not (found := _WITH_UNIT.fullmatch(text)):
+        return text, ""
+    return found["sign"] + found["number"], found["before"] + found["after"].removesuffix("s") or found["after"]
 
 
 def possible_marks(text: str) -> list[str]:

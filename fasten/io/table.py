@@ -12,8 +12,8 @@ import pandas as pd
 
 from fasten.curves.categories import are_measurements
 from fasten.io.numbers import (
+    MARK,
     clear_mark,
-    is_mark,
     is_missing,
     looks_numeric,
     number_text,
@@ -146,7 +146,7 @@ class Table:
 
     def is_measured(self, column: int) -> bool:
         """Among measurements, a column may hold little but marks, as of a point before a dose."""
-        return self.is_numeric(column) or any(map(is_mark, self.text(column).distinct[:MOST_TRIED]))
+        return self.is_numeric(column) or any(map(MARK.fullmatch, self.text(column).distinct[:MOST_TRIED]))
 
     def may_be_point(self, column: int) -> bool:
         """Of a curve. Any one text that fills the column may be a mark too."""

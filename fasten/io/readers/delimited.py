@@ -73,7 +73,8 @@ def _lines(columns: list[Column]) -> np.ndarray:
 def _text_columns(head: Head, usual: str, reading: Reading) -> tuple[set[int], str | None]:
     """By the names and the first rows: the columns that must keep their spelling, and the decimal mark if it shows."""
     named, width = reading.named_columns(), len(head.header)
-    as_text = {c for c, name in enumerate(head.header) if name.casefold() in named or _may_name_ids(name, c)}
+    as_text = {c for c, name in enumerate(head.header) if name.casefold() in named or names.is_id_name(name)}
+    as_text |= {0} if names.plain(head.header[0]) in names.ROW_NAMES[:3] else set()
     sample = list(zip(*(row for row in head.rows if len(row) >= width), strict=False))[:width]
     cells = chain.from_iterable(column for c, column in enumerate(sample[:MOST_VOTES]) if c not in as_text)
     mark = reading.decimal or clear_mark(list(cells)[:MOST_VOTES], usual)
@@ -81,10 +82,6 @@ def _text_columns(head: Head, usual: str, reading: Reading) -> tuple[set[int], s
     is_plain = re.compile(rf"[-+]?(?!0\d|\d{{16}})\d*[{mark or usual}]?\d*(?:[eE][-+]?\d+)?").fullmatch
     as_text |= {c for c, column in enumerate(sample) if not all(is_plain(cell) or cell in GAPS for cell in column)}
     return as_text, mark
-
-
-def _may_name_ids(name: str, column: int) -> bool:
-    return names.is_id_name(name) or (not column and names.plain(name) in names.ROW_NAMES[:3])
 
 
 def _parse(
@@ -157,11 +154,9 @@ def _empty_rows(
 
 
 def _is_blank(column: Column) -> np.ndarray:
-    return (
-        np.array([not text for text in column.distinct])[column.codes]
-        if isinstance(column, Texts)
-        else np.isnan(column)
-    )
+    if isinstance(column, Texts):
+        return np.array([not text for text in column.distinct])[column.codes]
+    return np.isnan(column)
 
 
 def _is_empty(origin: Origin, line: int, cells: list[str], width: int) -> bool:

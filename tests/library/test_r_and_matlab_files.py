@@ -50,6 +50,9 @@ coded <- data.frame(site = factor(c(1, 2, 2, 10)))
 coded$id <- structure(1:4 * 2^-1074, class = "integer64")
 coded$life <- cbind(time = 1:4 / 2, status = 1)
 saveRDS(coded, "coded.rds")
+nested <- data.frame(id = rownames(m))
+nested$size <- data.frame(long = 1:4 / 2, wide = 5:8 / 2)
+saveRDS(nested, "nested.rds")
 saveRDS(list(train = list(x = m), test = list(x = m)), "twice.rds")
 saveRDS(data.frame(a = 1:3, a = 4:6, check.names = FALSE), "columns.rds")
 saveRDS(data.frame(crp = factor(c(rep("<LOD", 5), 1.5, 2.5))), "marks.rds")
@@ -106,6 +109,11 @@ def test_r_keeps_ids_in_numbered_rows_and_categories_in_numbered_factors(saved):
     found = variables(saved / "coded.rds")
     assert (list(found), found["site"].ids) == (["life.time", "life.status", "site"], ["1", "2", "3", "4"])
     assert found["site"].values.ravel().tolist() == ["1", "2", "2", "10"]
+
+
+def test_a_data_frame_may_be_a_column_of_another(saved):
+    found = variables(saved / "nested.rds")
+    assert (list(found), found["size.wide"].values[0].tolist()) == (["size.long", "size.wide"], [0.5, 2.5])
 
 
 def test_codes_that_spss_declares_missing_are_gaps(saved):

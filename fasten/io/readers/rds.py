@@ -38,7 +38,7 @@ def read_rds(origin: Origin, reading: Reading) -> list[Table | Arrays]:
     for name, frame in frames.items():
         own = origin if name == origin.name else Origin(origin.path, name, name)
         found.append(replace(table_of_frame(own, frame, reading), is_series="is_series" in frame.attrs))
-        for column, labels in frame.attrs.get("labels", {}).items():
+        for column, labels in frame.attrs.get("coded", {}).items():
             if reading.is_unnamed(column) and not reading.picks("text", column):
                 cause = f"the codes of {column!r} were read as numbers, although they mean {some(labels)}."
                 note(f"{own}: {cause} For categories pass {flag('text', column)}, and for gaps --missing.")
@@ -109,10 +109,9 @@ def _matrix(value: Any) -> pd.DataFrame:
 
 def _labelled(name: str, value: Any, grid: Any) -> Arrays:
     """The dimnames are ids, features and points. Those of an array may come in another order."""
-    order = _order(value, grid) if value.ndim == 3 else [0, 1, 2]
+    order = _order(value, grid) if value.ndim == 3 else [0, 2, 1]
     ids, features, points = (_dimnames(value)[axis] for axis in order)
-    labels = {"ids": ids, f"grid_{name}": points if grid is None else _plain(grid)}
-    labels[f"names_{name}"] = features if value.ndim == 3 else None
+    labels = {"ids": ids, f"names_{name}": features, f"grid_{name}": points if grid is None else _plain(grid)}
     values = _plain(value).transpose(order) if value.ndim == 3 else _plain(value)
     return {name: values} | {key: np.array(own) for key, own in labels.items() if own is not None}
 
@@ -159,7 +158,7 @@ def _frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.Data
     # Without row names of its own it has those of a matrix, as in data.frame(). R may store 1, ..., n as NA and n.
     named = (own for own in rows if not np.ma.is_masked(own) and list(map(str, own)) != counted(len(own)))
     frame = pd.DataFrame(dict(enumerate(flat.values())), next(named, None))
-    frame.attrs["labels"] = {
+    frame.attrs["coded"] = {
         str(name): own.attrs["labels"] for name, own in columns.items() if "labels" in getattr(own, "attrs", {})
     }
     return frame.set_axis(pd.Index(list(flat), tupleize_cols=False), axis=1)

@@ -140,6 +140,10 @@ def notes_of(inputs: Inputs, selected: Sequence[str]) -> dict[str, Any]:
     options["id"] += sorted(name for name in columns if plain(name) not in (*ID_NAMES, *ROW_NAMES))
     if len(ways := {axis.how for axis in axes.values() if axis.how}) == 1:
         options["axis"] += ways
+    # A layout is kept by its file's name, so that it is forced on no other. New subjects come in files of other names.
+    reading = Reading(layout=_layouts(inputs.options))
+    layouts = {file.origin.name: reading.choice("layout", file.origin) for file in inputs.catalogue.contents}
+    options["layout"] = [f"{name.casefold()}={own}" for name, own in layouts.items() if own not in (None, "subjects")]
     notes: dict[str, Any] = {"reading": options, "axes": {name: axis_notes(axis) for name, axis in axes.items()}}
     if images := inputs.images:
         notes["images"] = {"space": asdict(images.space), "n_volumes": images.n_volumes, "step": images.step}
@@ -182,6 +186,10 @@ def _image_paths(options: Options) -> list[Path]:
     return [file for place, file in files.items() if kind_of(file) == "image" and place != atlas]
 
 
+def _layouts(options: Options) -> list[str]:
+    return [*(f"{path}=scalars" for path in options["scalars"]), *options["layout"]]
+
+
 def _class_columns(options: Options, reading: Reading) -> list[str]:
     """The response, if it holds classes. It is read as text, so that a label such as 01 stays as it was typed."""
     if options.get("family") not in CLASS_FAMILIES:
@@ -220,18 +228,21 @@ def _contents(
     given |= {
         name: [*options[name], *remembered.options.get(name, ())] for name in (*BY_FILE, "missing", "text", "sheets")
     }
-    given["layout"] = [*(f"{path}=scalars" for path in options["scalars"]), *given["layout"]]
+    # The model's layouts are for single files, and would go before one that the user gives for all.
+    is_for_all = any("=" not in entry for entry in options["layout"])
+    given["layout"] = [*_layouts(options), *(() if is_for_all else remembered.options.get("layout", ()))]
     orders = [axis.labels for axis in remembered.axes.values() if axis.labels]
     given["is_needed"] = _need_of(options, named, bool(remembered.wanted or options.get("use")))
     reading = Reading(**given, wanted=frozenset(named), orders=orders, row_time=options.get("row_time"))
     labels = _class_columns(options, reading)
-    reading = replace(reading, text=[*reading.text, *labels], wanted=reading.wanted.union(labels))
+    implied = [(name, entry) for name, own in remembered.options.items() for entry in own if entry not in options[name]]
+    implied += [("text", name) for name in labels]
+    reading = replace(reading, text=[*reading.text, *labels], wanted=reading.wanted.union(labels), implied=implied)
     contents = [*known, *read_files(paths_of(options), reading, known)]
     for line in (line for file in contents for line in describe(file)):
         click.echo(for_terminal(line))
     row_times = read_row_times(contents, reading, options.get("response", ""))
-    spared = [(name, entry) for name, own in remembered.options.items() for entry in own if entry not in options[name]]
-    reading.check_all_used([*spared, *(("text", name) for name in labels)])
+    reading.check_all_used()
 
     axes = {name.casefold(): axis for name, axis in remembered.axes.items()}
 

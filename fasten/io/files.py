@@ -56,7 +56,10 @@ def read_files(paths: Sequence[Path], reading: Reading, known: Sequence[Contents
     check_recordings([*(file for contents in known for file in contents.files), *tables])
     if (reading.decimal or reading.encoding) and not any(kind_of(file) in ("text", "workbook") for file in tables):
         raise InputError("--decimal and --encoding are for text, and no file holds any.")
-    labels = [_labels(source) for source in (*sources, *known)]
+    labels = [
+        labels_of(source) if isinstance(source, Table) else Labels({"ids": source.variables[0].ids or []})
+        for source in (*sources, *known)
+    ]
     found: list[Contents] = []
     for index in range(len(sources)):
         if isinstance(source := sources.pop(0), Table):  # Its cells are let go once they are variables.
@@ -113,7 +116,3 @@ def _are_subjects(folder: Origin, tables: list[Table], reading: Reading) -> bool
     return not (
         (layout.kind == "wide" and len(tables[0].header) > 5) or (layout.kind == "transposed" and not layout.doubts)
     )
-
-
-def _labels(source: Table | Contents) -> Labels:
-    return labels_of(source) if isinstance(source, Table) else Labels({"ids": source.variables[0].ids or []})

@@ -52,6 +52,7 @@ class Reading:
     is_needed : whether the variable of a name could be used. One that is not may hold anything.
     orders : the labels of curves that a model was fitted on, each in their order.
     row_time : the variable with each row's place in time. It is `wanted`, but may be the ids.
+    implied : options with entries that the user did not type, such as a model's. They need not apply to anything.
     """
 
     layout: Sequence[str] = ()
@@ -70,6 +71,7 @@ class Reading:
     is_needed: Callable[[str], bool] = lambda _: True
     orders: Sequence[Sequence[str]] = ()
     row_time: str | None = None
+    implied: Sequence[tuple[str, str]] = ()
     _used: set[tuple[str, str]] = field(default_factory=set, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -135,11 +137,10 @@ class Reading:
     def named_columns(self) -> set[str]:
         return {_split(entry)[1].casefold() for entry in self.id} | {name.casefold() for name in self.text}
 
-    def check_all_used(self, spared: Iterable[tuple[str, str]] = ()) -> None:
-        accounted = self._used.union(spared)
+    def check_all_used(self) -> None:
         for option in (*BY_FILE, "text", "sheets"):
             for entry in getattr(self, option):
-                if (option, entry) not in accounted:
+                if (option, entry) not in self._used and (option, entry) not in self.implied:
                     given = flag("sheet" if option == "sheets" else option, entry)
                     raise InputError(f"{given} applies to nothing in the files. See fasten inspect.")
 

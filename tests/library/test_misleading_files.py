@@ -343,6 +343,24 @@ def test_another_file_tells_whether_the_header_or_the_row_names_are_ids():
         variables("x.csv", "y.csv")
 
 
+def test_predict_remembers_a_layout_that_the_file_does_not_show(undrawn):
+    values = in_columns(range(20), range(20))
+    pd.DataFrame({"y": values.mean(axis=0)}).to_csv("y.csv", index_label="id")
+    run("fit", "x.csv", "y.csv", "-y", "y", "--layout", "x.csv=transposed", "--method", "paper")
+    Path("new").mkdir()
+
+    def predicted(table, *options):
+        table.to_csv("new/X.csv")
+        run("predict", "fit/model.npz", "new/X.csv", "--force", *options)
+        return pd.read_csv("predictions.csv")["y"]
+
+    expected, in_rows = pd.read_csv("fit/fitted.csv")["y"], pd.DataFrame(values.T)
+    assert expected.std() > 0
+    np.testing.assert_allclose(predicted(in_rows.T), expected)
+    np.testing.assert_allclose(predicted(in_rows, "--layout", "wide"), expected)
+    np.testing.assert_allclose(predicted(in_rows.rename_axis("id")), expected)
+
+
 def test_an_array_that_is_smooth_down_its_columns_gets_a_note():
     np.save("x.npy", values := in_columns(range(30), range(20), is_smooth=True))
     with pytest.warns(InputNote, match="transpose it"):

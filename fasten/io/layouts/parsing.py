@@ -196,8 +196,7 @@ def _variable_keys(table: Table, cells: Texts, subjects: Texts, time: Times) -> 
 
 def _repeats(series: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Which rows have the curve and the time of an earlier one."""
-    codes, distinct = pd.factorize(times, use_na_sentinel=False)
-    return np.asarray(pd.Index(series * np.int64(len(distinct)) + codes).duplicated())
+    return np.asarray(pd.DataFrame({"series": series, "time": times}).duplicated())
 
 
 def _check_once(table: Table, layout: Layout, time: Times, series: np.ndarray) -> None:

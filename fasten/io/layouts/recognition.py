@@ -77,6 +77,9 @@ class Layout:
 def recognise(table: Table, reading: Reading, elsewhere: Sequence[Labels] = ()) -> Layout:
     """`elsewhere` are the labels of the other files."""
     given = "tidy" if table.files is not None else reading.choice("layout", table.origin)
+    is_implied = ("layout", f"{table.origin.name.casefold()}={given}") in reading.implied
+    if is_implied and given not in ("wide", "scalars") and named_id(table) is not None:
+        given = None  # A new file need not be laid out as that of the fit, and one with named ids shows how it is.
     if given == "subjects":
         raise InputError(f"{table.origin}: --layout subjects is for files or sheets that each hold one subject.")
     if table.above:
@@ -275,12 +278,9 @@ def _only_counts(axis: Axis) -> bool:
 
 def _could_be_tidy(table: Table, reading: Reading, scalars: list[int]) -> bool:
     """Whether a column that nobody asked for repeats its values, and is named as subjects or times are."""
-    for column in scalars[:EDGE]:
-        name = table.header[column]
-        is_named = names.plain(name) in (*names.ID_NAMES, "time", "subjid", "usubjid")
-        if is_named and name.casefold() not in reading.wanted and 2 * len(table.text(column).distinct) <= len(table):
-            return True
-    return False
+    roles = (*names.ID_NAMES, "time", "subjid", "usubjid")
+    named = [c for c in scalars[:EDGE] if names.plain(table.header[c]) in roles]
+    return any(2 * len(table.text(c).distinct) <= len(table) for c in named if not reading.wants_any([table.header[c]]))
 
 
 def _check_header(table: Table) -> list[str]:

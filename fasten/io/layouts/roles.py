@@ -95,11 +95,11 @@ def labels_of(table: Table) -> Labels:
 
 def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Sequence[Labels]) -> Ids:
     """For a table with a row for each subject. `elsewhere` are the labels of the other files."""
-    header, rows = table.header, row_names(table)
+    header, rows, named = table.header, row_names(table), named_id(table)
     free = [c for c in _distinct_columns(table) if c not in in_curves and reading.may_be_id(header[c])]
     free = [c for c in free if c not in rows and len(header) > 1 and not reading.picks("text", header[c])]
-    alike = [c for c in free if c in _like_ids(table)]
-    named_too = [c for c in free if c == named_id(table)]
+    alike = [c for c in _like_ids(table) if c in free]
+    named_too = [c for c in free if c == named]
 
     def chosen(column: int, reason: str, doubt: str | None = None) -> Ids:
         twins = [c for c, name in enumerate(header) if name and name == header[column]]
@@ -112,7 +112,7 @@ def find_ids(table: Table, reading: Reading, in_curves: set[int], elsewhere: Seq
         return Ids(None, spare=rows)
     if isinstance(given, int):
         return chosen(given, "as given")
-    if (named := named_id(table)) is not None and reading.may_be_id(header[named]):
+    if named is not None and reading.may_be_id(header[named]):
         column = _common_name(table, named, free, elsewhere)
         return chosen(column, "by its name" if column == named else "another file has that name too")
     shared = [c for c in free if not reading.by_order and is_shared(table.text(c).distinct, elsewhere, SHARED)]

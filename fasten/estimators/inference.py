@@ -22,9 +22,10 @@ from fasten.plus.outliers import FEWEST_TO_WEIGH
 from fasten.plus.sample import Sample, averager
 from fasten.plus.search import Search
 from fasten.plus.shares import left_out_changes, variance_shares
+from fasten.plus.traits import possible_traits
 
 ROOM = 50  # A search with less room would leave clear effects to the background, and end with no feature at all.
-CLEAR_GAIN = 0.05  # The share of the error that a fit of the subjects' means must remove.
+CLEAR_GAIN = 0.05  # The share of the error that a fit on the subjects' means must remove.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Outcome:
     """
     Attributes
     ----------
-    fit : its rows are the user's, those of them that are no copies, or the subjects' means.
+    fit : its rows are the user's, those that are no copies, or the subjects. Its features may be the subjects' means.
     places : for each of the user's rows, the row of `fit` that stands for it.
     estimates, variance_shares : of the user's rows.
     fitted : (n, m_t), the predictions of those rows. Under a likelihood, it is their linear predictor.
@@ -94,13 +95,7 @@ class Inference:
     regions: Sequence[np.ndarray] = ()
 
     def run(self, sample: Sample) -> Outcome:
-        """A trait can matter although its change between visits does not, as when that is an error of measurement.
-
-        The model has one surface for both, and where subjects differ much, the changes decide it. So there the
-        subjects' means get a fit of their own, which serves if it predicts clearly better. A feature that shows only
-        within subjects stays in it, with the inclusion that it has there.
-        """
-        subjects, response, observed = sample.subjects, sample.response, sample.observed
+        subjects, observed = sample.subjects, sample.observed
         if subjects is None:
             copies = sample.copies if sample.times is None else None
             if copies is None or copies.max() + 1 < MIN_ROWS:
@@ -109,25 +104,33 @@ class Inference:
             distinct = sample.rows(np.unique(copies, return_index=True)[1])
             return self._outcome(sample, replace(distinct, weights=np.bincount(copies, sample.weights)), copies)
         within = observed - (averager(subjects) @ observed)[subjects]
-        if np.sum(within**2) <= constants.NOISE_FLOOR * len(observed) * np.var(observed, axis=0).sum():
-            return self._of_means(sample, subjects)
-        found, count = self._outcome(sample, sample, np.arange(len(sample))), subjects.max() + 1
+        if np.sum(within**2) > constants.NOISE_FLOOR * len(observed) * np.var(observed, axis=0).sum():
+            return self._with_any_traits(sample, subjects, self._outcome(sample, sample, np.arange(len(sample))))
+        found = self._outcome(sample, sample.subjects_means(), subjects)  # The response is a trait.
+        if sample.likelihood:
+            return found
         shares = found.variance_shares
-        is_mostly_between = shares["subjects"] * len(subjects) / count >= shares["rest"]
+        return replace(found, variance_shares=shares | {"subjects": shares["rest"], "rest": 0.0})
+
+    def _with_any_traits(self, sample: Sample, subjects: np.ndarray, found: Outcome) -> Outcome:
+        """A trait can matter although its change between visits does not, as when that is an error of measurement.
+
+        The model has one surface for both, and where subjects differ much, the changes decide it. So there the same
+        rows get a second fit, in which the features are their subjects' means. It serves if it predicts clearly better.
+        """
+        response, count, parts = sample.response, subjects.max() + 1, found.fit.posterior.noise.variances()
+        is_mostly_between = parts["subjects"] * len(subjects) / count >= parts["rest"]
         if not isinstance(response, Variable) or count < FEWEST_TO_WEIGH or not is_mostly_between:
             return found
-        between, weights = self._of_means(sample, subjects), found.weights * sample.weights
+        means = sample.subjects_means().features[subjects]
+        are_traits = possible_traits(found.fit, found.search.inclusion(found.fit), means)
+        other = self._outcome(sample, sample.with_features_of(means, are_traits), found.places)
+        weights = found.weights * sample.weights
         errors = weights * found.errors(response)
-        gains = np.bincount(subjects, errors - weights * between.errors(response))
+        gains = np.bincount(subjects, errors - weights * other.errors(response))
         is_clear = gains.sum() > max(CLEAR_GAIN * errors.sum(), np.sqrt(count) * gains.std())
-        loses_background = found.fit.terms.background is not None and between.fit.terms.background is None
-        if not is_clear or loses_background or not between.estimates.surfaces:
-            return found
-        if not (lost := sorted(found.fit.chosen - between.fit.chosen)):
-            return between
-        between = replace(self, keep=[*self.keep, *lost])._of_means(sample, subjects)
-        between.search.effects += [one for one in found.search.effects if np.isin(lost, one.features).any()]
-        return between
+        loses_background = found.fit.terms.background is not None and other.fit.terms.background is None
+        return other if is_clear and not loses_background and other.estimates.surfaces else found
 
     def _outcome(self, sample: Sample, modelled: Sample, places: np.ndarray) -> Outcome:
         """For the user's `sample`, from a fit of the `modelled` one."""
@@ -137,7 +140,12 @@ class Inference:
         fit = fit.for_estimates()
         (found, terms), response = estimates(fit, self.keep, search.inclusion(fit), self.predicts), fit.data.response
         if modelled is not sample:
-            terms = terms_of(partial(Feature, sample.features), found.surfaces, (len(sample), response.grid.size))
+            own = terms[places]
+            terms = terms_of(partial(Feature, sample.features), found.surfaces, own.shape)
+            if not sample.likelihood:  # One visit tells a subject's mean only roughly, which adds to a new row's error.
+                noise = found.uncertainty.noise + np.average((terms - own) ** 2, 0, sample.weights)
+                noise -= np.average(terms - own, 0, sample.weights) ** 2
+                found = replace(found, uncertainty=replace(found.uncertainty, noise=noise))
         if isinstance(sample.response, Variable):
             level = sample.response.mean + fit.posterior.noise.mean(
                 averager(places) @ (sample.response.centred - terms)
@@ -164,19 +172,3 @@ class Inference:
         terms = fit.terms
         del fit  # Its scores can be large.
         return start, search, search.refitted(terms, data_of())
-
-    def _of_means(self, sample: Sample, subjects: np.ndarray) -> Outcome:
-        means = sample.subjects_means()
-        found, response = self._outcome(sample, means, subjects), sample.response
-        if not isinstance(response, Variable) or not isinstance(means.response, Variable):
-            return found
-        residuals = response.values - found.fitted
-        within = np.average((residuals - (averager(subjects) @ residuals)[subjects]) ** 2, 0, found.weights)
-        uncertainty = replace(found.estimates.uncertainty, noise=found.estimates.uncertainty.noise + within)
-        rest = max(1 - means.response.size**2 / response.size**2, 0) if response.size else 1.0
-        shares = {name: (1 - rest) * share for name, share in found.variance_shares.items()}
-        return replace(
-            found,
-            estimates=replace(found.estimates, uncertainty=uncertainty),
-            variance_shares=shares | {"subjects": shares["rest"], "rest": rest},
-        )

@@ -22,7 +22,7 @@ from fasten.estimators.region_labels import members_of, read_regions
 from fasten.estimators.safeguard import safeguarded
 from fasten.paths.criteria import PathSearch
 from fasten.paths.table import path_table
-from fasten.plus.contributions import log_factor, loss_without
+from fasten.plus.contributions import log_factor, loss_without, variance_share
 from fasten.plus.effects import inclusion, region_inclusion
 from fasten.plus.laplace import Mode
 from fasten.plus.likelihoods.base import Learned, Likelihood
@@ -103,7 +103,7 @@ class PlusModel(Claims):
         self.row_weights_, self.variance_shares_ = found.weights, found.variance_shares
         self.stack_weights_ = part_weights(fit, ridge) if predicts else {"sparse": 1.0}
         self._effects, self._uncertainty = search.effects, found.estimates.uncertainty
-        self._keep_contributions(found, keep, features)
+        self._keep_contributions(found, keep)
         self.__dict__.pop("region_inclusion_", None)
         if labels:
             single, odds = np.nan_to_num(self._contributions["inclusion"]), search.region_odds
@@ -117,17 +117,16 @@ class PlusModel(Claims):
         doubts = [self._cap_doubt() if search.is_capped else None, *grave, *self._finish(found, sample)]
         return [doubt for doubt in doubts if doubt]
 
-    def _keep_contributions(self, found: Outcome, keep: list[int], features: Features) -> None:
+    def _keep_contributions(self, found: Outcome, keep: list[int]) -> None:
         """(p,) arrays for `summary`. A feature of `keep` gets the inclusion that it would have without that."""
-        fit, shares = found.fit, self.feature_importances_**2
-        if isinstance(fit.posterior, Mode):
-            shares = shares * found.variance_shares["rest"] / fit.posterior.likelihood.noise_variance(fit.posterior.eta)
-        own, factors, losses = self.inclusion_.copy(), *np.full((2, len(shares)), np.nan)
+        fit, own = found.fit, self.inclusion_.copy()
+        shares, factors, losses = np.zeros(len(own)), *np.full((2, len(own)), np.nan)
         own[keep] = 0
         for j in fit.terms.support:
             # If all indicators of a categorical are in, each follows from the others. They are judged together.
-            together = next((one for one in features.indicators() if j in one and {*one} <= fit.columns.keys()), [j])
+            together = next((list(levels) for levels in fit.whole_categoricals if j in levels), [j])
             factors[j], losses[j] = log_factor(fit, together), loss_without(fit, together)
+            shares[j] = variance_share(fit, j, found.estimates.surfaces[j], found.variance_shares["rest"])
             own[j] = expit(factors[j] + fit.prior_log_odds(j)) if j in keep else own[j]
         is_kept = np.isin(np.arange(len(own)), keep)
         self._contributions = {

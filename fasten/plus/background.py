@@ -138,6 +138,10 @@ class Background:
     def start(self) -> np.ndarray:
         return self._weak(np.full(len(self.parts), SHARE_AT_START))
 
+    def is_mostly_own(self, sizes: np.ndarray) -> bool:
+        """Whether these δ_c stand more for effects of the features themselves than for something that they share."""
+        return bool(sizes @ [part.is_own for part in self.parts] > sizes.sum() / 2)
+
     def share_of_each(self, sizes: np.ndarray) -> float:
         """What these δ_c give to one feature."""
         return float(sizes.sum() / self._cosines.shape[1])

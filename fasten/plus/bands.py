@@ -12,7 +12,7 @@ within `constants.DOUBT_OF_SMOOTHNESS` of the best. The distance between this po
 as one more error.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -36,6 +36,7 @@ MOST_COSINES = 128
 LEADING_COLUMNS = 4  # Of the response, whose errors are looked at for dependence.
 SHARES = np.geomspace(1e-6, 1, 13)  # Of a rough kernel's largest size.
 MOST_DOUBTFUL, DOUBTFUL = 8, 0.05  # Features that are not selected, and their least inclusion.
+BINDING = 1e3  # The weight of a constraint, over that of all rows.
 UNSHRUNK = 10.0  # A signal-to-noise ratio. A kept feature's prior may be this wide, even if it shows no effect.
 
 
@@ -55,7 +56,8 @@ def uncertainty(fit: Fit, surfaces: dict[int, Surface], inclusion: np.ndarray, n
     priors = {j: _prior(fit, j, surface) for j, surface in surfaces.items()}
     columns = [one.scores for one in priors.values()] + _doubtful_scores(fit, inclusion, list(surfaces))
     between = posterior.most_dependent
-    model, curves = _solved(fit, np.hstack(columns + [posterior.F[:, own] for own in fit.background_columns]), between)
+    F = np.hstack(columns + [posterior.F[:, own] for own in fit.background_columns])
+    model, curves = _solved(fit, between.whiten(F), _constraints(fit, priors, F.shape[1]), between)
 
     spectrum, first = model.spectrum, 0
     mean = model.kept * model.rotated / np.sqrt(spectrum.values)[:, None]
@@ -122,20 +124,36 @@ def _doubtful_scores(fit: Fit, inclusion: np.ndarray, selected: list[int]) -> li
     return found
 
 
-def _solved(fit: Fit, F: np.ndarray, between: Noise) -> tuple[Separable, np.ndarray]:
-    """The model with these columns, and the (K, m_t) curves of its rotated columns."""
-    posterior, response = fit.posterior, fit.data.response
-    grid, white = response.grid, between.whiten(F)
+def _constraints(fit: Fit, priors: dict[int, _Prior], n_columns: int) -> np.ndarray:
+    """(count, columns of F): for each categorical with all its levels in, the mean of their effects, which is zero."""
+    found = np.zeros((len(fit.whole_categoricals), n_columns))
+    starts = dict(zip(priors, np.cumsum([0, *(one.scores.shape[1] for one in priors.values())]), strict=False))
+    for row, levels in zip(found, fit.whole_categoricals, strict=True):
+        for j, share in levels.items():
+            row[starts[j]] = share * priors[j].factor[0, 0]
+    return found
+
+
+def _spectrum(white: np.ndarray, constraints: np.ndarray, Y: np.ndarray, n_rows: float) -> Spectrum:
+    """Each constraint counts as one more row, which has a response of zero and far more weight than all others."""
+    rows = np.vstack([white, np.sqrt(BINDING * len(Y)) * constraints])
+    found = Spectrum.of(rows, Y, n_rows)
+    return replace(found, rows=found.rows[: len(Y)])
+
+
+def _solved(fit: Fit, white: np.ndarray, constraints: np.ndarray, between: Noise) -> tuple[Separable, np.ndarray]:
+    """The model with these whitened columns, and the (K, m_t) curves of its rotated columns."""
+    posterior, response, grid = fit.posterior, fit.data.response, fit.data.response.grid
     if grid.points is None or grid.size == 1:
         old = posterior.fits[0]
-        model = Separable(Spectrum.of(white, old.spectrum.Y, between.n_rows), old.noise, old.rotation, old.gains)
+        model = replace(old, spectrum=_spectrum(white, constraints, old.spectrum.Y, between.n_rows))
         return model, posterior.unrotate @ response.basis.T * response.scale
 
     root = np.sqrt(grid.weights)[:, None]
     basis = np.linalg.qr(root * _cosines(grid))[0]
     residuals = between.whiten(fit.residual_curves()) @ (root * basis)
     fitted = between.whiten(posterior.T - posterior.residuals) @ (response.basis.T @ (root * basis))
-    spectrum = Spectrum.of(white, fitted + residuals, between.n_rows)
+    spectrum = _spectrum(white, constraints, fitted + residuals, between.n_rows)
     # Σ leans to its diagonal as far as it has many entries for its rows.
     freedom = max(between.n_rows - np.average(posterior.kept.sum(axis=0), weights=posterior.column_variances), 1)
     noise, lean = residuals.T @ residuals / freedom, len(basis.T) / (freedom + len(basis.T))

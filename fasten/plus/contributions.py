@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fasten.curves.surface import Surface
 from fasten.plus.laplace import Mode
 from fasten.plus.model import Fit
 from fasten.plus.rivals import without
@@ -19,6 +20,14 @@ def log_factor(fit: Fit, features: list[int]) -> float:
     j = features[0]
     surface, slope = fit.terms.surfaces.get(j), fit.terms.slopes.get(j)
     return float((surface.log_factor if surface else 0) + (fit.regression.evidence(slope.term, j)[0] if slope else 0))
+
+
+def variance_share(fit: Fit, j: int, surface: Surface, rest: float) -> float:
+    """The variance of this term over that of the response. On a link's scale, `rest` is the share of a row's noise."""
+    term, posterior, response = surface.mapped(fit.data.feature(j).integrals), fit.posterior, fit.data.response
+    if isinstance(posterior, Mode):
+        return variance_of(fit, term) * rest / posterior.likelihood.noise_variance(posterior.eta)
+    return variance_of(fit, term) / variance_of(fit, response.values * response.scale)
 
 
 def loss_without(fit: Fit, features: list[int]) -> float:

@@ -80,9 +80,19 @@ class Data:
 
     def candidate(self, j: int) -> Candidate:
         if j not in self._candidates:
-            most = np.clip(BASIS_VALUES // (len(self.T) * self.features.n_features), *BASIS_FUNCTIONS)
-            self._candidates[j] = Candidate.of(self._read(j), int(most))  # Most are not read again.
+            self._candidates[j] = self.candidate_of(self._read(j))  # Most are not read again.
         return self._candidates[j]
+
+    def candidate_of(self, feature: Feature) -> Candidate:
+        most = np.clip(BASIS_VALUES // (len(self.T) * self.features.n_features), *BASIS_FUNCTIONS)
+        return Candidate.of(feature, int(most))
+
+    @cached_property
+    def categoricals(self) -> list[dict[int, float]]:
+        """For each variable whose indicators add up to 1, the share of the rows that each of its levels has."""
+        rows = self.sample.importance / self.sample.importance.sum()
+        found = ({j: float(rows @ self.features.curves(j)[:, 0]) for j in own} for own in self.features.indicators())
+        return [{j: one for j, one in own.items() if one} for own in found if np.isclose(sum(own.values()), 1)]
 
     def prepare(self, features: list[int]) -> None:
         """Make their candidates, on all threads if they are large enough to be worth it."""

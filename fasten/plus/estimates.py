@@ -47,6 +47,10 @@ def estimates(fit: Fit, keep: list[int], inclusion: np.ndarray, with_background:
         if weak is not None:
             parts.append(Surface.of(from_cosines(feature, len(weak)) @ weak[:, j], curves))
         own[j] = sum(parts[1:], start=parts[0]) if parts else Surface.zero(feature.grid.size, response.grid.size)
+    for levels in fit.whole_categoricals:  # Each level is measured from the mean of all rows.
+        parts = [own[j].scaled(share) for j, share in levels.items()]
+        mean = np.ones((1, 1)) @ sum(parts[1:], start=parts[0])
+        own |= {j: own[j] - Surface(np.ones((1, 1)), mean) for j in levels}
     surfaces = own | {j: own[j] + placed.scaled(in_t=beta) for j, (placed, beta, _) in concurrent.items()}
 
     terms = terms_of(data.feature, surfaces, response.values.shape)

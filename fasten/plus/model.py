@@ -276,6 +276,20 @@ class Fit:
         return set(self.terms.support) - self.data.keep
 
     @cached_property
+    def references(self) -> list[int]:
+        """The levels of categoricals whose other levels are all in. Each is what those are compared with.
+
+        It follows from them, so it can add nothing, and in the place of one it would give the same model.
+        """
+        missing = (levels.keys() - self.terms.surfaces for levels in self.data.categoricals if len(levels) > 1)
+        return [j for own in missing if len(own) == 1 for j in own]
+
+    @cached_property
+    def whole_categoricals(self) -> list[dict[int, float]]:
+        """Those with all their levels in, as when they are kept. The data tell only the differences between those."""
+        return [levels for levels in self.data.categoricals if levels.keys() <= self.terms.surfaces.keys()]
+
+    @cached_property
     def regression(self) -> Regression:
         return Regression(list(self.terms.slopes.values()), self.data.response, self.posterior)
 

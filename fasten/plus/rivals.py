@@ -60,8 +60,11 @@ def places(fit: Fit, keep: list[int]) -> list[Place]:
     likeness = fit.data.screen(fit.posterior.noise).likeness(signatures)
     likeness[support, np.arange(len(support))] = -np.inf
     count, n_rows = len(fit.data.cosines), len(fit.data.T)
-    related = likeness.max(axis=0) * n_rows > chdtri(count, RELATION_LEVEL / likeness.size) - count
-    likeness[fit.terms.support] = -np.inf
+    others = likeness.copy()
+    for levels in map(list, fit.data.categoricals):  # Its own levels go together in any case.
+        others[np.ix_(levels, np.isin(support, levels))] = -np.inf
+    related = others.max(axis=0) * n_rows > chdtri(count, RELATION_LEVEL / likeness.size) - count
+    likeness[[*fit.terms.support, *fit.references]] = -np.inf
     least = min(ALIKE + np.sqrt(4 * np.log(len(likeness) + 1) * count) / n_rows, 0.5)
     for j, alike, is_related in zip(support, likeness.T, related.tolist(), strict=True):
         is_alone = alike.max() <= least and j not in fit.terms.slopes

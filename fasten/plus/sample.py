@@ -97,6 +97,13 @@ class Sample:
         weights = averager(self.subjects) @ self.weights
         return Sample(Features.of_groups(groups, features.names, features.levels), part, weights)
 
+    def with_features_of(self, other: Features, these: np.ndarray) -> "Sample":
+        """With the `other` values for the features that the (p,) mask marks. Nothing is copied."""
+        own = self.features
+        both = Features.of_groups([*own.groups, *other.groups], None)
+        groups = both.subset(np.arange(len(these)) + len(these) * these).groups
+        return replace(self, features=Features.of_groups(groups, own.names, own.levels))
+
     def count_copies(self) -> int:
         """The rows that repeat an earlier one."""
         return 0 if self.copies is None else len(self) - int(self.copies.max()) - 1

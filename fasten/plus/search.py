@@ -202,7 +202,7 @@ class Search:
     def _with_surfaces(self, fit: Fit) -> Fit | None:
         screen = fit.data.screen(fit.posterior.noise)
         merits = screen.merits(fit.posterior)
-        merits[list(fit.terms.surfaces)] = -np.inf
+        merits[[*fit.terms.surfaces, *fit.references]] = -np.inf
         self._screened, self.further, self.is_capped = {}, {}, False
         for batch in batches(screen.varied(merits), -np.inf):
             fit.data.prepare(batch)
@@ -340,7 +340,11 @@ class Search:
             return None
         self._has_tried_factors = True
         terms = replace(fit.terms, surfaces=without(fit.terms.surfaces, *faint), background=fit.data.background.start())
-        if (following := self._overtaking(fit, terms)) is None or _has_weak_background(following):
+        if (following := self._overtaking(fit, terms)) is None:
+            return None
+        if (sizes := following.terms.background) is not None and fit.data.background.is_mostly_own(sizes):
+            return None  # That is no factor, and must pass the score test.
+        if _has_weak_background(following):
             return following
         self.doubted |= related.keys()
         return None

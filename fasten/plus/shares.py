@@ -22,10 +22,11 @@ def variance_shares(fit: Fit) -> dict[str, float]:
     for noise, size in zip(posterior.column_noises, sizes, strict=True):
         for name, variance in noise.variances().items():
             parts[name] += variance * size
-    left = variance_of(fit, residuals) + unseen
+    left, usual = (variance_of(fit, residuals, is_robust) + unseen for is_robust in (False, True))
     if not left + shares["selected"]:
         return shares | parts | {"rest": 1.0}
-    shares |= {name: left * size / sum(parts.values()) for name, size in parts.items()}
+    shares |= {name: min(left, usual) * size / sum(parts.values()) for name, size in parts.items()}
+    shares["rest"] += max(left - usual, 0)  # What outlying rows add is their own.
     return {name: float(size / sum(shares.values())) for name, size in shares.items()}
 
 
@@ -68,8 +69,10 @@ def left_out_r2(fit: Fit) -> tuple[float, float]:
         return _explained(mode, mode.T - sparse @ response.projector), _explained(
             mode, mode.T - whole @ response.projector
         )
-    total = variance_of(fit, response.values * response.scale)
-    return 1 - variance_of(fit, sparse) / total, 1 - variance_of(fit, whole) / total
+    total, *errors = (
+        variance_of(fit, one, is_robust=True) for one in (response.values * response.scale, sparse, whole)
+    )
+    return 1 - errors[0] / total, 1 - errors[1] / total
 
 
 def _explained(mode: Mode, eta: np.ndarray) -> float:
@@ -102,7 +105,8 @@ def _background_curves(fit: Fit, columns: list[slice]) -> np.ndarray:
     return np.asarray(scores @ column_curves(fit))
 
 
-def variance_of(fit: Fit, curves: np.ndarray) -> float:
-    weights = fit.data.sample.importance if fit.data.sample.likelihood else fit.posterior.noise.counts
+def variance_of(fit: Fit, curves: np.ndarray, is_robust: bool = False) -> float:
+    """In the population that the rows stand for. If it `is_robust`, outlying rows count as little as in the fit."""
+    weights = fit.posterior.noise.counts if is_robust else fit.data.sample.importance
     weights = weights / weights.sum()
     return float(weights @ (curves - weights @ curves) ** 2 @ fit.data.response.grid.weights)

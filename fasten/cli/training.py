@@ -115,8 +115,10 @@ class Training:
 
     @property
     def observed(self) -> Group | np.ndarray:
-        """What `fit` takes as Y."""
-        return self.Y if self.target.family == NORMAL else self.target.given
+        """What `fit` takes as Y. Unless it was smoothed, it keeps its gaps, which a fit can fill better."""
+        if self.target.family != NORMAL:
+            return self.target.given
+        return self.read.Y if self.read.Y is not None and np.isnan(self.penalties[-1]) else self.Y
 
     @property
     def per_row(self) -> dict[str, Any]:

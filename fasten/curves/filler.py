@@ -15,6 +15,7 @@ NEARLY_WHOLE, USUAL_FLOOR = 0.95, 0.03  # Short gaps are filled by kriging whate
 OVERSHOOT = 0.1
 GROSS = 3.0  # A row that strays this many times as far as nine in ten rows do is not learned from.
 SKEWED = 8.0  # If the largest values are this many times the median one, a logarithmic scale is tried too.
+NUDGE = 0.05  # In sd. Filling is taken as linear within that.
 SWEEPS = 5  # Between the rows' levels and the points' means.
 
 
@@ -76,6 +77,16 @@ class Filler:
         rows, columns = np.nonzero(np.isnan(curves[gappy]))
         curves[gappy[rows], columns] = self.expected(seen[gappy], rows, self.points[columns])
         return curves
+
+    def passed_on(self, seen: Observations, changes: np.ndarray) -> np.ndarray:
+        """(count, m) how the mean of the filled curves moves if all curves move by one of these `changes`."""
+        step = NUDGE * (np.std(seen.values) or 1)
+        moved = (replace(seen, values=seen.values + step * np.interp(seen.times, self.points, one)) for one in changes)
+        return np.asarray(([self.fill(one).mean(axis=0) for one in moved] - self.fill(seen).mean(axis=0)) / step)
+
+    def carried(self, seen: Observations) -> np.ndarray:
+        """(m,) the share of a difference in level between curves that is left once they are filled."""
+        return np.asarray(np.clip(self.passed_on(seen, np.ones((1, len(self.points))))[0], NUDGE, 1))
 
     def expected(self, seen: Observations, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of each of `rows` at each of `times`, given what was `seen`."""

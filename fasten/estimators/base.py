@@ -198,11 +198,16 @@ class FunctionalModel(BaseEstimator):
         check_choice("progress", self.progress, (None, True, False))
 
     def _store(
-        self, features: Features, response: Variable, surfaces: dict[int, Surface], shares: np.ndarray | None = None
+        self,
+        features: Features,
+        response: Variable,
+        surfaces: dict[int, Surface],
+        shares: np.ndarray | None = None,
+        weights: np.ndarray | None = None,
     ) -> None:
         """Keep a result. `surfaces` are (m_s, m_t), in the units of the values and on s in [0, 1].
 
-        `shares` are the rows' weights in a mean, if they do not count alike.
+        If the rows do not count alike, `shares` are their weights in a mean, and `weights` those in a variance.
         """
         self.n_features_in_ = features.n_features
         self.selected_ = np.array(list(surfaces), dtype=np.intp)
@@ -230,9 +235,8 @@ class FunctionalModel(BaseEstimator):
             self._means.append(feature.mean if shares is None else feature.mean + feature.summed(shares[:, None])[0])
             intercept = intercept - self._means[-1] * feature.grid.weights @ surface
             term = surface.mapped(feature.integrals) / (response.size or 1)
-            self.feature_importances_[j] = np.sqrt(
-                np.einsum("it,it->t", term, term) @ response.grid.weights / len(term)
-            )
+            term -= np.average(term, 0, weights)
+            self.feature_importances_[j] = np.sqrt(np.average(term**2 @ response.grid.weights, 0, weights))
         self.intercept_ = intercept.reshape(response.grid.shape)[()]
 
     def _in_user_layout(self, surfaces: Sequence[Matrix], points: list[np.ndarray | None]) -> Any:

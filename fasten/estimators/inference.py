@@ -19,6 +19,7 @@ from fasten.plus.laplace import Mode
 from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.model import Fit
 from fasten.plus.outliers import FEWEST_TO_WEIGH
+from fasten.plus.refilling import refilled
 from fasten.plus.sample import Sample, averager
 from fasten.plus.search import Search
 from fasten.plus.shares import left_out_changes, variance_shares
@@ -134,11 +135,15 @@ class Inference:
 
     def _outcome(self, sample: Sample, modelled: Sample, places: np.ndarray) -> Outcome:
         """For the user's `sample`, from a fit of the `modelled` one."""
-        start, search, fit = self._selection(modelled)
+        (start, search, fit), widened = self._selection(modelled), None
+        if modelled.seen is not None and fit.terms.support:
+            fit, widened = refilled(fit, search, modelled.seen)
         if self.predicts:
             fit = search.with_learned_background(search.with_any_background(fit))
         fit = fit.for_estimates()
         (found, terms), response = estimates(fit, self.keep, search.inclusion(fit), self.predicts), fit.data.response
+        if widened:
+            found = replace(found, uncertainty=widened(found.uncertainty))
         if modelled is not sample:
             own = terms[places]
             terms = terms_of(partial(Feature, sample.features), found.surfaces, own.shape)
@@ -147,9 +152,9 @@ class Inference:
                 noise -= np.average(terms - own, 0, sample.weights) ** 2
                 found = replace(found, uncertainty=replace(found.uncertainty, noise=noise))
         if isinstance(sample.response, Variable):
-            level = sample.response.mean + fit.posterior.noise.mean(
-                averager(places) @ (sample.response.centred - terms)
-            )
+            whole = sample.response if modelled.seen is None else fit.data.sample.response
+            assert isinstance(whole, Variable)
+            level = whole.mean + fit.posterior.noise.mean(averager(places) @ (whole.centred - terms))
             return Outcome(start, search, fit, places, found, variance_shares(fit), level + terms)
         assert isinstance(fit.posterior, Mode) and sample.likelihood
         factor, shift = sample.likelihood.averaged(terms @ response.projector, fit.posterior.eta[places])

@@ -30,7 +30,9 @@ from fasten.plus.noise import number_subjects
 from fasten.plus.outliers import skewness_doubt
 from fasten.plus.sample import Sample
 from fasten.plus.shares import part_weights
-from fasten.runtime.checks import check_choice
+from fasten.runtime.checks import FitWarning, check_choice
+
+MOSTLY_KNOWN = 0.9  # The share of a selected curve below which the fit warns of its gaps.
 
 
 class PlusModel(Claims):
@@ -79,7 +81,23 @@ class PlusModel(Claims):
         self._fitted(data if counts.all() else data.rows(np.flatnonzero(counts)), self._likelihood is None)
         weights, self.row_weights_ = self.row_weights_, np.zeros(len(counts))
         self.row_weights_[counts] = weights
+        self._warn_of_sparse_curves(data.features[counts])
         return self
+
+    def _warn_of_sparse_curves(self, features: Features) -> None:
+        """What the gaps of a feature hide is left to any other feature that goes with it."""
+        named = [(j, one.filler) for j, one in zip(self.selected_, self.intake_.features, strict=True)]
+        named = [(j, filler) for j, filler in named if self.inclusion_[j] > 0.5]
+        for j, filler in named if len(named) > 1 else ():
+            if filler and (known := filler.carried(features.single(j).observations()).mean()) < MOSTLY_KNOWN:
+                warnings.warn(
+                    f"The observed points of {features.described(j)} show only about {known:.0%} of how its curves "
+                    "differ. Other features can be selected for going with the rest, and their effects then include "
+                    "a part of its own.",
+                    FitWarning,
+                    stacklevel=4,
+                )
+                return
 
     def _fit(self, data: Paired) -> list[str]:
         features, sample, predicts = data.features, self._sample(data), self.goal == "predict"
@@ -94,8 +112,11 @@ class PlusModel(Claims):
 
         # The predictor is stored as if it were a response that is fitted exactly. A likelihood gives it a scale of 1.
         predictor = Variable.of(found.fitted, fit.data.response.grid, np.dtype(float))
-        sd = sample.response.sd if isinstance(sample.response, Variable) else np.ones(predictor.grid.size)
-        self._store(features, replace(predictor, sd=sd), found.estimates.surfaces, found.shares)
+        sd = np.ones(predictor.grid.size)
+        if isinstance(response := sample.response, Variable):
+            centred = response.centred - np.average(response.centred, 0, sample.weights)
+            sd = np.sqrt(np.average(centred**2, 0, sample.weights)) * (response.sd > 0)
+        self._store(features, replace(predictor, sd=sd), found.estimates.surfaces, found.shares, sample.weights)
         self.n_components_ = start.n_components
         self.path_ = path_table([("first", start.n_components, start.path)], start.path)
         self.inclusion_ = inclusion(features.n_features, search.effects, search.further, keep)
@@ -146,6 +167,8 @@ class PlusModel(Claims):
         sample = Sample(
             data.features, response or self._response(data), weights, number_subjects(data.groups), data.row_time
         )
+        if not kind and np.isnan(data.response.first()).any():
+            sample = replace(sample, seen=data.response.observations())
         if (worth := np.sum(weights / weights.max()) ** 2 / np.sum((weights / weights.max()) ** 2)) < MIN_ROWS:
             raise ValueError(
                 f"sample_weight is so uneven that all rows are worth {worth:.1f}, where a fit needs {MIN_ROWS}."

@@ -26,6 +26,7 @@ FAINTEST_COSINE = 1e-4  # Whitening does not blow up a cosine with less of the f
 LEFT_OUT = 0.01  # The share of the smooth part's variance that its score test may leave out.
 SHARE_AT_START = 0.1  # The δ_c with which a trial starts.
 FAINTEST_FIT = 0.1  # A background with fewer effective coefficients is none.
+PROBES = 20  # Features that show how the noise varies along such scores.
 DAMPING = 1e-3  # Of a Newton step, since parts can be nearly alike.
 
 
@@ -128,8 +129,9 @@ class Background:
         span, gains, found = parts[0].span, posterior.gains / posterior.gains.sum(), []
         traces = span.traces([part.matrix for part in parts], posterior)
         dual = span.coordinates(posterior.dual)
+        typical = posterior.measure(self._cosines[0, :: max(self._cosines.shape[1] // PROBES, 1)].T.astype(float))
         for part, (plain, squared) in zip(parts, traces, strict=True):
-            score = np.sum(dual * (part.matrix @ dual), axis=0) * count / posterior.misfits - plain
+            score = np.sum(dual * (part.matrix @ dual), axis=0) * typical.freedom / typical.misfits - plain
             # The last term is the rounding error of the first.
             variances = 2 * np.maximum(squared - plain**2 / count, 0) + 1e-14 * np.vdot(part.matrix, part.matrix)
             found.append(gains @ score / np.sqrt(gains**2 @ variances + 1e-300))

@@ -93,7 +93,7 @@ def _prior(fit: Fit, j: int, surface: Surface) -> _Prior:
     sizes = SHARES * max(constants.ROUGHEST * varying, UNSHRUNK / strength)
 
     measured, roots = posterior.measure(candidate.directions), candidate.root_of(rough)
-    added = sizes[_largest(log_bayes_factors(measured, roots, np.outer(posterior.gains, sizes), posterior.freedom)[0])]
+    added = sizes[_largest(log_bayes_factors(measured, roots, np.outer(posterior.gains, sizes))[0])]
     prior = added * rough @ rough.T + _own_prior(fit, j)
     prior = prior if grid.size > 1 else constants.BLOW_UP * prior
     level = constants.VAGUE_LEVEL**2 * size / feature.size**2 * (grid.size > 1)

@@ -12,10 +12,10 @@ from fasten.plus.pencils import congruent, in_lanes, pencils
 from fasten.plus.posterior import Measurement
 
 
-def log_bayes_factors(measured: Measurement, roots: np.ndarray, gains: np.ndarray, freedom: float) -> np.ndarray:
+def log_bayes_factors(measured: Measurement, roots: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """(kernels, G), over all columns. `roots` are the (kernels, r, r) Cholesky factors of κ, `gains` the (K, G) g."""
     bordered = congruent(measured.information, measured.score, in_lanes(roots))
-    return log_factors(bordered, len(roots), measured.misfits, gains, freedom)
+    return log_factors(bordered, len(roots), measured.misfits, gains, measured.freedom)
 
 
 def log_factors(bordered: np.ndarray, count: int, misfits: np.ndarray, gains: np.ndarray, freedom: float) -> np.ndarray:

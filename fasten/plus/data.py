@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from fasten.curves.components import eigenpairs
 from fasten.curves.feature import AdjustedFeature, Feature
 from fasten.curves.features import Features
 from fasten.curves.group import PIECE_ELEMENTS
+from fasten.curves.variable import Variable
 from fasten.plus.background import Background
 from fasten.plus.candidate import KERNEL, MIDDLE, Candidate
 from fasten.plus.concurrent import Term, shared_points
@@ -54,13 +56,8 @@ class Data:
         self._read = _adjust(features, self.cosines, self.covariates) if self.covariates else partial(Feature, features)
         self.regions = [Region.of(self.cosines, members) for members in regions]
         self._row_sizes = np.einsum("lji,lji->i", self.cosines[:4], self.cosines[:4]).astype(float)
-        if isinstance(response, Likelihood):
-            self.weigh_rows, self.response = False, Response.of_predictor(response)
-        else:
-            self.weigh_rows = weigh_rows and not is_mostly_tied(response.centred)
-            self.first_weights, importance = self.weights(response.centred), sample.importance
-            self.response = Response.of(response, mild_weights(self.first_weights) * importance, importance.sum())
-        self.T = self.response.values @ self.response.projector
+        self.weigh_rows = weigh_rows and not isinstance(response, Likelihood) and not is_mostly_tied(response.centred)
+        self._read_response()
         seen = sample.likelihood.gradient(self.T) if sample.likelihood else self.T
         self.background = Background(self.cosines, seed, seen)
         self.places = [shared_points(group.grid, self.response.grid) for group in features.groups]
@@ -68,6 +65,20 @@ class Data:
         self.feature = lru_cache(FEATURES_KEPT)(self._read)
         self._candidates: dict[int, Candidate] = {}
         self._screen: Screen | None = None
+
+    def _read_response(self) -> None:
+        if isinstance(response := self.sample.response, Likelihood):
+            self.response = Response.of_predictor(response)
+        else:
+            self.first_weights, importance = self.weights(response.centred), self.sample.importance
+            self.response = Response.of(response, mild_weights(self.first_weights) * importance, importance.sum())
+        self.T = self.response.values @ self.response.projector
+
+    def with_response(self, response: Variable) -> "Data":
+        other = copy(self)
+        other.sample = replace(self.sample, response=response)
+        other._read_response()
+        return other
 
     def with_background(self, background: Background) -> "Data":
         other = copy(self)

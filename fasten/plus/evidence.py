@@ -159,7 +159,7 @@ def _noise_left(measured: Measurement, posterior: Posterior) -> np.ndarray:
     information, score = measured.information, measured.score[:, :, None]
     rounding = 1e-12 * np.einsum("kii->k", information)[:, None, None] + 1e-300
     explained = np.sum(score * np.linalg.solve(information + rounding * np.eye(score.shape[1]), score), axis=(1, 2))
-    return np.maximum((measured.misfits - explained) / posterior.misfits, 1)
+    return np.maximum((measured.misfits - explained) / posterior.misfits * posterior.freedom / measured.freedom, 1)
 
 
 def log_factors_of(
@@ -167,4 +167,4 @@ def log_factors_of(
 ) -> np.ndarray:
     """(kernels, profiles, SIZES). A Bayes factor takes τ λ_k in units of the `noise` that it finds in each t_k."""
     gains = ((posterior.profiles / noise).T[:, :, None] * constants.SIZES).reshape(len(posterior.gains), -1)
-    return log_bayes_factors(measured, roots, gains, posterior.freedom).reshape(len(roots), 2, -1)
+    return log_bayes_factors(measured, roots, gains).reshape(len(roots), 2, -1)

@@ -92,9 +92,11 @@ class Fit:
             blocks = [Block(np.eye(data.T.shape[1]), Noise.even(dependence, data.first_weights))]
             posterior = Posterior.learned(data.T[:, :0], data.T, blocks, data.response.kernels)
         fit = cls(data, Terms(), posterior, {}, {}, [], [])
-        # A working response changes with the terms of N, so those take several steps.
-        for _ in range((NOISE_STEPS if likelihood else 1) * bool(dependence.names)):
-            fit = fit.moved(Terms(), fit.posterior.next_blocks(posterior.noise.weights))
+        # Σ, or a working response, changes with the terms of N. Any other term would gain by their not having settled.
+        for _ in range(NOISE_STEPS * bool(dependence.names)):
+            fit, before = fit.moved(Terms(), fit.posterior.next_blocks(posterior.noise.weights)), fit.objective
+            if not likelihood and fit.objective < before + 1:
+                break
         return fit
 
     def moved(self, terms: Terms, blocks: list[Block] | None = None) -> "Fit":

@@ -15,6 +15,7 @@ from scipy.signal import find_peaks
 from scipy.sparse import csr_array
 from scipy.special import chdtri
 
+from fasten.plus.separable import Separable
 from fasten.plus.timeline import Timeline
 from fasten.runtime.jit import cached
 
@@ -49,7 +50,7 @@ class Dependence:
     names : for each r, "subjects" or "serial".
     importance : (n,), the power to which each row's density, given the rows before it, is raised. See `Sample`.
     volumes : (n,), that power in log det N alone, where a likelihood and the `loadings` have taken care of the rest.
-    timeline : if the rows have times.
+    timeline, subjects : if the rows have times, and (n,) if they have subjects.
     """
 
     order: np.ndarray
@@ -60,6 +61,7 @@ class Dependence:
     importance: np.ndarray
     volumes: np.ndarray
     timeline: Timeline | None = None
+    subjects: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -71,7 +73,7 @@ class Dependence:
         goes_on, ones = np.append(False, np.diff(series[order]) == 0)[:, None], np.ones((n_rows, 1))
         found = cls(order, ones[:, :0], ones[:, :0], np.empty(0, np.intp), [], np.ones(n_rows), np.ones(n_rows))
         if subjects is not None:
-            found = found._with("subjects", 1.0 * goes_on, ones)
+            found = replace(found._with("subjects", 1.0 * goes_on, ones), subjects=subjects)
         if times is not None:
             gaps = np.diff(times[order], prepend=times[order[0]])[:, None] * goes_on
             numbers = np.cumsum(~goes_on)  # Of each row's series.
@@ -176,6 +178,44 @@ class Noise:
     @cached_property
     def mean_variance(self) -> float:
         return float(1 / (self._ones @ self._ones))
+
+    def design_effects(self, fit: Separable, scores: np.ndarray) -> tuple[np.ndarray, float]:
+        """(K,) by how much chance products of whitened `scores` with the residuals of a `fit` vary more than N says.
+        Also the share of the degrees of freedom with which that is known.
+
+        One a_r serves many directions of the response, and is right only on average. So scores are set beside the noise
+        between subjects as far as they differ between those, with Satterthwaite's degrees of freedom.
+        """
+        if self.dependence.subjects is None:
+            return self._serial_effects(fit.residuals, scores), 1.0
+        levels, own_share = self._levels
+        counts = np.array([levels.shape[0] - 1, len(scores) - levels.shape[0]])  # Between subjects, and within them.
+        residuals, changes = (part - levels.T @ (levels @ part) for part in (fit.residuals, scores))
+        of_levels, of_fit = (np.sum((levels @ part) ** 2, axis=0) for part in (fit.residuals, fit.spectrum.rows))
+        squares = np.array([of_levels, np.sum(residuals**2, axis=0)]) + 1e-300
+        rooms = np.maximum(counts[:, None] - np.array([of_fit, 1 - of_fit]) @ fit.kept, 1)
+        between, within = squares / rooms
+        variances = np.array(
+            [np.maximum(between, own_share * within), within * self._serial_effects(residuals, changes)]
+        )
+        share = np.sum(changes**2) / (np.sum(scores**2) + 1e-300)
+        shares = np.array([1 - share, share])
+        effects = shares @ variances * rooms.sum(axis=0) / squares.sum(axis=0)
+        return effects, float(1 / np.sum(shares**2 * counts.sum() / counts))
+
+    def _serial_effects(self, residuals: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        timeline = self.dependence.timeline
+        return np.maximum(timeline.design_effects(residuals, scores), 1) if timeline else np.ones(residuals.shape[1])
+
+    @cached_property
+    def _levels(self) -> tuple[csr_array, float]:
+        """(subjects, n) orthonormal rows that take whitened values to each subject's level, and the share of a level's
+        variance that is the rows' own noise."""
+        subjects = self.dependence.subjects
+        assert subjects is not None
+        squares = np.bincount(subjects, self._ones**2)
+        levels = csr_array((self._ones / np.sqrt(squares)[subjects], (subjects, np.arange(len(subjects)))))
+        return levels, float(np.mean(squares / np.bincount(subjects, self.counts)) / self._scale)
 
     def variances(self) -> dict[str, float]:
         """What each kind of term adds to the variance of a row of weight 1."""
@@ -288,6 +328,10 @@ class KnownNoise(Noise):
         if not len(self.ratios):
             return 0.0
         return float(np.log(self._steps[1] / replace(self, ratios=0 * self.ratios)._steps[1]) @ self.dependence.volumes)
+
+    def design_effects(self, fit: Separable, scores: np.ndarray) -> tuple[np.ndarray, float]:
+        """The residuals can only add to the noise that is known."""
+        return np.maximum(super().design_effects(fit, scores)[0], 1), 1.0
 
     def _with_autoregression(self, values: np.ndarray) -> "Noise":
         """It would change the noise that is known."""

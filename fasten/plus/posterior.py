@@ -28,11 +28,15 @@ class Block:
 
 @dataclass(frozen=True)
 class Measurement:
-    """All that the likelihood says of the effect of (n, r) scores Z: Zᵀ C_k⁻¹ Z, Zᵀ C_k⁻¹ t_k and t_kᵀ C_k⁻¹ t_k."""
+    """All that the likelihood says of the effect of (n, r) scores Z: Zᵀ C_k⁻¹ Z, Zᵀ C_k⁻¹ t_k and t_kᵀ C_k⁻¹ t_k.
+
+    The last is scaled so that, over `freedom`, it is the variance of the noise along such scores.
+    """
 
     information: np.ndarray
     score: np.ndarray
     misfits: np.ndarray
+    freedom: float
 
 
 @dataclass(frozen=True)
@@ -211,24 +215,25 @@ class Posterior:
 
     def measure(self, Z: np.ndarray, without: slice | None = None) -> Measurement:
         """Of centred scores, given all the terms of the model, or all but the columns of F that are `without`."""
-        informations, overlaps, effects = [], [], []
+        informations, overlaps, designs = [], [], []
         for block, fit in zip(self.blocks, self.fits, strict=True):
             white = Z if block.noise.is_plain else block.noise.whiten(Z)
+            designs.append(block.noise.design_effects(fit, white))
             along = white.T @ fit.spectrum.rows
             informations.append(white.T @ white - _weighed_products(along, fit.kept, along))
-            timeline = block.noise.dependence.timeline
-            effects.append(timeline.design_effects(fit.residuals, white) if timeline else np.ones(len(fit.gains)))
             if without is not None:
                 own = fit.spectrum.vectors[without] * np.sqrt(fit.spectrum.values)
                 overlaps.append(_weighed_products(own, fit.lost, along))
         information, score = np.concatenate(informations), self.dual.T @ Z
-        misfits = self.misfits * np.maximum(np.concatenate(effects), 1)
+        effects, shares = zip(*designs, strict=True)
+        misfits, freedom = self.misfits * np.concatenate(effects) * min(shares), self.freedom * min(shares)
         if without is None:
-            return Measurement(information, score, misfits)
+            return Measurement(information, score, misfits, freedom)
         # By Woodbury's identity, taking Φ Φᵀ λ out of C adds C⁻¹ Φ (I − λ Φᵀ C⁻¹ Φ)⁻¹ λ Φᵀ C⁻¹ to its inverse.
         both = np.concatenate([np.concatenate(overlaps), (self.mean[without] / self.gains).T[:, :, None]], axis=2)
         added = both.swapaxes(1, 2) @ np.linalg.solve(self.remaining(without), both) * self.gains[:, None, None]
-        return Measurement(information + added[:, :-1, :-1], score + added[:, -1, :-1], misfits + added[:, -1, -1])
+        information, score = information + added[:, :-1, :-1], score + added[:, -1, :-1]
+        return Measurement(information, score, misfits + added[:, -1, -1], freedom)
 
     def remaining(self, columns: slice | np.ndarray) -> np.ndarray:
         """(K, count, count), the posterior covariance of these rows of Θ · rotation, over λ_k."""
@@ -273,7 +278,15 @@ class Posterior:
         parts = _split(self.residuals, self.rotation, reference)
         last = [block.noise for block in self.blocks] if len(parts) == len(self.blocks) else [reference] * len(parts)
         starts = (replace(reference, ratios=noise.ratios) for noise in last)
-        return [Block(own, self._fitted_noise(own, start)) for own, start in zip(parts, starts, strict=True)]
+        return [
+            Block(own, self._fitted_noise(self._standardised(own, start), start))
+            for own, start in zip(parts, starts, strict=True)
+        ]
+
+    def _standardised(self, directions: np.ndarray, noise: Noise) -> np.ndarray:
+        """Mixed so that their residuals have like variances under this N. That is the step for Σ."""
+        white, floor = noise.whiten(self.residuals @ directions), self.unrotate @ directions
+        return directions @ np.linalg.inv(np.linalg.cholesky(white.T @ white + floor.T @ floor)).T
 
     def _fitted_noise(self, directions: np.ndarray, start: Noise) -> Noise:
         spread = self.kept @ np.sum((self.unrotate @ directions) ** 2, axis=1) / self.values

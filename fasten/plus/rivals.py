@@ -62,7 +62,7 @@ def places(fit: Fit, keep: list[int]) -> list[Place]:
     count, n_rows = len(fit.data.cosines), len(fit.data.T)
     others = likeness.copy()
     for levels in map(list, fit.data.categoricals):  # Its own levels go together in any case.
-        others[np.ix_(levels, np.isin(support, levels))] = -np.inf
+        others[levels] = np.where(np.isin(support, levels), -np.inf, others[levels])
     related = others.max(axis=0) * n_rows > chdtri(count, RELATION_LEVEL / likeness.size) - count
     likeness[[*fit.terms.support, *fit.references]] = -np.inf
     least = min(ALIKE + np.sqrt(4 * np.log(len(likeness) + 1) * count) / n_rows, 0.5)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fasten.curves.features import Features
+from fasten.curves.observations import Observations
 from fasten.curves.variable import Variable
 from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.noise import Dependence
@@ -23,6 +24,7 @@ class Sample:
     response : a variable with normal noise, or else the responses in their likelihood.
     weights : (n,) positive, in proportion to each row's share of the population.
     subjects : each row's, counting from 0. None if every row is a subject of its own.
+    seen : what was observed of a response whose gaps have been filled.
     """
 
     features: Features
@@ -30,6 +32,7 @@ class Sample:
     weights: np.ndarray
     subjects: np.ndarray | None = None
     times: np.ndarray | None = None
+    seen: Observations | None = None
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -335,30 +335,35 @@ class Search:
         if (factors := fit.data.background.factors) is None:
             return None
         self.doubted = set(np.flatnonzero(factors.is_in_doubt).tolist())
-        faint = [j for j, factor in related.items() if factor < CLEAREST * max(related.values())]
-        if not factors.is_moved[list(related)].any() or (fit.terms.background is not None and not faint):
+        is_weak = factors.is_moved[list(related)].any()  # A stronger factor has no part of its own, and replaces none.
+        faint = [j for j, factor in related.items() if is_weak and factor < CLEAREST * max(related.values())]
+        if not (is_weak or self.doubted & related.keys()) or (fit.terms.background is not None and not faint):
             return None
         self._has_tried_factors = True
         terms = replace(fit.terms, surfaces=without(fit.terms.surfaces, *faint), background=fit.data.background.start())
-        if (following := self._overtaking(fit, terms)) is None:
-            return None
-        if (sizes := following.terms.background) is not None and fit.data.background.is_mostly_own(sizes):
+        following, lead = self._second_search(fit, terms)
+        if (sizes := following.terms.background) is None:
+            return following if lead >= 0 else None
+        if fit.data.background.is_mostly_own(sizes):
             return None  # That is no factor, and must pass the score test.
-        if _has_weak_background(following):
+        if lead >= 0 and _has_weak_background(following):
             return following
-        self.doubted |= related.keys()
+        if lead > -constants.BACKGROUND_COST:  # Then only the prior speaks for the features.
+            self.doubted |= related.keys() - (set() if lead >= 0 else set(following.terms.support))
         return None
 
     def _without_background(self, fit: Fit) -> Fit | None:
         """The background may have hidden features that serve better, so a search goes on without it."""
         if fit.terms.background is None:
             return None
-        if following := self._overtaking(fit, replace(fit.terms, background=None)):
-            self._rejected = max(fit.data.background.statistic(following.posterior), 0)
+        following, lead = self._second_search(fit, replace(fit.terms, background=None))
+        if lead < 0:
+            return None
+        self._rejected = max(fit.data.background.statistic(following.posterior), 0)
         return following
 
-    def _overtaking(self, fit: Fit, terms: Terms) -> Fit | None:
-        """A search from these `terms`, until it is ahead of `fit`. None if it falls short.
+    def _second_search(self, fit: Fit, terms: Terms) -> tuple[Fit, float]:
+        """From these `terms`, until it is ahead of `fit` or falls short. Also its lead in log posterior.
 
         Among alike features, many choices are nearly as good as the best. They all count, on either side.
         """
@@ -368,9 +373,9 @@ class Search:
             moves = [own._with_surfaces, own._with_region, own._with_rivals, own._with_crowd]
             moves = moves if gap < NEARLY else moves[: 2 * (gap < PATIENCE * gain)]
             if (more := own._first(moves, following)) is None:
-                return following if gap <= own._breadth * (len(moves) > 2) else None
+                return following, own._breadth * (len(moves) > 2) - gap
             following, gain = more, more.objective - following.objective
-        return following
+        return following, -gap
 
 
 def _has_many_features(fit: Fit) -> bool:

@@ -34,7 +34,7 @@ CONTRASTS = null_space(np.ones((1, N))).T  # The likelihood of these is that wit
 def noise_and_its_matrix(rng):
     """Three series with uneven times and weights, in no order, and a season."""
     subjects, times, weights = rng.integers(3, size=N), rng.uniform(0, 9, N), rng.uniform(0.3, 2, N)
-    plain = replace(Dependence.of(N, subjects, times), timeline=None)
+    plain = replace(Dependence.of(N, subjects, times), timeline=None, subjects=None)  # Without design effects.
     angles = 1.3 * times[plain.order, None]
     dependence = plain._with(
         "serial", np.ones((N, 2)) * (np.arange(N) > 0)[:, None], np.c_[np.cos(angles), np.sin(angles)]
@@ -130,9 +130,7 @@ def test_bayes_factors_equal_integrals_over_the_noise(without):
         [sum(evidence(k, g * Z @ root @ root.T @ Z.T) - evidence(k, 0) for k, g in enumerate(own)) for own in gains.T]
         for root in roots
     ]
-    np.testing.assert_allclose(
-        log_bayes_factors(posterior.measure(Z, without), roots, gains, N - 1), expected, atol=1e-6
-    )
+    np.testing.assert_allclose(log_bayes_factors(posterior.measure(Z, without), roots, gains), expected, atol=1e-6)
 
 
 def test_a_concurrent_term_has_the_same_likelihood():

@@ -63,12 +63,21 @@ def test_only_the_times_of_rows_count():
     np.testing.assert_allclose(other.predict(data.X_test), model.predict(data.X_test), atol=1e-2)
 
 
-def test_features_do_not_stand_in_for_a_factor_that_moves_only_some_of_them():
-    rng = np.random.default_rng(0)
+def with_a_factor_in_ten_features(seed):
+    rng = np.random.default_rng(seed)
     factor, X = rng.normal(size=(200, 1)), curves(rng, 200, 50)
     X[:, :10] += factor[:, None] * curves(rng, 10)
-    Y = X[:, 20].mean(axis=1, keepdims=True) * np.sin(3 * T) + factor * curves(rng) + 0.7 * curves(rng, 200)
-    assert quietly(FAStENPlus(), X, Y).selected_.tolist() == [20]
+    return X, X[:, 20].mean(axis=1, keepdims=True) * np.sin(3 * T) + factor * curves(rng) + 0.7 * curves(rng, 200)
+
+
+def test_features_do_not_stand_in_for_a_factor_that_moves_only_some_of_them():
+    assert quietly(FAStENPlus(), *with_a_factor_in_ten_features(0)).selected_.tolist() == [20]
+
+
+@pytest.mark.parametrize("seed", [8, 11, 13])
+def test_a_near_tie_between_features_and_their_factor_is_not_silent(seed):
+    with pytest.warns(FitWarning, match="common factor"):
+        FAStENPlus().fit(*with_a_factor_in_ten_features(seed))
 
 
 @pytest.mark.parametrize("kind", ["batch", "weak"])

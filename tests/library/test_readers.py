@@ -159,3 +159,9 @@ def test_arrays(folder):
     np.save("pickled.npy", np.array([{}], dtype=object))
     with pytest.raises(InputError, match=r"not a readable plain array.*unequal length"):
         read_table(folder / "pickled.npy")
+
+
+def test_a_single_column_is_no_transposed_table(folder):
+    (folder / "x.csv").write_text("t\n0\n1\n2\n")
+    with pytest.raises(InputError, match="a column of times, and one for each subject"):
+        read_files([folder / "x.csv"], Reading(layout=["transposed"]))

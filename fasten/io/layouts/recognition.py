@@ -44,6 +44,7 @@ from fasten.io.variables import Axis
 
 NEEDS = {
     "long": "columns named variable and value, and one of times (--time)",
+    "transposed": "a column of times, and one for each subject",
     "tidy": "columns of subjects and of times. Name them with --id and --time",
 }
 FEWEST_DISTINCT = 0.8  # The share of a transposed table's times that differ, if it is to be taken for one.
@@ -156,13 +157,15 @@ def _transposed(table: Table, reading: Reading, forced: bool, elsewhere: Sequenc
     is_named = len(table.header) > 1 and names.first_word(table.header[1]) in names.TIME_NAMES
     first = given if isinstance(given, int) else 1 if spare and is_named else 0
     columns = [column for column in range(len(table.header)) if column not in (first, *spare[:first])]
+    if not columns:
+        return None
     if forced:
         return Layout("transposed", Ids(None, IN_HEADER), columns, time=read_times(table, first, reading))
     word = names.first_word(table.header[first])
     is_axis = word in names.AXIS_NAMES or isinstance(given, int)
     if not (is_axis or word in ("", *names.PERIOD_NAMES)) or len(table) < 2:
         return None
-    if named_id(table) is not None or reading.column("id", table.origin, table.header) is not None or not columns:
+    if named_id(table) is not None or reading.column("id", table.origin, table.header) is not None:
         return None
     labels = [split_label(table.header[column]) for column in columns]
     are_subjects = all(label and label.word.casefold() in ("", *names.SUBJECT_WORDS) for label in labels)

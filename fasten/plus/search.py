@@ -370,6 +370,8 @@ class Search:
         following = self._settled(fit.moved(terms))
         own, gain = Search(self.keep, self.limit), np.inf
         while (gap := fit.objective + self._breadth - following.objective) > 0:
+            if following.terms.background is not None and fit.chosen <= following.chosen:  # It has replaced none.
+                return following, following.objective - fit.objective
             moves = [own._with_surfaces, own._with_region, own._with_rivals, own._with_crowd]
             moves = moves if gap < NEARLY else moves[: 2 * (gap < PATIENCE * gain)]
             if (more := own._first(moves, following)) is None:

@@ -91,9 +91,9 @@ def diagnose(
             sample
         )
         findings = found.findings(sample, keep, getattr(model, "goal", "") == "predict")
-    findings = [one for one in findings if one.check in CHECKS]  # A region that acts is a result, and no fault.
+    findings = [one for one in findings if one.check != "regions"]  # A region that acts is a result, and no fault.
     findings += [checks.Finding(check) for check in set(CHECKS) - {one.check for one in findings}]
-    findings.sort(key=lambda one: CHECKS.index(one.check))
+    findings.sort(key=lambda one: CHECKS.index(one.check) if one.check in CHECKS else len(CHECKS))
     names: list[Any] = features.names or list(range(features.n_features))
     return pd.DataFrame(
         {

@@ -48,10 +48,12 @@ class Filler:
             scales.append(float(np.quantile(sizes[sizes > 0], 0.05)))
         has_short_gaps = not for_new_rows and seen.counts.min() >= NEARLY_WHOLE * len(points)
         options = list(product([USUAL_FLOOR] if has_short_gaps else FLOORS, scales))
-        return cls._of(seen, points, *(_best(seen, points, options) if len(options) > 1 else options[0]))
+        return cls.of(seen, points, *(_best(seen, points, options) if len(options) > 1 else options[0]))
 
     @classmethod
-    def _of(cls, seen: Observations, points: np.ndarray, floor: float, softness: float | None) -> "Filler":
+    def of(
+        cls, seen: Observations, points: np.ndarray, floor: float = USUAL_FLOOR, softness: float | None = None
+    ) -> "Filler":
         seen = seen[_usual_rows(_softened(seen, softness))]
         soft = _softened(seen, softness)
         centre, scale = float(soft.values.mean()), float(np.ptp(soft.values)) or 1.0
@@ -120,7 +122,7 @@ def _best(
     shown = Observations.of(len(some), some.rows, some.times, np.where(is_hidden, np.nan, some.values))
 
     def error(option: tuple[float, float | None]) -> float:
-        expected = Filler._of(shown, points, *option).expected(shown, some.rows[is_hidden], some.times[is_hidden])
+        expected = Filler.of(shown, points, *option).expected(shown, some.rows[is_hidden], some.times[is_hidden])
         return float(np.abs(expected - some.values[is_hidden]).sum())
 
     return min(options, key=error) if is_hidden.any() else (USUAL_FLOOR, None)

@@ -8,24 +8,26 @@ from typing import Any
 import numpy as np
 
 from fasten.curves.feature import Feature
+from fasten.curves.observations import Observations
 from fasten.curves.variable import Variable
 from fasten.estimators.base import MIN_ROWS
 from fasten.estimators.start import Start, find_start
 from fasten.paths.criteria import PathSearch
 from fasten.plus import checks, constants
 from fasten.plus.data import Data
+from fasten.plus.effects import less_sure
 from fasten.plus.estimates import Estimates, estimates, terms_of
 from fasten.plus.laplace import Mode
 from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.model import Fit
-from fasten.plus.outliers import FEWEST_TO_WEIGH
-from fasten.plus.refilling import refilled
+from fasten.plus.refilling import Widening, refilled
 from fasten.plus.sample import Sample, averager
 from fasten.plus.search import Search
 from fasten.plus.shares import left_out_changes, variance_shares
 from fasten.plus.traits import possible_traits
 
 ROOM = 50  # A search with less room would leave clear effects to the background, and end with no feature at all.
+FEWEST_SUBJECTS = 8  # For a fit on their means.
 CLEAR_GAIN = 0.05  # The share of the error that a fit on the subjects' means must remove.
 
 
@@ -62,6 +64,10 @@ class Outcome:
         """(n,) the weights of a mean in which the rows count as in the fit."""
         return np.asarray(self.fit.posterior.noise.shares @ averager(self.places))
 
+    def completed(self, sample: Sample) -> Sample:
+        """The user's, with any gaps in its response as the fit has filled them."""
+        return _completed(sample, self.fit, self.places)
+
     def findings(self, sample: Sample, keep: list[int], predicts: bool) -> list[checks.Finding]:
         """The checks that apply to a fit of the user's `sample`."""
         are_merged = len(self.fit.data.T) < len(sample)
@@ -76,10 +82,12 @@ class Outcome:
         doubts = checks.stand_ins(self.fit, self.search.doubted, sample.features.described)
         return [*(one for one in found if not is_moot.get(one.check)), *doubts]
 
-    def errors(self, response: Variable) -> np.ndarray:
-        """(n,) the squared error of each row, as if it had been left out of the estimates."""
-        residuals = response.values - self.fitted + left_out_changes(self.fit)[self.places]
-        return np.asarray(residuals**2 @ response.grid.weights)
+    def errors(self, sample: Sample) -> np.ndarray:
+        """(n,) the weighted squared error or the deviance of each row, as if it had been left out of the estimates."""
+        response, fitted = sample.response, self.fitted - left_out_changes(self.fit)[self.places]
+        if isinstance(response, Variable):
+            return np.asarray((response.values - fitted) ** 2 @ response.grid.weights * sample.weights)
+        return response.deviances(fitted @ self.fit.data.response.projector)
 
 
 @dataclass(frozen=True)
@@ -119,16 +127,14 @@ class Inference:
         The model has one surface for both, and where subjects differ much, the changes decide it. So there the same
         rows get a second fit, in which the features are their subjects' means. It serves if it predicts clearly better.
         """
-        response, count, parts = sample.response, subjects.max() + 1, found.fit.posterior.noise.variances()
-        is_mostly_between = parts["subjects"] * len(subjects) / count >= parts["rest"]
-        if not isinstance(response, Variable) or count < FEWEST_TO_WEIGH or not is_mostly_between:
+        count, shares = subjects.max() + 1, found.variance_shares
+        if count < FEWEST_SUBJECTS or shares["subjects"] * len(subjects) / count < shares["rest"]:
             return found
         means = sample.subjects_means().features[subjects]
         are_traits = possible_traits(found.fit, found.search.inclusion(found.fit), means)
         other = self._outcome(sample, sample.with_features_of(means, are_traits), found.places)
-        weights = found.weights * sample.weights
-        errors = weights * found.errors(response)
-        gains = np.bincount(subjects, errors - weights * other.errors(response))
+        errors = found.weights * found.errors(sample)
+        gains = np.bincount(subjects, errors - found.weights * other.errors(sample))
         is_clear = gains.sum() > max(CLEAR_GAIN * errors.sum(), np.sqrt(count) * gains.std())
         loses_background = found.fit.terms.background is not None and other.fit.terms.background is None
         return other if is_clear and not loses_background and other.estimates.surfaces else found
@@ -137,7 +143,7 @@ class Inference:
         """For the user's `sample`, from a fit of the `modelled` one."""
         (start, search, fit), widened = self._selection(modelled), None
         if modelled.seen is not None and fit.terms.support:
-            fit, widened = refilled(fit, search, modelled.seen)
+            search, fit, widened = self._with_gaps_refilled(search, fit, modelled.seen)
         if self.predicts:
             fit = search.with_learned_background(search.with_any_background(fit))
         fit = fit.for_estimates()
@@ -152,7 +158,7 @@ class Inference:
                 noise -= np.average(terms - own, 0, sample.weights) ** 2
                 found = replace(found, uncertainty=replace(found.uncertainty, noise=noise))
         if isinstance(sample.response, Variable):
-            whole = sample.response if modelled.seen is None else fit.data.sample.response
+            whole = _completed(sample, fit, places).response
             assert isinstance(whole, Variable)
             level = whole.mean + fit.posterior.noise.mean(averager(places) @ (whole.centred - terms))
             return Outcome(start, search, fit, places, found, variance_shares(fit), level + terms)
@@ -160,6 +166,19 @@ class Inference:
         factor, shift = sample.likelihood.averaged(terms @ response.projector, fit.posterior.eta[places])
         fitted = factor * terms + response.basis @ shift
         return Outcome(start, search, fit, places, found.times(factor), variance_shares(fit), fitted, sample.likelihood)
+
+    def _with_gaps_refilled(self, search: Search, fit: Fit, seen: Observations) -> tuple[Search, Fit, Widening]:
+        """The first filling weakens effects most in the rows with most gaps, which another feature could make up for.
+        So features are selected again on the refilled response. That flatters those of the first selection."""
+        first, (fit, widened) = fit.terms, refilled(fit, search, seen)
+        _, second, other = self._selection(fit.data.sample)
+        second.effects = less_sure(second.effects, search.effects)
+        if other.terms.support != first.support:
+            fit, widened = refilled(other, second, seen)
+        factors = {j: one.log_factor for j, one in other.terms.surfaces.items()}
+        factors |= {j: min(one.log_factor, factors.get(j, np.inf)) for j, one in first.surfaces.items()}
+        surfaces = {j: replace(one, log_factor=factors[j]) for j, one in fit.terms.surfaces.items()}
+        return second, replace(fit, terms=replace(fit.terms, surfaces=surfaces)), widened
 
     def _selection(self, sample: Sample) -> tuple[Start, Search, Fit]:
         """A prior shrinks the effect of a kept scalar, and a feature that goes with it could take up the rest. So
@@ -177,3 +196,7 @@ class Inference:
         terms = fit.terms
         del fit  # Its scores can be large.
         return start, search, search.refitted(terms, data_of())
+
+
+def _completed(sample: Sample, fit: Fit, places: np.ndarray) -> Sample:
+    return sample if sample.seen is None else replace(sample, response=fit.data.sample.rows(places).response)

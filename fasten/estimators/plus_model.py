@@ -107,6 +107,7 @@ class PlusModel(Claims):
         labels, self._regions = read_regions(self.regions, features)
         inference = Inference(keep, predicts, *options, members_of(self._regions))
         found = inference.run(sample)
+        sample = found.completed(sample)
         found, ridge = safeguarded(found, sample, keep) if predicts else (found, 0.0)
         start, search, fit = found.start, found.search, found.fit
 

@@ -19,6 +19,7 @@ from scipy.optimize import nnls
 from fasten.plus import constants
 from fasten.plus.factors import MOST_FACTORS, Factors
 from fasten.plus.posterior import Posterior
+from fasten.plus.screen import typical_scores
 from fasten.plus.span import Root, Span
 
 SMOOTH_COSINES = 8
@@ -26,7 +27,6 @@ FAINTEST_COSINE = 1e-4  # Whitening does not blow up a cosine with less of the f
 LEFT_OUT = 0.01  # The share of the smooth part's variance that its score test may leave out.
 SHARE_AT_START = 0.1  # The δ_c with which a trial starts.
 FAINTEST_FIT = 0.1  # A background with fewer effective coefficients is none.
-PROBES = 20  # Features that show how the noise varies along such scores.
 DAMPING = 1e-3  # Of a Newton step, since parts can be nearly alike.
 
 
@@ -129,7 +129,7 @@ class Background:
         span, gains, found = parts[0].span, posterior.gains / posterior.gains.sum(), []
         traces = span.traces([part.matrix for part in parts], posterior)
         dual = span.coordinates(posterior.dual)
-        typical = posterior.measure(self._cosines[0, :: max(self._cosines.shape[1] // PROBES, 1)].T.astype(float))
+        typical = posterior.measure(typical_scores(self._cosines))
         for part, (plain, squared) in zip(parts, traces, strict=True):
             score = np.sum(dual * (part.matrix @ dual), axis=0) * typical.freedom / typical.misfits - plain
             # The last term is the rounding error of the first.

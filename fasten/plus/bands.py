@@ -72,7 +72,7 @@ def uncertainty(fit: Fit, surfaces: dict[int, Surface], inclusion: np.ndarray, n
             )
         blind.append(_has_no_level(data.feature(j)))
         shifts.append(Surface(factor[:, : len(own)] @ (own @ mean), curves) - surfaces[j])
-        factors.append(factor * np.sqrt(_excess(fit, model, own)))
+        factors.append(factor * np.sqrt(_excess(fit, model, own) * _excess_of_groups(fit, j)))
         vectors.append(own)
     curves = np.sqrt(model.gains * (1 + 4 / posterior.freedom))[:, None] * curves  # As Student's t widens a band.
     return Uncertainty(factors, vectors, model.kept, curves, noise, shifts=shifts, is_blind=blind)
@@ -228,3 +228,11 @@ def _excess(fit: Fit, model: Separable, vectors: np.ndarray) -> float:
         by_subject = np.array([np.sum((totals @ (influences * own[:, None])) ** 2) for own in residuals.T])
         effects.append(by_subject / (sizes @ residuals**2 + 1e-300) * count / (count - 1))
     return by_row * float(np.average(np.max(effects, axis=0), weights=shares[columns]))
+
+
+def _excess_of_groups(fit: Fit, j: int) -> float:
+    """Likewise for a feature that is constant within groups whose rows share their noise."""
+    if (grouping := fit.data.groupings.get(j)) is None:
+        return 1.0
+    excess = np.average(fit.posterior.variances_between(grouping), weights=fit.posterior.column_variances)
+    return float(max(excess * (1 + 4 / grouping.freedom), 1))

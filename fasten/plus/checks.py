@@ -17,6 +17,7 @@ LEVEL = 0.005  # The chance of a false alarm in each check.
 MUCH = 0.1  # The serial correlation, or the share of the error, from which a fit warns by itself.
 COLUMNS, COSINES, LOOKED_AT = 3, 3, 8  # Of the residuals and of a feature; and the features that get an exact test.
 SHUFFLES, SHARED = 40, 1.7  # Orders of the residuals; and the design effect from which selection was seen to fail.
+MATCHED = 0.2  # Of the variance that the groups' mean outcomes would have by chance.
 SEVERAL = 3  # Selected features that may stand in for one factor.
 CLIPPED = 3.0  # Standard deviations of a normal residual.
 
@@ -43,7 +44,13 @@ def findings(fit: Fit, keep: list[int], name: Callable[[int], str]) -> list[Find
     if fit.data.is_constant:
         return []
     residuals = _Residuals(fit)
-    found = [serial(fit), common_factor(fit), *_curvature(fit, residuals, name)]
+    found = [
+        serial(fit),
+        common_factor(fit),
+        *unnamed_groups(fit, name),
+        *matched_sets(fit.data.sample),
+        *_curvature(fit, residuals, name),
+    ]
     return [*found, *_interactions(fit, residuals, keep, name), *_uneven_variance(fit, name)]
 
 
@@ -132,6 +139,39 @@ def common_factor(fit: Fit) -> Finding:
     return Finding(check, message=message if gain > 0.01 else "", is_grave=gain > max(MUCH * (1 - sparse), 0.01))
 
 
+def unnamed_groups(fit: Fit, name: Callable[[int], str]) -> Iterator[Finding]:
+    """Whether the residuals go together in groups that the features give away."""
+    posterior = fit.posterior
+    for one in dict.fromkeys(fit.data.groupings.values()):
+        ratios = posterior.variances_between(one) * posterior.freedom / posterior.misfits
+        if (p_value := float(chdtrc(one.freedom, one.freedom * ratios.max()) * len(ratios))) < LEVEL:
+            message = (
+                f"{len(one.members)} features, among them {name(one.members[0])}, are constant within the same "
+                f"{one.labels.max() + 1} groups of rows, such as sites or days, whose residuals differ. "
+                "So these features were judged among the groups, as if each were one row. If chance cannot move a "
+                "whole group, as in a designed experiment, name them in keep (--keep)."
+            )
+            yield Finding("unnamed groups", p_value, message, one.members[0], is_grave=ratios.max() > SHARED)
+
+
+def matched_sets(sample: Sample) -> Iterator[Finding]:
+    """Whether the groups' classes or events are far more alike than chance would make them. A level of each group
+    explains nothing then, so the fit compares rows across groups as well."""
+    if sample.subjects is None or not (likelihood := sample.likelihood) or likelihood.has_dispersion:
+        return
+    sizes, scores = np.bincount(sample.subjects), likelihood.gradient(likelihood.start())[:, 0] / likelihood.weights
+    sums, count = np.bincount(sample.subjects, scores - scores.mean())[sizes > 1], np.count_nonzero(sizes > 1) - 1
+    ratio = np.mean(sums**2 / sizes[sizes > 1]) / (scores.var() + 1e-300)
+    if ratio < MATCHED and (p_value := float(1 - chdtrc(count, count * ratio))) < LEVEL:
+        message = (
+            "All groups have nearly the same outcomes, as matched cases and controls do. The fit does not condition on "
+            "that, so it misses features that differ between the groups, and its effects are too small. To select "
+            "features, subtract each group's mean from them, and pass no groups. Estimate their effects by conditional "
+            "logistic regression."
+        )
+        yield Finding("matched sets", p_value, message, is_grave=True)
+
+
 def stand_ins(fit: Fit, doubted: set[int], name: Callable[[int], str]) -> Iterator[Finding]:
     """Whether several selected features are among the `doubted` ones of the search."""
     if len(these := sorted(fit.chosen & doubted)) >= SEVERAL:
@@ -195,7 +235,8 @@ class _Residuals:
 
 def _curvature(fit: Fit, residuals: _Residuals, name: Callable[[int], str]) -> Iterator[Finding]:
     cosines, support, tests = fit.data.cosines[:COSINES], fit.terms.support, {}
-    for j in sorted({*residuals.likeliest(cosines), *support}):
+    # The noise between unnamed groups would pass for curvature in their features, or for their interactions.
+    for j in sorted({*residuals.likeliest(cosines), *support} - fit.data.groupings.keys()):
         x = cosines[:, j].T.astype(float)
         p_value, share = residuals.test(
             x, np.column_stack([x[:, a] * x[:, b] for a in range(x.shape[1]) for b in range(a + 1)])
@@ -226,7 +267,7 @@ def _interactions(fit: Fit, residuals: _Residuals, keep: list[int], name: Callab
             (j, cosines[:, j].T.astype(float), cosines.shape[1])
             for j in residuals.likeliest(cosines, factor[:, 0] / (factor.std() or 1))
         ]
-        for j, x, count in (one for one in tried if one[0] != k):
+        for j, x, count in (one for one in tried if one[0] != k and not {one[0], k} <= fit.data.groupings.keys()):
             p_value, share = residuals.test(np.hstack([x, factor]), x * factor)
             if (found := (p_value * 2 * count * len(kept), share)) < tests.get(j, (np.inf, 0)):
                 tests[j], partners[j] = found, k

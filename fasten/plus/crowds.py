@@ -78,8 +78,9 @@ class Crowd:
         # (K, rank + 1, rank, candidates): each one's H, and then its m.
         grams = np.einsum("kacn,kbcn->kabc", self._blocks, self._blocks)
         self._bordered = np.concatenate([grams, (Z @ posterior.dual[:, columns]).transpose(2, 0, 1)[:, None]], axis=1)
-        self._misfits, self._products = posterior.misfits[columns], dict[int, np.ndarray]()
-        self._freedom, self._known = posterior.freedom, dict[tuple[tuple[int, int], ...], np.ndarray]()
+        typical = posterior.measure(Z[0, self._start].T, None, fit.data.groupings.get(crowded[0]))
+        self._misfits, self._products = typical.misfits[columns], dict[int, np.ndarray]()
+        self._freedom, self._known = typical.freedom, dict[tuple[tuple[int, int], ...], np.ndarray]()
 
     def effects(self, seed: int) -> list[Effect]:
         """Those that are more likely there than not, each led by its likeliest feature that no surer one has taken."""

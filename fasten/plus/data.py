@@ -10,20 +10,22 @@ import numpy as np
 from fasten.curves.components import eigenpairs
 from fasten.curves.feature import AdjustedFeature, Feature
 from fasten.curves.features import Features
+from fasten.curves.filler import NEARLY_WHOLE
 from fasten.curves.group import PIECE_ELEMENTS
 from fasten.curves.variable import Variable
 from fasten.plus.background import Background
 from fasten.plus.candidate import KERNEL, MIDDLE, Candidate
 from fasten.plus.concurrent import Term, shared_points
 from fasten.plus.evidence import NOTHING_LENT, Evidence, prior_log_odds
+from fasten.plus.groupings import find_groupings
 from fasten.plus.likelihoods.base import Likelihood
 from fasten.plus.noise import Noise
-from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights
+from fasten.plus.outliers import is_mostly_tied, mild_weights, row_weights, weights_beside_gaps
 from fasten.plus.pairs import close_pairs
 from fasten.plus.regions import Region
 from fasten.plus.response import Response
 from fasten.plus.sample import Sample
-from fasten.plus.screen import Screen, cosine_scores
+from fasten.plus.screen import Screen, cosine_scores, typical_scores
 from fasten.runtime.threads import map_threads, slices
 
 BASIS_FUNCTIONS, BASIS_VALUES = (32, 200), 2_000_000  # For a feature's surface, and for all features' together.
@@ -50,6 +52,7 @@ class Data:
         features, response = sample.features, sample.response
         self.sample, self.features, self.seed, self.keep = sample, features, seed, frozenset(keep)
         self.cosines = cosine_scores(features)
+        self.groupings = find_groupings(self.cosines[0], sample.subjects)
         self.covariates = [
             j for j in keep if adjusts and features.single(j).grid.size == 1 and self.cosines[0, j].any()
         ]
@@ -91,7 +94,8 @@ class Data:
 
     def candidate(self, j: int) -> Candidate:
         if j not in self._candidates:
-            self._candidates[j] = self.candidate_of(self._read(j))  # Most are not read again.
+            found = self.candidate_of(self._read(j))  # Most are not read again.
+            self._candidates[j] = replace(found, grouping=self.groupings.get(j))
         return self._candidates[j]
 
     def candidate_of(self, feature: Feature) -> Candidate:
@@ -135,12 +139,16 @@ class Data:
         return None if places is None else Term(j, 0, 0.0, self.feature(j), places, self.response)
 
     def weights(self, residuals: np.ndarray) -> np.ndarray:
-        return row_weights(residuals, self._row_sizes) if self.weigh_rows else np.ones(len(residuals))
+        if not self.weigh_rows:
+            return np.ones(len(residuals))
+        if (seen := self.sample.seen) is None:
+            return row_weights(residuals, self._row_sizes)
+        return weights_beside_gaps(residuals, self._row_sizes, seen.counts >= NEARLY_WHOLE * residuals.shape[1])
 
     def screen(self, noise: Noise) -> Screen:
         """The last one serves while N whitens the features about as it did."""
         if self._screen is not None:
-            probe = self.cosines[0, :: max(self.features.n_features // 20, 1)].T
+            probe = typical_scores(self.cosines)
             old, new = (np.sum(one.whiten(probe) ** 2, axis=0) + 1e-30 for one in (self._screen.noise, noise))
             if np.std(np.log(old / new)) < 0.05:
                 return self._screen

@@ -53,3 +53,9 @@ def inclusion(n_features: int, effects: list[Effect], further: Mapping[int, floa
     absent[list(further)] *= 1 - is_new[list(further)] * expit(np.array(list(further.values())))
     absent[keep] = 0
     return 1 - absent
+
+
+def less_sure(effects: list[Effect], others: list[Effect]) -> list[Effect]:
+    """Each of `effects`, or else the one of `others` with the same first feature, if it gives that one less."""
+    alike = {one.features[0]: one for one in others}
+    return [min(one, alike.get(one.features[0], one), key=lambda own: own.probabilities[0]) for one in effects]

@@ -10,7 +10,7 @@ from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.candidate import BANDS, DIRECTIONS, KERNEL, N_KERNELS, NEAR_THE_SHAPE, OWN, Candidate, PriorRoot, Shape
 from fasten.plus.kernels import SMOOTH
-from fasten.plus.posterior import Measurement, Posterior
+from fasten.plus.posterior import Measurement, Posterior, explained
 
 LIKELY = 0.1  # Priors with less of the likeliest one's posterior stay out of the mean, which large τ would dominate.
 NEARLY_SMOOTH = 0.1
@@ -90,7 +90,7 @@ def evidence(
     candidate: Candidate, posterior: Posterior, weights: np.ndarray, without: slice | None, known: Evidence | None
 ) -> Evidence:
     """`weights` are the `log_prior`. `known` is the feature's last evidence."""
-    measured = posterior.measure(candidate.directions, without)
+    measured = posterior.measure(candidate.directions, without, candidate.grouping)
     shape = known.shape if known and known.is_shape_idle else None
     shape = shape or candidate.likeliest_shape(measured, posterior.profiles)
     factors = log_factors_of(measured, shape.roots, posterior, _noise_left(measured, posterior) if known else 1.0)
@@ -100,7 +100,8 @@ def evidence(
 
 def pair_evidence(pair: list[Candidate], posterior: Posterior) -> list[Evidence]:
     """Of two features together, with one smooth κ and one τ. Each gets their joint Bayes factor."""
-    measured, count = posterior.measure(np.hstack([one.directions for one in pair])), len(SMOOTH)
+    measured = posterior.measure(np.hstack([one.directions for one in pair]), None, pair[0].grouping)
+    count = len(SMOOTH)
     roots = np.array([block_diag(*(one.roots[c] for one in pair)) for c in range(count)])
     factors, weights = log_factors_of(measured, roots, posterior), log_prior(posterior, NOTHING_LENT)[:count]
     return [replace(_averaged(one, factors, weights, None), lends=NOTHING_LENT) for one in pair]
@@ -156,10 +157,8 @@ def _noise_left(measured: Measurement, posterior: Posterior) -> np.ndarray:
 
     Where there is next to no noise, what a selected feature explains by its other directions is many times as large.
     """
-    information, score = measured.information, measured.score[:, :, None]
-    rounding = 1e-12 * np.einsum("kii->k", information)[:, None, None] + 1e-300
-    explained = np.sum(score * np.linalg.solve(information + rounding * np.eye(score.shape[1]), score), axis=(1, 2))
-    return np.maximum((measured.misfits - explained) / posterior.misfits * posterior.freedom / measured.freedom, 1)
+    rest = measured.misfits - explained(measured.information, measured.score)
+    return np.maximum(rest / measured.freedom * posterior.freedom / posterior.misfits, 1)
 
 
 def log_factors_of(

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from scipy.special import chdtri
 
 from fasten.plus.separable import Separable
+from fasten.plus.subjects import Subjects
 from fasten.plus.timeline import Timeline
 from fasten.runtime.jit import cached
 
@@ -50,6 +51,7 @@ class Dependence:
     names : for each r, "subjects" or "serial".
     importance : (n,), the power to which each row's density, given the rows before it, is raised. See `Sample`.
     volumes : (n,), that power in log det N alone, where a likelihood and the `loadings` have taken care of the rest.
+    precisions : the part of that importance which acts as a factor on w instead.
     timeline, subjects : if the rows have times, and (n,) if they have subjects.
     """
 
@@ -60,6 +62,7 @@ class Dependence:
     names: list[str]
     importance: np.ndarray
     volumes: np.ndarray
+    precisions: np.ndarray | float = 1.0
     timeline: Timeline | None = None
     subjects: np.ndarray | None = None
 
@@ -181,41 +184,17 @@ class Noise:
 
     def design_effects(self, fit: Separable, scores: np.ndarray) -> tuple[np.ndarray, float]:
         """(K,) by how much chance products of whitened `scores` with the residuals of a `fit` vary more than N says.
-        Also the share of the degrees of freedom with which that is known.
-
-        One a_r serves many directions of the response, and is right only on average. So scores are set beside the noise
-        between subjects as far as they differ between those, with Satterthwaite's degrees of freedom.
-        """
-        if self.dependence.subjects is None:
-            return self._serial_effects(fit.residuals, scores), 1.0
-        levels, own_share = self._levels
-        counts = np.array([levels.shape[0] - 1, len(scores) - levels.shape[0]])  # Between subjects, and within them.
-        residuals, changes = (part - levels.T @ (levels @ part) for part in (fit.residuals, scores))
-        of_levels, of_fit = (np.sum((levels @ part) ** 2, axis=0) for part in (fit.residuals, fit.spectrum.rows))
-        squares = np.array([of_levels, np.sum(residuals**2, axis=0)]) + 1e-300
-        rooms = np.maximum(counts[:, None] - np.array([of_fit, 1 - of_fit]) @ fit.kept, 1)
-        between, within = squares / rooms
-        variances = np.array(
-            [np.maximum(between, own_share * within), within * self._serial_effects(residuals, changes)]
-        )
-        share = np.sum(changes**2) / (np.sum(scores**2) + 1e-300)
-        shares = np.array([1 - share, share])
-        effects = shares @ variances * rooms.sum(axis=0) / squares.sum(axis=0)
-        return effects, float(1 / np.sum(shares**2 * counts.sum() / counts))
-
-    def _serial_effects(self, residuals: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        Also the share of the degrees of freedom with which that is known."""
         timeline = self.dependence.timeline
-        return np.maximum(timeline.design_effects(residuals, scores), 1) if timeline else np.ones(residuals.shape[1])
+        if self._subjects:
+            return self._subjects.design_effects(fit, scores, timeline)
+        effects = np.maximum(timeline.design_effects(fit.residuals, scores), 1) if timeline else np.ones(len(fit.gains))
+        return effects, 1.0
 
     @cached_property
-    def _levels(self) -> tuple[csr_array, float]:
-        """(subjects, n) orthonormal rows that take whitened values to each subject's level, and the share of a level's
-        variance that is the rows' own noise."""
-        subjects = self.dependence.subjects
-        assert subjects is not None
-        squares = np.bincount(subjects, self._ones**2)
-        levels = csr_array((self._ones / np.sqrt(squares)[subjects], (subjects, np.arange(len(subjects)))))
-        return levels, float(np.mean(squares / np.bincount(subjects, self.counts)) / self._scale)
+    def _subjects(self) -> Subjects | None:
+        labels = self.dependence.subjects
+        return None if labels is None else Subjects.of(labels, self._ones, self.counts * self._scale, self._powers)
 
     def variances(self) -> dict[str, float]:
         """What each kind of term adds to the variance of a row of weight 1."""
@@ -297,17 +276,22 @@ class Noise:
         if not len(terms.terms):
             return terms.decays, 1 / self.weights
         ratios = np.append(self.ratios, 1.0)[terms.terms]
-        return _kalman(terms.decays, terms.loadings, ratios, 1 / self.weights[terms.order])
+        return _kalman(terms.decays, terms.loadings, ratios, 1 / (self.weights * terms.precisions)[terms.order])
 
     @cached_property
     def _importance(self) -> np.ndarray:
         """In the order of `_steps`."""
         terms = self.dependence
-        return terms.importance[terms.order] if len(terms.terms) else terms.importance
+        return self._powers[terms.order] if len(terms.terms) else self._powers
+
+    @cached_property
+    def _powers(self) -> np.ndarray:
+        return np.asarray(self.dependence.importance / self.dependence.precisions)
 
     @cached_property
     def _scale(self) -> float:
-        logs = np.log(self._steps[1]) @ self._importance + np.log(self._left) @ self.dependence.importance
+        logs = np.log(self.dependence.precisions) * self._powers  # They say nothing of the rows' noise.
+        logs = logs.sum() + np.log(self._steps[1]) @ self._importance + np.log(self._left) @ self.dependence.importance
         return float(np.exp(logs / self._importance.sum()))
 
     @cached_property

@@ -48,6 +48,16 @@ def row_weights(residuals: np.ndarray, sizes: np.ndarray | None = None) -> np.nd
     return weights / np.median(weights)
 
 
+def weights_beside_gaps(residuals: np.ndarray, sizes: np.ndarray, is_whole: np.ndarray) -> np.ndarray:
+    """Filled curves are smoother than measured ones, which would pass for outliers beside them. So the whole rows are
+    weighed among themselves, and the others count for less only if they are GROSS."""
+    squares = np.mean(_about_median(residuals) ** 2, axis=1) + 1e-300
+    weights = np.minimum(1, GROSS * np.median(squares) / squares)
+    if np.count_nonzero(is_whole) >= FEWEST_TO_WEIGH:
+        weights[is_whole] = row_weights(residuals[is_whole], sizes[is_whole])
+    return np.asarray(weights)
+
+
 def mild_weights(weights: np.ndarray) -> np.ndarray:
     """For estimation: 1, except for a row whose noise has over OUTLYING times the usual variance.
 

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag, eigh
 
+from fasten.plus.groupings import Grouping
 from fasten.plus.noise import Noise
 from fasten.plus.separable import Separable, Spectrum
 
@@ -213,8 +214,11 @@ class Posterior:
         """The N that can serve all directions, since whitening for too much dependence only wastes a little."""
         return max((block.noise for block in self.blocks), key=lambda noise: noise.ratios.sum())
 
-    def measure(self, Z: np.ndarray, without: slice | None = None) -> Measurement:
-        """Of centred scores, given all the terms of the model, or all but the columns of F that are `without`."""
+    def measure(self, Z: np.ndarray, without: slice | None = None, grouping: Grouping | None = None) -> Measurement:
+        """Of centred scores, given all the terms of the model, or all but the columns of F that are `without`.
+
+        Scores that are constant within the groups of a `grouping` are set beside the noise between those.
+        """
         informations, overlaps, designs = [], [], []
         for block, fit in zip(self.blocks, self.fits, strict=True):
             white = Z if block.noise.is_plain else block.noise.whiten(Z)
@@ -227,6 +231,13 @@ class Posterior:
         information, score = np.concatenate(informations), self.dual.T @ Z
         effects, shares = zip(*designs, strict=True)
         misfits, freedom = self.misfits * np.concatenate(effects) * min(shares), self.freedom * min(shares)
+        least = 0.0
+        if grouping:
+            variances, freedom = misfits / freedom, min(freedom, grouping.freedom)
+            misfits = np.maximum(variances, self.variances_between(grouping)) * freedom
+            least = max(freedom - Z.shape[1], 0) * variances
+        if freedom < self.freedom:  # So few values can be less than their part along Z.
+            misfits = np.maximum(misfits, explained(information, score) + least)
         if without is None:
             return Measurement(information, score, misfits, freedom)
         # By Woodbury's identity, taking Φ Φᵀ λ out of C adds C⁻¹ Φ (I − λ Φᵀ C⁻¹ Φ)⁻¹ λ Φᵀ C⁻¹ to its inverse.
@@ -234,6 +245,17 @@ class Posterior:
         added = both.swapaxes(1, 2) @ np.linalg.solve(self.remaining(without), both) * self.gains[:, None, None]
         information, score = information + added[:, :-1, :-1], score + added[:, -1, :-1]
         return Measurement(information, score, misfits + added[:, -1, -1], freedom)
+
+    def variances_between(self, grouping: Grouping) -> np.ndarray:
+        """(K,) the squares of the groups' sums of C_k⁻¹ t_k, over what the model expects."""
+        if grouping not in self._between:
+            expected = np.einsum("kii->k", self.measure(grouping.probes).information)
+            self._between[grouping] = np.sum((grouping.totals @ self.dual) ** 2, axis=0) / (np.abs(expected) + 1e-300)
+        return self._between[grouping]
+
+    @cached_property
+    def _between(self) -> dict[Grouping, np.ndarray]:
+        return {}
 
     def remaining(self, columns: slice | np.ndarray) -> np.ndarray:
         """(K, count, count), the posterior covariance of these rows of Θ · rotation, over λ_k."""
@@ -298,6 +320,13 @@ class Posterior:
         if len(self.blocks) == 1 and self.blocks[0].noise.is_plain:
             return np.asarray(self.fits[0].spectrum.rows * np.sqrt(self.values))
         return np.asarray(self.F @ self.vectors)
+
+
+def explained(information: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """(K,) the part of each misfit that lies along the scores of a `Measurement`."""
+    rounding = 1e-12 * np.einsum("kii->k", information)[:, None, None] + 1e-300
+    solved = np.linalg.solve(information + rounding * np.eye(score.shape[1]), score[:, :, None])
+    return np.asarray(np.sum(score * solved[:, :, 0], axis=1))
 
 
 def _split(residuals: np.ndarray, rotation: np.ndarray, reference: Noise) -> list[np.ndarray]:

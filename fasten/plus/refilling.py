@@ -1,8 +1,8 @@
 """Estimates from a response with gaps, by EM.
 
-At first the gaps are filled without regard to the features. That favours none of them, so it serves for selection. But
-it pulls filled values to the mean of all rows, and so every effect to zero. For the estimates, the fitted values and a
-filling of the residuals take their place, and the same terms are fitted again, until the filled values settle.
+At first the gaps are filled without regard to the features. That pulls filled values to the mean of all rows, and so
+every effect to zero. So the fitted values and a filling of the residuals take their place, and the same terms are
+fitted again, until the filled values settle.
 """
 
 import warnings
@@ -18,34 +18,33 @@ from fasten.curves.grid import Grid
 from fasten.curves.observations import Observations
 from fasten.curves.variable import Variable
 from fasten.plus.model import Fit
+from fasten.plus.rivals import signature
 from fasten.plus.search import Search
 from fasten.plus.uncertainty import Uncertainty
 
 MOST_STEPS = 30
 COSINES, LEAST_PASSED = 6, 0.05
 SETTLED = 0.15  # Standard errors by which a step may still move the fitted values.
+Widening = Callable[[Uncertainty], Uncertainty]
 
 
-def refilled(fit: Fit, search: Search, seen: Observations) -> tuple[Fit, Callable[[Uncertainty], Uncertainty]]:
+def refilled(fit: Fit, search: Search, seen: Observations) -> tuple[Fit, Widening]:
     """The fit, and what turns its uncertainty into that of a response with these gaps."""
-    first, points = fit.terms.surfaces, fit.data.response.grid.points
+    points = fit.data.response.grid.points
     assert points is not None
-    filler = Filler.learn(_less(seen, _fitted(fit), points), points, for_new_rows=False)
     for _ in range(MOST_STEPS):
         fitted, before = _fitted(fit), fit.data.sample.response
         assert isinstance(before, Variable)
-        residuals = filler.fill(rest := _less(seen, fitted, points))
-        if _has_settled(fitted + residuals - before.values, fitted, residuals):
+        # A higher floor may guess single values better. But it discounts the last ones, on which dropout can depend.
+        filler = Filler.of(rest := _less(seen, fitted, points), points)
+        residuals = filler.fill(rest)
+        if _has_settled(fit, fitted + residuals - before.values, np.maximum(residuals.std(0), fitted.std(0) / 100)):
             break
         response = Variable.of(fitted + residuals, before.grid, np.dtype(float))
         fit = search.refitted(fit.terms, fit.data.with_response(response))
     else:
         warnings.warn("The values in the response's gaps had not settled.", ConvergenceWarning, stacklevel=2)
-    # The new values follow from the terms, so they are no evidence for them.
-    surfaces = {j: replace(one, log_factor=first[j].log_factor) for j, one in fit.terms.surfaces.items()}
-    return replace(fit, terms=replace(fit.terms, surfaces=surfaces)), partial(
-        _widened, filler, rest, fit.data.response.grid
-    )
+    return fit, partial(_widened, filler, rest, fit.data.response.grid)
 
 
 def _widened(filler: Filler, seen: Observations, grid: Grid, found: Uncertainty) -> Uncertainty:
@@ -68,8 +67,8 @@ def _less(seen: Observations, curves: np.ndarray, points: np.ndarray) -> Observa
     return replace(seen, values=seen.values - np.concatenate([np.interp(times, points, one) for times, one in own]))
 
 
-def _has_settled(change: np.ndarray, fitted: np.ndarray, residuals: np.ndarray) -> bool:
-    """By the regression of the change on the fitted values, at each point."""
-    fitted = fitted - fitted.mean(axis=0)
-    errors = np.linalg.norm(fitted, axis=0) * np.maximum(residuals.std(axis=0), fitted.std(axis=0) / 100)
-    return bool(np.all(np.abs(np.sum(change * fitted, axis=0)) <= SETTLED * errors))
+def _has_settled(fit: Fit, change: np.ndarray, noise: np.ndarray) -> bool:
+    """By the regression of the change on the terms, at each point. `noise` is the (m_t,) sd there."""
+    terms = np.column_stack([np.ones(len(change)), *(signature(fit, j) for j in fit.terms.support)])
+    along = np.linalg.qr(terms)[0].T @ change
+    return bool(np.all(np.abs(along) <= SETTLED * noise))

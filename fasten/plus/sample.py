@@ -64,13 +64,15 @@ class Sample:
 
     def dependence(self) -> Dependence:
         found = Dependence.of(len(self), self.subjects, self.times, None if self.times is None else self._turns())
-        if not self.likelihood:
-            return replace(found, importance=self.importance)
         if self.subjects is None:
-            return found
-        # The likelihood has the importance in it. A subject's own terms must count as much as its rows do.
-        own = (averager(self.subjects) @ self.importance)[self.subjects[found.order]]
-        return replace(found, loadings=found.loadings / np.sqrt(own)[:, None], volumes=own)
+            return found if self.likelihood else replace(found, importance=self.importance)
+        # A subject's own terms must count as much as its rows do together.
+        own = (averager(self.subjects) @ self.importance)[self.subjects]
+        if self.likelihood:  # It has the importance in it.
+            own = own[found.order]
+            return replace(found, loadings=found.loadings / np.sqrt(own)[:, None], volumes=own)
+        precisions = self.importance / own if self.times is None else 1.0
+        return replace(found, importance=self.importance, precisions=precisions)
 
     def _turns(self) -> np.ndarray:
         """(n,) an order of the rows that is as good as random, but comes from their values, not their places."""
@@ -84,9 +86,9 @@ class Sample:
         subjects = subjects if subjects is not None and 0 < subjects.max() < len(index) - 1 else None
         response = self.response
         part = response.rows(index) if isinstance(response, Likelihood) else _like(response, response.centred[index])
-        return Sample(
-            self.features[index], part, self.weights[index], subjects, None if self.times is None else self.times[index]
-        )
+        times = None if self.times is None else self.times[index]
+        seen = None if self.seen is None else self.seen[index]
+        return Sample(self.features[index], part, self.weights[index], subjects, times, seen)
 
     def subjects_means(self) -> "Sample":
         """A row for each subject. A response in a likelihood must be the same in all of a subject's rows."""
@@ -98,7 +100,8 @@ class Sample:
         response, first = self.response, np.unique(self.subjects, return_index=True)[1]
         part = response.rows(first) if isinstance(response, Likelihood) else _like(response, means @ response.centred)
         weights = averager(self.subjects) @ self.weights
-        return Sample(Features.of_groups(groups, features.names, features.levels), part, weights)
+        seen = None if self.seen is None else self.seen[first]
+        return Sample(Features.of_groups(groups, features.names, features.levels), part, weights, seen=seen)
 
     def with_features_of(self, other: Features, these: np.ndarray) -> "Sample":
         """With the `other` values for the features that the (p,) mask marks. Nothing is copied."""

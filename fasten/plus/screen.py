@@ -20,6 +20,7 @@ COSINE_VALUES = 500_000  # Of all features together, beyond the fewest COSINES.
 SCREENED = 12  # Features that get an exact Bayes factor at a time.
 ALIKE = 0.1  # Features that share more than this of their variance are rivals, and do not move in the same round.
 CLOSE = 0.7  # Features with a higher correlation can hide each other's effect.
+TYPICAL = 20  # Features that stand for all, where only their dependence between rows matters.
 PIECE_ELEMENTS = 2**18
 LEADING, TAKEN = 3, 40  # The cosines on which features are compared, and the directions of G that are allowed for.
 
@@ -29,6 +30,12 @@ def cosine_scores(features: Features) -> np.ndarray:
     affordable = np.clip(COSINE_VALUES // (len(features) * features.n_features), *COSINES)
     count = min(int(affordable), max(group.grid.size for group in features.groups))
     return single_precision_scores(features, [cosines(g.grid.size, count) / g.grid.size for g in features.groups])
+
+
+def typical_scores(cosines: np.ndarray) -> np.ndarray:
+    """(n, about TYPICAL), the first scores of some features that vary."""
+    varying = np.flatnonzero(cosines[0, :, :8].any(axis=1))
+    return np.asarray(cosines[0, varying[:: max(len(varying) // TYPICAL, 1)]].T, float)
 
 
 def from_cosines(feature: Feature, count: int) -> np.ndarray:
@@ -63,6 +70,7 @@ class Screen:
         squares *= squares
         # The terms that are in have taken a part of each column's variance. What they left shows in most features.
         most = posterior.misfits / (posterior.freedom + 1) / (np.sum(posterior.dual**2, axis=0) + 1e-300)
+        most *= self._whitening_ratios(posterior)
         levels = np.minimum(squares[:, :, 0].mean(axis=0), most).astype(np.float32) + 1e-30
         squares /= levels[:, None]
         squares[:, :, :LEADING] /= self._shares_left(posterior)[:, None, None]
@@ -84,6 +92,13 @@ class Screen:
                 shares = (gains / (1 + gains)).astype(np.float32).ravel()
                 found.append((squares.reshape(len(squares), -1) @ shares - np.log1p(gains).sum()) / 2)
         return np.where(self.varies, np.max(found, axis=0), -np.inf)
+
+    def _whitening_ratios(self, posterior: Posterior) -> np.ndarray:
+        """(K,) the variance of typical scores under each column's own N, over that under this one."""
+        typical = typical_scores(self.values)
+        sizes = [np.sum(block.noise.whiten(typical) ** 2) for block in posterior.blocks]
+        ratios = np.divide(sizes, np.sum(self.noise.whiten(typical) ** 2) + 1e-300)
+        return np.repeat(ratios, [len(fit.gains) for fit in posterior.fits])
 
     def _shares_left(self, posterior: Posterior) -> np.ndarray:
         """(p,) of the variance of each feature's leading scores, given the terms that are in, over the median."""

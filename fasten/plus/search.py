@@ -265,7 +265,8 @@ class Search:
         own = (
             own if fit.terms.slopes else [j for k, j in enumerate(own) if k < 2 or not fit.terms.surfaces[j].is_smooth]
         )
-        pool = {*next(batches(merits, PROMISING - 2 * self._slope_prior(fit, -1)), []), *own, *left}
+        pool = {*next(batches(merits, PROMISING - 2 * self._slope_prior(fit, -1)), []), *left}
+        pool = pool - fit.data.groupings.keys() | {*own}  # Only a surface is judged among the groups.
         terms = [term for j in sorted(pool) if (term := fit.data.term(j))]
         priors = {term.feature: self._slope_prior(fit, term.feature) for term in terms}
         found = {

@@ -23,6 +23,7 @@ def possible_traits(fit: Fit, inclusion: np.ndarray, means: Features) -> np.ndar
             forms = fit.data.candidate(j), fit.data.candidate_of(mean)
             own, averaged = (evidence(one, fit.posterior, weights, fit.columns.get(j), None) for one in forms)
             found[j] = averaged.log_factor > own.log_factor + CLEARLY_BETTER
+    found[list(fit.data.groupings)] = False  # Their means would no longer show the groups.
     for levels in map(list, fit.data.categoricals):
         found[levels] = found[levels].all()
     return found

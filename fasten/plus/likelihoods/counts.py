@@ -13,6 +13,7 @@ from fasten.runtime.checks import finite_array
 LARGEST = 300.0  # Of a log mean, so that its square stays finite.
 POISSON = 1e-6  # A dispersion that is as good as none.
 OUTLYING = 1e-4  # The chance of so large a count in any row, from which it is named.
+EVEN = 0.6  # The share of Poisson's variance below which a fit warns.
 CLEAR = 5.0  # The log likelihood by which the offset's logarithm must beat the offset.
 
 
@@ -98,7 +99,20 @@ class Counts(Likelihood):
     def doubts(self, eta: np.ndarray) -> list[str]:
         if not self.y.any():
             return ["All counts are zero, so nothing can be learned of the features."]
-        return self._offset_doubts() or self._outlier_doubts(eta)
+        return self._offset_doubts() or self._outlier_doubts(eta) or self._evenness_doubts(eta)
+
+    def _evenness_doubts(self, eta: np.ndarray) -> list[str]:
+        """The likelihood cannot go below Poisson's variance."""
+        means = self.mean(eta[:, 0] + self.offset)
+        expected, squares = self.weights @ means, self.weights @ (self.y - means) ** 2
+        error = np.sqrt(self.weights**2 @ (means + 2 * means**2))
+        if squares + 3 * error > expected or squares > EVEN * expected:
+            return []
+        return [
+            f"The counts have only {squares / expected:.0%} of the variance that Poisson counts would, as scores or "
+            "counts out of a fixed total do. This family then misses clear effects, and its intervals are too wide. "
+            "Use the default family."
+        ]
 
     def _outlier_doubts(self, eta: np.ndarray) -> list[str]:
         """One huge count raises the dispersion, and hides both itself and real effects. So it is judged by the rest."""

@@ -1,0 +1,64 @@
+"""Groups of rows that the user has not named, but that the features give away.
+
+Features of a site, a stimulus or a day are the same in all its rows. Those rows may share their noise too, so such a
+feature has only as many replicates as there are groups. One feature with few values may just be a dose. But several do
+not split the rows alike by chance.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+FEWEST_FEATURES, FEWEST_GROUPS = 3, 5  # Fewer could be a dose and its square, or genotypes that go together.
+MOST_PROBES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """`labels` (n,) count from 0. The `members` are the features that are constant within each group."""
+
+    labels: np.ndarray
+    members: list[int]
+
+    @cached_property
+    def totals(self) -> csr_array:
+        """(groups, n), from rows to the sums of groups."""
+        return csr_array((np.ones(len(self.labels)), (self.labels, np.arange(len(self.labels)))))
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        """(n, count) idle features of the groups. Their outer product is, at least on average, totalsᵀ totals."""
+        if (count := self.totals.shape[0]) <= MOST_PROBES:
+            values = np.eye(count)
+        else:
+            values = np.random.default_rng(0).choice([-1, 1], (count, MOST_PROBES)) / np.sqrt(MOST_PROBES)
+        return np.asarray(values[self.labels] - values[self.labels].mean(axis=0))
+
+    @cached_property
+    def freedom(self) -> float:
+        """Between the groups, by Kish's rule."""
+        return float(max(len(self.labels) ** 2 / np.sum(np.bincount(self.labels) ** 2.0) - 1, 1))
+
+
+def find_groupings(scores: np.ndarray, subjects: np.ndarray | None) -> dict[int, Grouping]:
+    """The coarsest that each feature is a member of, from (p, n) `scores`. The `subjects` need none."""
+    counts = 1 + np.count_nonzero(np.diff(np.sort(scores)), axis=1)
+    alike = defaultdict(list)
+    for j in np.flatnonzero((counts >= FEWEST_GROUPS) & (counts <= scores.shape[1] * 2 / 3)):
+        _, firsts, labels, sizes = np.unique(scores[j], return_index=True, return_inverse=True, return_counts=True)
+        if np.median(sizes) > 1:  # Otherwise it is a value such as zero that many rows happen to have.
+            alike[firsts[labels].tobytes()].append(labels)
+    found: dict[int, Grouping] = {}
+    for labels in sorted((own[0] for own in alike.values() if len(own) >= FEWEST_FEATURES), key=np.max, reverse=True):
+        if subjects is None or not np.array_equal(_firsts(labels), _firsts(subjects)):
+            members = np.flatnonzero(np.all(scores == scores[:, _firsts(labels)], axis=1) & (counts > 1)).tolist()
+            found |= dict.fromkeys(members, Grouping(labels, members))
+    return found
+
+
+def _firsts(labels: np.ndarray) -> np.ndarray:
+    """(n,) the first row of each row's group."""
+    return np.asarray(np.unique(labels, return_index=True)[1][labels])

@@ -232,7 +232,8 @@ def _excess(fit: Fit, model: Separable, vectors: np.ndarray) -> float:
 
 def _excess_of_groups(fit: Fit, j: int) -> float:
     """Likewise for a feature that is constant within groups whose rows share their noise."""
-    if (grouping := fit.data.groupings.get(j)) is None:
+    if (grouping := fit.data.groupings.get(j)) is None or not fit.data.feature(j).size:
         return 1.0
-    excess = np.average(fit.posterior.variances_between(grouping), weights=fit.posterior.column_variances)
-    return float(max(excess * (1 + 4 / grouping.freedom), 1))
+    posterior, means = fit.posterior, fit.posterior.group_means(grouping)
+    added = grouping.added_variances(means, fit.data.candidate(j).directions[:, 0], np.ones(1), np.zeros(1))
+    return float(1 + np.average(added, weights=posterior.column_variances) * (1 + 4 / grouping.freedom))

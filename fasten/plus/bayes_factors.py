@@ -8,8 +8,8 @@ degrees of freedom, H = Zᵀ C⁻¹ Z and m = Zᵀ C⁻¹ t,
 
 import numpy as np
 
+from fasten.plus.measurement import Measurement
 from fasten.plus.pencils import congruent, in_lanes, pencils
-from fasten.plus.posterior import Measurement
 
 
 def log_bayes_factors(measured: Measurement, roots: np.ndarray, gains: np.ndarray) -> np.ndarray:

@@ -8,9 +8,8 @@ from scipy.special import chdtri
 
 from fasten.curves.feature import Feature
 from fasten.plus import constants
-from fasten.plus.groupings import Grouping
 from fasten.plus.kernels import SMOOTH, Dictionary
-from fasten.plus.posterior import Measurement
+from fasten.plus.measurement import Measurement
 from fasten.plus.response import even_scale, reciprocal
 
 DIRECTIONS = 32  # Of a feature, in its Bayes factor.
@@ -82,7 +81,6 @@ class Candidate:
     lift : (M, r), with scores @ lift = directions.
     norms : what the dictionary's smooth kernels are divided by.
     bands : (BANDS, r), the variances of the directions under those kernels.
-    grouping : any groups of rows within which the feature is constant.
     """
 
     dictionary: Dictionary
@@ -94,7 +92,6 @@ class Candidate:
     lift: np.ndarray
     norms: np.ndarray
     bands: np.ndarray
-    grouping: Grouping | None = None
 
     @classmethod
     def of(cls, feature: Feature, most: int) -> "Candidate":

@@ -44,13 +44,9 @@ def findings(fit: Fit, keep: list[int], name: Callable[[int], str]) -> list[Find
     if fit.data.is_constant:
         return []
     residuals = _Residuals(fit)
-    found = [
-        serial(fit),
-        common_factor(fit),
-        *unnamed_groups(fit, name),
-        *matched_sets(fit.data.sample),
-        *_curvature(fit, residuals, name),
-    ]
+    # The background would learn the noise of unnamed groups, which is no help in new ones.
+    shared = list(unnamed_groups(fit, name)) or [common_factor(fit)]
+    found = [serial(fit), *shared, *matched_sets(fit.data.sample), *_curvature(fit, residuals, name)]
     return [*found, *_interactions(fit, residuals, keep, name), *_uneven_variance(fit, name)]
 
 
@@ -140,18 +136,21 @@ def common_factor(fit: Fit) -> Finding:
 
 
 def unnamed_groups(fit: Fit, name: Callable[[int], str]) -> Iterator[Finding]:
-    """Whether the residuals go together in groups that the features give away."""
-    posterior = fit.posterior
+    """Whether the residuals differ between groups that the features give away. A background would hide that."""
+    if not fit.data.groupings:
+        return
+    posterior = fit.moved(replace(fit.terms, background=None, regions={})).posterior
     for one in dict.fromkeys(fit.data.groupings.values()):
-        ratios = posterior.variances_between(one) * posterior.freedom / posterior.misfits
-        if (p_value := float(chdtrc(one.freedom, one.freedom * ratios.max()) * len(ratios))) < LEVEL:
+        squares = np.sum(posterior.group_means(one) ** 2, axis=0) * posterior.freedom / posterior.misfits
+        if (p_value := float(chdtrc(one.freedom, squares.max()) * len(squares))) < LEVEL:
             message = (
                 f"{len(one.members)} features, among them {name(one.members[0])}, are constant within the same "
-                f"{one.labels.max() + 1} groups of rows, such as sites or days, whose residuals differ. "
-                "So these features were judged among the groups, as if each were one row. If chance cannot move a "
-                "whole group, as in a designed experiment, name them in keep (--keep)."
+                f"{len(one.sizes)} groups of rows, such as sites or days, whose residuals differ. So each of them was "
+                "judged among the groups, but regions, the background and held-out scores were not. If you can, pass "
+                "them as groups (--groups). If chance cannot move a whole group, as in a designed experiment, name "
+                "the features in keep (--keep)."
             )
-            yield Finding("unnamed groups", p_value, message, one.members[0], is_grave=ratios.max() > SHARED)
+            yield Finding("unnamed groups", p_value, message, one.members[0], squares.max() > SHARED * one.freedom)
 
 
 def matched_sets(sample: Sample) -> Iterator[Finding]:

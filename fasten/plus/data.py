@@ -94,8 +94,7 @@ class Data:
 
     def candidate(self, j: int) -> Candidate:
         if j not in self._candidates:
-            found = self.candidate_of(self._read(j))  # Most are not read again.
-            self._candidates[j] = replace(found, grouping=self.groupings.get(j))
+            self._candidates[j] = self.candidate_of(self._read(j))  # Most are not read again.
         return self._candidates[j]
 
     def candidate_of(self, feature: Feature) -> Candidate:

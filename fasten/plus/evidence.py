@@ -9,8 +9,10 @@ from scipy.linalg import block_diag
 from fasten.plus import constants
 from fasten.plus.bayes_factors import log_bayes_factors
 from fasten.plus.candidate import BANDS, DIRECTIONS, KERNEL, N_KERNELS, NEAR_THE_SHAPE, OWN, Candidate, PriorRoot, Shape
+from fasten.plus.groupings import Grouping
 from fasten.plus.kernels import SMOOTH
-from fasten.plus.posterior import Measurement, Posterior, explained
+from fasten.plus.measurement import Measurement
+from fasten.plus.posterior import Posterior
 
 LIKELY = 0.1  # Priors with less of the likeliest one's posterior stay out of the mean, which large τ would dominate.
 NEARLY_SMOOTH = 0.1
@@ -87,10 +89,15 @@ class Evidence:
 
 
 def evidence(
-    candidate: Candidate, posterior: Posterior, weights: np.ndarray, without: slice | None, known: Evidence | None
+    candidate: Candidate,
+    posterior: Posterior,
+    weights: np.ndarray,
+    without: slice | None,
+    known: Evidence | None,
+    grouping: Grouping | None = None,
 ) -> Evidence:
     """`weights` are the `log_prior`. `known` is the feature's last evidence."""
-    measured = posterior.measure(candidate.directions, without, candidate.grouping)
+    measured = posterior.measure(candidate.directions, without, grouping)
     shape = known.shape if known and known.is_shape_idle else None
     shape = shape or candidate.likeliest_shape(measured, posterior.profiles)
     factors = log_factors_of(measured, shape.roots, posterior, _noise_left(measured, posterior) if known else 1.0)
@@ -98,9 +105,9 @@ def evidence(
     return _averaged(candidate, factors, weights, shape)
 
 
-def pair_evidence(pair: list[Candidate], posterior: Posterior) -> list[Evidence]:
+def pair_evidence(pair: list[Candidate], posterior: Posterior, grouping: Grouping | None) -> list[Evidence]:
     """Of two features together, with one smooth κ and one τ. Each gets their joint Bayes factor."""
-    measured = posterior.measure(np.hstack([one.directions for one in pair]), None, pair[0].grouping)
+    measured = posterior.measure(np.hstack([one.directions for one in pair]), None, grouping)
     count = len(SMOOTH)
     roots = np.array([block_diag(*(one.roots[c] for one in pair)) for c in range(count)])
     factors, weights = log_factors_of(measured, roots, posterior), log_prior(posterior, NOTHING_LENT)[:count]
@@ -157,8 +164,7 @@ def _noise_left(measured: Measurement, posterior: Posterior) -> np.ndarray:
 
     Where there is next to no noise, what a selected feature explains by its other directions is many times as large.
     """
-    rest = measured.misfits - explained(measured.information, measured.score)
-    return np.maximum(rest / measured.freedom * posterior.freedom / posterior.misfits, 1)
+    return np.maximum(measured.rest * posterior.freedom / posterior.misfits, 1)
 
 
 def log_factors_of(

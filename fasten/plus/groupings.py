@@ -1,8 +1,8 @@
 """Groups of rows that the user has not named, but that the features give away.
 
 Features of a site, a stimulus or a day are the same in all its rows. Those rows may share their noise too, so such a
-feature has only as many replicates as there are groups. One feature with few values may just be a dose. But several do
-not split the rows alike by chance.
+feature has only as many replicates as there are groups. One feature with few values may just be a dose, and others may
+be its powers. But features that rank the groups differently do not split the rows alike by chance.
 """
 
 from collections import defaultdict
@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-FEWEST_FEATURES, FEWEST_GROUPS = 3, 5  # Fewer could be a dose and its square, or genotypes that go together.
+FEWEST_FEATURES, FEWEST_GROUPS = 3, 5  # Fewer could be a dose and its centred square, or genotypes that go together.
 MOST_PROBES = 32
 
 
@@ -38,21 +38,39 @@ class Grouping:
         return np.asarray(values[self.labels] - values[self.labels].mean(axis=0))
 
     @cached_property
-    def freedom(self) -> float:
-        """Between the groups, by Kish's rule."""
-        return float(max(len(self.labels) ** 2 / np.sum(np.bincount(self.labels) ** 2.0) - 1, 1))
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.labels).astype(float)
+
+    @property
+    def freedom(self) -> int:
+        return len(self.sizes) - 1
+
+    def added_variances(self, means: np.ndarray, z: np.ndarray, usual: np.ndarray, explained: np.ndarray) -> np.ndarray:
+        """(K,) what the groups' own noise adds to the `usual` variance along a member's (n,) centred scores z.
+
+        It shows in the groups' standardised `means` beyond z, as a lack of fit, and counts less one standard error.
+        What z has `explained` counts as one more group, since few groups can lie on a line by chance.
+        """
+        sizes, n_rows, freedom = self.sizes, len(self.labels), self.freedom
+        own = self.totals @ z / np.sqrt(sizes)
+        rest = np.sum((means - np.outer(own, own @ means) / (own @ own + 1e-300)) ** 2, axis=0)
+        excess = (rest + (rest + explained) / freedom) / freedom - usual * (1 + np.sqrt(2 / freedom))
+        # That is for a group of the mean size, as in DerSimonian and Laird (1986). z may lie in larger ones.
+        mean_size = (n_rows - sizes @ sizes / n_rows) / freedom
+        return np.asarray(np.maximum(excess, 0) * np.average(sizes, weights=own**2 + 1e-300) / mean_size)
 
 
 def find_groupings(scores: np.ndarray, subjects: np.ndarray | None) -> dict[int, Grouping]:
     """The coarsest that each feature is a member of, from (p, n) `scores`. The `subjects` need none."""
     counts = 1 + np.count_nonzero(np.diff(np.sort(scores)), axis=1)
-    alike = defaultdict(list)
+    alike: dict[bytes, dict[bytes, np.ndarray]] = defaultdict(dict)
     for j in np.flatnonzero((counts >= FEWEST_GROUPS) & (counts <= scores.shape[1] * 2 / 3)):
         _, firsts, labels, sizes = np.unique(scores[j], return_index=True, return_inverse=True, return_counts=True)
         if np.median(sizes) > 1:  # Otherwise it is a value such as zero that many rows happen to have.
-            alike[firsts[labels].tobytes()].append(labels)
+            alike[firsts[labels].tobytes()][min(labels.tobytes(), (labels.max() - labels).tobytes())] = labels
     found: dict[int, Grouping] = {}
-    for labels in sorted((own[0] for own in alike.values() if len(own) >= FEWEST_FEATURES), key=np.max, reverse=True):
+    shared = (next(iter(rankings.values())) for rankings in alike.values() if len(rankings) >= FEWEST_FEATURES)
+    for labels in sorted(shared, key=np.max, reverse=True):
         if subjects is None or not np.array_equal(_firsts(labels), _firsts(subjects)):
             members = np.flatnonzero(np.all(scores == scores[:, _firsts(labels)], axis=1) & (counts > 1)).tolist()
             found |= dict.fromkeys(members, Grouping(labels, members))

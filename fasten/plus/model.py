@@ -11,6 +11,7 @@ from fasten.plus.candidate import KERNEL, NEAR_THE_SHAPE, WHOLE_BAND
 from fasten.plus.concurrent import Regression, Slope
 from fasten.plus.data import Data
 from fasten.plus.evidence import NOTHING_LENT, Evidence, evidence, log_prior, prior_log_odds
+from fasten.plus.groupings import Grouping
 from fasten.plus.laplace import Mode
 from fasten.plus.noise import Dependence, Noise
 from fasten.plus.outliers import mild_weights
@@ -208,7 +209,10 @@ class Fit:
         """For a surface of feature j, given all other terms but the surface of `in_place_of`."""
         if in_place_of is not None and (rest := self._rests.get(in_place_of)):
             return rest._evidence_by_fits(j, rest._evidence_at_mode(j, None))
-        found, mode = self._evidence_at_mode(j, in_place_of), self.posterior
+        grouping = self.data.groupings.get(j) or (None if in_place_of is None else self.data.groupings.get(in_place_of))
+        if grouping and in_place_of is not None and self.data.feature(j).grid.size == 1:
+            return self._without(in_place_of)._evidence_at_mode(j, None, grouping)  # Its lack of fit needs residuals.
+        found, mode = self._evidence_at_mode(j, in_place_of, grouping), self.posterior
         if in_place_of is not None or not isinstance(mode, Mode) or found.log_factor < 1:
             return found
         if mode.overrates(found.candidate.scores @ found.root.leading(self.gain)):
@@ -222,14 +226,24 @@ class Fit:
     @cached_property
     def _rests(self) -> dict[int, "Fit"]:
         """For each misjudged surface that is not beyond doubt in any case, the fit without it."""
-        mode, surfaces = self.posterior, self.terms.surfaces
+        mode = self.posterior
         return {
-            j: self.moved(replace(self.terms, surfaces={k: one for k, one in surfaces.items() if k != j}))
+            j: self._without(j)
             for j, own in self.columns.items()
             if isinstance(mode, Mode)
             and (error := mode.misjudged_loss(own))
             and self._evidence_at_mode(j, j).log_factor + min(error, 0) < BEYOND_DOUBT
         }
+
+    def _without(self, j: int) -> "Fit":
+        if j not in self._fits_without:
+            surfaces = {k: one for k, one in self.terms.surfaces.items() if k != j}
+            self._fits_without[j] = self.moved(replace(self.terms, surfaces=surfaces))
+        return self._fits_without[j]
+
+    @cached_property
+    def _fits_without(self) -> dict[int, "Fit"]:
+        return {}
 
     def _evidence_by_fits(self, j: int, found: Evidence) -> Evidence:
         """For a newcomer, by Laplace's approximation: with the normal model's kernel, or else a plain smooth one."""
@@ -251,14 +265,14 @@ class Fit:
         gain = self.moved(self.terms.plus({j: found})).posterior.log_likelihood - self.posterior.log_likelihood
         return replace(found, log_factor=gain + found.charge)
 
-    def _evidence_at_mode(self, j: int, in_place_of: int | None) -> Evidence:
+    def _evidence_at_mode(self, j: int, in_place_of: int | None, grouping: Grouping | None = None) -> Evidence:
         if in_place_of not in self._log_priors:
             own = self.terms.surfaces[in_place_of].lends if in_place_of in self.chosen else 0
             sizes = self.terms.background
             weak = 0.0 if sizes is None else self.data.background.share_of_each(sizes * self.posterior.scale)
             self._log_priors[in_place_of] = log_prior(self.posterior, self.lent - own, weak)
         weights, without = self._log_priors[in_place_of], None if in_place_of is None else self.columns[in_place_of]
-        return evidence(self.data.candidate(j), self.posterior, weights, without, self.terms.surfaces.get(j))
+        return evidence(self.data.candidate(j), self.posterior, weights, without, self.terms.surfaces.get(j), grouping)
 
     @cached_property
     def _log_priors(self) -> dict[int | None, np.ndarray]:

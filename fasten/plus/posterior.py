@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag, eigh
 
 from fasten.plus.groupings import Grouping
+from fasten.plus.measurement import Measurement
 from fasten.plus.noise import Noise
 from fasten.plus.separable import Separable, Spectrum
 
@@ -25,19 +26,6 @@ class Block:
 
     directions: np.ndarray
     noise: Noise
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """All that the likelihood says of the effect of (n, r) scores Z: Zᵀ C_k⁻¹ Z, Zᵀ C_k⁻¹ t_k and t_kᵀ C_k⁻¹ t_k.
-
-    The last is scaled so that, over `freedom`, it is the variance of the noise along such scores.
-    """
-
-    information: np.ndarray
-    score: np.ndarray
-    misfits: np.ndarray
-    freedom: float
 
 
 @dataclass(frozen=True)
@@ -231,26 +219,27 @@ class Posterior:
         information, score = np.concatenate(informations), self.dual.T @ Z
         effects, shares = zip(*designs, strict=True)
         misfits, freedom = self.misfits * np.concatenate(effects) * min(shares), self.freedom * min(shares)
-        least = 0.0
-        if grouping:
-            variances, freedom = misfits / freedom, min(freedom, grouping.freedom)
-            misfits = np.maximum(variances, self.variances_between(grouping)) * freedom
-            least = max(freedom - Z.shape[1], 0) * variances
+        found, is_scalar = Measurement(information, score, misfits, freedom), Z.shape[1] == 1
         if freedom < self.freedom:  # So few values can be less than their part along Z.
-            misfits = np.maximum(misfits, explained(information, score) + least)
-        if without is None:
-            return Measurement(information, score, misfits, freedom)
-        # By Woodbury's identity, taking Φ Φᵀ λ out of C adds C⁻¹ Φ (I − λ Φᵀ C⁻¹ Φ)⁻¹ λ Φᵀ C⁻¹ to its inverse.
-        both = np.concatenate([np.concatenate(overlaps), (self.mean[without] / self.gains).T[:, :, None]], axis=2)
-        added = both.swapaxes(1, 2) @ np.linalg.solve(self.remaining(without), both) * self.gains[:, None, None]
-        information, score = information + added[:, :-1, :-1], score + added[:, -1, :-1]
-        return Measurement(information, score, misfits + added[:, -1, -1], freedom)
+            found = replace(found, misfits=np.maximum(misfits, found.explained))
+        if grouping and not is_scalar:
+            found = found.among_groups(grouping, self.group_means(grouping))
+        if without is not None:
+            # By Woodbury's identity, taking Φ Φᵀ λ out of C adds C⁻¹ Φ (I − λ Φᵀ C⁻¹ Φ)⁻¹ λ Φᵀ C⁻¹ to its inverse.
+            both = np.concatenate([np.concatenate(overlaps), (self.mean[without] / self.gains).T[:, :, None]], axis=2)
+            added = both.swapaxes(1, 2) @ np.linalg.solve(self.remaining(without), both) * self.gains[:, None, None]
+            information, score = information + added[:, :-1, :-1], score + added[:, -1, :-1]
+            found = Measurement(information, score, found.misfits + added[:, -1, -1], found.freedom)
+        return (
+            found.beside_lack_of_fit(grouping, self.group_means(grouping), Z[:, 0]) if grouping and is_scalar else found
+        )
 
-    def variances_between(self, grouping: Grouping) -> np.ndarray:
-        """(K,) the squares of the groups' sums of C_k⁻¹ t_k, over what the model expects."""
+    def group_means(self, grouping: Grouping) -> np.ndarray:
+        """(groups, K), of C_k⁻¹ t_k, scaled to a variance of 1 under the model."""
         if grouping not in self._between:
-            expected = np.einsum("kii->k", self.measure(grouping.probes).information)
-            self._between[grouping] = np.sum((grouping.totals @ self.dual) ** 2, axis=0) / (np.abs(expected) + 1e-300)
+            per_row = np.einsum("kii->k", self.measure(grouping.probes).information) / np.sum(grouping.probes**2)
+            sums = grouping.totals @ self.dual
+            self._between[grouping] = sums / np.sqrt(np.outer(grouping.sizes, np.abs(per_row)) + 1e-300)
         return self._between[grouping]
 
     @cached_property
@@ -320,13 +309,6 @@ class Posterior:
         if len(self.blocks) == 1 and self.blocks[0].noise.is_plain:
             return np.asarray(self.fits[0].spectrum.rows * np.sqrt(self.values))
         return np.asarray(self.F @ self.vectors)
-
-
-def explained(information: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """(K,) the part of each misfit that lies along the scores of a `Measurement`."""
-    rounding = 1e-12 * np.einsum("kii->k", information)[:, None, None] + 1e-300
-    solved = np.linalg.solve(information + rounding * np.eye(score.shape[1]), score[:, :, None])
-    return np.asarray(np.sum(score * solved[:, :, 0], axis=1))
 
 
 def _split(residuals: np.ndarray, rotation: np.ndarray, reference: Noise) -> list[np.ndarray]:

@@ -253,7 +253,7 @@ class Search:
             return None
         merits = differences(data.screen(fit.posterior.noise), pairs).merits(fit.posterior)
         pair = pairs[merits.argmax()].tolist()
-        found = pair_evidence([data.candidate(j) for j in pair], fit.posterior)
+        found = pair_evidence([data.candidate(j) for j in pair], fit.posterior, data.groupings.get(pair[0]))
         if found[0].log_factor + sum(data.prior_log_odds(len(fit.chosen) + k) for k in (0, 1)) < 0:
             return None
         return self._tried(fit, [fit.terms.plus(dict(zip(pair, found, strict=True)))])

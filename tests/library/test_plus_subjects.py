@@ -132,10 +132,37 @@ def test_a_clear_feature_of_a_day_has_the_interval_of_a_regression_among_the_day
     assert diagnose(model, X, y, groups=groups).set_index("check").loc["unnamed groups", "is_flagged"]
 
 
-def test_a_dose_and_its_square_are_judged_among_all_rows():
-    rng, dose = np.random.default_rng(0), np.repeat(np.arange(5.0) - 2, 60)
-    X = np.c_[dose, (dose + 2) ** 2, rng.normal(size=(300, 4))]
-    assert FAStENPlus().fit(X, 0.25 * dose + rng.normal(size=300)).inclusion_[:2].sum() > 0.9
+@pytest.mark.parametrize("columns", [lambda d: [d, d**2, d**3], lambda d: [d, 6 - d, np.log(d)]])
+def test_a_score_and_its_functions_are_judged_among_all_rows(columns):
+    rng = np.random.default_rng(0)
+    score = rng.choice(5, 600, p=[0.6, 0.2, 0.1, 0.05, 0.05]) + 1.0
+    X = np.column_stack([*columns(score), rng.normal(size=(600, 4))])
+    assert FAStENPlus().fit(X, 0.25 * score + rng.normal(size=600)).inclusion_[:3].sum() > 0.9
+
+
+def test_recipes_without_noise_of_their_own_keep_their_power_beside_many_controls():
+    recipes = np.r_[np.zeros(100, int), np.repeat(np.arange(1, 21), 5)]
+    for rng in np.random.default_rng(0).spawn(3):
+        X = rng.normal(size=(21, 5))[recipes]
+        assert FAStENPlus().fit(X, 0.5 * X[:, 0] / X[:, 0].std() + rng.normal(size=200)).selected_.tolist() == [0]
+
+
+def test_curves_of_days_do_not_stand_in_for_their_noise_together():
+    groups, days = np.repeat(np.arange(5), 40), np.tile(np.arange(40), 5)
+    found = []
+    for rng in np.random.default_rng(0).spawn(4):
+        X = np.concatenate([curves(rng, 200, 20), curves(rng, 40, 20)[days]], axis=1)
+        Y = X[:, 0].mean(axis=1, keepdims=True) * np.cos(2 * T) + curves(rng, 40)[days] + 0.6 * curves(rng, 200)
+        with pytest.warns(FitWarning, match="the same 40 groups"):
+            found += FAStENPlus().fit(X, Y, groups=groups, row_time=days).selected_.tolist()
+    assert found.count(0) == 4
+    assert len(found) <= 5
+
+
+def test_a_noisy_proxy_does_not_take_the_place_of_a_feature_of_the_day():
+    X, y, groups = panel(rng := np.random.default_rng(1))
+    X[:, 7] = X[:, 2] + 0.5 * rng.normal(size=480)
+    assert quietly(FAStENPlus(), X, y + 3 * X[:, 2], groups=groups).selected_.tolist() == [2]
 
 
 def test_two_sites_tell_nothing_of_their_features():

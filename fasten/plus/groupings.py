@@ -5,7 +5,6 @@ feature has only as many replicates as there are groups. One feature with few va
 be its powers. But features that rank the groups differently do not split the rows alike by chance.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 FEWEST_FEATURES, FEWEST_GROUPS = 3, 5  # Fewer could be a dose and its centred square, or genotypes that go together.
+ROUNDED = 2  # Rounding can give several groups one value, so there may be this many groups for each value.
+MOST_TRIED, PAIRS = 100, 128  # Features that others are set beside, and the tied pairs of rows that this is done on.
 MOST_PROBES = 32
 
 
@@ -63,18 +64,52 @@ class Grouping:
 def find_groupings(scores: np.ndarray, subjects: np.ndarray | None) -> dict[int, Grouping]:
     """The coarsest that each feature is a member of, from (p, n) `scores`. The `subjects` need none."""
     counts = 1 + np.count_nonzero(np.diff(np.sort(scores)), axis=1)
-    alike: dict[bytes, dict[bytes, np.ndarray]] = defaultdict(dict)
-    for j in np.flatnonzero((counts >= FEWEST_GROUPS) & (counts <= scores.shape[1] * 2 / 3)):
-        _, firsts, labels, sizes = np.unique(scores[j], return_index=True, return_inverse=True, return_counts=True)
-        if np.median(sizes) > 1:  # Otherwise it is a value such as zero that many rows happen to have.
-            alike[firsts[labels].tobytes()][min(labels.tobytes(), (labels.max() - labels).tobytes())] = labels
+    tied = np.flatnonzero((counts >= FEWEST_GROUPS) & (counts <= scores.shape[1] * 2 / 3))
+    tied, shared = tied[np.argsort(-counts[tied], kind="stable")], []
+    for _ in range(MOST_TRIED):
+        if len(tied) < FEWEST_FEATURES:
+            break
+        labels, alike = _split_alike(scores, tied[ROUNDED * counts[tied] >= counts[tied[0]]])
+        tied = tied[~np.isin(tied, alike)]
+        # If most groups have one row, the rest is a value such as zero that many rows happen to have.
+        if np.median(np.bincount(labels)) > 1 and _rank_differently(scores[alike]):
+            shared.append(labels)
     found: dict[int, Grouping] = {}
-    shared = (next(iter(rankings.values())) for rankings in alike.values() if len(rankings) >= FEWEST_FEATURES)
     for labels in sorted(shared, key=np.max, reverse=True):
         if subjects is None or not np.array_equal(_firsts(labels), _firsts(subjects)):
             members = np.flatnonzero(np.all(scores == scores[:, _firsts(labels)], axis=1) & (counts > 1)).tolist()
             found |= dict.fromkeys(members, Grouping(labels, members))
     return found
+
+
+def _split_alike(scores: np.ndarray, features: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """The first of the `features` and those that split the rows nearly as it does, and their common groups."""
+    labels, alike = _ranks(scores[features[0]]), [int(features[0])]
+    order, most = np.argsort(labels, kind="stable"), ROUNDED * (labels.max() + 1)
+    pairs = np.flatnonzero(np.diff(labels[order]) == 0)
+    pairs = pairs[:: len(pairs) // PAIRS + 1]
+    first, second = (scores[np.ix_(features[1:], order[rows])] for rows in (pairs, pairs + 1))
+    for j in features[1:][np.argsort(np.count_nonzero(first != second, axis=1), kind="stable")]:
+        if (finer := _ranks(labels * len(labels) + _ranks(scores[j]))).max() >= most:
+            break
+        labels, alike = finer, [*alike, int(j)]
+    return labels, alike
+
+
+def _rank_differently(scores: np.ndarray) -> bool:
+    """Whether FEWEST_FEATURES of these are not just rising or falling functions of each other."""
+    distinct: list[np.ndarray] = []
+    for own in scores:
+        steps = (np.diff(own[np.lexsort((own * sign, other))]) * sign for other in distinct for sign in (1, -1))
+        if not any(step.min() >= 0 for step in steps):
+            distinct.append(own)
+        if len(distinct) == FEWEST_FEATURES:
+            return True
+    return False
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    return np.unique(values, return_inverse=True)[1]
 
 
 def _firsts(labels: np.ndarray) -> np.ndarray:

@@ -165,6 +165,17 @@ def test_a_noisy_proxy_does_not_take_the_place_of_a_feature_of_the_day():
     assert quietly(FAStENPlus(), X, y + 3 * X[:, 2], groups=groups).selected_.tolist() == [2]
 
 
+def test_rounded_features_of_sites_give_those_away_and_correlated_scores_do_not():
+    rng, sites = np.random.default_rng(0), np.repeat(np.arange(20), 15)
+    scores = np.digitize(rng.normal(size=(300, 1)) + 0.3 * rng.normal(size=(300, 20)), [-1.5, -0.5, 0.5, 1.5])
+    X = np.c_[rng.normal(size=(20, 8)).round(1)[sites], scores]
+    with pytest.warns(FitWarning, match="8 features.* the same 20 groups"):
+        model = FAStENPlus().fit(
+            X[order := rng.permutation(300)], rng.normal(size=20)[sites[order]] + rng.normal(size=300)
+        )
+    assert not len(model.selected_)
+
+
 def test_two_sites_tell_nothing_of_their_features():
     groups = np.repeat([0, 1], 150)
     for rng in np.random.default_rng(0).spawn(8):

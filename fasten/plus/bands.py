@@ -218,7 +218,7 @@ def _excess(fit: Fit, model: Separable, vectors: np.ndarray) -> float:
     timeline, subjects = fit.posterior.noise.dependence.timeline, fit.data.sample.subjects
     if timeline is None and subjects is None:
         return by_row
-    shares = np.sum(model.unrotate**2, axis=1) * model.kept.max(axis=0) + 1e-300
+    shares = np.sum(model.unrotate**2, axis=1) * model.kept.max(axis=0, initial=0) + 1e-300
     columns = np.argsort(-shares)[:LEADING_COLUMNS]
     residuals, effects = model.residuals[:, columns], [np.ones(len(columns))]
     if timeline is not None:

@@ -215,7 +215,7 @@ class Noise:
 
         def at(ratios: np.ndarray) -> tuple[float, np.ndarray]:
             """Minus the log posterior, and values whose derivatives have the information for their inner products."""
-            noise = replace(self, ratios=ratios)
+            noise = replace(self, ratios=np.minimum(ratios, LARGEST_RATIO))
             white = noise._filtered(values, backward=False)
             squares = max(np.vdot(white, white) - np.sum((noise._ones @ white) ** 2) * noise.mean_variance, 0) / count
             prior = np.sum((np.log(ratios) / RATIO_SPREAD) ** 2 + np.log1p(ratios / SLIGHT))

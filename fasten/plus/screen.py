@@ -34,7 +34,8 @@ def cosine_scores(features: Features) -> np.ndarray:
 
 def typical_scores(cosines: np.ndarray) -> np.ndarray:
     """(n, about TYPICAL), the first scores of some features that vary."""
-    varying = np.flatnonzero(cosines[0, :, :8].any(axis=1))
+    varies = cosines[0, :, :8].any(axis=1)
+    varying = np.flatnonzero(varies | ~varies.any())
     return np.asarray(cosines[0, varying[:: max(len(varying) // TYPICAL, 1)]].T, float)
 
 

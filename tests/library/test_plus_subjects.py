@@ -182,3 +182,10 @@ def test_two_sites_tell_nothing_of_their_features():
         X = np.c_[rng.normal(size=(2, 5))[groups], rng.normal(size=(300, 10))]
         y = 0.6 * X[:, 10] + rng.normal(size=2)[groups] + rng.normal(size=300)
         assert FAStENPlus().fit(X, y, groups=groups).selected_.tolist() == [10]
+
+
+def test_a_constant_feature_can_be_kept_beside_groups():
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones(60), rng.normal(size=(60, 2))]
+    model = quietly(FAStENPlus(keep=0), X, rng.normal(size=60), groups=np.arange(60) // 3)
+    assert model.effect(0).estimate == 0

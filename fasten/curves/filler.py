@@ -16,6 +16,7 @@ OVERSHOOT = 0.1
 GROSS = 3.0  # A row that strays this many times as far as nine in ten rows do is not learned from.
 SKEWED = 8.0  # If the largest values are this many times the median one, a logarithmic scale is tried too.
 NUDGE = 0.05  # In sd. Filling is taken as linear within that.
+LEAST_PASSED = 0.05  # The share of a change that filling is taken to pass on, since errors are divided by it.
 SWEEPS = 5  # Between the rows' levels and the points' means.
 
 
@@ -88,7 +89,7 @@ class Filler:
 
     def carried(self, seen: Observations) -> np.ndarray:
         """(m,) the share of a difference in level between curves that is left once they are filled."""
-        return np.asarray(np.clip(self.passed_on(seen, np.ones((1, len(self.points))))[0], NUDGE, 1))
+        return np.asarray(np.clip(self.passed_on(seen, np.ones((1, len(self.points))))[0], LEAST_PASSED, 1))
 
     def expected(self, seen: Observations, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of each of `rows` at each of `times`, given what was `seen`."""

@@ -28,8 +28,8 @@ from fasten.plus.model import Fit
 from fasten.plus.noise import Noise
 from fasten.plus.refinement import FINER
 from fasten.plus.response import WIDTHS_T, reciprocal
-from fasten.plus.sample import averager
 from fasten.plus.separable import Separable, Spectrum
+from fasten.plus.subjects import totals_of
 from fasten.plus.uncertainty import Uncertainty
 
 MOST_COSINES = 128
@@ -224,7 +224,7 @@ def _excess(fit: Fit, model: Separable, vectors: np.ndarray) -> float:
     if timeline is not None:
         effects.append(timeline.design_effects(residuals, influences))
     if subjects is not None:
-        totals, count = averager(subjects) * np.bincount(subjects)[:, None], subjects.max() + 1
+        totals, count = totals_of(subjects), subjects.max() + 1
         by_subject = np.array([np.sum((totals @ (influences * own[:, None])) ** 2) for own in residuals.T])
         effects.append(by_subject / (sizes @ residuals**2 + 1e-300) * count / (count - 1))
     return by_row * float(np.average(np.max(effects, axis=0), weights=shares[columns]))

@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from fasten.plus.subjects import totals_of
+
 FEWEST_FEATURES, FEWEST_GROUPS = 3, 5  # Fewer could be a dose and its centred square, or genotypes that go together.
 ROUNDED = 2  # Rounding can give several groups one value, so there may be this many groups for each value.
 MOST_TRIED, PAIRS = 100, 128  # Features that others are set beside, and the tied pairs of rows that this is done on.
@@ -27,7 +29,7 @@ class Grouping:
     @cached_property
     def totals(self) -> csr_array:
         """(groups, n), from rows to the sums of groups."""
-        return csr_array((np.ones(len(self.labels)), (self.labels, np.arange(len(self.labels)))))
+        return totals_of(self.labels)
 
     @cached_property
     def probes(self) -> np.ndarray:

@@ -207,7 +207,8 @@ class Fit:
 
     def evidence(self, j: int, in_place_of: int | None = None) -> Evidence:
         """For a surface of feature j, given all other terms but the surface of `in_place_of`."""
-        if in_place_of is not None and (rest := self._rests.get(in_place_of)):
+        if in_place_of is not None and self.is_misjudged(in_place_of):
+            rest = self._without(in_place_of)
             return rest._evidence_by_fits(j, rest._evidence_at_mode(j, None))
         grouping = self.data.groupings.get(j) or (None if in_place_of is None else self.data.groupings.get(in_place_of))
         if grouping and in_place_of is not None and self.data.feature(j).grid.size == 1:
@@ -221,14 +222,14 @@ class Fit:
 
     def is_misjudged(self, j: int) -> bool:
         """Whether the normal model at the mode cannot judge feature j's place."""
-        return j in self._rests
+        return j in self._misjudged
 
     @cached_property
-    def _rests(self) -> dict[int, "Fit"]:
-        """For each misjudged surface that is not beyond doubt in any case, the fit without it."""
+    def _misjudged(self) -> set[int]:
+        """The misjudged surfaces that are not beyond doubt in any case."""
         mode = self.posterior
         return {
-            j: self._without(j)
+            j
             for j, own in self.columns.items()
             if isinstance(mode, Mode)
             and (error := mode.misjudged_loss(own))

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from fasten.curves.filler import Filler
+from fasten.curves.filler import LEAST_PASSED, Filler
 from fasten.curves.grid import Grid
 from fasten.curves.observations import Observations
 from fasten.curves.variable import Variable
@@ -23,7 +23,7 @@ from fasten.plus.search import Search
 from fasten.plus.uncertainty import Uncertainty
 
 MOST_STEPS = 30
-COSINES, LEAST_PASSED = 6, 0.05
+COSINES = 6
 SETTLED = 0.15  # Standard errors by which a step may still move the fitted values.
 Widening = Callable[[Uncertainty], Uncertainty]
 

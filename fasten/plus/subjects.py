@@ -17,6 +17,11 @@ LEADING = 3  # The directions of a feature in which subjects' slopes are looked 
 FEWEST_FOR_SLOPES = 10  # Fewer subjects, such as sites, cannot show how much slopes vary. Their mean slope counts.
 
 
+def totals_of(labels: np.ndarray) -> csr_array:
+    """Times (n, m) values, it gives the sum of the rows of each label."""
+    return csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))
+
+
 @dataclass(frozen=True)
 class Subjects:
     """
@@ -36,7 +41,7 @@ class Subjects:
     @classmethod
     def of(cls, labels: np.ndarray, ones: np.ndarray, precisions: np.ndarray, powers: np.ndarray) -> "Subjects":
         """`ones` are whitened, `precisions` those of the rows' own noise, and `powers` those of their densities."""
-        totals = csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))
+        totals = totals_of(labels)
         squares = totals @ ones**2
         levels, own = csr_array(totals * (ones / np.sqrt(squares)[labels])), totals @ (ones**2 * powers) / squares
         return cls(totals, levels, float(np.mean(squares / (totals @ precisions))), float(own @ own / own.sum()))

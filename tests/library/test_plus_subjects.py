@@ -1,12 +1,11 @@
 """FAStENPlus on rows of subjects, sites or days, whether those are named or not."""
 
-import warnings
-
 import numpy as np
 import pytest
 from scipy import stats
 
 from fasten import FAStENPlus, FAStENPlusClassifier, FitWarning, diagnose
+from tests.library.test_plus_dependence import quietly
 from tests.library.test_plus_designs import T, curves
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -55,11 +54,6 @@ def test_a_trait_of_few_subjects_with_many_visits_is_found_as_in_their_means(tim
         found.append([of_rows.inclusion_[0], FAStENPlus().fit(X, y.reshape(12, 15).mean(axis=1)).inclusion_[0]])
     rows, means = np.mean(found, axis=0)
     assert rows > means - 0.15 > 0.6
-
-
-def quietly(model, *arguments, **more):
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        return model.fit(*arguments, **more)
 
 
 def test_a_curve_of_each_of_few_subjects_is_found():
